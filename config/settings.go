@@ -1,6 +1,9 @@
 package config
 
-import "time"
+import (
+	"fmt"
+	"time"
+)
 
 // Mode decides when a replica stops waiting for its peers.
 type Mode string
@@ -40,4 +43,47 @@ func DefaultSettings() Settings {
 		RefuseAfter:  30000,
 		StandInLimit: new(int64(50000)),
 	}
+}
+
+// The largest values of the settings. The least is 0.
+const (
+	MaxDelay        Millis = 60_000 // of tolerance_ms, max_wait_ms and patience_ms
+	MaxRefuseAfter  Millis = 24 * 60 * 60 * 1000
+	MaxStandInLimit int64  = 1_000_000_000_000
+)
+
+// Validate returns a *FieldError for the first setting that is out of range.
+func (s Settings) Validate() error {
+	if s.Mode != ConsistencyFirst && s.Mode != AvailabilityFirst {
+		return invalid("mode", "want %s or %s, not %.60q", ConsistencyFirst, AvailabilityFirst, s.Mode)
+	}
+	for _, d := range []struct {
+		key         string
+		value, most Millis
+	}{
+		{"tolerance_ms", s.Tolerance, MaxDelay},
+		{"max_wait_ms", s.MaxWait, MaxDelay},
+		{"patience_ms", s.Patience, MaxDelay},
+		{"refuse_after_ms", s.RefuseAfter, MaxRefuseAfter},
+	} {
+		if inRange := d.value >= 0 && d.value <= d.most; !inRange { // a NaN fails both comparisons
+			return invalid(d.key, "want 0 to %.0f milliseconds, not %.10g", d.most, d.value)
+		}
+	}
+	if limit := s.StandInLimit; limit != nil && (*limit < 0 || *limit > MaxStandInLimit) {
+		return invalid("stand_in_limit_cents", "want 0 to %d cents, or null for no limit, not %d", MaxStandInLimit, *limit)
+	}
+	return nil
+}
+
+// FieldError says which value is wrong, and why.
+type FieldError struct {
+	Path    string // such as "mode" or "atms[1].link.address"
+	Problem string
+}
+
+func (e *FieldError) Error() string { return e.Path + ": " + e.Problem }
+
+func invalid(path, format string, args ...any) error {
+	return &FieldError{Path: path, Problem: fmt.Sprintf(format, args...)}
 }

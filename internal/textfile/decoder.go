@@ -1,0 +1,137 @@
+package textfile
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// maxValues bounds the work that aliases can multiply.
+const maxValues = 200_000
+
+// decoder fills Go values from YAML nodes. The library's own decoder truncates fractions, reads
+// leading zeros as octal and words its errors in terms of Go types.
+type decoder struct {
+	doc    *Document
+	values int
+}
+
+func (d *decoder) fail(node *yaml.Node, path, format string, args ...any) error {
+	return d.doc.errorAt(node.Line, path, fmt.Errorf(format, args...))
+}
+
+func (d *decoder) value(node *yaml.Node, path string, into reflect.Value) error {
+	if d.values++; d.values > maxValues {
+		return d.fail(node, "", "more than %d values", maxValues)
+	}
+	if node.Kind == yaml.AliasNode {
+		node = node.Alias
+	}
+	if isNull(node) {
+		return d.null(node, path, into)
+	}
+	switch into.Kind() {
+	case reflect.Pointer:
+		into.Set(reflect.New(into.Type().Elem()))
+		return d.value(node, path, into.Elem())
+	case reflect.Struct:
+		return d.mapping(node, path, into)
+	case reflect.Slice:
+		return d.list(node, path, into)
+	}
+	if node.Kind != yaml.ScalarNode {
+		return d.fail(node, path, "want a single value, not %s", describe(node))
+	}
+	if err := SetScalar(into, node.Value); err != nil {
+		return d.fail(node, path, "%w", err)
+	}
+	return nil
+}
+
+// null takes an empty section as it is, but not a forgotten value: a limit must not be lifted by accident.
+func (d *decoder) null(node *yaml.Node, path string, into reflect.Value) error {
+	switch kind := into.Kind(); {
+	case kind == reflect.Struct:
+	case kind == reflect.Slice, kind == reflect.Pointer && node.Value != "":
+		into.SetZero()
+	default:
+		return d.fail(node, path, "needs a value")
+	}
+	return nil
+}
+
+func (d *decoder) list(node *yaml.Node, path string, into reflect.Value) error {
+	if node.Kind != yaml.SequenceNode {
+		return d.fail(node, path, "want a list, not %s", describe(node))
+	}
+	into.Set(reflect.MakeSlice(into.Type(), len(node.Content), len(node.Content)))
+	for i, item := range node.Content {
+		itemPath := fmt.Sprintf("%s[%d]", path, i)
+		d.doc.lines[itemPath] = item.Line
+		if err := d.value(item, itemPath, into.Index(i)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *decoder) mapping(node *yaml.Node, path string, into reflect.Value) error {
+	keys, fields := Fields(into)
+	if node.Kind != yaml.MappingNode {
+		return d.fail(node, path, "want `key: value` lines (%s), not %s", strings.Join(keys, ", "), describe(node))
+	}
+	for pair := range slices.Chunk(node.Content, 2) {
+		key := pair[0]
+		index := slices.Index(keys, key.Value)
+		if index < 0 {
+			return d.doc.errorAt(key.Line, path, unknownKey(key.Value, keys))
+		}
+		keyPath := strings.TrimPrefix(path+"."+key.Value, ".")
+		if first := d.doc.lines[keyPath]; first != 0 {
+			return d.fail(key, keyPath, "already given on line %d", first)
+		}
+		d.doc.lines[keyPath] = key.Line
+		if err := d.value(pair[1], keyPath, fields[index]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Fields returns the keys of a struct's fields that have a `yaml` tag, and the fields.
+func Fields(of reflect.Value) (keys []string, fields []reflect.Value) {
+	for field, value := range of.Fields() {
+		if key, _, _ := strings.Cut(field.Tag.Get("yaml"), ","); key != "" && key != "-" {
+			keys, fields = append(keys, key), append(fields, value)
+		}
+	}
+	return keys, fields
+}
+
+func unknownKey(key string, known []string) error {
+	if key == "<<" {
+		return errors.New("merge keys (<<) are not supported: write the keys out")
+	}
+	loose := strings.NewReplacer("_", "", "-", "", " ", "")
+	typed := loose.Replace(strings.ToLower(key))
+	for _, candidate := range known {
+		if len(typed) >= 3 && strings.HasPrefix(loose.Replace(candidate), typed) {
+			return fmt.Errorf("unknown key %.60q: did you mean %s?", key, candidate)
+		}
+	}
+	return fmt.Errorf("unknown key %.60q: the keys here are %s", key, strings.Join(known, ", "))
+}
+
+func describe(node *yaml.Node) string {
+	switch node.Kind {
+	case yaml.MappingNode:
+		return "`key: value` lines"
+	case yaml.SequenceNode:
+		return "a list"
+	}
+	return fmt.Sprintf("%.60q", node.Value)
+}
