@@ -1,0 +1,76 @@
+// Package theme is the design that the ATM's page and the operator's panel share: colours, type,
+// controls, badges, the page shell, and the script that keeps a page live over a WebSocket.
+//
+// The pages run under a content security policy without unsafe- sources, so nothing here or in
+// them may use an inline style or script.
+package theme
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"embed"
+	"fmt"
+	"io/fs"
+	"net/http"
+	"path"
+	"time"
+)
+
+// Prefix is the path under which a page mounts its Assets.
+const Prefix = "/assets/"
+
+//go:embed assets
+var shared embed.FS
+
+// The system's table of types differs between machines, and browsers refuse a mistyped module.
+var contentTypes = map[string]string{
+	".css": "text/css; charset=utf-8",
+	".js":  "text/javascript; charset=utf-8",
+	".svg": "image/svg+xml",
+}
+
+type asset struct {
+	body []byte
+	etag string
+}
+
+// Assets serves the theme's files and a page's own, which the page embeds from a folder named
+// "assets". All appear side by side under Prefix, so a module imports "./live.js".
+func Assets(own embed.FS) http.Handler {
+	files := map[string]asset{}
+	for _, source := range []embed.FS{shared, own} {
+		if err := collect(files, source); err != nil {
+			panic(err) // the files are fixed when the binary is built
+		}
+	}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		file, ok := files[r.URL.Path]
+		if !ok {
+			http.NotFound(w, r)
+			return
+		}
+		w.Header().Set("Content-Type", contentTypes[path.Ext(r.URL.Path)])
+		// Revalidating each time means that an upgraded binary never meets an old script.
+		w.Header().Set("Cache-Control", "no-cache")
+		w.Header().Set("ETag", file.etag)
+		http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(file.body))
+	})
+}
+
+func collect(files map[string]asset, source embed.FS) error {
+	return fs.WalkDir(source, ".", func(name string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		if _, taken := files["/"+name]; taken {
+			return fmt.Errorf("%s is already a file of the theme", name)
+		}
+		if contentTypes[path.Ext(name)] == "" {
+			return fmt.Errorf("%s has no known content type", name)
+		}
+		body, err := source.ReadFile(name)
+		sum := sha256.Sum256(body)
+		files["/"+name] = asset{body, fmt.Sprintf(`"%x"`, sum[:8])}
+		return err
+	})
+}

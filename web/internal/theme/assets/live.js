@@ -1,0 +1,90 @@
+// A WebSocket that mends itself and keeps the page up to date.
+//
+// Each message is text: HTML to patch into the page, JSON for ondata, or empty as a heartbeat.
+// While the socket is down, <html> has data-link="down" and the element #offline is shown.
+import { patch } from "./patch.js";
+
+const FIRST_RETRY_MS = 250;
+const LAST_RETRY_MS = 2000;
+
+// connect opens path, or what the function path returns each time, and keeps it open.
+//
+//   ondata(value)  a JSON message
+//   onpatch()      after an HTML message has been applied
+//   onlink(up)     the link came up or went down
+//   silenceMs      a socket that is silent this long counts as lost, as a dead network never closes it
+export function connect(path, { ondata, onpatch, onlink, silenceMs = 8000 } = {}) {
+  let socket, timer, up;
+  let retryMs = FIRST_RETRY_MS;
+
+  function report(now) {
+    if (up === now) return;
+    up = now;
+    document.documentElement.dataset.link = up ? "up" : "down";
+    document.getElementById("offline")?.toggleAttribute("hidden", up);
+    onlink?.(up);
+  }
+
+  function drop() {
+    clearTimeout(timer);
+    if (!socket) return;
+    socket.onmessage = socket.onclose = null;
+    const old = socket;
+    // Closing in mid-handshake makes the browser log a failure.
+    if (old.readyState === WebSocket.CONNECTING && up !== false) old.onopen = () => old.close();
+    else old.close();
+    socket = null;
+  }
+
+  function lost() {
+    report(false);
+    drop();
+    // The jitter keeps a room full of browsers from returning all at once.
+    timer = setTimeout(open, retryMs * (0.5 + Math.random() / 2));
+    retryMs = Math.min(2 * retryMs, LAST_RETRY_MS);
+  }
+
+  function expect() {
+    clearTimeout(timer);
+    timer = setTimeout(lost, silenceMs);
+  }
+
+  function receive({ data }) {
+    expect();
+    retryMs = FIRST_RETRY_MS;
+    if (data.startsWith("{") || data.startsWith("[")) {
+      ondata?.(JSON.parse(data));
+    } else if (data !== "") {
+      patch(data);
+      onpatch?.();
+    }
+    report(true);
+  }
+
+  function open() {
+    drop();
+    const url = new URL(typeof path === "function" ? path() : path, location.href);
+    url.protocol = url.protocol.replace("http", "ws");
+    socket = new WebSocket(url);
+    socket.onmessage = receive;
+    socket.onclose = lost;
+    expect();
+  }
+
+  addEventListener("online", () => up || open());
+  addEventListener("pagehide", drop);
+  addEventListener("pageshow", (event) => event.persisted && open());
+  open();
+
+  return {
+    // reopen starts afresh, for when the path or the cookies have changed.
+    reopen: open,
+    close: drop,
+    // send reports whether there was a socket to send on.
+    send(value) {
+      if (socket?.readyState !== WebSocket.OPEN) return false;
+      socket.send(JSON.stringify(value));
+      return true;
+    },
+  };
+}
