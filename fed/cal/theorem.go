@@ -1,0 +1,25 @@
+package cal
+
+// Gamma returns the paper's Γ: each link's bound on execution time, network latency and clock error,
+// less its tolerated inconsistency. A link that does not exist has latency −∞ or tolerance ∞.
+func Gamma(latency, tolerance Matrix) Matrix {
+	gamma := NewMatrix(len(latency), NegInf)
+	for i, row := range latency {
+		for j := range row {
+			gamma[i][j] = minus(row[j], tolerance[i][j])
+		}
+	}
+	return gamma
+}
+
+// Unavailability is the theorem: with processing offsets O, the nodes wait (I ⊕ Γ) ⊗ O.
+func Unavailability(gamma Matrix, offsets Vector) Vector {
+	return offsets.Plus(gamma.Apply(offsets))
+}
+
+// PessimisticOffsets returns the least O with O = Z ⊕ Γ ⊗ O: the processing offsets that are safe
+// when nothing is known of the program. Z is zero at a node with physically timestamped inputs and
+// −∞ at any other. [Matrix.PositiveCycle] explains an infinite offset.
+func PessimisticOffsets(gamma Matrix, z Vector) Vector {
+	return gamma.Star().Apply(z)
+}
