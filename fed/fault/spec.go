@@ -1,0 +1,197 @@
+// Package fault describes a bad network and bad clocks: latency, jitter, cuts, partitions, skew and
+// slow nodes.
+//
+// Every process of a federation holds the same [Spec] in an [Injector]. The links apply it beneath
+// the packets that they carry, so a protocol sees only the consequences.
+package fault
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+)
+
+const (
+	// Any stands for every node in a Link or a Node.
+	Any = "*"
+	// MaxDelay bounds each of latency, jitter and slowness.
+	MaxDelay = 10 * time.Second
+	// MaxSkew bounds clock skew in either direction.
+	MaxSkew = 10 * time.Second
+	// MaxRules bounds the length of each list in a Spec.
+	MaxRules = 1024
+)
+
+// Spec is all the faults in force. The zero Spec has none.
+type Spec struct {
+	// Links are applied in order: a later rule replaces an earlier one for the links that it names.
+	Links []Link `json:"links"`
+	// Partition cuts both ways between groups. Nodes that it does not name form one more group.
+	Partition [][]string `json:"partition"`
+	// Nodes are applied in order, like Links.
+	Nodes []Node `json:"nodes"`
+}
+
+// Link is a rule for the one-way links from one node to another.
+type Link struct {
+	From      string  `json:"from"`
+	To        string  `json:"to"`
+	LatencyMS float64 `json:"latency_ms"`
+	JitterMS  float64 `json:"jitter_ms"`
+	Cut       bool    `json:"cut"`
+}
+
+// Node is a rule for one node's clock and speed.
+type Node struct {
+	Name        string  `json:"name"`
+	ClockSkewMS float64 `json:"clock_skew_ms"`
+	SlowMS      float64 `json:"slow_ms"`
+}
+
+// Effect is what the faults do to the packets of one link, one way.
+type Effect struct {
+	Latency time.Duration // includes the sender's slowness
+	Jitter  time.Duration // each packet takes up to this much longer
+	Cut     bool
+}
+
+// Between returns the effect on packets from one node to another. A node's way to itself is no link.
+func (s Spec) Between(from, to string) Effect {
+	var e Effect
+	if from == to {
+		return e
+	}
+	for _, l := range s.Links {
+		if matches(l.From, from) && matches(l.To, to) {
+			e = Effect{Latency: duration(l.LatencyMS), Jitter: duration(l.JitterMS), Cut: l.Cut}
+		}
+	}
+	e.Latency += duration(s.node(from).SlowMS)
+	e.Cut = e.Cut || s.group(from) != s.group(to)
+	return e
+}
+
+// Skew returns what is added to the named node's clock.
+func (s Spec) Skew(name string) time.Duration { return duration(s.node(name).ClockSkewMS) }
+
+// Equal reports whether two specs list the same rules.
+func (s Spec) Equal(o Spec) bool {
+	return slices.Equal(s.Links, o.Links) && slices.Equal(s.Nodes, o.Nodes) &&
+		slices.EqualFunc(s.Partition, o.Partition, slices.Equal)
+}
+
+// Clone returns a copy that shares nothing with s. Its lists are never nil, so JSON shows them as [].
+func (s Spec) Clone() Spec {
+	groups := make([][]string, len(s.Partition))
+	for i, g := range s.Partition {
+		groups[i] = append([]string{}, g...)
+	}
+	return Spec{Links: append([]Link{}, s.Links...), Partition: groups, Nodes: append([]Node{}, s.Nodes...)}
+}
+
+// Validate returns the first rule that names a stranger or is out of range.
+func (s Spec) Validate(members []string) error {
+	if max(len(s.Links), len(s.Partition), len(s.Nodes)) > MaxRules {
+		return fmt.Errorf("links, partition and nodes may each have at most %d items", MaxRules)
+	}
+	for i, l := range s.Links {
+		if err := l.validate(members); err != nil {
+			return fmt.Errorf("links[%d]: %w", i, err)
+		}
+	}
+	for i, n := range s.Nodes {
+		if err := n.validate(members); err != nil {
+			return fmt.Errorf("nodes[%d]: %w", i, err)
+		}
+	}
+	return validatePartition(s.Partition, members)
+}
+
+func (l Link) validate(members []string) error {
+	if l.From == l.To && slices.Contains(members, l.From) {
+		return fmt.Errorf("from and to are both %q, but a link joins two nodes", l.From)
+	}
+	return first(
+		checkName("from", l.From, members),
+		checkName("to", l.To, members),
+		checkRange("latency_ms", l.LatencyMS, 0, MaxDelay),
+		checkRange("jitter_ms", l.JitterMS, 0, MaxDelay),
+	)
+}
+
+func (n Node) validate(members []string) error {
+	return first(
+		checkName("name", n.Name, members),
+		checkRange("clock_skew_ms", n.ClockSkewMS, -MaxSkew, MaxSkew),
+		checkRange("slow_ms", n.SlowMS, 0, MaxDelay),
+	)
+}
+
+func validatePartition(groups [][]string, members []string) error {
+	seen := map[string]bool{}
+	for i, group := range groups {
+		for _, name := range group {
+			if !slices.Contains(members, name) {
+				return fmt.Errorf("partition[%d]: %w", i, unknownNode(name, members))
+			}
+			if seen[name] {
+				return fmt.Errorf("partition[%d]: %q is named twice, but a node is in one group", i, name)
+			}
+			seen[name] = true
+		}
+	}
+	return nil
+}
+
+func checkName(field, name string, members []string) error {
+	switch {
+	case name == Any || slices.Contains(members, name):
+		return nil
+	case name == "":
+		return errors.New(field + ` is missing: give a node's name or "*"`)
+	}
+	return fmt.Errorf("%s: %w", field, unknownNode(name, members))
+}
+
+func unknownNode(name string, members []string) error {
+	return fmt.Errorf("no node is named %.64q (the nodes are %s)", name, strings.Join(members, ", "))
+}
+
+func checkRange(field string, ms float64, low, high time.Duration) error {
+	if ms >= float64(low.Milliseconds()) && ms <= float64(high.Milliseconds()) { // false for NaN
+		return nil
+	}
+	return fmt.Errorf("%s is %v, but must be from %d to %d", field, ms, low.Milliseconds(), high.Milliseconds())
+}
+
+func first(errs ...error) error {
+	for _, err := range errs {
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s Spec) node(name string) Node {
+	for _, n := range slices.Backward(s.Nodes) {
+		if matches(n.Name, name) {
+			return n
+		}
+	}
+	return Node{}
+}
+
+// group is -1 for the nodes that the partition does not name.
+func (s Spec) group(name string) int {
+	return slices.IndexFunc(s.Partition, func(g []string) bool { return slices.Contains(g, name) })
+}
+
+func matches(pattern, name string) bool { return pattern == Any || pattern == name }
+
+func duration(ms float64) time.Duration {
+	return time.Duration(math.Round(ms * float64(time.Millisecond)))
+}

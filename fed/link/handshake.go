@@ -1,0 +1,210 @@
+package link
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// sameAge is the difference under which two processes' ages, as measured here, do not tell them apart.
+const sameAge = time.Second
+
+var (
+	errSevered   = errors.New("the link is cut")
+	errRedundant = errors.New("there is another connection")
+	errReplaced  = errors.New("the connection was replaced")
+)
+
+// handshake turns a TCP connection into a peer's current one:
+//
+//  1. TLS, in which both ends prove the secret.
+//  2. A hello each way.
+//  3. The verdict of the member with the higher index, then that of the one with the lower.
+//
+// Both members dial, so that a newcomer or a moved node is noticed at once. The lower one decides
+// between connections that cross.
+type handshake struct {
+	mesh     *Mesh
+	conn     *conn
+	dialed   *peer  // nil for an accepted connection
+	replaces uint64 // the dialer's hello.Replaces
+	keep     func() bool
+}
+
+// run closes the connection unless it has become the peer's.
+func (h *handshake) run(ctx context.Context) (err error) {
+	c := h.conn
+	h.keep = context.AfterFunc(ctx, func() { c.close(ctx.Err()) })
+	defer func() {
+		if err != nil {
+			h.keep()
+			c.close(err)
+		}
+	}()
+	if err := h.greet(); err != nil {
+		return err
+	}
+	if c.peer.severed() {
+		return errSevered
+	}
+	own := verdict{Duplicate: h.isNewcomer(ctx), Redundant: h.dialed != nil && h.hasSoundConn()}
+	if h.mesh.self < c.peer.index {
+		return h.decide(own)
+	}
+	return h.propose(own)
+}
+
+// greet exchanges hellos and finds out which peer this is.
+func (h *handshake) greet() error {
+	m, c := h.mesh, h.conn
+	if err := c.tls.Handshake(); err != nil {
+		return err
+	}
+	own := m.identity
+	own.Age, own.Replaces = m.now(), h.replaces
+	if err := writeMessage(c.tls, own); err != nil {
+		return err
+	}
+	theirs, err := readMessage[hello](c.reader)
+	if err != nil {
+		return err
+	}
+	if r := m.disagreement(theirs); r != nil {
+		return r
+	}
+	c.peer = m.peers[slices.Index(own.Members, theirs.Name)]
+	c.process, c.started = theirs.Process, m.now()-theirs.Age
+	switch {
+	case h.dialed != nil && c.peer != h.dialed:
+		return &Refusal{Peer: h.dialed.Name, Cause: ErrAddress,
+			Detail: fmt.Sprintf("%s answers at %s", theirs.Name, h.dialed.Address)}
+	case c.peer == nil:
+		return &Refusal{Peer: theirs.Name, Cause: ErrAddress, Detail: "it looks for another member at its namesake's address"}
+	case h.dialed == nil:
+		h.replaces = theirs.Replaces
+	}
+	return nil
+}
+
+// isNewcomer reports whether the peer has an older namesake that is alive. If the namesake is the
+// younger one, which got in while the older could not be reached, it is told to stop instead.
+func (h *handshake) isNewcomer(ctx context.Context) bool {
+	c, p := h.conn, h.conn.peer
+	rival := p.current.Load()
+	if !rival.open() || rival.process == c.process || !rival.answers(ctx) {
+		return false
+	}
+	newcomer := c
+	if rival.youngerThan(c) {
+		newcomer = rival
+		rival.evict()
+	}
+	if p.duplicate.Swap(newcomer.process) != newcomer.process {
+		h.mesh.log.Error("link refused", "peer", p.Name, "cause", ErrDuplicate.Error(),
+			"detail", fmt.Sprintf("the newer one, at %s, is told to stop", newcomer.socket.RemoteAddr()))
+	}
+	return newcomer == c
+}
+
+// youngerThan falls back on the wall clocks for a near tie, so that all members pick the same loser.
+func (c *conn) youngerThan(o *conn) bool {
+	if (c.started - o.started).Abs() < sameAge {
+		return c.process > o.process
+	}
+	return c.started > o.started
+}
+
+func (h *handshake) hasSoundConn() bool {
+	current := h.conn.peer.current.Load()
+	return current.sound() && current.process == h.conn.process
+}
+
+// propose is the part of the member with the higher index.
+func (h *handshake) propose(own verdict) error {
+	c, p := h.conn, h.conn.peer
+	if err := h.tell(own); err != nil {
+		return err
+	}
+	theirs, err := h.hear()
+	if err != nil {
+		return err
+	}
+	c.epoch = theirs.Epoch
+	p.adopting.Lock()
+	defer p.adopting.Unlock()
+	if current := p.current.Load(); current != nil && current.process == c.process && current.epoch > c.epoch {
+		return errRedundant
+	}
+	return h.adopt()
+}
+
+// decide is the part of the member with the lower index.
+func (h *handshake) decide(own verdict) error {
+	c, p := h.conn, h.conn.peer
+	if _, err := h.hear(); err != nil {
+		return err
+	}
+	p.adopting.Lock()
+	defer p.adopting.Unlock()
+	// A dialer that knew of the current connection has found fault with it, perhaps one that cannot be
+	// seen from here. One that did not know of it merely crossed with it.
+	own.Redundant = own.Redundant || h.hasSoundConn() && p.epoch() != h.replaces
+	c.epoch = max(p.epoch(), h.replaces) + 1
+	own.Epoch = c.epoch
+	if err := h.tell(own); err != nil {
+		return err
+	}
+	return h.adopt()
+}
+
+// tell sends a verdict, and returns an error unless that accepts.
+func (h *handshake) tell(v verdict) error {
+	if err := writeMessage(h.conn.tls, v); err != nil {
+		return err
+	}
+	switch {
+	case v.Duplicate:
+		// Let the newcomer hang up first, or a reset could overtake the verdict.
+		_, _ = readMessage[verdict](h.conn.reader)
+		return ErrDuplicate
+	case v.Redundant:
+		return errRedundant
+	}
+	return nil
+}
+
+// hear reads a verdict, and returns an error unless that accepts.
+func (h *handshake) hear() (verdict, error) {
+	v, err := readMessage[verdict](h.conn.reader)
+	switch {
+	case err != nil:
+		return v, err
+	case v.Duplicate:
+		h.mesh.fail(duplicated(h.conn.peer))
+		return v, ErrDuplicate
+	case v.Redundant:
+		return v, errRedundant
+	}
+	return v, nil
+}
+
+// adopt makes the connection the peer's current one. The caller holds peer.adopting.
+func (h *handshake) adopt() error {
+	m, c, p := h.mesh, h.conn, h.conn.peer
+	if !h.keep() || m.ctx.Err() != nil {
+		return context.Canceled
+	}
+	c.socket.detach()
+	c.heard.Store(int64(m.now()))
+	if old := p.current.Swap(c); old != nil {
+		old.close(errReplaced)
+	}
+	p.refusal.Store(nil)
+	m.linked.Store(true)
+	m.workers.Go(c.serve)
+	p.changed.raise()
+	m.ready.raise()
+	return nil
+}

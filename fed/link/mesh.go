@@ -1,0 +1,216 @@
+// Package link joins the processes of a federation with authenticated, encrypted packet links.
+//
+// A [Mesh] keeps one TLS connection to each other member and replaces it when it breaks or falls
+// silent. Within a connection packets arrive once and in order. Between connections they may be lost,
+// and the [Machine] on top is told so; numbering and resuming streams is its job.
+package link
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"calbank/fed/fault"
+)
+
+const (
+	// MaxPacket is the size in bytes of the largest packet.
+	MaxPacket = 1 << 20
+	// MinSecret is the size in bytes of the shortest secret.
+	MinSecret = 16
+
+	// lingerFor is how long Close waits for peers to take the last packets.
+	lingerFor = 500 * time.Millisecond
+)
+
+// Member is a process of the federation.
+type Member struct {
+	Name    string
+	Address string // host:port, resolved at each dial
+}
+
+// Config describes one member's end of the mesh.
+type Config struct {
+	Federation string
+	Secret     []byte   // shared by all members: random, and at least MinSecret bytes
+	Members    []Member // the same names in the same order at every member
+	Self       int      // index in Members
+	Listener   net.Listener
+	Faults     *fault.Injector // nil: none
+	Log        *slog.Logger    // nil: silent
+}
+
+func (c Config) validate() error {
+	switch {
+	case len(c.Secret) < MinSecret:
+		return fmt.Errorf("the federation's secret has %d bytes and needs at least %d", len(c.Secret), MinSecret)
+	case c.Self < 0 || c.Self >= len(c.Members):
+		return fmt.Errorf("there is no member %d in a list of %d", c.Self, len(c.Members))
+	case c.Listener == nil:
+		return errors.New("a mesh needs a listener")
+	}
+	names := c.names()
+	for i, name := range names {
+		if name == "" || slices.Index(names, name) != i {
+			return fmt.Errorf("member %d needs a name of its own, not %q", i, name)
+		}
+	}
+	return nil
+}
+
+func (c Config) names() []string {
+	names := make([]string, len(c.Members))
+	for i, member := range c.Members {
+		names[i] = member.Name
+	}
+	return names
+}
+
+// Mesh is one member's links to all the others. Its methods are safe for concurrent use.
+type Mesh struct {
+	identity hello // the part of a hello that never changes
+	self     int
+	peers    []*peer // nil at self
+	listener net.Listener
+	tls      *tls.Config
+	faults   *fault.Injector
+	log      *slog.Logger
+	opened   time.Time
+
+	ready    signal      // wakes Drive
+	batching atomic.Bool // Drive is calling the machine, and will flush afterwards
+	linked   atomic.Bool // some link has been up
+	fatal    atomic.Pointer[Refusal]
+
+	ctx     context.Context // ends with Close
+	cancel  context.CancelFunc
+	workers sync.WaitGroup
+}
+
+// Open starts to accept and to dial, and goes on until Close. It does not wait for any link.
+// The Mesh owns the listener once Open has succeeded.
+func Open(c Config) (*Mesh, error) {
+	m, err := newMesh(c)
+	if err != nil {
+		return nil, err
+	}
+	m.start()
+	return m, nil
+}
+
+func newMesh(c Config) (*Mesh, error) {
+	if err := c.validate(); err != nil {
+		return nil, err
+	}
+	keys, err := tlsConfig(c.Secret)
+	if err != nil {
+		return nil, fmt.Errorf("deriving the links' keys: %w", err)
+	}
+	m := &Mesh{
+		self: c.Self, peers: make([]*peer, len(c.Members)), listener: c.Listener, tls: keys,
+		faults: c.Faults, log: c.Log, opened: time.Now(), ready: newSignal(),
+	}
+	m.identity = hello{
+		Protocol: protocol, Federation: c.Federation, Members: c.names(),
+		Name: c.Members[c.Self].Name, Process: m.opened.UnixNano(),
+	}
+	if m.log == nil {
+		m.log = slog.New(slog.DiscardHandler)
+	}
+	m.ctx, m.cancel = context.WithCancel(context.Background())
+	for i, member := range c.Members {
+		if i != c.Self {
+			m.peers[i] = newPeer(m, i, member)
+		}
+	}
+	return m, nil
+}
+
+func (m *Mesh) start() {
+	m.workers.Go(m.accept)
+	for p := range m.others {
+		m.workers.Go(p.supervise)
+	}
+}
+
+// Close sends what is waiting, then closes the links and the listener. It may be called again.
+func (m *Mesh) Close() error {
+	m.cancel()
+	err := m.listener.Close()
+	m.ready.raise()
+	m.workers.Wait()
+	if errors.Is(err, net.ErrClosed) {
+		return nil
+	}
+	return err
+}
+
+// Send copies a packet onto the connection that the machine last heard of through Connected. It never
+// blocks: without that connection the packet is dropped. Packets sent during a call from Drive leave
+// together after Step, or at Flush; others leave at once. A packet over MaxPacket is a bug, and panics.
+func (m *Mesh) Send(peer int, packet []byte) {
+	if len(packet) > MaxPacket {
+		panic(fmt.Sprintf("link: a packet of %d bytes is over the limit of %d", len(packet), MaxPacket))
+	}
+	p := m.peers[peer]
+	if p == nil {
+		return
+	}
+	if c := p.announced.Load(); c != nil {
+		c.queuePacket(packet)
+		if !m.batching.Load() {
+			c.flush()
+		}
+	}
+}
+
+// Flush writes the packets sent so far, without blocking. A Step calls it before slow work.
+func (m *Mesh) Flush() {
+	for p := range m.others {
+		if c := p.announced.Load(); c != nil {
+			c.flush()
+		}
+	}
+}
+
+// Up reports whether there is a connection on which the peer has been heard in the last 3 seconds.
+func (m *Mesh) Up(peer int) bool {
+	p := m.peers[peer]
+	return p != nil && p.up()
+}
+
+func (m *Mesh) others(yield func(*peer) bool) {
+	for _, p := range m.peers {
+		if p != nil && !yield(p) {
+			return
+		}
+	}
+}
+
+// now is the mesh's age. Every time in this package is a reading of this monotonic clock.
+func (m *Mesh) now() time.Duration { return time.Since(m.opened) }
+
+// fail makes Drive return r.
+func (m *Mesh) fail(r *Refusal) {
+	m.fatal.CompareAndSwap(nil, r)
+	m.ready.raise()
+}
+
+// signal wakes one goroutine, now or when it next waits.
+type signal chan struct{}
+
+func newSignal() signal { return make(signal, 1) }
+
+func (s signal) raise() {
+	select {
+	case s <- struct{}{}:
+	default:
+	}
+}

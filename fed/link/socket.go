@@ -1,0 +1,76 @@
+package link
+
+import (
+	"fmt"
+	"net"
+	"sync"
+	"time"
+)
+
+// maxBacklog bounds, in bytes, what waits for a peer that does not read. Past it the connection ends.
+const maxBacklog = 16 << 20
+
+var errBacklog = fmt.Errorf("the peer left more than %d MiB unread", maxBacklog>>20)
+
+// socket is a connection whose Write never blocks once detach has been called. The caller's own
+// goroutine makes the system call, and only what the kernel has no room for goes to another.
+type socket struct {
+	net.Conn
+
+	mu       sync.Mutex
+	tryWrite func([]byte) int // nil until detach
+	backlog  []byte
+	draining bool
+	drainer  sync.WaitGroup
+}
+
+// detach ends the blocking writes of the handshake.
+func (s *socket) detach() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.tryWrite = nonblockingWriter(s.Conn)
+}
+
+func (s *socket) Write(b []byte) (int, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.tryWrite == nil {
+		return s.Conn.Write(b)
+	}
+	rest := b
+	if !s.draining {
+		if rest = b[s.tryWrite(b):]; len(rest) == 0 {
+			return len(b), nil
+		}
+		s.draining = true
+		s.drainer.Go(s.drain)
+	}
+	if len(s.backlog)+len(rest) > maxBacklog {
+		return 0, errBacklog
+	}
+	s.backlog = append(s.backlog, rest...)
+	return len(b), nil
+}
+
+// SetWriteDeadline does nothing. TLS sets one after its goodbye, which would abandon the backlog.
+func (*socket) SetWriteDeadline(time.Time) error { return nil }
+
+// drain writes the backlog. After an error it leaves draining set, so that nothing follows the gap,
+// and closes the connection, so that its reader ends.
+func (s *socket) drain() {
+	for {
+		s.mu.Lock()
+		chunk := s.backlog
+		s.backlog, s.draining = nil, len(chunk) > 0
+		s.mu.Unlock()
+		if len(chunk) == 0 {
+			return
+		}
+		if _, err := s.Conn.Write(chunk); err != nil {
+			s.Close()
+			return
+		}
+	}
+}
+
+func writeNothing([]byte) int { return 0 }
