@@ -10,8 +10,11 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-// maxValues bounds the work that aliases can multiply.
-const maxValues = 200_000
+// These bound the work that aliases can multiply.
+const (
+	maxValues = 200_000
+	maxDepth  = 32
+)
 
 // decoder fills Go values from YAML nodes. The library's own decoder truncates fractions, reads
 // leading zeros as octal and words its errors in terms of Go types.
@@ -27,6 +30,9 @@ func (d *decoder) fail(node *yaml.Node, path, format string, args ...any) error 
 func (d *decoder) value(node *yaml.Node, path string, into reflect.Value) error {
 	if d.values++; d.values > maxValues {
 		return d.fail(node, "", "more than %d values", maxValues)
+	}
+	if strings.Count(path, ".") > maxDepth {
+		return d.fail(node, "", "nested more than %d deep", maxDepth)
 	}
 	if node.Kind == yaml.AliasNode {
 		node = node.Alias
