@@ -1,5 +1,22 @@
 package bank
 
+import (
+	"cmp"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+)
+
+// Limits on what an entry may hold.
+const (
+	// MaxAmount bounds one operation, an opening balance, an overdraft limit and a fee.
+	MaxAmount Cents = 100_000_000
+	// MaxOrigins bounds the number of ATMs.
+	MaxOrigins = 256
+	// MaxPINHash bounds the length of Terms.PINHash, in bytes.
+	MaxPINHash = 512
+)
+
 // Cents is an amount of money.
 type Cents int64
 
@@ -16,6 +33,14 @@ type ID struct {
 	Origin int // the ATM's index in the member list
 }
 
+// Compare orders IDs as the journal does: by stamp, then by origin.
+func (id ID) Compare(other ID) int {
+	if id.Stamp != other.Stamp {
+		return cmp.Compare(id.Stamp, other.Stamp)
+	}
+	return cmp.Compare(id.Origin, other.Origin)
+}
+
 // Kind says what an entry does. The values are stored and sent, so they never change.
 type Kind uint8
 
@@ -29,8 +54,20 @@ const (
 	Query
 )
 
+// IsDebit reports whether k takes money from an account, so that a provisional answer needs an advice.
+func (k Kind) IsDebit() bool { return k == Withdrawal || k == Transfer }
+
 // Key is the digest of an idempotency key. The zero Key means that the request had none.
 type Key [16]byte
+
+// KeyOf digests an idempotency key. The empty text gives the zero Key.
+func KeyOf(text string) Key {
+	if text == "" {
+		return Key{}
+	}
+	sum := sha256.Sum256([]byte(text))
+	return Key(sum[:len(Key{})])
+}
 
 // Entry is one line of the journal.
 type Entry struct {
@@ -50,6 +87,79 @@ type Entry struct {
 	Told Answer
 }
 
+// Debit returns the ID of the debit that an advice is about.
+func (e Entry) Debit() ID { return ID{Stamp: e.Ref, Origin: e.ID.Origin} }
+
+// Advise returns the advice, not yet stamped, that the customer was told this about the debit e.
+func (e Entry) Advise(told Answer) Entry {
+	return Entry{Kind: Advice, Account: e.Account, To: e.To, Amount: e.Amount, Ref: e.ID.Stamp, Told: told}
+}
+
+// Validate checks what an entry asks for. It ignores ID and Seq, so a request can be checked before
+// it is stamped.
+func (e Entry) Validate() error {
+	if e.Kind < Open || e.Kind > Query {
+		return fmt.Errorf("unknown kind of operation %d", e.Kind)
+	}
+	if err := e.Account.check(); err != nil {
+		return err
+	}
+	if err := e.validatePayee(); err != nil {
+		return err
+	}
+	switch {
+	case e.Kind != Open && e.Terms != nil:
+		return errors.New("only an account that is being opened has terms")
+	case e.Kind != Advice && (e.Ref != 0 || e.Told != Answer{}):
+		return errors.New("only an advice refers to another operation")
+	case e.Told.Reason > BalanceLimit:
+		return fmt.Errorf("unknown reason %d", e.Told.Reason)
+	case e.Kind == Query && e.Amount != 0:
+		return errors.New("a balance query has no amount")
+	case e.Kind == Query:
+		return nil
+	case e.Kind == Open:
+		return e.validateOpen()
+	}
+	return checkRange("the amount", e.Amount, 1)
+}
+
+func (e Entry) validatePayee() error {
+	switch {
+	case e.To == "" && e.Kind != Transfer:
+		return nil
+	case e.Kind != Transfer && e.Kind != Advice:
+		return errors.New("only a transfer has a payee")
+	case e.To == e.Account:
+		return errors.New("a transfer must go to another account")
+	}
+	if err := e.To.check(); err != nil {
+		return fmt.Errorf("the payee: %w", err)
+	}
+	return nil
+}
+
+func (e Entry) validateOpen() error {
+	switch {
+	case e.Terms == nil:
+		return errors.New("a new account needs terms")
+	case len(e.Terms.PINHash) > MaxPINHash:
+		return fmt.Errorf("the PIN hash is longer than %d bytes", MaxPINHash)
+	}
+	return cmp.Or(
+		checkRange("the opening balance", e.Amount, 0),
+		checkRange("the overdraft limit", e.Terms.OverdraftLimit, 0),
+		checkRange("the overdraft fee", e.Terms.OverdraftFee, 0),
+	)
+}
+
+func checkRange(what string, c, least Cents) error {
+	if c < least || c > MaxAmount {
+		return fmt.Errorf("%s must be from %v to %v (%d to %d cents)", what, least, MaxAmount, least, MaxAmount)
+	}
+	return nil
+}
+
 // Terms are fixed when an account is opened.
 type Terms struct {
 	OverdraftLimit Cents
@@ -67,6 +177,7 @@ const (
 	StandInLimit
 	UnknownAccount
 	AccountExists
+	BalanceLimit // the credit would take a balance past MaxBalance
 )
 
 // Answer is a decision about an operation, with the balance just after it.
