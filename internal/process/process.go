@@ -1,0 +1,65 @@
+// Package process is what the commands share as programs: flags, signals, logs, profiles, the version
+// and the one line that reports a failure.
+package process
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+// The exit statuses other than 0.
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+// ErrReported makes a command fail without a message, because it has given its own.
+var ErrReported = errors.New("the failure has been reported")
+
+// Main parses the arguments into the kong grammar, runs the chosen command and exits. The command's
+// Run may take a context, which ends at SIGINT, SIGTERM or SIGHUP; a second signal ends the process.
+func Main[Grammar any](grammar *Grammar, options ...kong.Option) {
+	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		signals = append(signals, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), signals...)
+	context.AfterFunc(ctx, stop)
+
+	parser := kong.Must(grammar, append(options,
+		kong.Vars{"version": "calbank " + Version()},
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, WrapUpperBound: 100}),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+	)...)
+	os.Exit(run(parser, os.Args[1:]))
+}
+
+func run(parser *kong.Kong, args []string) int {
+	if len(args) == 0 && len(parser.Model.Children) > 0 {
+		args = []string{"--help"}
+	}
+	command, err := parser.Parse(args)
+	if err != nil {
+		report(parser.Stderr, parser.Model.Name, fmt.Errorf("%w (see --help)", err))
+		return exitUsage
+	}
+	if err := command.Run(); err != nil {
+		report(parser.Stderr, parser.Model.Name, err)
+		return exitFailure
+	}
+	return 0
+}
+
+func report(w io.Writer, program string, err error) {
+	if !errors.Is(err, ErrReported) {
+		fmt.Fprintf(w, "%s: %s\n", program, strings.ReplaceAll(err.Error(), "\n", "; "))
+	}
+}
