@@ -60,7 +60,7 @@ func (s Secrets) Create() error {
 func readSecret(path string) (string, error) {
 	text, err := textfile.Read(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return "", fmt.Errorf("the secret %s does not exist: copy it from where `atm init` ran, or make a new bank's with `atm init --secrets-only`", path)
+		return "", fmt.Errorf("the secret %s does not exist: copy it from where `atm init` ran, or add --create-secrets for a new bank", path)
 	} else if err != nil {
 		return "", err
 	}

@@ -1,0 +1,85 @@
+package config
+
+import (
+	"bytes"
+	"crypto/rand"
+	_ "embed"
+	"fmt"
+	"net"
+	"net/netip"
+	"strconv"
+	"strings"
+	"text/template"
+)
+
+//go:embed layout.yaml.tmpl
+var layoutText string
+
+var layoutTemplate = template.Must(template.New("layout").Parse(layoutText))
+
+// Layout places a new bank on hosts. Every process gets ports of its own, so a host may be named twice.
+type Layout struct {
+	Bank      string
+	ATMHosts  []string // one ATM on each
+	RTIHost   string
+	PanelHost string
+	// Port is the panel's. The ATMs' pages follow it, and then the RTI's.
+	Port int
+	// LinkPort is the RTI's. The ATMs' follow it.
+	LinkPort int
+	Accounts []Account
+}
+
+// NewBankID returns a name that no other bank has.
+func NewBankID() string { return "bank-" + strings.ToLower(rand.Text()[:10]) }
+
+// DefaultNames returns atm-1 to atm-n.
+func DefaultNames(n int) []string {
+	names := make([]string, n)
+	for i := range names {
+		names[i] = fmt.Sprintf("atm-%d", i+1)
+	}
+	return names
+}
+
+// YAML returns the layout as a valid configuration file, with comments.
+func (l Layout) YAML() ([]byte, error) {
+	for _, host := range append([]string{l.RTIHost, l.PanelHost}, l.ATMHosts...) {
+		if !validHost(host) || !reachable(host) {
+			return nil, fmt.Errorf("%.80q is not a host: give a name or an IP address, with no scheme or port", host)
+		}
+	}
+	f := Federation{
+		Bank:     l.Bank,
+		Secrets:  DefaultSecrets(),
+		RTI:      RTI{Link: linkAt(l.RTIHost, l.LinkPort), HTTP: httpAt(l.RTIHost, l.Port+len(l.ATMHosts)+1)},
+		Panel:    Panel{HTTP: httpAt(l.PanelHost, l.Port)},
+		Settings: DefaultSettings(),
+		Accounts: l.Accounts,
+	}
+	for i, name := range DefaultNames(len(l.ATMHosts)) {
+		host := l.ATMHosts[i]
+		f.ATMs = append(f.ATMs, ATM{Name: name, Link: linkAt(host, l.LinkPort+1+i), HTTP: httpAt(host, l.Port+1+i)})
+	}
+	f.fillDefaults()
+	if err := f.Validate(); err != nil {
+		return nil, err
+	}
+	var text bytes.Buffer
+	err := layoutTemplate.Execute(&text, f)
+	return text.Bytes(), err
+}
+
+func linkAt(host string, port int) Link {
+	address := net.JoinHostPort(host, strconv.Itoa(port))
+	if ip, err := netip.ParseAddr(host); strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback() {
+		return Link{Address: address, Listen: address}
+	}
+	// A host's public name or address is often not one of its interfaces'.
+	return Link{Address: address, Listen: ":" + strconv.Itoa(port)}
+}
+
+func httpAt(host string, port int) HTTP {
+	at := linkAt(host, port)
+	return HTTP{URL: "http://" + at.Address, Listen: at.Listen}
+}
