@@ -5,6 +5,9 @@ import (
 	"time"
 )
 
+// keptCapacity is how many items' room an empty Line holds on to after a burst.
+const keptCapacity = 4096
+
 // Line is a delay line: items leave in the order in which they entered, each once it has been inside
 // for the latency plus its own share of the jitter. Any number are inside at once, so latency does
 // not limit throughput.
@@ -54,6 +57,9 @@ func (l *Line[T]) Pop(e Effect, now time.Duration) (item T, ok bool) {
 	l.head++
 	if l.Len() == 0 {
 		l.items, l.head = l.items[:0], 0
+		if cap(l.items) > keptCapacity {
+			l.items = nil
+		}
 	}
 	return item, true
 }

@@ -117,16 +117,16 @@ func (l Link) validate(members []string) error {
 	return first(
 		checkName("from", l.From, members),
 		checkName("to", l.To, members),
-		checkRange("latency_ms", l.LatencyMS, 0, MaxDelay),
-		checkRange("jitter_ms", l.JitterMS, 0, MaxDelay),
+		delays.check("latency_ms", l.LatencyMS),
+		delays.check("jitter_ms", l.JitterMS),
 	)
 }
 
 func (n Node) validate(members []string) error {
 	return first(
 		checkName("name", n.Name, members),
-		checkRange("clock_skew_ms", n.ClockSkewMS, -MaxSkew, MaxSkew),
-		checkRange("slow_ms", n.SlowMS, 0, MaxDelay),
+		skews.check("clock_skew_ms", n.ClockSkewMS),
+		delays.check("slow_ms", n.SlowMS),
 	)
 }
 
@@ -160,11 +160,16 @@ func unknownNode(name string, members []string) error {
 	return fmt.Errorf("no node is named %.64q (the nodes are %s)", name, strings.Join(members, ", "))
 }
 
-func checkRange(field string, ms float64, low, high time.Duration) error {
-	if ms >= float64(low.Milliseconds()) && ms <= float64(high.Milliseconds()) { // false for NaN
+type bounds struct{ low, high time.Duration }
+
+var delays, skews = bounds{0, MaxDelay}, bounds{-MaxSkew, MaxSkew}
+
+func (b bounds) check(field string, ms float64) error {
+	low, high := b.low.Milliseconds(), b.high.Milliseconds()
+	if ms >= float64(low) && ms <= float64(high) { // false for NaN
 		return nil
 	}
-	return fmt.Errorf("%s is %v, but must be from %d to %d", field, ms, low.Milliseconds(), high.Milliseconds())
+	return fmt.Errorf("%s is %v, but must be from %d to %d", field, ms, low, high)
 }
 
 func first(errs ...error) error {

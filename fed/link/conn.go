@@ -50,8 +50,9 @@ type conn struct {
 	// A cut has swallowed a packet. No later one may pass, so the connection has to be replaced.
 	lostIn, lostOut atomic.Bool
 
-	outMu sync.Mutex
-	out   []byte // frames that wait for flush
+	outMu    sync.Mutex
+	out      []byte // frames that wait for flush
+	finished bool   // goodbye has been said
 
 	inMu      sync.Mutex
 	inbox     fault.Line[[]byte]
@@ -129,7 +130,7 @@ func (c *conn) flush() {
 }
 
 func (c *conn) flushLocked() {
-	if len(c.out) > 0 && c.open() {
+	if len(c.out) > 0 && !c.finished && c.open() {
 		if _, err := c.tls.Write(c.out); err != nil {
 			c.close(err)
 		}
@@ -288,6 +289,7 @@ func (c *conn) evict() {
 func (c *conn) hangUp() {
 	c.outMu.Lock()
 	c.flushLocked()
+	c.finished = true
 	if c.open() {
 		_ = c.tls.CloseWrite() // a failure only ends the wait below sooner
 	}
