@@ -1,0 +1,148 @@
+package harness
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"calbank/bank"
+	"calbank/config"
+	"calbank/fed/fault"
+	"calbank/internal/client"
+)
+
+// PINs are those of the demo accounts, which a Hosted bank has too.
+var PINs = map[bank.AccountID]string{"1001": "1111", "1002": "2222", "1003": "3333"}
+
+// Bank is a running bank as its operator and its customers reach it.
+type Bank struct {
+	t testing.TB
+	// Panel sends the operator's token.
+	Panel *client.Client
+	// ATMs are the ATMs' names, in the order of the member list.
+	ATMs []string
+	urls map[string]string
+}
+
+// URL returns the address of an ATM's pages and API.
+func (b *Bank) URL(atm string) string { return b.urls[atm] }
+
+// Admin returns a client that sends the operator's token to an ATM.
+func (b *Bank) Admin(atm string) *client.Client { return client.New(b.URL(atm), b.Panel.Token()) }
+
+// Configure changes settings, on every ATM.
+func (b *Bank) Configure(patch client.SettingsPatch) {
+	b.t.Helper()
+	Await(b.t, "every ATM has the settings", func() error {
+		change, err := b.Panel.PatchSettings(b.t.Context(), patch)
+		Check(b.t, err)
+		return reachedAll(change.Unreachable)
+	})
+}
+
+// SetMode changes the mode, on every ATM.
+func (b *Bank) SetMode(mode config.Mode) {
+	b.t.Helper()
+	b.Configure(client.SettingsPatch{Mode: &mode})
+}
+
+// SetFaults replaces the faults, on every node.
+func (b *Bank) SetFaults(spec fault.Spec) {
+	b.t.Helper()
+	Await(b.t, "every node has the faults", func() error {
+		change, err := b.Panel.SetFaults(b.t.Context(), spec)
+		Check(b.t, err)
+		return reachedAll(change.Unreachable)
+	})
+}
+
+// reachedAll lets a change be repeated, since on a busy machine the panel may give up on a live node.
+func reachedAll(unreachable []string) error {
+	if len(unreachable) > 0 {
+		return fmt.Errorf("the panel cannot reach %v", unreachable)
+	}
+	return nil
+}
+
+// CutOff partitions the named nodes from the others.
+func (b *Bank) CutOff(names ...string) {
+	b.t.Helper()
+	b.SetFaults(fault.Spec{Partition: [][]string{names}})
+}
+
+// Heal removes all faults.
+func (b *Bank) Heal() {
+	b.t.Helper()
+	_, err := b.Panel.Heal(b.t.Context())
+	Check(b.t, err)
+}
+
+// Cluster returns the panel's summary of the nodes.
+func (b *Bank) Cluster() client.Cluster {
+	b.t.Helper()
+	cluster, err := b.Panel.Cluster(b.t.Context())
+	Check(b.t, err)
+	return cluster
+}
+
+// AwaitReady waits until the named ATMs say that they would serve a request.
+func (b *Bank) AwaitReady(atms ...string) {
+	b.t.Helper()
+	for _, atm := range atms {
+		Await(b.t, atm+" is ready", func() error { return b.Admin(atm).Ready(b.t.Context()) })
+	}
+}
+
+// Books are an ATM's settled journal and accounts.
+type Books struct {
+	Journal  []client.JournalLine
+	Accounts []client.Account
+}
+
+// Account returns the account with that id, or the zero Account.
+func (b Books) Account(id bank.AccountID) client.Account {
+	for _, account := range b.Accounts {
+		if account.ID == id {
+			return account
+		}
+	}
+	return client.Account{}
+}
+
+// Converge waits until no ATM has anything unsettled and all have the same books, and returns those.
+// No request may be under way.
+func (b *Bank) Converge() Books {
+	b.t.Helper()
+	var first Books
+	Await(b.t, "all ATMs have settled the same books", func() error {
+		cluster := b.Cluster()
+		for i, atm := range b.ATMs {
+			if node := cluster.Node(atm); !node.Up || node.Unsettled > 0 {
+				return fmt.Errorf("%+v", node)
+			}
+			books, err := b.books(atm)
+			switch {
+			case err != nil:
+				return err
+			case i == 0:
+				first = books
+			case !slices.Equal(books.Journal, first.Journal) || !slices.Equal(books.Accounts, first.Accounts):
+				return fmt.Errorf("%s has %d entries and %v; %s has %d and %v",
+					b.ATMs[0], len(first.Journal), first.Accounts, atm, len(books.Journal), books.Accounts)
+			}
+		}
+		return nil
+	})
+	return first
+}
+
+func (b *Bank) books(atm string) (books Books, err error) {
+	if books.Accounts, err = b.Admin(atm).Accounts(b.t.Context()); err != nil {
+		return books, err
+	}
+	err = b.Admin(atm).Journal(b.t.Context(), func(line client.JournalLine) error {
+		books.Journal = append(books.Journal, line)
+		return nil
+	})
+	return books, err
+}
