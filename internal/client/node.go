@@ -1,0 +1,48 @@
+package client
+
+import (
+	"context"
+	"net/http"
+	"strconv"
+
+	"calbank/bank/atm"
+	"calbank/reactors"
+)
+
+// The calls in this file are the panel's way to a node. They take the operator's token.
+
+// State returns what an ATM or the RTI says about itself.
+func (c *Client) State(ctx context.Context) (NodeState, error) {
+	return get[NodeState](ctx, c, "/api/v1/admin/state")
+}
+
+// PutFaults gives one node its faults. A revision that is not newer is ignored.
+func (c *Client) PutFaults(ctx context.Context, faults NodeFaults) error {
+	return c.do(ctx, http.MethodPut, "/api/v1/admin/faults", faults)
+}
+
+// PutSettings gives one ATM its settings. A revision that is not newer is ignored.
+func (c *Client) PutSettings(ctx context.Context, settings NodeSettings) error {
+	return c.do(ctx, http.MethodPut, "/api/v1/admin/settings", settings)
+}
+
+// SubmitAccount asks one ATM to open an account.
+func (c *Client) SubmitAccount(ctx context.Context, account NewAccount, options ...Option) (Receipt, error) {
+	return call[Receipt](ctx, c, http.MethodPost, "/api/v1/admin/accounts", account, options...)
+}
+
+// Balances returns an ATM's first accounts by id, settled and provisional.
+func (c *Client) Balances(ctx context.Context, limit int) (Balances, error) {
+	return get[Balances](ctx, c, "/api/v1/admin/balances?limit="+strconv.Itoa(limit))
+}
+
+// Events returns an ATM's events with a number above after.
+func (c *Client) Events(ctx context.Context, after uint64) ([]atm.Event, error) {
+	list, err := get[Events](ctx, c, "/api/v1/admin/events?after="+strconv.FormatUint(after, 10))
+	return list.Events, err
+}
+
+// Diagram returns the reactor graph that an ATM is running.
+func (c *Client) Diagram(ctx context.Context) (reactors.Diagram, error) {
+	return get[reactors.Diagram](ctx, c, "/api/v1/admin/diagram")
+}

@@ -1,0 +1,55 @@
+package client
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+
+	"calbank/config"
+	"calbank/fed/fault"
+)
+
+// Settings returns the newest settings that the panel can find.
+func (c *Client) Settings(ctx context.Context) (config.Settings, error) {
+	return get[config.Settings](ctx, c, "/api/v1/settings")
+}
+
+// PatchSettings changes settings on every ATM that the panel can reach.
+func (c *Client) PatchSettings(ctx context.Context, patch SettingsPatch) (SettingsChange, error) {
+	return call[SettingsChange](ctx, c, http.MethodPatch, "/api/v1/settings", patch)
+}
+
+// Faults returns the faults in force.
+func (c *Client) Faults(ctx context.Context) (fault.Spec, error) {
+	return get[fault.Spec](ctx, c, "/api/v1/faults")
+}
+
+// SetFaults replaces all faults.
+func (c *Client) SetFaults(ctx context.Context, spec fault.Spec) (FaultsChange, error) {
+	return call[FaultsChange](ctx, c, http.MethodPut, "/api/v1/faults", spec)
+}
+
+// Heal removes all faults.
+func (c *Client) Heal(ctx context.Context) (FaultsChange, error) {
+	return call[FaultsChange](ctx, c, http.MethodDelete, "/api/v1/faults", nil)
+}
+
+// OpenAccount opens an account through the panel. An account that exists is a Problem with status 409.
+func (c *Client) OpenAccount(ctx context.Context, account NewAccount, options ...Option) (Opened, error) {
+	return call[Opened](ctx, c, http.MethodPost, "/api/v1/accounts", account, options...)
+}
+
+// Kill ends a node with SIGKILL.
+func (c *Client) Kill(ctx context.Context, name string) error {
+	return c.do(ctx, http.MethodPost, "/api/v1/nodes/"+url.PathEscape(name)+"/kill", nil)
+}
+
+// Start starts a node again.
+func (c *Client) Start(ctx context.Context, name string) error {
+	return c.do(ctx, http.MethodPost, "/api/v1/nodes/"+url.PathEscape(name)+"/start", nil)
+}
+
+// Cluster returns the panel's fresh summary of every node.
+func (c *Client) Cluster(ctx context.Context) (Cluster, error) {
+	return get[Cluster](ctx, c, "/api/v1/cluster")
+}

@@ -1,0 +1,52 @@
+package web
+
+import (
+	"log/slog"
+	"slices"
+
+	"calbank/config"
+	"calbank/fed/fault"
+	"calbank/web/internal/atmapi"
+	"calbank/web/internal/auth"
+	"calbank/web/internal/httpx"
+	"calbank/web/internal/metrics"
+	"calbank/web/internal/nodeapi"
+)
+
+// Node is what the web uses of an *atm.Node.
+type Node = atmapi.Node
+
+// ATMOptions describe an ATM's site.
+type ATMOptions struct {
+	Access
+	Node   Node
+	Faults *fault.Injector // the one beneath the node's links
+	// DataDir is the node's folder, where the key that signs customers' tokens is kept.
+	DataDir string
+	// PanelURL is where a browser reaches the panel, whose page may frame this ATM's.
+	PanelURL string
+	Cards    []Card // only for a demo
+	Log      *slog.Logger
+}
+
+// NewATM returns the site of an open node.
+func NewATM(o ATMOptions) (*Site, error) {
+	name := o.Node.Name()
+	site, err := newSite(name, o.Access, httpx.Policy{FrameAncestors: []string{o.PanelURL}}, o.Log)
+	if err != nil {
+		return nil, err
+	}
+	customers, err := auth.NewCustomers(auth.CustomerOptions{
+		Node: name, DataDir: o.DataDir, Secure: o.secure(), PINHash: atmapi.PINHashes(o.Node),
+	})
+	if err != nil {
+		return nil, err
+	}
+	site.mountProbes(func() string { return o.Node.Status().NotReady }, metrics.ATM(o.Node.Status))
+	atmapi.Mount(site.router, site.admin, o.Node, customers)
+	nodeapi.Mount(site.admin, nodeapi.Member{
+		Name: name, Members: slices.Concat(o.Node.Members(), []string{config.RTIName}),
+		Faults: o.Faults, Status: o.Node.Status, Log: site.log,
+	})
+	return site, nil
+}

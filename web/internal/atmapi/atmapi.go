@@ -1,0 +1,96 @@
+// Package atmapi serves an ATM's JSON routes. It decides nothing about money: every operation goes to
+// the node, and through its reactor graph.
+package atmapi
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/go-chi/chi/v5"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/config"
+	"calbank/reactors"
+	"calbank/web/internal/auth"
+	"calbank/web/internal/httpx"
+)
+
+// Node is what the web uses of an *atm.Node.
+type Node interface {
+	Name() string
+	Members() []string
+	Status() atm.Status
+	Configure(settings config.Settings, revision int64) error
+
+	Submit(ctx context.Context, request atm.Request, wait time.Duration) (atm.Receipt, error)
+	Receipt(ctx context.Context, account bank.AccountID, id bank.ID, wait time.Duration) (atm.Receipt, error)
+	Watch(account bank.AccountID) (changed <-chan struct{}, stop func())
+
+	Balance(account bank.AccountID) (atm.Balance, bool)
+	Balances() []atm.Balance
+	Statement(ctx context.Context, account bank.AccountID, before bank.ID, limit int) ([]bank.Posting, error)
+	Journal(ctx context.Context, each func(bank.Posting) error) error
+
+	Events(after uint64) []atm.Event
+	Diagram() reactors.Diagram
+}
+
+type api struct {
+	node      Node
+	members   []string
+	customers *auth.Customers
+	exports   *exports
+}
+
+// Mount adds the customer's routes to router, and the operator's to admin, which admits nobody else.
+func Mount(router, admin chi.Router, node Node, customers *auth.Customers) {
+	a := &api{node: node, members: node.Members(), customers: customers, exports: newExports()}
+
+	router.Method(http.MethodPost, "/api/v1/login", httpx.Handler(a.login))
+	router.Method(http.MethodPost, "/api/v1/logout", a.customer(a.logout))
+	router.Method(http.MethodGet, "/api/v1/balance", a.customer(a.balance))
+	router.Method(http.MethodPost, "/api/v1/deposits", a.customer(a.payment(bank.Deposit)))
+	router.Method(http.MethodPost, "/api/v1/withdrawals", a.customer(a.payment(bank.Withdrawal)))
+	router.Method(http.MethodPost, "/api/v1/transfers", a.customer(a.payment(bank.Transfer)))
+	router.Method(http.MethodGet, "/api/v1/operations/{id}", a.customer(a.operation))
+	router.Method(http.MethodGet, "/api/v1/statement", a.customer(a.statement))
+
+	admin.Method(http.MethodGet, "/api/v1/admin/accounts", httpx.Handler(a.accounts))
+	admin.Method(http.MethodPost, "/api/v1/admin/accounts", httpx.Handler(a.openAccount))
+	admin.Method(http.MethodGet, "/api/v1/admin/accounts/{id}", httpx.Handler(a.account))
+	admin.Method(http.MethodGet, "/api/v1/admin/balances", httpx.Handler(a.balances))
+	admin.Method(http.MethodGet, "/api/v1/admin/journal", httpx.Handler(a.journal))
+	admin.Method(http.MethodPut, "/api/v1/admin/settings", httpx.Handler(a.putSettings))
+	admin.Method(http.MethodGet, "/api/v1/admin/events", httpx.Handler(a.events))
+	admin.Method(http.MethodGet, "/api/v1/admin/diagram", httpx.Handler(a.diagram))
+}
+
+// customerHandler is a route that acts for one account. It takes the account from the session and never
+// from the request, so a customer can reach no other.
+type customerHandler func(http.ResponseWriter, *http.Request, auth.Session) error
+
+func (a *api) customer(handle customerHandler) httpx.Handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		session, err := a.customers.Session(r)
+		if err != nil {
+			return err
+		}
+		return handle(w, r, session)
+	}
+}
+
+// PINHashes returns the lookup that signs customers in against node's settled accounts.
+func PINHashes(node Node) func(bank.AccountID) (string, error) {
+	return func(account bank.AccountID) (string, error) {
+		balance, ok := node.Balance(account)
+		if ok {
+			return balance.Terms.PINHash, nil
+		}
+		if node.Status().Rebuilding {
+			return "", httpx.Errorf(http.StatusServiceUnavailable, "the ATM is still fetching the accounts from its peers")
+		}
+		return "", nil
+	}
+}

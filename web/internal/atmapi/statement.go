@@ -1,0 +1,176 @@
+package atmapi
+
+import (
+	"bufio"
+	"context"
+	"encoding/csv"
+	"fmt"
+	"math"
+	"mime"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"calbank/bank"
+	"calbank/internal/client"
+	"calbank/web/internal/auth"
+	"calbank/web/internal/httpx"
+)
+
+const (
+	defaultPageLines = 50
+	maxPageLines     = 500
+)
+
+func (a *api) statement(w http.ResponseWriter, r *http.Request, session auth.Session) error {
+	asCSV, err := wantsCSV(r)
+	if err != nil {
+		return err
+	}
+	var before bank.ID
+	if text, err := httpx.Param(r, "before"); err != nil {
+		return err
+	} else if text != "" {
+		if before, err = bank.ParseID(text); err != nil {
+			return httpx.Invalid("before: %v", err)
+		}
+	}
+	limit := defaultPageLines
+	if asCSV {
+		limit = math.MaxInt
+	}
+	if limit, err = httpx.Number(r, "limit", limit, 1, maxPageLines); err != nil {
+		return err
+	}
+	w.Header().Set("Vary", "Accept")
+	if asCSV {
+		return a.statementCSV(w, r, session.Account, before, limit)
+	}
+	page, _, err := a.page(r.Context(), session.Account, before, limit)
+	if err != nil {
+		return err
+	}
+	return httpx.WriteJSON(w, http.StatusOK, page)
+}
+
+// wantsCSV also reads the format parameter, because a link cannot set Accept.
+func wantsCSV(r *http.Request) (bool, error) {
+	format, err := httpx.Param(r, "format")
+	switch strings.ToLower(format) {
+	case "csv":
+		return true, nil
+	case "json":
+		return false, nil
+	case "":
+		return quality(r, "text/csv") > quality(r, "application/json"), err
+	}
+	return false, httpx.Invalid("format must be json or csv (got %.40q)", format)
+}
+
+// quality returns the weight that Accept gives to a media type that it names, and 0 to any other.
+func quality(r *http.Request, mediaType string) float64 {
+	for item := range strings.SplitSeq(strings.Join(r.Header.Values("Accept"), ","), ",") {
+		name, parameters, err := mime.ParseMediaType(item)
+		if err != nil || name != mediaType {
+			continue
+		}
+		if q, err := strconv.ParseFloat(parameters["q"], 64); err == nil {
+			return q
+		}
+		return 1
+	}
+	return 0
+}
+
+// page returns up to limit lines, and where the next page starts, which is the zero ID after the last.
+func (a *api) page(ctx context.Context, account bank.AccountID, before bank.ID, limit int) (client.Statement, bank.ID, error) {
+	page := client.Statement{Account: account, Entries: []client.StatementLine{}}
+	postings, err := a.node.Statement(ctx, account, before, limit+1)
+	if err != nil {
+		return page, bank.ID{}, err
+	}
+	var next bank.ID
+	if len(postings) > limit {
+		postings = postings[:limit]
+		next = postings[limit-1].ID
+		page.Next = next.String()
+	}
+	for _, posting := range postings {
+		page.Entries = append(page.Entries, a.line(posting, account))
+	}
+	return page, next, nil
+}
+
+// line shows a payee nothing of the payer's balance or fee.
+func (a *api) line(p bank.Posting, account bank.AccountID) client.StatementLine {
+	line := client.StatementLine{
+		ID:         p.ID.String(),
+		Tag:        p.ID.Stamp.Tag(),
+		Time:       time.Unix(0, int64(p.ID.Stamp)).UTC().Format("2006-01-02T15:04:05.000Z"),
+		Origin:     a.members[p.ID.Origin],
+		Kind:       p.Kind.String(),
+		Status:     statusOf(p.Answer),
+		Reason:     p.Answer.Reason.String(),
+		Settlement: p.Settlement.String(),
+		Amount:     p.Amount,
+	}
+	line.Change, line.Fee, line.Balance = p.Effect(account)
+	if p.To == account {
+		line.From = p.Account
+	} else {
+		line.To = p.To
+	}
+	if p.Kind == bank.Advice {
+		line.Ref = p.Debit().String()
+	}
+	return line
+}
+
+var csvHeader = []string{
+	"time", "id", "atm", "kind", "status", "reason", "settlement", "ref", "from", "to",
+	"amount_cents", "change_cents", "fee_cents", "balance_cents",
+}
+
+func (a *api) statementCSV(w http.ResponseWriter, r *http.Request, account bank.AccountID, before bank.ID, limit int) error {
+	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
+	w.Header().Set("Content-Disposition", fmt.Sprintf(`attachment; filename="statement-%s.csv"`, account))
+	return a.exports.run(w, string(account), func(out *bufio.Writer) error {
+		rows := csv.NewWriter(out)
+		rows.UseCRLF = true
+		if err := rows.Write(csvHeader); err != nil {
+			return err
+		}
+		for limit > 0 {
+			page, next, err := a.page(r.Context(), account, before, min(limit, maxPageLines))
+			if err != nil {
+				return err
+			}
+			for _, line := range page.Entries {
+				if err := rows.Write(csvRow(line)); err != nil {
+					return err
+				}
+			}
+			if page.Next == "" {
+				break
+			}
+			before, limit = next, limit-len(page.Entries)
+		}
+		rows.Flush()
+		return rows.Error()
+	})
+}
+
+func csvRow(l client.StatementLine) []string {
+	row := []string{l.Time, l.ID, l.Origin, l.Kind, l.Status, l.Reason, l.Settlement, l.Ref, string(l.From), string(l.To)}
+	for i, text := range row {
+		// A spreadsheet would run such a cell as a formula.
+		if text != "" && strings.IndexByte("=+-@\t\r", text[0]) >= 0 {
+			row[i] = "'" + text
+		}
+	}
+	for _, amount := range []bank.Cents{l.Amount, l.Change, l.Fee, l.Balance} {
+		row = append(row, strconv.FormatInt(int64(amount), 10))
+	}
+	return row
+}

@@ -1,0 +1,206 @@
+package auth
+
+import (
+	"context"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"net/http"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"golang.org/x/crypto/bcrypt"
+
+	"calbank/bank"
+	"calbank/web/internal/httpx"
+)
+
+const (
+	customerLifetime = 2 * time.Hour
+	keyBytes         = 32
+	maxProven        = 10_000 // accounts whose PIN is checked without hashing
+	maxStrangers     = 10_000 // unknown account numbers whose guesses are counted
+)
+
+var errNoToken = httpx.Errorf(http.StatusUnauthorized,
+	"sign in at /api/v1/login, and send the token as Authorization: Bearer TOKEN")
+
+// Session is a signed-in customer.
+type Session struct {
+	Account bank.AccountID
+	Token   string
+	expires int64
+}
+
+// Expires returns when the token stops working.
+func (s Session) Expires() time.Time { return time.Unix(0, s.expires) }
+
+func (s Session) claim() claim { return claim{string(s.Account), s.expires} }
+
+// CustomerOptions describe an ATM's door.
+type CustomerOptions struct {
+	Node    string // the ATM's name
+	DataDir string // its folder, which exists
+	Secure  bool   // browsers reach it over HTTPS, perhaps through a proxy
+	// PINHash returns the hash of a settled account's PIN. It returns "" when there is no such account,
+	// and an error when the ATM cannot tell.
+	PINHash func(bank.AccountID) (string, error)
+}
+
+// Customers signs customers in and out at one ATM. Its errors have an HTTP status (httpx.StatusOf)
+// and a text that is fit to show.
+type Customers struct {
+	pinHash func(bank.AccountID) (string, error)
+	tokens  *issuer
+	cookie  cookie
+	hashing *hashQueue
+
+	saving sync.Mutex
+	path   string
+	key    []byte
+
+	mu sync.Mutex
+	// Strangers are counted apart, so that a flood of invented numbers cannot unlock a real account.
+	accounts, strangers throttle
+	// proven holds a fast digest of each PIN that has matched its hash, under a key that is never stored.
+	// A returning customer then needs no slow hash, and is not held up by a flood.
+	proven    map[string][]byte
+	provenKey string
+}
+
+// NewCustomers opens the ATM's session file, or makes one.
+func NewCustomers(o CustomerOptions) (*Customers, error) {
+	path := filepath.Join(o.DataDir, "sessions.json")
+	file, err := loadSessionFile(path)
+	if err != nil {
+		return nil, err
+	}
+	tokens := newIssuer(file.Key, customerLifetime)
+	tokens.revoked = file.SignedOut
+	return &Customers{
+		pinHash: o.PINHash, tokens: tokens, cookie: newCookie(o.Node, file.Key, o.Secure), hashing: newHashQueue(),
+		path: path, key: file.Key,
+		accounts: throttle{}, strangers: throttle{}, proven: map[string][]byte{}, provenKey: rand.Text(),
+	}, nil
+}
+
+// SignIn checks an account number and a PIN as they were typed. It needs no other node.
+func (c *Customers) SignIn(ctx context.Context, accountText, pinText string) (Session, error) {
+	account, err := bank.ParseAccountID(accountText)
+	if err != nil {
+		return Session{}, httpx.Invalid("%v", err)
+	}
+	pin, err := ParsePIN(pinText)
+	if err != nil {
+		return Session{}, err
+	}
+	hash, err := c.pinHash(account)
+	if err != nil {
+		return Session{}, err
+	}
+	if err := c.checkPIN(ctx, account, hash, pin); err != nil {
+		return Session{}, err
+	}
+	token, claim := c.tokens.issue(string(account))
+	return Session{account, token, claim.expires}, nil
+}
+
+func (c *Customers) checkPIN(ctx context.Context, account bank.AccountID, hash, pin string) error {
+	mac := hmac.New(sha256.New, []byte(c.provenKey))
+	mac.Write([]byte(hash + pin))
+	digest := mac.Sum(nil)
+
+	if decided, err := c.checkWithoutHashing(account, hash, digest); decided {
+		return err
+	}
+	return c.hashing.do(ctx, func() error {
+		// Those ahead in the queue may have locked the account, or proven its PIN.
+		if decided, err := c.checkWithoutHashing(account, hash, digest); decided {
+			return err
+		}
+		right := bcrypt.CompareHashAndPassword([]byte(hash), []byte(pin)) == nil
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if right {
+			makeRoom(c.proven, maxProven)
+			c.proven[hash] = digest
+		}
+		return c.accounts.judge(account, right, c.tokens.now())
+	})
+}
+
+func (c *Customers) checkWithoutHashing(account bank.AccountID, hash string, digest []byte) (decided bool, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := c.tokens.now()
+	if hash == "" {
+		makeRoom(c.strangers, maxStrangers)
+		return true, c.strangers.judge(account, false, now)
+	}
+	if proven, ok := c.proven[hash]; ok {
+		return true, c.accounts.judge(account, hmac.Equal(proven, digest), now)
+	}
+	err = c.accounts.check(account, now)
+	return err != nil, err
+}
+
+// makeRoom drops any one item of a full map.
+func makeRoom[K comparable, V any](m map[K]V, limit int) {
+	if len(m) < limit {
+		return
+	}
+	for key := range m {
+		delete(m, key)
+		return
+	}
+}
+
+// HashPIN hashes a new account's PIN, taking its turn with the sign-ins.
+func (c *Customers) HashPIN(ctx context.Context, pin string) (hash string, err error) {
+	err = c.hashing.do(ctx, func() error {
+		hash, err = HashPIN(pin)
+		return err
+	})
+	return hash, err
+}
+
+// Session returns the customer whose bearer token, or else cookie, the request carries.
+func (c *Customers) Session(r *http.Request) (Session, error) {
+	token, ok := bearer(r)
+	if !ok {
+		if token, ok = c.cookie.get(r); !ok {
+			return Session{}, errNoToken
+		}
+	}
+	claim, err := c.tokens.verify(token)
+	if err != nil {
+		return Session{}, err
+	}
+	return Session{bank.AccountID(claim.subject), token, claim.expires}, nil
+}
+
+// Valid reports whether s has neither expired nor been signed out. A socket asks before each push.
+func (c *Customers) Valid(s Session) bool { return c.tokens.stands(s.claim()) == nil }
+
+// SignOut revokes the session's token. After an error it stays revoked only until the ATM restarts.
+func (c *Customers) SignOut(s Session) error {
+	c.saving.Lock()
+	defer c.saving.Unlock()
+	if err := (sessionFile{c.key, c.tokens.revoke(s.claim())}).save(c.path); err != nil {
+		return fmt.Errorf("you are signed out, but a restart of the ATM would undo it: %w", errors.Unwrap(err))
+	}
+	return nil
+}
+
+// SetCookie keeps the session in the browser.
+func (c *Customers) SetCookie(w http.ResponseWriter, r *http.Request, s Session) {
+	c.cookie.set(w, r, s.Token, customerLifetime)
+}
+
+// ClearCookie removes the session from the browser. It does not revoke it.
+func (c *Customers) ClearCookie(w http.ResponseWriter, r *http.Request) {
+	c.cookie.set(w, r, "", -time.Second)
+}

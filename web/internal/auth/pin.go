@@ -1,0 +1,73 @@
+// Package auth decides who a request comes from: a customer, by PIN and then by token, or the operator.
+package auth
+
+import (
+	"context"
+	"net/http"
+	"runtime"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/crypto/bcrypt"
+
+	"calbank/web/internal/httpx"
+)
+
+const (
+	minPINDigits = 4
+	maxPINDigits = 12
+
+	// pinCost makes a hash take about 20 ms. bcrypt needs 4 KiB where Argon2 would need more than an idle
+	// ATM may hold, and no cost can make 10,000 candidates safe: the throttle is what protects a PIN.
+	pinCost = 8
+
+	maxHashQueue = 512
+	maxHashWait  = 15 * time.Second
+)
+
+// ParsePIN checks a PIN, ignoring the spaces around it. The error never quotes it.
+func ParsePIN(text string) (string, error) {
+	pin := strings.TrimSpace(text)
+	if len(pin) < minPINDigits || len(pin) > maxPINDigits || strings.Trim(pin, "0123456789") != "" {
+		return "", httpx.Invalid("a PIN is %d to %d digits", minPINDigits, maxPINDigits)
+	}
+	return pin, nil
+}
+
+// HashPIN returns the slow, salted hash under which a PIN is stored.
+func HashPIN(text string) (string, error) {
+	pin, err := ParsePIN(text)
+	if err != nil {
+		return "", err
+	}
+	hash, err := bcrypt.GenerateFromPassword([]byte(pin), pinCost)
+	return string(hash), err
+}
+
+// hashQueue keeps hashing to half of the cores, so that a flood of sign-ins cannot starve the bank.
+type hashQueue struct {
+	slots   chan struct{}
+	waiting atomic.Int64
+}
+
+func newHashQueue() *hashQueue {
+	return &hashQueue{slots: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2))}
+}
+
+// do runs work when a slot is free.
+func (q *hashQueue) do(ctx context.Context, work func() error) error {
+	defer q.waiting.Add(-1)
+	if q.waiting.Add(1) > maxHashQueue {
+		return httpx.Errorf(http.StatusServiceUnavailable, "%d PINs are waiting to be checked already", maxHashQueue)
+	}
+	ctx, cancel := context.WithTimeout(ctx, maxHashWait)
+	defer cancel()
+	select {
+	case q.slots <- struct{}{}:
+		defer func() { <-q.slots }()
+		return work()
+	case <-ctx.Done():
+		return httpx.Errorf(http.StatusServiceUnavailable, "too many PINs are waiting to be checked")
+	}
+}

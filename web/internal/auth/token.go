@@ -1,0 +1,160 @@
+package auth
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"hash"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"calbank/web/internal/httpx"
+)
+
+const macBytes = 18 // a multiple of 3, so that a MAC has one spelling in base64
+
+var (
+	errBadToken  = httpx.Errorf(http.StatusUnauthorized, "the token is not valid here: sign in")
+	errExpired   = httpx.Errorf(http.StatusUnauthorized, "the token has expired: sign in again")
+	errSignedOut = httpx.Errorf(http.StatusUnauthorized, "the token was signed out: sign in again")
+)
+
+// claim is what a token says. No two tokens of one issuer expire in the same nanosecond, so a claim
+// also identifies its token.
+type claim struct {
+	subject string
+	expires int64
+}
+
+// issuer makes and checks tokens of the form SUBJECT.EXPIRES.MAC. It stores nothing for a live token,
+// so tokens outlast a restart and sign-ins cannot fill its memory.
+type issuer struct {
+	lifetime time.Duration
+	now      func() time.Time
+	signers  sync.Pool
+
+	mu      sync.RWMutex
+	last    int64
+	revoked revocations
+}
+
+func newIssuer(key []byte, lifetime time.Duration) *issuer {
+	return &issuer{
+		lifetime: lifetime,
+		now:      time.Now,
+		signers:  sync.Pool{New: func() any { return &signer{mac: hmac.New(sha256.New, key)} }},
+		revoked:  revocations{},
+	}
+}
+
+// signer has the buffers with which a token is checked without allocating.
+type signer struct {
+	mac       hash.Hash
+	text, sum []byte
+}
+
+// sign returns the token for a body. The result is good until the next call.
+func (s *signer) sign(body string) []byte {
+	s.text = append(s.text[:0], body...)
+	s.mac.Reset()
+	s.mac.Write(s.text)
+	s.sum = s.mac.Sum(s.sum[:0])
+	s.text = base64.RawURLEncoding.AppendEncode(append(s.text, '.'), s.sum[:macBytes])
+	return s.text
+}
+
+func (i *issuer) issue(subject string) (string, claim) {
+	i.mu.Lock()
+	i.last = max(i.last+1, i.now().Add(i.lifetime).UnixNano())
+	c := claim{subject, i.last}
+	i.mu.Unlock()
+
+	s := i.signers.Get().(*signer)
+	defer i.signers.Put(s)
+	return string(s.sign(subject + "." + strconv.FormatInt(c.expires, 10))), c
+}
+
+func (i *issuer) verify(token string) (claim, error) {
+	end := strings.LastIndexByte(token, '.')
+	if end < 0 || len(token) > 128 {
+		return claim{}, errBadToken
+	}
+	s := i.signers.Get().(*signer)
+	genuine := hmac.Equal(s.sign(token[:end]), []byte(token))
+	i.signers.Put(s)
+	subject, expiry, _ := strings.Cut(token[:end], ".")
+	expires, err := strconv.ParseInt(expiry, 10, 64)
+	if !genuine || err != nil {
+		return claim{}, errBadToken
+	}
+	c := claim{subject, expires}
+	return c, i.stands(c)
+}
+
+// stands returns why a genuine claim no longer holds, or nil.
+func (i *issuer) stands(c claim) error {
+	if i.now().UnixNano() >= c.expires {
+		return errExpired
+	}
+	i.mu.RLock()
+	defer i.mu.RUnlock()
+	if i.revoked.has(c) {
+		return errSignedOut
+	}
+	return nil
+}
+
+// revoke returns all the revocations that still matter.
+func (i *issuer) revoke(c claim) revocations {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	i.revoked.add(c)
+	i.revoked.forget(i.now().UnixNano())
+	return i.revoked.clone()
+}
+
+// cookie is a node's session cookie.
+type cookie struct {
+	name   string
+	secure bool
+}
+
+// newCookie names the cookie after the node and its key: cookies ignore ports, so nodes on one host,
+// and those of two banks, would otherwise overwrite each other's.
+func newCookie(node string, key []byte, secure bool) cookie {
+	digest := sha256.Sum256(append([]byte("cookie name "), key...))
+	return cookie{"calbank-" + node + "-" + hex.EncodeToString(digest[:3]), secure}
+}
+
+// set stores a token in the browser. A negative lifetime removes it.
+func (c cookie) set(w http.ResponseWriter, r *http.Request, token string, lifetime time.Duration) {
+	http.SetCookie(w, &http.Cookie{
+		Name: c.name, Value: token, Path: "/", MaxAge: int(lifetime.Seconds()),
+		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: c.secure || r.TLS != nil,
+	})
+}
+
+func (c cookie) get(r *http.Request) (string, bool) {
+	found, err := r.Cookie(c.name)
+	if err != nil {
+		return "", false
+	}
+	return found.Value, true
+}
+
+// bearer returns the token in the Authorization header, and whether there was such a header.
+func bearer(r *http.Request) (string, bool) {
+	values := r.Header["Authorization"]
+	if len(values) == 0 {
+		return "", false
+	}
+	scheme, token, _ := strings.Cut(values[0], " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return "", true
+	}
+	return strings.TrimSpace(token), true
+}

@@ -1,0 +1,152 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"calbank/fed/fault"
+	"calbank/internal/client"
+	"calbank/web/internal/httpx"
+)
+
+const (
+	startTimeout = 10 * time.Second
+	startPoll    = 25 * time.Millisecond
+)
+
+// nextRevision follows the clock, so that it also passes revisions held only by nodes that a restarted
+// panel has not reached.
+func nextRevision(newest int64) int64 { return max(newest+1, time.Now().UnixMicro()) }
+
+// Refresh reads every node, and brings those that are behind up to date.
+func (c *Cluster) Refresh(ctx context.Context) { c.gather(ctx, c.nodes, c.reconcile) }
+
+// meetNodes makes sure that a change builds on what the nodes hold, right after the panel starts.
+func (c *Cluster) meetNodes(ctx context.Context) {
+	c.mu.Lock()
+	strangers := slices.DeleteFunc(slices.Clone(c.nodes), func(n *node) bool { return !n.seenAt.IsZero() })
+	c.mu.Unlock()
+	c.gather(ctx, strangers, c.read)
+}
+
+// PatchSettings changes the settings. ATMs that it names as unreachable take them when they return.
+func (c *Cluster) PatchSettings(ctx context.Context, patch client.SettingsPatch) (client.SettingsChange, error) {
+	c.meetNodes(ctx)
+	settings, err := c.reviseSettings(patch)
+	if err != nil {
+		return client.SettingsChange{}, err
+	}
+	unreachable := c.gather(ctx, c.nodes, func(ctx context.Context, n *node) error {
+		if !n.isATM {
+			return c.read(ctx, n)
+		}
+		return c.send(ctx, n, func() error { return n.client.PutSettings(ctx, settings) })
+	})
+	return client.SettingsChange{Settings: settings.Settings, Unreachable: unreachable}, nil
+}
+
+func (c *Cluster) reviseSettings(patch client.SettingsPatch) (client.NodeSettings, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.settings == nil {
+		return client.NodeSettings{}, errNoSettings
+	}
+	settings := patch.Apply(c.settings.Settings)
+	if err := settings.Validate(); err != nil {
+		return client.NodeSettings{}, httpx.Invalid("%v", err)
+	}
+	c.settings = &client.NodeSettings{Settings: settings, Revision: nextRevision(c.settings.Revision)}
+	return *c.settings, nil
+}
+
+// SetFaults replaces all faults. The zero Spec heals.
+func (c *Cluster) SetFaults(ctx context.Context, spec fault.Spec) (client.FaultsChange, error) {
+	return c.UpdateFaults(ctx, func(s *fault.Spec) { *s = spec })
+}
+
+// UpdateFaults lets edit change a copy of the faults in force, with no other change in between.
+// Edit must not call the Cluster.
+func (c *Cluster) UpdateFaults(ctx context.Context, edit func(*fault.Spec)) (client.FaultsChange, error) {
+	c.meetNodes(ctx)
+	faults, err := c.reviseFaults(edit)
+	if err != nil {
+		return client.FaultsChange{}, err
+	}
+	unreachable := c.gather(ctx, c.nodes, func(ctx context.Context, n *node) error {
+		return c.send(ctx, n, func() error { return n.client.PutFaults(ctx, faults) })
+	})
+	return client.FaultsChange{Spec: faults.Spec.Clone(), Unreachable: unreachable}, nil
+}
+
+func (c *Cluster) reviseFaults(edit func(*fault.Spec)) (client.NodeFaults, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	spec := c.faults.Spec.Clone()
+	edit(&spec)
+	if err := spec.Validate(c.names); err != nil {
+		return client.NodeFaults{}, httpx.Invalid("%v", err)
+	}
+	c.faults = client.NodeFaults{Spec: spec.Clone(), Revision: nextRevision(c.faults.Revision)}
+	return c.faults, nil
+}
+
+// send makes a change at one node and reads it back, so that the next View shows it.
+func (c *Cluster) send(ctx context.Context, n *node, put func() error) error {
+	err := put()
+	_ = c.read(ctx, n) // The change stands even if this fails, and a failure marks the node as down.
+	return err
+}
+
+func (c *Cluster) supervised(name string) (*node, error) {
+	n, err := c.find(name)
+	if err == nil && c.supervisor == nil {
+		err = httpx.Errorf(http.StatusNotImplemented, "only `atm demo` can kill and start nodes: this panel did not start them")
+	}
+	return n, err
+}
+
+// Kill ends a node's process with SIGKILL.
+func (c *Cluster) Kill(name string) error {
+	n, err := c.supervised(name)
+	if err != nil {
+		return err
+	}
+	if err := c.supervisor.Kill(n.Name); err != nil {
+		return fmt.Errorf("kill %s: %w", n.Name, err)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.markDown(n, time.Now(), errors.New("killed from the panel"))
+	return nil
+}
+
+// Start starts a node again, and returns once it answers and has the newest settings and faults.
+func (c *Cluster) Start(ctx context.Context, name string) error {
+	n, err := c.supervised(name)
+	if err != nil {
+		return err
+	}
+	if err := c.supervisor.Start(n.Name); err != nil {
+		return fmt.Errorf("start %s: %w", n.Name, err)
+	}
+	// A caller that leaves must not make the node look down.
+	patience, cancel := context.WithTimeout(c.life, startTimeout)
+	defer cancel()
+	for {
+		err := c.reconcile(patience, n)
+		if err == nil {
+			return nil
+		}
+		select {
+		case <-time.After(startPoll):
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-patience.Done():
+			return httpx.Errorf(http.StatusGatewayTimeout, "%s was started but does not answer: %v", n.Name, err)
+		}
+	}
+}

@@ -1,0 +1,190 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"time"
+
+	"calbank/internal/client"
+)
+
+const (
+	idlePoll    = 500 * time.Millisecond
+	watchedPoll = 250 * time.Millisecond
+	watchedFor  = 3 * time.Second // after a call of View
+
+	// answerTimeout is how long a node has to answer before it counts as down.
+	answerTimeout = 1500 * time.Millisecond
+	// downGrace is how long a caller waits for a node that is down already, in case it has just returned.
+	downGrace = 200 * time.Millisecond
+)
+
+// poll keeps one node's state fresh and its settings and faults current. Each node has a loop of its
+// own, so a paused one delays no other.
+func (c *Cluster) poll(n *node) {
+	for {
+		next := time.Now().Add(idlePoll)
+		watched := c.watched()
+		if watched {
+			next = time.Now().Add(watchedPoll)
+		}
+		ctx, cancel := context.WithTimeout(c.life, answerTimeout)
+		if c.reconcile(ctx, n) == nil && watched && n.isATM {
+			c.readDetails(ctx, n)
+		}
+		cancel()
+		select {
+		case <-c.life.Done():
+			return
+		case <-n.nudge:
+		case <-time.After(time.Until(next)):
+		}
+	}
+}
+
+func (c *Cluster) watched() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return time.Since(c.watchedAt) < watchedFor
+}
+
+func (c *Cluster) nudgeAll() {
+	for _, n := range c.nodes {
+		select {
+		case n.nudge <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// read asks a node for its state, and adopts its settings and faults if they are the newest.
+func (c *Cluster) read(ctx context.Context, n *node) error {
+	asked := time.Now()
+	state, err := n.client.State(ctx)
+	if err == nil && (state.Name != n.Name || n.isATM && state.Status == nil) {
+		err = fmt.Errorf("%s answers as %.64q", n.URL, state.Name)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if err != nil {
+		c.markDown(n, asked, err)
+		return err
+	}
+	c.adopt(state)
+	if asked.After(n.askedAt) {
+		if n.reach == down && !n.seenAt.IsZero() {
+			c.log.Info("node is reachable again", "node", n.Name)
+		}
+		n.reach, n.askedAt, n.state, n.seenAt, n.problem = up, asked, state, time.Now(), ""
+	}
+	return nil
+}
+
+// markDown needs c.mu. A failure is old news if a later call has succeeded.
+func (c *Cluster) markDown(n *node, asked time.Time, cause error) {
+	if asked.Before(n.askedAt) || c.life.Err() != nil {
+		return
+	}
+	if wrapped, ok := errors.AsType[*url.Error](cause); ok {
+		cause = wrapped.Err
+	}
+	problem := cause.Error()
+	if errors.Is(cause, context.DeadlineExceeded) {
+		problem = fmt.Sprintf("no answer within %v", answerTimeout)
+	}
+	// A node that is still starting is not worth a line, but one that refuses the panel is.
+	if n.reach == up || problem != n.problem && client.StatusOf(cause) != 0 {
+		c.log.Warn("node is unreachable", "node", n.Name, "cause", problem)
+	}
+	n.reach, n.askedAt, n.problem = down, asked, problem
+}
+
+// adopt needs c.mu.
+func (c *Cluster) adopt(state client.NodeState) {
+	if state.Faults.Revision > c.faults.Revision {
+		c.faults = state.Faults
+	}
+	if status := state.Status; status != nil && (c.settings == nil || status.Revision > c.settings.Revision) {
+		c.settings = &client.NodeSettings{Settings: status.Settings, Revision: status.Revision}
+	}
+}
+
+// reconcile reads a node, and gives it the newest settings and faults if it lacks them.
+func (c *Cluster) reconcile(ctx context.Context, n *node) error {
+	if err := c.read(ctx, n); err != nil {
+		return err
+	}
+	c.mu.Lock()
+	state, settings, faults := n.state, c.settings, c.faults
+	c.mu.Unlock()
+
+	staleFaults := state.Faults.Revision < faults.Revision
+	staleSettings := n.isATM && state.Status != nil && state.Status.Revision < settings.Revision
+	if !staleFaults && !staleSettings {
+		return nil
+	}
+	var faultsErr, settingsErr error
+	if staleFaults {
+		faultsErr = n.client.PutFaults(ctx, faults)
+	}
+	if staleSettings {
+		settingsErr = n.client.PutSettings(ctx, *settings)
+	}
+	return errors.Join(faultsErr, settingsErr, c.read(ctx, n))
+}
+
+// gather runs call on each of nodes at once, and names those for which it did not succeed in time.
+func (c *Cluster) gather(ctx context.Context, nodes []*node, call func(context.Context, *node) error) []string {
+	return c.gatherWithin(ctx, answerTimeout, nodes, call)
+}
+
+// gatherWithin gives the calls timeout. They outlive a caller that leaves, so a change is never half sent.
+func (c *Cluster) gatherWithin(ctx context.Context, timeout time.Duration, nodes []*node, call func(context.Context, *node) error) []string {
+	grace, cancel := context.WithTimeout(ctx, downGrace)
+	defer cancel()
+	results := make([]chan error, len(nodes))
+	patience := make([]context.Context, len(nodes))
+
+	c.mu.Lock()
+	for i, n := range nodes {
+		results[i], patience[i] = make(chan error, 1), ctx
+		if n.reach == down {
+			patience[i] = grace
+		}
+		if c.life.Err() != nil {
+			results[i] <- c.life.Err()
+			continue
+		}
+		c.tasks.Go(func() {
+			ctx, cancel := context.WithTimeout(c.life, timeout)
+			defer cancel()
+			results[i] <- call(ctx, n)
+		})
+	}
+	c.mu.Unlock()
+
+	failed := []string{}
+	for i, n := range nodes {
+		if await(patience[i], results[i]) != nil {
+			failed = append(failed, n.Name)
+		}
+	}
+	return failed
+}
+
+// await prefers a result that is there to a context that has ended.
+func await(ctx context.Context, result <-chan error) error {
+	select {
+	case err := <-result:
+		return err
+	case <-ctx.Done():
+	}
+	select {
+	case err := <-result:
+		return err
+	default:
+		return ctx.Err()
+	}
+}

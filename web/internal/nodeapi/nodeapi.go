@@ -1,0 +1,100 @@
+// Package nodeapi serves the routes by which the panel reaches any member, ATM or RTI, out of band.
+package nodeapi
+
+import (
+	"log/slog"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/go-chi/chi/v5"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/fed/fault"
+	"calbank/internal/client"
+	"calbank/web/internal/httpx"
+)
+
+// NullableFaults names the lists of a fault.Spec, which may be null as well as empty.
+var NullableFaults = []string{"links", "partition", "nodes"}
+
+// Member is one process of the federation.
+type Member struct {
+	Name    string
+	Members []string // the ATMs and the RTI
+	Faults  *fault.Injector
+	Status  func() atm.Status // nil for the RTI
+	Log     *slog.Logger
+}
+
+type api struct {
+	Member
+	started bank.Stamp
+
+	mu       sync.Mutex
+	revision int64 // of the faults; 0 for those that the process started with
+}
+
+// Mount adds the routes to a router that admits only the operator.
+func Mount(router chi.Router, member Member) {
+	a := &api{Member: member, started: bank.Stamp(time.Now().UnixNano())}
+	router.Method(http.MethodGet, "/api/v1/admin/state", httpx.Handler(a.state))
+	router.Method(http.MethodPut, "/api/v1/admin/faults", httpx.Handler(a.putFaults))
+}
+
+func (a *api) state(w http.ResponseWriter, _ *http.Request) error {
+	state := client.NodeState{Name: a.Name, Started: a.started, Faults: a.faults()}
+	if a.Status != nil {
+		state.Status = new(a.Status())
+	}
+	return httpx.WriteJSON(w, http.StatusOK, state)
+}
+
+func (a *api) faults() client.NodeFaults {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return client.NodeFaults{Spec: a.Faults.Spec().Clone(), Revision: a.revision}
+}
+
+func (a *api) putFaults(w http.ResponseWriter, r *http.Request) error {
+	if a.Faults == nil {
+		return httpx.Errorf(http.StatusNotImplemented, "%s was started without fault injection", a.Name)
+	}
+	var faults client.NodeFaults
+	if err := httpx.ReadJSON(r, httpx.MaxAdminBodyBytes, &faults, NullableFaults...); err != nil {
+		return err
+	}
+	if err := CheckRevision(faults.Revision); err != nil {
+		return err
+	}
+	if err := faults.Spec.Validate(a.Members); err != nil {
+		return httpx.Invalid("%v", err)
+	}
+	a.apply(faults)
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+// apply ignores an older revision, such as one that waited in the socket of a paused process.
+func (a *api) apply(faults client.NodeFaults) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if faults.Revision <= a.revision {
+		return
+	}
+	a.revision = faults.Revision
+	if !faults.Spec.Equal(a.Faults.Spec()) {
+		a.Faults.Set(faults.Spec)
+		a.Log.Debug("faults changed", "revision", faults.Revision)
+	}
+}
+
+// CheckRevision refuses a revision that is not positive, or so high that no later one could follow it.
+func CheckRevision(revision int64) error {
+	const highest = 1 << 53
+	if revision < 1 || revision >= highest {
+		return httpx.Invalid("revision must be from 1 to %d", int64(highest-1))
+	}
+	return nil
+}

@@ -1,0 +1,41 @@
+// Package page defines what the two HTML pages are given.
+//
+// A page registers its routes on the node's router, anywhere but under /api/. Requests reach it with the
+// Host and cross-site checks passed, the body limited, and these headers set: a content security policy
+// with no inline script or style, and Cache-Control: no-store, which an asset may replace.
+package page
+
+import (
+	"log/slog"
+
+	"calbank/bank"
+	"calbank/web/internal/atmapi"
+	"calbank/web/internal/auth"
+	"calbank/web/internal/cluster"
+	"calbank/web/internal/socket"
+)
+
+// Card is a demo account that the pages may offer, PIN and all.
+type Card struct {
+	Account bank.AccountID
+	PIN     string
+	Note    string // such as "$100, no overdraft"; may be empty
+}
+
+// ATM is what the customer's page is given.
+type ATM struct {
+	Node      atmapi.Node
+	Customers *auth.Customers
+	Sockets   *socket.Hub
+	Cards     []Card // empty outside the demo
+	Log       *slog.Logger
+}
+
+// Panel is what the operator's page is given.
+type Panel struct {
+	Cluster  *cluster.Cluster
+	Operator *auth.Operator
+	Sockets  *socket.Hub
+	Cards    []Card // empty outside the demo
+	Log      *slog.Logger
+}

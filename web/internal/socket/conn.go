@@ -1,0 +1,157 @@
+//nolint:staticcheck // the library is frozen upstream; its successor has the same API
+package socket
+
+import (
+	"context"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"nhooyr.io/websocket"
+)
+
+// Conn is one browser's socket. Its methods are safe for concurrent use and never block.
+type Conn struct {
+	ws       *websocket.Conn
+	raw      net.Conn
+	end      context.CancelFunc
+	wake     chan struct{}
+	received chan []byte
+
+	mu    sync.Mutex
+	queue []message
+}
+
+type message struct {
+	topic string
+	text  []byte
+}
+
+// Send queues a text message, which the caller must not change afterwards. A browser that has
+// MaxQueued messages waiting is dropped; it catches up when it reconnects.
+func (c *Conn) Send(text []byte) { c.SendLatest("", text) }
+
+// SendLatest is like Send, but replaces a message on the same topic that is still waiting.
+func (c *Conn) SendLatest(topic string, text []byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if topic != "" {
+		c.queue = slices.DeleteFunc(c.queue, func(m message) bool { return m.topic == topic })
+	}
+	if len(c.queue) >= MaxQueued {
+		c.end()
+		return
+	}
+	c.queue = append(c.queue, message{topic, text})
+	select {
+	case c.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Received delivers the browser's messages. A session whose page sends none may ignore it.
+func (c *Conn) Received() <-chan []byte { return c.received }
+
+func (c *Conn) run(closing context.Context, session func(context.Context, *Conn)) {
+	ctx, end := context.WithCancel(closing)
+	c.end = end
+	var tasks sync.WaitGroup
+	returned := make(chan struct{})
+	defer func() {
+		close(returned)
+		end()
+		tasks.Wait()
+	}()
+	tasks.Go(func() { c.read(ctx) })
+	tasks.Go(func() { c.ping(ctx) })
+
+	written := make(chan struct{})
+	tasks.Go(func() {
+		defer close(written)
+		c.write(returned)
+	})
+	tasks.Go(func() {
+		<-ctx.Done()
+		select {
+		case <-written:
+		case <-time.After(closeTimeout):
+		}
+		_ = c.raw.Close()
+	})
+	session(ctx, c)
+}
+
+// read keeps a reader on the socket, without which pongs and the browser's close go unseen.
+func (c *Conn) read(ctx context.Context) {
+	defer c.end()
+	for {
+		_, text, err := c.ws.Read(context.Background())
+		if err != nil {
+			return
+		}
+		select {
+		case c.received <- text:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (c *Conn) ping(ctx context.Context) {
+	defer c.end()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pingEvery):
+		}
+		patience, cancel := context.WithTimeout(ctx, writeTimeout)
+		err := c.ws.Ping(patience)
+		cancel()
+		if err != nil {
+			return
+		}
+	}
+}
+
+func (c *Conn) write(returned <-chan struct{}) {
+	defer c.end()
+	defer c.ws.CloseNow()
+	for {
+		select {
+		case <-c.wake:
+			if c.flush() != nil {
+				return
+			}
+		case <-returned:
+			if c.flush() == nil {
+				_ = c.ws.Close(websocket.StatusNormalClosure, "")
+			}
+			return
+		}
+	}
+}
+
+func (c *Conn) flush() error {
+	for text, ok := c.next(); ok; text, ok = c.next() {
+		ctx, cancel := context.WithTimeout(context.Background(), writeTimeout)
+		err := c.ws.Write(ctx, websocket.MessageText, text)
+		cancel()
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Conn) next() ([]byte, bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.queue) == 0 {
+		return nil, false
+	}
+	text := c.queue[0].text
+	c.queue = slices.Delete(c.queue, 0, 1)
+	return text, true
+}

@@ -1,0 +1,138 @@
+// Package socket serves the pages' WebSockets within fixed limits. Sending never blocks, so a slow or
+// hidden tab never slows the bank. It is the only package that imports the WebSocket library.
+package socket
+
+import (
+	"bufio"
+	"context"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	"nhooyr.io/websocket" //nolint:staticcheck // frozen upstream; its successor has the same API
+
+	"calbank/web/internal/httpx"
+)
+
+// The limits of a Hub.
+const (
+	MaxSockets      = 512      // at one node
+	MaxPerOwner     = 64       // for one account, or for the operator
+	MaxQueued       = 64       // messages that wait for one browser
+	MaxMessageBytes = 16 << 10 // from a browser
+
+	pingEvery    = 15 * time.Second
+	writeTimeout = 10 * time.Second
+	closeTimeout = 500 * time.Millisecond
+)
+
+// Hub counts a node's sockets and ends them at shutdown, which http.Server does not.
+type Hub struct {
+	closing context.Context
+	close   context.CancelFunc
+	running sync.WaitGroup
+
+	mu     sync.Mutex
+	open   int
+	owners map[string]int
+}
+
+// NewHub returns a Hub with no sockets.
+func NewHub() *Hub {
+	closing, cancel := context.WithCancel(context.Background())
+	return &Hub{closing: closing, close: cancel, owners: map[string]int{}}
+}
+
+// Close ends every socket and waits for their sessions to return.
+func (h *Hub) Close() {
+	h.mu.Lock()
+	h.close()
+	h.mu.Unlock()
+	h.running.Wait()
+}
+
+// Open returns the number of open sockets.
+func (h *Hub) Open() int {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.open
+}
+
+// Serve upgrades a request that the caller has authenticated as owner, and runs session. The session's
+// context ends when the browser leaves or falls behind, or the node shuts down. When session returns,
+// what it has queued is sent and the socket closes.
+func (h *Hub) Serve(w http.ResponseWriter, r *http.Request, owner string, session func(context.Context, *Conn)) {
+	err := checkUpgrade(r)
+	if err == nil {
+		err = h.admit(owner)
+	}
+	if err != nil {
+		httpx.Fail(w, err)
+		return
+	}
+	defer h.leave(owner)
+
+	hijacker := &keepConn{ResponseWriter: w}
+	ws, err := websocket.Accept(hijacker, r, nil) //nolint:staticcheck // see the import
+	if err != nil {
+		return // Accept has answered.
+	}
+	ws.SetReadLimit(MaxMessageBytes) //nolint:staticcheck // see the import
+	conn := &Conn{ws: ws, raw: hijacker.conn, wake: make(chan struct{}, 1), received: make(chan []byte)}
+	conn.run(h.closing, session)
+}
+
+func checkUpgrade(r *http.Request) error {
+	if origin := r.Header.Get("Origin"); origin != "" {
+		if u, err := url.Parse(origin); err != nil || !strings.EqualFold(u.Host, r.Host) {
+			return httpx.Errorf(http.StatusForbidden, "a page from %.80q may not open this socket", origin)
+		}
+	}
+	if !strings.EqualFold(r.Header.Get("Upgrade"), "websocket") {
+		return httpx.Errorf(http.StatusUpgradeRequired, "this route is a WebSocket")
+	}
+	return nil
+}
+
+func (h *Hub) admit(owner string) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	switch {
+	case h.closing.Err() != nil:
+		return httpx.Errorf(http.StatusServiceUnavailable, "the node is shutting down")
+	case h.open >= MaxSockets:
+		return httpx.Errorf(http.StatusServiceUnavailable, "the node has its limit of %d sockets open", MaxSockets)
+	case h.owners[owner] >= MaxPerOwner:
+		return httpx.Errorf(http.StatusTooManyRequests, "you have your limit of %d sockets open: close some tabs", MaxPerOwner)
+	}
+	h.open++
+	h.owners[owner]++
+	h.running.Add(1)
+	return nil
+}
+
+func (h *Hub) leave(owner string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.open--
+	if h.owners[owner]--; h.owners[owner] == 0 {
+		delete(h.owners, owner)
+	}
+	h.running.Done()
+}
+
+// keepConn remembers the hijacked connection, because closing it is the only way to cut short the
+// library's closing handshake, which waits ten seconds for a browser that has stopped reading.
+type keepConn struct {
+	http.ResponseWriter
+	conn net.Conn
+}
+
+func (k *keepConn) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	conn, buffers, err := http.NewResponseController(k.ResponseWriter).Hijack()
+	k.conn = conn
+	return conn, buffers, err
+}

@@ -1,0 +1,95 @@
+package web
+
+import (
+	"cmp"
+	"crypto/tls"
+	"log/slog"
+	"net/http"
+
+	"calbank/config"
+	"calbank/fed/fault"
+	"calbank/internal/client"
+	"calbank/web/internal/cluster"
+	"calbank/web/internal/httpx"
+	"calbank/web/internal/metrics"
+	"calbank/web/internal/panelapi"
+)
+
+// Address locates a node's HTTP server: Name, URL for the panel, and PublicURL for a browser.
+type Address = cluster.Address
+
+// Supervisor ends and starts the nodes' processes. Both calls do nothing to a node already in that state.
+type Supervisor = cluster.Supervisor
+
+// PanelOptions describe the panel's site.
+type PanelOptions struct {
+	Access
+	ATMs   []Address // in the configuration's order
+	RTIURL string
+	// ClientTLS is for nodes that serve HTTPS under a private authority. It may be nil.
+	ClientTLS  *tls.Config
+	Supervisor Supervisor // nil unless this process started the nodes
+	Cards      []Card     // only for a demo
+	Log        *slog.Logger
+}
+
+// Panel is the operator's site.
+type Panel struct {
+	*Site
+	cluster *cluster.Cluster
+}
+
+// NewPanel returns the panel, which polls the nodes until it is closed. They need not be up yet.
+func NewPanel(o PanelOptions) (*Panel, error) {
+	var policy httpx.Policy
+	for _, atm := range o.ATMs {
+		policy.FrameSources = append(policy.FrameSources, cmp.Or(atm.PublicURL, atm.URL))
+	}
+	site, err := newSite(config.PanelName, o.Access, policy, o.Log)
+	if err != nil {
+		return nil, err
+	}
+	p := &Panel{site, cluster.New(cluster.Options{
+		ATMs: o.ATMs, RTI: Address{Name: config.RTIName, URL: o.RTIURL}, Token: o.OperatorToken,
+		Supervisor: o.Supervisor, HTTP: client.NewHTTPClient(o.ClientTLS), Log: site.log,
+	})}
+	p.closers = append(p.closers, p.cluster.Close)
+	p.mountProbes(p.notReady, metrics.Panel(p.cluster.Peek))
+	panelapi.Mount(p.admin, p.cluster)
+	p.router.Method(http.MethodGet, "/login", httpx.Handler(p.signIn))
+	p.router.Method(http.MethodPost, "/login", httpx.Handler(p.signIn))
+	p.router.Post("/logout", p.signOut)
+	return p, nil
+}
+
+// Faults returns the faults in force, which a node that starts must have before its first link opens.
+// A Supervisor may call it.
+func (p *Panel) Faults() fault.Spec { return p.cluster.Faults() }
+
+func (p *Panel) notReady() string {
+	for _, atm := range p.cluster.Peek().ATMs {
+		if atm.Up {
+			return ""
+		}
+	}
+	return "the panel cannot reach any ATM"
+}
+
+// signIn redirects at once, which takes the token out of the address bar. A browser with a wrong token,
+// as from the link of an earlier bank, goes to the page that asks for one.
+func (p *Panel) signIn(w http.ResponseWriter, r *http.Request) error {
+	target := "/"
+	if err := p.operator.SignIn(w, r, r.FormValue("token")); err != nil {
+		if r.Header.Get("Sec-Fetch-Mode") != "navigate" {
+			return err
+		}
+		target = "/?refused=1"
+	}
+	http.Redirect(w, r, target, http.StatusSeeOther)
+	return nil
+}
+
+func (p *Panel) signOut(w http.ResponseWriter, r *http.Request) {
+	p.operator.SignOut(w, r)
+	http.Redirect(w, r, "/", http.StatusSeeOther)
+}

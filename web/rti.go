@@ -1,0 +1,49 @@
+package web
+
+import (
+	"log/slog"
+	"slices"
+	"strings"
+
+	"calbank/config"
+	"calbank/fed/fault"
+	"calbank/web/internal/httpx"
+	"calbank/web/internal/metrics"
+	"calbank/web/internal/nodeapi"
+)
+
+// RTIOptions describe the RTI's site.
+type RTIOptions struct {
+	Access
+	ATMs []string // in the configuration's order
+	// Linked reports whether the link to the ATM with that index is up, as (*link.Mesh).Up does.
+	Linked func(atm int) bool
+	Faults *fault.Injector // the one beneath the RTI's links
+	Log    *slog.Logger
+}
+
+// NewRTI returns the RTI's site, which has no page: only its health, its metrics and the panel's way in.
+func NewRTI(o RTIOptions) (*Site, error) {
+	site, err := newSite(config.RTIName, o.Access, httpx.Policy{}, o.Log)
+	if err != nil {
+		return nil, err
+	}
+	site.mountProbes(o.notReady, metrics.RTI(o.ATMs, o.Linked))
+	nodeapi.Mount(site.admin, nodeapi.Member{
+		Name: config.RTIName, Members: slices.Concat(o.ATMs, []string{config.RTIName}), Faults: o.Faults, Log: site.log,
+	})
+	return site, nil
+}
+
+func (o RTIOptions) notReady() string {
+	var missing []string
+	for i, name := range o.ATMs {
+		if !o.Linked(i) {
+			missing = append(missing, name)
+		}
+	}
+	if len(missing) == 0 {
+		return ""
+	}
+	return "the RTI cannot grant tags, having no link to " + strings.Join(missing, ", ")
+}

@@ -1,0 +1,152 @@
+// Package web is the HTTP face of each process: an ATM's page and API, the RTI's health, and the
+// operator's panel. It assembles the packages under internal into one Site for each.
+package web
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/go-chi/chi/v5"
+	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/net/netutil"
+
+	"calbank/web/internal/auth"
+	"calbank/web/internal/httpx"
+	"calbank/web/internal/metrics"
+	"calbank/web/internal/page"
+	"calbank/web/internal/socket"
+)
+
+const (
+	maxConnections = 8192
+	maxHeaderBytes = 64 << 10 // a browser sends the cookies of every node on the host
+	readTimeout    = 15 * time.Second
+	writeTimeout   = 2*httpx.MaxWait + 30*time.Second // opening an account waits twice
+	idleTimeout    = 2 * time.Minute
+	drainTimeout   = 3 * time.Second
+)
+
+// Access says how a Site is reached, and by whom.
+type Access struct {
+	OperatorToken string
+	// PublicURL is where a browser reaches the site. If it is HTTPS, cookies are marked Secure.
+	PublicURL string
+	// Hosts are other names or URLs that may appear in the Host header. Loopback always may.
+	Hosts []string
+}
+
+func (a Access) secure() bool { return strings.HasPrefix(a.PublicURL, "https://") }
+
+// Card is a demo account that the pages offer, PIN and all.
+type Card = page.Card
+
+// HashPIN returns the slow, salted hash of a PIN, for bank.Terms.
+func HashPIN(pin string) (string, error) { return auth.HashPIN(pin) }
+
+// SignInLink returns the link that signs a browser in to the panel.
+func SignInLink(panelURL, operatorToken string) string {
+	return strings.TrimRight(panelURL, "/") + "/login?token=" + url.QueryEscape(operatorToken)
+}
+
+// Site is one process's routes.
+type Site struct {
+	handler  http.Handler
+	router   *chi.Mux
+	admin    chi.Router // admits only the operator
+	operator *auth.Operator
+	sockets  *socket.Hub
+	log      *slog.Logger
+
+	closers []func() // run last to first
+	closing sync.Once
+}
+
+func newSite(name string, access Access, policy httpx.Policy, log *slog.Logger) (*Site, error) {
+	operator, err := auth.NewOperator(name, access.OperatorToken, access.secure())
+	if err != nil {
+		return nil, err
+	}
+	if log == nil {
+		log = slog.New(slog.DiscardHandler)
+	}
+	router := httpx.NewRouter()
+	policy.Hosts = append([]string{access.PublicURL}, access.Hosts...)
+	return &Site{
+		handler: httpx.Guard(policy, router), router: router, admin: router.With(operator.Require),
+		operator: operator, sockets: socket.NewHub(), log: log,
+	}, nil
+}
+
+// mountProbes adds the routes that every process has. notReady returns why not, or "".
+func (s *Site) mountProbes(notReady func() string, collector prometheus.Collector) {
+	probe := func(path string, handler http.Handler) {
+		s.router.Method(http.MethodGet, path, handler)
+		s.router.Method(http.MethodHead, path, handler)
+	}
+	probe("/healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		httpx.WriteEncoded(w, http.StatusOK, []byte(`{"status":"ok"}`+"\n"))
+	}))
+	probe("/readyz", httpx.Handler(func(w http.ResponseWriter, _ *http.Request) error {
+		if why := notReady(); why != "" {
+			return httpx.Errorf(http.StatusServiceUnavailable, "%s", why)
+		}
+		httpx.WriteEncoded(w, http.StatusOK, []byte(`{"status":"ready"}`+"\n"))
+		return nil
+	}))
+	s.router.Method(http.MethodGet, "/metrics", metrics.Handler(collector, s.sockets.Open))
+}
+
+func (s *Site) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.handler.ServeHTTP(w, r) }
+
+// Close ends the site's sockets and background work. Serve calls it.
+func (s *Site) Close() {
+	s.closing.Do(func() {
+		s.sockets.Close()
+		for _, closer := range slices.Backward(s.closers) {
+			closer()
+		}
+	})
+}
+
+// Serve answers on listener, over TLS unless config is nil, until ctx ends. It then gives the requests
+// in progress three seconds, closes the listener and the site, and returns nil.
+func (s *Site) Serve(ctx context.Context, listener net.Listener, config *tls.Config) error {
+	defer s.Close()
+	server := &http.Server{
+		Handler:        s,
+		MaxHeaderBytes: maxHeaderBytes,
+		ReadTimeout:    readTimeout,
+		WriteTimeout:   writeTimeout,
+		IdleTimeout:    idleTimeout,
+		ErrorLog:       slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
+	}
+	listener = netutil.LimitListener(listener, maxConnections)
+	if config != nil {
+		listener = tls.NewListener(listener, config)
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	select {
+	case err := <-failed:
+		return errors.Join(err, server.Close())
+	case <-ctx.Done():
+	}
+
+	drain, cancel := context.WithTimeout(context.Background(), drainTimeout)
+	defer cancel()
+	server.RegisterOnShutdown(s.Close)
+	if server.Shutdown(drain) != nil {
+		_ = server.Close() // The listener is closed already, which is all that it could report.
+	}
+	<-failed
+	return nil
+}
