@@ -1,0 +1,228 @@
+package fed
+
+import (
+	"slices"
+	"time"
+
+	"calbank/reactors"
+)
+
+// tagsPerStep bounds one step's work, so that a backlog does not hold up promises and answers.
+const tagsPerStep = 4096
+
+// advance executes every tag that it can, and returns how long it is until time alone allows more.
+// now is from the scheduler's Poll.
+func (f *Federate) advance(now reactors.Time) (idle time.Duration, err error) {
+	f.waits.update(now, f.node.elapsed, f.coordination == Decentralized)
+	for range tagsPerStep {
+		if f.finished() {
+			f.reportLeftovers()
+			return Infinite, nil
+		}
+		if !f.inTag {
+			tag := f.choose(now)
+			if tag == reactors.Forever {
+				return f.untilNext(now), nil
+			}
+			f.begin(tag)
+		}
+		idle = f.resolveInputs()
+		complete, err := f.scheduler.React()
+		if err != nil {
+			return 0, err
+		}
+		if f.scheduler.StopAsked() {
+			f.propose(reactors.Never)
+		}
+		if !complete || f.Tag() == f.last {
+			f.sendNulls()
+		}
+		if !complete {
+			f.ask(f.Tag())
+			return idle, nil
+		}
+		f.inTag, f.completed, f.executed, f.changed = false, f.Tag(), true, true
+		if f.progress != nil {
+			f.frontier = f.Frontier()
+		}
+	}
+	return 0, nil
+}
+
+// next returns the next event tag: the earliest at which there is something to do.
+func (f *Federate) next() reactors.Tag {
+	if f.inTag {
+		return f.Tag()
+	}
+	if f.finished() {
+		return reactors.Forever
+	}
+	next := f.scheduler.Next()
+	for _, in := range f.inlets {
+		next = next.Min(in.head())
+	}
+	if f.Tag().Before(f.provisional) {
+		next = next.Min(f.provisional)
+	}
+	// A tardy message takes the next free tag.
+	return next.Max(f.Tag().Next()).Min(f.last)
+}
+
+// choose returns the tag to begin now, or Forever.
+func (f *Federate) choose(now reactors.Time) reactors.Tag {
+	next := f.next()
+	if f.mayBegin(next, now) {
+		return next
+	}
+	if f.progress == nil {
+		return reactors.Forever
+	}
+	// With no event to handle, follow the promises, or else wake for a frontier that has moved.
+	own, others := reactors.Tag{Time: now}, reactors.Forever
+	for _, in := range f.inlets {
+		if in.stream.local {
+			own = own.Min(in.known())
+		} else {
+			others = others.Min(in.known())
+		}
+	}
+	tag := reactors.Tag{Time: min(own.Time, max(others.Time, f.waits.over))}
+	if !f.Tag().Before(tag) && f.frontier.Before(f.Frontier()) {
+		tag = f.Tag().Next()
+	}
+	if f.Tag().Before(tag) && tag.Before(next) && f.mayBegin(tag, now) {
+		return tag
+	}
+	return reactors.Forever
+}
+
+// mayBegin is the rule for advancing, under either coordination.
+func (f *Federate) mayBegin(tag reactors.Tag, now reactors.Time) bool {
+	if now < tag.Time || f.onHold(tag) {
+		return false
+	}
+	// With a full TAG every input at the tag is known. Otherwise it is enough to know all before it,
+	// and then each reaction waits for the inputs that it depends on.
+	needed := tag
+	if f.coordination == Decentralized || tag == f.provisional || tag == f.last {
+		needed = tag.Prev()
+	}
+	waitedOut := tag.Time <= f.waits.over && tag != f.last
+	return !slices.ContainsFunc(f.inlets, func(in *inlet) bool {
+		return in.known().Before(needed) && (in.stream.local || !waitedOut)
+	})
+}
+
+// onHold reports whether something other than time and inputs keeps tag from beginning.
+func (f *Federate) onHold(tag reactors.Tag) bool {
+	undecided := f.proposal != reactors.Never && f.node.control.Stop == reactors.Never
+	return tag == reactors.Forever || undecided && !tag.Before(f.proposal) ||
+		f.node.config.Durable == nil && slices.ContainsFunc(f.outs, func(s *outStream) bool { return len(s.tail) >= MaxBacklog })
+}
+
+// untilNext returns how long it is until the next tag's time has come, or has been waited out.
+func (f *Federate) untilNext(now reactors.Time) time.Duration {
+	next := f.next()
+	if f.onHold(next) {
+		return Infinite
+	}
+	if now < next.Time {
+		return f.node.clock.Until(next.Time)
+	}
+	// A federate that follows promises asks only for what its own process sent: see arrived.
+	for _, in := range f.inlets {
+		if in.stream.local {
+			in.stream.ask(next)
+		}
+	}
+	if f.progress == nil {
+		f.ask(next)
+	}
+	return f.untilWaitedOut(next, 0)
+}
+
+func (f *Federate) untilWaitedOut(tag reactors.Tag, staa time.Duration) time.Duration {
+	if f.coordination == Centralized || tag == f.last {
+		return Infinite
+	}
+	return f.waits.until(tag.Time.Add(staa), f.node.clock)
+}
+
+func (f *Federate) begin(tag reactors.Tag) {
+	f.inTag, f.changed = true, true
+	f.scheduler.Begin(tag, tag == f.last)
+	if f.progress != nil {
+		f.scheduler.Raise(f.progress)
+	}
+}
+
+// resolveInputs settles each input that can be at the current tag, and returns how long it is
+// until another can be assumed absent.
+func (f *Federate) resolveInputs() time.Duration {
+	tag, idle := f.Tag(), Infinite
+	for _, in := range f.inlets {
+		if !f.scheduler.Unknown(in.index) {
+			continue
+		}
+		if head := in.head(); head.Before(tag) {
+			if !f.scheduler.Deliver(in.index, in.pop(), head) {
+				f.node.config.OnFault(Fault{in.ToPort, head, tag})
+			}
+			continue
+		}
+		if in.known().Before(tag) {
+			if in.stream.local {
+				continue // it is never late by more than local work, so it is never given up on
+			}
+			if f.waits.over < tag.Time.Add(in.staa) || tag == f.last {
+				idle = min(idle, f.untilWaitedOut(tag, in.staa))
+				continue
+			}
+		}
+		f.scheduler.Absent(in.index)
+		// A delay maps all microsteps of one time to one tag, and the last value counts.
+		for in.head() == tag {
+			f.scheduler.Deliver(in.index, in.pop(), tag)
+		}
+	}
+	return idle
+}
+
+// takePhysical hands over what came on physical connections, which is tagged from the clock.
+func (f *Federate) takePhysical() {
+	for _, in := range f.physical {
+		for len(in.inbox) > 0 {
+			f.scheduler.Deliver(in.index, in.pop(), reactors.Never)
+		}
+	}
+}
+
+// promise returns the tag through which the federate has sent all that it will.
+func (f *Federate) promise(now reactors.Time) reactors.Tag {
+	if f.inTag {
+		return f.Tag().Prev()
+	}
+	earliest := f.next().Min(f.horizon(now))
+	for _, in := range f.inlets {
+		earliest = earliest.Min(in.known().Next())
+	}
+	return earliest.Prev().Max(f.completed)
+}
+
+// horizon returns the earliest tag of an event that the RTI cannot foresee: a physical action, or
+// a message from a federate in this process.
+func (f *Federate) horizon(now reactors.Time) reactors.Tag {
+	horizon := reactors.Forever
+	if f.finished() {
+		return horizon
+	}
+	if f.scheduler.HasPhysicalSources() {
+		horizon = reactors.Tag{Time: now + 1}
+	}
+	for _, in := range f.inlets {
+		if in.stream.local {
+			horizon = horizon.Min(in.known().Next())
+		}
+	}
+	return horizon.Max(f.completed.Next())
+}

@@ -1,0 +1,165 @@
+package fed
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+
+	"calbank/fed/internal/wire"
+	"calbank/reactors"
+)
+
+// NewNode returns the part of p that runs on member c.Self. Every member builds the whole program,
+// and so they agree on its channels.
+func NewNode(p *reactors.Program, c Config) (*Node, error) {
+	if err := p.Check(); err != nil {
+		return nil, err
+	}
+	names, channels := p.Federates(), p.Channels()
+	c.fillDefaults(len(names))
+	if err := c.check(names, channels); err != nil {
+		return nil, err
+	}
+	n := &Node{
+		config: c, names: names, rti: slices.Max(c.Hosts) + 1, outlets: map[int]*outlet{},
+		sync: &clockSync{source: c.Time, skew: c.Skew, trust: c.TrustClock, period: c.SyncPeriod},
+		wake: make(chan struct{}, 1), control: wire.Undecided,
+	}
+	n.clock, n.outbox, n.connected = reactors.NewClock(n.sync), wire.NewOutbox(n.rti+1, c.Send), make([]bool, n.rti+1)
+	for index, host := range c.Hosts {
+		if host != c.Self {
+			continue
+		}
+		if err := n.addFederate(p, index); err != nil {
+			return nil, err
+		}
+	}
+	for index, channel := range channels {
+		n.addChannel(index, channel)
+	}
+	if c.Durable != nil {
+		n.restore(c.Durable)
+	}
+	return n, nil
+}
+
+func (c *Config) fillDefaults(federates int) {
+	if c.Hosts == nil {
+		for i := range federates {
+			c.Hosts = append(c.Hosts, i)
+		}
+	}
+	if c.Time == nil {
+		c.Time = reactors.SystemTime()
+	}
+	if c.OnFault == nil {
+		c.OnFault = func(f Fault) { slog.Warn("tardy message", "fault", f.String()) }
+	}
+	c.Period = cmp.Or(c.Period, DefaultPeriod)
+}
+
+func (c *Config) check(names []string, channels []reactors.Channel) error {
+	switch {
+	case len(names) > wire.MaxIndex || len(channels) > wire.MaxIndex:
+		return fmt.Errorf("a federation has at most %d federates and as many connections between them", wire.MaxIndex)
+	case len(c.Hosts) != len(names):
+		return fmt.Errorf("the program has %d federates, and Hosts places %d", len(names), len(c.Hosts))
+	case !slices.Contains(c.Hosts, c.Self) || slices.Min(c.Hosts) < 0:
+		return fmt.Errorf("no federate runs on member %d", c.Self)
+	case c.Period < 0 || c.BusyPeriod < 0:
+		return errors.New("a period must not be negative")
+	}
+	for name, sta := range c.STA {
+		if !slices.Contains(names, name) || sta < 0 {
+			return fmt.Errorf("STA %v for %q: an STA is not negative and names one of the federates %v", sta, name, names)
+		}
+	}
+	for port, staa := range c.STAA {
+		if !slices.ContainsFunc(channels, func(ch reactors.Channel) bool { return ch.ToPort == port }) || staa < 0 {
+			return fmt.Errorf("STAA %v for %q: an STAA is not negative and names an input fed by another federate", staa, port)
+		}
+	}
+	return c.checkPlacement(channels)
+}
+
+func (c *Config) checkPlacement(channels []reactors.Channel) error {
+	durablePort, durableTo := "", map[int]bool{}
+	for _, ch := range channels {
+		if c.Hosts[ch.From] == c.Hosts[ch.To] {
+			if slices.ContainsFunc(channels, func(in reactors.Channel) bool { return in.To == ch.From && !in.Physical }) {
+				return fmt.Errorf("%s → %s stays within a member, so its sender must have no logical inputs", ch.FromPort, ch.ToPort)
+			}
+		} else if c.Durable != nil && c.Hosts[ch.From] == c.Self {
+			if durablePort = cmp.Or(durablePort, ch.FromPort); durablePort != ch.FromPort || durableTo[ch.To] {
+				return fmt.Errorf("%s → %s: a durable member sends from one port, once to each federate", ch.FromPort, ch.ToPort)
+			}
+			durableTo[ch.To] = true
+		}
+	}
+	return nil
+}
+
+func (n *Node) addFederate(p *reactors.Program, index int) (err error) {
+	f := &Federate{
+		node: n, index: index, coordination: n.config.Coordination, waits: newWaits(n.config.STA[n.names[index]]),
+		provisional: reactors.Never, frontier: reactors.Never, completed: reactors.Never,
+		last: reactors.Forever, proposal: reactors.Never,
+	}
+	f.scheduler, err = reactors.NewScheduler(p, index, reactors.Boundary{Clock: n.clock, Wake: n.wake, Send: f.send})
+	n.federates = append(n.federates, f)
+	return err
+}
+
+func (n *Node) addChannel(index int, channel reactors.Channel) {
+	from, to := n.Federate(channel.From), n.Federate(channel.To)
+	var in *inStream
+	if to != nil {
+		if in = to.inStream(channel.From); in == nil {
+			never := reactors.Never
+			in = &inStream{to: to, from: channel.From, local: from != nil, last: never, promised: never, want: never, pending: noBound}
+			to.ins = append(to.ins, in)
+		}
+		let := &inlet{Channel: channel, index: index, stream: in, staa: n.config.STAA[channel.ToPort], through: reactors.Never}
+		in.inlets = append(in.inlets, let)
+		if channel.Physical {
+			to.physical = append(to.physical, let)
+		} else {
+			to.inlets = append(to.inlets, let)
+		}
+	}
+	if from != nil {
+		out := from.outStream(channel.To)
+		if out == nil {
+			// Until it says otherwise, a receiver is taken to be coordinated as the sender is.
+			out = &outStream{from: from, to: channel.To, local: in, channel: index, route: from.route(), promised: reactors.Never}
+			out.receiver = wire.Ack{Room: Window, Want: reactors.Never}
+			if in != nil {
+				out.route = unrouted
+			}
+			from.outs = append(from.outs, out)
+		}
+		n.outlets[index] = &outlet{Channel: channel, index: index, stream: out, last: reactors.Never}
+		from.outlets = append(from.outlets, n.outlets[index])
+	}
+}
+
+// restore resumes a durable member's streams, and starts it.
+func (n *Node) restore(d *Durable) {
+	n.life = d.Life
+	n.clock.Pass(d.Life)
+	for _, f := range n.federates {
+		for _, s := range f.outs {
+			if s.local == nil {
+				s.sent, s.last, s.route = d.Sent.Number, d.Sent.Tag, unrouted
+			}
+		}
+		for _, s := range f.ins {
+			if at, found := d.Received[s.from]; found && !s.local {
+				s.cursor, s.last, s.promised = at.Number, at.Tag, at.Promised
+			}
+		}
+	}
+	n.start(n.clock.Now())
+}

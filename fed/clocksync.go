@@ -1,0 +1,113 @@
+package fed
+
+import (
+	"sync/atomic"
+	"time"
+
+	"calbank/fed/internal/wire"
+	"calbank/reactors"
+)
+
+const (
+	// probeGap separates the probes at the start, and the two of each later pair.
+	probeGap = 2 * time.Millisecond
+	// startProbes is how many probes are sent at the start before waiting for their answers.
+	startProbes = 10
+	// probeGuard is how much the gap between two probes may change on the way.
+	probeGuard = 500 * time.Microsecond
+	// damping spreads a later correction over several exchanges, so that one bad one does little harm.
+	damping = 4
+)
+
+// clockSync estimates the offset of the RTI's clock from round trips, as the precision time
+// protocol does. That assumes the same delay both ways, which queueing breaks. So probes go in
+// pairs, and a pair counts only if its gap is the same when it leaves, is answered and returns.
+type clockSync struct {
+	source reactors.TimeSource
+	skew   func() time.Duration
+	offset atomic.Int64 // physical actions read the clock from any goroutine
+	trust  bool
+	period time.Duration
+
+	done      bool
+	roundTrip time.Duration // the longest at the start
+
+	number   uint64 // of the last probe sent
+	burst    int    // probes left to send
+	sendAt   time.Duration
+	answers  int
+	previous exchange
+	best     exchange // at the start
+}
+
+type exchange struct {
+	wire.Probe
+	returned reactors.Time
+	clean    bool
+}
+
+func (e exchange) roundTrip() time.Duration { return e.returned.Sub(e.Sent) }
+func (e exchange) offset() time.Duration    { return e.Answered.Sub(e.Sent) - e.roundTrip()/2 }
+
+// Wall is the synchronized time, with any injected skew on top.
+func (c *clockSync) Wall() reactors.Time {
+	wall := c.source.Wall().Add(time.Duration(c.offset.Load()))
+	if c.skew != nil {
+		wall = wall.Add(c.skew())
+	}
+	return wall
+}
+
+func (c *clockSync) Elapsed() time.Duration { return c.source.Elapsed() }
+
+// connected starts over if the first probes may have been lost.
+func (c *clockSync) connected() {
+	if !c.done {
+		c.burst, c.sendAt, c.answers = startProbes, c.Elapsed(), 0
+	}
+}
+
+// probe returns the probe to send now, if any, and how long it is until the next.
+func (c *clockSync) probe() (*wire.Probe, time.Duration) {
+	now := c.Elapsed()
+	if c.burst == 0 && (!c.done || c.trust || c.period <= 0) {
+		return nil, Infinite
+	}
+	if now < c.sendAt {
+		return nil, c.sendAt - now
+	}
+	if c.burst == 0 {
+		c.burst = 2
+	}
+	c.number++
+	c.sendAt = now + probeGap
+	if c.burst--; c.burst == 0 {
+		c.sendAt = now + max(c.period, probeGap)
+	}
+	return &wire.Probe{Number: c.number, Sent: c.source.Wall()}, c.sendAt - now
+}
+
+func (c *clockSync) answered(p *wire.Probe) {
+	e, before := exchange{Probe: *p, returned: c.source.Wall()}, c.previous
+	c.previous = e
+	gap := e.Sent.Sub(before.Sent)
+	e.clean = e.Number == before.Number+1 &&
+		(e.Answered.Sub(before.Answered)-gap).Abs() <= probeGuard && (e.returned.Sub(before.returned)-gap).Abs() <= probeGuard
+	if c.done {
+		if e.clean && !c.trust {
+			c.offset.Add((int64(e.offset()) - c.offset.Load()) / damping)
+		}
+		return
+	}
+	// With no clean pair, the quickest exchange has met the least queueing.
+	if c.best.Number == 0 || e.clean && !c.best.clean || e.clean == c.best.clean && e.roundTrip() < c.best.roundTrip() {
+		c.best = e
+	}
+	c.roundTrip = max(c.roundTrip, e.roundTrip())
+	if c.answers++; c.answers == startProbes {
+		c.done = true
+		if !c.trust {
+			c.offset.Store(int64(c.best.offset()))
+		}
+	}
+}

@@ -1,0 +1,114 @@
+package fed
+
+import (
+	"time"
+
+	"calbank/fed/internal/wire"
+	"calbank/reactors"
+)
+
+// flush sends the federate's messages, promises, acknowledgements and report, as far as they are
+// due. It reports whether a federate in this process got a message.
+func (f *Federate) flush(now reactors.Time) (deliveredLocally bool, err error) {
+	n := f.node
+	promise := reactors.Never
+	if n.started() {
+		promise = f.promise(now)
+	}
+	if durable := n.config.Durable; durable != nil && len(f.outs) > 0 {
+		if f.withheld = !durable.Commit(promise.Time); f.withheld {
+			return false, nil
+		}
+	}
+	beat := f.beats.ticked(n.wall, heartbeat)
+	report := beat
+	for _, s := range f.outs {
+		if s.local != nil {
+			deliveredLocally = s.handOver(promise) || deliveredLocally
+			continue
+		}
+		due, err := s.transmit(promise, beat)
+		if err != nil {
+			return false, err
+		}
+		report = report || due || f.changed && s.route == relayed
+	}
+	f.executed = false
+	// The report follows the messages that it counts, so that the RTI has seen their tags.
+	f.report(now, report)
+	for _, s := range f.ins {
+		if s.local {
+			continue
+		}
+		if ack := s.ack(beat); ack != nil {
+			n.outbox.Add(n.nextHop(s.from, f.route()), ack)
+		}
+	}
+	return deliveredLocally, nil
+}
+
+// report tells the RTI of the federate's state, if that is due or bears on starting or stopping.
+func (f *Federate) report(now reactors.Time, due bool) {
+	n, old := f.node, &f.reported
+	r := wire.Report{
+		From: f.index, Life: n.life, Next: reactors.Never, Horizon: reactors.Never, Completed: f.completed,
+		Control: n.control, Proposal: f.proposal, Finished: f.finished(), Inputs: old.Inputs[:0], Outputs: old.Outputs[:0],
+	}
+	if n.started() {
+		r.Next, r.Horizon = f.next(), f.horizon(now)
+	}
+	if n.ready() {
+		r.Federates, r.RoundTrip = len(n.names), n.sync.roundTrip
+	}
+	// The last tag is granted under either coordination, so that stopping loses nothing.
+	ending := n.config.Durable == nil && n.started() && !r.Next.Before(f.last)
+	r.Grants = f.coordination == Centralized || ending && f.last != reactors.Forever
+	if !due && (!ending || !f.changed) && r.Grants == old.Grants && r.Federates == old.Federates && r.Proposal == old.Proposal {
+		return
+	}
+	for _, s := range f.ins {
+		if delay, logical := s.leastDelay(); logical && !s.local {
+			r.Inputs = append(r.Inputs, wire.Input{From: s.from, Delay: delay, Cursor: s.cursor})
+		}
+	}
+	for _, s := range f.outs {
+		if s.local == nil {
+			r.Outputs = append(r.Outputs, wire.Output{To: s.to, Sent: s.sent})
+		}
+	}
+	f.reported, f.changed = r, false
+	n.outbox.Add(n.rti, &f.reported)
+}
+
+func (s *inStream) leastDelay() (least reactors.Delay, logical bool) {
+	for _, in := range s.inlets {
+		if !in.Physical && (!logical || in.Delay < least) {
+			least, logical = in.Delay, true
+		}
+	}
+	return least, logical
+}
+
+// untilFlush returns how long it is until there is something to send even if nothing happens.
+func (f *Federate) untilFlush() time.Duration {
+	n := f.node
+	idle := untilTick(n.wall, heartbeat)
+	if f.withheld {
+		return idle
+	}
+	followsClock := n.started() && f.horizon(0) != reactors.Forever
+	for _, s := range f.outs {
+		if s.behind() {
+			return 0
+		}
+		if !followsClock {
+			continue
+		}
+		idle = min(idle, untilTick(n.wall, s.period()))
+		// Only the clock holds back a promise of a federate with no inputs.
+		if want := s.awaited(); len(f.inlets) == 0 && !f.onHold(f.next().Min(want)) && !f.finished() {
+			idle = min(idle, n.clock.Until(want.Time))
+		}
+	}
+	return idle
+}

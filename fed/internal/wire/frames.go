@@ -1,0 +1,228 @@
+// Package wire defines what federates and the RTI say to each other, and its encoding.
+//
+// Any frame may be lost when a connection breaks, so each states a fact that stays true, and the
+// latest is repeated until it has had its effect.
+package wire
+
+import (
+	"time"
+
+	"calbank/reactors"
+)
+
+// Frame is a pointer to one of the types of this file.
+type Frame interface {
+	kind() kind
+	// fields visits the frame's fields in wire order, to encode or to decode them.
+	fields(c *coder)
+}
+
+type kind uint8
+
+const (
+	dataKind kind = iota + 1
+	ackKind
+	reportKind
+	grantKind
+	controlKind
+	probeKind
+)
+
+// Message is one numbered item of a stream.
+type Message struct {
+	Channel int
+	Tag     reactors.Tag // as stamped, before any delay
+	Null    bool         // the channel has no value at Tag
+	Payload []byte
+}
+
+// Data carries the messages numbered After+1, After+2, … of the stream between two federates.
+// With no messages it is a bare promise, or a heartbeat that exposes a lost tail.
+type Data struct {
+	From, To int
+	Life     reactors.Time // names the run of a durable sender; see Report
+	Epoch    uint64        // of the Ack that set where and from which number to send
+	After    uint64
+	Messages []Message
+	// Promise says that no later message has a tag at or before it. Never promises nothing.
+	Promise reactors.Tag
+}
+
+// Ack is a receiver's state. The route that it takes is the route that the receiver wants.
+type Ack struct {
+	From, To int
+	Life     reactors.Time
+	Epoch    uint64 // a new epoch asks the sender to resume from Cursor
+	Cursor   uint64
+	Last     reactors.Tag  // of message number Cursor
+	Room     uint64        // the highest number that the receiver has room for
+	Want     reactors.Tag  // the receiver waits for a promise of this
+	Refused  reactors.Time // a Life of the sender that contradicts what the receiver holds, or 0
+}
+
+// Report is all that the RTI needs to know of a federate, so a restarted RTI needs nothing else.
+type Report struct {
+	From int
+	// Life is 0 unless the federate is durable. Then it is a time that no earlier run promised past.
+	Life reactors.Time
+
+	Next      reactors.Tag // the next event tag (NET): of the tag in progress or the earliest event
+	Horizon   reactors.Tag // the time advance notice (TAN): no physical event will come before it
+	Completed reactors.Tag // the latest tag complete (LTC)
+	Inputs    []Input
+	Outputs   []Output
+	Grants    bool // it wants them
+
+	// The rest is for federates that start and stop together.
+	Federates int           // how many there are; 0 until this one is ready to start
+	RoundTrip time.Duration // to the RTI
+	Control   Control       // what it knows to be agreed
+	Proposal  reactors.Tag  // the earliest tag at which it can stop, once asked; else Never
+	Finished  bool
+}
+
+// Input is a stream with a logical connection into a federate.
+type Input struct {
+	From   int
+	Delay  reactors.Delay // the least among its connections
+	Cursor uint64
+}
+
+// Output is a stream out of a federate.
+type Output struct {
+	To   int
+	Sent uint64
+}
+
+// Grant is a tag advance grant (TAG), given upstream by upstream.
+type Grant struct {
+	To     int
+	Bounds []Bound
+	// Provisional (PTAG) tells a federate in a zero-delay cycle to begin this tag once all before it
+	// is in, and so send its messages or nulls. It is Never otherwise.
+	Provisional reactors.Tag
+}
+
+// Bound says that after message number Sent, From sends nothing with a tag at or before Through.
+type Bound struct {
+	From    int
+	Life    reactors.Time
+	Sent    uint64
+	Through reactors.Tag
+}
+
+// Control is what the federation has agreed. Each tag is Never until then.
+type Control struct {
+	Start reactors.Tag
+	Asked reactors.Tag // someone wants to stop, no earlier than this
+	Stop  reactors.Tag
+	Done  bool // all have finished the last tag and hold all that was sent to them
+}
+
+// Undecided is the Control of a federation that has not started.
+var Undecided = Control{Start: reactors.Never, Asked: reactors.Never, Stop: reactors.Never}
+
+// Probe measures a clock against the RTI's, which fills in Answered and sends it back.
+type Probe struct {
+	Number         uint64
+	Sent, Answered reactors.Time
+}
+
+func (*Data) kind() kind    { return dataKind }
+func (*Ack) kind() kind     { return ackKind }
+func (*Report) kind() kind  { return reportKind }
+func (*Grant) kind() kind   { return grantKind }
+func (*Control) kind() kind { return controlKind }
+func (*Probe) kind() kind   { return probeKind }
+
+func newFrame(k kind) Frame {
+	switch k {
+	case dataKind:
+		return &Data{}
+	case ackKind:
+		return &Ack{}
+	case reportKind:
+		return &Report{}
+	case grantKind:
+		return &Grant{}
+	case controlKind:
+		return &Control{}
+	case probeKind:
+		return &Probe{}
+	}
+	return nil
+}
+
+func (d *Data) fields(c *coder) {
+	c.index(&d.From)
+	c.index(&d.To)
+	signed(c, &d.Life)
+	c.unsigned(&d.Epoch)
+	c.unsigned(&d.After)
+	list(c, &d.Messages, func(m *Message) {
+		c.index(&m.Channel)
+		c.tag(&m.Tag)
+		c.flag(&m.Null)
+		c.bytes(&m.Payload)
+	})
+	c.tag(&d.Promise)
+}
+
+func (a *Ack) fields(c *coder) {
+	c.index(&a.From)
+	c.index(&a.To)
+	signed(c, &a.Life)
+	c.unsigned(&a.Epoch)
+	c.unsigned(&a.Cursor)
+	c.tag(&a.Last)
+	c.unsigned(&a.Room)
+	c.tag(&a.Want)
+	signed(c, &a.Refused)
+}
+
+func (r *Report) fields(c *coder) {
+	c.index(&r.From)
+	signed(c, &r.Life)
+	c.tag(&r.Next)
+	c.tag(&r.Horizon)
+	c.tag(&r.Completed)
+	list(c, &r.Inputs, func(in *Input) {
+		c.index(&in.From)
+		signed(c, &in.Delay)
+		c.unsigned(&in.Cursor)
+	})
+	list(c, &r.Outputs, func(out *Output) {
+		c.index(&out.To)
+		c.unsigned(&out.Sent)
+	})
+	c.flag(&r.Grants)
+	c.index(&r.Federates)
+	signed(c, &r.RoundTrip)
+	r.Control.fields(c)
+	c.tag(&r.Proposal)
+	c.flag(&r.Finished)
+}
+
+func (g *Grant) fields(c *coder) {
+	c.index(&g.To)
+	list(c, &g.Bounds, func(b *Bound) {
+		c.index(&b.From)
+		signed(c, &b.Life)
+		c.unsigned(&b.Sent)
+		c.tag(&b.Through)
+	})
+	c.tag(&g.Provisional)
+}
+
+func (k *Control) fields(c *coder) {
+	c.tag(&k.Start)
+	c.tag(&k.Asked)
+	c.tag(&k.Stop)
+	c.flag(&k.Done)
+}
+
+func (p *Probe) fields(c *coder) {
+	c.unsigned(&p.Number)
+	signed(c, &p.Sent)
+	signed(c, &p.Answered)
+}

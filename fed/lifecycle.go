@@ -1,0 +1,81 @@
+package fed
+
+import (
+	"slices"
+
+	"calbank/fed/internal/wire"
+	"calbank/reactors"
+)
+
+func (n *Node) started() bool { return n.control.Start != reactors.Never }
+
+// ready reports whether the node can start at short notice: its clock is set and its links are up.
+func (n *Node) ready() bool {
+	if n.config.Durable != nil || !n.sync.done {
+		return false
+	}
+	return n.started() || !slices.ContainsFunc(n.federates, func(f *Federate) bool {
+		return slices.ContainsFunc(f.outs, func(s *outStream) bool { return s.local == nil && !n.connected[n.nextHop(s.to, s.route)] })
+	})
+}
+
+func (n *Node) start(at reactors.Time) {
+	n.control.Start = reactors.Tag{Time: at}
+	for _, f := range n.federates {
+		f.scheduler.Start(at)
+		f.completed, f.changed = f.Tag(), true
+		if n.config.Durable != nil {
+			continue
+		}
+		if n.config.Timeout > 0 {
+			f.last = n.control.Start.Delay(reactors.Delay(n.config.Timeout))
+		}
+		for _, s := range f.ins {
+			s.promised = s.promised.Max(f.completed) // nothing comes before an agreed start
+		}
+	}
+}
+
+func (n *Node) takeControl(k *wire.Control) {
+	if n.config.Durable != nil || k.Start == reactors.Never {
+		return
+	}
+	if !n.started() {
+		n.start(k.Start.Time)
+	}
+	for _, f := range n.federates {
+		if k.Asked != reactors.Never {
+			f.propose(k.Asked)
+		}
+		if k.Stop != reactors.Never {
+			f.last, f.changed = f.last.Min(k.Stop), true
+		}
+	}
+	n.control.Stop = n.control.Stop.Max(k.Stop)
+	n.control.Done = n.control.Done || k.Done
+}
+
+// Stop asks the federation to end after the events that have been stamped so far.
+func (n *Node) Stop() { n.stopAsked = true }
+
+// Done reports whether the whole federation has finished its last tag.
+func (n *Node) Done() bool { return n.control.Done }
+
+// propose names, once, the earliest tag from floor on at which the federate can stop.
+func (f *Federate) propose(floor reactors.Tag) {
+	if f.proposal == reactors.Never && f.node.config.Durable == nil {
+		f.proposal = floor.Max(f.Tag().Next()).Min(f.last)
+	}
+}
+
+func (f *Federate) finished() bool { return f.completed == f.last }
+
+// reportLeftovers reports the tardy messages that no tag is left for.
+func (f *Federate) reportLeftovers() {
+	for _, in := range f.inlets {
+		for head := in.head(); !f.last.Before(head); head = in.head() {
+			in.pop()
+			f.node.config.OnFault(Fault{in.ToPort, head, reactors.Never})
+		}
+	}
+}

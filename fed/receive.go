@@ -1,0 +1,202 @@
+package fed
+
+import (
+	"time"
+
+	"calbank/fed/internal/wire"
+	"calbank/reactors"
+)
+
+// ackEvery is how many messages a receiver takes or handles before it says so unasked.
+const ackEvery = 1024
+
+// inStream is the receiving end of the numbered stream from one federate. It accepts each message
+// once and in order, by whichever route it comes.
+type inStream struct {
+	to     *Federate
+	from   int
+	local  bool // the sender is in this process
+	inlets []*inlet
+
+	cursor   uint64
+	last     reactors.Tag // of message number cursor
+	promised reactors.Tag
+	pending  wire.Bound // a promise that counts once the cursor has reached it
+	held     int        // messages in the inlets' inboxes
+
+	life, refused reactors.Time
+	epoch         uint64
+	want          reactors.Tag
+	acked         wire.Ack // the last that was sent
+	ackDue        bool
+}
+
+// inlet is one channel of a stream.
+type inlet struct {
+	reactors.Channel
+	index   int
+	stream  *inStream
+	staa    time.Duration
+	inbox   []wire.Message
+	through reactors.Tag // the tag of its last message or null
+}
+
+// resume asks the sender to go on from the cursor, by the route now in force.
+func (s *inStream) resume() {
+	s.epoch++
+	s.ackDue = true
+}
+
+func (s *inStream) receive(d *wire.Data, relayed bool) {
+	if !s.admits(d.Life) {
+		return
+	}
+	if d.After > s.cursor {
+		// Frames of an earlier epoch are already being made up for.
+		if d.Epoch == s.epoch {
+			s.resume()
+		}
+		return
+	}
+	for i, m := range d.Messages {
+		number := d.After + uint64(i) + 1
+		if d.Life != 0 && s.contradicts(number, m.Tag) {
+			s.refuse(d.Life)
+			return
+		}
+		if number > s.cursor {
+			s.accept(m)
+			s.observe(m.Tag, m.Payload, relayed)
+		}
+	}
+	s.promise(s.pending, true)
+	s.promise(wire.Bound{Life: d.Life, Sent: d.After + uint64(len(d.Messages)), Through: d.Promise}, relayed)
+}
+
+// admits reports whether a run of the sender can follow what has been heard from earlier runs.
+func (s *inStream) admits(life reactors.Time) bool {
+	if life == s.life {
+		return true
+	}
+	if s.life != 0 && (life < s.life || life < s.heard()) {
+		s.refuse(life)
+		return false
+	}
+	s.life, s.pending = life, noBound
+	return true
+}
+
+var noBound = wire.Bound{Through: reactors.Never}
+
+// heard returns the latest time that the sender is known to have stamped or promised.
+func (s *inStream) heard() reactors.Time {
+	return max(s.last.Time, s.promised.Time, s.pending.Through.Time)
+}
+
+// contradicts reports whether a message cannot be part of the stream as it has been received.
+func (s *inStream) contradicts(number uint64, tag reactors.Tag) bool {
+	if number <= s.cursor {
+		return s.last.Before(tag) || number == s.cursor && tag != s.last
+	}
+	return !s.promised.Max(s.last).Before(tag)
+}
+
+func (s *inStream) refuse(life reactors.Time) {
+	if s.refused != life {
+		s.refused, s.ackDue = life, true
+	}
+}
+
+func (s *inStream) accept(m wire.Message) {
+	s.cursor++
+	s.last = m.Tag
+	s.to.changed = true
+	for _, in := range s.inlets {
+		if in.index != m.Channel {
+			continue
+		}
+		in.through = m.Tag
+		if !m.Null {
+			in.inbox = append(in.inbox, m)
+			s.held++
+			s.to.arrived(in, m.Tag)
+		}
+	}
+}
+
+func (s *inStream) promise(b wire.Bound, relayed bool) {
+	switch {
+	case !s.promised.Before(b.Through):
+	case b.Sent > s.cursor:
+		s.pending = b
+	case b.Sent < s.cursor && b.Life != 0 && !b.Through.Before(s.last):
+		s.refuse(b.Life)
+	default:
+		s.promised = b.Through
+		s.observe(b.Through, nil, relayed)
+	}
+}
+
+func (s *inStream) observe(tag reactors.Tag, payload []byte, relayed bool) {
+	if observe := s.to.node.config.Observe; observe != nil && !s.local {
+		observe(Arrival{s.from, tag, payload, relayed})
+	}
+}
+
+// ask tells the sender that someone waits for a promise of tag.
+func (s *inStream) ask(tag reactors.Tag) {
+	if s.want.Before(tag) && s.promised.Before(tag) {
+		s.want, s.ackDue = tag, true
+	}
+}
+
+// ack returns the Ack to send now, or nil.
+func (s *inStream) ack(beat bool) *wire.Ack {
+	room := s.cursor + uint64(max(Window-s.held, 0))
+	if !beat && !s.ackDue && s.cursor < s.acked.Cursor+ackEvery && room < s.acked.Room+ackEvery {
+		return nil
+	}
+	s.ackDue = false
+	s.acked = wire.Ack{
+		From: s.to.index, To: s.from, Life: s.to.node.life, Epoch: s.epoch,
+		Cursor: s.cursor, Last: s.last, Room: room, Want: s.want, Refused: s.refused,
+	}
+	return &s.acked
+}
+
+// complete returns the tag, as stamped, through which all of the channel's messages are here.
+func (in *inlet) complete() reactors.Tag {
+	s := in.stream
+	// A promise made before the stop was agreed knows nothing of shutdown reactions, so at the last
+	// tag only a message or a null counts.
+	promised := s.promised.Min(s.to.last.Prev())
+	return promised.Max(in.through).Max(s.last.Prev())
+}
+
+// known returns the receiver's tag through which all of the channel's messages are here.
+func (in *inlet) known() reactors.Tag { return in.arrival(in.complete().Next()).Prev() }
+
+// arrival returns the tag for which a message stamped with tag is meant.
+func (in *inlet) arrival(tag reactors.Tag) reactors.Tag {
+	tag = tag.Delay(in.Delay)
+	if !in.stream.local {
+		tag.Time = tag.Time.Add(in.stream.to.lag)
+	}
+	return tag
+}
+
+// head returns the tag for which the first waiting message is meant, or Forever.
+func (in *inlet) head() reactors.Tag {
+	if len(in.inbox) == 0 {
+		return reactors.Forever
+	}
+	return in.arrival(in.inbox[0].Tag)
+}
+
+func (in *inlet) pop() []byte {
+	payload := in.inbox[0].Payload
+	in.inbox[0].Payload = nil
+	in.inbox = in.inbox[1:]
+	in.stream.held--
+	return payload
+}

@@ -1,0 +1,142 @@
+// Package rti is the run-time infrastructure: it relays the messages of federates under centralized
+// coordination, grants them tags, and has a federation start and stop together.
+//
+// It keeps nothing on disk and is told nothing in advance. All that it knows comes from the
+// federates' reports, so it can be restarted at any moment.
+package rti
+
+import (
+	"context"
+	"math"
+	"slices"
+	"time"
+
+	"calbank/fed/internal/wire"
+	"calbank/fed/link"
+	"calbank/reactors"
+)
+
+// Serve runs an RTI on mesh until ctx ends. members counts the RTI too.
+func Serve(ctx context.Context, mesh *link.Mesh, members int) error {
+	return mesh.Drive(ctx, New(members, reactors.SystemTime(), mesh.Send), nil)
+}
+
+// RTI is a [link.Machine]: it has no socket or timer of its own.
+type RTI struct {
+	time      reactors.TimeSource
+	outbox    *wire.Outbox
+	federates []*federate // by index; nil until it has reported
+	reshaped  bool        // the topology has changed since cycles were last looked for
+	control   wire.Control
+}
+
+// federate is what the RTI knows of one.
+type federate struct {
+	wire.Report
+	member int
+
+	forwarded map[int][]forwarded // by sender: relayed, and not yet confirmed by a report
+	earliest  reactors.Tag        // no message that it has yet to send can have an earlier tag
+	cycle     []*federate         // its zero-delay cycle, itself included; nil if it is in none
+
+	granted   wire.Grant // the last that was sent
+	grantedAt time.Duration
+	told      wire.Control
+}
+
+// New returns an RTI whose packets go to send, which must not keep them.
+func New(members int, source reactors.TimeSource, send func(member int, packet []byte)) *RTI {
+	return &RTI{time: source, outbox: wire.NewOutbox(members, send), control: wire.Undecided}
+}
+
+// Connected repeats what the member may have missed.
+func (r *RTI) Connected(member int) {
+	for f := range r.known {
+		if f.member == member {
+			f.granted, f.told = wire.Grant{}, wire.Undecided
+		}
+	}
+}
+
+// Receive takes a packet. A malformed one is dropped, since no member may bring the RTI down.
+func (r *RTI) Receive(member int, packet []byte) {
+	frames, err := wire.Decode(packet)
+	if err != nil {
+		return
+	}
+	for _, frame := range frames {
+		switch frame := frame.(type) {
+		case *wire.Report:
+			r.report(member, frame)
+		case *wire.Data:
+			if to := r.federate(frame.To); to != nil {
+				to.noteForwarded(frame)
+				r.outbox.Add(to.member, frame)
+			}
+		case *wire.Ack:
+			if to := r.federate(frame.To); to != nil {
+				r.outbox.Add(to.member, frame)
+			}
+		case *wire.Probe:
+			frame.Answered = r.time.Wall()
+			r.outbox.Add(member, frame)
+		}
+	}
+}
+
+// Step sends the grants and agreements that follow from what has been received.
+func (r *RTI) Step() (idle time.Duration, err error) {
+	if r.reshaped {
+		r.reshaped = false
+		r.findCycles()
+	}
+	r.findEarliest()
+	r.agree()
+	idle = math.MaxInt64
+	now := r.time.Elapsed()
+	for f := range r.known {
+		if f.Federates > 0 && f.told != r.control {
+			f.told = r.control
+			r.outbox.Add(f.member, &f.told)
+		}
+		if f.Grants {
+			idle = min(idle, r.grant(f, now))
+		}
+	}
+	r.outbox.Flush()
+	return idle, nil
+}
+
+func (r *RTI) report(member int, report *wire.Report) {
+	if missing := report.From + 1 - len(r.federates); missing > 0 {
+		r.federates = append(r.federates, make([]*federate, missing)...)
+	}
+	f := r.federates[report.From]
+	if f == nil || f.Life != report.Life || !slices.EqualFunc(f.Inputs, report.Inputs, sameConnection) {
+		f = &federate{forwarded: map[int][]forwarded{}, told: wire.Undecided}
+		r.federates[report.From], r.reshaped = f, true
+	}
+	if !report.Grants {
+		f.granted = wire.Grant{}
+	}
+	f.Report, f.member = *report, member
+	f.confirmForwarded()
+}
+
+func sameConnection(a, b wire.Input) bool { return a.From == b.From && a.Delay == b.Delay }
+
+func (r *RTI) federate(index int) *federate {
+	if index < len(r.federates) {
+		return r.federates[index]
+	}
+	return nil
+}
+
+// known yields the federates that have reported.
+func (r *RTI) known(yield func(*federate) bool) {
+	for _, f := range r.federates {
+		if f != nil && !yield(f) {
+			return
+		}
+	}
+}

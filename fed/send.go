@@ -1,0 +1,199 @@
+package fed
+
+import (
+	"fmt"
+	"time"
+
+	"calbank/fed/internal/wire"
+	"calbank/reactors"
+)
+
+const (
+	// page is the most messages in one frame.
+	page = 1024
+	// archivedTail is how many recent messages a stream keeps in memory when it has an archive.
+	archivedTail = 4096
+	// busyFor is how long a receiver counts as busy after it has said that it waits.
+	busyFor = time.Second
+)
+
+type route uint8
+
+const (
+	unrouted route = iota // the receiver has not said yet
+	direct
+	relayed
+)
+
+// outStream is the sending end of the numbered stream to one federate.
+type outStream struct {
+	from    *Federate
+	to      int
+	local   *inStream // the other end, if that is in this process
+	channel int       // of archived messages
+
+	sent        uint64
+	last        reactors.Tag   // of message number sent
+	tail        []wire.Message // the messages up to number sent that are still in memory
+	transmitted uint64
+
+	receiver  wire.Ack // its latest state
+	route     route
+	promised  reactors.Tag
+	busyUntil time.Duration
+	ticks     ticker
+	repeat    bool // the last frame may have been lost
+}
+
+func (s *outStream) append(m wire.Message) {
+	s.sent++
+	s.last = m.Tag
+	s.tail = append(s.tail, m)
+}
+
+func (s *outStream) receive(a *wire.Ack, by route) error {
+	n := s.from.node
+	if n.life != 0 && (a.Refused == n.life || a.Cursor > s.sent || a.Cursor == s.sent && a.Cursor > 0 && a.Last != s.last) {
+		return &StaleError{Peer: n.config.Hosts[s.to]}
+	}
+	old := s.receiver
+	if a.Life < old.Life || a.Life == old.Life && a.Epoch < old.Epoch || a.Cursor > s.sent {
+		return nil // overtaken on a faster route
+	}
+	if a.Life != old.Life || a.Epoch != old.Epoch || s.route != by {
+		s.transmitted, s.repeat, s.from.changed = a.Cursor, true, true
+	}
+	if old.Want.Before(a.Want) {
+		s.busyUntil = n.clock.Elapsed() + busyFor
+	}
+	s.receiver, s.route = *a, by
+	s.transmitted = max(s.transmitted, a.Cursor)
+	s.keep(s.sent - a.Cursor)
+	return nil
+}
+
+// keep drops all but the last n messages from memory.
+func (s *outStream) keep(n uint64) {
+	if extra := len(s.tail) - int(min(n, MaxBacklog*2)); extra > 0 {
+		clear(s.tail[:extra])
+		s.tail = s.tail[extra:]
+	}
+}
+
+// reconnected goes back to what the receiver is known to have.
+func (s *outStream) reconnected() { s.transmitted, s.repeat = s.receiver.Cursor, true }
+
+// behind reports whether there are messages that the receiver has room for and has not been sent.
+func (s *outStream) behind() bool {
+	return s.route != unrouted && s.transmitted < min(s.sent, s.receiver.Room)
+}
+
+// awaited returns the tag that the receiver waits to be promised, or Forever.
+func (s *outStream) awaited() reactors.Tag {
+	want := s.receiver.Want
+	if s.local != nil {
+		want = s.local.want
+	}
+	if s.promised.Before(want) {
+		return want
+	}
+	return reactors.Forever
+}
+
+func (s *outStream) period() time.Duration {
+	n := s.from.node
+	if n.config.BusyPeriod > 0 && n.elapsed < s.busyUntil {
+		return n.config.BusyPeriod
+	}
+	return n.config.Period
+}
+
+// handOver gives a federate in this process its messages and the promise, at no cost.
+func (s *outStream) handOver(promise reactors.Tag) (delivered bool) {
+	for _, m := range s.tail {
+		s.local.accept(m)
+	}
+	delivered = len(s.tail) > 0
+	clear(s.tail)
+	s.tail, s.promised = s.tail[:0], promise
+	s.local.promise(wire.Bound{Through: promise}, false)
+	return delivered
+}
+
+// transmit sends what is due, and reports whether the RTI should hear of the promise now.
+func (s *outStream) transmit(promise reactors.Tag, beat bool) (report bool, err error) {
+	f, n := s.from, s.from.node
+	if n.config.Durable != nil {
+		defer s.keep(archivedTail)
+	}
+	if s.route == unrouted {
+		return false, nil
+	}
+	d := wire.Data{From: f.index, To: s.to, Life: n.life, Epoch: s.receiver.Epoch, After: s.transmitted, Promise: reactors.Never}
+	if s.behind() {
+		if d.Messages, err = s.read(); err != nil {
+			return false, err
+		}
+		s.transmitted += uint64(len(d.Messages))
+	}
+	// Promises are not sent whenever they move, or in a cycle they would chase each other for ever.
+	ticked := s.ticks.ticked(n.wall, s.period())
+	due := s.promised.Before(promise) && (ticked || f.executed && !f.scheduler.HasPhysicalSources() || !promise.Before(s.awaited()))
+	due = due || len(d.Messages) > 0 || s.repeat
+	if due {
+		s.promised = promise
+	}
+	if s.route == direct && s.transmitted == s.sent {
+		d.Promise = promise
+	}
+	if len(d.Messages) > 0 || s.repeat || s.route == direct && (due || beat) || beat && s.receiver.Cursor < s.transmitted {
+		n.outbox.Add(n.nextHop(s.to, s.route), &d)
+	}
+	s.repeat = false
+	return due && s.route == relayed, nil
+}
+
+// read returns the next page of messages, from memory or else from the archive.
+func (s *outStream) read() ([]wire.Message, error) {
+	count := int(min(s.sent-s.transmitted, s.receiver.Room-s.transmitted, page))
+	var messages []wire.Message
+	if back := s.sent - s.transmitted; back <= uint64(len(s.tail)) {
+		messages = s.tail[uint64(len(s.tail))-back:][:count]
+	} else {
+		durable := s.from.node.config.Durable
+		if durable == nil {
+			return nil, fmt.Errorf("%s was restarted, which only a durable member can be", s.from.node.names[s.to])
+		}
+		records, err := durable.Archive(s.transmitted, count)
+		if err != nil {
+			return nil, fmt.Errorf("reading the archive: %w", err)
+		}
+		if len(records) == 0 {
+			return nil, fmt.Errorf("the archive lacks message %d", s.transmitted+1)
+		}
+		for _, r := range records {
+			messages = append(messages, wire.Message{Channel: s.channel, Tag: r.Tag, Payload: r.Payload})
+		}
+	}
+	size := 0
+	for i, m := range messages {
+		if size += len(m.Payload); size >= wire.MaxBatch {
+			return messages[:i+1], nil
+		}
+	}
+	return messages, nil
+}
+
+// ticker finds the multiples of a period on the wall clock. All members then promise at the same
+// moments, so that the slowest promise is no later than the others and the RTI grants once a period.
+type ticker struct{ last reactors.Time }
+
+func (t *ticker) ticked(wall reactors.Time, period time.Duration) bool {
+	previous := t.last
+	t.last = wall
+	return wall/reactors.Time(period) != previous/reactors.Time(period)
+}
+
+func untilTick(wall reactors.Time, period time.Duration) time.Duration {
+	return period - time.Duration(wall)%period
+}
