@@ -7,7 +7,7 @@ import (
 	"calbank/bank/internal/pack"
 )
 
-// keyed is set in an encoded entry's first byte, beside its kind, when a Key follows.
+// keyed is set beside an encoded entry's kind when a Key follows.
 const keyed = 0x80
 
 // AppendBinary appends the form in which e is sent, stored and digested: about 20 bytes, and 16 more
@@ -30,13 +30,13 @@ func (e *Entry) validateStamped() error {
 }
 
 func (e *Entry) appendTo(b []byte) []byte {
+	b = binary.BigEndian.AppendUint64(b, uint64(e.ID.Stamp))
+	b = append(b, byte(e.ID.Origin))
 	if e.Key == (Key{}) {
 		b = append(b, byte(e.Kind))
 	} else {
 		b = append(append(b, byte(e.Kind)|keyed), e.Key[:]...)
 	}
-	b = binary.BigEndian.AppendUint64(b, uint64(e.ID.Stamp))
-	b = append(b, byte(e.ID.Origin))
 	b = binary.AppendUvarint(b, e.Seq)
 	b = pack.AppendBytes(b, e.Account)
 	b = binary.AppendVarint(b, int64(e.Amount))
@@ -60,12 +60,12 @@ func (e *Entry) appendTo(b []byte) []byte {
 // when it fails.
 func (e *Entry) UnmarshalBinary(data []byte) error {
 	r := pack.NewReader(data)
+	got := Entry{ID: readID(&r)}
 	head := r.Byte()
-	got := Entry{Kind: Kind(head &^ keyed)}
+	got.Kind = Kind(head &^ keyed)
 	if head&keyed != 0 {
 		copy(got.Key[:], r.Take(uint64(len(got.Key))))
 	}
-	got.ID = ID{Stamp: Stamp(r.Uint64()), Origin: int(r.Byte())}
 	got.Seq = r.Uvarint()
 	got.Account = AccountID(r.Bytes())
 	got.Amount = Cents(r.Varint())
@@ -88,3 +88,11 @@ func (e *Entry) UnmarshalBinary(data []byte) error {
 	*e = got
 	return nil
 }
+
+// PeekID returns the ID of an encoded entry without decoding or checking the rest.
+func PeekID(data []byte) ID {
+	r := pack.NewReader(data)
+	return readID(&r)
+}
+
+func readID(r *pack.Reader) ID { return ID{Stamp: Stamp(r.Uint64()), Origin: int(r.Byte())} }

@@ -1,0 +1,74 @@
+package store_test
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"calbank/bank"
+	"calbank/bank/internal/disktest"
+	"calbank/bank/store"
+)
+
+// BenchmarkSync is the floor under a commit: one page overwritten and synced.
+func BenchmarkSync(b *testing.B) {
+	file, err := os.Create(filepath.Join(b.TempDir(), "page"))
+	must(b, err)
+	defer file.Close()
+	page := make([]byte, 4096)
+	for b.Loop() {
+		_, err := file.WriteAt(page, 0)
+		must(b, err)
+		must(b, file.Sync())
+	}
+}
+
+func BenchmarkCommitOneEntry(b *testing.B) {
+	s := open(b, b.TempDir())
+	e := bank.Entry{ID: bank.ID{Origin: disktest.Self}, Kind: bank.Withdrawal, Account: "1001", Amount: 2000}
+	for b.Loop() {
+		e.ID.Stamp++
+		e.Seq++
+		disktest.Commit(b, s, store.Batch{Own: []bank.Entry{e}})
+	}
+}
+
+// BenchmarkCommit stores postings over 1,000 accounts. A third of them are own entries, and half of
+// those have keys.
+func BenchmarkCommit(b *testing.B) {
+	for _, size := range []int{3, 64, 4096} {
+		b.Run(fmt.Sprint(size), func(b *testing.B) {
+			s, traffic, stored := open(b, b.TempDir()), disktest.NewTraffic(1, 1000), 0
+			for b.Loop() {
+				b.StopTimer()
+				batch := traffic.Next(size)
+				stored += len(batch.Settled)
+				b.StartTimer()
+				disktest.Commit(b, s, batch)
+			}
+			b.ReportMetric(float64(stored)/b.Elapsed().Seconds(), "postings/s")
+		})
+	}
+}
+
+func BenchmarkRestart(b *testing.B) {
+	for _, size := range []int{100_000, 1_000_000} {
+		b.Run(fmt.Sprint(size), func(b *testing.B) {
+			dir, traffic := b.TempDir(), disktest.NewTraffic(1, 1000)
+			s := open(b, dir)
+			for range size / 10_000 {
+				disktest.Commit(b, s, traffic.Next(10_000))
+			}
+			must(b, s.Close())
+			for b.Loop() {
+				s = open(b, dir)
+				disktest.Load(b, s)
+				must(b, s.Close())
+			}
+			info, err := os.Stat(filepath.Join(dir, store.FileName))
+			must(b, err)
+			b.ReportMetric(float64(info.Size())/float64(size), "file-B/posting")
+		})
+	}
+}

@@ -1,0 +1,10 @@
+//go:build !cgo
+
+package store
+
+import "errors"
+
+// Available reports whether this build has SQLite, which needs cgo.
+func Available() error {
+	return errors.New("this program was built without cgo, which SQLite needs: install a C compiler and build with CGO_ENABLED=1")
+}

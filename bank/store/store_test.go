@@ -1,0 +1,167 @@
+package store_test
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"go.uber.org/goleak"
+
+	"calbank/bank"
+	"calbank/bank/internal/disktest"
+	"calbank/bank/store"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func open(t testing.TB, dir string) *store.Store {
+	t.Helper()
+	s, err := store.Open(dir, disktest.Who)
+	must(t, err)
+	t.Cleanup(func() { must(t, s.Close()) })
+	return s
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func wantError(t *testing.T, err, kind error, words ...string) {
+	t.Helper()
+	if err == nil || kind != nil && !errors.Is(err, kind) {
+		t.Fatalf("got error %v, want %v", err, kind)
+	}
+	for _, word := range words {
+		if !strings.Contains(err.Error(), word) {
+			t.Errorf("%q does not say %q", err, word)
+		}
+	}
+}
+
+func journal(t testing.TB, s *store.Store) (all []bank.Posting) {
+	t.Helper()
+	must(t, s.Journal(t.Context(), func(p bank.Posting) error {
+		all = append(all, p)
+		return nil
+	}))
+	return all
+}
+
+func postings(batches ...store.Batch) (all []bank.Posting) {
+	for _, b := range batches {
+		for _, p := range b.Settled {
+			all = append(all, p.Posting)
+		}
+	}
+	return all
+}
+
+func TestContract(t *testing.T) {
+	disktest.Run(t, func(t *testing.T) disktest.Opener {
+		dir := t.TempDir()
+		var s *store.Store
+		return func() disktest.Disk {
+			if s != nil {
+				must(t, s.Close())
+			}
+			s = open(t, dir)
+			return s
+		}
+	})
+}
+
+func TestRestartGoesOnFromACheckpoint(t *testing.T) {
+	for name, accounts := range map[string]int{"after many postings": 3, "after many accounts": 5000} {
+		t.Run(name, func(t *testing.T) {
+			dir, traffic, ledger := t.TempDir(), disktest.NewTraffic(1, accounts), bank.NewLedger(bank.Snapshot{})
+			var all []bank.Posting
+			for range 4 {
+				s, b := open(t, dir), traffic.Next(6000)
+				disktest.Equal(t, "snapshot", disktest.Load(t, s).Snapshot, ledger.Snapshot())
+				disktest.Commit(t, s, b)
+				must(t, s.Close())
+				for _, p := range postings(b) {
+					ledger.Apply(&p)
+					all = append(all, p)
+				}
+				ledger.Advance(b.Frontier)
+			}
+			s := open(t, dir)
+			disktest.Equal(t, "journal", journal(t, s), all)
+			disktest.Equal(t, "statement", statement(t, s, "1001", 100), wantStatement(all, "1001"))
+			must(t, s.Close())
+
+			// The start of the journal can go without a restart noticing, so a restart does not read it.
+			execute(t, dir, `DELETE FROM journal WHERE last_stamp < ?`, int64(all[5000].ID.Stamp))
+			disktest.Equal(t, "snapshot", disktest.Load(t, open(t, dir)).Snapshot, ledger.Snapshot())
+		})
+	}
+}
+
+func TestFolderInUse(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir)
+	_, err := store.Open(dir, disktest.Who)
+	wantError(t, err, store.ErrInUse, dir)
+	must(t, s.Close())
+	open(t, dir)
+}
+
+func TestForeignFolderIsRefusedByName(t *testing.T) {
+	dir := t.TempDir()
+	must(t, open(t, dir).Close())
+	members := disktest.Who.Members
+	for says, who := range map[string]store.Identity{
+		`another bank, "test-bank", not to "other"`: {Bank: "other", Name: "atm-2", Members: members},
+		`another ATM, "atm-2", not to "atm-3"`:      {Bank: "test-bank", Name: "atm-3", Members: members},
+		`not for ["atm-1" "atm-2"]`:                 {Bank: "test-bank", Name: "atm-2", Members: members[:2]},
+		`different member list`:                     {Bank: "test-bank", Name: "atm-2", Members: []string{"atm-3", "atm-2", "atm-1"}},
+	} {
+		_, err := store.Open(dir, who)
+		wantError(t, err, store.ErrForeign, says, dir)
+	}
+	open(t, dir)
+}
+
+func TestUnusableFolder(t *testing.T) {
+	file := filepath.Join(t.TempDir(), store.FileName)
+	must(t, os.WriteFile(file, slices.Repeat([]byte("not SQLite\n"), 100), 0o600))
+	_, err := store.Open(filepath.Dir(file), disktest.Who)
+	wantError(t, err, nil, "not a database")
+	_, err = store.Open(file, disktest.Who)
+	wantError(t, err, nil, file, "not a directory")
+
+	dir := t.TempDir()
+	execute(t, dir, `CREATE TABLE recipes (name)`)
+	_, err = store.Open(dir, disktest.Who)
+	wantError(t, err, nil, "not calbank's")
+}
+
+func TestFilesArePrivateWhateverTheFolderIsCalled(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "my bank?mode=ro#100% é")
+	disktest.Commit(t, open(t, dir), store.Batch{Lease: 1})
+	files, err := os.ReadDir(dir)
+	must(t, err)
+	disktest.Equal(t, "files: the lock, the database, its log and the log's index", len(files), 4)
+	for _, file := range files {
+		info, err := file.Info()
+		must(t, err)
+		disktest.Equal(t, file.Name(), info.Mode().Perm(), 0o600)
+	}
+}
+
+func TestDamagedRowIsAnError(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir)
+	disktest.Commit(t, s, disktest.NewTraffic(1, 3).Next(20))
+	must(t, s.Close())
+	execute(t, dir, `UPDATE journal SET postings = substr(postings, 1, length(postings) - 3)`)
+	_, err := store.Open(dir, disktest.Who)
+	wantError(t, err, nil, "damaged")
+}
