@@ -1,0 +1,194 @@
+// Runs the machine: which pane shows, what is sent, and what the socket is asked to push.
+// The server renders every pane and reads every amount.
+import { connect } from "./live.js";
+import { focusPane, listenToKeys, moveOn } from "./keys.js";
+import { runTimer } from "./timer.js";
+import { loadVisit, newVisit, remember, saveVisit } from "./visit.js";
+
+const REPLY_MS = 15000;
+const RESEND_MS = 1000;
+
+const screen = document.getElementById("screen");
+const account = () => screen.dataset.account;
+const paneNamed = (name) => screen.querySelector(`[data-pane="${name}"]`);
+const currentPane = () => screen.querySelector("[data-pane]:not([hidden])");
+
+let visit = loadVisit();
+let shown = null; // the pane that was last given the focus
+let sending = false;
+let signingIn = false;
+let resendTimer;
+
+function socketPath() {
+  const query = new URLSearchParams({ zone: -new Date().getTimezoneOffset() });
+  for (const id of visit.receipts) query.append("receipt", id);
+  if (visit.shown) query.set("shown", visit.shown);
+  if (visit.pane === "statement") query.set("statement", visit.before || "newest");
+  return `/ui/live?${query}`;
+}
+
+let path;
+const socket = connect(() => (path = socketPath()), { onpatch: refresh });
+
+function go(pane, changes = {}) {
+  Object.assign(visit, { pane, before: "" }, changes);
+  saveVisit(visit);
+  if (path !== socketPath()) socket.reopen();
+  refresh();
+}
+
+// wantedPane is null while the server has yet to push the pane's content.
+function wantedPane() {
+  if (!account()) return paneNamed("sign-in");
+  const pane = paneNamed(visit.pane) ?? paneNamed("menu");
+  const content = { operation: visit.shown, statement: visit.before || "newest" }[visit.pane];
+  return content === undefined || pane.dataset.showing === content ? pane : null;
+}
+
+function refresh() {
+  if (account() && account() !== visit.account) {
+    visit = newVisit(account());
+    go("menu");
+    return;
+  }
+  const pane = wantedPane();
+  if (pane && pane !== shown) show(pane);
+  screen.toggleAttribute("data-busy", !pane || sending || signingIn);
+  runTimer(screen.querySelector("[data-waited-ms]"));
+  if (account() && visit.outgoing && !resendTimer) send();
+}
+
+function show(pane) {
+  // In a frame, or in a window at the back, the focus is someone else's.
+  const mayFocus = document.hasFocus() && (shown !== null || window === top);
+  for (const each of screen.querySelectorAll("[data-pane]")) each.hidden = each !== pane;
+  pane.reset?.();
+  complain(pane, {});
+  shown = pane;
+  focusPane(pane, mayFocus);
+}
+
+function complain(pane, { problem = "", field }) {
+  const notice = pane.querySelector(".problem");
+  if (notice) notice.textContent = problem;
+  for (const input of pane.querySelectorAll("input")) {
+    input.setAttribute("aria-invalid", input.name === field);
+    if (input.name === field) focusPane(pane, document.hasFocus(), input);
+  }
+}
+
+// post throws if it cannot tell whether the request arrived.
+async function post(url, fields) {
+  const response = await fetch(url, {
+    method: "POST",
+    body: new URLSearchParams(fields),
+    signal: AbortSignal.timeout(REPLY_MS),
+  });
+  if (response.status >= 500) throw new Error(response.statusText);
+  const reply = await response.json();
+  return response.ok ? reply : { problem: reply.detail };
+}
+
+const offline = () => document.documentElement.dataset.link === "down";
+const NO_CONNECTION = { problem: "There is no connection to the machine, so nothing was sent." };
+
+async function signIn(form) {
+  if (signingIn) return;
+  if (offline()) return complain(form, NO_CONNECTION);
+  signingIn = true;
+  refresh();
+  const reply = await post("/ui/sign-in", new FormData(form)).catch(() => ({ problem: "The machine did not reply. Please try again." }));
+  signingIn = false;
+  if (reply.problem) form.elements.pin.value = "";
+  else socket.reopen();
+  complain(form, reply);
+  refresh();
+}
+
+async function signOut() {
+  if (offline()) return complain(currentPane(), NO_CONNECTION);
+  try {
+    await post("/ui/sign-out", {});
+  } catch {
+    return complain(currentPane(), { problem: "The machine did not reply, so you may still be signed in." });
+  }
+  visit = newVisit("");
+  saveVisit(visit);
+  socket.reopen();
+}
+
+// request starts an operation. Its key is saved before it leaves, so that no repeat pays twice.
+function request(fields) {
+  if (visit.outgoing || !wantedPane()) return;
+  if (offline()) return complain(currentPane(), NO_CONNECTION);
+  const key = crypto.getRandomValues(new Uint32Array(4)).join("-");
+  visit.outgoing = { from: visit.pane, fields: { ...fields, key, account: account() } };
+  saveVisit(visit);
+  send();
+}
+
+async function send() {
+  if (sending) return;
+  const { outgoing } = visit;
+  sending = true;
+  refresh();
+  const reply = await post("/ui/operations", outgoing.fields).catch(() => null);
+  sending = false;
+  if (visit.outgoing !== outgoing) return refresh(); // the customer has left
+  if (!reply || reply.signed_out) {
+    resendTimer = setTimeout(resend, RESEND_MS);
+    go("sending");
+    if (reply) socket.reopen();
+    return;
+  }
+  visit.outgoing = null;
+  if (reply.id) {
+    remember(visit, reply.id);
+    go("operation", { shown: reply.id });
+  } else {
+    go(outgoing.from);
+    complain(currentPane(), reply);
+  }
+}
+
+function resend() {
+  resendTimer = null;
+  if (!offline()) refresh();
+}
+
+function act(button) {
+  const { dataset, form } = button;
+  if (!currentPane().contains(button) && !("signOut" in dataset)) return;
+  if ("signOut" in dataset) signOut();
+  else if (dataset.go === "balance") request({ kind: "balance" });
+  else if (dataset.go) go(dataset.go);
+  else if (dataset.amount) request({ kind: form.dataset.kind, amount: dataset.amount });
+  else if (dataset.receipt) go("operation", { shown: dataset.receipt });
+  else if ("before" in dataset) go("statement", { before: dataset.before });
+  else if (dataset.payee) {
+    form.elements.to.value = dataset.payee;
+    focusPane(form, true, form.elements.amount);
+  } else if (dataset.card) {
+    form.elements.account.value = dataset.card;
+    form.elements.pin.value = dataset.pin;
+    signIn(form);
+  }
+}
+
+screen.addEventListener("click", (event) => {
+  const button = event.target.closest("button");
+  if (button) act(button);
+});
+
+screen.addEventListener("submit", (event) => {
+  event.preventDefault();
+  const form = event.target;
+  if (form.hidden || moveOn(form)) return;
+  if (form.id === "sign-in") signIn(form);
+  else request({ kind: form.dataset.kind, ...Object.fromEntries(new FormData(form)) });
+});
+
+screen.addEventListener("input", (event) => complain(event.target.form, {}));
+
+listenToKeys(currentPane);
+refresh();

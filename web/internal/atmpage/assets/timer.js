@@ -1,0 +1,24 @@
+// The waiting timer. The server says how long it has been, and this counts on between its messages.
+
+const TICK_MS = 100;
+
+let dial = null;
+let start, ticker;
+
+// runTimer counts in element, or stops if there is none.
+export function runTimer(element) {
+  clearInterval(ticker);
+  if (!element) return;
+  // A message is always a little late, so the earliest start is the best, and the count never steps back.
+  const reported = performance.now() - Number(element.dataset.waitedMs);
+  start = element === dial ? Math.min(start, reported) : reported;
+  dial = element;
+  ticker = setInterval(tick, TICK_MS);
+  tick();
+}
+
+function tick() {
+  const seconds = (performance.now() - start) / 1000;
+  const padded = String(Math.floor(seconds % 60)).padStart(2, "0");
+  dial.firstElementChild.textContent = seconds < 60 ? `${seconds.toFixed(1)} s` : `${Math.floor(seconds / 60)}:${padded}`;
+}

@@ -1,0 +1,203 @@
+package atmpage
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/config"
+	"calbank/web/internal/theme"
+)
+
+// receipt puts an operation into a customer's words.
+type receipt struct {
+	atm.Receipt
+	At      time.Time // in the customer's zone
+	Overdue bool      // pending past the patience setting
+}
+
+// standing says how far an answer can be relied on.
+type standing struct {
+	State theme.State
+	Label string
+	Words string
+}
+
+// undecided reports whether the receipt can still change. A balance is never settled afterwards.
+func undecided(r atm.Receipt) bool {
+	return r.Pending || !r.Final && r.Settlement == bank.Unsettled && r.Kind != bank.Query
+}
+
+func (r receipt) paysCash() bool {
+	return r.Kind == bank.Withdrawal && !r.Pending && r.Answer.Approved()
+}
+
+func (r receipt) noun() string {
+	switch r.Kind {
+	case bank.Withdrawal:
+		return "Withdrawal"
+	case bank.Deposit:
+		return "Deposit"
+	case bank.Transfer:
+		return "Transfer"
+	default:
+		return "Balance check"
+	}
+}
+
+func (r receipt) summary() string {
+	switch r.Kind {
+	case bank.Query:
+		return r.noun()
+	case bank.Transfer:
+		return fmt.Sprintf("Transfer of %s to %s", r.Amount, r.To)
+	default:
+		return fmt.Sprintf("%s of %s", r.noun(), r.Amount)
+	}
+}
+
+func (r receipt) status() string {
+	switch {
+	case r.Pending:
+		return "no answer yet"
+	case r.Kind == bank.Query:
+		return r.Answer.Balance.String()
+	case r.Answer.Approved():
+		return "approved"
+	default:
+		return "declined"
+	}
+}
+
+// headline, tone and icon take a nil receipt for one that the ATM does not know.
+func (r *receipt) headline() string {
+	switch {
+	case r == nil:
+		return "That receipt is not at this ATM"
+	case r.Overdue:
+		return "Sorry to keep you waiting"
+	case r.Pending:
+		return "Checking with the bank…"
+	case !r.Answer.Approved():
+		return r.noun() + " declined"
+	case r.Kind == bank.Withdrawal && r.Settlement == bank.Unsettled:
+		return "Please take your " + r.Amount.String()
+	case r.Kind == bank.Withdrawal:
+		return r.Amount.String() + " paid out"
+	case r.Kind == bank.Deposit:
+		return r.Amount.String() + " deposited"
+	case r.Kind == bank.Transfer:
+		return fmt.Sprintf("%s sent to %s", r.Amount, r.To)
+	default:
+		return "Your balance is " + r.Answer.Balance.String()
+	}
+}
+
+func (r *receipt) look() (theme.State, theme.Glyph) {
+	switch {
+	case r == nil:
+		return theme.Stale, theme.Warning
+	case r.Pending:
+		return theme.Pending, theme.Clock
+	case !r.Answer.Approved():
+		return theme.Bad, theme.Cross
+	case r.Settlement == bank.ForcePosted:
+		return theme.Bad, theme.Warning
+	default:
+		return r.standing().State, theme.Check
+	}
+}
+
+func (r *receipt) tone() string {
+	state, _ := r.look()
+	return "tone-" + string(state)
+}
+
+func (r *receipt) icon() theme.Glyph {
+	_, glyph := r.look()
+	return glyph
+}
+
+// detail is the reason for a decline.
+func (r receipt) detail() string {
+	switch r.Answer.Reason {
+	case bank.InsufficientFunds:
+		return fmt.Sprintf("Insufficient funds for %s.", r.Amount)
+	case bank.StandInLimit:
+		return fmt.Sprintf("%s would pass the stand-in limit: the most that this ATM pays on its own.", r.Amount)
+	case bank.UnknownAccount:
+		if r.Kind == bank.Transfer {
+			return fmt.Sprintf("This ATM knows no account %s.", r.To)
+		}
+		return "This ATM does not know your account."
+	case bank.BalanceLimit:
+		return "The account cannot hold any more."
+	default:
+		return ""
+	}
+}
+
+func (r receipt) standing() standing {
+	switch {
+	case r.Pending:
+		return standing{theme.Pending, "Pending", "There is no answer yet."}
+	case r.Final:
+		return standing{theme.Final, "Final", "Every ATM was heard from first, so this answer will not change." + r.feeWords()}
+	case r.Kind == bank.Query:
+		return standing{theme.Provisional, "Provisional", "This may leave out what has just happened at other ATMs."}
+	case r.Settlement == bank.Confirmed:
+		return standing{theme.Final, "Confirmed", "The other ATMs have reported in, and the books agree with this answer." + r.feeWords()}
+	case r.Settlement == bank.ForcePosted:
+		return standing{theme.Bad, "Force-posted", fmt.Sprintf(
+			"The money had already been spent elsewhere. This ATM had paid, so the %s was taken from your account anyway.%s", r.Amount, r.feeWords())}
+	case r.Settlement == bank.Reversed:
+		return standing{theme.Stale, "Reversed", fmt.Sprintf(
+			"The full books would have allowed it, but you were not paid. The %s stays in your account, with no fee.", r.Amount)}
+	default:
+		return standing{theme.Provisional, "Provisional", "This ATM answered before hearing from all the others. This receipt will update once it has."}
+	}
+}
+
+func (r receipt) feeWords() string {
+	if r.Fee <= 0 {
+		return ""
+	}
+	return fmt.Sprintf(" An overdraft fee of %s was charged.", r.Fee)
+}
+
+func (r receipt) apology() string {
+	if r.Kind == bank.Query {
+		return "Your balance will appear here as soon as the bank is sure of it."
+	}
+	return "Your request stands, so please do not repeat it. The answer will appear here, even after a reload."
+}
+
+// announcement is for screen readers. It leaves out the timer, so it changes only when there is news.
+func (r receipt) announcement() string {
+	words := []string{strings.TrimSuffix(r.headline(), "…") + "."}
+	switch {
+	case r.Overdue:
+		words = append(words, r.apology())
+	case !r.Pending:
+		standing := r.standing()
+		words = append(words, r.detail(), standing.Label+".", standing.Words)
+	}
+	return strings.Join(words, " ")
+}
+
+func whyWait(mode config.Mode) string {
+	if mode == config.AvailabilityFirst {
+		return "This ATM waits a moment for news from the others, then answers on its own."
+	}
+	return "This ATM answers only once it knows what the others have done."
+}
+
+// nodeName explains the one node that is no ATM.
+func nodeName(name string) string {
+	if name == "rti" {
+		return "rti (coordinator)"
+	}
+	return name
+}

@@ -1,0 +1,102 @@
+package atmpage
+
+import (
+	"cmp"
+	"context"
+	"strings"
+
+	"calbank/bank"
+)
+
+const statementLines = 20 // a page
+
+// statement is one page of an account's settled entries, newest first.
+type statement struct {
+	Before string // where this page starts, or "" for the newest
+	Older  string // where the next one does, or "" for none
+	Lines  []line
+	Failed bool
+}
+
+type line struct {
+	Title, Detail        string
+	Change, Fee, Balance bank.Cents
+}
+
+// key names the page as the browser asked for it.
+func (s *statement) key() string {
+	if s == nil {
+		return ""
+	}
+	return cmp.Or(s.Before, newest)
+}
+
+func (w *viewer) statement(ctx context.Context, account bank.AccountID) *statement {
+	s := &statement{}
+	if w.interest.before != (bank.ID{}) {
+		s.Before = w.interest.before.String()
+	}
+	postings, err := w.Node.Statement(ctx, account, w.interest.before, statementLines+1)
+	s.Failed = err != nil
+	if len(postings) > statementLines {
+		postings = postings[:statementLines]
+		s.Older = postings[statementLines-1].ID.String()
+	}
+	members := w.Node.Members()
+	for _, p := range postings {
+		l := line{Title: title(p, account), Detail: w.clock(p.ID.Stamp).Format("2 Jan 15:04:05") + " · " + members[p.ID.Origin]}
+		l.Change, l.Fee, l.Balance = p.Effect(account)
+		s.Lines = append(s.Lines, l)
+	}
+	return s
+}
+
+// title names a posting as one of its accounts sees it. One that moved nothing names its amount.
+func title(p bank.Posting, account bank.AccountID) string {
+	var what string
+	switch {
+	case p.Kind == bank.Open:
+		what = "opening balance"
+	case p.Kind == bank.Deposit:
+		what = "deposit"
+	case p.To == account:
+		what = "transfer from " + string(p.Account)
+	case p.To != "":
+		what = "transfer to " + string(p.To)
+	default:
+		what = "withdrawal"
+	}
+	switch {
+	case p.Settlement == bank.ForcePosted:
+		return "Force-posted " + what
+	case p.Settlement == bank.Reversed:
+		return "Reversed " + what
+	case p.Settlement == bank.Confirmed && p.Told.Approved():
+		return "Confirmed: " + p.Amount.String() + " " + what
+	case p.Settlement == bank.Confirmed:
+		return "Confirmed as declined: " + p.Amount.String() + " " + what
+	case !p.Answer.Approved():
+		return "Declined: " + p.Amount.String() + " " + what
+	default:
+		return sentenceCase(what)
+	}
+}
+
+func signed(c bank.Cents) string {
+	switch {
+	case c > 0:
+		return "+" + c.String()
+	case c < 0:
+		return c.String()
+	default:
+		return "—"
+	}
+}
+
+// sentenceCase is for our own words, which start with an ASCII character.
+func sentenceCase(text string) string {
+	if text == "" || text[0] < 'a' || text[0] > 'z' {
+		return text
+	}
+	return strings.ToUpper(text[:1]) + text[1:]
+}

@@ -1,0 +1,134 @@
+package atmpage
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/config"
+	"calbank/web/internal/page"
+	"calbank/web/internal/theme"
+)
+
+// staleAfter is how far the settled ledger may trail the clock before its balances count as stale.
+const staleAfter = 2 * time.Second
+
+// view is all that the templates show.
+type view struct {
+	Name     string
+	Mode     config.Mode
+	NotReady string
+	Cards    []page.Card
+
+	Account   bank.AccountID // "" when nobody is signed in
+	Balance   balance
+	Receipts  []receipt
+	ShownID   string   // the receipt that the browser asked to see
+	Shown     *receipt // nil if there is none, or the account has no such operation
+	Statement *statement
+}
+
+func (v view) undecided() int {
+	count := 0
+	for _, r := range v.Receipts {
+		if undecided(r.Receipt) {
+			count++
+		}
+	}
+	return count
+}
+
+func (v view) waiting() bool {
+	return slices.ContainsFunc(v.Receipts, func(r receipt) bool { return r.Pending })
+}
+
+func (v view) payees() []bank.AccountID {
+	var others []bank.AccountID
+	for _, card := range v.Cards {
+		if card.Account != v.Account {
+			others = append(others, card.Account)
+		}
+	}
+	return others
+}
+
+// balance is the pushed balance, with how far it can be trusted.
+type balance struct {
+	Amount bank.Cents
+	State  theme.State
+	Label  string
+	Note   string
+}
+
+func describeBalance(b atm.Balance, lag time.Duration) balance {
+	switch {
+	case b.Unsettled > 0:
+		return balance{b.Provisional, theme.Provisional, "Provisional", fmt.Sprintf("Settled so far: %s", b.Balance)}
+	case lag > staleAfter:
+		return balance{b.Balance, theme.Stale, "Stale", fmt.Sprintf("Last settled %s ago", lag.Truncate(time.Second))}
+	default:
+		return balance{b.Balance, theme.Final, "Settled", "Up to date"}
+	}
+}
+
+// viewer builds the views of one browser.
+type viewer struct {
+	page.ATM
+	interest interest
+	// Receipts that can no longer change are not asked for again.
+	decided map[bank.ID]atm.Receipt
+}
+
+func newViewer(deps page.ATM, wanted interest) *viewer {
+	return &viewer{ATM: deps, interest: wanted, decided: map[bank.ID]atm.Receipt{}}
+}
+
+func (w *viewer) look(ctx context.Context, account bank.AccountID) (view, error) {
+	status := w.Node.Status()
+	v := view{Name: w.Node.Name(), Mode: status.Settings.Mode, NotReady: status.NotReady, Cards: w.Cards}
+	held, known := w.Node.Balance(account)
+	if !known {
+		return v, nil
+	}
+	v.Account = account
+	v.Balance = describeBalance(held, status.Lag.Duration())
+	if w.interest.statement {
+		v.Statement = w.statement(ctx, account)
+	}
+	if w.interest.shown != (bank.ID{}) {
+		v.ShownID = w.interest.shown.String()
+	}
+	for _, id := range w.interest.receipts {
+		found, err := w.receipt(ctx, account, id)
+		if errors.Is(err, atm.ErrNotFound) {
+			continue
+		} else if err != nil {
+			return v, err
+		}
+		r := receipt{found, w.clock(id.Stamp), found.Pending && found.Waited >= status.Settings.Patience.Duration()}
+		v.Receipts = append(v.Receipts, r)
+		if id == w.interest.shown {
+			v.Shown = &r
+		}
+	}
+	return v, nil
+}
+
+func (w *viewer) receipt(ctx context.Context, account bank.AccountID, id bank.ID) (atm.Receipt, error) {
+	if r, ok := w.decided[id]; ok {
+		return r, nil
+	}
+	r, err := w.Node.Receipt(ctx, account, id, 0)
+	if err == nil && !undecided(r) {
+		w.decided[id] = r
+	}
+	return r, err
+}
+
+func (w *viewer) clock(stamp bank.Stamp) time.Time {
+	return time.Unix(0, int64(stamp)).In(w.interest.zone)
+}
