@@ -7,9 +7,13 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"text/template"
+
+	"calbank/internal/atomicfile"
 )
 
 //go:embed layout.yaml.tmpl
@@ -42,8 +46,26 @@ func DefaultNames(n int) []string {
 	return names
 }
 
-// YAML returns the layout as a valid configuration file, with comments.
-func (l Layout) YAML() ([]byte, error) {
+// Create writes the layout to dir as calbank.yaml, with secrets beside it, and returns the file's path.
+// It overwrites nothing.
+func (l Layout) Create(dir string) (string, error) {
+	text, err := l.yaml()
+	if err != nil {
+		return "", err
+	}
+	path := filepath.Join(dir, "calbank.yaml")
+	if _, err := os.Lstat(path); err == nil {
+		return "", fmt.Errorf("%s already exists: move it away, or choose another folder", path)
+	}
+	secrets := DefaultSecrets().In(dir)
+	if err := secrets.Create(); err != nil {
+		return "", err
+	}
+	return path, atomicfile.Create(path, text)
+}
+
+// yaml returns the layout as a valid configuration file, with comments.
+func (l Layout) yaml() ([]byte, error) {
 	for _, host := range append([]string{l.RTIHost, l.PanelHost}, l.ATMHosts...) {
 		if !validHost(host) || !reachable(host) {
 			return nil, fmt.Errorf("%.80q is not a host: give a name or an IP address, with no scheme or port", host)

@@ -11,7 +11,7 @@ func testLayout(hosts ...string) Layout {
 }
 
 func TestLayoutIsReadBack(t *testing.T) {
-	text, err := testLayout("north.example", "2001:db8::2", "localhost", "localhost").YAML()
+	text, err := testLayout("north.example", "2001:db8::2", "localhost", "localhost").yaml()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -46,7 +46,7 @@ func TestLayoutRefusals(t *testing.T) {
 		`"0.0.0.0" is not a host`: testLayout("a", "0.0.0.0"),
 		"is already used by":      overlapping,
 	} {
-		if _, err := layout.YAML(); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := layout.yaml(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want an error with %q", err, want)
 		}
 	}

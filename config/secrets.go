@@ -29,6 +29,11 @@ func DefaultSecrets() Secrets {
 	return Secrets{FederationFile: "secrets/federation.key", OperatorTokenFile: "secrets/operator.token"}
 }
 
+// In returns the same files under dir.
+func (s Secrets) In(dir string) Secrets {
+	return Secrets{filepath.Join(dir, s.FederationFile), filepath.Join(dir, s.OperatorTokenFile)}
+}
+
 // Federation reads the federation's secret.
 func (s Secrets) Federation() ([]byte, error) {
 	secret, err := readSecret(s.FederationFile)
