@@ -55,7 +55,7 @@ func ParseCents(text string) (Cents, error) {
 		return 0, err
 	}
 	whole, fraction := splitDecimal(number)
-	if len(fraction) > 2 {
+	if len(fraction) > 2 && allDigits(fraction) {
 		return 0, errDecimals
 	}
 	dollars, ok := ungroup(whole)

@@ -6,11 +6,11 @@ import (
 	"slices"
 )
 
-// Marks are made at every whole second, and the latest maxMarks are kept.
-const (
-	markInterval Stamp = 1e9
-	maxMarks           = 16
-)
+// markInterval is one second. A mark is made at each multiple of it.
+const markInterval Stamp = 1e9
+
+// maxMarks is how many of the latest marks are kept.
+const maxMarks = 16
 
 // History finds the postings that a Book has been told are stored.
 type History interface {

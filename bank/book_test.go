@@ -1,0 +1,187 @@
+package bank_test
+
+import (
+	"errors"
+	"strings"
+	"testing"
+
+	"calbank/bank"
+)
+
+// The ATMs in these tests. The book is here's.
+const here, there = 0, 1
+
+// The accounts, with $100 each and a fee of $30. Only lenient may go below zero, by $200.
+const strict, lenient bank.AccountID = "1001", "1002"
+
+var (
+	paid    = bank.Answer{}
+	refused = bank.Answer{Reason: bank.InsufficientFunds}
+)
+
+// desk drives a book. It stamps entries 10, 20, … and stores each posting as soon as it is made.
+type desk struct {
+	*bank.Book
+	t       testing.TB
+	now     bank.Stamp
+	seq     [2]uint64
+	history map[bank.ID]bank.Posting
+	failure error // of reading the history
+}
+
+func newDesk(t testing.TB) *desk {
+	return deskWith(t, 10000)
+}
+
+func deskWith(t testing.TB, balance bank.Cents) *desk {
+	d := &desk{t: t, history: make(map[bank.ID]bank.Posting)}
+	d.Book = bank.NewBook(here, 2, bank.Snapshot{Accounts: []bank.Account{
+		{ID: strict, Balance: balance, Terms: bank.Terms{OverdraftFee: 3000}},
+		{ID: lenient, Balance: 10000, Terms: bank.Terms{OverdraftLimit: 20000, OverdraftFee: 3000}},
+	}}, d)
+	return d
+}
+
+func (d *desk) Posting(id bank.ID) (bank.Posting, bool, error) {
+	p, ok := d.history[id]
+	return p, ok, d.failure
+}
+
+// stamp numbers an entry that the book is yet to learn.
+func (d *desk) stamp(origin int, e bank.Entry) bank.Entry {
+	d.now += 10
+	d.seq[origin]++
+	e.ID, e.Seq = bank.ID{Stamp: d.now, Origin: origin}, d.seq[origin]
+	return e
+}
+
+func (d *desk) learn(origin int, e bank.Entry) bank.Entry {
+	e = d.stamp(origin, e)
+	d.Learn(e)
+	return e
+}
+
+// settle settles through an entry and returns its posting.
+func (d *desk) settle(through bank.Entry) bank.Posting {
+	d.t.Helper()
+	equal(d.t, d.Settle(through.ID.Stamp, func(p bank.Posting) { d.history[p.ID] = p }), nil)
+	d.Stored(through.ID)
+	return d.history[through.ID]
+}
+
+func (d *desk) post(e bank.Entry) bank.Posting { return d.settle(d.learn(there, e)) }
+
+func (d *desk) expect(id bank.AccountID, settled, provisional bank.Cents) {
+	d.t.Helper()
+	account, _ := d.Account(id)
+	believed, _ := d.Provisional(id)
+	equal(d.t, [2]bank.Cents{account.Balance, believed}, [2]bank.Cents{settled, provisional})
+}
+
+func open(id bank.AccountID, amount bank.Cents) bank.Entry {
+	return bank.Entry{Kind: bank.Open, Account: id, Amount: amount, Terms: &bank.Terms{}}
+}
+
+func deposit(id bank.AccountID, amount bank.Cents) bank.Entry {
+	return bank.Entry{Kind: bank.Deposit, Account: id, Amount: amount}
+}
+
+func withdraw(id bank.AccountID, amount bank.Cents) bank.Entry {
+	return bank.Entry{Kind: bank.Withdrawal, Account: id, Amount: amount}
+}
+
+func transfer(from, to bank.AccountID, amount bank.Cents) bank.Entry {
+	return bank.Entry{Kind: bank.Transfer, Account: from, To: to, Amount: amount}
+}
+
+func TestJournalOrderIsStampThenOrigin(t *testing.T) {
+	d := newDesk(t)
+	for _, id := range []bank.ID{{Stamp: 5, Origin: there}, {Stamp: 6, Origin: there}, {Stamp: 9, Origin: there}, {Stamp: 6}} {
+		e := d.stamp(id.Origin, withdraw(strict, 4000))
+		e.ID = id
+		d.Learn(e)
+	}
+	var got []string
+	note := func(p bank.Posting) { got = append(got, p.ID.String()+" "+p.Answer.Reason.String()) }
+	equal(t, d.Settle(8, note), nil)
+	equal(t, d.Settle(3, note), nil)
+	equal(t, got, []string{"5-1 ", "6-0 ", "6-1 insufficient_funds"})
+	equal(t, d.Frontier(), 8)
+	equal(t, d.Unsettled(), 1)
+}
+
+func TestAnEntryThatWouldForkTheJournalStopsTheBook(t *testing.T) {
+	for says, spoil := range map[string]func(*bank.Entry){
+		"after the ledger was settled": func(e *bank.Entry) { e.ID.Stamp = 10 },
+		"number 4, does not follow":    func(e *bank.Entry) { e.Seq++ },
+		"number 3, does not follow":    func(e *bank.Entry) { e.ID.Stamp = 20 },
+		"no member":                    func(e *bank.Entry) { e.ID.Origin = 2 },
+		"the amount":                   func(e *bank.Entry) { e.Amount = -1 },
+		"not a debit in the journal":   func(e *bank.Entry) { e.Kind, e.Ref = bank.Advice, 10 },
+	} {
+		d := newDesk(t)
+		d.post(deposit(strict, 1))
+		d.learn(there, deposit(strict, 1))
+		e := d.stamp(there, deposit(strict, 1))
+		spoil(&e)
+		d.Learn(e)
+		err := d.Settle(100, func(bank.Posting) { t.Error("settled an entry") })
+		if err == nil || !strings.Contains(err.Error(), says) {
+			t.Errorf("got %v, want an error that says %q", err, says)
+		}
+	}
+}
+
+func TestSettleGoesOnAfterAFailedRead(t *testing.T) {
+	d := newDesk(t)
+	debit := d.learn(there, withdraw(strict, 20000))
+	advice := d.learn(there, debit.Advise(paid))
+	d.settle(debit)
+	d.failure = errors.New("disk")
+	equal(t, errors.Is(d.Settle(d.now, nil), d.failure), true)
+	d.failure = nil
+	equal(t, d.settle(advice).Settlement, bank.ForcePosted)
+}
+
+func TestBookRemembersADebitUntilItIsStored(t *testing.T) {
+	d := newDesk(t)
+	debit := d.learn(there, withdraw(strict, 20000))
+	equal(t, d.Settle(d.now, func(bank.Posting) {}), nil)
+	equal(t, d.post(debit.Advise(paid)).Settlement, bank.ForcePosted)
+}
+
+func TestMarksDoNotDependOnTheStepsTaken(t *testing.T) {
+	const second = 1_000_000_000
+	marks := func(step bank.Stamp, amount bank.Cents) []bank.Mark {
+		d := newDesk(t)
+		for range 100 {
+			d.now += second/4 - 10
+			d.learn(there, deposit(strict, amount))
+		}
+		for through := bank.Stamp(0); through < d.now; through += step {
+			equal(t, d.Settle(min(through+step, d.now), func(bank.Posting) {}), nil)
+		}
+		return d.Marks()
+	}
+	want := marks(100*second, 1)
+	equal(t, len(want), 16)
+	equal(t, want[0], bank.Mark{Stamp: 10 * second, Entries: 40, Digest: want[0].Digest})
+	equal(t, marks(second*3/7, 1), want)
+	equal(t, marks(second, 2)[0].Digest == want[0].Digest, false)
+}
+
+func TestUnsettledEntriesComeBackWhole(t *testing.T) {
+	d := newDesk(t)
+	equal(t, d.UnsettledFrom(there, 0, 10), nil)
+	var all []bank.Entry
+	for range 200 {
+		for _, e := range everyKind[:4] {
+			all = append(all, d.learn(there, e))
+		}
+		all = append(all, d.learn(there, all[len(all)-1].Advise(bank.Answer{Reason: bank.StandInLimit, Balance: 3})))
+	}
+	d.settle(all[299])
+	equal(t, d.UnsettledFrom(there, 0, 1000), all[300:])
+	equal(t, d.UnsettledFrom(there, 510, 5), all[510:515])
+	equal(t, d.UnsettledFrom(there, 1000, 5), nil)
+}
