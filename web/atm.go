@@ -7,10 +7,12 @@ import (
 	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/web/internal/atmapi"
+	"calbank/web/internal/atmpage"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/metrics"
 	"calbank/web/internal/nodeapi"
+	"calbank/web/internal/page"
 )
 
 // Node is what the web uses of an *atm.Node.
@@ -48,5 +50,6 @@ func NewATM(o ATMOptions) (*Site, error) {
 		Name: name, Members: slices.Concat(o.Node.Members(), []string{config.RTIName}),
 		Faults: o.Faults, Status: o.Node.Status, Log: site.log,
 	})
+	atmpage.Mount(site.router, page.ATM{Node: o.Node, Customers: customers, Sockets: site.sockets, Cards: o.Cards, Log: site.log})
 	return site, nil
 }

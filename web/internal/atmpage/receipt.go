@@ -31,7 +31,7 @@ func undecided(r atm.Receipt) bool {
 }
 
 func (r receipt) paysCash() bool {
-	return r.Kind == bank.Withdrawal && !r.Pending && r.Answer.Approved()
+	return r.Kind == bank.Withdrawal && !r.Pending && r.Answer.Approved() && r.Settlement == bank.Unsettled
 }
 
 func (r receipt) noun() string {
@@ -82,7 +82,7 @@ func (r *receipt) headline() string {
 		return "Checking with the bank…"
 	case !r.Answer.Approved():
 		return r.noun() + " declined"
-	case r.Kind == bank.Withdrawal && r.Settlement == bank.Unsettled:
+	case r.paysCash():
 		return "Please take your " + r.Amount.String()
 	case r.Kind == bank.Withdrawal:
 		return r.Amount.String() + " paid out"

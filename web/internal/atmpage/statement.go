@@ -71,10 +71,6 @@ func title(p bank.Posting, account bank.AccountID) string {
 		return "Force-posted " + what
 	case p.Settlement == bank.Reversed:
 		return "Reversed " + what
-	case p.Settlement == bank.Confirmed && p.Told.Approved():
-		return "Confirmed: " + p.Amount.String() + " " + what
-	case p.Settlement == bank.Confirmed:
-		return "Confirmed as declined: " + p.Amount.String() + " " + what
 	case !p.Answer.Approved():
 		return "Declined: " + p.Amount.String() + " " + what
 	default:

@@ -46,6 +46,8 @@ func (v view) waiting() bool {
 	return slices.ContainsFunc(v.Receipts, func(r receipt) bool { return r.Pending })
 }
 
+func (v view) printed() bool { return v.Shown != nil && !v.Shown.Pending }
+
 func (v view) payees() []bank.AccountID {
 	var others []bank.AccountID
 	for _, card := range v.Cards {

@@ -1,0 +1,44 @@
+package atmpage
+
+import (
+	"testing"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/web/internal/theme"
+)
+
+func TestBalanceSaysHowFarToTrustIt(t *testing.T) {
+	settled := atm.Balance{Account: bank.Account{Balance: 10000}, Provisional: 10000}
+	moving := atm.Balance{Account: bank.Account{Balance: 10000}, Provisional: 2000, Unsettled: 1}
+	for _, c := range []struct {
+		held atm.Balance
+		lag  time.Duration
+		want balance
+	}{
+		{settled, time.Second, balance{10000, theme.Final, "Settled", "Up to date"}},
+		{settled, 12500 * time.Millisecond, balance{10000, theme.Stale, "Stale", "Last settled 12s ago"}},
+		{moving, time.Minute, balance{2000, theme.Provisional, "Provisional", "Settled so far: $100.00"}},
+	} {
+		if got := describeBalance(c.held, c.lag); got != c.want {
+			t.Errorf("got %+v, want %+v", got, c.want)
+		}
+	}
+}
+
+func TestStatementTitles(t *testing.T) {
+	no := bank.Answer{Reason: bank.InsufficientFunds}
+	for want, p := range map[string]bank.Posting{
+		"Opening balance":             {Entry: bank.Entry{Kind: bank.Open}},
+		"Transfer to 1002":            {Entry: bank.Entry{Kind: bank.Transfer, To: "1002"}},
+		"Transfer from 1002":          {Entry: bank.Entry{Kind: bank.Transfer, Account: "1002", To: "1001"}},
+		"Declined: $80.00 withdrawal": {Entry: bank.Entry{Kind: bank.Withdrawal, Amount: 8000}, Answer: no},
+		"Force-posted withdrawal":     {Entry: bank.Entry{Kind: bank.Advice}, Settlement: bank.ForcePosted},
+		"Reversed transfer to 1002":   {Entry: bank.Entry{Kind: bank.Advice, To: "1002"}, Settlement: bank.Reversed},
+	} {
+		if got := title(p, "1001"); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
