@@ -1,0 +1,253 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+
+	"calbank/bank"
+)
+
+// checks are the bank's invariants, by number, and its stand-in limit.
+var checks = []struct {
+	name string
+	run  func(*history, reference) error
+}{
+	{"1, replicas agree", checkReplicas},
+	{"1, a frontier fixes the ledger", checkSamples},
+	{"2, a final answer is the fold", checkFinalAnswers},
+	{"2, an answer never changes", checkAnswersStand},
+	{"2, final answers are linearizable", checkLinearizable},
+	{"3, final debits keep within the overdraft limit", checkOverdrafts},
+	{"4, the books follow what customers were told", checkBalances},
+	{"4, each provisional debit has its advice", checkAdvices},
+	{"5, a request takes effect once or, if refused, never", checkOnce},
+	{"6, availability-first answers in time", checkDeadlines},
+	{"the stand-in limit", checkStandIn},
+}
+
+// check returns every invariant that a history breaks.
+func (h *history) check() error {
+	ref := fold(h.replicas[0].journal)
+	var errs []error
+	for _, c := range checks {
+		if err := c.run(h, ref); err != nil {
+			errs = append(errs, fmt.Errorf("invariant %s: %w", c.name, err))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func checkReplicas(h *history, ref reference) error {
+	for i, r := range h.replicas {
+		if !reflect.DeepEqual(r.journal, h.replicas[0].journal) {
+			return fmt.Errorf("ATM %d's journal, of %d entries, is not ATM 0's, of %d", i, len(r.journal), len(ref.entries))
+		}
+		if got, want := booksOf(r.accounts), ref.states[len(ref.entries)]; !maps.Equal(got, want) {
+			return fmt.Errorf("ATM %d's accounts are %v, and the journal gives %v", i, got, want)
+		}
+	}
+	numbers := make(map[int]uint64)
+	for i, p := range h.replicas[0].journal {
+		numbers[p.ID.Origin]++
+		if i > 0 && p.ID.Compare(ref.entries[i-1].ID) <= 0 || p.Seq != numbers[p.ID.Origin] {
+			return fmt.Errorf("entry %v, number %d, is out of order", p.ID, p.Seq)
+		}
+		if got := (outcome{p.Answer, p.Fee, p.Settlement}); got != ref.outcomes[p.ID] {
+			return fmt.Errorf("entry %v was posted as %v, and the rule gives %v", p.ID, got, ref.outcomes[p.ID])
+		}
+	}
+	return nil
+}
+
+func checkSamples(h *history, ref reference) error {
+	digests := make(map[uint64]string) // by the number of entries
+	for _, s := range h.samples {
+		// A restart can find the journal stored part of the way through the stamp after its frontier.
+		if n := int(s.entries); n < ref.through(s.frontier) || n > ref.through(s.frontier+1) {
+			return fmt.Errorf("at %v ATM %d had %d entries through %d, and the journal has %d", s.at, s.atm, n, s.frontier, ref.through(s.frontier))
+		}
+		if got, want := booksOf(s.accounts), ref.states[s.entries]; !maps.Equal(got, want) {
+			return fmt.Errorf("at %v ATM %d had %v, and the journal through %d gives %v", s.at, s.atm, got, s.frontier, want)
+		}
+		for _, m := range s.marks {
+			if seen, ok := digests[m.Entries]; ok && seen != m.Digest || int(m.Entries) != ref.through(m.Stamp) {
+				return fmt.Errorf("ATM %d's mark %v disagrees with another or with the journal", s.atm, m)
+			}
+			digests[m.Entries] = m.Digest
+		}
+	}
+	return nil
+}
+
+func checkFinalAnswers(h *history, ref reference) error {
+	for _, o := range h.operations {
+		r, answered := o.answer()
+		if !answered || !r.Final {
+			continue
+		}
+		want, found := ref.outcomes[r.ID]
+		if o.request.Kind == bank.Query {
+			_, want = ref.states[ref.through(r.ID.Stamp)].apply(o.entry(), outcome{})
+		} else if !found {
+			return fmt.Errorf("%v was answered as %v, which is not in the journal", o, r.ID)
+		}
+		if r.Answer != want.answer || r.Fee != want.fee {
+			return fmt.Errorf("%v was answered %v with fee %v, and the fold at %v gives %v", o, r.Answer, r.Fee, r.ID, want)
+		}
+	}
+	return nil
+}
+
+func checkAnswersStand(h *history, _ reference) error {
+	for _, o := range h.operations {
+		for i := 1; i < len(o.replies); i++ {
+			was, is := o.replies[i-1], o.replies[i]
+			if is.ID != was.ID || !was.Pending && (is.Pending || is.Answer != was.Answer || is.Final != was.Final) {
+				return fmt.Errorf("%v was %+v, and then %+v", o, was, is)
+			}
+		}
+	}
+	return nil
+}
+
+// checkOverdrafts replays the approvals that customers heard, without the rule, up to the first
+// provisional answer that could move money.
+func checkOverdrafts(h *history, _ reference) error {
+	b := books{}
+	for _, o := range h.answeredInOrder() {
+		r, _ := o.answer()
+		e := o.entry()
+		switch {
+		case e.Kind == bank.Query:
+		case !r.Final:
+			return nil
+		case !r.Answer.Approved():
+		case !e.Kind.IsDebit():
+			b, _ = b.apply(e, outcome{})
+		case b[e.Account].balance-e.Amount < -b[e.Account].limit:
+			return fmt.Errorf("%v was approved on %v", o, b[e.Account])
+		default:
+			b.pay(e)
+		}
+	}
+	return nil
+}
+
+func checkBalances(h *history, _ reference) error {
+	told := make(map[bank.AccountID]bank.Cents)
+	for _, o := range h.answeredInOrder() {
+		switch r, _ := o.answer(); {
+		case !r.Answer.Approved():
+		case o.request.Kind.IsDebit():
+			told[o.request.Account] -= o.request.Amount
+			told[o.request.To] += o.request.Amount
+		default:
+			told[o.request.Account] += o.request.Amount
+		}
+	}
+	for _, a := range h.replicas[0].accounts {
+		if a.Balance != told[a.ID]-a.Fees {
+			return fmt.Errorf("%s has %v after %v of fees, and customers were told of %v", a.ID, a.Balance, a.Fees, told[a.ID])
+		}
+	}
+	return nil
+}
+
+func checkAdvices(h *history, ref reference) error {
+	advised := 0
+	for _, o := range h.answeredInOrder() {
+		last := o.replies[len(o.replies)-1]
+		advices := ref.advices[last.ID]
+		if last.Final || !o.request.Kind.IsDebit() {
+			continue
+		}
+		advised++
+		if len(advices) != 1 || advices[0].Told != last.Answer || advices[0].Amount != o.request.Amount {
+			return fmt.Errorf("%v was answered %v, and its advices are %v", o, last.Answer, advices)
+		}
+		want := ref.outcomes[advices[0].ID]
+		if fee := ref.outcomes[last.ID].fee + want.fee; last.Settlement != want.settlement || last.Fee != fee {
+			return fmt.Errorf("%v ended as %q with fee %v, and the journal says %q with fee %v", o, last.Settlement, last.Fee, want.settlement, fee)
+		}
+	}
+	if advised != len(ref.advices) {
+		return fmt.Errorf("%d debits were answered provisionally, and %d have an advice", advised, len(ref.advices))
+	}
+	return nil
+}
+
+func checkOnce(h *history, ref reference) error {
+	unclaimed := maps.Clone(ref.keyed)
+	for _, o := range h.operations {
+		key := bank.KeyOf(o.request.Key)
+		entries := ref.keyed[key]
+		_, answered := o.answer()
+		switch {
+		case o.request.Kind == bank.Query:
+			continue
+		case o.refused && len(entries)+len(o.replies) > 0:
+			return fmt.Errorf("%v was refused as unavailable, but has the replies %v and the entries %v", o, o.replies, entries)
+		case o.refused:
+		case !answered:
+			return fmt.Errorf("%v was never answered", o)
+		case len(entries) != 1 || entries[0].ID != o.replies[0].ID || !o.made(entries[0]):
+			return fmt.Errorf("%v was stamped %v, and its entries are %v", o, o.replies[0].ID, entries)
+		}
+		delete(unclaimed, key)
+	}
+	if len(unclaimed) > 0 {
+		return fmt.Errorf("nobody asked for %v", unclaimed)
+	}
+	return nil
+}
+
+func checkDeadlines(h *history, _ reference) error {
+	for _, o := range h.operations {
+		if r, answered := o.answer(); o.deadline != 0 && (!answered || r.at > o.deadline) {
+			return fmt.Errorf("%v was due at %v; answered: %t, at %v", o, o.deadline, answered, r.at)
+		}
+	}
+	return nil
+}
+
+// checkStandIn adds up, at each provisional payout, the ATM's payouts on that account whose advices
+// it had not settled.
+func checkStandIn(h *history, ref reference) error {
+	var payouts []*operation
+	for _, o := range h.answeredInOrder() {
+		r, _ := o.answer()
+		if r.Final || !r.Answer.Approved() || !o.request.Kind.IsDebit() {
+			continue
+		}
+		payouts = append(payouts, o)
+		var exposed bank.Cents
+		for _, p := range payouts {
+			unsettled := slices.ContainsFunc(ref.advices[p.replies[0].ID], func(e bank.Entry) bool { return e.ID.Stamp > r.frontier })
+			if unsettled && p.atm == o.atm && p.request.Account == o.request.Account {
+				exposed += p.request.Amount
+			}
+		}
+		if r.standIn != nil && exposed > bank.Cents(*r.standIn) {
+			return fmt.Errorf("%v took the unsettled payouts to %v, past %v", o, exposed, bank.Cents(*r.standIn))
+		}
+	}
+	return nil
+}
+
+// answeredInOrder returns the answered operations in the order of their stamps.
+func (h *history) answeredInOrder() []*operation {
+	answered := slices.DeleteFunc(slices.Clone(h.operations), func(o *operation) bool {
+		_, answered := o.answer()
+		return !answered
+	})
+	slices.SortFunc(answered, func(a, b *operation) int { return a.replies[0].ID.Compare(b.replies[0].ID) })
+	return answered
+}
+
+func (o *operation) entry() bank.Entry {
+	r := o.request
+	return bank.Entry{Kind: r.Kind, Account: r.Account, To: r.To, Amount: r.Amount, Terms: r.Terms}
+}

@@ -1,0 +1,77 @@
+// Package sim tests the bank's invariants by deterministic simulation. It runs the production ATM
+// cores and RTI on a simulated clock, network and disk, under faults drawn from a seed, records what
+// customers were told, heals everything, and checks that record against the replicas' books.
+package sim
+
+import (
+	"fmt"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+)
+
+// history is what could be seen of a run from outside. Its times are true, and not any ATM's clock.
+type history struct {
+	operations []*operation
+	// replicas are the books once everything has healed and settled.
+	replicas []replica
+	// samples are looks at the replicas along the way, in the order taken.
+	samples []sample
+}
+
+// operation is one customer's request, with all of its repeats.
+type operation struct {
+	atm     int
+	request atm.Request
+	called  time.Duration
+	// deadline is when an availability-first ATM owes its answer, or 0 if none is owed.
+	deadline time.Duration
+	// refused means that the request, or a repeat of it, was refused as unavailable.
+	refused bool
+	replies []reply
+}
+
+// reply is a receipt as the customer got it.
+type reply struct {
+	atm.Receipt
+	at time.Duration
+	// frontier and standIn are the ATM's at that moment.
+	frontier bank.Stamp
+	standIn  *int64
+}
+
+type replica struct {
+	journal  []bank.Posting
+	accounts []bank.Account
+}
+
+type sample struct {
+	atm      int
+	at       time.Duration
+	frontier bank.Stamp
+	entries  uint64
+	accounts []bank.Account
+	marks    []bank.Mark
+}
+
+// answer returns the first reply that was not pending.
+func (o *operation) answer() (reply, bool) {
+	for _, r := range o.replies {
+		if !r.Pending {
+			return r, true
+		}
+	}
+	return reply{}, false
+}
+
+// made reports whether an entry is the one that the operation asked for.
+func (o *operation) made(e bank.Entry) bool {
+	r := o.request
+	return e.ID.Origin == o.atm && e.Kind == r.Kind && e.Account == r.Account && e.To == r.To && e.Amount == r.Amount
+}
+
+func (o *operation) String() string {
+	r := o.request
+	return fmt.Sprintf("%q (%v of %v on %s at ATM %d, called at %v)", r.Key, r.Kind, r.Amount, r.Account, o.atm, o.called)
+}
