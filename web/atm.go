@@ -12,6 +12,7 @@ import (
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/metrics"
 	"calbank/web/internal/nodeapi"
+	"calbank/web/internal/openapi"
 	"calbank/web/internal/page"
 )
 
@@ -44,7 +45,7 @@ func NewATM(o ATMOptions) (*Site, error) {
 	if err != nil {
 		return nil, err
 	}
-	site.mountProbes(func() string { return o.Node.Status().NotReady }, metrics.ATM(o.Node.Status))
+	site.mountCommon(openapi.ATM, func() string { return o.Node.Status().NotReady }, metrics.ATM(o.Node.Status))
 	atmapi.Mount(site.router, site.admin, o.Node, customers)
 	nodeapi.Mount(site.admin, nodeapi.Member{
 		Name: name, Members: slices.Concat(o.Node.Members(), []string{config.RTIName}),

@@ -8,10 +8,10 @@ import (
 
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/client"
 	"calbank/web/internal/cluster"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/metrics"
+	"calbank/web/internal/openapi"
 	"calbank/web/internal/panelapi"
 )
 
@@ -51,10 +51,10 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 	}
 	p := &Panel{site, cluster.New(cluster.Options{
 		ATMs: o.ATMs, RTI: Address{Name: config.RTIName, URL: o.RTIURL}, Token: o.OperatorToken,
-		Supervisor: o.Supervisor, HTTP: client.NewHTTPClient(o.ClientTLS), Log: site.log,
+		Supervisor: o.Supervisor, TLS: o.ClientTLS, Log: site.log,
 	})}
 	p.closers = append(p.closers, p.cluster.Close)
-	p.mountProbes(p.notReady, metrics.Panel(p.cluster.Peek))
+	p.mountCommon(openapi.Panel, p.notReady, metrics.Panel(p.cluster.Peek))
 	panelapi.Mount(p.admin, p.cluster)
 	p.router.Method(http.MethodGet, "/login", httpx.Handler(p.signIn))
 	p.router.Method(http.MethodPost, "/login", httpx.Handler(p.signIn))

@@ -10,6 +10,7 @@ import (
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/metrics"
 	"calbank/web/internal/nodeapi"
+	"calbank/web/internal/openapi"
 )
 
 // RTIOptions describe the RTI's site.
@@ -28,7 +29,7 @@ func NewRTI(o RTIOptions) (*Site, error) {
 	if err != nil {
 		return nil, err
 	}
-	site.mountProbes(o.notReady, metrics.RTI(o.ATMs, o.Linked))
+	site.mountCommon(openapi.RTI, o.notReady, metrics.RTI(o.ATMs, o.Linked))
 	nodeapi.Mount(site.admin, nodeapi.Member{
 		Name: config.RTIName, Members: slices.Concat(o.ATMs, []string{config.RTIName}), Faults: o.Faults, Log: site.log,
 	})

@@ -3,36 +3,22 @@
 package web
 
 import (
-	"context"
-	"crypto/tls"
-	"errors"
 	"log/slog"
-	"net"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 	"sync"
-	"time"
 
 	"github.com/go-chi/chi/v5"
 	"github.com/prometheus/client_golang/prometheus"
-	"golang.org/x/net/netutil"
 
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/metrics"
+	"calbank/web/internal/openapi"
 	"calbank/web/internal/page"
 	"calbank/web/internal/socket"
-)
-
-const (
-	maxConnections = 8192
-	maxHeaderBytes = 64 << 10 // a browser sends the cookies of every node on the host
-	readTimeout    = 15 * time.Second
-	writeTimeout   = 2*httpx.MaxWait + 30*time.Second // opening an account waits twice
-	idleTimeout    = 2 * time.Minute
-	drainTimeout   = 3 * time.Second
 )
 
 // Access says how a Site is reached, and by whom.
@@ -86,8 +72,8 @@ func newSite(name string, access Access, policy httpx.Policy, log *slog.Logger) 
 	}, nil
 }
 
-// mountProbes adds the routes that every process has. notReady returns why not, or "".
-func (s *Site) mountProbes(notReady func() string, collector prometheus.Collector) {
+// mountCommon adds the routes that every process has. notReady returns why not, or "".
+func (s *Site) mountCommon(role openapi.Role, notReady func() string, collector prometheus.Collector) {
 	probe := func(path string, handler http.Handler) {
 		s.router.Method(http.MethodGet, path, handler)
 		s.router.Method(http.MethodHead, path, handler)
@@ -103,6 +89,7 @@ func (s *Site) mountProbes(notReady func() string, collector prometheus.Collecto
 		return nil
 	}))
 	s.router.Method(http.MethodGet, "/metrics", metrics.Handler(collector, s.sockets.Open))
+	s.router.Method(http.MethodGet, "/openapi.json", openapi.Handler(role))
 }
 
 func (s *Site) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.handler.ServeHTTP(w, r) }
@@ -115,38 +102,4 @@ func (s *Site) Close() {
 			closer()
 		}
 	})
-}
-
-// Serve answers on listener, over TLS unless config is nil, until ctx ends. It then gives the requests
-// in progress three seconds, closes the listener and the site, and returns nil.
-func (s *Site) Serve(ctx context.Context, listener net.Listener, config *tls.Config) error {
-	defer s.Close()
-	server := &http.Server{
-		Handler:        s,
-		MaxHeaderBytes: maxHeaderBytes,
-		ReadTimeout:    readTimeout,
-		WriteTimeout:   writeTimeout,
-		IdleTimeout:    idleTimeout,
-		ErrorLog:       slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
-	}
-	listener = netutil.LimitListener(listener, maxConnections)
-	if config != nil {
-		listener = tls.NewListener(listener, config)
-	}
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
-	select {
-	case err := <-failed:
-		return errors.Join(err, server.Close())
-	case <-ctx.Done():
-	}
-
-	drain, cancel := context.WithTimeout(context.Background(), drainTimeout)
-	defer cancel()
-	server.RegisterOnShutdown(s.Close)
-	if server.Shutdown(drain) != nil {
-		_ = server.Close() // The listener is closed already, which is all that it could report.
-	}
-	<-failed
-	return nil
 }

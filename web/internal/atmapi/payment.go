@@ -115,5 +115,5 @@ func (s *scanner) payee() (bank.AccountID, bool) {
 		return "", false
 	}
 	to, err := bank.ParseAccountID(string(s.digits()))
-	return to, err == nil && s.skip(`"`)
+	return to, err == nil && bytes.HasPrefix(s.rest, []byte(`"`)) && s.skip(`"`)
 }

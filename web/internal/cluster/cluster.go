@@ -8,6 +8,7 @@ package cluster
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"log/slog"
 	"net/http"
 	"slices"
@@ -38,9 +39,9 @@ type Supervisor interface {
 type Options struct {
 	ATMs       []Address
 	RTI        Address
-	Token      string       // the operator's
-	Supervisor Supervisor   // nil when something else runs the nodes
-	HTTP       *http.Client // Close closes its idle connections
+	Token      string      // the operator's
+	Supervisor Supervisor  // nil when something else runs the nodes
+	TLS        *tls.Config // for nodes that serve HTTPS; may be nil
 	Log        *slog.Logger
 }
 
@@ -51,7 +52,6 @@ type Cluster struct {
 	atms       []*node
 	names      []string
 	supervisor Supervisor
-	http       *http.Client
 	log        *slog.Logger
 
 	life  context.Context
@@ -70,6 +70,7 @@ type node struct {
 	Address
 	isATM  bool
 	client *client.Client
+	pool   *http.Client
 	nudge  chan struct{} // asks for a poll now
 
 	// These are under Cluster.mu.
@@ -91,14 +92,15 @@ const (
 
 // New starts to poll the nodes.
 func New(o Options) *Cluster {
-	c := &Cluster{supervisor: o.Supervisor, http: o.HTTP, log: o.Log}
+	c := &Cluster{supervisor: o.Supervisor, log: o.Log}
 	c.life, c.end = context.WithCancel(context.Background())
 	for i, address := range append(slices.Clone(o.ATMs), o.RTI) {
 		address.PublicURL = cmp.Or(address.PublicURL, address.URL)
 		c.names = append(c.names, address.Name)
+		pool := client.NewHTTPClient(o.TLS)
 		c.nodes = append(c.nodes, &node{
 			Address: address, isATM: i < len(o.ATMs),
-			client: client.New(address.URL, o.Token).Using(o.HTTP), nudge: make(chan struct{}, 1),
+			client: client.New(address.URL, o.Token).Using(pool), pool: pool, nudge: make(chan struct{}, 1),
 		})
 	}
 	c.atms = c.nodes[:len(o.ATMs)]
@@ -114,7 +116,9 @@ func (c *Cluster) Close() {
 	c.end()
 	c.mu.Unlock()
 	c.tasks.Wait()
-	c.http.CloseIdleConnections()
+	for _, n := range c.nodes {
+		n.pool.CloseIdleConnections()
+	}
 }
 
 // Client returns the operator's client of a node, from which Login makes a customer's.

@@ -66,6 +66,10 @@ func (c *Cluster) read(ctx context.Context, n *node) error {
 	if err == nil && (state.Name != n.Name || n.isATM && state.Status == nil) {
 		err = fmt.Errorf("%s answers as %.64q", n.URL, state.Name)
 	}
+	if err != nil {
+		// The node may return at another address, and each connection to the old one would cost a timeout.
+		n.pool.CloseIdleConnections()
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if err != nil {

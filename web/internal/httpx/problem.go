@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"calbank/bank/atm"
+	"calbank/bank/store"
 	"calbank/internal/client"
 )
 
@@ -23,6 +24,7 @@ var statuses = []struct {
 	{atm.ErrUnavailable, http.StatusServiceUnavailable},
 	{atm.ErrKeyReused, http.StatusUnprocessableEntity},
 	{atm.ErrNotFound, http.StatusNotFound},
+	{store.ErrNotInStatement, http.StatusBadRequest},
 	{context.DeadlineExceeded, http.StatusGatewayTimeout},
 }
 

@@ -20,7 +20,7 @@ import (
 // The limits of a Hub.
 const (
 	MaxSockets      = 512      // at one node
-	MaxPerOwner     = 64       // for one account, or for the operator
+	MaxPerOwner     = 128      // for one account, or for the operator
 	MaxQueued       = 64       // messages that wait for one browser
 	MaxMessageBytes = 16 << 10 // from a browser
 

@@ -1,0 +1,147 @@
+package socket
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"go.uber.org/goleak"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// serve runs session for each socket. The URL's path names the owner.
+func serve(t *testing.T, session func(context.Context, *Conn)) (*Hub, string) {
+	hub := NewHub()
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		hub.Serve(w, r, r.URL.Path, session)
+	}))
+	t.Cleanup(server.Close)
+	t.Cleanup(hub.Close)
+	return hub, server.URL
+}
+
+func dial(t *testing.T, url string) *Peer {
+	t.Helper()
+	peer, err := Dial(t.Context(), url, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(peer.Close)
+	return peer
+}
+
+func wantRefusal(t *testing.T, url string, header http.Header, status int) {
+	t.Helper()
+	if _, err := Dial(t.Context(), url, header); err == nil || !strings.HasSuffix(err.Error(), fmt.Sprint("got ", status)) {
+		t.Errorf("dialling with %v gave %v, want a %d", header, err, status)
+	}
+}
+
+func idle(ctx context.Context, _ *Conn) { <-ctx.Done() }
+
+func TestMessagesArriveInOrderUpToTheLast(t *testing.T) {
+	_, url := serve(t, func(_ context.Context, c *Conn) {
+		c.Send(<-c.Received())
+		c.Send([]byte("goodbye"))
+	})
+	peer := dial(t, url)
+	if err := peer.Write(t.Context(), []byte("hello")); err != nil {
+		t.Fatal(err)
+	}
+	for _, want := range []string{"hello", "goodbye"} {
+		if got, err := peer.Read(t.Context()); string(got) != want {
+			t.Fatalf("read %q, %v, want %q", got, err, want)
+		}
+	}
+	if _, err := peer.Read(t.Context()); err == nil || !strings.Contains(err.Error(), "StatusNormalClosure") {
+		t.Errorf("the socket ended with %v", err)
+	}
+}
+
+func TestOnlyTheNodesOwnPagesMayConnect(t *testing.T) {
+	_, url := serve(t, idle)
+	for _, origin := range []string{"http://other.example", "http://127.0.0.1:1", "null"} {
+		wantRefusal(t, url, http.Header{"Origin": {origin}}, http.StatusForbidden)
+	}
+	peer, err := Dial(t.Context(), url, http.Header{"Origin": {url}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	peer.Close()
+}
+
+func TestSocketsAreLimitedByOwnerAndInAll(t *testing.T) {
+	hub, url := serve(t, idle)
+	for i := range MaxSockets {
+		dial(t, fmt.Sprint(url, "/", i/MaxPerOwner))
+		if i == MaxPerOwner-1 {
+			wantRefusal(t, url+"/0", nil, http.StatusTooManyRequests)
+		}
+	}
+	wantRefusal(t, url+"/new", nil, http.StatusServiceUnavailable)
+
+	// None of these peers reads, so none answers the closing handshake.
+	hub.Close()
+	if hub.Open() != 0 {
+		t.Errorf("%d sockets are open after Close", hub.Open())
+	}
+	wantRefusal(t, url, nil, http.StatusServiceUnavailable)
+}
+
+func TestABrowserThatStopsReadingIsDropped(t *testing.T) {
+	dropped := make(chan struct{})
+	_, url := serve(t, func(ctx context.Context, c *Conn) {
+		for text := bytes.Repeat([]byte("x"), 64<<10); ctx.Err() == nil; {
+			c.Send(text)
+		}
+		close(dropped)
+	})
+	dial(t, url)
+	<-dropped
+}
+
+func TestASlowBrowserGetsTheLatestOfATopic(t *testing.T) {
+	const updates = 1000
+	sent := make(chan struct{})
+	_, url := serve(t, func(ctx context.Context, c *Conn) {
+		for i := range updates {
+			c.SendLatest("state", fmt.Appendf(nil, "%65536d", i))
+		}
+		close(sent)
+		<-ctx.Done()
+	})
+	peer := dial(t, url)
+	<-sent
+	for reads := 1; ; reads++ {
+		text, err := peer.Read(t.Context())
+		if err != nil || reads == updates {
+			t.Fatalf("read %d: %v, and nothing was skipped", reads, err)
+		}
+		if strings.TrimSpace(string(text)) == fmt.Sprint(updates-1) {
+			return
+		}
+	}
+}
+
+func TestAnOversizedMessageEndsTheSession(t *testing.T) {
+	delivered := make(chan bool, 1)
+	_, url := serve(t, func(ctx context.Context, c *Conn) {
+		select {
+		case <-c.Received():
+			delivered <- true
+		case <-ctx.Done():
+			delivered <- false
+		}
+	})
+	if err := dial(t, url).Write(t.Context(), make([]byte, MaxMessageBytes+2)); err != nil {
+		t.Fatal(err)
+	}
+	if <-delivered {
+		t.Error("the message was delivered")
+	}
+}
