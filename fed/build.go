@@ -161,5 +161,10 @@ func (n *Node) restore(d *Durable) {
 			}
 		}
 	}
-	n.start(n.clock.Now())
+	start := n.clock.Now()
+	n.start(start)
+	// A backlog from before the start is tardy, and must not wait for promises that lie behind it.
+	for _, f := range n.federates {
+		f.waits.over = start
+	}
 }

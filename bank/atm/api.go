@@ -1,0 +1,153 @@
+package atm
+
+import (
+	"errors"
+	"time"
+
+	"calbank/bank"
+	"calbank/config"
+)
+
+// Errors that a caller tells apart with errors.Is. The wrapping error names the cause.
+var (
+	// ErrUnavailable means that the request was refused before it was stamped, so it never happens.
+	ErrUnavailable = errors.New("the ATM is unavailable")
+	// ErrKeyReused means that the idempotency key belongs to a different request.
+	ErrKeyReused = errors.New("the idempotency key was used for a different request")
+	// ErrInDoubt means that the request was stamped but the disk has failed. It happens if the disk
+	// recovers, and a repeat under its idempotency key then tells the outcome.
+	ErrInDoubt = errors.New("the ATM could not store the request, which may still take effect; repeat it with the same idempotency key")
+	// ErrNotFound means that this account has no such operation at this ATM.
+	ErrNotFound = errors.New("no such operation")
+)
+
+// Limits. Past either, new requests are refused as unavailable.
+const (
+	// MaxWaiting bounds the requests that have no answer yet.
+	MaxWaiting = 50_000
+	// MaxUnsettled bounds the entries that a replica holds unsettled.
+	MaxUnsettled = 1_000_000
+)
+
+// Patience, given as a wait, means the patience_ms setting.
+const Patience time.Duration = -1
+
+// Request is what a customer or the operator asks for.
+type Request struct {
+	Kind    bank.Kind // any but Advice
+	Account bank.AccountID
+	To      bank.AccountID
+	Amount  bank.Cents
+	Terms   *bank.Terms // for Open
+	Key     string      // the idempotency key, or ""
+}
+
+// Receipt is an operation as it stands.
+type Receipt struct {
+	ID      bank.ID
+	Kind    bank.Kind
+	Account bank.AccountID
+	To      bank.AccountID
+	Amount  bank.Cents
+
+	// Pending means that there is no answer yet; WaitingFor then names the nodes that hold it up.
+	Pending    bool
+	WaitingFor []string
+
+	Answer     bank.Answer
+	Final      bool
+	Settlement bank.Settlement // of a provisional answer, once known
+	Fee        bank.Cents      // the overdraft fee that the operation drew, once settled
+	Waited     time.Duration   // from the stamp to the answer, or until now while pending
+}
+
+// Balance is one replica's view of an account.
+type Balance struct {
+	bank.Account            // the settled state
+	Provisional  bank.Cents // with the believed effect of what is not settled
+	Unsettled    int        // entries that touch the account and are not settled
+}
+
+// Status is an ATM's state at one moment.
+type Status struct {
+	Name     string          `json:"name"`
+	Settings config.Settings `json:"settings"`
+	Revision int64           `json:"revision"` // of Settings; the highest is the newest
+	// NotReady says why a new request would be refused or stall, and is "" when it would be answered.
+	NotReady string `json:"not_ready,omitempty"`
+	// Rebuilding is true until an ATM with an empty or restored folder has heard from every peer.
+	Rebuilding bool `json:"rebuilding,omitempty"`
+
+	Waiting    int      `json:"waiting"` // requests with no answer yet
+	WaitingFor []string `json:"waiting_for,omitempty"`
+	Unsettled  int      `json:"unsettled"`
+	// Frontier is the stamp through which the ledger is settled, and Lag is how far it trails the clock.
+	Frontier bank.Stamp    `json:"frontier,string"`
+	Lag      config.Millis `json:"lag_ms"`
+	// Marks are recent digests of the journal, oldest first. Replicas make them at the same stamps.
+	Marks []bank.Mark `json:"marks"`
+
+	Totals bank.Totals `json:"totals"`
+	Counts Counts      `json:"counts"`
+	CAL    CAL         `json:"cal"`
+	// Recent is CAL over the last half second, for charts.
+	Recent CAL `json:"recent"`
+}
+
+// Counts are totals since the process started.
+type Counts struct {
+	Final       uint64 `json:"final"`
+	Provisional uint64 `json:"provisional"`
+	Refused     uint64 `json:"refused"`
+	Tardy       uint64 `json:"tardy"`
+	// Waited is the sum of the waits of all answers.
+	Waited config.Millis `json:"waited_ms"`
+}
+
+// CAL holds the theorem's quantities: maxima over the last 5 seconds, of what was stamped since the
+// last change of settings or faults.
+type CAL struct {
+	Unavailability config.Millis      `json:"unavailability_ms"`
+	Predicted      config.Millis      `json:"predicted_ms"`
+	Offset         config.Millis      `json:"offset_ms"`
+	Peers          map[string]PeerCAL `json:"peers"`
+	// Requests counts the answers and waiting requests behind Unavailability, which is 0 with none.
+	Requests int `json:"requests"`
+}
+
+// PeerCAL holds what was measured of one peer. For a silent peer both are bounds that keep growing.
+type PeerCAL struct {
+	Latency       config.Millis `json:"latency_ms"`
+	Inconsistency config.Millis `json:"inconsistency_ms"`
+	Silent        bool          `json:"silent"`
+}
+
+// EventKind is a kind of Event.
+type EventKind string
+
+// The kinds of Event. A grant is a promise that the RTI passed on.
+const (
+	EntryEvent   EventKind = "entry"
+	PromiseEvent EventKind = "promise"
+	GrantEvent   EventKind = "grant"
+	TardyEvent   EventKind = "tardy"
+	AnswerEvent  EventKind = "answer"
+)
+
+// Event is one arrival or answer at this ATM, for the space-time diagram. Events are sampled.
+type Event struct {
+	Number uint64    `json:"number"` // 1, 2, … since the process started
+	Kind   EventKind `json:"kind"`
+	From   string    `json:"from"` // the ATM that stamped it; for an answer, this one
+	// Relayed is true for what came through the RTI.
+	Relayed bool `json:"relayed,omitempty"`
+	// Stamp is on the sender's clock, skew included. At is on this machine's clock, without skew.
+	Stamp bank.Stamp `json:"stamp,string"`
+	At    bank.Stamp `json:"at,string"`
+
+	Operation string         `json:"operation,omitempty"` // the kind of entry or request
+	Account   bank.AccountID `json:"account,omitempty"`
+	Amount    bank.Cents     `json:"amount_cents,omitempty"`
+	Approved  bool           `json:"approved,omitempty"`
+	Final     bool           `json:"final,omitempty"`
+}

@@ -1,0 +1,197 @@
+package atm
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"calbank/bank"
+)
+
+// patienceSlack lets the replica's watchdog be the first to end a wait. The timer behind it is for
+// what the watchdog does not see: a repeat, and a request that waits aside.
+const patienceSlack = 50 * time.Millisecond
+
+var errStopping = fmt.Errorf("%w: it is stopping", ErrUnavailable)
+
+// call is a caller that waits for a receipt.
+type call struct {
+	request Request
+	id      bank.ID
+	patient bool          // it waits for as long as the patience setting says
+	done    chan struct{} // closed once the next two are set
+	receipt Receipt
+	err     error
+}
+
+func newCall(r Request, wait time.Duration) *call {
+	return &call{request: r, patient: wait == Patience, done: make(chan struct{})}
+}
+
+func (c *call) finish(r Receipt, err error) {
+	c.receipt, c.err = r, err
+	close(c.done)
+}
+
+// counter is where new requests queue. It has a lock of its own, so that they gather while a step
+// commits, and the next step stores them all together.
+type counter struct {
+	mu     sync.Mutex
+	calls  []*call
+	taken  chan struct{} // closed when the step that takes these calls has ended
+	closed bool
+}
+
+func (q *counter) add(c *call) (taken <-chan struct{}, ok bool) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.closed {
+		return nil, false
+	}
+	if q.taken == nil {
+		q.taken = make(chan struct{})
+	}
+	q.calls = append(q.calls, c)
+	return q.taken, true
+}
+
+func (q *counter) take() (calls []*call, taken chan struct{}) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	calls, taken, q.calls, q.taken = q.calls, q.taken, nil, nil
+	return calls, taken
+}
+
+func (q *counter) close() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.closed = true
+}
+
+// Submit makes a request and waits for its answer, for the given time or for [Patience]. If there
+// is none by then, or ctx ends first, the receipt is pending and the operation stands.
+func (n *Node) Submit(ctx context.Context, r Request, wait time.Duration) (Receipt, error) {
+	c := newCall(r, wait)
+	taken, ok := n.counter.add(c)
+	if !ok {
+		if r.Key != "" {
+			return Receipt{}, fmt.Errorf("%w: it is stopping", ErrInDoubt) // it may be a repeat
+		}
+		return Receipt{}, errStopping
+	}
+	nudge(n.wake)
+	if !n.await(ctx, c, wait) {
+		<-taken // only a stored request can be said to stand
+		n.withdraw(c)
+	}
+	return c.receipt, c.err
+}
+
+// Receipt returns one of an account's operations, and waits as Submit does while it is pending.
+func (n *Node) Receipt(ctx context.Context, account bank.AccountID, id bank.ID, wait time.Duration) (Receipt, error) {
+	c := newCall(Request{Account: account}, wait)
+	c.id = id
+	n.mu.Lock()
+	if n.closed {
+		c.finish(Receipt{}, errStopping)
+	} else {
+		n.follow(c)
+	}
+	n.mu.Unlock()
+	if !n.await(ctx, c, wait) {
+		n.withdraw(c)
+	}
+	return c.receipt, c.err
+}
+
+// await reports whether the call was finished in time.
+func (n *Node) await(ctx context.Context, c *call, wait time.Duration) bool {
+	if c.patient {
+		wait = time.Duration(n.patience.Load()) + patienceSlack
+	}
+	timer := time.NewTimer(wait)
+	defer timer.Stop()
+	select {
+	case <-c.done:
+		return true
+	case <-timer.C:
+	case <-ctx.Done():
+	}
+	return false
+}
+
+// withdraw ends a call's wait, if nothing else has.
+func (n *Node) withdraw(c *call) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.release(c.id.Stamp, func(waiter *call) bool { return waiter == c })
+}
+
+// The rest runs under the node's lock.
+
+func (n *Node) step() (time.Duration, error) {
+	calls, taken := n.counter.take()
+	if taken != nil {
+		defer close(taken)
+	}
+	for _, c := range calls {
+		id, repeat, err := n.core.Submit(c.request)
+		switch c.id = id; {
+		case err != nil:
+			c.finish(Receipt{}, err)
+		case repeat:
+			n.follow(c)
+		default:
+			n.waiters[id.Stamp] = append(n.waiters[id.Stamp], c)
+		}
+	}
+	return n.core.Step()
+}
+
+// follow finishes a call about an earlier operation, or has it wait if that is pending.
+func (n *Node) follow(c *call) {
+	if r, err := n.core.Receipt(c.request.Account, c.id); err != nil || !r.Pending {
+		c.finish(r, err)
+		return
+	}
+	n.waiters[c.id.Stamp] = append(n.waiters[c.id.Stamp], c)
+}
+
+func (n *Node) answered(r Receipt) {
+	for _, c := range n.waiters[r.ID.Stamp] {
+		c.finish(r, nil)
+	}
+	delete(n.waiters, r.ID.Stamp)
+}
+
+func (n *Node) overdue(stamp bank.Stamp) {
+	n.release(stamp, func(c *call) bool { return c.patient })
+}
+
+// release finishes the chosen waiters of an operation with its receipt as it stands.
+func (n *Node) release(stamp bank.Stamp, chosen func(*call) bool) {
+	n.waiters[stamp] = slices.DeleteFunc(n.waiters[stamp], func(c *call) bool {
+		if !chosen(c) {
+			return false
+		}
+		c.finish(n.core.Receipt(c.request.Account, c.id))
+		return true
+	})
+	if len(n.waiters[stamp]) == 0 {
+		delete(n.waiters, stamp)
+	}
+}
+
+func (n *Node) sendEveryoneHome() {
+	if calls, taken := n.counter.take(); taken != nil {
+		for _, c := range calls {
+			c.finish(Receipt{}, fmt.Errorf("%w: it has stopped", ErrInDoubt))
+		}
+		close(taken)
+	}
+	for stamp := range n.waiters {
+		n.release(stamp, func(*call) bool { return true })
+	}
+}

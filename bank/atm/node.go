@@ -1,0 +1,261 @@
+package atm
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/store"
+	"calbank/config"
+	"calbank/fed/link"
+	"calbank/reactors"
+)
+
+// staleFile marks a folder that a peer has found to be an old copy. Without it a second start could
+// look new enough to get past that peer.
+const staleFile = "STALE"
+
+const staleAdvice = "going on would fork the journal. Move the folder away and start again, and the ATM rebuilds from its peers"
+
+// Options describe one ATM.
+type Options struct {
+	// Link lists the ATMs and then the RTI. The node closes its listener.
+	Link    link.Config
+	DataDir string
+	// Settings hold until the operator changes them.
+	Settings config.Settings
+	// Accounts are opened once, by the first ATM of a new bank.
+	Accounts []Request
+}
+
+// Node is a running ATM. It is safe for concurrent use.
+type Node struct {
+	name    string
+	members []string
+	dir     string
+	store   *store.Store
+	mesh    *link.Mesh
+
+	wake     chan struct{}
+	counter  counter
+	patience atomic.Int64
+
+	mu       sync.Mutex // guards the rest, and is held during a step
+	core     *Core
+	waiters  map[bank.Stamp][]*call
+	watchers map[bank.AccountID]map[chan struct{}]struct{}
+	closed   bool
+}
+
+// Open opens an ATM's data folder and its links. Run must follow, and closes them.
+func Open(o Options) (_ *Node, err error) {
+	n := &Node{
+		name: o.Link.Members[o.Link.Self].Name, dir: o.DataDir, wake: make(chan struct{}, 1),
+		waiters: map[bank.Stamp][]*call{}, watchers: map[bank.AccountID]map[chan struct{}]struct{}{},
+	}
+	for _, m := range o.Link.Members[:len(o.Link.Members)-1] {
+		n.members = append(n.members, m.Name)
+	}
+	defer func() {
+		if err != nil {
+			_ = o.Link.Listener.Close() // the error that matters is the one in hand
+		}
+	}()
+	if n.store, err = store.Open(o.DataDir, store.Identity{Bank: o.Link.Federation, Name: n.name, Members: n.members}); err != nil {
+		return nil, err
+	}
+	n.core, err = NewCore(CoreConfig{
+		Members: n.members, Self: o.Link.Self, Settings: o.Settings, Accounts: o.Accounts,
+		Disk: n.store, Faults: o.Link.Faults, Log: o.Link.Log,
+		Send:     func(member int, packet []byte) { n.mesh.Send(member, packet) },
+		Flush:    func() { n.mesh.Flush() },
+		Answered: n.answered, Overdue: n.overdue, Changed: n.changed,
+	})
+	if err == nil {
+		err = n.checkStaleMark()
+	}
+	if err == nil {
+		n.mesh, err = link.Open(o.Link)
+	}
+	if err != nil {
+		return nil, errors.Join(err, n.store.Close())
+	}
+	n.patience.Store(int64(n.core.settings.Patience.Duration()))
+	return n, nil
+}
+
+func (n *Node) checkStaleMark() error {
+	mark := filepath.Join(n.dir, staleFile)
+	if _, err := os.Stat(mark); err != nil {
+		return nil
+	}
+	if n.core.recovery.active {
+		return os.Remove(mark) // the database has been replaced since
+	}
+	return fmt.Errorf("%s: %w, as a peer found earlier: %s", n.dir, ErrStale, staleAdvice)
+}
+
+// Run serves until ctx ends or an invariant breaks. Waiting calls then return pending receipts.
+func (n *Node) Run(ctx context.Context) error {
+	err := n.mesh.Drive(ctx, machine{n}, n.wake)
+	if errors.Is(err, ErrStale) {
+		err = fmt.Errorf("%s: %w; %s", n.dir, err, staleAdvice)
+		err = errors.Join(err, os.WriteFile(filepath.Join(n.dir, staleFile), []byte(err.Error()+"\n"), 0o600))
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.counter.close()
+	if err == nil {
+		if _, err = n.step(); err == nil {
+			err = n.core.Store()
+		}
+	}
+	n.sendEveryoneHome()
+	n.closed = true
+	return errors.Join(err, n.mesh.Close(), n.store.Close())
+}
+
+// machine is the node as its links see it.
+type machine struct{ *Node }
+
+func (m machine) Connected(member int) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.core.Connected(member)
+}
+
+func (m machine) Receive(member int, packet []byte) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.core.Receive(member, packet)
+}
+
+func (m machine) Step() (time.Duration, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.step()
+}
+
+func nudge(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// Name returns the ATM's name.
+func (n *Node) Name() string { return n.name }
+
+// Members returns the ATMs' names, by origin.
+func (n *Node) Members() []string { return n.members }
+
+// Configure is [Core.Configure].
+func (n *Node) Configure(settings config.Settings, revision int64) error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.closed {
+		return errStopping
+	}
+	defer nudge(n.wake)
+	err := n.core.Configure(settings, revision)
+	n.patience.Store(int64(n.core.settings.Patience.Duration()))
+	return err
+}
+
+// Status is [Core.Status].
+func (n *Node) Status() Status {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	s := n.core.Status()
+	if n.closed {
+		s.NotReady = "it is stopping"
+	}
+	return s
+}
+
+// Balance is [Core.Balance].
+func (n *Node) Balance(account bank.AccountID) (Balance, bool) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.core.Balance(account)
+}
+
+// Balances is [Core.Balances].
+func (n *Node) Balances() []Balance {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.core.Balances()
+}
+
+// Events is [Core.Events].
+func (n *Node) Events(after uint64) []Event {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.core.Events(after)
+}
+
+// Diagram is [Core.Diagram].
+func (n *Node) Diagram() reactors.Diagram {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.core.Diagram()
+}
+
+// Journal passes to each, in order, all that has been settled.
+func (n *Node) Journal(ctx context.Context, each func(bank.Posting) error) error {
+	if err := n.storeSettled(); err != nil {
+		return err
+	}
+	return n.store.Journal(ctx, each)
+}
+
+// Statement is [store.Store.Statement], of all that has been settled.
+func (n *Node) Statement(ctx context.Context, account bank.AccountID, before bank.ID, limit int) ([]bank.Posting, error) {
+	if err := n.storeSettled(); err != nil {
+		return nil, err
+	}
+	return n.store.Statement(ctx, account, before, limit)
+}
+
+func (n *Node) storeSettled() error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.closed {
+		return errStopping
+	}
+	if err := n.core.Store(); err != nil {
+		return fmt.Errorf("%w: its disk is failing: %w", ErrUnavailable, err)
+	}
+	return nil
+}
+
+// Watch returns a channel that has a value whenever an account's balance or receipts may have
+// changed. A slow reader misses nothing but repeats, and never holds up the bank.
+func (n *Node) Watch(account bank.AccountID) (changed <-chan struct{}, stop func()) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	c := make(chan struct{}, 1)
+	if n.watchers[account] == nil {
+		n.watchers[account] = map[chan struct{}]struct{}{}
+	}
+	n.watchers[account][c] = struct{}{}
+	return c, func() {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		if delete(n.watchers[account], c); len(n.watchers[account]) == 0 {
+			delete(n.watchers, account)
+		}
+	}
+}
+
+func (n *Node) changed(account bank.AccountID) {
+	for c := range n.watchers[account] {
+		nudge(c)
+	}
+}

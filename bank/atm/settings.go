@@ -1,0 +1,64 @@
+package atm
+
+import (
+	"encoding/json"
+	"fmt"
+
+	"calbank/bank/store"
+	"calbank/config"
+	"calbank/fed"
+)
+
+// storedSettings is their form on disk.
+type storedSettings struct {
+	Revision int64           `json:"revision"`
+	Settings config.Settings `json:"settings"`
+}
+
+func (c *Core) loadSettings(stored []byte) error {
+	if len(stored) == 0 {
+		return nil
+	}
+	// A setting that an earlier version did not store keeps its default.
+	s := storedSettings{Settings: config.DefaultSettings()}
+	if err := json.Unmarshal(stored, &s); err != nil {
+		return fmt.Errorf("read the stored settings: %w", err)
+	}
+	c.settings, c.revision = s.Settings, s.Revision
+	return nil
+}
+
+// Configure stores new settings and puts them in force, unless their revision is not the newest.
+// It needs no barrier, since the ledger does not depend on the mode.
+func (c *Core) Configure(settings config.Settings, revision int64) error {
+	if err := settings.Validate(); err != nil {
+		return err
+	}
+	if revision <= c.revision {
+		return nil
+	}
+	stored, err := json.Marshal(storedSettings{revision, settings})
+	if err == nil {
+		err = c.config.Disk.Commit(store.Batch{Settings: stored})
+	}
+	if err != nil {
+		return fmt.Errorf("store the settings: %w", err)
+	}
+	if settings.Mode != c.settings.Mode {
+		c.config.Log.Info("mode changed", "mode", settings.Mode)
+	}
+	c.settings, c.revision = settings, revision
+	if c.node == nil {
+		return nil
+	}
+	return c.applySettings()
+}
+
+func (c *Core) applySettings() error {
+	coordination := fed.Centralized
+	if c.settings.Mode == config.AvailabilityFirst {
+		coordination = fed.Decentralized
+	}
+	c.meter.restart(c.now())
+	return c.replica.Coordinate(coordination, c.settings.MaxWait.Duration(), c.settings.Tolerance.Duration())
+}
