@@ -1,0 +1,66 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"calbank/config"
+	"calbank/internal/demo"
+	"calbank/internal/process"
+)
+
+type demoCmd struct {
+	ATMs   *int   `name:"atms" placeholder:"3" help:"Number of ATMs in a new bank, 2 to 16."`
+	Port   int    `default:"8080" help:"The panel's port; the ATMs take the ones after it. 0 takes free ports."`
+	Data   string `default:"calbank-data" placeholder:"DIR" help:"Data folder (default ./${default}). The same one again resumes the same bank."`
+	Config string `placeholder:"FILE" help:"Take a new bank's settings, accounts and ATM names from this configuration."`
+	process.LogFlags
+}
+
+func (*demoCmd) Help() string {
+	return `Starts the RTI and the ATMs as separate processes on loopback, serves the panel, and prints a link
+that signs in to it. Ctrl-C stops them all. While the bank is up, DIR/demo.json holds its URLs, process
+ids and operator's token.
+
+Examples:
+
+  atm demo
+  atm demo --atms 5 --port 9000 --data five-atms`
+}
+
+// Validate is called by kong.
+func (c *demoCmd) Validate() error {
+	if c.ATMs != nil && (*c.ATMs < config.MinATMs || *c.ATMs > config.MaxATMs) {
+		return fmt.Errorf("--atms must be %d to %d, not %d", config.MinATMs, config.MaxATMs, *c.ATMs)
+	}
+	return nil
+}
+
+func (c *demoCmd) Run(ctx context.Context, out *output) error {
+	seed, err := config.LoadSeed(c.Config, os.Environ())
+	if err != nil {
+		return err
+	}
+	options := demo.Options{
+		Dir: c.Data, Port: c.Port, Names: seed.ATMs, Settings: &seed.Settings, Accounts: seed.Accounts,
+		Log: out.stderr, LogFlags: c.LogFlags,
+	}
+	if c.ATMs != nil {
+		options.ATMs = *c.ATMs
+	}
+	return process.Profiled(config.PanelName, func() error {
+		cluster, err := demo.Start(ctx, options)
+		if err != nil {
+			if ctx.Err() != nil {
+				return nil // Ctrl-C during the start
+			}
+			return err
+		}
+		if err = cluster.Welcome(out.stdout); err == nil {
+			<-ctx.Done()
+		}
+		return errors.Join(err, cluster.Close())
+	})
+}

@@ -1,0 +1,40 @@
+package main
+
+import (
+	"context"
+
+	"calbank/config"
+	"calbank/internal/process"
+	"calbank/internal/serve"
+)
+
+type panelCmd struct {
+	serve.Flags
+}
+
+func (*panelCmd) Help() string {
+	return `Prints a link that signs in, on standard output. The panel is no member of the federation and keeps
+nothing: the bank runs without it.
+
+Examples:
+
+  atm panel --config calbank.yaml
+  atm panel --config calbank.yaml >/dev/null   keeps the link out of a service's log`
+}
+
+func (c *panelCmd) Run(ctx context.Context, out *output) error {
+	options, err := c.Options(config.PanelName)
+	if err != nil {
+		return err
+	}
+	return process.Profiled(config.PanelName, func() error {
+		panel, err := serve.OpenPanel(options, nil)
+		if err != nil {
+			return err
+		}
+		if err := serve.Welcome(out.stdout, options, panel.SignInLink()); err != nil {
+			options.Log.Warn("cannot print the sign-in link", "cause", err)
+		}
+		return panel.Serve(ctx)
+	})
+}

@@ -1,0 +1,31 @@
+package main
+
+import (
+	"context"
+
+	"calbank/internal/process"
+	"calbank/internal/serve"
+)
+
+type serveCmd struct {
+	Name string `required:"" env:"CALBANK_NAME" placeholder:"NAME" help:"Which of the configuration's ATMs this is."`
+	serve.Flags
+}
+
+func (*serveCmd) Help() string {
+	return `The members of a federation may start in any order. An ATM with a new or restored data folder serves
+once it has heard from all the others. SIGTERM or Ctrl-C stops it within 5 seconds.
+
+Examples:
+
+  atm serve --config calbank.yaml --name atm-1
+  CALBANK_ATM_1_DATA=/var/lib/calbank atm serve --config calbank.yaml --name atm-1`
+}
+
+func (c *serveCmd) Run(ctx context.Context) error {
+	options, err := c.Options(c.Name)
+	if err != nil {
+		return err
+	}
+	return process.Profiled(c.Name, func() error { return serve.ATM(ctx, options, c.Name) })
+}

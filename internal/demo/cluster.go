@@ -1,0 +1,191 @@
+// Package demo runs a whole bank on one machine: the RTI and each ATM as a child process on loopback,
+// and the panel in this one.
+package demo
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"sync"
+
+	"calbank/bank/store"
+	"calbank/config"
+	"calbank/internal/serve"
+)
+
+// Info is what a script needs to use a cluster.
+type Info struct {
+	Panel         string `json:"panel"`
+	OperatorToken string `json:"operator_token"`
+	Nodes         []Node `json:"nodes"` // the ATMs in order, then the RTI
+}
+
+// Node is one child process.
+type Node struct {
+	Name string `json:"name"`
+	URL  string `json:"url,omitempty"` // an ATM's
+	// StatusURL is where the RTI, which has no page, serves its health and metrics.
+	StatusURL string `json:"status_url,omitempty"`
+	PID       int    `json:"pid"` // of its latest run
+}
+
+// Cluster is a running bank. Its methods are safe for concurrent use.
+type Cluster struct {
+	options Options
+	serving serve.Options // the panel's; the children get the same federation and cards
+	token   string
+	resumed bool
+	folder  *folder
+	ports   ports
+	logs    sharedLog
+
+	panel     *serve.Panel
+	life      context.Context // ends as Close begins
+	end       context.CancelFunc
+	panelDone chan error
+
+	mu       sync.Mutex // held through each Kill and Start
+	children map[string]*child
+	watchers sync.WaitGroup
+	close    func() error
+}
+
+// Start returns once every ATM is ready and has settled a new bank's accounts. The context bounds only
+// the start. After an error no child is left.
+func Start(ctx context.Context, o Options) (*Cluster, error) {
+	if err := cmp.Or(o.validate(), store.Available()); err != nil {
+		return nil, err
+	}
+	if o.Executable == "" {
+		var err error
+		if o.Executable, err = os.Executable(); err != nil {
+			return nil, fmt.Errorf("cannot find this program, to run the nodes: %w", err)
+		}
+	}
+	folder, err := openFolder(o.Dir)
+	if err != nil {
+		return nil, err
+	}
+	c := &Cluster{options: o, folder: folder, children: map[string]*child{}}
+	c.logs.out = cmp.Or(o.Log, io.Discard)
+	c.life, c.end = context.WithCancel(context.Background())
+	c.close = sync.OnceValue(c.shutDown)
+
+	c.hush(true)
+	if err := c.start(ctx); err != nil {
+		_ = c.Close() // whatever it reports follows from err
+		return nil, err
+	}
+	c.hush(false)
+	return c, nil
+}
+
+func (c *Cluster) hush(quiet bool) {
+	c.logs.quiet.Store(quiet && c.options.LogFlags.LogLevel > slog.LevelDebug)
+}
+
+func (c *Cluster) start(ctx context.Context) error {
+	if err := c.configure(); err != nil {
+		return err
+	}
+	if err := c.startNodes(ctx); err != nil {
+		return err
+	}
+	// The panel may be asked to kill or start a node as soon as it serves.
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var err error
+	if c.panel, err = serve.OpenPanel(c.serving, c); err != nil {
+		return err
+	}
+	c.panelDone = make(chan error, 1)
+	go func() { c.panelDone <- c.panel.Serve(c.life) }()
+	for _, child := range c.children {
+		c.watch(child)
+	}
+	return c.folder.writeInfo(c.info())
+}
+
+// configure describes the federation. It saves a new bank only once nothing here can refuse it.
+func (c *Cluster) configure() error {
+	o := c.options
+	id, isNew, err := c.folder.identify(o)
+	if err != nil {
+		return err
+	}
+	f := &config.Federation{
+		Bank: id.Bank, Secrets: config.DefaultSecrets().In(c.folder.path), Settings: o.settings(), Accounts: o.accounts(),
+	}
+	for _, name := range id.ATMs {
+		f.ATMs = append(f.ATMs, config.ATM{Name: name, Data: c.folder.join(atmsFolder, name)})
+	}
+	if err := c.ports.place(f, o.Port); err != nil {
+		return err
+	}
+	if err := f.Validate(); err != nil {
+		return err
+	}
+
+	if err := f.Secrets.Create(); err != nil {
+		return err
+	}
+	if c.token, err = f.Secrets.OperatorToken(); err != nil {
+		return err
+	}
+	c.resumed = !isNew
+	c.serving = serve.Options{Federation: f, Cards: id.Cards, Log: o.LogFlags.Logger(c.logs.source(), config.PanelName)}
+	if isNew {
+		return c.folder.writeIdentity(id)
+	}
+	return nil
+}
+
+// Info returns what demo.json holds.
+func (c *Cluster) Info() Info {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.info()
+}
+
+func (c *Cluster) info() Info {
+	f := c.serving.Federation
+	info := Info{Panel: f.Panel.HTTP.URL, OperatorToken: c.token}
+	for _, atm := range f.ATMs {
+		info.Nodes = append(info.Nodes, Node{Name: atm.Name, URL: atm.HTTP.URL, PID: c.children[atm.Name].pid()})
+	}
+	info.Nodes = append(info.Nodes, Node{Name: config.RTIName, StatusURL: f.RTI.HTTP.URL, PID: c.children[config.RTIName].pid()})
+	return info
+}
+
+// Welcome writes the links and cards that a person needs to begin.
+func (c *Cluster) Welcome(w io.Writer) error {
+	state := "A new bank is running"
+	if c.resumed {
+		state = "The bank has resumed, with the balances and settings that it had"
+	}
+	fmt.Fprintf(w, "%s. Its data is in %s\n\n", state, c.folder.path)
+	if err := serve.Welcome(w, c.serving, c.panel.SignInLink()); err != nil {
+		return err
+	}
+	_, err := fmt.Fprint(w, "\nOpen the panel's link in a browser. Ctrl-C stops the bank.\n")
+	return err
+}
+
+// Close stops the panel and lets every node drain. It may be called again.
+func (c *Cluster) Close() error { return c.close() }
+
+func (c *Cluster) shutDown() error {
+	c.hush(true)
+	c.end()
+	errs := []error{c.stopNodes()}
+	if c.panelDone != nil {
+		errs = append(errs, <-c.panelDone)
+	}
+	c.watchers.Wait()
+	c.ports.release()
+	return errors.Join(append(errs, c.folder.close())...)
+}

@@ -1,0 +1,64 @@
+package demo
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+
+	"calbank/config"
+	"calbank/fed/fault"
+	"calbank/internal/process"
+	"calbank/internal/serve"
+	"calbank/web"
+)
+
+// NodeCommand is the hidden subcommand of atm that calls RunNode.
+const NodeCommand = "node"
+
+// orders go to a child's standard input, so that the PINs of a new bank never touch the disk.
+type orders struct {
+	Federation *config.Federation
+	Cards      []web.Card
+	Faults     fault.Spec
+	Log        process.LogFlags
+}
+
+// report comes from a child's standard output.
+type report struct {
+	Serving bool
+	Error   string
+}
+
+// RunNode is the life of a cluster's child. It ends with ctx, or when the parent's end of stdin closes.
+func RunNode(ctx context.Context, name string, stdin io.Reader, stdout, stderr io.Writer) error {
+	var given orders
+	if err := json.NewDecoder(stdin).Decode(&given); err != nil || given.Federation == nil {
+		return fmt.Errorf("%q is started only by `atm demo`; use `atm serve`", NodeCommand)
+	}
+	ctx, orphaned := context.WithCancel(ctx)
+	defer orphaned()
+	go func() {
+		_, _ = io.Copy(io.Discard, stdin) // an error means the same as the end
+		orphaned()
+	}()
+
+	// A report can only fail to reach a parent that is gone.
+	tell := func(r report) { _ = json.NewEncoder(stdout).Encode(r) }
+	options := serve.Options{
+		Federation: given.Federation, Cards: given.Cards, Faults: given.Faults,
+		Log:     given.Log.Logger(stderr, name),
+		Serving: func() { tell(report{Serving: true}) },
+	}
+	var err error
+	if name == config.RTIName {
+		err = serve.RTI(ctx, options)
+	} else {
+		err = serve.ATM(ctx, options, name)
+	}
+	if err != nil {
+		tell(report{Error: err.Error()})
+		return process.ErrReported
+	}
+	return nil
+}

@@ -1,0 +1,67 @@
+package demo
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+
+	"calbank/config"
+	"calbank/internal/process"
+)
+
+// DefaultATMs is the number of ATMs in a new bank.
+const DefaultATMs = 3
+
+// Options describe a cluster. Only Dir is required.
+type Options struct {
+	// Dir is the data folder. If it holds a bank, that bank resumes.
+	Dir string
+	// ATMs and Names, where given, must agree with each other and with a bank that resumes.
+	ATMs  int
+	Names []string
+	// Port is the panel's, and the ATMs' follow it. With 0 they are free ones.
+	Port int
+	// Settings and Accounts are those of a new bank. Nil means the defaults and the demo's accounts.
+	Settings *config.Settings
+	Accounts []config.Account
+	// Executable is the atm command that the nodes run as; by default, this process's own.
+	Executable string
+	// Log takes the log of every process; nil discards it.
+	Log      io.Writer
+	LogFlags process.LogFlags
+}
+
+func (o Options) validate() error {
+	if o.ATMs != 0 && (o.ATMs < config.MinATMs || o.ATMs > config.MaxATMs) {
+		return fmt.Errorf("a bank has %d to %d ATMs, not %d", config.MinATMs, config.MaxATMs, o.ATMs)
+	}
+	if o.ATMs != 0 && o.Names != nil && o.ATMs != len(o.Names) {
+		return fmt.Errorf("%d ATMs were asked for, but the configuration lists %d", o.ATMs, len(o.Names))
+	}
+	if o.Dir == "" {
+		return errors.New("the data folder needs a name")
+	}
+	return nil
+}
+
+func (o Options) newNames() []string {
+	if o.Names != nil {
+		return o.Names
+	}
+	return config.DefaultNames(cmp.Or(o.ATMs, DefaultATMs))
+}
+
+func (o Options) accounts() []config.Account {
+	if o.Accounts != nil {
+		return o.Accounts
+	}
+	return config.DemoAccounts()
+}
+
+func (o Options) settings() config.Settings {
+	if o.Settings != nil {
+		return *o.Settings
+	}
+	return config.DefaultSettings()
+}

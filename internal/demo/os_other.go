@@ -1,0 +1,23 @@
+//go:build !linux
+
+package demo
+
+import (
+	"io"
+	"net"
+	"syscall"
+)
+
+// childAttributes keep Ctrl-C from the child, which the parent stops in good order. If the parent is
+// killed, the child sees its standard input close.
+func childAttributes() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setpgid: true} }
+
+// holdPort only finds a port that is free now. Elsewhere than on Linux, holding it would shut out the
+// node too.
+func holdPort(port int) (io.Closer, int, error) {
+	listener, err := net.Listen("tcp", address(port))
+	if err != nil {
+		return nil, 0, err
+	}
+	return listener, listener.Addr().(*net.TCPAddr).Port, listener.Close()
+}

@@ -1,0 +1,69 @@
+package serve
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/config"
+	"calbank/web"
+)
+
+// ATM runs the named ATM until ctx ends.
+func ATM(ctx context.Context, o Options, name string) error {
+	f := o.Federation
+	self, err := f.IndexOf(name)
+	if err != nil {
+		return err
+	}
+	place := f.ATMs[self]
+	options := atm.Options{DataDir: place.Data, Settings: f.Settings}
+	if self == 0 {
+		if options.Accounts, err = openings(f.Accounts); err != nil {
+			return err
+		}
+	}
+
+	door, err := o.openDoor(place.HTTP)
+	if err != nil {
+		return err
+	}
+	defer door.Close()
+	if options.Link, err = o.openLink(self); err != nil {
+		return err
+	}
+	defer options.Link.Listener.Close()
+	node, err := atm.Open(options)
+	if err != nil {
+		return err
+	}
+	site, err := web.NewATM(web.ATMOptions{
+		Access: door.access, Node: node, Faults: options.Link.Faults, DataDir: place.Data,
+		PanelURL: f.Panel.HTTP.PublicURL, Cards: o.Cards, Log: o.Log,
+	})
+	if err != nil {
+		ended, end := context.WithCancel(ctx)
+		end() // the end of Run is what closes a node
+		return errors.Join(err, node.Run(ended))
+	}
+	o.started(place.HTTP)
+	return door.serveBeside(ctx, site, node.Run)
+}
+
+// openings returns the requests that open a new bank's accounts.
+func openings(accounts []config.Account) ([]atm.Request, error) {
+	requests := make([]atm.Request, len(accounts))
+	for i, account := range accounts {
+		hash, err := web.HashPIN(account.PIN)
+		if err != nil {
+			return nil, fmt.Errorf("account %s: %w", account.ID, err)
+		}
+		requests[i] = atm.Request{
+			Kind: bank.Open, Account: account.ID, Amount: account.Amount,
+			Terms: &bank.Terms{OverdraftLimit: account.OverdraftLimit, OverdraftFee: account.OverdraftFee, PINHash: hash},
+		}
+	}
+	return requests, nil
+}

@@ -1,0 +1,74 @@
+package serve
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"syscall"
+
+	"golang.org/x/sync/errgroup"
+
+	"calbank/config"
+	"calbank/web"
+)
+
+// door is a web server's port, open but not yet answering.
+type door struct {
+	net.Listener
+	tls    *tls.Config
+	access web.Access
+}
+
+func (o Options) openDoor(server config.HTTP) (*door, error) {
+	token, err := o.Federation.Secrets.OperatorToken()
+	if err != nil {
+		return nil, err
+	}
+	d := &door{access: web.Access{
+		OperatorToken: token,
+		PublicURL:     server.PublicURL,
+		Hosts:         append([]string{server.URL}, server.AllowedHosts...),
+	}}
+	if files := server.TLS; files.Enabled() {
+		pair, err := tls.LoadX509KeyPair(files.CertFile, files.KeyFile)
+		if err != nil {
+			return nil, fmt.Errorf("cannot use the certificate %s with the key %s: %w", files.CertFile, files.KeyFile, err)
+		}
+		d.tls = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
+	}
+	d.Listener, err = listen(server.Listen)
+	return d, err
+}
+
+// serveBeside runs a site and its node until ctx ends or either fails. They stop together: the site's
+// drain would otherwise wait on requests that only the node's end releases.
+func (d *door) serveBeside(ctx context.Context, site *web.Site, node func(context.Context) error) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return node(ctx) })
+	group.Go(func() error { return site.Serve(ctx, d.Listener, d.tls) })
+	return group.Wait()
+}
+
+func listen(address string) (net.Listener, error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, ListenError(address, err)
+	}
+	return listener, nil
+}
+
+// ListenError words a failure to take a port.
+func ListenError(address string, err error) error {
+	errno, ok := errors.AsType[syscall.Errno](err)
+	switch {
+	case !ok:
+		return fmt.Errorf("cannot listen on %s: %w", address, err)
+	case errno == syscall.EADDRINUSE:
+		return fmt.Errorf("cannot listen on %s: the port is already in use", address)
+	case errno == syscall.EADDRNOTAVAIL:
+		return fmt.Errorf("cannot listen on %s: it is not an address of this machine; set `listen` in the configuration", address)
+	}
+	return fmt.Errorf("cannot listen on %s: %w", address, errno)
+}

@@ -1,0 +1,77 @@
+package serve
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+
+	"calbank/fed/fault"
+	"calbank/internal/textfile"
+	"calbank/web"
+)
+
+// Panel is the operator's panel with its port open.
+type Panel struct {
+	site *web.Panel
+	door *door
+}
+
+// OpenPanel takes the panel's port. The supervisor is nil unless this process started the nodes.
+func OpenPanel(o Options, supervisor web.Supervisor) (*Panel, error) {
+	f := o.Federation
+	trust, err := trusting(f.CAFile)
+	if err != nil {
+		return nil, err
+	}
+	door, err := o.openDoor(f.Panel.HTTP)
+	if err != nil {
+		return nil, err
+	}
+	options := web.PanelOptions{
+		Access: door.access, RTIURL: f.RTI.HTTP.URL, ClientTLS: trust, Supervisor: supervisor, Cards: o.Cards, Log: o.Log,
+	}
+	for _, atm := range f.ATMs {
+		options.ATMs = append(options.ATMs, web.Address{Name: atm.Name, URL: atm.HTTP.URL, PublicURL: atm.HTTP.PublicURL})
+	}
+	site, err := web.NewPanel(options)
+	if err != nil {
+		door.Close()
+		return nil, err
+	}
+	o.started(f.Panel.HTTP)
+	return &Panel{site, door}, nil
+}
+
+// Serve answers until ctx ends, and closes the panel.
+func (p *Panel) Serve(ctx context.Context) error {
+	return p.site.Serve(ctx, p.door.Listener, p.door.tls)
+}
+
+// Faults returns the faults in force.
+func (p *Panel) Faults() fault.Spec { return p.site.Faults() }
+
+// SignInLink returns the link that signs a browser in. It holds the operator's token.
+func (p *Panel) SignInLink() string {
+	return web.SignInLink(p.door.access.PublicURL, p.door.access.OperatorToken)
+}
+
+// trusting returns a client's TLS configuration that trusts the certificates in a file as well as the
+// system's, or nil for no file.
+func trusting(caFile string) (*tls.Config, error) {
+	if caFile == "" {
+		return nil, nil
+	}
+	pem, err := textfile.Read(caFile)
+	if err != nil {
+		return nil, err
+	}
+	roots, err := x509.SystemCertPool()
+	if err != nil {
+		roots = x509.NewCertPool()
+	}
+	if !roots.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("%s holds no PEM certificate", caFile)
+	}
+	return &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}, nil
+}
