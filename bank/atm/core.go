@@ -23,6 +23,9 @@ const (
 	busyPeriod = 2 * time.Millisecond
 )
 
+// runSalt is a prime number of nanoseconds, under a millisecond.
+const runSalt = 999_983
+
 // Disk is what a core needs of a [store.Store].
 type Disk interface {
 	bank.History
@@ -99,7 +102,8 @@ func NewCore(c CoreConfig) (*Core, error) {
 	core.load(state)
 	core.recovery = newRecovery(core, state.Rebuild)
 	if !state.Rebuild {
-		err = core.join(reactors.Time(state.Lease))
+		// Two runs from copies of one folder must differ, or peers would take them for one run.
+		err = core.join(reactors.Time(state.Lease) + 1 + c.Time.Wall()%runSalt)
 	}
 	return core, err
 }
@@ -151,6 +155,7 @@ func (c *Core) join(life reactors.Time) (err error) {
 	c.replica = c.node.Federate(atms + self)
 	c.replica.Follow(c.graph.replicas[self].frontier)
 	c.started, c.advancedAt = c.now(), c.config.Time.Elapsed()
+	_ = c.commit(false) // takes the first lease; after a failure Step tries again
 	return c.applySettings()
 }
 
@@ -179,6 +184,10 @@ func (c *Core) Receive(member int, packet []byte) {
 func (c *Core) Step() (idle time.Duration, err error) {
 	if c.node == nil || c.err != nil {
 		return fed.Infinite, c.err
+	}
+	// Nothing may leave before this run is on disk, or the next run could seem the older one.
+	if c.writer.lease < c.started && c.commit(false) != nil {
+		return retryEvery, c.err
 	}
 	if changes := c.config.Faults.Changes(); changes != c.meter.faultChanges {
 		c.meter.faultChanges = changes
