@@ -1,0 +1,39 @@
+.PHONY: test vet lint generate generated soak dist
+
+# The end-to-end tests build their binaries in a subprocess, which the test cache cannot see.
+test: ## Run every test under the race detector; TESTFLAGS=-short leaves out Docker
+	go test -race -count=1 -timeout 14m $(TESTFLAGS) ./...
+
+vet:
+	go vet ./...
+	go -C bench vet ./...
+
+lint: ## Needs golangci-lint 2
+	golangci-lint run ./...
+	cd bench && golangci-lint run ./...
+
+generate: ## Regenerate the pages' Go code from their templ files
+	go tool templ generate -path web
+
+generated: ## Fail if that code is out of date
+	go tool templ generate -check -path web
+
+dist: ## Build an archive of static binaries in dist/
+	sh scripts/dist.sh
+
+.PHONY: bench bench-docs lab-docs
+
+bench: ## Measure every performance target beside etcd; ROWS=final,idle picks some
+	go build -o bin/atm ./cmd/atm
+	go -C bench build -o ../bin/etcd go.etcd.io/etcd/server/v3
+	go -C bench build -o ../bin/bench .
+	bin/bench -rows='$(ROWS)' $(BENCHFLAGS)
+
+bench-docs: BENCHFLAGS += -write=docs/performance.md
+bench-docs: bench ## The same, and write the table into docs/performance.md
+
+lab-docs: ## Run the lab, and put its plots and measurements into docs/images
+	go run ./cmd/atm lab --out lab-report
+	mkdir -p docs/images
+	cp lab-report/lab-*.svg docs/images/
+	cp lab-report/results.csv docs/images/lab-results.csv
