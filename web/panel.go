@@ -12,7 +12,9 @@ import (
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/metrics"
 	"calbank/web/internal/openapi"
+	"calbank/web/internal/page"
 	"calbank/web/internal/panelapi"
+	"calbank/web/internal/panelpage"
 )
 
 // Address locates a node's HTTP server: Name, URL for the panel, and PublicURL for a browser.
@@ -59,6 +61,9 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 	p.router.Method(http.MethodGet, "/login", httpx.Handler(p.signIn))
 	p.router.Method(http.MethodPost, "/login", httpx.Handler(p.signIn))
 	p.router.Post("/logout", p.signOut)
+	p.closers = append(p.closers, panelpage.Mount(p.router, page.Panel{
+		Cluster: p.cluster, Operator: p.operator, Sockets: p.sockets, Cards: o.Cards, Log: site.log,
+	}))
 	return p, nil
 }
 

@@ -1,0 +1,77 @@
+package customers
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"math/big"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"calbank/bank"
+	"calbank/internal/client"
+	"calbank/web/internal/cluster"
+	"calbank/web/internal/httpx"
+)
+
+const (
+	// openWait outlasts the stamps of a clock that was set as far ahead as it can be.
+	openWait = 15 * time.Second
+	// maxTaken is how many account numbers Enrol tries.
+	maxTaken = 200
+)
+
+// Card is an account that the panel opened for itself. Its PIN is random and is never shown.
+type Card struct {
+	Account bank.AccountID
+	pin     string
+}
+
+// Enrol opens an account on the given terms, under the first free number from first on.
+func Enrol(ctx context.Context, nodes *cluster.Cluster, first int, terms client.NewAccount) (Card, error) {
+	secret, err := rand.Int(rand.Reader, big.NewInt(1e12))
+	if err != nil {
+		return Card{}, err
+	}
+	terms.PIN = fmt.Sprintf("%012d", secret)
+	for number, tries := first, 0; tries < maxTaken; number, tries = number+1, tries+1 {
+		number = firstUnlisted(nodes.Peek(), number)
+		terms.ID = bank.AccountID(strconv.Itoa(number))
+		opened, err := nodes.OpenAccount(ctx, terms, openWait)
+		switch {
+		case httpx.StatusOf(err) == http.StatusConflict:
+		case err != nil:
+			return Card{}, err
+		case opened.Status != client.Approved:
+			return Card{}, fmt.Errorf("opening an account has to wait for %s", strings.Join(opened.WaitingFor, ", "))
+		default:
+			return Card{terms.ID, terms.PIN}, nil
+		}
+	}
+	return Card{}, fmt.Errorf("%d account numbers from %d on are all taken", maxTaken, first)
+}
+
+// firstUnlisted skips the numbers that the panel already knows to be taken.
+func firstUnlisted(view cluster.View, number int) int {
+	taken := map[bank.AccountID]bool{}
+	for _, atm := range view.ATMs {
+		for _, balance := range atm.Balances {
+			taken[balance.ID] = true
+		}
+	}
+	for taken[bank.AccountID(strconv.Itoa(number))] {
+		number++
+	}
+	return number
+}
+
+// SignIn returns a client that acts for the card's holder at the named ATM.
+func (c Card) SignIn(ctx context.Context, nodes *cluster.Cluster, atm string) (*client.Client, error) {
+	door, err := nodes.Client(atm)
+	if err != nil {
+		return nil, err
+	}
+	return door.Login(ctx, c.Account, c.pin)
+}

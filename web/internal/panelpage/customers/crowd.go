@@ -1,0 +1,246 @@
+// Package customers simulates people who use the bank through the same routes as anyone else.
+package customers
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"calbank/bank"
+	"calbank/internal/client"
+	"calbank/web/internal/cluster"
+)
+
+const (
+	// MaxRate is the most requests a second, over all ATMs.
+	MaxRate = 200
+	// MaxQueue is the most customers that wait at once. Those who find a longer queue walk away.
+	MaxQueue = 256
+
+	defaultRate = 5
+	// A few shared accounts make customers at different ATMs compete for the same money.
+	accounts     = 4
+	firstAccount = 8001
+	retryAfter   = time.Second
+	visitTimeout = 70 * time.Second // beyond the longest patience
+)
+
+var terms = client.NewAccount{Amount: 300_00, OverdraftFee: 30_00}
+
+// Tally counts how visits ended since the crowd was last turned on.
+type Tally struct {
+	Final, Provisional int
+	Declined           int // of those two
+	Unanswered         int // patience ran out
+	TurnedAway         int // refused, unreachable, or the queue was full
+}
+
+// State is the crowd at one moment.
+type State struct {
+	On       bool
+	Rate     int
+	Queue    int
+	Accounts []bank.AccountID
+	Problem  string // why nobody comes
+	Tally
+}
+
+// Crowd sends customers to random ATMs at a set rate while it is on.
+type Crowd struct {
+	nodes   *cluster.Cluster
+	pace    *rate.Limiter
+	running sync.WaitGroup
+
+	mu       sync.Mutex
+	stop     context.CancelFunc // nil while off
+	closed   bool
+	state    State
+	cards    []Card
+	sessions map[seat]*session
+}
+
+type seat struct {
+	atm     string
+	account bank.AccountID
+}
+
+// session has a lock of its own so that a burst of customers signs in once.
+type session struct {
+	sync.Mutex
+	client *client.Client
+}
+
+// NewCrowd returns a crowd that is off.
+func NewCrowd(nodes *cluster.Cluster) *Crowd {
+	return &Crowd{nodes: nodes, pace: rate.NewLimiter(defaultRate, 2), state: State{Rate: defaultRate}, sessions: map[seat]*session{}}
+}
+
+// State returns the crowd as it stands.
+func (c *Crowd) State() State {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	state := c.state
+	state.On = c.stop != nil
+	for _, card := range c.cards {
+		state.Accounts = append(state.Accounts, card.Account)
+	}
+	return state
+}
+
+// SetRate sets how many customers arrive each second.
+func (c *Crowd) SetRate(perSecond int) error {
+	if perSecond < 1 || perSecond > MaxRate {
+		return fmt.Errorf("the rate is from 1 to %d customers a second, not %d", MaxRate, perSecond)
+	}
+	c.update(func(s *State) {
+		s.Rate = perSecond
+		c.pace.SetLimit(rate.Limit(perSecond))
+	})
+	return nil
+}
+
+// Turn turns the crowd on or off.
+func (c *Crowd) Turn(on bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case on && c.stop == nil && !c.closed:
+		ctx, stop := context.WithCancel(context.Background())
+		c.stop, c.state.Tally = stop, Tally{}
+		c.running.Go(func() { c.run(ctx) })
+	case !on && c.stop != nil:
+		c.stop()
+		c.stop, c.state.Problem = nil, ""
+	}
+}
+
+// Close turns the crowd off for good, and waits for everyone to leave.
+func (c *Crowd) Close() {
+	c.mu.Lock()
+	c.closed = true
+	c.mu.Unlock()
+	c.Turn(false)
+	c.running.Wait()
+}
+
+func (c *Crowd) update(change func(*State)) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	change(&c.state)
+}
+
+func (c *Crowd) run(ctx context.Context) {
+	cards := c.enrol(ctx)
+	atms := c.nodes.Peek().ATMs
+	for c.pace.Wait(ctx) == nil {
+		c.update(func(s *State) {
+			if s.Queue >= MaxQueue {
+				s.TurnedAway++
+				return
+			}
+			s.Queue++
+			c.running.Go(func() {
+				receipt, err := c.visit(ctx, atms[rand.IntN(len(atms))].Name, cards)
+				c.update(func(s *State) {
+					s.Queue--
+					if ctx.Err() == nil {
+						s.count(receipt, err)
+					}
+				})
+			})
+		})
+	}
+}
+
+// enrol opens the accounts that are missing. It returns too few only once ctx has ended.
+func (c *Crowd) enrol(ctx context.Context) []Card {
+	for {
+		c.mu.Lock()
+		cards := c.cards
+		c.mu.Unlock()
+		if len(cards) >= accounts || ctx.Err() != nil {
+			return cards
+		}
+		card, err := Enrol(ctx, c.nodes, firstAccount+len(cards), terms)
+		c.update(func(s *State) {
+			s.Problem = ""
+			if err == nil {
+				c.cards = append(c.cards, card)
+			} else if ctx.Err() == nil {
+				s.Problem = err.Error()
+			}
+		})
+		if err != nil {
+			select {
+			case <-ctx.Done():
+			case <-time.After(retryAfter):
+			}
+		}
+	}
+}
+
+func (t *Tally) count(receipt client.Receipt, err error) {
+	switch {
+	case err != nil:
+		t.TurnedAway++
+	case receipt.Status == client.Pending:
+		t.Unanswered++
+	case receipt.Final:
+		t.Final++
+	default:
+		t.Provisional++
+	}
+	if receipt.Status == client.Declined {
+		t.Declined++
+	}
+}
+
+// visit is one customer. A little more is taken out than paid in, so accounts hover near empty.
+func (c *Crowd) visit(ctx context.Context, atm string, cards []Card) (receipt client.Receipt, err error) {
+	ctx, cancel := context.WithTimeout(ctx, visitTimeout)
+	defer cancel()
+	i := rand.IntN(len(cards))
+	customer, err := c.signIn(ctx, atm, cards[i])
+	if err != nil {
+		return receipt, err
+	}
+	amount := bank.Cents(1+rand.IntN(4)) * 20_00
+	switch dice := rand.IntN(20); {
+	case dice < 8:
+		receipt, err = customer.Withdraw(ctx, amount)
+	case dice < 15:
+		receipt, err = customer.Deposit(ctx, amount)
+	case dice < 17:
+		receipt, err = customer.Transfer(ctx, cards[(i+1)%len(cards)].Account, amount)
+	default:
+		receipt, err = customer.Balance(ctx)
+	}
+	if client.StatusOf(err) == http.StatusUnauthorized {
+		c.mu.Lock()
+		delete(c.sessions, seat{atm, cards[i].Account})
+		c.mu.Unlock()
+	}
+	return receipt, err
+}
+
+func (c *Crowd) signIn(ctx context.Context, atm string, card Card) (_ *client.Client, err error) {
+	c.mu.Lock()
+	s := c.sessions[seat{atm, card.Account}]
+	if s == nil {
+		s = &session{}
+		c.sessions[seat{atm, card.Account}] = s
+	}
+	c.mu.Unlock()
+
+	s.Lock()
+	defer s.Unlock()
+	if s.client == nil {
+		s.client, err = card.SignIn(ctx, c.nodes, atm)
+	}
+	return s.client, err
+}

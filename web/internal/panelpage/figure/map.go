@@ -1,0 +1,202 @@
+package figure
+
+import (
+	"math"
+	"slices"
+	"strings"
+
+	"calbank/web/internal/panelpage/network"
+	"calbank/web/internal/theme"
+)
+
+const (
+	mapWidth, mapHeight = 480.0, 262.0
+	// roomyATMs is the most ATMs for which every link has a handle; beyond it they would collide.
+	roomyATMs = 4
+	// largeATMs is the most ATMs that are drawn at full size.
+	largeATMs = 8
+)
+
+// Map is the federation as it stands.
+type Map struct {
+	Nodes    []MapNode // the ATMs, then the RTI
+	Faults   *network.Faults
+	Relayed  bool     // messages travel through the RTI
+	Selected []string // one node, the two ends of a link, or nothing
+}
+
+// MapNode is one process.
+type MapNode struct {
+	Name string
+	Tone theme.State // Stale for one that does not answer
+	Note string // its state in a word or two
+}
+
+type mapNode struct {
+	MapNode
+	at            point
+	width, height float64
+	hub, selected bool
+	fault         string // what is injected at it
+}
+
+type mapLink struct {
+	a, b           string
+	path           string
+	handle         point
+	angle          float64 // of a → b at the handle, in degrees
+	forth, back    network.Link
+	label          string // the latency, if it is not the usual
+	used, selected bool
+	shown          bool // it has a handle
+	focusable      bool
+}
+
+func (l mapLink) cut() bool    { return l.forth.Cut && l.back.Cut }
+func (l mapLink) oneWay() bool { return l.forth.Cut != l.back.Cut }
+
+// arrow turns the handle's arrow to the way that still works.
+func (l mapLink) arrow() string {
+	if l.forth.Cut {
+		return "rotate(" + num(l.angle+180) + ")"
+	}
+	return "rotate(" + num(l.angle) + ")"
+}
+
+func (l mapLink) description() string {
+	text := "Link between " + l.a + " and " + l.b
+	switch {
+	case l.cut():
+		return text + ": cut"
+	case l.forth.Cut:
+		return text + ": cut from " + l.a
+	case l.back.Cut:
+		return text + ": cut from " + l.b
+	}
+	return text + ": " + Exact(max(l.forth.LatencyMS, l.back.LatencyMS)) + " added"
+}
+
+func (m Map) atms() int { return len(m.Nodes) - 1 }
+
+func (m Map) nodes() []mapNode {
+	nodes := make([]mapNode, len(m.Nodes))
+	for i, n := range m.Nodes {
+		node := mapNode{MapNode: n, at: m.place(i), width: 104, height: 44, hub: i == m.atms()}
+		switch {
+		case node.hub && m.atms() > largeATMs:
+			node.width, node.height = 62, 34
+		case node.hub:
+			node.width, node.height = 70, 40
+		case m.atms() > largeATMs:
+			node.width, node.height = 58, 30
+		case m.atms() > roomyATMs:
+			node.width, node.height = 88, 38
+		}
+		node.selected = slices.Equal(m.Selected, []string{n.Name})
+		node.fault = describeNode(m.Faults.Node(n.Name))
+		nodes[i] = node
+	}
+	return nodes
+}
+
+func describeNode(n network.Node) string {
+	var parts []string
+	if n.SkewMS > 0 {
+		parts = append(parts, "clock +"+Exact(n.SkewMS))
+	} else if n.SkewMS < 0 {
+		parts = append(parts, "clock "+Exact(n.SkewMS))
+	}
+	if n.SlowMS > 0 {
+		parts = append(parts, "slow "+Exact(n.SlowMS))
+	}
+	return strings.Join(parts, ", ")
+}
+
+// fewATMs places the ATMs and then the RTI where a ring would waste the room.
+var fewATMs = map[int][]point{
+	2: {{66, 190}, {414, 190}, {240, 56}},
+	3: {{62, 226}, {240, 34}, {418, 226}, {240, 150}},
+	4: {{62, 34}, {418, 34}, {418, 228}, {62, 228}, {240, 131}},
+}
+
+func (m Map) place(i int) point {
+	if places, ok := fewATMs[m.atms()]; ok {
+		return places[i]
+	}
+	centre := point{mapWidth / 2, mapHeight / 2}
+	if i == m.atms() {
+		return centre
+	}
+	return centre.plus(onRing(float64(i)/float64(m.atms()), m.atms() > largeATMs))
+}
+
+// onRing returns the point a share of the way clockwise from the top of an ellipse. It goes by length
+// of arc, counting height more, because nodes are wider than they are high.
+func onRing(share float64, small bool) point {
+	const steps = 360
+	radius := point{190, 104}
+	if small {
+		radius = point{206, 110}
+	}
+	at := func(step int) point {
+		sin, cos := math.Sincos(2 * math.Pi * float64(step) / steps)
+		return point{radius.x * sin, -radius.y * cos}
+	}
+	var lengths [steps + 1]float64
+	for step := 1; step <= steps; step++ {
+		d := at(step).minus(at(step - 1))
+		lengths[step] = lengths[step-1] + math.Hypot(d.x, 1.5*d.y)
+	}
+	step, _ := slices.BinarySearch(lengths[:], share*lengths[steps])
+	return at(step)
+}
+
+func (m Map) links(nodes []mapNode) []mapLink {
+	usual := m.Faults.Usual()
+	var links []mapLink
+	for i, a := range nodes {
+		for _, b := range nodes[i+1:] {
+			l := mapLink{a: a.Name, b: b.Name, forth: m.Faults.Link(a.Name, b.Name), back: m.Faults.Link(b.Name, a.Name)}
+			l.route(a, b, nodes[m.atms()].at)
+			l.used = b.hub == m.Relayed && a.Tone != theme.Stale && b.Tone != theme.Stale
+			l.selected = len(m.Selected) == 2 && slices.Contains(m.Selected, l.a) && slices.Contains(m.Selected, l.b)
+			latency := max(l.forth.LatencyMS, l.back.LatencyMS)
+			unusual := l.forth.LatencyMS != usual.LatencyMS || l.back.LatencyMS != usual.LatencyMS
+			roomy := m.atms() <= roomyATMs
+			if unusual || latency > 0 && roomy {
+				l.label = "+" + Exact(latency)
+			}
+			l.focusable = roomy || b.hub
+			severed := l.cut() && (b.hub || !m.Faults.Isolated(l.a) && !m.Faults.Isolated(l.b))
+			l.shown = roomy || l.selected || unusual || l.oneWay() || severed && (b.hub || m.Faults.Cuts() <= 4*m.atms())
+			links = append(links, l)
+		}
+	}
+	// Later ones are drawn on top and take the clicks.
+	slices.SortStableFunc(links, func(a, b mapLink) int { return a.layer() - b.layer() })
+	return links
+}
+
+func (l mapLink) layer() int {
+	if l.focusable {
+		return 1
+	}
+	return 0
+}
+
+// route draws a straight line, but bows one that would pass behind the RTI.
+func (l *mapLink) route(a, b mapNode, hub point) {
+	along := b.at.minus(a.at)
+	middle := a.at.plus(along.times(0.5))
+	l.angle = math.Atan2(along.y, along.x) * 180 / math.Pi
+	l.path, l.handle = polyline(a.at, b.at), middle
+	const clearance = 62
+	if b.hub || middle.minus(hub).length() > clearance/2 {
+		return
+	}
+	across := point{along.y, -along.x}.times(1 / along.length())
+	l.handle = middle.plus(across.times(clearance))
+	l.path = "M" + a.at.String() + "Q" + middle.plus(across.times(2*clearance)).String() + " " + b.at.String()
+}
+
+func (l mapLink) labelWidth() float64 { return textWidth(l.label, 10.5) + 12 }

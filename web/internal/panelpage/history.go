@@ -1,0 +1,135 @@
+package panelpage
+
+import (
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"calbank/bank/atm"
+	"calbank/fed/fault"
+	"calbank/web/internal/cluster"
+	"calbank/web/internal/panelpage/figure"
+	"calbank/web/internal/panelpage/network"
+)
+
+// maxMessages bounds the messages kept for the space-time diagram.
+const maxMessages = 8192
+
+// past is what the charts and the diagram draw on. Its slices are only appended to or replaced, so a
+// copy stays valid.
+type past struct {
+	at        time.Time
+	samples   map[string][]figure.Sample // by ATM
+	messages  []figure.Message           // in the order in which they were read
+	outages   []figure.Outage
+	waits     []figure.Wait
+	changedAt time.Time // when the faults were last seen to change
+}
+
+// history keeps the last half minute for all tabs. It has no goroutine: tabs feed it as they draw.
+type history struct {
+	mu     sync.Mutex
+	past   past
+	cursor uint64
+	faults fault.Spec
+}
+
+func newHistory() *history { return &history{} }
+
+func (h *history) latest() past {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.past
+}
+
+// advance takes a sample, unless another tab has just done so.
+func (h *history) advance(now time.Time, nodes *cluster.Cluster, view cluster.View, faults *network.Faults) past {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if now.Sub(h.past.at) < frameEvery*3/4 {
+		return h.past
+	}
+	if !view.Faults.Equal(h.faults) {
+		h.faults, h.past.changedAt = view.Faults, now
+	}
+	var events []cluster.Event
+	events, h.cursor = nodes.Events(h.cursor)
+	h.past.addMessages(now, events, view.Faults)
+	h.past.addSamples(now, view, faults)
+	h.past.addOutages(now, view, faults)
+	h.past.at = now
+	return h.past
+}
+
+func (p *past) addMessages(now time.Time, events []cluster.Event, faults fault.Spec) {
+	for _, e := range events {
+		// A stamp is on its sender's clock. Taking the skew out puts both ends on the machine's.
+		sent := time.Unix(0, int64(e.Stamp)).Add(-faults.Skew(e.From))
+		p.messages = append(p.messages, figure.Message{Event: e.Event, To: e.Node, Sent: sent, Received: time.Unix(0, int64(e.At))})
+	}
+	for len(p.messages) > maxMessages || len(p.messages) > 0 && now.Sub(p.messages[0].Received) > figure.ChartSpan {
+		p.messages = p.messages[1:]
+	}
+}
+
+func (p *past) addSamples(now time.Time, view cluster.View, faults *network.Faults) {
+	degree := figure.NoFault
+	if faults.Cuts() > 0 || len(namesOf(everyNode(view), isDown)) > 0 {
+		degree = figure.Broken
+	} else if faults.Any() {
+		degree = figure.Delayed
+	}
+	before := p.samples
+	p.samples, p.waits = map[string][]figure.Sample{}, nil
+	for _, node := range view.ATMs {
+		samples := before[node.Name]
+		for len(samples) > 0 && now.Sub(samples[0].At) > figure.ChartSpan {
+			samples = samples[1:]
+		}
+		recent := node.Status.Recent
+		if name, peer := decidingPeer(recent); node.Up && name != "" {
+			samples = append(samples, figure.Sample{
+				At: now, Latency: peer.Latency, Inconsistency: peer.Inconsistency,
+				Predicted: recent.Predicted, Waited: recent.Unavailability, Served: recent.Requests > 0, Fault: degree,
+			})
+		}
+		if node.Up && isStalled(node) {
+			p.waits = append(p.waits, figure.Wait{ATM: node.Name, Since: node.SeenAt.Add(-recent.Unavailability.Duration())})
+		}
+		p.samples[node.Name] = samples
+	}
+}
+
+func (p *past) addOutages(now time.Time, view cluster.View, faults *network.Faults) {
+	outages := slices.DeleteFunc(slices.Clone(p.outages), func(o figure.Outage) bool { return now.Sub(o.To) > figure.ChartSpan })
+	for _, node := range view.ATMs {
+		if node.Up && !faults.Isolated(node.Name) {
+			continue
+		}
+		if i := slices.IndexFunc(outages, func(o figure.Outage) bool { return o.ATM == node.Name && o.To.Equal(p.at) }); i >= 0 {
+			outages[i].To = now
+		} else {
+			outages = append(outages, figure.Outage{ATM: node.Name, From: now, To: now})
+		}
+	}
+	p.outages = outages
+}
+
+// decidingPeer returns the j of the theorem's inner maximum. A silent peer wins a near tie, since it is
+// the one worth looking at.
+func decidingPeer(cal atm.CAL) (name string, peer atm.PeerCAL) {
+	const nearTieMS = 5
+	score := func(p atm.PeerCAL) float64 {
+		if p.Silent {
+			return float64(p.Latency-p.Inconsistency) + nearTieMS
+		}
+		return float64(p.Latency - p.Inconsistency)
+	}
+	for _, candidate := range slices.Sorted(maps.Keys(cal.Peers)) {
+		if p := cal.Peers[candidate]; name == "" || score(p) > score(peer) {
+			name, peer = candidate, p
+		}
+	}
+	return name, peer
+}

@@ -1,0 +1,113 @@
+package scenario
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"calbank/bank"
+	"calbank/config"
+	"calbank/internal/client"
+	"calbank/web/internal/theme"
+)
+
+// surprise is the explanation of an outcome that the theory does not give.
+const surprise = "That is not what the theorem predicts. A busy machine adds latency of its own, " +
+	"and a change made through the API meanwhile spoils the experiment. Compare the charts, and run it again."
+
+func judgeRace(atms [2]string, told pair) Verdict {
+	paid := told.count(client.Approved)
+	if paid != 1 {
+		return Verdict{paid, fmt.Sprintf("%d of the 2 customers were paid.", paid), surprise}
+	}
+	winner := 0
+	if told[1].Status == client.Approved {
+		winner = 1
+	}
+	lead := config.Millis(stampOf(told[1-winner])-stampOf(told[winner])) / 1e6
+	return Verdict{paid, fmt.Sprintf("%s paid, and %s declined.", atms[winner], atms[1-winner]), fmt.Sprintf(
+		"The request at %s was stamped %.2f ms earlier. Neither ATM answered until it knew of every request with an earlier stamp, "+
+			"so both put the two in the same order and reached the same verdict. That certainty cost the customers %s and %s.",
+		atms[winner], lead, span(told[0].Waited), span(told[1].Waited))}
+}
+
+func stampOf(r client.Receipt) int64 {
+	nanoseconds, _, _ := strings.Cut(r.Tag, "/")
+	stamp, _ := strconv.ParseInt(nanoseconds, 10, 64) // a run without receipts has failed, and its verdict is dropped
+	return stamp
+}
+
+func judgeLatency(fast, slow Finding) Verdict {
+	headline := fmt.Sprintf("The wait rose from %s to %s.", span(fast.Waited), span(slow.Waited))
+	switch links := int(math.Round(float64(slow.Waited-fast.Waited) / linkMS)); links {
+	case 2:
+		return Verdict{links, headline, fmt.Sprintf(
+			"An ATM cannot know that there is no conflict until every other ATM has said so, and here their word travels through the RTI: "+
+				"two links of %d ms. With C̄ = 0 the theorem leaves Ā = 𝓛, and the ATM measured 𝓛 at up to %s.", linkMS, span(slow.Predicted))}
+	case 0, 1:
+		return Verdict{links, headline, surprise}
+	}
+	return Verdict{Unforeseen, headline, surprise}
+}
+
+func judgeTolerance(strict, lax Finding, wrote, read bank.Cents) Verdict {
+	headline := fmt.Sprintf("The wait went from %s to %s.", span(strict.Waited), span(lax.Waited))
+	switch {
+	case lax.Waited > strict.Waited/2:
+		return Verdict{0, headline, surprise}
+	case lax.Tone == theme.Final:
+		return Verdict{1, headline, surprise}
+	}
+	why := "Ā = 𝓛 − C̄: each millisecond of tolerated inconsistency is a millisecond that nobody waits. The price is that answers become provisional. "
+	if read != wrote {
+		return Verdict{2, headline, why + fmt.Sprintf("Just after one ATM had said %v, the other still said %v.", wrote, read)}
+	}
+	return Verdict{2, headline, why + fmt.Sprintf("This time both ATMs said %v, but only because the second was asked late enough.", read)}
+}
+
+func judgeStop(atms [2]string, during, after pair) Verdict {
+	switch {
+	case !answered(during[0]) && !answered(during[1]):
+		return Verdict{0, fmt.Sprintf("Nobody was served, not even at %s.", atms[0]), fmt.Sprintf(
+			"For all that %s knew, %s had just paid out the whole account. A partition is latency without bound, and with C̄ held at 0 "+
+				"all of it becomes waiting. Nothing was lost: the heal brought both answers, after %s and %s.",
+			atms[0], atms[1], span(after[0].Waited), span(after[1].Waited))}
+	case !answered(during[1]):
+		return Verdict{1, "Only " + atms[0] + " answered.", surprise}
+	case answered(during[0]):
+		return Verdict{2, "Both ATMs answered.", surprise}
+	}
+	return Verdict{Unforeseen, "Only " + atms[1] + " answered.", surprise}
+}
+
+func judgeTwice(told pair, balance bank.Cents) Verdict {
+	paid := told.count(client.Approved)
+	headline := fmt.Sprintf("The bank paid out %v, and the balance is %v.", bank.Cents(paid)*opening, balance)
+	switch {
+	case paid == 2 && balance < 0:
+		return Verdict{2, headline, fmt.Sprintf(
+			"The ATMs gave up waiting after %s and %s, and paid on what they knew. The unbounded 𝓛 went into C̄ instead of Ā. "+
+				"Cash cannot be called back, so after the heal the later withdrawal was force-posted, with %v in fees. The stand-in limit caps this risk.",
+			span(told[0].Waited), span(told[1].Waited), -balance-opening)}
+	case paid > 0 && balance == 0:
+		return Verdict{paid - 1, headline, surprise}
+	}
+	return Verdict{Unforeseen, headline, surprise}
+}
+
+func judgeSkew(before, fast, other Finding) Verdict {
+	headline := fmt.Sprintf("Customers waited %s at the fast clock, and %s elsewhere.", span(fast.Waited), span(other.Waited))
+	fastWaits, otherWaits := fast.Waited-before.Waited > skewMS/2, other.Waited-before.Waited > skewMS/2
+	switch {
+	case fastWaits && otherWaits:
+		return Verdict{Unforeseen, headline, surprise}
+	case fastWaits:
+		return Verdict{1, headline, fmt.Sprintf(
+			"A fast clock stamps each request in the others’ future, and they cannot vouch for that moment until their own clocks reach it. "+
+				"To this ATM their messages look up to %s old on arrival. It cannot tell clock error from a slow link: both are just 𝓛.", span(fast.Predicted))}
+	case otherWaits:
+		return Verdict{2, headline, surprise}
+	}
+	return Verdict{0, headline, surprise}
+}
