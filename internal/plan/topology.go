@@ -77,7 +77,7 @@ func (t *Topology) addNode(name string) error {
 	switch {
 	case name == "" || utf8.RuneCountInString(name) > maxNameLength:
 		return fmt.Errorf("want a name of 1 to %d characters", maxNameLength)
-	case strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsGraphic(r) }):
+	case strings.ContainsFunc(name, unicode.IsControl):
 		return fmt.Errorf("%q holds a character that cannot be printed", name)
 	case slices.Contains(t.names, name):
 		return fmt.Errorf("there is already a node named %q", name)

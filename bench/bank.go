@@ -1,0 +1,136 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"calbank/bank"
+	"calbank/config"
+	"calbank/fed/fault"
+	"calbank/internal/bench"
+	"calbank/internal/rig"
+)
+
+const (
+	linkDelay = 25 * time.Millisecond
+	warmUp    = 500 * time.Millisecond
+)
+
+// testBank is a new bank with one account open.
+type testBank struct {
+	*rig.Rig
+	hot    []*rig.Account
+	crowds []*bench.Crowd
+}
+
+// withBank calls use with a new bank, and then heals the bank and audits it.
+func (s suite) withBank(ctx context.Context, atms int, use func(*testBank) error) (err error) {
+	r, err := rig.Start(ctx, rig.Options{ATMs: atms, Executable: s.atm, TempDir: s.tempDir})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, r.Close()) }()
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	b := &testBank{Rig: r}
+	if b.hot, err = r.Open(ctx, 1, bank.MaxAmount); err != nil {
+		return err
+	}
+	if err := use(b); err != nil {
+		return err
+	}
+	for _, crowd := range b.crowds {
+		if n := crowd.Declined.Load(); n > 0 {
+			return fmt.Errorf("%d withdrawals were declined, so the figures would not be those of paying out", n)
+		}
+	}
+	if err := r.SetFaults(ctx, fault.Spec{}); err != nil {
+		return err
+	}
+	_, err = r.Audit(ctx)
+	return err
+}
+
+// withBoth calls use with a new bank and a new etcd, each with delay on every link.
+func (s suite) withBoth(ctx context.Context, delay time.Duration, use func(*testBank, *etcdCluster) error) error {
+	return s.withBank(ctx, members, func(b *testBank) error {
+		if err := b.SetFaults(ctx, rig.Latency(config.InMillis(delay))); err != nil {
+			return err
+		}
+		return s.withEtcd(ctx, delay, func(e *etcdCluster) error { return use(b, e) })
+	})
+}
+
+// change applies the default settings, as edit changes them.
+func (b *testBank) change(ctx context.Context, edit func(*config.Settings)) error {
+	settings := config.DefaultSettings()
+	edit(&settings)
+	return b.Configure(ctx, settings)
+}
+
+func (b *testBank) cutOffLast(ctx context.Context) error {
+	return b.SetFaults(ctx, fault.Spec{Partition: [][]string{{b.Name(b.ATMs() - 1)}}})
+}
+
+// under returns the bank with n clients on these accounts.
+func (b *testBank) under(ctx context.Context, n int, accounts []*rig.Account) (contender, error) {
+	crowd, err := bench.Gather(ctx, b.Rig, accounts, n)
+	if err != nil {
+		return contender{}, err
+	}
+	b.crowds = append(b.crowds, crowd)
+	return contender{clients: crowd.Clients, pids: b.PIDs()}, nil
+}
+
+// provisional counts the answers so far that were not final.
+func (b *testBank) provisional() (n int64) {
+	for _, crowd := range b.crowds {
+		n += crowd.Provisional.Load()
+	}
+	return n
+}
+
+// contender is a system under test, with its clients.
+type contender struct {
+	clients []bench.Client
+	pids    []int
+}
+
+func (c contender) runFor(ctx context.Context, d time.Duration) (bench.Result, error) {
+	return bench.Load{Duration: d}.Run(ctx, c.clients, c.pids...)
+}
+
+// oneAtATime makes the clients into one, which asks through each of them in turn.
+func (c contender) oneAtATime() contender {
+	turn := 0
+	return contender{pids: c.pids, clients: []bench.Client{func() error {
+		turn++
+		return c.clients[turn%len(c.clients)]()
+	}}}
+}
+
+// race runs the contenders in turn, for several rounds, so that a drift in the machine's speed meets
+// them all alike. It returns each one's round with the median rate.
+func race(ctx context.Context, rounds int, d time.Duration, contenders ...contender) ([]bench.Result, error) {
+	results := make([][]bench.Result, len(contenders))
+	for _, length := range slices.Concat([]time.Duration{warmUp}, slices.Repeat([]time.Duration{d}, rounds)) {
+		for i, c := range contenders {
+			result, err := c.runFor(ctx, length)
+			if err != nil {
+				return nil, err
+			}
+			results[i] = append(results[i], result)
+		}
+	}
+	var medians []bench.Result
+	for _, all := range results {
+		measured := all[1:]
+		slices.SortFunc(measured, func(a, b bench.Result) int { return cmp.Compare(a.Rate(), b.Rate()) })
+		medians = append(medians, measured[rounds/2])
+	}
+	return medians, nil
+}

@@ -1,0 +1,188 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"calbank/config"
+	"calbank/internal/bench"
+	"calbank/internal/rig"
+)
+
+// The rows in this file are about how long a customer waits.
+
+func timed(client bench.Client) (time.Duration, error) {
+	began := time.Now()
+	err := client()
+	return time.Since(began), err
+}
+
+// medians has the clients take turns, one request at a time, and returns each one's median wait. Random
+// pauses keep the requests out of step with anything periodic.
+func medians(ctx context.Context, clients []bench.Client) ([]time.Duration, error) {
+	const turns, longestPause = 21, 20 * time.Millisecond
+	waits := make([][]time.Duration, len(clients))
+	for range turns {
+		for i, client := range clients {
+			if err := rig.Sleep(ctx, rand.N(longestPause)); err != nil {
+				return nil, err
+			}
+			wait, err := timed(client)
+			if err != nil {
+				return nil, err
+			}
+			waits[i] = append(waits[i], wait)
+		}
+	}
+	var result []time.Duration
+	for _, w := range waits {
+		result = append(result, rig.Percentile(w, 50))
+	}
+	return result, nil
+}
+
+func (s suite) finalAnswer(ctx context.Context) (lines []line, err error) {
+	err = s.withBoth(ctx, linkDelay, func(b *testBank, e *etcdCluster) error {
+		puts, err := medians(ctx, e.putters(ctx, members))
+		if err != nil {
+			return err
+		}
+		slices.Sort(puts)
+		ours, err := b.under(ctx, members, b.hot)
+		if err != nil {
+			return err
+		}
+		for _, c := range []struct {
+			mode   config.Mode
+			delays float64
+		}{{config.AvailabilityFirst, 1.25}, {config.ConsistencyFirst, 2.3}} {
+			if err := b.change(ctx, func(s *config.Settings) { s.Mode = c.mode }); err != nil {
+				return err
+			}
+			before := b.provisional()
+			waits, err := medians(ctx, ours.clients)
+			if err != nil {
+				return err
+			}
+			l := line{
+				what:     fmt.Sprintf("Final answer at 25 ms, %s: the median at each ATM", c.mode),
+				target:   fmt.Sprintf("≤ %g ms", c.delays*float64(config.InMillis(linkDelay))),
+				measured: fmt.Sprintf("%s (etcd: %s)", each(waits, ms), each(puts, ms)),
+				met:      ratio(slices.Max(waits), linkDelay) <= c.delays,
+			}
+			if n := b.provisional() - before; n > 0 {
+				l.measured, l.met = fmt.Sprintf("%s, but %d answers were provisional", l.measured, n), false
+			}
+			lines = append(lines, l)
+		}
+		return nil
+	})
+	return lines, err
+}
+
+func (s suite) singleClient(ctx context.Context) (lines []line, err error) {
+	err = s.withBoth(ctx, 0, func(b *testBank, e *etcdCluster) error {
+		ours, err := b.under(ctx, members, b.hot)
+		if err != nil {
+			return err
+		}
+		results, err := race(ctx, 3, time.Second, ours.oneAtATime(), e.under(ctx, members).oneAtATime())
+		if err != nil {
+			return err
+		}
+		withdrawal, put := results[0].Percentile(50), results[1].Percentile(50)
+		lines = []line{{
+			what: "One client, no delay: the median wait", target: "≤ etcd's",
+			measured: fmt.Sprintf("%s (etcd: %s)", ms(withdrawal), ms(put)), met: withdrawal <= put,
+		}}
+		return nil
+	})
+	return lines, err
+}
+
+func (s suite) cutOff(ctx context.Context) (lines []line, err error) {
+	err = s.withBank(ctx, members, func(b *testBank) error {
+		ours, err := b.under(ctx, 256, b.hot)
+		if err != nil {
+			return err
+		}
+		if err := b.change(ctx, func(s *config.Settings) { s.Mode = config.AvailabilityFirst }); err != nil {
+			return err
+		}
+		if err := b.cutOffLast(ctx); err != nil {
+			return err
+		}
+		result, err := ours.runFor(ctx, 4*time.Second)
+		p99, limit := result.Percentile(99), config.DefaultSettings().MaxWait.Duration()+25*time.Millisecond
+		lines = []line{{
+			what: "Availability-first with one ATM cut off, 256 clients: p99", target: "≤ " + ms(limit),
+			measured: fmt.Sprintf("%s at %.0f/s", ms(p99), result.Rate()), met: p99 <= limit,
+		}}
+		return err
+	})
+	return lines, err
+}
+
+func (s suite) idle(ctx context.Context) (lines []line, err error) {
+	err = s.withBank(ctx, members, func(b *testBank) error {
+		ours, err := b.under(ctx, members, b.hot)
+		if err != nil {
+			return err
+		}
+		busy, err := ours.oneAtATime().runFor(ctx, time.Second)
+		if err != nil {
+			return err
+		}
+		var share float64
+		var resident int64
+		var firsts []time.Duration
+		for _, client := range ours.clients {
+			usage, err := rest(ctx, ours.pids)
+			if err != nil {
+				return err
+			}
+			share, resident = max(share, ratio(usage.CPU, restLength)), max(resident, usage.Resident)
+			wait, err := timed(client)
+			if err != nil {
+				return err
+			}
+			firsts = append(firsts, wait)
+		}
+		lines = []line{{
+			what: "Idle: the busiest and the largest of the ATMs and the RTI", target: "≤ 5% of a core, ≤ 40 MiB",
+			measured: fmt.Sprintf("%.1f%%, %s", 100*share, mebibytes(resident)), met: share <= 0.05 && resident <= 40<<20,
+		}, {
+			what: "The first request after idling, at each ATM", target: "≤ 10 ms longer",
+			measured: fmt.Sprintf("%s (while busy: %s)", each(firsts, ms), ms(busy.Percentile(50))),
+			met:      slices.Max(firsts)-busy.Percentile(50) <= 10*time.Millisecond,
+		}}
+		return nil
+	})
+	return lines, err
+}
+
+const restLength = 3 * time.Second
+
+// rest leaves processes alone, and returns the most that any of them used in restLength of it.
+func rest(ctx context.Context, pids []int) (most rig.Usage, err error) {
+	used := make([]rig.Usage, len(pids))
+	// The first pause lets the last request's work end.
+	for _, pause := range []time.Duration{time.Second, restLength} {
+		if err := rig.Sleep(ctx, pause); err != nil {
+			return most, err
+		}
+		most = rig.Usage{}
+		for i, pid := range pids {
+			now, err := rig.UsageOf(pid)
+			if err != nil {
+				return most, err
+			}
+			most = rig.Usage{CPU: max(most.CPU, now.CPU-used[i].CPU), Resident: max(most.Resident, now.Resident)}
+			used[i] = now
+		}
+	}
+	return most, nil
+}

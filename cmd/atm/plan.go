@@ -1,0 +1,33 @@
+package main
+
+import "calbank/internal/plan"
+
+type planCmd struct {
+	File string `arg:"" help:"The topology, in YAML or JSON."`
+	JSON bool   `help:"Print the answers as JSON."`
+}
+
+func (*planCmd) Help() string {
+	return `Prints how long each node of a network must wait, and the tolerance that would spare it that.
+latency_ms bounds execution time, network latency and clock error, one way. A link that is not listed
+does not exist. inputs says whether a node stamps inputs from its own clock, as it does by default.
+
+Example of a file:
+
+  nodes:
+    - name: a
+    - {name: b, inputs: false}
+  links:
+    - {from: a, to: b, latency_ms: 30, tolerance_ms: 10}`
+}
+
+func (c *planCmd) Run(out *output) error {
+	topology, err := plan.Read(c.File)
+	if err != nil {
+		return err
+	}
+	if c.JSON {
+		return topology.Solve().WriteJSON(out.stdout)
+	}
+	return topology.Solve().WriteText(out.stdout)
+}

@@ -1,0 +1,115 @@
+package rig
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"calbank/bank"
+)
+
+const (
+	// longestWait is the most that the API lets a request wait, so that the answer is timed and not
+	// the notice that it is pending.
+	longestWait = 60 * time.Second
+	maxReply    = 1 << 16
+)
+
+// ErrRefused means that an ATM turned a request away before it stamped it, so it had no effect.
+var ErrRefused = errors.New("refused")
+
+// Answer is what a customer was told.
+type Answer struct {
+	Status string `json:"status"`
+	Reason string `json:"reason"`
+	Final  bool   `json:"final"`
+}
+
+// Approved reports whether the cash was paid.
+func (a Answer) Approved() bool { return a.Status == "approved" }
+
+// Customer withdraws one amount, again and again, over one connection to one ATM. It writes a
+// prepared request straight to the socket: net/http's client costs about as much as the server that
+// is being measured, with which it shares the cores. It is for one goroutine.
+type Customer struct {
+	conn    net.Conn
+	replies *bufio.Reader
+	request []byte
+	body    bytes.Buffer
+	amount  bank.Cents
+	paid    *atomic.Int64
+	unwatch func() bool
+}
+
+// dial connects a customer, who is hung up on when ctx ends and adds what is approved to paid.
+func dial(ctx context.Context, host, token string, amount bank.Cents, paid *atomic.Int64) (*Customer, error) {
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", host)
+	if err != nil {
+		return nil, err
+	}
+	body := fmt.Sprintf(`{"amount_cents":%d}`, int64(amount))
+	return &Customer{
+		conn:    conn,
+		replies: bufio.NewReader(conn),
+		request: fmt.Appendf(nil, "POST /api/v1/withdrawals?wait=%.0fs HTTP/1.1\r\nHost: %s\r\n"+
+			"Authorization: Bearer %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s",
+			longestWait.Seconds(), host, token, len(body), body),
+		amount:  amount,
+		paid:    paid,
+		unwatch: context.AfterFunc(ctx, func() { conn.Close() }),
+	}, nil
+}
+
+// Withdraw makes one withdrawal and waits for its answer.
+func (c *Customer) Withdraw() (Answer, error) {
+	status, err := c.exchange()
+	switch {
+	case err != nil:
+		return Answer{}, fmt.Errorf("withdrawing at %s: %w", c.conn.RemoteAddr(), err)
+	case status == http.StatusServiceUnavailable || status == http.StatusTooManyRequests:
+		return Answer{}, fmt.Errorf("%w: %s", ErrRefused, bytes.TrimSpace(c.body.Bytes()))
+	case status == http.StatusAccepted:
+		return Answer{}, fmt.Errorf("a withdrawal at %s had no answer after %s", c.conn.RemoteAddr(), longestWait)
+	case status != http.StatusOK:
+		return Answer{}, fmt.Errorf("a withdrawal got status %d: %s", status, bytes.TrimSpace(c.body.Bytes()))
+	}
+	var answer Answer
+	if err := json.Unmarshal(c.body.Bytes(), &answer); err != nil {
+		return Answer{}, fmt.Errorf("reading a receipt: %w", err)
+	}
+	if answer.Approved() {
+		c.paid.Add(int64(c.amount))
+	}
+	return answer, nil
+}
+
+func (c *Customer) exchange() (status int, err error) {
+	if err := c.conn.SetDeadline(time.Now().Add(2 * longestWait)); err != nil {
+		return 0, err
+	}
+	if _, err := c.conn.Write(c.request); err != nil {
+		return 0, err
+	}
+	reply, err := http.ReadResponse(c.replies, nil)
+	if err != nil {
+		return 0, err
+	}
+	defer reply.Body.Close()
+	c.body.Reset()
+	_, err = c.body.ReadFrom(io.LimitReader(reply.Body, maxReply))
+	return reply.StatusCode, err
+}
+
+// Close hangs up.
+func (c *Customer) Close() error {
+	c.unwatch()
+	return c.conn.Close()
+}
