@@ -5,6 +5,7 @@ package atmapi
 import (
 	"context"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-chi/chi/v5"
@@ -16,6 +17,15 @@ import (
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 )
+
+// maxServing is half of the server's connections, so that customers who wait out a partition cannot
+// keep out the operator who would end it.
+const maxServing = 8192
+
+// errBusy is no 503, since it may refuse the repeat of a request that stands.
+var errBusy = httpx.Errorf(http.StatusTooManyRequests, "the ATM has its limit of %d requests in progress", maxServing)
+
+var _ Node = (*atm.Node)(nil)
 
 // Node is what the web uses of an *atm.Node.
 type Node interface {
@@ -42,6 +52,7 @@ type api struct {
 	members   []string
 	customers *auth.Customers
 	exports   *exports
+	serving   atomic.Int64 // customers' requests in progress
 }
 
 // Mount adds the customer's routes to router, and the operator's to admin, which admits nobody else.
@@ -77,20 +88,27 @@ func (a *api) customer(handle customerHandler) httpx.Handler {
 		if err != nil {
 			return err
 		}
+		defer a.serving.Add(-1)
+		if a.serving.Add(1) > maxServing {
+			w.Header().Set("Connection", "close")
+			return errBusy
+		}
 		return handle(w, r, session)
 	}
 }
 
 // PINHashes returns the lookup that signs customers in against node's settled accounts.
 func PINHashes(node Node) func(bank.AccountID) (string, error) {
+	var rebuilt atomic.Bool // spares the node a Status for each invented account number
 	return func(account bank.AccountID) (string, error) {
-		balance, ok := node.Balance(account)
-		if ok {
-			return balance.Terms.PINHash, nil
+		if !rebuilt.Load() && !node.Status().Rebuilding {
+			rebuilt.Store(true)
 		}
-		if node.Status().Rebuilding {
+		complete := rebuilt.Load()
+		balance, ok := node.Balance(account)
+		if !ok && !complete {
 			return "", httpx.Errorf(http.StatusServiceUnavailable, "the ATM is still fetching the accounts from its peers")
 		}
-		return "", nil
+		return balance.Terms.PINHash, nil
 	}
 }

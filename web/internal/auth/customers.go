@@ -23,6 +23,10 @@ const (
 	keyBytes         = 32
 	maxProven        = 10_000 // accounts whose PIN is checked without hashing
 	maxStrangers     = 10_000 // unknown account numbers whose guesses are counted
+
+	// refusalTime is the least that a refused sign-in takes. It paces a flood of them, and hides from the
+	// clock whether a PIN was hashed, and so whether the account exists.
+	refusalTime = 50 * time.Millisecond
 )
 
 var errNoToken = httpx.Errorf(http.StatusUnauthorized,
@@ -53,10 +57,11 @@ type CustomerOptions struct {
 // Customers signs customers in and out at one ATM. Its errors have an HTTP status (httpx.StatusOf)
 // and a text that is fit to show.
 type Customers struct {
-	pinHash func(bank.AccountID) (string, error)
-	tokens  *issuer
-	cookie  cookie
-	hashing *hashQueue
+	pinHash     func(bank.AccountID) (string, error)
+	tokens      *issuer
+	cookie      cookie
+	hashing     *hashQueue
+	refusalTime time.Duration
 
 	saving sync.Mutex
 	path   string
@@ -82,7 +87,7 @@ func NewCustomers(o CustomerOptions) (*Customers, error) {
 	tokens.revoked = file.SignedOut
 	return &Customers{
 		pinHash: o.PINHash, tokens: tokens, cookie: newCookie(o.Node, file.Key, o.Secure), hashing: newHashQueue(),
-		path: path, key: file.Key,
+		path: path, key: file.Key, refusalTime: refusalTime,
 		accounts: throttle{}, strangers: throttle{}, proven: map[string][]byte{}, provenKey: rand.Text(),
 	}, nil
 }
@@ -101,7 +106,12 @@ func (c *Customers) SignIn(ctx context.Context, accountText, pinText string) (Se
 	if err != nil {
 		return Session{}, err
 	}
+	earliestRefusal := time.After(c.refusalTime)
 	if err := c.checkPIN(ctx, account, hash, pin); err != nil {
+		select {
+		case <-earliestRefusal:
+		case <-ctx.Done():
+		}
 		return Session{}, err
 	}
 	token, claim := c.tokens.issue(string(account))

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"go.uber.org/goleak"
@@ -45,6 +46,7 @@ func openDoor(t *testing.T, dir string) *door {
 		t.Fatal(err)
 	}
 	d := &door{Customers: customers, t: t}
+	d.refusalTime = 0
 	start := time.Now()
 	d.tokens.now = func() time.Time { return start.Add(d.ahead) }
 	return d
@@ -135,6 +137,20 @@ func TestAnUnknownAccountIsAnsweredLikeAWrongPIN(t *testing.T) {
 		t.Errorf("%d strangers are remembered", len(d.strangers))
 	}
 	d.refuses("1001", "1111", http.StatusTooManyRequests)
+}
+
+func TestOnlyRefusalsArePaced(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := openDoor(t, t.TempDir())
+		d.refusalTime = refusalTime
+		start := time.Now()
+		d.refuses("1001", "0000", http.StatusUnauthorized)
+		d.refuses("9999", "0000", http.StatusUnauthorized)
+		d.signIn("1001", "1111")
+		if took := time.Since(start); took != 2*refusalTime {
+			t.Errorf("two refusals and a sign-in took %v of the test's clock", took)
+		}
+	})
 }
 
 func TestSimultaneousSignIns(t *testing.T) {

@@ -21,6 +21,7 @@ var statuses = []struct {
 	err    error
 	status int
 }{
+	{atm.ErrInDoubt, http.StatusInternalServerError}, // never 503, which promises that nothing happened
 	{atm.ErrUnavailable, http.StatusServiceUnavailable},
 	{atm.ErrKeyReused, http.StatusUnprocessableEntity},
 	{atm.ErrNotFound, http.StatusNotFound},

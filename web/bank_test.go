@@ -1,0 +1,260 @@
+package web
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/config"
+	"calbank/fed/fault"
+	"calbank/fed/link"
+	"calbank/fed/rti"
+	"calbank/internal/client"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+const (
+	operatorToken = "the-operator-token-of-these-tests"
+	patient       = 30 * time.Second
+)
+
+var atmNames = []string{"atm-1", "atm-2", "atm-3"}
+
+// testBank is three real ATMs, the RTI and the panel, all in this process, with the demo's accounts.
+// It is its own panel's Supervisor.
+type testBank struct {
+	t         testing.TB
+	http      *http.Client
+	members   []link.Member
+	processes map[string]*process
+	panel     *client.Client
+
+	mu sync.Mutex // held while a process starts or stops
+}
+
+// process is one node or the panel, across its restarts.
+type process struct {
+	link, web *port
+	dir       string
+	site      *Site
+	stop      func()       // nil while it is down
+	paused    sync.RWMutex // locked to hold up its requests
+}
+
+func (p *process) url() string { return "http://" + p.web.address() }
+
+var demoAccounts = sync.OnceValue(func() (requests []atm.Request) {
+	for _, a := range config.DemoAccounts() {
+		hash, err := HashPIN(a.PIN)
+		if err != nil {
+			panic(err)
+		}
+		terms := &bank.Terms{OverdraftLimit: a.OverdraftLimit, OverdraftFee: a.OverdraftFee, PINHash: hash}
+		requests = append(requests, atm.Request{Kind: bank.Open, Account: a.ID, Amount: a.Amount, Terms: terms})
+	}
+	return requests
+})
+
+func startBank(t testing.TB) *testBank {
+	b := &testBank{t: t, http: client.NewHTTPClient(nil), processes: map[string]*process{}}
+	names := slices.Concat(atmNames, []string{"rti", "panel"})
+	for _, name := range names {
+		p := &process{link: openPort(t), web: openPort(t), dir: t.TempDir()}
+		b.processes[name] = p
+		if name != "panel" {
+			b.members = append(b.members, link.Member{Name: name, Address: p.link.address()})
+		}
+	}
+	t.Cleanup(func() {
+		b.http.CloseIdleConnections()
+		b.kill(names...)
+	})
+	b.start(names...)
+	b.panel = b.operator("panel")
+	for _, name := range atmNames {
+		b.await(name+" is ready and has the demo's accounts", func() bool {
+			accounts, _ := b.operator(name).Accounts(t.Context())
+			return len(accounts) == len(demoAccounts()) && b.operator(name).Ready(t.Context()) == nil
+		})
+	}
+	b.await("the panel sees every node", func() bool {
+		cluster, err := b.panel.Cluster(t.Context())
+		return err == nil && !slices.ContainsFunc(cluster.Nodes, func(n client.ClusterNode) bool { return !n.Up })
+	})
+	return b
+}
+
+func (b *testBank) start(names ...string) {
+	for _, name := range names {
+		if err := b.Start(name); err != nil {
+			b.t.Fatal(err)
+		}
+	}
+}
+
+func (b *testBank) kill(names ...string) {
+	for _, name := range names {
+		_ = b.Kill(name)
+	}
+}
+
+func (b *testBank) Kill(name string) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if p := b.processes[name]; p.stop != nil {
+		p.stop()
+		p.stop = nil
+	}
+	return nil
+}
+
+func (b *testBank) Start(name string) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	p := b.processes[name]
+	if p.stop != nil {
+		return nil
+	}
+	site, run, err := b.open(name, p)
+	if err != nil {
+		return err
+	}
+	inner := site.handler
+	site.handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		p.paused.RLock()
+		p.paused.RUnlock() //nolint:staticcheck // only passing through the lock matters
+		inner.ServeHTTP(w, r)
+	})
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	listener := p.web.listen()
+	for _, task := range []func() error{func() error { return run(ctx) }, func() error { return site.Serve(ctx, listener, nil) }} {
+		running.Go(func() {
+			if err := task(); err != nil {
+				b.t.Errorf("%s: %v", name, err)
+			}
+		})
+	}
+	p.site, p.stop = site, func() { cancel(); running.Wait() }
+	return nil
+}
+
+// open returns a process's site, and what runs beside it.
+func (b *testBank) open(name string, p *process) (*Site, func(context.Context) error, error) {
+	access := Access{OperatorToken: operatorToken, PublicURL: p.url()}
+	if name == "panel" {
+		panel, err := NewPanel(b.panelOptions())
+		if err != nil {
+			return nil, nil, err
+		}
+		return panel.Site, func(context.Context) error { return nil }, nil
+	}
+	links := link.Config{
+		Federation: "test", Secret: []byte("the federation secret of these tests"), Members: b.members,
+		Self:     slices.IndexFunc(b.members, func(m link.Member) bool { return m.Name == name }),
+		Listener: p.link.listen(), Faults: fault.NewInjector(name),
+	}
+	if name == "rti" {
+		mesh, err := link.Open(links)
+		if err != nil {
+			return nil, nil, err
+		}
+		site, err := NewRTI(RTIOptions{Access: access, ATMs: atmNames, Linked: mesh.Up, Faults: links.Faults})
+		return site, func(ctx context.Context) error {
+			defer mesh.Close()
+			return rti.Serve(ctx, mesh, len(b.members))
+		}, err
+	}
+	node, err := atm.Open(atm.Options{Link: links, DataDir: p.dir, Settings: config.DefaultSettings(), Accounts: demoAccounts()})
+	if err != nil {
+		return nil, nil, err
+	}
+	site, err := NewATM(ATMOptions{Access: access, Node: node, Faults: links.Faults, DataDir: p.dir, PanelURL: b.url("panel")})
+	return site, node.Run, err
+}
+
+func (b *testBank) panelOptions() PanelOptions {
+	options := PanelOptions{Access: Access{OperatorToken: operatorToken}, RTIURL: b.url("rti"), Supervisor: b}
+	for _, name := range atmNames {
+		options.ATMs = append(options.ATMs, Address{Name: name, URL: b.url(name)})
+	}
+	return options
+}
+
+// pause leaves a process's requests unanswered until resume is called, or the test ends.
+func (b *testBank) pause(name string) (resume func()) {
+	b.processes[name].paused.Lock()
+	resume = sync.OnceFunc(b.processes[name].paused.Unlock)
+	b.t.Cleanup(resume)
+	return resume
+}
+
+func (b *testBank) url(name string) string { return b.processes[name].url() }
+
+func (b *testBank) operator(name string) *client.Client {
+	return client.New(b.url(name), operatorToken).Using(b.http)
+}
+
+// customer signs in to a demo account, whose PIN is its last digit four times.
+func (b *testBank) customer(name string, account bank.AccountID) *client.Client {
+	b.t.Helper()
+	return must(b.operator(name).Login(b.t.Context(), account, strings.Repeat(string(account[3:]), 4)))(b.t)
+}
+
+func (b *testBank) cutOff(name string) {
+	b.t.Helper()
+	must(b.panel.SetFaults(b.t.Context(), fault.Spec{Partition: [][]string{{name}}}))(b.t)
+}
+
+func (b *testBank) heal() {
+	b.t.Helper()
+	must(b.panel.Heal(b.t.Context()))(b.t)
+}
+
+func (b *testBank) setMode(mode config.Mode) {
+	b.t.Helper()
+	must(b.panel.PatchSettings(b.t.Context(), client.SettingsPatch{Mode: &mode}))(b.t)
+}
+
+func (b *testBank) state(name string) client.NodeState {
+	b.t.Helper()
+	return must(b.operator(name).State(b.t.Context()))(b.t)
+}
+
+func (b *testBank) await(what string, holds func() bool) {
+	b.t.Helper()
+	for deadline := time.Now().Add(patient); !holds(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			b.t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
+
+// must turns a result and its error into the result, or the end of the test: must(f())(t).
+func must[T any](value T, err error) func(testing.TB) T {
+	return func(t testing.TB) T {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+		return value
+	}
+}
+
+// same compares two values as they print, which suits small structs and lists.
+func same[T any](t testing.TB, what string, got, want T) {
+	t.Helper()
+	if g, w := fmt.Sprintf("%+v", got), fmt.Sprintf("%+v", want); g != w {
+		t.Errorf("%s: got %s, want %s", what, g, w)
+	}
+}
