@@ -258,7 +258,7 @@ func (c *conn) answers(ctx context.Context) bool {
 	defer c.challenging.Unlock()
 	challenge := []byte(rand.Text())
 	c.sendControl(framePing, challenge)
-	timeout := time.NewTimer(suspectAfter - max(c.silence(), 0))
+	timeout := time.NewTimer(max(downAfter-max(c.silence(), 0), heartbeatEvery))
 	defer timeout.Stop()
 	for {
 		select {

@@ -49,7 +49,7 @@ func (h *handshake) run(ctx context.Context) (err error) {
 	if c.peer.severed() {
 		return errSevered
 	}
-	own := verdict{Duplicate: h.isNewcomer(ctx), Redundant: h.dialed != nil && h.hasSoundConn()}
+	own := verdict{Duplicate: h.isDuplicate(ctx), Redundant: h.dialed != nil && h.hasSoundConn()}
 	if h.mesh.self < c.peer.index {
 		return h.decide(own)
 	}
@@ -88,24 +88,25 @@ func (h *handshake) greet() error {
 	return nil
 }
 
-// isNewcomer reports whether the peer has an older namesake that is alive. If the namesake is the
-// younger one, which got in while the older could not be reached, it is told to stop instead.
-func (h *handshake) isNewcomer(ctx context.Context) bool {
+// isDuplicate reports whether the peer has a live namesake here that keeps its place. A namesake that
+// is younger and has only just started is told to stop instead. One that has run for longer has
+// replaced the peer, which is now back from the dead.
+func (h *handshake) isDuplicate(ctx context.Context) bool {
 	c, p := h.conn, h.conn.peer
 	rival := p.current.Load()
 	if !rival.open() || rival.process == c.process || !rival.answers(ctx) {
 		return false
 	}
-	newcomer := c
-	if rival.youngerThan(c) {
-		newcomer = rival
+	loser := c
+	if rival.youngerThan(c) && h.mesh.now()-rival.started < newcomerFor {
+		loser = rival
 		rival.evict()
 	}
-	if p.duplicate.Swap(newcomer.process) != newcomer.process {
+	if p.duplicate.Swap(loser.process) != loser.process {
 		h.mesh.log.Error("link refused", "peer", p.Name, "cause", ErrDuplicate.Error(),
-			"detail", fmt.Sprintf("the newer one, at %s, is told to stop", newcomer.socket.RemoteAddr()))
+			"detail", fmt.Sprintf("the one at %s is told to stop", loser.socket.RemoteAddr()))
 	}
-	return newcomer == c
+	return loser == c
 }
 
 // youngerThan falls back on the wall clocks for a near tie, so that all members pick the same loser.

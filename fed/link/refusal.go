@@ -45,7 +45,7 @@ func wrongSecret(p *peer) *Refusal {
 		Detail: fmt.Sprintf("the process at %s holds another secret than this one", p.Address)}
 }
 
-// duplicated is what a newcomer makes of a peer's verdict that its name is taken.
+// duplicated is what a process makes of a peer's verdict that its name is taken.
 func duplicated(p *peer) *Refusal {
 	return &Refusal{Peer: p.Name, Cause: ErrDuplicate,
 		Detail: fmt.Sprintf("another process named %s is already running", p.mesh.identity.Name)}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -92,23 +93,34 @@ func TestSecondProcessUnderOneNameIsStopped(t *testing.T) {
 	}
 }
 
-func TestTwinThatGotInDuringAnOutageIsEvicted(t *testing.T) {
+func TestTwinThatGotInDuringAnOutage(t *testing.T) {
 	t.Parallel()
-	all := configs(t, 2)
-	direct := append([]Member{}, all[1].Members...)
-	network := route(t, all)
-	nodes := startAll(t, all)
-	network.setLossy(true)
-	all[1].Members, all[1].Listener = direct, listen(t)
-	twin := start(t, all[1])
-	twin.reaches(t, nodes[0], "in")
+	aged := func(age time.Duration) func(*Mesh) { return func(m *Mesh) { m.opened = m.opened.Add(-age) } }
+	for name, twinAge := range map[string]time.Duration{"is evicted while it is new": 0, "stays once it is established": time.Minute} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			all := configs(t, 2)
+			direct := slices.Clone(all[1].Members)
+			network := route(t, all)
+			a, original := start(t, all[0]), start(t, all[1], aged(time.Hour))
+			original.reaches(t, a, "here")
+			network.setLossy(true)
+			all[1].Members, all[1].Listener = direct, listen(t)
+			twin := start(t, all[1], aged(twinAge))
+			twin.reaches(t, a, "in")
 
-	network.setLossy(false)
-	if err := twin.end(t); !errors.Is(err, ErrDuplicate) {
-		t.Errorf("the twin ended with %v", err)
+			network.setLossy(false)
+			winner, loser := original, twin
+			if twinAge > newcomerFor {
+				winner, loser = twin, original
+			}
+			if err := loser.end(t); !errors.Is(err, ErrDuplicate) {
+				t.Errorf("the loser ended with %v", err)
+			}
+			winner.reaches(t, a, "alone")
+			winner.mustBeRunning(t)
+		})
 	}
-	nodes[1].reaches(t, nodes[0], "back")
-	nodes[1].mustBeRunning(t)
 }
 
 func TestCallerWithoutTheSecretGetsNoHello(t *testing.T) {

@@ -74,7 +74,7 @@ type hello struct {
 
 // verdict is one side's answer to a hello. With no field set it accepts.
 type verdict struct {
-	Duplicate bool `json:"duplicate,omitempty"` // an older process under your name is alive
+	Duplicate bool `json:"duplicate,omitempty"` // another process under your name is alive
 	Redundant bool `json:"redundant,omitempty"` // there is a good connection already
 	// Epoch orders the connections between two members. The one with the lower index assigns it.
 	Epoch uint64 `json:"epoch,omitempty"`
