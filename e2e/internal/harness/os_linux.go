@@ -2,6 +2,8 @@ package harness
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"syscall"
 	"testing"
 )
@@ -21,4 +23,17 @@ func FreeAddress(t testing.TB) string {
 	bound, err := syscall.Getsockname(fd)
 	Check(t, err)
 	return fmt.Sprint("127.0.0.1:", bound.(*syscall.SockaddrInet4).Port)
+}
+
+// Family lists the process, if it lives, and all that it has started. They are told by their working
+// folder, which outlasts their parent.
+func (p *Process) Family() []string {
+	links, _ := filepath.Glob("/proc/[0-9]*/cwd")
+	var family []string
+	for _, link := range links {
+		if dir, _ := os.Readlink(link); dir == p.cmd.Dir {
+			family = append(family, filepath.Dir(link))
+		}
+	}
+	return family
 }

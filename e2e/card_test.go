@@ -1,0 +1,81 @@
+package e2e
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"sync"
+	"time"
+
+	"calbank/bank"
+	"calbank/e2e/internal/harness"
+	"calbank/internal/client"
+)
+
+// request is safe to repeat.
+type request func(context.Context, *client.Client) (client.Receipt, error)
+
+// randomRequest keeps balances near zero, where the rule has most to decide.
+func randomRequest(r *rand.Rand, account bank.AccountID) request {
+	amount, kind := 1+bank.Cents(r.Int64N(int64(60*dollar))), r.IntN(10)
+	options := []client.Option{client.Key(fmt.Sprint(r.Uint64())), client.Wait(200 * time.Millisecond)}
+	payee := account
+	for payee == account {
+		payee = pick[bank.AccountID](r, "1001", "1002", "1003", "9999")
+	}
+	return func(ctx context.Context, api *client.Client) (client.Receipt, error) {
+		switch {
+		case kind < 3:
+			return api.Deposit(ctx, amount, options...)
+		case kind < 7:
+			return api.Withdraw(ctx, amount, options...)
+		case kind < 9:
+			return api.Transfer(ctx, payee, amount, options...)
+		}
+		return api.Balance(ctx, options...)
+	}
+}
+
+// card is an account at one ATM, signed in again whenever the ATM has forgotten it.
+type card struct {
+	url     string
+	account bank.AccountID
+
+	mu  sync.Mutex
+	api *client.Client
+}
+
+// insist repeats a request until it is answered or refused.
+func (c *card) insist(ctx context.Context, send request) (client.Receipt, error) {
+	var stale *client.Client
+	for {
+		var receipt client.Receipt
+		api, err := c.session(ctx, stale)
+		if err == nil {
+			receipt, err = send(ctx, api)
+			switch status := client.StatusOf(err); {
+			case err == nil && receipt.Status != client.Pending:
+				return receipt, nil
+			case status == http.StatusUnauthorized:
+				stale = api
+			case status != 0:
+				return receipt, err
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return receipt, fmt.Errorf("%w with the receipt at %+v and the error at %s", ctx.Err(), receipt, fmt.Sprint(err))
+		case <-time.After(retryAfter):
+		}
+	}
+}
+
+func (c *card) session(ctx context.Context, stale *client.Client) (_ *client.Client, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.api == nil || c.api == stale {
+		c.api, err = client.New(c.url, "").Login(ctx, c.account, harness.PINs[c.account])
+	}
+	return c.api, err
+}
