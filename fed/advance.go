@@ -189,12 +189,13 @@ func (f *Federate) resolveInputs() time.Duration {
 }
 
 // takePhysical hands over what came on physical connections, which is tagged from the clock.
-func (f *Federate) takePhysical() {
+func (f *Federate) takePhysical() error {
 	for _, in := range f.physical {
 		for len(in.inbox) > 0 {
 			f.scheduler.Deliver(in.index, in.pop(), reactors.Never)
 		}
 	}
+	return f.scheduler.Err()
 }
 
 // promise returns the tag through which the federate has sent all that it will.

@@ -68,8 +68,10 @@ func (c *Config) check(names []string, channels []reactors.Channel) error {
 		return fmt.Errorf("the program has %d federates, and Hosts places %d", len(names), len(c.Hosts))
 	case !slices.Contains(c.Hosts, c.Self) || slices.Min(c.Hosts) < 0:
 		return fmt.Errorf("no federate runs on member %d", c.Self)
-	case c.Period < 0 || c.BusyPeriod < 0:
-		return errors.New("a period must not be negative")
+	case c.Coordination > Decentralized:
+		return fmt.Errorf("coordination %d is neither Centralized nor Decentralized", c.Coordination)
+	case c.Period < 0 || c.BusyPeriod < 0 || c.SyncPeriod < 0 || c.Timeout < 0:
+		return errors.New("a period or timeout must not be negative")
 	}
 	for name, sta := range c.STA {
 		if !slices.Contains(names, name) || sta < 0 {

@@ -1,6 +1,7 @@
 package fed
 
 import (
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -15,13 +16,17 @@ const (
 	startProbes = 10
 	// probeGuard is how much the gap between two probes may change on the way.
 	probeGuard = 500 * time.Microsecond
+	// remembered is how many round trips a new one is compared with. A delay that lasts longer than
+	// these is taken for a new route.
+	remembered = 32
 	// damping spreads a later correction over several exchanges, so that one bad one does little harm.
 	damping = 4
 )
 
 // clockSync estimates the offset of the RTI's clock from round trips, as the precision time
-// protocol does. That assumes the same delay both ways, which queueing breaks. So probes go in
-// pairs, and a pair counts only if its gap is the same when it leaves, is answered and returns.
+// protocol does. That assumes the same delay both ways, which queueing breaks. So an exchange
+// counts only if it is about as quick as any of late. After the start, probes also go in pairs, the
+// coded probes of Geng et al.: the gap must be the same when they leave, are answered and return.
 type clockSync struct {
 	source reactors.TimeSource
 	skew   func() time.Duration
@@ -37,13 +42,13 @@ type clockSync struct {
 	sendAt   time.Duration
 	answers  int
 	previous exchange
-	best     exchange // at the start
+	best     exchange        // at the start
+	recent   []time.Duration // round trips
 }
 
 type exchange struct {
 	wire.Probe
 	returned reactors.Time
-	clean    bool
 }
 
 func (e exchange) roundTrip() time.Duration { return e.returned.Sub(e.Sent) }
@@ -90,17 +95,14 @@ func (c *clockSync) probe() (*wire.Probe, time.Duration) {
 func (c *clockSync) answered(p *wire.Probe) {
 	e, before := exchange{Probe: *p, returned: c.source.Wall()}, c.previous
 	c.previous = e
-	gap := e.Sent.Sub(before.Sent)
-	e.clean = e.Number == before.Number+1 &&
-		(e.Answered.Sub(before.Answered)-gap).Abs() <= probeGuard && (e.returned.Sub(before.returned)-gap).Abs() <= probeGuard
+	c.recent = append(c.recent[max(len(c.recent)+1-remembered, 0):], e.roundTrip())
 	if c.done {
-		if e.clean && !c.trust {
+		if !c.trust && e.keptGap(before) && e.roundTrip()-slices.Min(c.recent) <= probeGuard {
 			c.offset.Add((int64(e.offset()) - c.offset.Load()) / damping)
 		}
 		return
 	}
-	// With no clean pair, the quickest exchange has met the least queueing.
-	if c.best.Number == 0 || e.clean && !c.best.clean || e.clean == c.best.clean && e.roundTrip() < c.best.roundTrip() {
+	if c.best.Number == 0 || e.roundTrip() < c.best.roundTrip() {
 		c.best = e
 	}
 	c.roundTrip = max(c.roundTrip, e.roundTrip())
@@ -110,4 +112,10 @@ func (c *clockSync) answered(p *wire.Probe) {
 			c.offset.Store(int64(c.best.offset()))
 		}
 	}
+}
+
+func (e exchange) keptGap(before exchange) bool {
+	gap := e.Sent.Sub(before.Sent)
+	return e.Number == before.Number+1 &&
+		(e.Answered.Sub(before.Answered)-gap).Abs() <= probeGuard && (e.returned.Sub(before.returned)-gap).Abs() <= probeGuard
 }

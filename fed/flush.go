@@ -27,7 +27,12 @@ func (f *Federate) flush(now reactors.Time) (deliveredLocally bool, err error) {
 			deliveredLocally = s.handOver(promise) || deliveredLocally
 			continue
 		}
-		due, err := s.transmit(promise, beat)
+		offer := promise
+		if s.route == relayed && len(f.inlets) > 0 && f.scheduler.HasPhysicalSources() && n.started() {
+			// The RTI accounts for the inputs. Waiting for them here would cost a cycle a round trip.
+			offer = f.horizon(now).Prev()
+		}
+		due, err := s.transmit(offer, beat)
 		if err != nil {
 			return false, err
 		}

@@ -1,6 +1,7 @@
 package fed
 
 import (
+	"fmt"
 	"slices"
 
 	"calbank/fed/internal/wire"
@@ -38,6 +39,11 @@ func (n *Node) start(at reactors.Time) {
 
 func (n *Node) takeControl(k *wire.Control) {
 	if n.config.Durable != nil || k.Start == reactors.Never {
+		return
+	}
+	if !n.sync.done {
+		// The start was agreed with an earlier run of this member, whose state is gone.
+		n.fail(fmt.Errorf("%s was restarted while its federation runs: restart all of it", n.names[n.federates[0].index]))
 		return
 	}
 	if !n.started() {

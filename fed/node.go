@@ -163,10 +163,10 @@ func (n *Node) pass() (idle time.Duration, again bool) {
 		// The clock is not read before the start: it could not go back when it is synchronized.
 		var now reactors.Time
 		if n.started() {
-			f.takePhysical()
+			n.fail(f.takePhysical())
 			now = f.scheduler.Poll()
 			if n.stopAsked {
-				f.propose(reactors.Tag{Time: now}.Max(n.control.Start))
+				f.propose(f.scheduler.Covering(now))
 			}
 			wait, err := f.advance(now)
 			if err != nil {

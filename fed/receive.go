@@ -1,6 +1,8 @@
 package fed
 
 import (
+	"fmt"
+	"slices"
 	"time"
 
 	"calbank/fed/internal/wire"
@@ -111,16 +113,17 @@ func (s *inStream) accept(m wire.Message) {
 	s.cursor++
 	s.last = m.Tag
 	s.to.changed = true
-	for _, in := range s.inlets {
-		if in.index != m.Channel {
-			continue
-		}
-		in.through = m.Tag
-		if !m.Null {
-			in.inbox = append(in.inbox, m)
-			s.held++
-			s.to.arrived(in, m.Tag)
-		}
+	i := slices.IndexFunc(s.inlets, func(in *inlet) bool { return in.index == m.Channel })
+	if i < 0 {
+		s.to.node.fail(fmt.Errorf("a peer runs another program: this one has no channel %d from federate %d", m.Channel, s.from))
+		return
+	}
+	in := s.inlets[i]
+	in.through = m.Tag
+	if !m.Null {
+		in.inbox = append(in.inbox, m)
+		s.held++
+		s.to.arrived(in, m.Tag)
 	}
 }
 
@@ -150,9 +153,19 @@ func (s *inStream) ask(tag reactors.Tag) {
 	}
 }
 
+// room returns the highest number that the sender may send.
+func (s *inStream) room() uint64 {
+	free := max(Window-s.held, 0)
+	// What is held under a delay can fill the window and yet wait for later messages of this stream.
+	if s.to.node.config.Durable == nil && !s.want.Before(s.last) {
+		free = max(free, ackEvery)
+	}
+	return s.cursor + uint64(free)
+}
+
 // ack returns the Ack to send now, or nil.
 func (s *inStream) ack(beat bool) *wire.Ack {
-	room := s.cursor + uint64(max(Window-s.held, 0))
+	room := s.room()
 	if !beat && !s.ackDue && s.cursor < s.acked.Cursor+ackEvery && room < s.acked.Room+ackEvery {
 		return nil
 	}

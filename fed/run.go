@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -88,6 +89,9 @@ func (m *untilDone) Step() (time.Duration, error) {
 func Launch(ctx context.Context, p *reactors.Program, faults fault.Spec, o Options) error {
 	if err := p.Check(); err != nil {
 		return err
+	}
+	if slices.Contains(p.Federates(), "rti") {
+		return errors.New(`no federate can be named "rti"`)
 	}
 	names := append(p.Federates(), "rti")
 	if err := faults.Validate(names); err != nil {

@@ -143,6 +143,7 @@ func (a *PhysicalAction[T]) Schedule(value T) (Time, error) {
 	at := Never.Time
 	if s := a.owner.scheduler; s != nil && s.started {
 		at = s.clock.Now().Add(a.delay)
+		a.forewarn(s, at)
 		s.wake()
 	}
 	a.arrivals = append(a.arrivals, arrival[T]{at, value})

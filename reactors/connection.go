@@ -49,13 +49,14 @@ func Connect[T any](from, to Port[T], options ...ConnectOption) {
 	w := &wire[T]{source: from.typed(), sink: to.typed()}
 	c := &w.connection
 	*c = connection{from: &w.source.element, to: &w.sink.element, delay: NoDelay, channel: -1, carrier: w}
+	p := c.from.owner.program
+	p.mustBeOpen(c.from.path + " → " + c.to.path)
 	for _, option := range options {
 		option(c)
 	}
 	w.source.wires = append(w.source.wires, w)
 	c.from.out = append(c.from.out, c)
 	c.to.in = append(c.to.in, c)
-	p := c.from.owner.program
 	p.connections = append(p.connections, c)
 }
 

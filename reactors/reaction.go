@@ -27,6 +27,7 @@ type Reaction struct {
 // read, its reactor's inputs, actions and timers, and the outputs of directly nested reactors.
 func (r *Reactor) On(triggers ...Element) *Reaction {
 	x := &Reaction{owner: r, name: fmt.Sprintf("reaction %d", len(r.reactions)+1), triggers: flatten(triggers)}
+	r.program.mustBeOpen(x.path())
 	for _, e := range x.triggers {
 		e.triggers = append(e.triggers, x)
 		e.readers = append(e.readers, x)

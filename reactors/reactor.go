@@ -47,6 +47,13 @@ func (p *Program) refuse(format string, args ...any) {
 	p.mistakes = append(p.mistakes, fmt.Errorf(format, args...))
 }
 
+// mustBeOpen panics once the program has been checked, since no later check would report the mistake.
+func (p *Program) mustBeOpen(added string) {
+	if p.checked {
+		panic("reactors: " + added + " is added to a program that has been checked or run")
+	}
+}
+
 // Reactor groups ports, actions, timers, reactions and other reactors. Its reactions share its
 // state, and at one tag they run in the order in which they were declared.
 type Reactor struct {
@@ -83,9 +90,8 @@ func (r *Reactor) claim(name string) string {
 	if r.parent != nil {
 		path = r.path + "." + name
 	}
+	r.program.mustBeOpen(path)
 	switch {
-	case r.program.checked:
-		panic("reactors: " + path + " is added to a program that has been checked or run")
 	case name == "" || strings.Contains(name, "."):
 		r.program.refuse("%q: a name must not be empty or hold a dot", path)
 	case r.names[name]:

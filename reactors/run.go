@@ -75,8 +75,7 @@ func (r *runner) noticeCancel() {
 	select {
 	case <-r.cancelled:
 		r.cancelled = nil
-		now := Tag{Time: r.Poll()}
-		r.last = r.last.Min(now.Max(r.physical).Max(r.tag.Next()))
+		r.last = r.last.Min(r.Covering(r.Poll()).Max(r.tag.Next()))
 	default:
 	}
 }

@@ -122,6 +122,13 @@ func (s *Scheduler) Poll() Time {
 	return s.clock.Now()
 }
 
+// Covering returns the earliest tag that is at or after every physical event stamped by now, which
+// is from Poll. That is later than now if some came before the start. Minimum delays do not count.
+func (s *Scheduler) Covering(now Time) Tag { return Tag{Time: max(now, s.start)}.Max(s.physical) }
+
+// Err returns what has stopped the scheduler, if anything has.
+func (s *Scheduler) Err() error { return s.err }
+
 // Tag returns the tag begun last.
 func (s *Scheduler) Tag() Tag { return s.tag }
 

@@ -11,9 +11,12 @@ import (
 // started within limit of the tag's time. A deadline is noticed only when the reaction at last
 // runs; a watchdog barks while it is still blocked, on the network or behind a slow reaction.
 //
-// limit is asked each time, so it can change. Both functions run outside any reaction, under [Run]
-// on a goroutine of their own.
+// limit is asked each time, so it can change. Both functions run outside any reaction: under [Run]
+// on a goroutine of their own, and in a federate between reactions, on the federate's goroutine.
 func (x *Reaction) Watchdog(limit func() time.Duration, bark func(Tag)) *Reaction {
+	if limit == nil || bark == nil {
+		x.owner.program.refuse("%s: a watchdog needs a limit and a bark", x.path())
+	}
 	x.watchdog = &watchdog{limit: limit, bark: bark}
 	return x
 }
@@ -46,6 +49,16 @@ func (e *element) findWatchdogs() (found []*watchdog) {
 		}
 	}
 	return found
+}
+
+// forewarn tells the watchdogs that patrol by themselves of a physical event. The scheduler, which
+// tells them otherwise, may be held by a slow reaction.
+func (e *element) forewarn(s *Scheduler, at Time) {
+	for _, w := range e.watchdogs {
+		if w.alert != nil && e.spacing == 0 {
+			w.expect(s, Tag{Time: at})
+		}
+	}
 }
 
 func (w *watchdog) expect(s *Scheduler, tag Tag) {

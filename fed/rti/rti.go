@@ -2,7 +2,8 @@
 // coordination, grants them tags, and has a federation start and stop together.
 //
 // It keeps nothing on disk and is told nothing in advance. All that it knows comes from the
-// federates' reports, so it can be restarted at any moment.
+// federates' reports, so it can be restarted at any moment. When a federation has ended, it serves
+// the next.
 package rti
 
 import (
@@ -28,12 +29,14 @@ type RTI struct {
 	federates []*federate // by index; nil until it has reported
 	reshaped  bool        // the topology has changed since cycles were last looked for
 	control   wire.Control
+	ended     wire.Control // of the federation before this one, if there was one
 }
 
 // federate is what the RTI knows of one.
 type federate struct {
 	wire.Report
-	member int
+	member  int
+	current bool // the report came on the member's present connection, and so from the process that is there
 
 	forwarded map[int][]forwarded // by sender: relayed, and not yet confirmed by a report
 	earliest  reactors.Tag        // no message that it has yet to send can have an earlier tag
@@ -53,7 +56,7 @@ func New(members int, source reactors.TimeSource, send func(member int, packet [
 func (r *RTI) Connected(member int) {
 	for f := range r.known {
 		if f.member == member {
-			f.granted, f.told = wire.Grant{}, wire.Undecided
+			f.current, f.granted, f.told = false, wire.Grant{}, wire.Undecided
 		}
 	}
 }
@@ -69,12 +72,12 @@ func (r *RTI) Receive(member int, packet []byte) {
 		case *wire.Report:
 			r.report(member, frame)
 		case *wire.Data:
-			if to := r.federate(frame.To); to != nil {
+			if to := r.receiver(frame.From, frame.To); to != nil {
 				to.noteForwarded(frame)
 				r.outbox.Add(to.member, frame)
 			}
 		case *wire.Ack:
-			if to := r.federate(frame.To); to != nil {
+			if to := r.receiver(frame.From, frame.To); to != nil {
 				r.outbox.Add(to.member, frame)
 			}
 		case *wire.Probe:
@@ -95,7 +98,10 @@ func (r *RTI) Step() (idle time.Duration, err error) {
 	idle = math.MaxInt64
 	now := r.time.Elapsed()
 	for f := range r.known {
-		if f.Federates > 0 && f.told != r.control {
+		if !f.current {
+			continue
+		}
+		if f.Life == 0 && f.told != r.control {
 			f.told = r.control
 			r.outbox.Add(f.member, &f.told)
 		}
@@ -108,6 +114,13 @@ func (r *RTI) Step() (idle time.Duration, err error) {
 }
 
 func (r *RTI) report(member int, report *wire.Report) {
+	switch start := report.Control.Start; {
+	case r.ended.Done && start == r.ended.Start:
+		r.outbox.Add(member, &r.ended) // it has missed the end
+		return
+	case r.control.Done && start == reactors.Never:
+		r.ended, r.control, r.federates = r.control, wire.Undecided, nil
+	}
 	if missing := report.From + 1 - len(r.federates); missing > 0 {
 		r.federates = append(r.federates, make([]*federate, missing)...)
 	}
@@ -119,11 +132,20 @@ func (r *RTI) report(member int, report *wire.Report) {
 	if !report.Grants {
 		f.granted = wire.Grant{}
 	}
-	f.Report, f.member = *report, member
+	f.Report, f.member, f.current = *report, member, true
 	f.confirmForwarded()
 }
 
 func sameConnection(a, b wire.Input) bool { return a.From == b.From && a.Delay == b.Delay }
+
+// receiver returns the federate to relay a frame to, or nil. One that is left over from an ended
+// federation must not be heard in the next.
+func (r *RTI) receiver(from, to int) *federate {
+	if r.ended.Done && r.federate(from) == nil {
+		return nil
+	}
+	return r.federate(to)
+}
 
 func (r *RTI) federate(index int) *federate {
 	if index < len(r.federates) {
