@@ -101,12 +101,22 @@ func checkFinalAnswers(h *history, ref reference) error {
 	return nil
 }
 
+// checkAnswersStand allows one step back. A final answer is not stored before it is given, so after a
+// restart its operation is pending again until the ledger has settled that far, to the same answer.
 func checkAnswersStand(h *history, _ reference) error {
 	for _, o := range h.operations {
-		for i := 1; i < len(o.replies); i++ {
-			was, is := o.replies[i-1], o.replies[i]
-			if is.ID != was.ID || !was.Pending && (is.Pending || is.Answer != was.Answer || is.Final != was.Final) {
-				return fmt.Errorf("%v was %+v, and then %+v", o, was, is)
+		var told *reply
+		for i, r := range o.replies {
+			switch {
+			case r.ID != o.replies[0].ID:
+				return fmt.Errorf("%v was %v, and then %v", o, o.replies[0].ID, r.ID)
+			case told == nil:
+			case r.Pending && told.Final && r.run != told.run:
+			case r.Pending || r.Answer != told.Answer || r.Final != told.Final:
+				return fmt.Errorf("%v was %+v, and then %+v", o, *told, r)
+			}
+			if !r.Pending {
+				told = &o.replies[i]
 			}
 		}
 	}

@@ -12,7 +12,7 @@ import (
 
 // The operations of goodHistory.
 const (
-	opening = iota
+	opened = iota
 	paidHere
 	paidThere
 	deposited
@@ -114,7 +114,11 @@ var badHistories = map[string]map[string]func(*history){
 	"2, an answer never changes": {
 		"a repeat is declined":      func(h *history) { h.operations[paidThere].replies[1].Answer.Reason = bank.InsufficientFunds },
 		"a repeat is pending again": func(h *history) { h.operations[deposited].replies[1].Pending = true },
-		"a repeat has another id":   func(h *history) { h.operations[deposited].replies[1].ID.Stamp++ },
+		"a restart forgets an answer": func(h *history) {
+			r := &h.operations[paidThere].replies[1]
+			r.Pending, r.run = true, 1
+		},
+		"a repeat has another id": func(h *history) { h.operations[deposited].replies[1].ID.Stamp++ },
 	},
 	"2, final answers are linearizable": {
 		// The fold at its tag is right, but a slow clock put the tag before a deposit that had been answered.
@@ -178,5 +182,27 @@ func TestEachCheckRejectsBadHistories(t *testing.T) {
 				t.Errorf("%s: invariant %s held; the checks said: %v", name, c.name, err)
 			}
 		}
+	}
+}
+
+func TestLinearizabilityIsDecidedWhenTheSearchGivesUp(t *testing.T) {
+	h := goodHistory(t)
+	// Forty queries wait together, and the search tries every subset of them before it looks further back.
+	for range 40 {
+		again := *h.operations[queried]
+		h.operations = append(h.operations, &again)
+	}
+	ref := fold(h.replicas[0].journal)
+	if err := checkLinearizable(h, ref); err != nil {
+		t.Fatal(err)
+	}
+	late := &operation{request: h.operations[queried].request, called: second(9), replies: slices.Clone(h.operations[queried].replies)}
+	late.replies[0].at, late.replies[0].ID.Stamp, late.replies[0].Answer.Balance = second(10), 360, -9000
+	h.operations = append(h.operations, late)
+	if _, gaveUp := searchOrder(h.steps(ref), func(s step) bool { return !s.final }); !gaveUp {
+		t.Fatal("the search did not give up")
+	}
+	if checkLinearizable(h, ref) == nil {
+		t.Fatal("a stale query passed")
 	}
 }

@@ -30,12 +30,20 @@ type operation struct {
 	// refused means that the request, or a repeat of it, was refused as unavailable.
 	refused bool
 	replies []reply
+
+	// The rest is the simulation's own bookkeeping.
+	abandoned bool       // its customer asks no more
+	stamp     bank.Stamp // under which its customer waits
+	stampedAt time.Duration
+	prompt    bool   // availability-first can answer it provisionally
+	standIn   *int64 // the highest limit in force while it waited
 }
 
 // reply is a receipt as the customer got it.
 type reply struct {
 	atm.Receipt
-	at time.Duration
+	at  time.Duration
+	run int // of the ATM's process
 	// frontier and standIn are the ATM's at that moment.
 	frontier bank.Stamp
 	standIn  *int64

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"maps"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/anishathalye/porcupine"
@@ -11,16 +12,20 @@ import (
 	"calbank/bank"
 )
 
-// searchLimit bounds Porcupine's search, which is exponential at worst. Running out is a failure.
-const searchLimit = time.Minute
+// searchBudget bounds the steps of a search for an order. It is a count and not a time, so that a seed
+// gives the same verdict on any machine.
+const searchBudget = 10_000
 
 // step is one operation of the sequential bank that final answers are compared with.
 type step struct {
 	entry  bank.Entry
 	debit  outcome // for an advice
 	answer bank.Answer
-	// turn is 0 for a final answer. The entries that had none take their turns in journal order.
+	final  bool
+	// turn, unless it is 0, fixes the step's place among the others that have one.
 	turn int
+
+	from, to time.Duration // it takes effect between these
 }
 
 type sequentialBank struct {
@@ -28,53 +33,45 @@ type sequentialBank struct {
 	turn  int
 }
 
-var sequentialModel = porcupine.Model{
-	Init: func() any { return sequentialBank{books: books{}} },
-	Step: func(state, input, _ any) (bool, any) {
-		before, s := state.(sequentialBank), input.(step)
-		if s.turn != 0 && s.turn != before.turn+1 {
-			return false, nil
-		}
-		after, out := before.books.apply(s.entry, s.debit)
-		return out.answer == s.answer, sequentialBank{after, max(before.turn, s.turn)}
-	},
-	Equal: func(a, b any) bool {
-		x, y := a.(sequentialBank), b.(sequentialBank)
-		return x.turn == y.turn && maps.Equal(x.books, y.books)
-	},
+// checkLinearizable asks whether one bank, taking each request at some instant between its call and its
+// reply, could have given all the final answers.
+//
+// Money also moves through entries that had no final answer: provisional ones, and advices. Those keep
+// their order, and each may take effect at any time before some replica was seen to have settled it.
+func checkLinearizable(h *history, ref reference) error {
+	steps := h.steps(ref)
+	found, gaveUp := searchOrder(steps, func(s step) bool { return !s.final })
+	if gaveUp {
+		// The search is exponential in the requests that wait at once, as dozens do in a partition. Any
+		// one order that fits is a proof, and the order of the stamps is the one that has to.
+		found, _ = searchOrder(steps, func(step) bool { return true })
+	}
+	if !found {
+		return errors.New("no order of the final answers fits both the rule and real time")
+	}
+	return nil
 }
 
-// checkLinearizable asks whether one bank, taking each request at some instant between its call and its
-// reply, could have given all the final answers. It does not look at their stamps.
-//
-// Money also moves through entries that had no final answer: provisional ones, and advices. Each of
-// those may take effect at any time before some replica was seen to have settled it.
-func checkLinearizable(h *history, ref reference) error {
-	var steps []porcupine.Operation
+// steps returns the final answers and the other entries that moved money, in the order of their stamps.
+func (h *history) steps(ref reference) []step {
+	var steps []step
 	final := make(map[bank.ID]bool)
 	for _, o := range h.operations {
 		if r, answered := o.answer(); answered && r.Final {
-			final[r.ID] = true
-			s := step{entry: o.entry(), answer: r.Answer}
-			steps = append(steps, porcupine.Operation{Input: s, Call: int64(o.called), Return: int64(r.at)})
+			s := step{entry: o.entry(), answer: r.Answer, final: true, from: o.called, to: r.at}
+			if s.entry.ID, final[r.ID] = r.ID, true; r.Kind == bank.Query {
+				s.entry.ID.Origin = bank.MaxOrigins // a query sees every entry with its stamp
+			}
+			steps = append(steps, s)
 		}
 	}
-	turn := 0
 	for i, e := range ref.entries {
-		if final[e.ID] || maps.Equal(ref.states[i], ref.states[i+1]) {
-			continue
+		if !final[e.ID] && !maps.Equal(ref.states[i], ref.states[i+1]) {
+			steps = append(steps, step{entry: e, debit: ref.outcomes[e.Debit()], answer: ref.outcomes[e.ID].answer, to: h.settledAt(e.ID.Stamp)})
 		}
-		turn++
-		s := step{entry: e, debit: ref.outcomes[e.Debit()], answer: ref.outcomes[e.ID].answer, turn: turn}
-		steps = append(steps, porcupine.Operation{Input: s, Return: int64(h.settledAt(e.ID.Stamp))})
 	}
-	switch porcupine.CheckOperationsTimeout(sequentialModel, steps, searchLimit) {
-	case porcupine.Illegal:
-		return errors.New("no order of the final answers fits both the rule and real time")
-	case porcupine.Unknown:
-		return errors.New("the search for an order did not end")
-	}
-	return nil
+	slices.SortStableFunc(steps, func(a, b step) int { return a.entry.ID.Compare(b.entry.ID) })
+	return steps
 }
 
 func (h *history) settledAt(stamp bank.Stamp) time.Duration {
@@ -84,4 +81,34 @@ func (h *history) settledAt(stamp bank.Stamp) time.Duration {
 		}
 	}
 	return math.MaxInt64
+}
+
+// searchOrder has Porcupine look for an order in which the pinned steps stay as they are given.
+func searchOrder(steps []step, pinned func(step) bool) (found, gaveUp bool) {
+	operations, turns := make([]porcupine.Operation, len(steps)), 0
+	for i, s := range steps {
+		if pinned(s) {
+			turns++
+			s.turn = turns
+		}
+		operations[i] = porcupine.Operation{Input: &s, Call: int64(s.from), Return: int64(s.to)}
+	}
+	budget := searchBudget
+	found = porcupine.CheckOperations(porcupine.Model{
+		Init: func() any { return sequentialBank{books: books{}} },
+		Step: func(state, input, _ any) (bool, any) {
+			before, s := state.(sequentialBank), input.(*step)
+			if s.turn != 0 && s.turn != before.turn+1 || budget == 0 {
+				return false, nil
+			}
+			budget--
+			after, out := before.books.apply(s.entry, s.debit)
+			return out.answer == s.answer, sequentialBank{after, max(before.turn, s.turn)}
+		},
+		Equal: func(a, b any) bool {
+			x, y := a.(sequentialBank), b.(sequentialBank)
+			return x.turn == y.turn && maps.Equal(x.books, y.books)
+		},
+	}, operations)
+	return found, !found && budget == 0
 }

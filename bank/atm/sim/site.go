@@ -1,0 +1,273 @@
+package sim
+
+import (
+	"errors"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/bank/store"
+	"calbank/config"
+)
+
+var errDisk = errors.New("the simulated disk has failed")
+
+// diskFault is how a disk fails.
+type diskFault int
+
+const (
+	diskWorks   diskFault = iota
+	diskFull              // a commit fails and stores nothing
+	diskInDoubt           // a commit fails, and is stored all the same
+	diskGone              // reads fail too
+)
+
+// moment is a place in a step at which a process can be made to crash.
+type moment string
+
+const (
+	beforeCommit moment = "before a commit"
+	afterCommit  moment = "after a commit"
+	beforeSend   moment = "before a send"
+	afterSend    moment = "after a send"
+)
+
+// site is what outlives an ATM's process.
+type site struct {
+	*world
+	index     int
+	disk      *disk
+	diskFault diskFault
+	runs      int // counts its processes
+	skew      time.Duration
+	process   *process // nil while it is down
+	// trap, if set, is asked at each moment whether to crash there.
+	trap        func(moment) bool
+	lastSampled bank.Stamp
+}
+
+// process is one run of an ATM. It stands where atm.Node does, between a core and the world. Once it
+// has crashed, the core runs on to the end of its step, but nothing that it does gets out.
+type process struct {
+	site     *site
+	core     *atm.Core
+	settings config.Settings
+	counter  []*operation // arrived since the last step
+	waiters  map[bank.Stamp]*operation
+	failedAt time.Duration // of the disk's last failure, or negative
+}
+
+func (s *site) start() {
+	if s.process != nil {
+		return
+	}
+	s.note("ATM %d starts", s.index)
+	p := &process{site: s, waiters: make(map[bank.Stamp]*operation), failedAt: -time.Hour}
+	s.process = p
+	s.runs++
+	core, err := atm.NewCore(atm.CoreConfig{
+		Members: s.names, Self: s.index, Settings: s.settings, Accounts: s.seeded,
+		Disk: processDisk{s.disk, p}, Time: s.net.Time(s.index), Send: p.send, Answered: p.answered, Overdue: p.overdue,
+	})
+	if err != nil {
+		p.stop(err)
+		return
+	}
+	p.core, p.settings = core, core.Status().Settings
+	s.net.Attach(s.index, p)
+}
+
+// crash kills the ATM's process, and starts another after a while.
+func (s *site) crash(why string, downFor time.Duration) {
+	p := s.process
+	if p == nil {
+		return
+	}
+	s.note("ATM %d crashes %s", s.index, why)
+	s.tally["crash: "+why]++
+	s.process = nil
+	s.net.Crash(s.index)
+	p.excuse()
+	for _, o := range p.waiters {
+		o.hungUp()
+	}
+	for _, o := range p.counter {
+		o.hungUp()
+	}
+	s.after(downFor, s.start)
+}
+
+func (p *process) alive() bool { return p.site.process == p }
+
+func (p *process) pass(m moment) {
+	if s := p.site; p.alive() && s.trap != nil && s.trap(m) {
+		s.trap = nil
+		s.crash(string(m), s.upTo(300*ms))
+	}
+}
+
+// stop ends a process whose core has failed, which only a failing disk may cause.
+func (p *process) stop(err error) {
+	switch s := p.site; {
+	case !p.alive():
+	case errors.Is(err, errDisk):
+		s.crash("on a disk error", 20*ms)
+	default:
+		s.fail("ATM %d stopped: %w", s.index, err)
+	}
+}
+
+func (p *process) Connected(member int)              { p.core.Connected(member) }
+func (p *process) Receive(member int, packet []byte) { p.core.Receive(member, packet) }
+
+func (p *process) Step() (time.Duration, error) {
+	arrived := p.counter
+	for _, o := range arrived {
+		p.submit(o)
+	}
+	idle, err := p.core.Step()
+	if p.counter = nil; err != nil {
+		p.stop(err)
+		return time.Hour, nil
+	}
+	for _, o := range arrived {
+		// Some customers do not wait at all, and are told that the request stands.
+		if p.waiters[o.stamp] == o && p.site.chance(0.3) {
+			p.overdue(o.stamp)
+		}
+	}
+	return idle, nil
+}
+
+func (p *process) send(to int, packet []byte) {
+	if p.pass(beforeSend); p.alive() {
+		p.site.send(p.site.index, to, packet)
+		p.pass(afterSend)
+	}
+}
+
+// configure changes this ATM's settings, if it is up.
+func (s *site) configure(change func(*config.Settings)) {
+	p := s.process
+	if p == nil {
+		return
+	}
+	next := p.settings
+	change(&next)
+	s.revision++
+	if err := p.core.Configure(next, s.revision); err != nil {
+		if !errors.Is(err, errDisk) {
+			p.stop(err)
+		}
+		return
+	}
+	s.note("ATM %d is now %s, with tolerance %v ms and max wait %v ms", s.index, next.Mode, next.Tolerance, next.MaxWait)
+	if p.settings = next; p.alive() {
+		p.reconsider()
+		s.net.Wake(s.index)
+	}
+}
+
+func (s *site) sample() {
+	if s.process == nil {
+		return
+	}
+	status := s.process.core.Status()
+	if status.Frontier != s.lastSampled {
+		s.lastSampled = status.Frontier
+		s.history.samples = append(s.history.samples, sample{s.index, s.net.Now(), status.Frontier, status.Totals.Entries, s.accounts(), status.Marks})
+	}
+}
+
+func (s *site) accounts() (accounts []bank.Account) {
+	for _, b := range s.process.core.Balances() {
+		accounts = append(accounts, b.Account)
+		if b.Unsettled == 0 && b.Provisional != b.Balance {
+			s.fail("ATM %d has nothing unsettled on %s, yet believes %v and not %v", s.index, b.ID, b.Provisional, b.Balance)
+		}
+	}
+	return accounts
+}
+
+func (s *site) books() replica {
+	r := replica{accounts: s.accounts()}
+	for _, p := range s.disk.journal {
+		r.journal = append(r.journal, p.Posting)
+	}
+	return r
+}
+
+// processDisk is the disk as one process sees it, faults and all.
+type processDisk struct {
+	*disk
+	process *process
+}
+
+func (d processDisk) failure() error {
+	p := d.process
+	p.site.tally["disk: failure"]++
+	p.failedAt = p.site.net.Now()
+	p.excuse()
+	return errDisk
+}
+
+func (d processDisk) Commit(b store.Batch) error {
+	p := d.process
+	if p.pass(beforeCommit); !p.alive() {
+		return errDisk
+	}
+	fault := p.site.diskFault
+	if fault == diskFull || fault == diskGone {
+		return d.failure()
+	}
+	if err := d.disk.Commit(b); err != nil {
+		p.site.fail("ATM %d: %w", p.site.index, err)
+		return err
+	}
+	if p.pass(afterCommit); fault == diskInDoubt && p.alive() {
+		return d.failure()
+	}
+	return nil
+}
+
+func (d processDisk) readable() error {
+	if d.process.site.diskFault == diskGone && d.process.alive() {
+		return d.failure()
+	}
+	return nil
+}
+
+func (d processDisk) Load() (store.State, error) {
+	if err := d.readable(); err != nil {
+		return store.State{}, err
+	}
+	return d.disk.Load()
+}
+
+func (d processDisk) Own(afterSeq uint64, limit int) ([]bank.Entry, error) {
+	if err := d.readable(); err != nil {
+		return nil, err
+	}
+	return d.disk.Own(afterSeq, limit)
+}
+
+func (d processDisk) Posting(id bank.ID) (bank.Posting, bool, error) {
+	if err := d.readable(); err != nil {
+		return bank.Posting{}, false, err
+	}
+	return d.disk.Posting(id)
+}
+
+func (d processDisk) ByKey(account bank.AccountID, key bank.Key) (bank.Stamp, bool, error) {
+	if err := d.readable(); err != nil {
+		return 0, false, err
+	}
+	return d.disk.ByKey(account, key)
+}
+
+func (d processDisk) Operation(stamp bank.Stamp) (store.Operation, bool, error) {
+	if err := d.readable(); err != nil {
+		return store.Operation{}, false, err
+	}
+	return d.disk.Operation(stamp)
+}

@@ -1,0 +1,111 @@
+package sim
+
+import (
+	"flag"
+	"maps"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"golang.org/x/sync/errgroup"
+)
+
+const (
+	defaultSeeds = 500
+	// maxFailures ends a soak early, since one bug tends to fail many seeds.
+	maxFailures = 10
+)
+
+var (
+	seeds = flag.Uint64("seeds", defaultSeeds, "how many seeds to run")
+	from  = flag.Uint64("from", 1, "the first seed")
+	seed  = flag.Uint64("seed", 0, "replay this one seed, and tell its story")
+)
+
+func TestSoak(t *testing.T) {
+	if *seed != 0 {
+		if r := Run(*seed, t.Output()); r.Err != nil {
+			t.Fatal(r.Err)
+		}
+		return
+	}
+	total := soak(t, *from, *seeds)
+	for _, name := range slices.Sorted(maps.Keys(total)) {
+		t.Logf("%9d %s", total[name], name)
+	}
+	if *seeds < defaultSeeds || t.Failed() {
+		return
+	}
+	for _, name := range expectedEvents() {
+		if total[name] == 0 {
+			t.Errorf("no run had %q", name)
+		}
+	}
+}
+
+// soak runs seeds on every core, and adds up their tallies.
+func soak(t *testing.T, first, count uint64) tally {
+	var mu sync.Mutex
+	var runs errgroup.Group
+	runs.SetLimit(runtime.GOMAXPROCS(0))
+	total := tally{}
+	for n, failures := uint64(0), 0; n < count && failures < maxFailures; n++ {
+		runs.Go(func() error {
+			r := Run(first+n, nil)
+			mu.Lock()
+			defer mu.Unlock()
+			total["seeds"]++
+			for name, times := range r.Tally {
+				total[name] += times
+			}
+			if r.Err != nil {
+				total["seeds that failed"]++
+				t.Errorf("%v\nreplay: go test ./bank/atm/sim -run Soak -v -seed %d", r.Err, first+n)
+			}
+			return nil
+		})
+		mu.Lock()
+		failures = total["seeds that failed"]
+		mu.Unlock()
+	}
+	if err := runs.Wait(); err != nil {
+		t.Fatal(err)
+	}
+	return total
+}
+
+// expectedEvents are what a soak must reach, or it has gone soft.
+func expectedEvents() []string {
+	events := []string{
+		"final: approved", "final: insufficient_funds", "final: unknown_account", "final: account_exists",
+		"provisional: approved", "provisional: insufficient_funds", "provisional: unknown_account", "provisional: stand_in_limit",
+		"advice: confirmed", "advice: force_posted", "advice: reversed",
+		"pending", "refused", "repeat", "in doubt", "folder replaced",
+	}
+	for _, m := range moments {
+		events = append(events, "crash: "+string(m))
+	}
+	for _, h := range slices.Concat(harmlessHazards, crashHazards) {
+		events = append(events, "fault: "+h.name)
+	}
+	return events
+}
+
+var moments = []moment{beforeCommit, afterCommit, beforeSend, afterSend}
+
+func TestASeedReplaysExactly(t *testing.T) {
+	traces := make(map[uint64]bool)
+	for seed := range uint64(25) {
+		var story, again strings.Builder
+		first, second, untold := Run(seed, &story), Run(seed, &again), Run(seed, nil)
+		if first.Trace != second.Trace || first.Trace != untold.Trace || story.String() != again.String() {
+			t.Errorf("seed %d gave the traces %x, %x and %x", seed, first.Trace, second.Trace, untold.Trace)
+		}
+		if traces[first.Trace] {
+			t.Errorf("seed %d repeats another's trace", seed)
+		}
+		traces[first.Trace] = true
+	}
+}
