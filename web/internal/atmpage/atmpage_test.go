@@ -193,7 +193,7 @@ func TestBadFormsReachNoTeller(t *testing.T) {
 func TestOnlyARefusalIsCalledNothingDone(t *testing.T) {
 	f := start(t)
 	f.node.locked(func() { f.node.refusal = fmt.Errorf("%w: the disk is full", atm.ErrUnavailable) })
-	if _, got := f.post("operations", withdrawal); got.Problem != "Nothing was done. The ATM is unavailable: the disk is full." {
+	if _, got := f.post("operations", withdrawal); got.Refusal != "The ATM is unavailable: the disk is full." {
 		t.Errorf("a refusal: %+v", got)
 	}
 	f.node.locked(func() { f.node.refusal = io.ErrUnexpectedEOF })

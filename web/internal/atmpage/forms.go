@@ -24,13 +24,14 @@ const (
 type reply struct {
 	ID        string `json:"id,omitempty"`
 	Problem   string `json:"problem,omitempty"`
-	Field     string `json:"field,omitempty"` // the one to correct
+	Field     string `json:"field,omitempty"`   // the one to correct
+	Refusal   string `json:"refusal,omitempty"` // why the request will never happen
 	SignedOut bool   `json:"signed_out,omitempty"`
 }
 
-func complain(field string, err error) reply {
-	return reply{Problem: sentenceCase(strings.TrimSuffix(err.Error(), ".")) + ".", Field: field}
-}
+func complain(field string, err error) reply { return reply{Problem: sentence(err), Field: field} }
+
+func sentence(err error) string { return sentenceCase(strings.TrimSuffix(err.Error(), ".")) + "." }
 
 func formHandler(handle func(http.ResponseWriter, *http.Request, url.Values) (reply, error)) httpx.Handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
@@ -94,7 +95,7 @@ func (s site) submit(_ http.ResponseWriter, r *http.Request, form url.Values) (r
 	receipt, err := s.Node.Submit(r.Context(), request, promptAnswer)
 	switch {
 	case errors.Is(err, atm.ErrUnavailable):
-		return reply{Problem: "Nothing was done. " + complain("", err).Problem}, nil
+		return reply{Refusal: sentence(err)}, nil
 	case err != nil:
 		return reply{}, err
 	}

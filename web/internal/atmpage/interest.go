@@ -20,13 +20,14 @@ const (
 type interest struct {
 	receipts  []bank.ID
 	shown     bank.ID // one of receipts, or zero
+	copy      bool    // shown was picked from the list after its answer
 	statement bool
 	before    bank.ID // where the statement's page starts; zero for the newest
 	zone      *time.Location
 }
 
 func parseInterest(query url.Values) (interest, error) {
-	in := interest{zone: time.UTC}
+	in := interest{copy: query.Has("copy"), zone: time.UTC}
 	if len(query["receipt"]) > maxReceipts {
 		return in, httpx.Invalid("a page follows at most %d receipts", maxReceipts)
 	}

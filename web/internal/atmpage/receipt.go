@@ -2,6 +2,7 @@ package atmpage
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -16,6 +17,7 @@ type receipt struct {
 	atm.Receipt
 	At      time.Time // in the customer's zone
 	Overdue bool      // pending past the patience setting
+	Copy    bool      // looked up later, so the cash does not come out again
 }
 
 // standing says how far an answer can be relied on.
@@ -31,7 +33,7 @@ func undecided(r atm.Receipt) bool {
 }
 
 func (r receipt) paysCash() bool {
-	return r.Kind == bank.Withdrawal && !r.Pending && r.Answer.Approved() && r.Settlement == bank.Unsettled
+	return r.Kind == bank.Withdrawal && !r.Pending && r.Answer.Approved() && !r.Copy && r.Settlement != bank.ForcePosted
 }
 
 func (r receipt) noun() string {
@@ -194,10 +196,15 @@ func whyWait(mode config.Mode) string {
 	return "This ATM answers only once it knows what the others have done."
 }
 
-// nodeName explains the one node that is no ATM.
-func nodeName(name string) string {
-	if name == "rti" {
-		return "rti (coordinator)"
+// nodeNames lists nodes briefly enough for a small screen, and explains the one that is no ATM.
+func nodeNames(nodes []string) []string {
+	const most = 6
+	names := slices.Clone(nodes)
+	if at := slices.Index(names, config.RTIName); at >= 0 {
+		names[at] += " (coordinator)"
 	}
-	return name
+	if len(names) > most {
+		names = append(names[:most-1], fmt.Sprintf("%d more", len(nodes)-most+1))
+	}
+	return names
 }

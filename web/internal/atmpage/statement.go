@@ -46,6 +46,12 @@ func (w *viewer) statement(ctx context.Context, account bank.AccountID) *stateme
 	for _, p := range postings {
 		l := line{Title: title(p, account), Detail: w.clock(p.ID.Stamp).Format("2 Jan 15:04:05") + " · " + members[p.ID.Origin]}
 		l.Change, l.Fee, l.Balance = p.Effect(account)
+		switch p.Settlement {
+		case bank.ForcePosted:
+			l.Detail += " · had paid before the books declined"
+		case bank.Reversed:
+			l.Detail += " · had declined before the books approved"
+		}
 		s.Lines = append(s.Lines, l)
 	}
 	return s

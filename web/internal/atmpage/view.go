@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"calbank/bank"
@@ -19,10 +20,10 @@ const staleAfter = 2 * time.Second
 
 // view is all that the templates show.
 type view struct {
-	Name     string
-	Mode     config.Mode
-	NotReady string
-	Cards    []page.Card
+	Name    string
+	Mode    config.Mode
+	Warning string // why service is limited, or ""
+	Cards   []page.Card
 
 	Account   bank.AccountID // "" when nobody is signed in
 	Balance   balance
@@ -77,6 +78,17 @@ func describeBalance(b atm.Balance, lag time.Duration) balance {
 	}
 }
 
+func warning(status atm.Status) string {
+	switch {
+	case status.NotReady == "":
+		return ""
+	case len(status.WaitingFor) > 0 && !status.Rebuilding:
+		return "this ATM is out of touch with " + strings.Join(nodeNames(status.WaitingFor), ", ")
+	default:
+		return status.NotReady
+	}
+}
+
 // viewer builds the views of one browser.
 type viewer struct {
 	page.ATM
@@ -91,7 +103,7 @@ func newViewer(deps page.ATM, wanted interest) *viewer {
 
 func (w *viewer) look(ctx context.Context, account bank.AccountID) (view, error) {
 	status := w.Node.Status()
-	v := view{Name: w.Node.Name(), Mode: status.Settings.Mode, NotReady: status.NotReady, Cards: w.Cards}
+	v := view{Name: w.Node.Name(), Mode: status.Settings.Mode, Warning: warning(status), Cards: w.Cards}
 	held, known := w.Node.Balance(account)
 	if !known {
 		return v, nil
@@ -111,7 +123,8 @@ func (w *viewer) look(ctx context.Context, account bank.AccountID) (view, error)
 		} else if err != nil {
 			return v, err
 		}
-		r := receipt{found, w.clock(id.Stamp), found.Pending && found.Waited >= status.Settings.Patience.Duration()}
+		r := receipt{Receipt: found, At: w.clock(id.Stamp), Copy: w.interest.copy}
+		r.Overdue = r.Pending && r.Waited >= status.Settings.Patience.Duration()
 		v.Receipts = append(v.Receipts, r)
 		if id == w.interest.shown {
 			v.Shown = &r

@@ -1,6 +1,7 @@
 package atmpage
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -23,6 +24,14 @@ func TestBalanceSaysHowFarToTrustIt(t *testing.T) {
 	} {
 		if got := describeBalance(c.held, c.lag); got != c.want {
 			t.Errorf("got %+v, want %+v", got, c.want)
+		}
+	}
+}
+
+func TestNodeNamesStayShort(t *testing.T) {
+	for nodes, want := range map[string]string{"a rti": "a|rti (coordinator)", "a b c d e f": "a|b|c|d|e|f", "a b c d e f g": "a|b|c|d|e|2 more"} {
+		if got := strings.Join(nodeNames(strings.Fields(nodes)), "|"); got != want {
+			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 }

@@ -23,12 +23,13 @@ function socketPath() {
   const query = new URLSearchParams({ zone: -new Date().getTimezoneOffset() });
   for (const id of visit.receipts) query.append("receipt", id);
   if (visit.shown) query.set("shown", visit.shown);
+  if (visit.copy) query.set("copy", "");
   if (visit.pane === "statement") query.set("statement", visit.before || "newest");
   return `/ui/live?${query}`;
 }
 
 let path;
-const socket = connect(() => (path = socketPath()), { onpatch: refresh });
+const socket = connect(() => (path = socketPath()), { onpatch: refresh, onlink: (up) => up && withdrawComplaint() });
 
 function go(pane, changes = {}) {
   Object.assign(visit, { pane, before: "" }, changes);
@@ -63,6 +64,7 @@ function show(pane) {
   const mayFocus = document.hasFocus() && (shown !== null || window === top);
   for (const each of screen.querySelectorAll("[data-pane]")) each.hidden = each !== pane;
   pane.reset?.();
+  pane.querySelector("#refusal")?.replaceChildren(visit.refusal);
   complain(pane, {});
   shown = pane;
   focusPane(pane, mayFocus);
@@ -92,6 +94,11 @@ async function post(url, fields) {
 const offline = () => document.documentElement.dataset.link === "down";
 const NO_CONNECTION = { problem: "There is no connection to the machine, so nothing was sent." };
 
+function withdrawComplaint() {
+  const pane = currentPane();
+  if (pane.querySelector(".problem")?.textContent === NO_CONNECTION.problem) complain(pane, {});
+}
+
 async function signIn(form) {
   if (signingIn) return;
   if (offline()) return complain(form, NO_CONNECTION);
@@ -117,34 +124,38 @@ async function signOut() {
   socket.reopen();
 }
 
-// request starts an operation. Its key is saved before it leaves, so that no repeat pays twice.
+// request starts an operation. Its key is kept until the server replies, so that no repeat pays twice.
 function request(fields) {
   if (visit.outgoing || !wantedPane()) return;
   if (offline()) return complain(currentPane(), NO_CONNECTION);
   const key = crypto.getRandomValues(new Uint32Array(4)).join("-");
-  visit.outgoing = { from: visit.pane, fields: { ...fields, key, account: account() } };
-  saveVisit(visit);
+  visit.outgoing = { from: visit.pane, tries: 0, fields: { ...fields, key, account: account() } };
   send();
 }
 
 async function send() {
   if (sending) return;
   const { outgoing } = visit;
+  outgoing.tries++;
+  saveVisit(visit);
   sending = true;
   refresh();
   const reply = await post("/ui/operations", outgoing.fields).catch(() => null);
   sending = false;
   if (visit.outgoing !== outgoing) return refresh(); // the customer has left
-  if (!reply || reply.signed_out) {
+  if (reply?.signed_out) socket.reopen();
+  // An earlier try may have arrived, and only a repeat after signing in again can tell.
+  if (!reply || (reply.signed_out && outgoing.tries > 1)) {
     resendTimer = setTimeout(resend, RESEND_MS);
     go("sending");
-    if (reply) socket.reopen();
     return;
   }
   visit.outgoing = null;
   if (reply.id) {
     remember(visit, reply.id);
-    go("operation", { shown: reply.id });
+    go("operation", { shown: reply.id, copy: false });
+  } else if (reply.refusal) {
+    go("refused", { refusal: reply.refusal });
   } else {
     go(outgoing.from);
     complain(currentPane(), reply);
@@ -163,7 +174,7 @@ function act(button) {
   else if (dataset.go === "balance") request({ kind: "balance" });
   else if (dataset.go) go(dataset.go);
   else if (dataset.amount) request({ kind: form.dataset.kind, amount: dataset.amount });
-  else if (dataset.receipt) go("operation", { shown: dataset.receipt });
+  else if (dataset.receipt) go("operation", { shown: dataset.receipt, copy: "answered" in dataset });
   else if ("before" in dataset) go("statement", { before: dataset.before });
   else if (dataset.payee) {
     form.elements.to.value = dataset.payee;

@@ -10,6 +10,8 @@ export function newVisit(account) {
     pane: "menu",
     receipts: [], // ids, newest first
     shown: "", // the id of the receipt on the screen and in the printer
+    copy: false, // whether that receipt was looked up after its answer
+    refusal: "", // why the last request was turned away
     before: "", // where the statement's page starts
     outgoing: null, // a request that the server has not acknowledged
   };
