@@ -19,7 +19,7 @@ var (
 	bankPattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
 	// Names appear in URLs, cookies, folders and environment variables.
 	namePattern = regexp.MustCompile(`^[a-z0-9][a-z0-9-]{0,31}$`)
-	hostPattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9._-]{0,252}$`)
+	hostPattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9._-]*$`)
 	pinPattern  = regexp.MustCompile(`^[0-9]{4,12}$`)
 )
 

@@ -88,16 +88,28 @@ func (d *Document) parse(text []byte) (*yaml.Node, error) {
 	}
 }
 
-var tabIndent = regexp.MustCompile(`(?m)^ *\t[ \t]*[^\s#]`)
+// slips are the usual causes of a syntax error, which the parser does not name.
+var slips = []struct {
+	pattern *regexp.Regexp
+	problem string
+}{
+	{regexp.MustCompile("(?m)^ *```"), "a Markdown fence (```) is not YAML: delete the line"},
+	{regexp.MustCompile(`[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]`), "holds a control character: delete it"},
+	{regexp.MustCompile(`(?m)^[^#\n]*\x{a0}`), "holds a no-break space: type an ordinary one"},
+	{regexp.MustCompile(`(?m)^ *\t[ \t]*[\w-]`), "indented with a tab: YAML takes only spaces"},
+}
 
-// syntaxError names tabs as the cause where the parser only says that it met a strange character.
 func (d *Document) syntaxError(text []byte, err error) error {
-	isJSON := bytes.HasPrefix(bytes.TrimSpace(text), []byte("{"))
-	if at := tabIndent.FindIndex(text); at != nil && !isJSON {
-		line := 1 + bytes.Count(text[:at[0]], []byte("\n"))
-		return d.errorAt(line, "", errors.New("indented with a tab: YAML takes only spaces"))
+	for _, slip := range slips {
+		if at := slip.pattern.FindIndex(text); at != nil {
+			return d.errorAt(1+bytes.Count(text[:at[0]], []byte("\n")), "", errors.New(slip.problem))
+		}
 	}
-	return fmt.Errorf("%s: %s", d.name, strings.TrimPrefix(err.Error(), "yaml: "))
+	problem := strings.TrimPrefix(err.Error(), "yaml: ")
+	if !strings.HasPrefix(problem, "line ") && !strings.Contains(problem, "anchor") {
+		problem = "line 1: " + problem // the library leaves out the number of the first line
+	}
+	return fmt.Errorf("%s: %s", d.name, problem)
 }
 
 func isNull(node *yaml.Node) bool {

@@ -53,6 +53,10 @@ func TestRefusedYAML(t *testing.T) {
 		"name: a\ncount: 'b":           "f: line 2:",
 		"name: a\n---\nname: b":        "f: line 2: a second document",
 		"items: &a [{items: *a}]":      "nested more than",
+		"```yaml\nname: a\n```":        "f: line 1: a Markdown fence",
+		"name: a: b":                   "f: line 1: mapping values",
+		"name: a\n\x1a":                "f: line 2: holds a control character",
+		"name:\u00a0a\ncount: 1":       "f: line 1: holds a no-break space",
 		"<<: {name: a}":                "merge keys",
 	} {
 		if _, err := DecodeYAML("f", []byte(text), new(sample)); err == nil || !strings.Contains(err.Error(), want) {
