@@ -161,6 +161,9 @@ func (c *Core) join(life reactors.Time) (err error) {
 
 func (c *Core) now() bank.Stamp { return bank.Stamp(c.node.Clock().Now()) }
 
+// wall is the time of day, skew included. Unlike now, it can step back.
+func (c *Core) wall() bank.Stamp { return bank.Stamp(c.config.Time.Wall().Add(c.config.Faults.Skew())) }
+
 // Connected is part of [link.Machine].
 func (c *Core) Connected(member int) {
 	c.recovery.connected(member)
@@ -187,7 +190,7 @@ func (c *Core) Step() (idle time.Duration, err error) {
 	}
 	// Nothing may leave before this run is on disk, or the next run could seem the older one.
 	if c.writer.lease < c.started && c.commit(false) != nil {
-		return retryEvery, c.err
+		return c.untilRetry(), c.err
 	}
 	if changes := c.config.Faults.Changes(); changes != c.meter.faultChanges {
 		c.meter.faultChanges = changes

@@ -63,7 +63,7 @@ func (c *Core) lookUp(id bank.ID) (Receipt, error) {
 
 // age is the wait of a request from an earlier run, for which there is no monotonic reading.
 func (c *Core) age(stamp bank.Stamp) time.Duration {
-	return max(time.Duration(bank.Stamp(c.config.Time.Wall())-stamp)+c.config.Faults.Skew(), 0)
+	return max(time.Duration(c.wall()-stamp), 0)
 }
 
 func newReceipt(e *bank.Entry) Receipt {

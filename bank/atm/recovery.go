@@ -53,7 +53,7 @@ type fence struct{ run, floor reactors.Time }
 func newRecovery(c *Core, active bool) recovery {
 	atms := len(c.config.Members)
 	r := recovery{
-		core: c, active: active, run: c.config.Time.Wall().Add(c.config.Faults.Skew()),
+		core: c, active: active, run: reactors.Time(c.wall()),
 		awaited: make([]bool, atms), linked: make([]bool, atms+1), fences: make([]fence, atms),
 	}
 	for origin := range r.awaited {
@@ -186,7 +186,12 @@ func (r *recovery) finish() { r.active, r.caughtUp = false, false }
 func (r *recovery) reply(peer int, m recoveryMessage) error {
 	c, f := r.core, &r.fences[peer]
 	if f.run != m.Run {
-		*f = fence{m.Run, max(m.Run, reactors.Time(c.book.Frontier())+1)}
+		floor := m.Run
+		if f.run != 0 || c.book.Frontier() > 0 {
+			// It has run before, and may have promised the RTI up to a lease more than any peer has heard.
+			floor += reactors.Time(leaseLength + leaseMargin)
+		}
+		*f = fence{m.Run, max(floor, reactors.Time(c.book.Frontier())+1)}
 		if c.replica != nil {
 			f.floor = c.replica.Fence(peer, f.floor)
 		}

@@ -16,6 +16,9 @@ const (
 	// restart the clock is held at the lease, so a longer one would cost a longer first wait.
 	leaseLength = bank.Stamp(300 * time.Millisecond)
 	leaseMargin = bank.Stamp(100 * time.Millisecond)
+	// leaseCreep is the lease of a clock that is being held, and so gains a nanosecond a reading. A whole
+	// lease would put it further ahead with each quick restart.
+	leaseCreep = bank.Stamp(time.Millisecond)
 
 	// Settled entries can be had again from their origins, so they are stored off the answer's path:
 	// this often, or sooner when there are this many, which also bounds one commit's pause.
@@ -86,11 +89,11 @@ func (c *Core) beforePublishing(promise reactors.Time) bool {
 func (c *Core) storeWhatIsDue() time.Duration {
 	w, now := &c.writer, c.config.Time.Elapsed()
 	behind := len(w.settled) >= journalChunk || len(w.settled) > 0 && now >= w.journalAt
-	if behind || len(w.told) > 0 || w.failure != nil || c.recovery.caughtUp || w.lease-c.now() < leaseMargin {
+	if behind || len(w.told) > 0 || w.failure != nil || c.recovery.caughtUp || c.nextLease() != 0 {
 		c.config.Flush()
 		failed := w.failure != nil
 		if c.commit(true) != nil {
-			return max(w.retryAt-now, 0)
+			return c.untilRetry()
 		}
 		if failed {
 			return 0 // the teller has something to publish
@@ -103,6 +106,17 @@ func (c *Core) storeWhatIsDue() time.Duration {
 		return max(w.journalAt-now, 0)
 	}
 	return fed.Infinite // the teller's promises come more often than a lease ends
+}
+
+func (c *Core) untilRetry() time.Duration { return max(c.writer.retryAt-c.config.Time.Elapsed(), 0) }
+
+// nextLease returns the lease to store, or 0 while the present one has room.
+func (c *Core) nextLease() bank.Stamp {
+	wall, now, lease := c.wall(), c.now(), c.writer.lease
+	if lease-wall >= leaseMargin && lease-now >= leaseCreep/2 {
+		return 0
+	}
+	return max(wall+leaseLength, now+leaseCreep)
 }
 
 // Store puts all that has been settled on disk, for those who read the journal from there.
@@ -120,10 +134,7 @@ func (c *Core) commit(withLedger bool) error {
 	if w.failure != nil && now < w.retryAt {
 		return w.failure
 	}
-	b := store.Batch{Own: w.own, Told: w.told}
-	if stamp := c.now(); w.lease-stamp < leaseMargin {
-		b.Lease = stamp + leaseLength
-	}
+	b := store.Batch{Own: w.own, Told: w.told, Lease: c.nextLease()}
 	if withLedger {
 		c.addLedger(&b)
 	}

@@ -37,7 +37,7 @@ func (w *world) request(at time.Duration, site int, r atm.Request) *operation {
 			return
 		}
 		w.repeat(o)
-		w.after(ms+w.upTo(2*repeatEvery), insist)
+		w.after(ms+w.upTo(min(2*repeatEvery, 10*ms+w.net.Now()-at)), insist)
 	}
 	w.net.At(at, insist)
 	return o

@@ -110,6 +110,9 @@ func (w *world) dropConnection() {
 }
 
 func (s *site) setClock(skew time.Duration) {
+	if s.steadyClock && skew < s.skew {
+		return
+	}
 	s.note("ATM %d's clock is off by %v", s.index, skew)
 	s.skew, s.greatestSkew = skew, max(s.greatestSkew, skew)
 	s.net.SetClock(s.index, skew)

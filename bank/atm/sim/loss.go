@@ -8,8 +8,10 @@ import (
 
 // lossHazards are the faults of one ATM that loses its data folder. An entry is on a single disk until
 // a peer has stored it, so a run that has these keeps to what the bank can survive: no other ATM crashes,
-// and the folder goes only when all that its customers were told is on another disk.
+// and the folder goes only when all that its customers were told is on another disk. Nor does the ATM's
+// clock step back, since without its lease only the clock bounds a promise that no peer has heard.
 func lossHazards(s *site) []hazard {
+	s.steadyClock = true
 	backup := s.disk.copy()
 	return []hazard{
 		{"backup", func(*world) { backup = s.disk.copy() }},
@@ -24,7 +26,7 @@ func (s *site) replaceDisk(with *disk) {
 	if !s.answersAreReplicated() {
 		return
 	}
-	s.crash("and loses its folder", s.upTo(200*ms))
+	s.crash("and loses its folder", 10*ms+s.upTo(200*ms))
 	s.note("ATM %d's folder is replaced by one with %d own entries", s.index, len(with.streams[s.index]))
 	s.tally["folder replaced"]++
 	s.disk, with.rebuild = with, true

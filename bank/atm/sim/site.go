@@ -35,12 +35,13 @@ const (
 // site is what outlives an ATM's process.
 type site struct {
 	*world
-	index     int
-	disk      *disk
-	diskFault diskFault
-	runs      int // counts its processes
-	skew      time.Duration
-	process   *process // nil while it is down
+	index       int
+	disk        *disk
+	diskFault   diskFault
+	runs        int // counts its processes
+	skew        time.Duration
+	steadyClock bool     // it never steps back
+	process     *process // nil while it is down
 	// trap, if set, is asked at each moment whether to crash there.
 	trap        func(moment) bool
 	lastSampled bank.Stamp

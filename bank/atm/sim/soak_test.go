@@ -4,16 +4,19 @@ import (
 	"flag"
 	"maps"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
 
+	"go.uber.org/goleak"
 	"golang.org/x/sync/errgroup"
 )
 
 const (
-	defaultSeeds = 500
+	// fullSeeds is enough to reach every kind of fault and outcome.
+	fullSeeds = 500
 	// maxFailures ends a soak early, since one bug tends to fail many seeds.
 	maxFailures = 10
 )
@@ -23,6 +26,12 @@ var (
 	from  = flag.Uint64("from", 1, "the first seed")
 	seed  = flag.Uint64("seed", 0, "replay this one seed, and tell its story")
 )
+
+func TestMain(m *testing.M) {
+	// A run keeps little and allocates much, so by default a quarter of the time would go to collecting.
+	debug.SetGCPercent(1000)
+	goleak.VerifyTestMain(m)
+}
 
 func TestSoak(t *testing.T) {
 	if *seed != 0 {
@@ -35,7 +44,7 @@ func TestSoak(t *testing.T) {
 	for _, name := range slices.Sorted(maps.Keys(total)) {
 		t.Logf("%9d %s", total[name], name)
 	}
-	if *seeds < defaultSeeds || t.Failed() {
+	if *seeds < fullSeeds || t.Failed() {
 		return
 	}
 	for _, name := range expectedEvents() {
@@ -82,7 +91,7 @@ func expectedEvents() []string {
 		"final: approved", "final: insufficient_funds", "final: unknown_account", "final: account_exists",
 		"provisional: approved", "provisional: insufficient_funds", "provisional: unknown_account", "provisional: stand_in_limit",
 		"advice: confirmed", "advice: force_posted", "advice: reversed",
-		"pending", "refused", "repeat", "in doubt", "folder replaced",
+		"pending", "refused", "repeat", "in doubt", "folder replaced", "answer with a deadline",
 	}
 	for _, m := range moments {
 		events = append(events, "crash: "+string(m))
@@ -97,7 +106,7 @@ var moments = []moment{beforeCommit, afterCommit, beforeSend, afterSend}
 
 func TestASeedReplaysExactly(t *testing.T) {
 	traces := make(map[uint64]bool)
-	for seed := range uint64(25) {
+	for seed := range uint64(defaultSeeds/25 + 2) {
 		var story, again strings.Builder
 		first, second, untold := Run(seed, &story), Run(seed, &again), Run(seed, nil)
 		if first.Trace != second.Trace || first.Trace != untold.Trace || story.String() != again.String() {

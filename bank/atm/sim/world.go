@@ -245,6 +245,11 @@ func (w *world) finish() error {
 			w.tally["advice: "+p.Settlement.String()]++
 		}
 	}
+	for _, o := range w.history.operations {
+		if o.deadline != 0 {
+			w.tally["answer with a deadline"]++
+		}
+	}
 	return w.history.check()
 }
 

@@ -1,0 +1,123 @@
+package sim
+
+import (
+	"testing"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/config"
+)
+
+// These runs are scripted rather than drawn from a seed, whose run changes with the code.
+
+// script opens a bank, plays a story on it, and then heals and checks it like any other run.
+func script(t *testing.T, atms int, mode config.Mode, story func(*world)) {
+	t.Helper()
+	settings := config.DefaultSettings()
+	settings.Mode, settings.MaxWait = mode, 10
+	w := newWorld(1, atms, settings)
+	if err := w.play(func() { w.converge(); story(w) }); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func (w *world) pass(d time.Duration) { w.runUntil(w.net.Now() + d) }
+
+func (w *world) withdraw(site int, amount bank.Cents) *operation {
+	return w.request(w.net.Now(), site, atm.Request{Kind: bank.Withdrawal, Account: "1001", Amount: amount})
+}
+
+func (w *world) isolate(member int, lasts time.Duration) {
+	for from, to := range w.eachLink {
+		if from == member || to == member {
+			w.cut(from, to, lasts)
+		}
+	}
+}
+
+// Two ATMs race for one account, apart and then together, while one crashes at its nth moment, for every n.
+func TestCrashBeforeAndAfterEachCommitAndSend(t *testing.T) {
+	for _, mode := range []config.Mode{config.ConsistencyFirst, config.AvailabilityFirst} {
+		t.Run(string(mode), func(t *testing.T) {
+			t.Parallel()
+			crashes := make(map[moment]int)
+			for n, sprung := 0, true; sprung; n += stride {
+				sprung = false
+				script(t, 2, mode, func(w *world) {
+					w.runUntil(210 * ms) // past the first heartbeat, when every stream has its route
+					left := n
+					w.sites[1].trap = func(m moment) bool {
+						if left--; left < 0 {
+							sprung = true
+							crashes[m]++
+						}
+						return sprung
+					}
+					w.isolate(1, 15*ms)
+					w.withdraw(0, 80_00)
+					w.withdraw(1, 80_00)
+					w.pass(20 * ms)
+					w.request(w.net.Now(), 1, atm.Request{Kind: bank.Transfer, Account: "1002", To: "1001", Amount: 150_00})
+					w.pass(45 * ms)
+				})
+			}
+			t.Log(crashes)
+			if len(crashes) != len(moments) {
+				t.Errorf("the crashes were only %v", crashes)
+			}
+		})
+	}
+}
+
+// The RTI can hold a promise that no peer has heard. A rebuilt ATM once stamped below it, and was then
+// taken for an old copy.
+func TestRebuildStartsAfterAPromiseThatOnlyTheRTIHolds(t *testing.T) {
+	script(t, 2, config.ConsistencyFirst, func(w *world) {
+		lost := w.sites[0]
+		w.pass(100 * ms)
+		w.isolate(1, 100*ms)
+		for range 3 {
+			lost.crash("in a row", 10*ms)
+			w.pass(20 * ms)
+		}
+		w.cut(0, w.rti(), time.Second)
+		if lost.replaceDisk(newDisk(0, 2)); w.tally["folder replaced"] != 1 {
+			t.Error("the folder was not lost")
+		}
+		w.after(10*ms, lost.start)
+		w.pass(200 * ms)
+	})
+}
+
+// Each restart once put the clock a whole lease further ahead, which every later request waited out.
+func TestQuickRestartsDoNotAddUpTheirLeases(t *testing.T) {
+	script(t, 2, config.ConsistencyFirst, func(w *world) {
+		for range 10 {
+			w.sites[0].crash("in a row", 10*ms)
+			w.pass(20 * ms)
+		}
+		o := w.withdraw(0, 1)
+		w.converge()
+		if r, _ := o.answer(); r.Waited > 350*ms {
+			t.Errorf("the next request waited %v", r.Waited)
+		}
+	})
+}
+
+// An ATM that started on a failing disk once put off its next try each time that it was woken.
+func TestATMThatStartsOnAFailingDiskRecoversInTime(t *testing.T) {
+	script(t, 2, config.AvailabilityFirst, func(w *world) {
+		s := w.sites[0]
+		w.isolate(0, time.Second)
+		s.failDisk(diskFull, 10*ms)
+		s.crash("on a full disk", 0)
+		w.pass(190 * ms)
+		early := w.withdraw(0, 1)
+		w.pass(diskRecovery - 180*ms)
+		late := w.withdraw(0, 1)
+		if w.pass(20 * ms); !early.refused || late.refused {
+			t.Errorf("refused before the next try: %t; after it: %t", early.refused, late.refused)
+		}
+	})
+}
