@@ -101,7 +101,7 @@ func TestAStalledATMIsNotReadyAndRefuses(t *testing.T) {
 	b.call("atm-1", "", "GET /metrics", "").want(t, http.StatusOK, "calbank_ready 0", `calbank_mode{mode="consistency-first"} 1`,
 		"calbank_accounts 3", "calbank_cal_predicted_seconds ", `calbank_cal_latency_seconds{peer="atm-3"}`)
 
-	b.setMode(config.AvailabilityFirst)
+	b.preferAvailability()
 	b.await("atm-1 is ready", func() bool { return b.operator("atm-1").Ready(t.Context()) == nil })
 	b.call("atm-1", token, "GET /api/v1/balance?wait=30s", "").want(t, http.StatusOK, `"final":false`)
 }
@@ -123,7 +123,7 @@ func TestShutdownAnswersAWaitingRequestAsPending(t *testing.T) {
 func TestTheBooksAfterAPartitionPaysTwice(t *testing.T) {
 	b := startBank(t)
 	ctx := t.Context()
-	b.setMode(config.AvailabilityFirst)
+	b.preferAvailability()
 	b.cutOff("atm-3")
 	first, second := b.customer("atm-1", "1001"), b.customer("atm-3", "1001")
 	same(t, "at atm-1", outcome(must(first.Withdraw(ctx, 80_00, client.Wait(patient)))(t)), "withdrawal approved final=false $20.00")

@@ -221,9 +221,9 @@ func (b *testBank) heal() {
 	must(b.panel.Heal(b.t.Context()))(b.t)
 }
 
-func (b *testBank) setMode(mode config.Mode) {
+func (b *testBank) preferAvailability() {
 	b.t.Helper()
-	must(b.panel.PatchSettings(b.t.Context(), client.SettingsPatch{Mode: &mode}))(b.t)
+	must(b.panel.PatchSettings(b.t.Context(), client.SettingsPatch{Mode: new(config.AvailabilityFirst)}))(b.t)
 }
 
 func (b *testBank) state(name string) client.NodeState {

@@ -14,6 +14,7 @@ import (
 	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/client"
+	"calbank/reactors"
 	"calbank/web/internal/cluster"
 )
 
@@ -22,7 +23,7 @@ var slowLinks = fault.Spec{Links: []fault.Link{{From: "*", To: "*", LatencyMS: 2
 func TestAPatchChangesOnlyWhatItNamesEverywhere(t *testing.T) {
 	b := startBank(t)
 	b.call("panel", operatorToken, "PATCH /api/v1/settings", `{"tolerance_ms":2.5,"stand_in_limit_cents":null}`).want(t, http.StatusOK, `"unreachable":[]`)
-	b.setMode(config.AvailabilityFirst)
+	b.preferAvailability()
 	want := config.Settings{Mode: config.AvailabilityFirst, Tolerance: 2.5, MaxWait: 100, Patience: 2000, RefuseAfter: 30000}
 	for _, name := range atmNames {
 		same(t, name, b.state(name).Status.Settings, want)
@@ -93,7 +94,7 @@ func TestANodeIgnoresAnOlderRevision(t *testing.T) {
 func TestARestartedPanelReadsTheNewestBack(t *testing.T) {
 	b := startBank(t)
 	b.kill("atm-1")
-	b.setMode(config.AvailabilityFirst)
+	b.preferAvailability()
 	must(b.panel.SetFaults(t.Context(), slowLinks))(t)
 	b.kill("panel")
 	b.start("atm-1", "panel")
@@ -121,7 +122,7 @@ func TestStartReturnsANodeThatIsUpToDate(t *testing.T) {
 	if err := b.panel.Kill(t.Context(), "atm-2"); err != nil {
 		t.Fatal(err)
 	}
-	b.setMode(config.AvailabilityFirst)
+	b.preferAvailability()
 	if err := b.panel.Start(t.Context(), "atm-2"); err != nil {
 		t.Fatal(err)
 	}
@@ -187,6 +188,19 @@ func TestTheViewFollowsBalancesAndEventsAcrossARestart(t *testing.T) {
 	}
 }
 
+func TestTheViewsDiagramFollowsTheTolerance(t *testing.T) {
+	b := startBank(t)
+	nodes := b.secondPanel().cluster
+	for _, tolerance := range []time.Duration{7 * time.Millisecond, 9 * time.Millisecond} {
+		must(b.panel.PatchSettings(t.Context(), client.SettingsPatch{Tolerance: new(config.InMillis(tolerance))}))(t)
+		b.await(fmt.Sprint("the diagram has a delay of ", tolerance), func() bool {
+			return slices.ContainsFunc(nodes.View().ATMs[0].Diagram.Connections, func(c reactors.DiagramConnection) bool {
+				return c.Delay == reactors.Delay(tolerance)
+			})
+		})
+	}
+}
+
 func TestANewAccountSignsInEverywhereAtOnce(t *testing.T) {
 	b := startBank(t)
 	must(b.panel.SetFaults(t.Context(), fault.Spec{Links: []fault.Link{{From: "*", To: "atm-3", LatencyMS: 300}}}))(t)
@@ -216,7 +230,7 @@ func TestOfSimultaneousOpeningsOneWins(t *testing.T) {
 
 func TestOpeningAnAccountInAPartitionStaysPending(t *testing.T) {
 	b := startBank(t)
-	b.setMode(config.AvailabilityFirst)
+	b.preferAvailability()
 	b.cutOff("atm-3")
 	b.call("panel", operatorToken, "POST /api/v1/accounts?wait=300ms", `{"id":"5001","pin":"1234"}`).
 		want(t, http.StatusAccepted, `"status":"pending"`, `"waiting_for":["atm-3"]`)

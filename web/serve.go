@@ -60,7 +60,9 @@ func (s *Site) Serve(ctx context.Context, listener net.Listener, config *tls.Con
 	if server.Shutdown(drain) != nil {
 		_ = server.Close() // It reports only on the listener, which is closed already.
 	}
-	<-ended
+	if err := <-ended; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }
 

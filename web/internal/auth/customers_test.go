@@ -61,14 +61,14 @@ func (d *door) signIn(account, pin string) Session {
 	return session
 }
 
-func (d *door) refuses(account, pin string, status int) *client.Problem {
+func (d *door) refuses(account, pin string, status int) client.Problem {
 	d.t.Helper()
 	_, err := d.SignIn(d.t.Context(), account, pin)
 	problem, ok := errors.AsType[*client.Problem](err)
 	if !ok || problem.Status != status {
 		d.t.Fatalf("signing in to %s with %s gave %v, want a %d", account, pin, err, status)
 	}
-	return problem
+	return *problem
 }
 
 func (d *door) accepts(token string) bool {
@@ -124,7 +124,7 @@ func TestGuessingLocksOneAccountForLongerAndLonger(t *testing.T) {
 func TestAnUnknownAccountIsAnsweredLikeAWrongPIN(t *testing.T) {
 	d := openDoor(t, t.TempDir())
 	for range freeGuesses {
-		if a, b := d.refuses("1001", "0000", 401), d.refuses("9999", "0000", 401); *a != *b {
+		if a, b := d.refuses("1001", "0000", 401), d.refuses("9999", "0000", 401); a != b {
 			t.Fatalf("%v differs from %v", a, b)
 		}
 	}

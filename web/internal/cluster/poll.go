@@ -79,7 +79,7 @@ func (c *Cluster) read(ctx context.Context, n *node) error {
 	c.adopt(state)
 	if asked.After(n.askedAt) {
 		if n.reach == down && !n.seenAt.IsZero() {
-			c.log.Info("node is reachable again", "node", n.Name)
+			c.log.Info("node is reachable again", "peer", n.Name)
 		}
 		n.reach, n.askedAt, n.state, n.seenAt, n.problem = up, asked, state, time.Now(), ""
 	}
@@ -100,7 +100,7 @@ func (c *Cluster) markDown(n *node, asked time.Time, cause error) {
 	}
 	// A node that is still starting is not worth a line, but one that refuses the panel is.
 	if n.reach == up || problem != n.problem && client.StatusOf(cause) != 0 {
-		c.log.Warn("node is unreachable", "node", n.Name, "cause", problem)
+		c.log.Warn("node is unreachable", "peer", n.Name, "cause", problem)
 	}
 	n.reach, n.askedAt, n.problem = down, asked, problem
 }

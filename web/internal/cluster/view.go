@@ -54,6 +54,7 @@ type Event struct {
 // details are read from an ATM only while someone is looking.
 type details struct {
 	started   bank.Stamp // the run of the process that lastEvent and diagram belong to
+	revision  int64      // of the settings that diagram shows, since its delays follow the tolerance
 	lastEvent uint64
 	diagram   reactors.Diagram
 	balances  []client.Balance
@@ -111,15 +112,21 @@ func (c *Cluster) Events(cursor uint64) ([]Event, uint64) {
 // readDetails is called only by the node's own loop. What it fails to read, the next poll reads.
 func (c *Cluster) readDetails(ctx context.Context, n *node) {
 	c.mu.Lock()
-	d, started := n.details, n.state.Started
+	d, state := n.details, n.state
 	c.mu.Unlock()
 
-	if d.started != started {
+	if state.Status == nil {
+		return // The reading that began this poll lost to a later failure.
+	}
+	if d.started != state.Started {
+		d.lastEvent = 0
+	}
+	if d.started != state.Started || d.revision != state.Status.Revision {
 		diagram, err := n.client.Diagram(ctx)
 		if err != nil {
 			return
 		}
-		d.started, d.lastEvent, d.diagram = started, 0, diagram
+		d.started, d.revision, d.diagram = state.Started, state.Status.Revision, diagram
 	}
 	if balances, err := n.client.Balances(ctx, MaxBalances); err == nil {
 		d.balances = balances.Balances

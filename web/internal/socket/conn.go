@@ -117,7 +117,7 @@ func (c *Conn) ping(ctx context.Context) {
 
 func (c *Conn) write(returned <-chan struct{}) {
 	defer c.end()
-	defer c.ws.CloseNow()
+	defer func() { _ = c.ws.CloseNow() }()
 	for {
 		select {
 		case <-c.wake:

@@ -109,9 +109,11 @@ func TestASlowBrowserGetsTheLatestOfATopic(t *testing.T) {
 	const updates = 1000
 	sent := make(chan struct{})
 	_, url := serve(t, func(ctx context.Context, c *Conn) {
-		for i := range updates {
-			c.SendLatest("state", fmt.Appendf(nil, "%65536d", i))
+		stale := bytes.Repeat([]byte("x"), 64<<10)
+		for range updates - 1 {
+			c.SendLatest("state", stale)
 		}
+		c.SendLatest("state", []byte("latest"))
 		close(sent)
 		<-ctx.Done()
 	})
@@ -120,9 +122,9 @@ func TestASlowBrowserGetsTheLatestOfATopic(t *testing.T) {
 	for reads := 1; ; reads++ {
 		text, err := peer.Read(t.Context())
 		if err != nil || reads == updates {
-			t.Fatalf("read %d: %v, and nothing was skipped", reads, err)
+			t.Fatalf("read %d of %d updates, with error %v; want the latest, and some skipped", reads, updates, err)
 		}
-		if strings.TrimSpace(string(text)) == fmt.Sprint(updates-1) {
+		if string(text) == "latest" {
 			return
 		}
 	}
