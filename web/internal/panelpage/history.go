@@ -32,7 +32,27 @@ type history struct {
 	mu     sync.Mutex
 	past   past
 	cursor uint64
-	faults fault.Spec
+	change change
+}
+
+// change is the last change of the faults, which happened between two samples.
+type change struct {
+	before, after fault.Spec
+	from, to      time.Time
+}
+
+// sentAt takes the skew out of a stamp, which puts both ends of a message on the machine's clock.
+// It reports false when the sender's clock was set so near the message that its skew is not known.
+func (c change) sentAt(e atm.Event) (time.Time, bool) {
+	stamp, received := time.Unix(0, int64(e.Stamp)), time.Unix(0, int64(e.At))
+	before, after := stamp.Add(-c.before.Skew(e.From)), stamp.Add(-c.after.Skew(e.From))
+	switch {
+	case before.Equal(after):
+		return after, true
+	case received.Before(c.from):
+		return before, true
+	}
+	return after, after.After(c.to) && !after.After(received)
 }
 
 func newHistory() *history { return &history{} }
@@ -50,23 +70,23 @@ func (h *history) advance(now time.Time, nodes *cluster.Cluster, view cluster.Vi
 	if now.Sub(h.past.at) < frameEvery*3/4 {
 		return h.past
 	}
-	if !view.Faults.Equal(h.faults) {
-		h.faults, h.past.changedAt = view.Faults, now
+	if !view.Faults.Equal(h.change.after) {
+		h.change, h.past.changedAt = change{h.change.after, view.Faults, h.past.at, now}, now
 	}
 	var events []cluster.Event
 	events, h.cursor = nodes.Events(h.cursor)
-	h.past.addMessages(now, events, view.Faults)
+	h.past.addMessages(now, events, h.change)
 	h.past.addSamples(now, view, faults)
 	h.past.addOutages(now, view, faults)
 	h.past.at = now
 	return h.past
 }
 
-func (p *past) addMessages(now time.Time, events []cluster.Event, faults fault.Spec) {
+func (p *past) addMessages(now time.Time, events []cluster.Event, c change) {
 	for _, e := range events {
-		// A stamp is on its sender's clock. Taking the skew out puts both ends on the machine's.
-		sent := time.Unix(0, int64(e.Stamp)).Add(-faults.Skew(e.From))
-		p.messages = append(p.messages, figure.Message{Event: e.Event, To: e.Node, Sent: sent, Received: time.Unix(0, int64(e.At))})
+		if sent, ok := c.sentAt(e.Event); ok {
+			p.messages = append(p.messages, figure.Message{Event: e.Event, To: e.Node, Sent: sent, Received: time.Unix(0, int64(e.At))})
+		}
 	}
 	for len(p.messages) > maxMessages || len(p.messages) > 0 && now.Sub(p.messages[0].Received) > figure.ChartSpan {
 		p.messages = p.messages[1:]

@@ -121,6 +121,17 @@ func (s *scene) shown() []cluster.NodeView {
 	return shown
 }
 
+// framed reports whether a slot has an ATM's page in it. A frame that is loaded while its ATM is down
+// keeps the browser's error page, whereas a page that is there already mends itself.
+func (s *scene) framed(slot int, n cluster.NodeView) bool {
+	if n.Up {
+		s.viewer.framed[slot] = n.Name
+	} else if s.viewer.framed[slot] != n.Name {
+		s.viewer.framed[slot] = ""
+	}
+	return s.viewer.framed[slot] != ""
+}
+
 func (s *scene) address(n cluster.NodeView) string {
 	return strings.TrimRight(httpx.SameSite(n.URL, s.viewer.request), "/") + "/"
 }
@@ -188,7 +199,9 @@ func (s *scene) condition(n cluster.NodeView) (theme.State, string) {
 	case n.Status.Rebuilding:
 		return theme.Pending, "rebuilding"
 	case isStalled(n):
-		return theme.Pending, fmt.Sprintf("%d waiting", n.Status.Waiting)
+		return either(s.faults.Isolated(n.Name), theme.Bad, theme.Pending), fmt.Sprintf("%d waiting", n.Status.Waiting)
+	case s.faults.Isolated(n.Name):
+		return theme.Bad, "cut off"
 	case peer.Silent && n.Status.Settings.Mode == config.AvailabilityFirst:
 		return theme.Provisional, "standing in"
 	case peer.Silent:

@@ -152,6 +152,7 @@ func (s *session) obey(ctx context.Context, message []byte) error {
 		return errors.New("too many changes are still under way: try again in a moment")
 	}
 	s.pending++
+	s.viewer.notice = notice{}
 	done := make(chan struct{})
 	s.working.Go(func() {
 		defer close(done)

@@ -24,7 +24,9 @@ func equationAt(node cluster.NodeView) equation {
 
 func (e equation) known() bool { return e.node.Up && e.peer != "" }
 
-func (e equation) write(ms config.Millis) string { return either(e.known(), figure.Measured(ms), "–") }
+func (e equation) write(ms config.Millis) string {
+	return either(e.known(), figure.Measured(ms), "–")
+}
 
 func (e equation) measured() string { return either(e.Requests > 0, e.write(e.Unavailability), "–") }
 
@@ -37,7 +39,7 @@ func (e equation) reading() string {
 	case !e.known():
 		return e.node.Name + " has not heard from a peer since the last change."
 	case e.Silent && settings.Mode == config.AvailabilityFirst:
-		return fmt.Sprintf("%s is silent. Latency grows without bound, and all of it becomes inconsistency.", e.peer)
+		return fmt.Sprintf("%s is silent. Latency grows without bound, and becomes inconsistency.", e.peer)
 	case e.Silent:
 		return fmt.Sprintf("%s is silent. Latency grows without bound, and all of it becomes waiting.", e.peer)
 	case settings.Mode == config.AvailabilityFirst && e.Latency > settings.Tolerance+settings.MaxWait:
@@ -46,6 +48,8 @@ func (e equation) reading() string {
 		return "The tolerated inconsistency covers all the latency, so nobody waits for the network."
 	case settings.Tolerance > 0:
 		return "Inconsistency covers a part of the latency. Customers wait for the rest."
+	case settings.Mode == config.AvailabilityFirst:
+		return "Latency is within the maximum wait, so customers wait it out and answers are final."
 	}
 	return "No inconsistency is tolerated, so customers wait out the slowest peer’s latency."
 }
@@ -74,5 +78,5 @@ func (l *lens) caption(d figure.SpaceTime) string {
 	case l.window.following:
 		return l.anchor.Describe()
 	}
-	return "A sample of real messages, with the promises that reach " + d.Focus + ". Click one to pause and read it."
+	return "A sample of real messages" + either(d.Uncrowded(), "", ", with only the promises that reach "+d.Focus) + ". Click one to pause and read it."
 }

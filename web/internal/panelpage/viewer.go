@@ -28,6 +28,7 @@ type viewer struct {
 	selected []string // on the map: a node, or the ends of a link
 	focus    string   // the ATM that the theorem is about
 	slots    [shownATMs]string
+	framed   [shownATMs]string // the ATM whose page each slot has loaded
 	scenario string
 	filter   string // the start of an account number
 	lens     lens
@@ -51,6 +52,9 @@ func sentence(text string) string {
 	}
 	return strings.TrimSuffix(text, ".") + "."
 }
+
+// current reports whether the notice is still shown. A failure stays until the next command.
+func (n notice) current(now time.Time) bool { return n.tone == theme.Bad || now.Sub(n.at) < noticeFor }
 
 func (v *viewer) tell(n notice) {
 	if n.text != "" {

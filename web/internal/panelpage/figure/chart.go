@@ -12,7 +12,7 @@ const ChartSpan = 30 * time.Second
 
 const (
 	chartWidth, chartHeight = 560.0, 222.0
-	chartLeft, chartRight   = 108.0, 512.0
+	chartLeft, chartRight   = 114.0, 514.0
 	stripHeight, stripGap   = 56.0, 12.0
 	chartTop                = 14.0
 	// leastScaleMS keeps the noise of an idle bank from filling a chart.
@@ -137,7 +137,7 @@ func (c Charts) bands() []band {
 
 func (b band) word() string {
 	if b.fault == Broken {
-		return "cut"
+		return "outage"
 	}
 	return "delay"
 }

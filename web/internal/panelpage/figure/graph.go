@@ -13,7 +13,7 @@ const (
 	boxWidth, boxGap, boxHead, boxFoot = 440.0, 170.0, 40.0, 12.0
 	graphMargin, rowHeight             = 24.0, 38.0
 	reactionWidth, reactionHeight      = 140.0, 26.0
-	stubWidth, stubHeight              = 250.0, 34.0
+	stubWidth, stubHeight              = 200.0, 34.0
 )
 
 var channelIndex = regexp.MustCompile(`\[\d+\]$`)
@@ -230,7 +230,7 @@ func (g *Graph) addStubs(bundles []bundle) {
 		rows[side]++
 		y := top + rows[side]*(stubHeight+14) - stubHeight/2
 		reactor, _, _ := strings.Cut(far, ".")
-		name := multiport(reactor) + " of " + either(b.count == 1, "the other ATM", fmt.Sprintf("each of %d other ATMs", b.count))
+		name := multiport(reactor) + either(b.count == 1, " at the other ATM", fmt.Sprintf("s at the %d other ATMs", b.count))
 
 		outwards := point{either(b.incoming, -1.0, 1.0), 0}
 		end := point{b.port.x, y}.plus(outwards.times(boxGap))

@@ -15,6 +15,8 @@ const (
 	roomyATMs = 4
 	// largeATMs is the most ATMs that are drawn at full size.
 	largeATMs = 8
+	// nearHub is how close to the RTI a link must pass to be bowed around it.
+	nearHub = 16
 )
 
 // Map is the federation as it stands.
@@ -29,7 +31,7 @@ type Map struct {
 type MapNode struct {
 	Name string
 	Tone theme.State // Stale for one that does not answer
-	Note string // its state in a word or two
+	Note string      // its state in a word or two
 }
 
 type mapNode struct {
@@ -157,7 +159,7 @@ func (m Map) links(nodes []mapNode) []mapLink {
 	for i, a := range nodes {
 		for _, b := range nodes[i+1:] {
 			l := mapLink{a: a.Name, b: b.Name, forth: m.Faults.Link(a.Name, b.Name), back: m.Faults.Link(b.Name, a.Name)}
-			l.route(a, b, nodes[m.atms()].at)
+			l.route(a, b, nodes[m.atms()].at, either(m.atms() <= roomyATMs, 62.0, 34.0))
 			l.used = b.hub == m.Relayed && a.Tone != theme.Stale && b.Tone != theme.Stale
 			l.selected = len(m.Selected) == 2 && slices.Contains(m.Selected, l.a) && slices.Contains(m.Selected, l.b)
 			latency := max(l.forth.LatencyMS, l.back.LatencyMS)
@@ -185,13 +187,12 @@ func (l mapLink) layer() int {
 }
 
 // route draws a straight line, but bows one that would pass behind the RTI.
-func (l *mapLink) route(a, b mapNode, hub point) {
+func (l *mapLink) route(a, b mapNode, hub point, clearance float64) {
 	along := b.at.minus(a.at)
 	middle := a.at.plus(along.times(0.5))
 	l.angle = math.Atan2(along.y, along.x) * 180 / math.Pi
 	l.path, l.handle = polyline(a.at, b.at), middle
-	const clearance = 62
-	if b.hub || middle.minus(hub).length() > clearance/2 {
+	if b.hub || middle.minus(hub).length() > nearHub {
 		return
 	}
 	across := point{along.y, -along.x}.times(1 / along.length())

@@ -19,6 +19,8 @@ const (
 	maxPromises, maxEntries, maxAnswers = 48, 90, 48
 	// labelledAnswers is the most answers that leave room for labels.
 	labelledAnswers = 6
+	// uncrowded is the most time, summed over all routes, whose promises can be told apart.
+	uncrowded = 4 * time.Second
 )
 
 // Message is an arrival or an answer at one ATM, with both of its ends on one clock.
@@ -76,7 +78,7 @@ type SpaceTime struct {
 	Outages  []Outage
 	From, To time.Time
 	Origin   time.Time // the time axis's zero
-	// Focus is the ATM whose promises are drawn when there are too many lanes to draw everyone's.
+	// Focus is the ATM whose promises are drawn when there is no room for everyone's.
 	Focus  string
 	Picked string // a message's ID
 }
@@ -115,6 +117,12 @@ func (s SpaceTime) y(name string) float64 {
 	return traceTop + s.laneHeight()*(float64(slices.Index(s.Lanes, name))+0.5)
 }
 
+// Uncrowded reports whether there is room for the promises to every ATM.
+func (s SpaceTime) Uncrowded() bool {
+	routes := time.Duration(len(s.Lanes) * (len(s.Lanes) - 1))
+	return routes*s.To.Sub(s.From) <= uncrowded
+}
+
 // arrows returns what is drawn, promises first so that they lie beneath, and whether it is a sample.
 func (s SpaceTime) arrows() (arrows []arrow, sampled bool) {
 	var promises, entries, answers []Message
@@ -126,7 +134,7 @@ func (s SpaceTime) arrows() (arrows []arrow, sampled bool) {
 		case m.From == m.To:
 		case m.Kind == atm.EntryEvent || m.Kind == atm.TardyEvent:
 			entries = append(entries, m)
-		case len(s.Lanes) <= 2 || m.To == s.Focus:
+		case m.To == s.Focus || s.Uncrowded():
 			promises = append(promises, m)
 		}
 	}

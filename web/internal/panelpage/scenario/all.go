@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"calbank/config"
@@ -160,7 +161,11 @@ func skewIsLatency(s *stage) Verdict {
 	other := s.measure(s.there.atm+", right clock", s.there)
 	s.say("Make deposits at %s.", s.here.atm)
 	fast := s.measure(s.here.atm+", fast clock", s.here)
+	s.pause(beat)
 	return judgeSkew(before, fast, other)
 }
 
-func span(ms config.Millis) string { return theme.Duration(ms.Duration()) }
+// span writes a wait so that a line never breaks inside it.
+func span(ms config.Millis) string {
+	return strings.ReplaceAll(theme.Duration(ms.Duration()), " ", "\u00a0")
+}

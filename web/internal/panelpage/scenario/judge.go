@@ -83,7 +83,7 @@ func judgeStop(atms [2]string, during, after pair) Verdict {
 
 func judgeTwice(told pair, balance bank.Cents) Verdict {
 	paid := told.count(client.Approved)
-	headline := fmt.Sprintf("The bank paid out %v, and the balance is %v.", bank.Cents(paid)*opening, balance)
+	headline := fmt.Sprintf("The bank paid out %v, and the balance is %s.", bank.Cents(paid)*opening, strings.Replace(balance.String(), "-", "−", 1))
 	switch {
 	case paid == 2 && balance < 0:
 		return Verdict{2, headline, fmt.Sprintf(

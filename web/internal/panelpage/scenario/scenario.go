@@ -21,6 +21,8 @@ import (
 const (
 	runTimeout     = 90 * time.Second
 	restoreTimeout = 5 * time.Second
+	// hiccup is how long a node on a busy machine may fail to answer without being taken for dead.
+	hiccup = 5 * time.Second
 )
 
 // Scenario is one question and the experiment that answers it.
@@ -122,7 +124,7 @@ func (d *Director) Start(id string, guess int) error {
 		return errors.New("a scenario needs at least two ATMs")
 	}
 	for _, node := range append(slices.Clone(before.ATMs), before.RTI) {
-		if !node.Up {
+		if !node.Up && time.Since(node.SeenAt) > hiccup {
 			return fmt.Errorf("a scenario needs every node, and %s is down: start it first", node.Name)
 		}
 	}

@@ -103,25 +103,32 @@ func (s *stage) begin(mode config.Mode) {
 }
 
 func (s *stage) configure(patch client.SettingsPatch) {
-	s.try(func() error {
+	s.everywhere(func() ([]string, error) {
 		change, err := s.nodes.PatchSettings(s.ctx, patch)
-		return reached(change.Unreachable, err)
+		return change.Unreachable, err
 	})
 }
 
 func (s *stage) inject(spec fault.Spec) {
-	s.try(func() error {
+	s.everywhere(func() ([]string, error) {
 		change, err := s.nodes.SetFaults(s.ctx, spec)
-		return reached(change.Unreachable, err)
+		return change.Unreachable, err
 	})
 }
 
-// reached fails an experiment whose conditions did not reach every node.
-func reached(unreachable []string, err error) error {
-	if err == nil && len(unreachable) > 0 {
-		return fmt.Errorf("the panel could not reach %s", strings.Join(unreachable, ", "))
+// everywhere fails an experiment whose conditions cannot be brought to every node.
+func (s *stage) everywhere(change func() (unreachable []string, err error)) {
+	deadline := time.Now().Add(hiccup)
+	for s.err == nil {
+		var unreachable []string
+		if unreachable, s.err = change(); len(unreachable) == 0 {
+			return
+		}
+		if time.Now().After(deadline) {
+			s.err = fmt.Errorf("the panel could not reach %s", strings.Join(unreachable, ", "))
+		}
+		s.pause(pollEvery)
 	}
-	return err
 }
 
 func latency(ms float64) fault.Spec {

@@ -1,0 +1,70 @@
+package browser
+
+import (
+	"flag"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+
+	"calbank/e2e/internal/harness"
+)
+
+var imagesDir = flag.String("images", "", "retake the README's screenshots into this folder")
+
+// TestReadmeScreenshots cuts an ATM off in each mode, so that the charts show both ways to pay for it.
+func TestReadmeScreenshots(t *testing.T) {
+	if *imagesDir == "" {
+		t.Skip("`make screenshots` runs this")
+	}
+	o := startPanel(t)
+	o.sharpen(1440, 900)
+	o.machine("atm-2").insertCard("1001")
+	o.set("all-latency", "30")
+	o.click("#crowd-switch")
+	o.fillCharts(9 * time.Second)
+	o.selectNode("atm-3")
+	o.toggle(`[data-do="isolate"]`, true)
+	o.fillCharts(7 * time.Second)
+	o.toggle(`[data-do="isolate"]`, false)
+	o.press(kb.Escape)
+	o.gone(".inspector.in-use")
+	o.fillCharts(3 * time.Second)
+
+	o.splitAndWithdrawTwice()
+	o.option(`[data-do="span"]`, "1s")
+	o.click(`#inspector [aria-label="Close"]`)
+	o.fillCharts(6 * time.Second)
+	o.photograph("panel.png")
+
+	o.navigate(o.demo.URL("atm-3"))
+	o.sharpen(1200, 800)
+	at := customer{o.tab}
+	at.see(`[data-link="up"]`)
+	at.click(".sign-out")
+	at.insertCard("1002")
+	at.quick("withdraw", 60)
+	at.seeReceipt("Please take your $60.00", "Provisional")
+	at.photograph("atm.png")
+}
+
+// fillCharts lets time pass, which is what the charts draw.
+func (o operator) fillCharts(d time.Duration) { time.Sleep(d) }
+
+func (p *tab) sharpen(width, height int64) {
+	p.t.Helper()
+	call(p, emulation.SetDeviceMetricsOverride, emulation.SetDeviceMetricsOverrideParams{Width: width, Height: height, DeviceScaleFactor: 1.5})
+}
+
+// photograph saves what is in the window.
+func (p *tab) photograph(name string) {
+	p.t.Helper()
+	eval[bool](p, "(scrollTo(0, 0), document.activeElement.blur(), true)")
+	picture, err := chromedp.Run(p.ctx, chromedp.CaptureScreenshot())
+	harness.Check(p.t, err)
+	harness.Check(p.t, os.WriteFile(filepath.Join(*imagesDir, name), picture, 0o600))
+}
