@@ -4,6 +4,10 @@
 test: ## Run every test under the race detector; TESTFLAGS=-short leaves out Docker
 	go test -race -count=1 -timeout 14m $(TESTFLAGS) ./...
 
+SEEDS ?= 5000
+soak: ## Simulate SEEDS banks under faults, or replay one with SEED=n
+	go test ./bank/atm/sim -run Soak -v -timeout 0 -seeds $(SEEDS) -seed $(or $(SEED),0)
+
 vet:
 	go vet ./...
 	go -C bench vet ./...

@@ -84,7 +84,7 @@ func (s *inStream) admits(life reactors.Time) bool {
 		s.refuse(life)
 		return false
 	}
-	s.life, s.pending = life, noBound
+	s.life, s.pending, s.ackDue = life, noBound, true // a new run sends nothing until it has an Ack
 	return true
 }
 

@@ -15,9 +15,8 @@ import (
 	"calbank/reactors"
 )
 
-// A teller promises this often in a bank of three, and proportionally less often in a larger one,
-// so that an ATM's idle cost does not grow. A request waits half a period, on average, on top of the
-// latency, unless asking for the promise is quicker.
+// A teller promises this often in a bank of three. A request waits half a period, on average, on top
+// of the latency, unless asking for the promise is quicker.
 const (
 	idlePeriod = 8 * time.Millisecond
 	busyPeriod = 2 * time.Millisecond
@@ -143,9 +142,8 @@ func (c *Core) join(life reactors.Time) (err error) {
 		durable.Received[origin] = fed.Position{Number: cursor.Seq, Tag: reactors.Tag{Time: reactors.Time(cursor.Stamp)}, Promised: settled}
 	}
 	durable.Sent = durable.Received[self]
-	scale := time.Duration(max(1, (atms-1)/2))
 	c.node, err = fed.NewNode(c.graph.program, fed.Config{
-		Options: fed.Options{Period: scale * idlePeriod, BusyPeriod: scale * busyPeriod},
+		Options: fed.Options{Period: c.scaled(idlePeriod), BusyPeriod: c.scaled(busyPeriod)},
 		Self:    self, Hosts: c.graph.hosts(), Durable: durable,
 		Send: c.config.Send, Time: c.config.Time, Skew: c.config.Faults.Skew, Observe: c.noteArrival,
 	})
@@ -157,6 +155,12 @@ func (c *Core) join(life reactors.Time) (err error) {
 	c.started, c.advancedAt = c.now(), c.config.Time.Elapsed()
 	_ = c.commit(false) // takes the first lease; after a failure Step tries again
 	return c.applySettings()
+}
+
+// scaled stretches a period in a larger bank, where more processes share a machine in the demo and
+// each has more peers to tell.
+func (c *Core) scaled(period time.Duration) time.Duration {
+	return period * time.Duration(max(1, (len(c.config.Members)-1)/2))
 }
 
 func (c *Core) now() bank.Stamp { return bank.Stamp(c.node.Clock().Now()) }

@@ -219,3 +219,19 @@ func TestIdleBankDoesNotSpin(t *testing.T) {
 		}
 	}
 }
+
+func TestTraceShowsThePromiseThatEndsAWait(t *testing.T) {
+	b := newTestBank(t)
+	b.setLinks(-1, fault.Effect{Latency: 20 * ms})
+	b.cores[0].Events(0)
+	b.pass(300 * ms)
+	id := b.submit(0, bank.Withdrawal, 1_00)
+	b.await(id)
+	for _, peer := range b.names[1:] {
+		if !slices.ContainsFunc(b.cores[0].Events(0), func(e atm.Event) bool {
+			return e.Kind == atm.GrantEvent && e.From == peer && e.Stamp >= id.Stamp
+		}) {
+			t.Errorf("no grant from %s covers the request", peer)
+		}
+	}
+}

@@ -15,7 +15,8 @@ const (
 	traceFor = 3 * time.Second
 	// keptEvents bounds the record.
 	keptEvents = 512
-	// In each samplePeriod the record takes one promise of each peer, and this many of each other kind.
+	// In each samplePeriod the record takes one idle promise of each peer, and this many of each
+	// other kind, the promises that a request waits for among them.
 	samplePeriod = 125 * time.Millisecond
 	sampleSize   = 12
 )
@@ -31,7 +32,7 @@ type trace struct {
 
 type sampleKey struct {
 	kind EventKind
-	peer int
+	peer int // -1 for all
 }
 
 // Events returns the recorded events that are numbered above after, and keeps the record going.
@@ -53,8 +54,8 @@ func (c *Core) sample(kind EventKind, from int, stamp bank.Stamp) *Event {
 	if now-t.period >= samplePeriod || t.taken == nil {
 		t.period, t.taken = now, map[sampleKey]int{}
 	}
-	key, limit := sampleKey{kind: kind}, sampleSize
-	if kind == PromiseEvent || kind == GrantEvent {
+	key, limit := sampleKey{kind, -1}, sampleSize
+	if (kind == PromiseEvent || kind == GrantEvent) && !c.releases(from, stamp) {
 		key.peer, limit = from, 1
 	}
 	if t.taken[key]++; t.taken[key] > limit {
@@ -66,6 +67,13 @@ func (c *Core) sample(kind EventKind, from int, stamp bank.Stamp) *Event {
 	return &t.events[len(t.events)-1]
 }
 
+// releases reports whether a promise, not yet noted as heard, is a peer's first to cover a waiting request.
+func (c *Core) releases(peer int, promise bank.Stamp) bool {
+	tolerance := bank.Stamp(c.settings.Tolerance.Duration())
+	op := c.desk.oldestWaiting(c.meter.peers[peer].stamp + tolerance + 1)
+	return op != nil && op.ID.Stamp <= promise+tolerance
+}
+
 func (e *Event) describe(kind bank.Kind, account bank.AccountID, amount bank.Cents) {
 	e.Operation, e.Account, e.Amount = kind.String(), account, amount
 }
@@ -73,7 +81,6 @@ func (e *Event) describe(kind bank.Kind, account bank.AccountID, amount bank.Cen
 // noteArrival takes each entry and promise from a peer's teller.
 func (c *Core) noteArrival(a fed.Arrival) {
 	stamp := bank.Stamp(a.Tag.Time)
-	c.meter.arrived(a.From, stamp, c.now(), a.Relayed)
 	kind := EntryEvent
 	if a.Payload == nil {
 		c.meter.taken(a.From, stamp, c.replica.Tag())
@@ -87,6 +94,7 @@ func (c *Core) noteArrival(a fed.Arrival) {
 			event.describe(e.Kind, e.Account, e.Amount)
 		}
 	}
+	c.meter.arrived(a.From, stamp, c.now(), a.Relayed)
 }
 
 func (c *Core) noteLearnt(e *bank.Entry, at reactors.Tag, tardy bool) {

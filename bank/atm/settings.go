@@ -15,9 +15,11 @@ type storedSettings struct {
 	Settings config.Settings `json:"settings"`
 }
 
+// loadSettings takes the stored settings. A new folder stores those that it starts with, so that
+// only the operator changes them from then on.
 func (c *Core) loadSettings(stored []byte) error {
 	if len(stored) == 0 {
-		return nil
+		return c.storeSettings(c.settings, 0)
 	}
 	// A setting that an earlier version did not store keeps its default.
 	s := storedSettings{Settings: config.DefaultSettings()}
@@ -37,12 +39,8 @@ func (c *Core) Configure(settings config.Settings, revision int64) error {
 	if revision <= c.revision {
 		return nil
 	}
-	stored, err := json.Marshal(storedSettings{revision, settings})
-	if err == nil {
-		err = c.config.Disk.Commit(store.Batch{Settings: stored})
-	}
-	if err != nil {
-		return fmt.Errorf("store the settings: %w", err)
+	if err := c.storeSettings(settings, revision); err != nil {
+		return err
 	}
 	if settings.Mode != c.settings.Mode {
 		c.config.Log.Info("mode changed", "mode", settings.Mode)
@@ -52,6 +50,17 @@ func (c *Core) Configure(settings config.Settings, revision int64) error {
 		return nil
 	}
 	return c.applySettings()
+}
+
+func (c *Core) storeSettings(settings config.Settings, revision int64) error {
+	stored, err := json.Marshal(storedSettings{revision, settings})
+	if err == nil {
+		err = c.config.Disk.Commit(store.Batch{Settings: stored})
+	}
+	if err != nil {
+		return fmt.Errorf("store the settings: %w", err)
+	}
+	return nil
 }
 
 func (c *Core) applySettings() error {

@@ -147,7 +147,7 @@ func (c *Core) commit(withLedger bool) error {
 	}
 	w.failure, w.lease = nil, max(w.lease, b.Lease)
 	if withLedger {
-		w.journalAt = now + journalEvery
+		w.journalAt = now + c.scaled(journalEvery)
 		c.ledgerStored(&b)
 	}
 	for _, op := range w.requests {
