@@ -97,6 +97,7 @@ func Launch(ctx context.Context, p *reactors.Program, faults fault.Spec, o Optio
 	if err := faults.Validate(names); err != nil {
 		return err
 	}
+	faults.Links = slices.Concat(faults.Links, unusedLinks(p, o.Coordination))
 	configs, err := loopback(names, faults)
 	if err != nil {
 		return err
@@ -115,6 +116,24 @@ func Launch(ctx context.Context, p *reactors.Program, faults fault.Spec, o Optio
 	served := make(chan error)
 	go func() { served <- rti.Serve(abort, rtiMesh, len(names)) }()
 	return errors.Join(federates.Wait(), <-served)
+}
+
+// unusedLinks cuts the links that nothing will travel on, so that they are never dialed. With all
+// members in one process, the handshakes of a full mesh would outweigh the program.
+func unusedLinks(p *reactors.Program, c Coordination) (cuts []fault.Link) {
+	used := map[[2]int]bool{}
+	for _, ch := range p.Channels() {
+		used[[2]int{ch.From, ch.To}], used[[2]int{ch.To, ch.From}] = true, true
+	}
+	names := p.Federates()
+	for i, from := range names {
+		for j, to := range names {
+			if i != j && (c == Centralized || !used[[2]int{i, j}]) {
+				cuts = append(cuts, fault.Link{From: from, To: to, Cut: true})
+			}
+		}
+	}
+	return cuts
 }
 
 func loopback(names []string, faults fault.Spec) ([]link.Config, error) {

@@ -53,8 +53,8 @@ func (s *outStream) append(m wire.Message) {
 
 func (s *outStream) receive(a *wire.Ack, by route) error {
 	n := s.from.node
-	if n.life != 0 && (a.Refused == n.life || a.Cursor > s.sent || a.Cursor == s.sent && a.Cursor > 0 && a.Last != s.last) {
-		return &StaleError{Peer: n.config.Hosts[s.to]}
+	if err := s.checkHistory(a); err != nil {
+		return err
 	}
 	old := s.receiver
 	if a.Life < old.Life || a.Life == old.Life && a.Epoch < old.Epoch || a.Cursor > s.sent {
@@ -69,6 +69,31 @@ func (s *outStream) receive(a *wire.Ack, by route) error {
 	s.receiver, s.route = *a, by
 	s.transmitted = max(s.transmitted, a.Cursor)
 	s.keep(s.sent - a.Cursor)
+	return nil
+}
+
+// checkHistory fails if the receiver holds a past of a durable sender that is not the one stored.
+func (s *outStream) checkHistory(a *wire.Ack) error {
+	n := s.from.node
+	if n.life == 0 {
+		return nil
+	}
+	stale := a.Refused == n.life || a.Cursor > s.sent
+	switch {
+	case stale || a.Cursor == 0:
+	case a.Cursor == s.sent:
+		stale = a.Last != s.last
+	case a.Cursor > s.transmitted:
+		// It may have these from another run, which a shorter stream alone does not show.
+		messages, err := s.messages(a.Cursor-1, 1)
+		if err != nil {
+			return err
+		}
+		stale = a.Last != messages[0].Tag
+	}
+	if stale {
+		return &StaleError{Peer: n.config.Hosts[s.to]}
+	}
 	return nil
 }
 
@@ -153,33 +178,37 @@ func (s *outStream) transmit(promise reactors.Tag, beat bool) (report bool, err 
 	return due && s.route == relayed, nil
 }
 
-// read returns the next page of messages, from memory or else from the archive.
+// read returns the next page of messages.
 func (s *outStream) read() ([]wire.Message, error) {
-	count := int(min(s.sent-s.transmitted, s.receiver.Room-s.transmitted, page))
-	var messages []wire.Message
-	if back := s.sent - s.transmitted; back <= uint64(len(s.tail)) {
-		messages = s.tail[uint64(len(s.tail))-back:][:count]
-	} else {
-		durable := s.from.node.config.Durable
-		if durable == nil {
-			return nil, fmt.Errorf("%s was restarted, which only a durable member can be", s.from.node.names[s.to])
-		}
-		records, err := durable.Archive(s.transmitted, count)
-		if err != nil {
-			return nil, fmt.Errorf("reading the archive: %w", err)
-		}
-		if len(records) == 0 {
-			return nil, fmt.Errorf("the archive lacks message %d", s.transmitted+1)
-		}
-		for _, r := range records {
-			messages = append(messages, wire.Message{Channel: s.channel, Tag: r.Tag, Payload: r.Payload})
-		}
-	}
+	messages, err := s.messages(s.transmitted, int(min(s.sent-s.transmitted, s.receiver.Room-s.transmitted, page)))
 	size := 0
 	for i, m := range messages {
 		if size += len(m.Payload); size >= wire.MaxBatch {
 			return messages[:i+1], nil
 		}
+	}
+	return messages, err
+}
+
+// messages returns from one to count messages that follow a number, from memory or else the archive.
+func (s *outStream) messages(after uint64, count int) ([]wire.Message, error) {
+	if back := s.sent - after; back <= uint64(len(s.tail)) {
+		return s.tail[uint64(len(s.tail))-back:][:count], nil
+	}
+	durable := s.from.node.config.Durable
+	if durable == nil {
+		return nil, fmt.Errorf("%s was restarted, which only a durable member can be", s.from.node.names[s.to])
+	}
+	records, err := durable.Archive(after, count)
+	if err != nil {
+		return nil, fmt.Errorf("reading the archive: %w", err)
+	}
+	if len(records) == 0 {
+		return nil, fmt.Errorf("the archive lacks message %d", after+1)
+	}
+	messages := make([]wire.Message, len(records))
+	for i, r := range records {
+		messages[i] = wire.Message{Channel: s.channel, Tag: r.Tag, Payload: r.Payload}
 	}
 	return messages, nil
 }
