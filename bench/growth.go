@@ -171,27 +171,41 @@ func (b *testBank) conditionAt(ctx context.Context, entries int) (c condition, e
 }
 
 func (s suite) sixteenATMs(ctx context.Context) ([]line, error) {
-	var results []bench.Result
-	for _, atms := range []int{members, config.MaxATMs} {
-		err := s.withBank(ctx, atms, func(b *testBank) error {
-			ours, err := b.under(ctx, clients, b.hot)
-			if err != nil {
+	few, err := s.loadsOn(ctx, members, clients)
+	if err != nil {
+		return nil, err
+	}
+	// The same clients over more ATMs make smaller batches, so the same load on each is measured too.
+	crowds := []int{clients, clients * config.MaxATMs / members}
+	many, err := s.loadsOn(ctx, config.MaxATMs, crowds...)
+	if err != nil {
+		return nil, err
+	}
+	var lines []line
+	for i, result := range many {
+		growth, limit := ratio(result.ServerCPU, few[0].ServerCPU), float64(config.MaxATMs)/members
+		lines = append(lines, line{
+			what:   fmt.Sprintf("Processor time for a withdrawal: 3 ATMs with %d clients, then 16 with %d", clients, crowds[i]),
+			target: fmt.Sprintf("≤ %.2f ×", limit),
+			measured: fmt.Sprintf("%.2f ×: %s at %.0f/s, then %s at %.0f/s",
+				growth, micros(few[0].ServerCPU), few[0].Rate(), micros(result.ServerCPU), result.Rate()),
+			met: growth <= limit,
+		})
+	}
+	return lines, nil
+}
+
+// loadsOn measures a new bank under each number of clients.
+func (s suite) loadsOn(ctx context.Context, atms int, crowds ...int) (results []bench.Result, err error) {
+	err = s.withBank(ctx, atms, func(b *testBank) (err error) {
+		loads := make([]contender, len(crowds))
+		for i, n := range crowds {
+			if loads[i], err = b.under(ctx, n, b.hot); err != nil {
 				return err
 			}
-			result, err := race(ctx, 1, 3*time.Second, ours)
-			results = append(results, result...)
-			return err
-		})
-		if err != nil {
-			return nil, err
 		}
-	}
-	few, many := results[0], results[1]
-	growth, limit := ratio(many.ServerCPU, few.ServerCPU), float64(config.MaxATMs)/members
-	return []line{{
-		what: "3 ATMs, then 16, 64 clients: processor time for a withdrawal", target: fmt.Sprintf("≤ %.2f ×", limit),
-		measured: fmt.Sprintf("%.2f ×: %s at %.0f/s, then %s at %.0f/s",
-			growth, micros(few.ServerCPU), few.Rate(), micros(many.ServerCPU), many.Rate()),
-		met: growth <= limit,
-	}}, nil
+		results, err = race(ctx, 1, 3*time.Second, loads...)
+		return err
+	})
+	return results, err
 }

@@ -12,7 +12,7 @@ import (
 
 type labCmd struct {
 	Out        string          `default:"lab-report" placeholder:"DIR" help:"Folder for the report, the CSV and the plots (default ./${default})."`
-	Latencies  []config.Millis `name:"latency-ms" default:"0,10,25,50,80,120,160" help:"One-way latencies to put on every link."`
+	Latencies  []config.Millis `name:"latency-ms" default:"0,10,25,50,90,110,160" help:"One-way latencies to put on every link."`
 	Tolerances []config.Millis `name:"tolerance-ms" default:"0,30,100" help:"Tolerated inconsistencies."`
 	MaxWait    config.Millis   `name:"max-wait-ms" default:"100" help:"Availability-first's bound on waiting."`
 	Skews      []config.Millis `name:"skew-ms" default:"0,20,50,100" help:"How far to put one ATM's clock ahead."`
@@ -22,7 +22,7 @@ type labCmd struct {
 
 func (*labCmd) Help() string {
 	return `Starts three ATMs of its own, sweeps latency, tolerance, mode and clock skew, partitions them, and
-reports what customers saw beside what the theorem predicts. The default sweep takes about a minute and a half.
+reports what customers saw beside what the theorem predicts. The default sweep takes a little over a minute.
 
 Examples:
 

@@ -12,13 +12,18 @@ func (*planCmd) Help() string {
 latency_ms bounds execution time, network latency and clock error, one way. A link that is not listed
 does not exist. inputs says whether a node stamps inputs from its own clock, as it does by default.
 
-Example of a file:
+A file looks like this:
 
   nodes:
     - name: a
     - {name: b, inputs: false}
   links:
-    - {from: a, to: b, latency_ms: 30, tolerance_ms: 10}`
+    - {from: a, to: b, latency_ms: 30, tolerance_ms: 10}
+
+Examples:
+
+  atm plan network.yaml
+  atm plan network.yaml --json`
 }
 
 func (c *planCmd) Run(out *output) error {
