@@ -1,0 +1,46 @@
+package reactors_test
+
+import (
+	"context"
+	"testing"
+
+	"calbank/reactors"
+)
+
+// pingPong plays rounds of one tag and three reactions each.
+func pingPong(tb testing.TB, rounds int) {
+	p := reactors.NewProgram()
+	ping, played := p.Reactor("ping"), 0
+	serve := reactors.NewLogicalAction[int](ping, "serve")
+	send, receive := reactors.NewOutput[int](ping, "send"), reactors.NewInput[int](ping, "receive")
+	ping.On(ping.Startup(), serve).Sets(send).Do(func(c *reactors.Context) {
+		ball, _ := serve.Get(c)
+		send.Set(c, ball)
+	})
+	ping.On(receive).Sets(serve).Do(func(c *reactors.Context) {
+		if played, _ = receive.Get(c); played < rounds {
+			serve.Schedule(c, 0, played)
+		}
+	})
+	in, out := relay(p.Reactor("pong"))
+	reactors.Connect(send, in)
+	reactors.Connect(out, receive)
+	if err := reactors.Run(context.Background(), p, reactors.Options{Fast: true}); err != nil || played != rounds {
+		tb.Fatalf("played %d rounds of %d; error %v", played, rounds, err)
+	}
+}
+
+func BenchmarkPingPong(b *testing.B) {
+	b.ReportAllocs()
+	pingPong(b, b.N)
+}
+
+func TestARoundDoesNotAllocate(t *testing.T) {
+	const rounds = 100_000
+	few := testing.AllocsPerRun(5, func() { pingPong(t, 10) })
+	many := testing.AllocsPerRun(5, func() { pingPong(t, rounds) })
+	// Building the program formats names, and the pool behind that may or may not have been emptied.
+	if extra := many - few; extra > 20 {
+		t.Errorf("%d more rounds took %v more allocations", rounds, extra)
+	}
+}
