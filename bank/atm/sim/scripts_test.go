@@ -121,3 +121,19 @@ func TestATMThatStartsOnAFailingDiskRecoversInTime(t *testing.T) {
 		}
 	})
 }
+
+func TestEntryStillOnItsWayWhenItsFolderIsLostNeverCounts(t *testing.T) {
+	script(t, 2, config.ConsistencyFirst, func(w *world) {
+		w.runUntil(300 * ms)
+		w.changeLink(w.rti(), 1, func(p *path) { p.latency = 100 * ms })
+		w.changeLink(1, w.rti(), func(p *path) { p.latency = 100 * ms })
+		w.withdraw(0, 20_00)
+		w.pass(ms)
+		lost := w.sites[0]
+		if lost.replaceDisk(newDisk(0, 2)); w.tally["folder replaced"] != 1 {
+			t.Error("the folder was not lost")
+		}
+		w.after(10*ms, lost.start)
+		w.pass(200 * ms)
+	})
+}
