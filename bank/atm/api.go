@@ -29,7 +29,7 @@ const (
 	MaxUnsettled = 1_000_000
 )
 
-// Patience, given as a wait, means the patience_ms setting.
+// Patience is the wait that stands for the patience_ms setting.
 const Patience time.Duration = -1
 
 // Request is what a customer or the operator asks for.

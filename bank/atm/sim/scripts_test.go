@@ -11,12 +11,12 @@ import (
 
 // These runs are scripted rather than drawn from a seed, whose run changes with the code.
 
-// script opens a bank, plays a story on it, and then heals and checks it like any other run.
-func script(t *testing.T, atms int, mode config.Mode, story func(*world)) {
+// script opens a bank of two ATMs, plays a story on it, and then heals and checks it like any other run.
+func script(t *testing.T, mode config.Mode, story func(*world)) {
 	t.Helper()
 	settings := config.DefaultSettings()
 	settings.Mode, settings.MaxWait = mode, 10
-	w := newWorld(1, atms, settings)
+	w := newWorld(1, 2, settings)
 	if err := w.play(func() { w.converge(); story(w) }); err != nil {
 		t.Fatal(err)
 	}
@@ -44,7 +44,7 @@ func TestCrashBeforeAndAfterEachCommitAndSend(t *testing.T) {
 			crashes := make(map[moment]int)
 			for n, sprung := 0, true; sprung; n += stride {
 				sprung = false
-				script(t, 2, mode, func(w *world) {
+				script(t, mode, func(w *world) {
 					w.runUntil(210 * ms) // past the first heartbeat, when every stream has its route
 					left := n
 					w.sites[1].trap = func(m moment) bool {
@@ -73,7 +73,7 @@ func TestCrashBeforeAndAfterEachCommitAndSend(t *testing.T) {
 // The RTI can hold a promise that no peer has heard. A rebuilt ATM once stamped below it, and was then
 // taken for an old copy.
 func TestRebuildStartsAfterAPromiseThatOnlyTheRTIHolds(t *testing.T) {
-	script(t, 2, config.ConsistencyFirst, func(w *world) {
+	script(t, config.ConsistencyFirst, func(w *world) {
 		lost := w.sites[0]
 		w.pass(100 * ms)
 		w.isolate(1, 100*ms)
@@ -92,7 +92,7 @@ func TestRebuildStartsAfterAPromiseThatOnlyTheRTIHolds(t *testing.T) {
 
 // Each restart once put the clock a whole lease further ahead, which every later request waited out.
 func TestQuickRestartsDoNotAddUpTheirLeases(t *testing.T) {
-	script(t, 2, config.ConsistencyFirst, func(w *world) {
+	script(t, config.ConsistencyFirst, func(w *world) {
 		for range 10 {
 			w.sites[0].crash("in a row", 10*ms)
 			w.pass(20 * ms)
@@ -107,7 +107,7 @@ func TestQuickRestartsDoNotAddUpTheirLeases(t *testing.T) {
 
 // An ATM that started on a failing disk once put off its next try each time that it was woken.
 func TestATMThatStartsOnAFailingDiskRecoversInTime(t *testing.T) {
-	script(t, 2, config.AvailabilityFirst, func(w *world) {
+	script(t, config.AvailabilityFirst, func(w *world) {
 		s := w.sites[0]
 		w.isolate(0, time.Second)
 		s.failDisk(diskFull, 10*ms)
@@ -123,7 +123,7 @@ func TestATMThatStartsOnAFailingDiskRecoversInTime(t *testing.T) {
 }
 
 func TestEntryStillOnItsWayWhenItsFolderIsLostNeverCounts(t *testing.T) {
-	script(t, 2, config.ConsistencyFirst, func(w *world) {
+	script(t, config.ConsistencyFirst, func(w *world) {
 		w.runUntil(300 * ms)
 		w.changeLink(w.rti(), 1, func(p *path) { p.latency = 100 * ms })
 		w.changeLink(1, w.rti(), func(p *path) { p.latency = 100 * ms })
@@ -135,5 +135,28 @@ func TestEntryStillOnItsWayWhenItsFolderIsLostNeverCounts(t *testing.T) {
 		}
 		w.after(10*ms, lost.start)
 		w.pass(200 * ms)
+	})
+}
+
+// A long catch-up is stored in several commits, so a restart can find a debit in the journal and its
+// advice not yet.
+func TestCrashPartWayThroughStoringABacklog(t *testing.T) {
+	const each = 600
+	script(t, config.AvailabilityFirst, func(w *world) {
+		w.isolate(1, 100*ms)
+		for range each {
+			w.withdraw(0, 10)
+			w.withdraw(1, 10)
+		}
+		w.pass(50 * ms)
+		s, stored := w.sites[1], 0
+		before := len(s.disk.journal)
+		s.trap = func(moment) bool {
+			stored = len(s.disk.journal) - before
+			return stored > 0
+		}
+		if w.pass(100 * ms); stored == 0 || stored >= 4*each {
+			t.Errorf("the crash came with %d of %d entries stored", stored, 4*each)
+		}
 	})
 }
