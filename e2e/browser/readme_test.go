@@ -38,7 +38,7 @@ func TestReadmeScreenshots(t *testing.T) {
 	o.splitAndWithdrawTwice()
 	o.option(`[data-do="span"]`, "1s")
 	o.click(`#inspector [aria-label="Close"]`)
-	o.fillCharts(6 * time.Second)
+	o.fillCharts(7 * time.Second)
 	o.photograph("panel.png")
 
 	o.navigate(o.demo.URL("atm-3"))

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"calbank/bank"
+	"calbank/config"
 	"calbank/web/internal/panelpage/figure"
 )
 
@@ -60,11 +61,14 @@ func (d dial) position() int {
 	return nearest
 }
 
-func (s *scene) settingDials() []dial {
-	limit := math.Inf(1)
-	if s.Settings.StandInLimit != nil {
-		limit = float64(*s.Settings.StandInLimit)
+func limitOf(settings config.Settings) float64 {
+	if settings.StandInLimit == nil {
+		return math.Inf(1)
 	}
+	return float64(*settings.StandInLimit)
+}
+
+func (s *scene) settingDials() []dial {
 	return []dial{
 		{
 			label: "Tolerance D", hint: "How out of date an ATM’s knowledge may be.",
@@ -76,7 +80,7 @@ func (s *scene) settingDials() []dial {
 		},
 		{
 			label: "Stand-in limit", hint: "What one ATM pays an account on trust.",
-			command: command{Do: "stand-in"}, value: limit, scale: limitScale, idle: !s.available() && s.Settings.Tolerance == 0,
+			command: command{Do: "stand-in"}, value: limitOf(s.Settings), scale: limitScale, idle: !s.available() && s.Settings.Tolerance == 0,
 		},
 	}
 }

@@ -88,9 +88,24 @@ func (p *past) addMessages(now time.Time, events []cluster.Event, c change) {
 			p.messages = append(p.messages, figure.Message{Event: e.Event, To: e.Node, Sent: sent, Received: time.Unix(0, int64(e.At))})
 		}
 	}
-	for len(p.messages) > maxMessages || len(p.messages) > 0 && now.Sub(p.messages[0].Received) > figure.ChartSpan {
+	for len(p.messages) > 0 && now.Sub(p.messages[0].Received) > figure.ChartSpan {
 		p.messages = p.messages[1:]
 	}
+	if len(p.messages) > maxMessages {
+		p.messages = shed(p.messages)
+	}
+}
+
+// shed makes room. Old promises go first, or those of many ATMs would crowd out every request.
+func shed(messages []figure.Message) []figure.Message {
+	recent := len(messages) - maxMessages/2
+	kept := make([]figure.Message, 0, len(messages))
+	for i, m := range messages {
+		if i >= recent || m.Kind != atm.PromiseEvent && m.Kind != atm.GrantEvent {
+			kept = append(kept, m)
+		}
+	}
+	return kept[max(0, len(kept)-maxMessages*3/4):]
 }
 
 func (p *past) addSamples(now time.Time, view cluster.View, faults *network.Faults) {
@@ -136,18 +151,13 @@ func (p *past) addOutages(now time.Time, view cluster.View, faults *network.Faul
 	p.outages = outages
 }
 
-// decidingPeer returns the j of the theorem's inner maximum. A silent peer wins a near tie, since it is
-// the one worth looking at.
+// decidingPeer returns the j of the theorem's inner maximum. A silent peer comes first: only the
+// machine's noise can put another above it, and the picture must not flit away from a partition.
 func decidingPeer(cal atm.CAL) (name string, peer atm.PeerCAL) {
-	const nearTieMS = 5
-	score := func(p atm.PeerCAL) float64 {
-		if p.Silent {
-			return float64(p.Latency-p.Inconsistency) + nearTieMS
-		}
-		return float64(p.Latency - p.Inconsistency)
-	}
 	for _, candidate := range slices.Sorted(maps.Keys(cal.Peers)) {
-		if p := cal.Peers[candidate]; name == "" || score(p) > score(peer) {
+		p := cal.Peers[candidate]
+		slower := p.Latency-p.Inconsistency > peer.Latency-peer.Inconsistency
+		if name == "" || either(p.Silent == peer.Silent, slower, p.Silent) {
 			name, peer = candidate, p
 		}
 	}

@@ -42,7 +42,7 @@ func parseTime(what, text string, least, most time.Duration) (float64, error) {
 	if err != nil || ms < low || ms > high {
 		return 0, fmt.Errorf("%s is from %s to %s, not %.20s", what, figure.Exact(low), figure.Exact(high), strings.TrimSpace(text))
 	}
-	return ms + 0, nil // adding 0 turns −0 into 0
+	return either(ms == 0, 0, ms), nil // never −0, which would be written with its sign
 }
 
 func parseLimit(text string) (client.Limit, error) {

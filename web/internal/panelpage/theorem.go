@@ -78,5 +78,5 @@ func (l *lens) caption(d figure.SpaceTime) string {
 	case l.window.following:
 		return l.anchor.Describe()
 	}
-	return "A sample of real messages" + either(d.Uncrowded(), "", ", with only the promises that reach "+d.Focus) + ". Click one to pause and read it."
+	return "Real messages" + either(d.Uncrowded(), "", ", and a sample of the promises to "+d.Focus) + ". Click one to pause and read it."
 }

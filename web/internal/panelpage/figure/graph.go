@@ -213,9 +213,9 @@ func label(c reactors.DiagramConnection) string {
 func (g *Graph) join(c reactors.DiagramConnection, from, to point) {
 	w := wire{path: curve(from, to), label: label(c), labelAt: from.plus(to).times(0.5), dashed: c.Physical}
 	if to.x < from.x {
-		const clear = 14
-		g.height += clear
-		w.path = "M" + from.String() + "h" + num(clear) + "V" + num(g.height) + "H" + num(to.x-clear) + "V" + num(to.y) + "h" + num(clear)
+		const detour = 14
+		g.height += detour
+		w.path = "M" + from.String() + "h" + num(detour) + "V" + num(g.height) + "H" + num(to.x-detour) + "V" + num(to.y) + "h" + num(detour)
 		w.labelAt.y = g.height
 	}
 	g.wires = append(g.wires, w)

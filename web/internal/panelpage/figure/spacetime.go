@@ -19,8 +19,6 @@ const (
 	maxPromises, maxEntries, maxAnswers = 48, 90, 48
 	// labelledAnswers is the most answers that leave room for labels.
 	labelledAnswers = 6
-	// uncrowded is the most time, summed over all routes, whose promises can be told apart.
-	uncrowded = 4 * time.Second
 )
 
 // Message is an arrival or an answer at one ATM, with both of its ends on one clock.
@@ -119,14 +117,14 @@ func (s SpaceTime) y(name string) float64 {
 
 // Uncrowded reports whether there is room for the promises to every ATM.
 func (s SpaceTime) Uncrowded() bool {
-	routes := time.Duration(len(s.Lanes) * (len(s.Lanes) - 1))
-	return routes*s.To.Sub(s.From) <= uncrowded
+	return len(s.Lanes) <= 3 && s.To.Sub(s.From) <= time.Second
 }
 
 // arrows returns what is drawn, promises first so that they lie beneath, and whether it is a sample.
 func (s SpaceTime) arrows() (arrows []arrow, sampled bool) {
-	var promises, entries, answers []Message
-	for _, m := range s.Messages {
+	var promises, entries, answers []*Message
+	for i := range s.Messages {
+		m := &s.Messages[i]
 		switch {
 		case m.Received.Before(s.From) || m.Sent.After(s.To):
 		case m.Kind == atm.AnswerEvent:
@@ -141,7 +139,7 @@ func (s SpaceTime) arrows() (arrows []arrow, sampled bool) {
 	entries = withoutRepeats(entries)
 	span := s.To.Sub(s.From)
 	for _, m := range slices.Concat(thin(promises, maxPromises, span), thin(entries, maxEntries, span), thin(answers, maxAnswers, span)) {
-		a := arrow{Message: m, from: point{s.x(m.Sent), s.y(m.From)}, to: point{s.x(m.Received), s.y(m.To)}}
+		a := arrow{Message: *m, from: point{s.x(m.Sent), s.y(m.From)}, to: point{s.x(m.Received), s.y(m.To)}}
 		if a.from.x < traceLeft {
 			a.from = a.crossing(traceLeft)
 		}
@@ -157,7 +155,7 @@ func (s SpaceTime) arrows() (arrows []arrow, sampled bool) {
 }
 
 // withoutRepeats drops the arrival of each entry that was then reported again as tardy.
-func withoutRepeats(entries []Message) []Message {
+func withoutRepeats(entries []*Message) []*Message {
 	type delivery struct {
 		from, to string
 		stamp    bank.Stamp
@@ -168,7 +166,7 @@ func withoutRepeats(entries []Message) []Message {
 			tardy[delivery{m.From, m.To, m.Stamp}] = true
 		}
 	}
-	return slices.DeleteFunc(entries, func(m Message) bool { return m.Kind == atm.EntryEvent && tardy[delivery{m.From, m.To, m.Stamp}] })
+	return slices.DeleteFunc(entries, func(m *Message) bool { return m.Kind == atm.EntryEvent && tardy[delivery{m.From, m.To, m.Stamp}] })
 }
 
 func (a arrow) crossing(x float64) point {
@@ -180,7 +178,7 @@ func (a arrow) crossing(x float64) point {
 
 // thin keeps the first message of each route in each slot of time, widening the slots until few enough
 // are left. The slots are fixed in time, so the choice does not flicker as the window moves.
-func thin(messages []Message, most int, span time.Duration) []Message {
+func thin(messages []*Message, most int, span time.Duration) []*Message {
 	type slot struct {
 		from, to string
 		kind     atm.EventKind
@@ -188,7 +186,7 @@ func thin(messages []Message, most int, span time.Duration) []Message {
 	}
 	for width := max(span/time.Duration(2*most), 1); len(messages) > most && width <= 2*span; width *= 2 {
 		taken := map[slot]bool{}
-		messages = slices.DeleteFunc(slices.Clone(messages), func(m Message) bool {
+		messages = slices.DeleteFunc(messages, func(m *Message) bool {
 			key := slot{m.From, m.To, m.Kind, m.Sent.UnixNano() / int64(width)}
 			seen := taken[key]
 			taken[key] = true

@@ -1,0 +1,55 @@
+package scenario
+
+import (
+	"strings"
+	"testing"
+
+	"calbank/config"
+	"calbank/internal/client"
+	"calbank/web/internal/theme"
+)
+
+// A verdict follows the measurements even when they contradict the lesson, and then says so.
+func TestVerdictsFollowTheMeasurements(t *testing.T) {
+	atms := [2]string{"here", "there"}
+	paid := client.Receipt{Status: client.Approved, Tag: "1000000/0"}
+	declined := client.Receipt{Status: client.Declined, Tag: "3500000/0"}
+	pending := client.Receipt{Status: client.Pending}
+	final := func(ms config.Millis) Finding { return Finding{Waited: ms, Tone: theme.Final} }
+	provisional := func(ms config.Millis) Finding { return Finding{Waited: ms, Tone: theme.Provisional} }
+
+	for _, c := range []struct {
+		scenario string
+		verdict  Verdict
+		choice   string // the start of it; "" for none
+		why      string
+	}{
+		{"race", judgeRace(atms, pair{declined, paid}), "Exactly one", "at there was stamped 2.50 ms earlier"},
+		{"race", judgeRace(atms, pair{paid, paid}), "Both", surprise},
+		{"latency", judgeLatency(final(3), final(207)), "About 200", "two links"},
+		{"latency", judgeLatency(final(3), final(98)), "About 100", surprise},
+		{"latency", judgeLatency(final(3), final(900)), "", surprise},
+		{"tolerance", judgeTolerance(final(200), provisional(1), 159_00, 109_00), "They come sooner, but", "the other still said $109.00"},
+		{"tolerance", judgeTolerance(final(200), provisional(1), 159_00, 159_00), "They come sooner, but", "both ATMs said $159.00"},
+		{"tolerance", judgeTolerance(final(200), final(1), 0, 0), "They come sooner, and", surprise},
+		{"tolerance", judgeTolerance(final(200), provisional(190), 0, 0), "They come no sooner", surprise},
+		{"stop", judgeStop(atms, pair{pending, pending}, pair{paid, paid}), "Nobody", "Nothing was lost"},
+		{"stop", judgeStop(atms, pair{paid, pending}, pair{paid, paid}), "Only the customer at the healthy", surprise},
+		{"stop", judgeStop(atms, pair{paid, paid}, pair{paid, paid}), "Both", surprise},
+		{"twice", judgeTwice(pair{paid, paid}, -130_00), "Below zero", "$30.00 in fees"},
+		{"twice", judgeTwice(pair{paid, paid}, 0), "$0: both", surprise},
+		{"twice", judgeTwice(pair{paid, declined}, 0), "$0: only one", surprise},
+		{"skew", judgeSkew(final(2), final(301), final(1)), "Those at the ATM with the fast", "clock error"},
+		{"skew", judgeSkew(final(2), final(2), final(301)), "Those at the other", surprise},
+		{"skew", judgeSkew(final(2), final(2), final(2)), "Nobody", surprise},
+		{"skew", judgeSkew(final(2), final(400), final(400)), "", surprise},
+	} {
+		choice := ""
+		if s, _ := Find(c.scenario); c.verdict.Answer != Unforeseen {
+			choice = s.Choices[c.verdict.Answer]
+		}
+		if !strings.HasPrefix(choice, c.choice) || (choice == "") != (c.choice == "") || !strings.Contains(c.verdict.Why, c.why) {
+			t.Errorf("%s: chose %q because %q; want %q because %q", c.scenario, choice, c.verdict.Why, c.choice, c.why)
+		}
+	}
+}
