@@ -1,0 +1,22 @@
+# Any image with Go, a C compiler, a static C library and a shell will do.
+ARG BUILD_IMAGE=golang:1.26
+
+FROM ${BUILD_IMAGE} AS build
+WORKDIR /src
+# SQLite takes the longest to compile, so it gets a layer that outlives changes to the code.
+COPY go.mod go.sum ./
+COPY scripts/static-go.sh scripts/
+RUN sh scripts/static-go.sh build github.com/mattn/go-sqlite3
+COPY . .
+ARG VERSION=
+RUN sh scripts/static-go.sh build -o /out/bin/ ./cmd/... && mkdir /out/empty
+
+FROM scratch
+COPY --from=build /out/bin/ /usr/local/bin/
+# A new volume takes its owner from the folder that it covers.
+COPY --from=build --chown=65532:65532 /out/empty /data
+COPY --from=build --chown=65532:65532 /out/empty /secrets
+COPY config/examples/docker.yaml /etc/calbank/calbank.yaml
+ENV PATH=/usr/local/bin CALBANK_CONFIG=/etc/calbank/calbank.yaml SQLITE_TMPDIR=/data
+USER 65532:65532
+CMD ["atm", "--help"]
