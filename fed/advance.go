@@ -107,7 +107,7 @@ func (f *Federate) mayBegin(tag reactors.Tag, now reactors.Time) bool {
 	if f.coordination == Decentralized || tag == f.provisional || tag == f.last {
 		needed = tag.Prev()
 	}
-	waitedOut := tag.Time <= f.waits.over && tag != f.last
+	waitedOut := tag.Time <= f.waits.over && !f.exact(tag)
 	return !slices.ContainsFunc(f.inlets, func(in *inlet) bool {
 		return in.known().Before(needed) && (in.stream.local || !waitedOut)
 	})
@@ -142,7 +142,7 @@ func (f *Federate) untilNext(now reactors.Time) time.Duration {
 }
 
 func (f *Federate) untilWaitedOut(tag reactors.Tag, staa time.Duration) time.Duration {
-	if f.coordination == Centralized || tag == f.last {
+	if f.coordination == Centralized || f.exact(tag) {
 		return Infinite
 	}
 	return f.waits.until(tag.Time.Add(staa), f.node.clock)
@@ -174,7 +174,7 @@ func (f *Federate) resolveInputs() time.Duration {
 			if in.stream.local {
 				continue // it is never late by more than local work, so it is never given up on
 			}
-			if f.waits.over < tag.Time.Add(in.staa) || tag == f.last {
+			if f.waits.over < tag.Time.Add(in.staa) || f.exact(tag) {
 				idle = min(idle, f.untilWaitedOut(tag, in.staa))
 				continue
 			}

@@ -107,7 +107,7 @@ func (n *Node) addFederate(p *reactors.Program, index int) (err error) {
 	f := &Federate{
 		node: n, index: index, coordination: n.config.Coordination, waits: newWaits(n.config.STA[n.names[index]]),
 		provisional: reactors.Never, frontier: reactors.Never, completed: reactors.Never,
-		last: reactors.Forever, proposal: reactors.Never,
+		last: reactors.Forever, proposal: reactors.Never, asked: reactors.Forever, warned: reactors.Forever,
 	}
 	f.scheduler, err = reactors.NewScheduler(p, index, reactors.Boundary{Clock: n.clock, Wake: n.wake, Send: f.send})
 	n.federates = append(n.federates, f)

@@ -48,8 +48,9 @@ func (f *federation) clockError() time.Duration {
 	return f.nodes[0].Clock().Now().Sub(f.Time(f.rti).Wall())
 }
 
-func (f *federation) expectClockError(t *testing.T, want, within time.Duration) {
+func (f *federation) expectClockError(t *testing.T, want time.Duration) {
 	t.Helper()
+	const within = 10 * us
 	if got := f.clockError(); (got - want).Abs() > within {
 		t.Errorf("the clock is off by %v, want %v ± %v", got, want, within)
 	}
@@ -65,36 +66,36 @@ func TestSynchronizationAtTheStart(t *testing.T) {
 	t.Run("equal delays cancel", func(t *testing.T) {
 		f := lone(uniform(80*ms)).launch(t, fed.Options{})
 		f.runToStart(t)
-		f.expectClockError(t, 0, 10*us)
+		f.expectClockError(t, 0)
 	})
 	t.Run("unequal delays leave half their difference", func(t *testing.T) {
 		f := lone(func(from, _ int) fault.Effect { return fault.Effect{Latency: times(1+from, 10*ms)} }).launch(t, fed.Options{})
 		f.runToStart(t)
-		f.expectClockError(t, -5*ms, 10*us)
+		f.expectClockError(t, -5*ms)
 	})
 	t.Run("exchanges that met queueing are left out", func(t *testing.T) {
 		f := lone(uniform(ms))
 		f.queueing(0, 5*ms, ms, 6*ms)
 		f.queueing(17*ms, time.Second, ms, 40*ms)
 		f.launch(t, fed.Options{}).runToStart(t)
-		f.expectClockError(t, 0, 10*us)
+		f.expectClockError(t, 0)
 	})
 	t.Run("a standing queue does not pass for a clean pair", func(t *testing.T) {
 		f := lone(uniform(ms))
 		f.At(ms, func() { f.SetLink(0, f.rti, fault.Effect{Latency: 31 * ms}) })
 		f.launch(t, fed.Options{}).runToStart(t)
-		f.expectClockError(t, 0, 10*us)
+		f.expectClockError(t, 0)
 	})
 	t.Run("lost probes are sent again", func(t *testing.T) {
 		f := lone(uniform(5*ms)).launch(t, fed.Options{})
 		f.At(15*ms, func() { f.Reconnect(0, f.rti) })
 		f.runToStart(t)
-		f.expectClockError(t, 0, 10*us)
+		f.expectClockError(t, 0)
 	})
 	t.Run("a trusted clock is left alone", func(t *testing.T) {
 		f := lone(uniform(ms)).launch(t, fed.Options{TrustClock: true, SyncPeriod: 10 * ms})
 		must(t, f.Run(time.Second, nil))
-		f.expectClockError(t, time.Hour, 10*us)
+		f.expectClockError(t, time.Hour)
 	})
 }
 
@@ -108,7 +109,7 @@ func TestInjectedSkewIsHiddenFromSynchronization(t *testing.T) {
 	f.Attach(0, node)
 	f.startRTI()
 	must(t, f.Run(time.Second, nil))
-	f.expectClockError(t, 80*ms, 10*us)
+	f.expectClockError(t, 80*ms)
 }
 
 func TestOngoingSynchronization(t *testing.T) {

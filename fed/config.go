@@ -18,7 +18,7 @@ const (
 	Decentralized
 )
 
-// Infinite, as an STA or STAA, waits for a message or promise however long it takes.
+// Infinite is an STA or STAA that waits for a message or promise however long it takes.
 const Infinite time.Duration = math.MaxInt64
 
 // Limits.

@@ -57,7 +57,7 @@ func newPair(t *testing.T) *pair {
 	return p
 }
 
-func (p *pair) start(index int, d disk) *member {
+func (p *pair) start(index int, d disk) {
 	m := &member{disk: d, index: index}
 	m.sent, m.heard = slices.Clone(d.sent), slices.Clone(d.heard)
 	program := reactors.NewProgram()
@@ -85,7 +85,6 @@ func (p *pair) start(index int, d disk) *member {
 	m.reader.Follow(progress)
 	p.members[index] = m
 	p.Attach(index, m.node)
-	return m
 }
 
 func (m *member) newWriter(r *reactors.Reactor, index int) *output {

@@ -33,6 +33,8 @@ type Federate struct {
 	completed reactors.Tag
 	last      reactors.Tag // the tag to stop at, or Forever
 	proposal  reactors.Tag // the earliest that it can stop at, once asked; it waits there
+	asked     reactors.Tag // the earliest at which anyone is known to wait for that agreement, or Forever
+	warned    reactors.Tag // asked, as its receivers have been told it
 
 	executed bool // a tag was completed since the last flush
 	changed  bool // since the last report

@@ -20,6 +20,7 @@ func (f *Federate) flush(now reactors.Time) (deliveredLocally bool, err error) {
 			return false, nil
 		}
 	}
+	f.warnOfStop()
 	beat := f.beats.ticked(n.wall, heartbeat)
 	report := beat
 	for _, s := range f.outs {
@@ -65,9 +66,9 @@ func (f *Federate) report(now reactors.Time, due bool) {
 	if n.ready() {
 		r.Federates, r.RoundTrip = len(n.names), n.sync.roundTrip
 	}
-	// The last tag is granted under either coordination, so that stopping loses nothing.
-	ending := n.config.Durable == nil && n.started() && !r.Next.Before(f.last)
-	r.Grants = f.coordination == Centralized || ending && f.last != reactors.Forever
+	// With nothing to do it may be the last to run out of events, and so counts as ending too.
+	ending := n.config.Durable == nil && n.started() && (f.asked != reactors.Forever || f.exact(r.Next))
+	r.Grants = f.coordination == Centralized || ending && f.asked.Min(f.last) != reactors.Forever
 	if !due && (!ending || !f.changed) && r.Grants == old.Grants && r.Federates == old.Federates && r.Proposal == old.Proposal {
 		return
 	}

@@ -52,6 +52,7 @@ func (n *Node) takeControl(k *wire.Control) {
 	for _, f := range n.federates {
 		if k.Asked != reactors.Never {
 			f.propose(k.Asked)
+			f.asked = f.asked.Min(k.Asked)
 		}
 		if k.Stop != reactors.Never {
 			f.last, f.changed = f.last.Min(k.Stop), true
@@ -71,6 +72,26 @@ func (n *Node) Done() bool { return n.control.Done }
 func (f *Federate) propose(floor reactors.Tag) {
 	if f.proposal == reactors.Never && f.node.config.Durable == nil {
 		f.proposal = floor.Max(f.Tag().Next()).Min(f.last)
+		f.asked = f.proposal
+	}
+}
+
+// exact reports whether nothing may be assumed absent at tag, under either coordination. That holds
+// at the last tag, so that stopping loses nothing, and from where a federate has paused to agree on
+// it, since its messages are then late through no fault of the network.
+func (f *Federate) exact(tag reactors.Tag) bool { return !tag.Before(f.asked.Min(f.last)) }
+
+// warnOfStop tells direct receivers of a pause. The RTI's word could come after they had given up.
+func (f *Federate) warnOfStop() {
+	if !f.asked.Before(f.warned) {
+		return
+	}
+	n := f.node
+	f.warned = f.asked
+	for _, s := range f.outs {
+		if s.route == direct {
+			n.outbox.Add(n.nextHop(s.to, direct), &wire.Control{Start: n.control.Start, Asked: f.asked, Stop: reactors.Never})
+		}
 	}
 }
 

@@ -2,6 +2,7 @@ package fed_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -210,5 +211,49 @@ func TestAPeerWithAnotherProgramIsAnError(t *testing.T) {
 			f.startNode(t, member, fed.Options{})
 		}
 		expectError(t, f.Run(time.Minute, nil), want)
+	}
+}
+
+// A federate that asks to stop waits for the agreement. Its receivers must not take that for silence.
+func TestAgreeingToStopMakesNoMessageTardy(t *testing.T) {
+	const rti = 4
+	f := simulate(1, func(p *reactors.Program, tr *trace) {
+		asker, middle, end := p.Reactor("asker"), p.Reactor("middle"), p.Reactor("end")
+		out := counter(asker, 0, ms)
+		stopAt(asker, moment{10 * ms, 0})
+		in, relayed := relay(middle)
+		for _, r := range []*reactors.Reactor{middle, end} {
+			r.On(r.Timer("own", 0, ms)).Do(func(*reactors.Context) {})
+		}
+		counter(p.Reactor("ahead"), 0, ms) // it hears late, and so sets a late last tag
+		reactors.Connect(out, in)
+		reactors.Connect(relayed, sink(end, tr))
+	}, func(from, to int) fault.Effect {
+		if max(from, to) == rti {
+			return fault.Effect{Latency: 50 * ms}
+		}
+		return fault.Effect{Latency: 2 * ms}
+	}).launch(t, fed.Options{Coordination: fed.Decentralized, STA: map[string]time.Duration{"middle": 3 * ms, "end": 6 * ms}}).finish(t)
+	f.expect(t, "end", series(max(len(f.lines["end"]), 100), func(i int) string { return fmt.Sprintf("(%v, 0) %d", times(i, ms), i+1) })...)
+	if len(f.faults) > 0 {
+		t.Errorf("%d messages were tardy", len(f.faults))
+	}
+}
+
+func TestRunWaitsForASlowStopButNotForALostOne(t *testing.T) {
+	for _, lost := range []bool{false, true} {
+		var press *reactors.PhysicalAction[int]
+		f := simulate(1, buttonAndSink(&press), uniform(10*time.Second)).launch(t, fed.Options{})
+		ctx, cancel := context.WithCancel(t.Context())
+		f.Attach(0, fed.UntilDone(ctx, f.nodes[0]))
+		f.runToStart(t)
+		if cancel(); lost {
+			f.Crash(f.rti)
+		}
+		if err := f.Run(time.Hour, nil); lost {
+			expectError(t, err, "did not agree to stop within 7m10s")
+		} else if !errors.Is(err, fed.ErrDone) {
+			t.Errorf("over slow links it ended with %v", err)
+		}
 	}
 }

@@ -18,8 +18,12 @@ import (
 	"calbank/reactors"
 )
 
-// stopGrace is how long Run waits for the federation to stop once its context has ended.
-const stopGrace = 30 * time.Second
+// Once its context has ended, Run gives up on the stop after stopGrace plus stopRoundTrips to the
+// RTI without reaching a new tag.
+const (
+	stopGrace      = 30 * time.Second
+	stopRoundTrips = 20
+)
 
 // Run executes one federate of p: the one whose index is links.Self. The members are the
 // federates in order, and then the RTI. It returns when the whole federation has stopped, which it
@@ -61,24 +65,29 @@ var errDone = errors.New("the federation has stopped")
 // untilDone ends a Drive when the federation has stopped.
 type untilDone struct {
 	*Node
-	ctx      context.Context
-	giveUpAt time.Time
+	ctx context.Context
+
+	tag   reactors.Tag
+	since time.Duration // when it reached tag, or was asked to stop
 }
 
 func (m *untilDone) Step() (time.Duration, error) {
-	if m.ctx.Err() != nil && m.giveUpAt.IsZero() {
-		m.giveUpAt = time.Now().Add(stopGrace)
+	now := m.sync.Elapsed()
+	if tag := m.federates[0].Tag(); !m.stopAsked || tag != m.tag {
+		m.tag, m.since = tag, now
+	}
+	if m.ctx.Err() != nil {
 		m.Stop()
 	}
 	idle, err := m.Node.Step()
-	switch {
+	switch grace := stopGrace + stopRoundTrips*m.sync.roundTrip; {
 	case err != nil:
 		return 0, err
 	case m.Done():
 		return 0, errDone
-	case !m.giveUpAt.IsZero() && time.Now().After(m.giveUpAt):
-		return 0, fmt.Errorf("the federation did not agree to stop within %v", stopGrace)
-	case m.ctx.Err() != nil && m.giveUpAt.IsZero():
+	case now-m.since > grace:
+		return 0, fmt.Errorf("the federation did not agree to stop within %v", grace.Round(time.Second))
+	case m.ctx.Err() != nil && !m.stopAsked:
 		return 0, nil // the step may have taken the nudge
 	}
 	return idle, nil
