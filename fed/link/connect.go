@@ -11,8 +11,12 @@ import (
 )
 
 const (
-	// handshakeTimeout bounds all from resolving the address to the last verdict.
-	handshakeTimeout = 10 * time.Second
+	// connectTimeout bounds resolving an address and connecting to it.
+	connectTimeout = 10 * time.Second
+	// The time that a dialer gives a handshake doubles from the first to the second while that is not
+	// enough. An accepted one gets the second.
+	minHandshakeTimeout = downAfter + time.Second
+	maxHandshakeTimeout = 30 * time.Second
 	// maxHandshakes bounds the accepted connections that have not yet become a link.
 	maxHandshakes = 64
 	// acceptPause follows a failed Accept, as when the process is out of file descriptors.
@@ -21,27 +25,42 @@ const (
 	strangerLogEvery = time.Minute
 )
 
-// dial makes one attempt at a connection.
+// dial makes one attempt at a connection. Attempts overlap only until TCP connects: handshakes cost
+// CPU, and more of them would starve a machine on which they are slow already.
 func (p *peer) dial() {
-	m := p.mesh
-	ctx, cancel := context.WithTimeout(m.ctx, handshakeTimeout)
-	defer cancel()
+	defer p.dialEnded.raise()
 	replaces := p.epoch()
 	// A shared resolver would make this lookup wait on an earlier one that hangs.
-	dialer := net.Dialer{Resolver: &net.Resolver{}}
-	raw, err := dialer.DialContext(ctx, "tcp", p.Address)
-	if err == nil {
-		h := handshake{mesh: m, conn: newConn(raw, tls.Client, m.tls), dialed: p, replaces: replaces}
-		err = h.run(ctx)
+	dialer := net.Dialer{Timeout: connectTimeout, Resolver: &net.Resolver{}}
+	raw, err := dialer.DialContext(p.mesh.ctx, "tcp", p.Address)
+	if err != nil {
+		return
 	}
-	var refusal *Refusal
-	switch {
-	case errors.Is(err, errWrongKey):
-		p.refused(wrongSecret(p))
-	case errors.As(err, &refusal):
+	if p.current.Load().sound() || !p.greeting.CompareAndSwap(false, true) {
+		raw.Close()
+		return
+	}
+	defer p.greeting.Store(false)
+	err = p.shakeHands(raw, replaces)
+	if refusal, ok := errors.AsType[*Refusal](err); ok {
 		p.refused(refusal)
+	} else if errors.Is(err, errWrongKey) {
+		p.refused(wrongSecret(p))
 	}
-	p.dialEnded.raise()
+}
+
+func (p *peer) shakeHands(raw net.Conn, replaces uint64) error {
+	m := p.mesh
+	ctx, cancel := context.WithTimeout(m.ctx, p.handshakeTimeout)
+	defer cancel()
+	h := handshake{mesh: m, conn: newConn(raw, tls.Client, m.tls), dialed: p, replaces: replaces}
+	err := h.run(ctx)
+	if ctx.Err() != nil {
+		p.handshakeTimeout = min(2*p.handshakeTimeout, maxHandshakeTimeout)
+	} else {
+		p.handshakeTimeout = minHandshakeTimeout
+	}
+	return err
 }
 
 func (m *Mesh) accept() {
@@ -59,7 +78,7 @@ func (m *Mesh) accept() {
 				return
 			}
 		}
-		ctx, cancel := context.WithTimeout(m.ctx, handshakeTimeout)
+		ctx, cancel := context.WithTimeout(m.ctx, maxHandshakeTimeout)
 		waiting.enter(&cancel)
 		m.workers.Go(func() {
 			defer waiting.leave(&cancel)

@@ -3,6 +3,7 @@ package link
 import (
 	"context"
 	"errors"
+	"io"
 	"net"
 	"slices"
 	"strconv"
@@ -162,5 +163,26 @@ func TestOpenRefusesABadConfig(t *testing.T) {
 		if _, err := Open(c); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+func TestSlowHandshakeIsNotJoinedByOthers(t *testing.T) {
+	t.Parallel()
+	all := configs(t, 2)
+	a := start(t, all[0])
+	var callers []net.Conn
+	for range 2 { // b's port accepts, and says nothing
+		c, err := all[1].Listener.Accept()
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer c.Close()
+		callers = append(callers, c)
+	}
+	if age := a.now(); age < minHandshakeTimeout {
+		t.Errorf("a second dial came after %v, while the first was in its handshake", age)
+	}
+	if _, err := io.ReadAll(callers[0]); err != nil {
+		t.Errorf("the first dial was not hung up: %v", err)
 	}
 }

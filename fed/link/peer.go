@@ -18,7 +18,7 @@ const (
 	// downAfter is the silence after which the link counts as down.
 	downAfter = 3 * time.Second
 
-	// The pause between dials doubles from the first to the second. A dial that hangs is joined
+	// The pause between dials doubles from the first to the second. One that cannot connect is joined
 	// by another after maxRedial, so that none has to time out before the network's return is noticed.
 	minRedial = 20 * time.Millisecond
 	maxRedial = time.Second
@@ -40,13 +40,16 @@ type peer struct {
 	// duplicate is the last process that was turned away under this name.
 	duplicate atomic.Int64
 
+	greeting         atomic.Bool   // a dial is in its handshake
+	handshakeTimeout time.Duration // belongs to that dial
+
 	changed   signal // wakes supervise
 	dialEnded signal
 }
 
 func newPeer(m *Mesh, index int, member Member) *peer {
 	return &peer{
-		Member: member, mesh: m, index: index,
+		Member: member, mesh: m, index: index, handshakeTimeout: minHandshakeTimeout,
 		inbound:  m.faults.Path(member.Name, m.identity.Name),
 		outbound: m.faults.Path(m.identity.Name, member.Name),
 		changed:  newSignal(), dialEnded: newSignal(),
@@ -81,7 +84,7 @@ func (p *peer) supervise() {
 	for {
 		if p.current.Load().sound() {
 			pause = minRedial
-		} else if mayDial && !p.severed() {
+		} else if mayDial && !p.greeting.Load() && !p.severed() {
 			mayDial = false
 			redial.Reset(maxRedial)
 			m.workers.Go(p.dial)

@@ -178,7 +178,7 @@ func TestIdleCallersCannotKeepAMemberOut(t *testing.T) {
 		defer c.Close()
 		idle = append(idle, c)
 	}
-	if err := idle[0].SetReadDeadline(time.Now().Add(handshakeTimeout / 2)); err != nil {
+	if err := idle[0].SetReadDeadline(time.Now().Add(maxHandshakeTimeout / 2)); err != nil {
 		t.Fatal(err)
 	}
 	if _, err := idle[0].Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
