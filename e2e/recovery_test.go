@@ -9,6 +9,7 @@ import (
 
 	"calbank/config"
 	"calbank/e2e/internal/harness"
+	"calbank/fed/fault"
 	"calbank/internal/client"
 	"calbank/internal/testbin"
 )
@@ -40,23 +41,24 @@ func TestALostFolderIsRebuiltFromAllPeers(t *testing.T) {
 
 	h.Processes["atm-2"].Kill()
 	harness.Check(t, os.RemoveAll(h.Plan.Places["atm-2"].Data))
-	h.Processes["atm-3"].Stop()
-	h.Heal()
+	_, err := h.Panel.SetFaults(t.Context(), fault.Spec{Partition: [][]string{{"atm-3"}}})
+	harness.Check(t, err)
 	h.Start("atm-2")
 	h.Processes["atm-2"].AwaitOutput("peer=atm-1")
 	expectNoService(t, h, "atm-2")
 
-	h.Start("atm-3")
+	h.Heal()
 	h.AwaitReady("atm-2")
 	h.Converge()
 	customer = h.SignIn("atm-2", "1001")
 	expectSameOperation(t, customer.Withdraw(10*dollar, client.Key("settled")), receipts[0])
 	repeat := customer.Withdraw(20*dollar, client.Key("unsettled"))
 	expectSameOperation(t, repeat, receipts[2])
+	expect(t, repeat, "approved provisional $71.00 confirmed")
 	receipts = append(receipts, customer.Withdraw(dollar))
 	books := h.Converge()
 	expectAccount(t, books, "1001", 70*dollar, 0)
-	harness.Check(t, audit(books, append(receipts[:2:2], repeat, receipts[3])))
+	harness.Check(t, audit(books, receipts))
 }
 
 func TestTheFirstATMDoesNotOpenTheAccountsAgain(t *testing.T) {
