@@ -14,13 +14,15 @@ const tagsPerStep = 4096
 // now is from the scheduler's Poll.
 func (f *Federate) advance(now reactors.Time) (idle time.Duration, err error) {
 	f.waits.update(now, f.node.elapsed, f.coordination == Decentralized)
+	swamped := f.swamped
+	f.swamped = false
 	for range tagsPerStep {
 		if f.finished() {
 			f.reportLeftovers()
 			return Infinite, nil
 		}
 		if !f.inTag {
-			tag := f.choose(now)
+			tag := f.choose(now, swamped)
 			if tag == reactors.Forever {
 				return f.untilNext(now), nil
 			}
@@ -46,6 +48,7 @@ func (f *Federate) advance(now reactors.Time) (idle time.Duration, err error) {
 			f.frontier = f.Frontier()
 		}
 	}
+	f.swamped = true
 	return 0, nil
 }
 
@@ -68,8 +71,25 @@ func (f *Federate) next() reactors.Tag {
 	return next.Max(f.Tag().Next()).Min(f.last)
 }
 
+// nextOnTime returns the tag of the earliest event that is not tardy.
+func (f *Federate) nextOnTime() reactors.Tag {
+	next := f.scheduler.Next()
+	for _, in := range f.inlets {
+		if head := in.head(); f.Tag().Before(head) {
+			next = next.Min(head)
+		}
+	}
+	return next
+}
+
 // choose returns the tag to begin now, or Forever.
-func (f *Federate) choose(now reactors.Time) reactors.Tag {
+func (f *Federate) choose(now reactors.Time, swamped bool) reactors.Tag {
+	// A long backlog of tardy messages must not make an event wait past its STA.
+	if swamped && f.coordination == Decentralized {
+		if tag := f.nextOnTime(); tag.Time <= f.waits.over && !f.exact(tag) && f.mayBegin(tag, now) {
+			return tag
+		}
+	}
 	next := f.next()
 	if f.mayBegin(next, now) {
 		return next

@@ -30,6 +30,7 @@ type Federate struct {
 	frontier     reactors.Tag // as it was when progress was last raised
 
 	inTag     bool // the current tag has begun and is not complete
+	swamped   bool // the last step ended with tags left that it could have executed
 	completed reactors.Tag
 	last      reactors.Tag // the tag to stop at, or Forever
 	proposal  reactors.Tag // the earliest that it can stop at, once asked; it waits there

@@ -50,7 +50,8 @@ func (s *inStream) resume() {
 }
 
 func (s *inStream) receive(d *wire.Data, relayed bool) {
-	if !s.admits(d.Life) {
+	// A sender that has not heard of a switch still sends directly. It will resume from the cursor.
+	if !relayed && s.to.coordination == Centralized || !s.admits(d.Life) {
 		return
 	}
 	if d.After > s.cursor {
