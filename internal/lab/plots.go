@@ -113,7 +113,7 @@ func sideBySide(panels ...*panel) ([]byte, error) {
 	image := vgsvg.New(figureWidth, figureHeight)
 	canvas := draw.New(image)
 	canvas.SetColor(color.White)
-	canvas.Fill(canvas.Rectangle.Path())
+	canvas.Fill(canvas.Path())
 	tiles := draw.Tiles{Rows: 1, Cols: len(panels), PadX: 24, PadTop: 8, PadBottom: 8, PadLeft: 8, PadRight: 14}
 	for i, p := range panels {
 		if p.err != nil {

@@ -56,7 +56,7 @@ func dial(ctx context.Context, host, token string, amount bank.Cents, paid *atom
 		return nil, err
 	}
 	body := fmt.Sprintf(`{"amount_cents":%d}`, int64(amount))
-	return &Customer{
+	c := &Customer{
 		conn:    conn,
 		replies: bufio.NewReader(conn),
 		request: fmt.Appendf(nil, "POST /api/v1/withdrawals?wait=%.0fs HTTP/1.1\r\nHost: %s\r\n"+
@@ -65,12 +65,18 @@ func dial(ctx context.Context, host, token string, amount bank.Cents, paid *atom
 		amount:  amount,
 		paid:    paid,
 		unwatch: context.AfterFunc(ctx, func() { conn.Close() }),
-	}, nil
+	}
+	// A server soon drops a connection that has never spoken, and a large crowd is slow to sign in.
+	if _, err := c.exchange(fmt.Appendf(nil, "GET /healthz HTTP/1.1\r\nHost: %s\r\n\r\n", host)); err != nil {
+		c.Close()
+		return nil, fmt.Errorf("connecting to %s: %w", host, err)
+	}
+	return c, nil
 }
 
 // Withdraw makes one withdrawal and waits for its answer.
 func (c *Customer) Withdraw() (Answer, error) {
-	status, err := c.exchange()
+	status, err := c.exchange(c.request)
 	switch {
 	case err != nil:
 		return Answer{}, fmt.Errorf("withdrawing at %s: %w", c.conn.RemoteAddr(), err)
@@ -91,11 +97,11 @@ func (c *Customer) Withdraw() (Answer, error) {
 	return answer, nil
 }
 
-func (c *Customer) exchange() (status int, err error) {
+func (c *Customer) exchange(request []byte) (status int, err error) {
 	if err := c.conn.SetDeadline(time.Now().Add(2 * longestWait)); err != nil {
 		return 0, err
 	}
-	if _, err := c.conn.Write(c.request); err != nil {
+	if _, err := c.conn.Write(request); err != nil {
 		return 0, err
 	}
 	reply, err := http.ReadResponse(c.replies, nil)

@@ -55,6 +55,9 @@ func TestCustomerCountsOnlyWhatIsPaid(t *testing.T) {
 	}
 	var asked, paid atomic.Int64
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/healthz" {
+			return
+		}
 		body, _ := io.ReadAll(r.Body)
 		got := fmt.Sprint(r.Method, " ", r.URL, " ", r.Header.Get("Authorization"), " ", string(body))
 		if want := `POST /api/v1/withdrawals?wait=60s Bearer card {"amount_cents":250}`; got != want {
