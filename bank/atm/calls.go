@@ -2,6 +2,7 @@ package atm
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -95,7 +96,8 @@ func (n *Node) Receipt(ctx context.Context, account bank.AccountID, id bank.ID, 
 	c.id = id
 	n.mu.Lock()
 	if n.closed {
-		c.finish(Receipt{}, errStopping)
+		// Not ErrUnavailable, which would say that the operation never happens.
+		c.finish(Receipt{}, errors.New("the ATM is stopping; ask again when it is back"))
 	} else {
 		n.follow(c)
 	}

@@ -214,9 +214,7 @@ func (c *Core) Step() (idle time.Duration, err error) {
 	if c.err != nil {
 		return 0, c.err
 	}
-	if t := c.replica.Tag().Time; t != c.advancedTo {
-		c.advancedTo, c.advancedAt = t, c.config.Time.Elapsed()
-	}
+	c.noteAdvance()
 	c.recovery.noteProgress()
 	idle = min(idle, c.storeWhatIsDue())
 	return idle, c.err

@@ -11,7 +11,8 @@ import (
 )
 
 // keptQueries is how many answered balance queries can still be looked up. They are never stored.
-const keptQueries = 4096
+// A heal answers all that wait at once, and each of those may have been told to ask again.
+const keptQueries = MaxWaiting
 
 // desk holds the requests that have no answer yet. An answered one is looked up on disk.
 type desk struct {

@@ -47,6 +47,7 @@ type Node struct {
 	patience atomic.Int64
 
 	mu       sync.Mutex // guards the rest, and is held during a step
+	stepped  sync.Cond  // on mu: a step has ended, or the node has closed
 	core     *Core
 	waiters  map[bank.Stamp][]*call
 	watchers map[bank.AccountID]map[chan struct{}]struct{}
@@ -59,6 +60,7 @@ func Open(o Options) (_ *Node, err error) {
 		name: o.Link.Members[o.Link.Self].Name, dir: o.DataDir, wake: make(chan struct{}, 1),
 		waiters: map[bank.Stamp][]*call{}, watchers: map[bank.AccountID]map[chan struct{}]struct{}{},
 	}
+	n.stepped.L = &n.mu
 	for _, m := range o.Link.Members[:len(o.Link.Members)-1] {
 		n.members = append(n.members, m.Name)
 	}
@@ -113,11 +115,12 @@ func (n *Node) Run(ctx context.Context) error {
 	n.counter.close()
 	if err == nil {
 		if _, err = n.step(); err == nil {
-			err = n.core.Store()
+			err = n.core.storeAtStop()
 		}
 	}
 	n.sendEveryoneHome()
 	n.closed = true
+	n.stepped.Broadcast()
 	return errors.Join(err, n.mesh.Close(), n.store.Close())
 }
 
@@ -139,6 +142,7 @@ func (m machine) Receive(member int, packet []byte) {
 func (m machine) Step() (time.Duration, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	defer m.stepped.Broadcast()
 	return m.step()
 }
 
@@ -226,6 +230,15 @@ func (n *Node) Statement(ctx context.Context, account bank.AccountID, before ban
 func (n *Node) storeSettled() error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	w := &n.core.writer
+	if len(w.settled) > 0 {
+		// A backlog is left to the steps, which store a chunk each and answer requests in between.
+		for last := w.settled[len(w.settled)-1].ID; len(w.settled) > journalChunk && w.failure == nil && !n.closed; n.stepped.Wait() {
+			if w.unstored(last) == nil {
+				return nil
+			}
+		}
+	}
 	if n.closed {
 		return errStopping
 	}

@@ -18,6 +18,9 @@ func (c *Core) Receipt(account bank.AccountID, id bank.ID) (Receipt, error) {
 	if r.Account != account || r.Kind == bank.Advice {
 		return Receipt{}, ErrNotFound
 	}
+	if r.Pending && c.err != nil {
+		return Receipt{}, fmt.Errorf("%w: %w", ErrInDoubt, c.err) // the step that failed may not have stored it
+	}
 	if r.Pending && r.Kind != bank.Query && c.writer.inDoubt(id.Stamp) {
 		return Receipt{}, fmt.Errorf("%w: %w", ErrInDoubt, c.writer.failure)
 	}
@@ -41,6 +44,9 @@ func (c *Core) lookUp(id bank.ID) (Receipt, error) {
 	op, found, err := c.config.Disk.Operation(id.Stamp)
 	if err != nil {
 		return Receipt{}, fmt.Errorf("read operation %v: %w", id, err)
+	}
+	if !found && c.node == nil {
+		return Receipt{}, fmt.Errorf("the ATM cannot look up %v yet: %s", id, c.recovery.describe())
 	}
 	if !found {
 		return Receipt{}, ErrNotFound

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"calbank/bank"
+	"calbank/config"
 	"calbank/reactors"
 )
 
@@ -43,7 +44,31 @@ func (p *replica) learn(c *reactors.Context) {
 // settle folds the journal up to the frontier, which gives each own entry there its final answer.
 func (p *replica) settle(*reactors.Context) {
 	core := p.core
-	core.fail(core.book.Settle(bank.Stamp(core.replica.Frontier().Time), core.posted))
+	through := bank.Stamp(core.replica.Frontier().Time)
+	if core.settings.Mode == config.AvailabilityFirst && through > core.book.Frontier() {
+		through = core.slice(through)
+	}
+	core.fail(core.book.Settle(through, core.posted))
+}
+
+// slice returns how far towards the frontier to settle now. One promise can release a whole
+// partition's backlog, and folding that faster than it is stored would hold up new requests.
+func (c *Core) slice(frontier bank.Stamp) bank.Stamp {
+	room := maxUnstored - len(c.writer.settled)
+	if room <= 0 {
+		return c.book.Frontier()
+	}
+	if c.book.Unsettled() <= room {
+		return frontier
+	}
+	for origin := range c.config.Members {
+		for _, first := range c.book.UnsettledFrom(origin, 0, 1) {
+			for _, last := range c.book.UnsettledFrom(origin, first.Seq+uint64(room)-1, 1) {
+				frontier = min(frontier, last.ID.Stamp)
+			}
+		}
+	}
+	return frontier
 }
 
 // answer deals with the request of this tag, unless settling has just answered it.

@@ -9,8 +9,12 @@ import (
 	"calbank/config"
 )
 
-// leastStall is the shortest standstill that counts as a stall, and not as the gap between two grants.
-const leastStall = 100 * time.Millisecond
+const (
+	// leastStall is the shortest standstill that counts as a stall, and not as the gap between two grants.
+	leastStall = 100 * time.Millisecond
+	// leastAdvance is the shortest move that ends a standstill.
+	leastAdvance = time.Millisecond
+)
 
 // Status returns the ATM's state.
 func (c *Core) Status() Status {
@@ -40,6 +44,15 @@ func (c *Core) Status() Status {
 		s.NotReady, s.WaitingFor = c.describeStall(), c.stalledBy()
 	}
 	return s
+}
+
+// noteAdvance records that the replica's tag has moved. A clock that was set back gains a nanosecond
+// a reading, and to creep behind a peer's is to stand still. Behind the ATM's own, nobody waits.
+func (c *Core) noteAdvance() {
+	t := c.replica.Tag().Time
+	if t != c.advancedTo && (t.Sub(c.advancedTo) >= leastAdvance || c.node.Clock().Now().Sub(t) < leastAdvance) {
+		c.advancedTo, c.advancedAt = t, c.config.Time.Elapsed()
+	}
 }
 
 // stalledFor returns how long the replica's tag has stood still.

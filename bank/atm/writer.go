@@ -24,6 +24,8 @@ const (
 	// this often, or sooner when there are this many, which also bounds one commit's pause.
 	journalEvery = 50 * time.Millisecond
 	journalChunk = 2048
+	// maxUnstored is how many settled entries may wait for that before availability-first settles no more.
+	maxUnstored = 4 * journalChunk
 
 	retryEvery = 200 * time.Millisecond
 )
@@ -123,6 +125,20 @@ func (c *Core) nextLease() bank.Stamp {
 func (c *Core) Store() error {
 	for len(c.writer.settled) > 0 {
 		if err := c.commit(true); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// storeAtStop stores what the peers' entries have added since the last commit. It leaves out the
+// rest of a long backlog, which can be had again, so that a stop is quick.
+func (c *Core) storeAtStop() error {
+	if c.node == nil {
+		return nil
+	}
+	for range 2 * maxUnstored / journalChunk {
+		if err := c.commit(true); err != nil || len(c.writer.settled) == 0 {
 			return err
 		}
 	}

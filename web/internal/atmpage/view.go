@@ -118,8 +118,8 @@ func (w *viewer) look(ctx context.Context, account bank.AccountID) (view, error)
 	}
 	for _, id := range w.interest.receipts {
 		found, err := w.receipt(ctx, account, id)
-		if errors.Is(err, atm.ErrNotFound) {
-			continue
+		if errors.Is(err, atm.ErrNotFound) || err != nil && status.NotReady != "" {
+			continue // the warning says why an ATM that is not ready cannot show it
 		} else if err != nil {
 			return v, err
 		}

@@ -1,0 +1,151 @@
+package atm_test
+
+import (
+	"context"
+	"errors"
+	"net"
+	"sync"
+	"testing"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/bank/store"
+	"calbank/config"
+	"calbank/fed/fault"
+	"calbank/fed/link"
+)
+
+// liveATM is a node on real links and a real disk.
+type liveATM struct {
+	*atm.Node
+	dir    string
+	faults *fault.Injector
+	stop   func()
+}
+
+// startLiveATMs returns three availability-first ATMs with no RTI, once they have the account.
+func startLiveATMs(t *testing.T) (nodes []liveATM) {
+	var members []link.Member
+	var listeners []net.Listener
+	for _, name := range []string{"atm-1", "atm-2", "atm-3", "rti"} {
+		l, err := net.Listen("tcp", "127.0.0.1:0")
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { l.Close() })
+		members, listeners = append(members, link.Member{Name: name, Address: l.Addr().String()}), append(listeners, l)
+	}
+	settings := config.DefaultSettings()
+	settings.Mode, settings.MaxWait = config.AvailabilityFirst, config.MaxDelay
+	for i := range atms {
+		dir, faults := t.TempDir(), fault.NewInjector(members[i].Name)
+		node, err := atm.Open(atm.Options{
+			Link: link.Config{
+				Federation: "test", Secret: []byte("the secret of a test"), Members: members, Self: i, Listener: listeners[i], Faults: faults,
+			},
+			DataDir: dir, Settings: settings,
+			Accounts: []atm.Request{{Kind: bank.Open, Account: account, Amount: 100_00, Terms: &bank.Terms{PINHash: "x"}}},
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		ctx, cancel := context.WithCancel(context.Background())
+		ended := make(chan error, 1)
+		go func() { ended <- node.Run(ctx) }()
+		stop := sync.OnceFunc(func() {
+			cancel()
+			if err := <-ended; err != nil {
+				t.Errorf("%s ended with %v", node.Name(), err)
+			}
+		})
+		t.Cleanup(stop)
+		nodes = append(nodes, liveATM{node, dir, faults, stop})
+	}
+	for _, node := range nodes {
+		eventually(t, "the account is open", func() bool {
+			_, open := node.Balance(account)
+			return open && node.Status().NotReady == ""
+		})
+	}
+	return nodes
+}
+
+func eventually(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(ms) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
+
+var deposit = atm.Request{Kind: bank.Deposit, Account: account, Amount: 1}
+
+func TestStopSendsWaitersHomeAndStoresWhatItKnows(t *testing.T) {
+	nodes := startLiveATMs(t)
+	nodes[2].stop()
+	settings := nodes[1].Status().Settings
+	settings.MaxWait = 0
+	if err := nodes[1].Configure(settings, 1); err != nil {
+		t.Fatal(err)
+	}
+	node, request := nodes[0], deposit
+	request.Key = "k"
+	first, err := node.Submit(t.Context(), request, 0)
+	if err != nil || !first.Pending {
+		t.Fatalf("got %+v, %v", first, err)
+	}
+	var waiters sync.WaitGroup
+	for range 50 {
+		// A repeat that comes too late to be looked up is in doubt. None may be told that it never happens.
+		waiters.Go(func() {
+			if r, err := node.Submit(t.Context(), request, time.Hour); !errors.Is(err, atm.ErrInDoubt) && (err != nil || !r.Pending || r.ID != first.ID) {
+				t.Errorf("a repeat got %+v, %v", r, err)
+			}
+		})
+	}
+	eventually(t, "the peer has learnt it", func() bool { b, _ := nodes[1].Balance(account); return b.Unsettled == 1 })
+	nodes[1].stop()
+	node.stop()
+	waiters.Wait()
+
+	if _, err := node.Receipt(t.Context(), account, first.ID, 0); err == nil || errors.Is(err, atm.ErrUnavailable) {
+		t.Errorf("a look-up after the stop got %v", err)
+	}
+	if _, err := node.Submit(t.Context(), deposit, 0); !errors.Is(err, atm.ErrUnavailable) {
+		t.Errorf("a new request after the stop got %v", err)
+	}
+	disk, err := store.Open(nodes[1].dir, store.Identity{Bank: "test", Name: "atm-2", Members: node.Members()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer disk.Close()
+	if state, err := disk.Load(); err != nil || len(state.Held) != 1 {
+		t.Errorf("the peer stored %+v, %v", state.Held, err)
+	}
+}
+
+func TestJournalHasAllThatWasSettledWhenAsked(t *testing.T) {
+	const clients, each = 500, 6 // more than one commit stores
+	nodes := startLiveATMs(t)
+	node := nodes[0]
+	nodes[2].faults.Set(fault.Spec{Partition: [][]string{{"atm-3"}}})
+	var requests sync.WaitGroup
+	for range clients {
+		requests.Go(func() {
+			for range each {
+				if _, err := node.Submit(t.Context(), deposit, 0); err != nil {
+					t.Error(err)
+				}
+			}
+		})
+	}
+	requests.Wait()
+	nodes[2].faults.Set(fault.Spec{})
+	eventually(t, "all is settled", func() bool { b, _ := node.Balance(account); return b.Balance == 100_00+clients*each })
+	lines := 0
+	if err := node.Journal(t.Context(), func(bank.Posting) error { lines++; return nil }); err != nil || lines != 1+clients*each {
+		t.Errorf("the journal has %d lines, %v", lines, err)
+	}
+}
