@@ -198,7 +198,7 @@ func (c *Core) Step() (idle time.Duration, err error) {
 	}
 	if changes := c.config.Faults.Changes(); changes != c.meter.faultChanges {
 		c.meter.faultChanges = changes
-		c.meter.restart(c.now())
+		c.meter.restart(c.wall())
 	}
 	idle, err = c.node.Step()
 	// A burst can be more than one step takes up, and a request stands only once it is stored.

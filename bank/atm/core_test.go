@@ -235,3 +235,15 @@ func TestTraceShowsThePromiseThatEndsAWait(t *testing.T) {
 		}
 	}
 }
+
+func TestHeldClockShowsInThePrediction(t *testing.T) {
+	b := newTestBank(t)
+	b.net.SetClock(0, time.Second)
+	b.pass(100 * ms)
+	b.net.SetClock(0, 0)
+	b.configure(func(*config.Settings) {})
+	r := b.await(b.submit(0, bank.Deposit, 1))
+	if predicted := b.cores[0].Status().CAL.Predicted.Duration(); r.Waited < 900*ms || (predicted-r.Waited).Abs() > 20*ms {
+		t.Errorf("waited %v, and predicted %v", r.Waited, predicted)
+	}
+}

@@ -64,8 +64,10 @@ func newMeter(atms int, source reactors.TimeSource) meter {
 	return m
 }
 
-func (m *meter) restart(now bank.Stamp) {
-	m.since = now
+// restart takes the time of day and not the clock's reading. A clock that is held after a step back
+// is ahead of every peer's stamps, and those stamps are what shows the wait that it causes.
+func (m *meter) restart(wall bank.Stamp) {
+	m.since = wall
 	for i := range m.buckets {
 		m.buckets[i].reset(0)
 	}

@@ -68,6 +68,6 @@ func (c *Core) applySettings() error {
 	if c.settings.Mode == config.AvailabilityFirst {
 		coordination = fed.Decentralized
 	}
-	c.meter.restart(c.now())
+	c.meter.restart(c.wall())
 	return c.replica.Coordinate(coordination, c.settings.MaxWait.Duration(), c.settings.Tolerance.Duration())
 }
