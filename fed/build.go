@@ -155,12 +155,15 @@ func (n *Node) restore(d *Durable) {
 		for _, s := range f.outs {
 			if s.local == nil {
 				s.sent, s.last, s.route = d.Sent.Number, d.Sent.Tag, unrouted
+				n.vouch(n.config.Hosts[s.to], false)
 			}
 		}
 		for _, s := range f.ins {
 			if at, found := d.Received[s.from]; found && !s.local {
 				s.cursor, s.last, s.promised = at.Number, at.Tag, at.Promised
+				s.restored = s.heard()
 			}
+			s.stored = s.promised.Max(s.last.Prev())
 		}
 	}
 	start := n.clock.Now()

@@ -9,6 +9,7 @@ import (
 	"calbank/fed"
 	"calbank/fed/fault"
 	"calbank/fed/rti"
+	"calbank/reactors"
 )
 
 func TestStreamsResumeAfterLostConnectionsAndRestarts(t *testing.T) {
@@ -194,5 +195,25 @@ func TestARestartedSenderIsRoutedWithoutWaitingForAHeartbeat(t *testing.T) {
 	p.pass(100 * ms)
 	if heard := p.members[1].heard; len(heard) != 1 {
 		t.Errorf("after 100 ms the receiver has heard %v", heard)
+	}
+}
+
+func TestAStaleMembersFrontierDoesNotMoveBeforeItIsFoundOut(t *testing.T) {
+	for _, peer := range []fed.Coordination{fed.Centralized, fed.Decentralized} {
+		underBothCoordinations(t, func(p *pair, c fed.Coordination) {
+			p.coordinate(1, peer, 50*ms)
+			old := p.members[0].disk
+			p.write(0, 1)
+			p.expectAllHeard()
+			restarted := p.Time(0).Wall()
+			p.SetLink(1, 0, fault.Effect{Latency: 50 * ms})
+			p.SetLink(2, 0, fault.Effect{Latency: times(int(c), 50*ms)})
+			p.start(0, old)
+			p.coordinate(0, c, 0)
+			expectError(p.t, p.Run(p.Now()+time.Second, nil), "has heard more from this member")
+			if frontier := p.members[0].reader.Frontier(); frontier != reactors.Never && frontier.Time > restarted.Add(-time.Second) {
+				p.t.Errorf("its frontier reached %v, past a message of its own that it lacks", frontier)
+			}
+		})
 	}
 }

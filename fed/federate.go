@@ -84,10 +84,8 @@ func (f *Federate) Tag() reactors.Tag { return f.scheduler.Tag() }
 func (f *Federate) Frontier() reactors.Tag {
 	frontier := f.Tag()
 	for _, in := range f.inlets {
-		if len(in.inbox) > 0 {
+		if frontier = frontier.Min(in.complete()); len(in.inbox) > 0 {
 			frontier = frontier.Min(in.inbox[0].Tag.Prev())
-		} else {
-			frontier = frontier.Min(in.complete())
 		}
 	}
 	return frontier

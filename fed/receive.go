@@ -26,7 +26,13 @@ type inStream struct {
 	pending  wire.Bound // a promise that counts once the cursor has reached it
 	held     int        // messages in the inlets' inboxes
 
+	// A restarted member may be an old copy that lacks messages of its own. Until the sender's
+	// member has vouched for its past with an Ack, the stream counts only as far as it was stored.
+	unvouched bool
+	stored    reactors.Tag
+
 	life, refused reactors.Time
+	restored      reactors.Time // what had been heard when this process started
 	epoch         uint64
 	want          reactors.Tag
 	acked         wire.Ack // the last that was sent
@@ -81,7 +87,8 @@ func (s *inStream) admits(life reactors.Time) bool {
 	if life == s.life {
 		return true
 	}
-	if s.life != 0 && (life < s.life || life < s.heard()) {
+	// What was restored from disk may be this very run's, even if an earlier one has been heard since.
+	if s.life != 0 && (life < s.life || life < s.heard() && s.restored < s.heard()) {
 		s.refuse(life)
 		return false
 	}
@@ -181,6 +188,9 @@ func (s *inStream) ack(beat bool) *wire.Ack {
 // complete returns the tag, as stamped, through which all of the channel's messages are here.
 func (in *inlet) complete() reactors.Tag {
 	s := in.stream
+	if s.unvouched {
+		return s.stored
+	}
 	// A promise made before the stop was agreed knows nothing of shutdown reactions, so at the last
 	// tag only a message or a null counts.
 	promised := s.promised.Min(s.to.last.Prev())

@@ -56,6 +56,9 @@ func (s *outStream) receive(a *wire.Ack, by route) error {
 	if err := s.checkHistory(a); err != nil {
 		return err
 	}
+	if s.route == unrouted {
+		n.vouch(n.config.Hosts[s.to], true)
+	}
 	old := s.receiver
 	if a.Life < old.Life || a.Life == old.Life && a.Epoch < old.Epoch || a.Cursor > s.sent {
 		return nil // overtaken on a faster route
@@ -95,6 +98,17 @@ func (s *outStream) checkHistory(a *wire.Ack) error {
 		return &StaleError{Peer: n.config.Hosts[s.to]}
 	}
 	return nil
+}
+
+// vouch records whether a member has confirmed this one's stored past.
+func (n *Node) vouch(member int, confirmed bool) {
+	for _, f := range n.federates {
+		for _, s := range f.ins {
+			if n.config.Hosts[s.from] == member {
+				s.unvouched = !confirmed
+			}
+		}
+	}
 }
 
 // keep drops all but the last n messages from memory.
