@@ -3,6 +3,7 @@
 # The end-to-end tests build their binaries in a subprocess, which the test cache cannot see.
 test: ## Run every test under the race detector; TESTFLAGS=-short leaves out Docker
 	go test -race -count=1 -timeout 14m $(TESTFLAGS) ./...
+	go test -count=1 ./bank/atm/sim # 500 seeds; under the race detector it runs only a few
 
 SEEDS ?= 5000
 soak: ## Simulate SEEDS banks under faults, or replay one with SEED=n
@@ -41,3 +42,8 @@ lab-docs: ## Run the lab, and put its plots and measurements into docs/images
 	mkdir -p docs/images
 	cp lab-report/lab-*.svg docs/images/
 	cp lab-report/results.csv docs/images/lab-results.csv
+
+.PHONY: screenshots
+
+screenshots: ## Retake the README's pictures in docs/images; needs Chromium and a quiet machine
+	go test -count=1 ./e2e/browser -run TestReadmeScreenshots -images $(CURDIR)/docs/images

@@ -226,6 +226,8 @@ func TestPanelScenarios(t *testing.T) {
 	o.see("#lesson-stop")
 	o.click(`[data-do="again"]`)
 	o.click(`[data-do="predict"]`)
+	o.see(".steps")
+	o.saveScreenshot("panel-scenario-running")
 	o.click(`[data-do="stop"]`)
 	o.seeText(".lesson", "it was stopped")
 	wantRestored()

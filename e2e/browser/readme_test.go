@@ -38,6 +38,7 @@ func TestReadmeScreenshots(t *testing.T) {
 	o.splitAndWithdrawTwice()
 	o.option(`[data-do="span"]`, "1s")
 	o.click(`#inspector [aria-label="Close"]`)
+	o.click("h1") // so that the pointer rests on nothing
 	o.fillCharts(7 * time.Second)
 	o.photograph("panel.png")
 
@@ -66,5 +67,5 @@ func (p *tab) photograph(name string) {
 	eval[bool](p, "(scrollTo(0, 0), document.activeElement.blur(), true)")
 	picture, err := chromedp.Run(p.ctx, chromedp.CaptureScreenshot())
 	harness.Check(p.t, err)
-	harness.Check(p.t, os.WriteFile(filepath.Join(*imagesDir, name), picture, 0o600))
+	harness.Check(p.t, os.WriteFile(filepath.Join(*imagesDir, name), picture, 0o644))
 }

@@ -116,12 +116,12 @@ func (l *lens) follow(p past) {
 	}
 }
 
-// around frames a request from its stamp to its last arrival, with the requests that overlap it.
+// around frames a request from its stamp to its last arrival, with those of its kind that overlap it.
 func around(anchor figure.Message, messages []figure.Message) window {
 	from, to := anchor.Sent, anchor.Received
 	for _, m := range messages {
 		same := m.From == anchor.From && m.Stamp == anchor.Stamp
-		overlaps := m.Kind == atm.AnswerEvent && m.Sent.Before(anchor.Received) && m.Received.After(anchor.Sent)
+		overlaps := m.Kind == anchor.Kind && m.Sent.Before(anchor.Received) && m.Received.After(anchor.Sent)
 		if !same && !overlaps {
 			continue
 		}

@@ -2,6 +2,7 @@ package figure
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"time"
@@ -18,7 +19,8 @@ const (
 	// The most that one picture holds. Beyond these it shows a sample.
 	maxPromises, maxEntries, maxAnswers = 48, 90, 48
 	// labelledAnswers is the most answers that leave room for labels.
-	labelledAnswers = 6
+	labelledAnswers = 8
+	labelWidth      = 45.0
 )
 
 // Message is an arrival or an answer at one ATM, with both of its ends on one clock.
@@ -28,8 +30,10 @@ type Message struct {
 	Sent, Received time.Time
 }
 
-// ID names a message for as long as its ATM runs.
-func (m Message) ID() string { return m.To + "-" + strconv.FormatUint(m.Number, 10) }
+// ID names a message. Its number alone would repeat when its ATM restarts.
+func (m Message) ID() string {
+	return m.To + "-" + strconv.FormatUint(m.Number, 36) + "-" + strconv.FormatInt(int64(m.At), 36)
+}
 
 // Took returns the time from the stamp to the arrival or the answer.
 func (m Message) Took() time.Duration { return m.Received.Sub(m.Sent) }
@@ -95,6 +99,16 @@ type arrow struct {
 
 func (a arrow) path() string { return polyline(a.from, a.to) }
 
+// labelX centres the label on the arrow, within the picture.
+func (a arrow) labelX() float64 {
+	return min(max((a.from.x+a.to.x)/2, traceLeft+labelWidth/2), traceRight-labelWidth/3)
+}
+
+// crowds reports whether a label on a would run into that of other.
+func (a arrow) crowds(other arrow) bool {
+	return other.label != "" && other.To == a.To && math.Abs(other.labelX()-a.labelX()) < labelWidth
+}
+
 func (a arrow) class() string {
 	if a.Kind == atm.AnswerEvent {
 		return "answer " + either(a.Final, "tone-final", "tone-provisional")
@@ -146,7 +160,7 @@ func (s SpaceTime) arrows() (arrows []arrow, sampled bool) {
 		if a.to.x > traceRight {
 			a.to = a.crossing(traceRight)
 		}
-		if m.Kind == atm.AnswerEvent && len(answers) <= labelledAnswers && s.laneHeight() > 24 {
+		if m.Kind == atm.AnswerEvent && len(answers) <= labelledAnswers && s.laneHeight() > 24 && !slices.ContainsFunc(arrows, a.crowds) {
 			a.label = Measured(config.InMillis(m.Took()))
 		}
 		arrows = append(arrows, a)

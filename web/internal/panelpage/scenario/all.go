@@ -59,7 +59,7 @@ var All = []Scenario{
 		Setup: "The same partition, but the bank is availability-first. A customer on each side asks for the account’s whole $100. " +
 			"Then the network heals. The account has no overdraft, and the fee for going below zero is $30.",
 		Question: "What is the balance in the end?",
-		Choices:  []string{"$0: only one of them is paid", "$0: both are paid, and the bank never notices", "Below zero: both are paid, and the books catch up"},
+		Choices:  []string{"$0: only one of them is paid", "$0: both are paid, and the bank never notices", "Below zero: both are paid"},
 		play:     partitionPaysTwice,
 	},
 	{
@@ -147,7 +147,7 @@ func partitionPaysTwice(s *stage) Verdict {
 		}
 		s.note(finding)
 	}
-	balance := s.finalBalance()
+	balance := s.settledBalance(after[0].Account)
 	s.pause(beat)
 	return judgeTwice(told, balance)
 }

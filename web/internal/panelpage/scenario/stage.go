@@ -176,37 +176,45 @@ func (s *stage) bothWithdraw(amount bank.Cents, wait time.Duration) pair {
 // follow asks after two operations until done says so of each.
 func (s *stage) follow(operations pair, done func(client.Receipt) bool) pair {
 	return s.together(func(i int, c customer) (client.Receipt, error) {
-		return s.until(done, func() (client.Receipt, error) {
-			return c.Operation(s.ctx, operations[i].ID, client.Wait(answerWait))
-		})
+		for {
+			receipt, err := c.Operation(s.ctx, operations[i].ID, client.Wait(answerWait))
+			if err != nil || done(receipt) {
+				return receipt, err
+			}
+			time.Sleep(pollEvery) // the next call notices if the scenario was stopped
+		}
 	})
-}
-
-func (s *stage) until(done func(client.Receipt) bool, ask func() (client.Receipt, error)) (client.Receipt, error) {
-	for {
-		receipt, err := ask()
-		if err != nil || done(receipt) {
-			return receipt, err
-		}
-		select {
-		case <-s.ctx.Done():
-			return receipt, s.ctx.Err()
-		case <-time.After(pollEvery):
-		}
-	}
 }
 
 func answered(r client.Receipt) bool { return r.Status != client.Pending }
 func settled(r client.Receipt) bool  { return r.Final || r.Settlement != "" }
 
-// finalBalance asks for the balance until the answer is final.
-func (s *stage) finalBalance() bank.Cents {
-	var receipt client.Receipt
-	s.try(func() (err error) {
-		receipt, err = s.until(settled, func() (client.Receipt, error) { return s.here.Balance(s.ctx, client.Wait(answerWait)) })
-		return err
+// settledBalance reads the books at both ATMs until they agree and have nothing left to settle.
+func (s *stage) settledBalance(account bank.AccountID) bank.Cents {
+	for s.err == nil {
+		var books [2]client.Balance
+		for i, c := range []customer{s.here, s.there} {
+			s.asOperator(c.atm, func(node *client.Client) (err error) {
+				books[i], err = node.Account(s.ctx, account)
+				return err
+			})
+		}
+		if books[0] == books[1] && books[0].Unsettled == 0 {
+			return books[0].Settled
+		}
+		s.pause(pollEvery)
+	}
+	return 0
+}
+
+func (s *stage) asOperator(atm string, call func(*client.Client) error) {
+	s.try(func() error {
+		node, err := s.nodes.Client(atm)
+		if err != nil {
+			return err
+		}
+		return call(node)
 	})
-	return receipt.Balance
 }
 
 func (s *stage) deposit(c customer, amount bank.Cents) client.Receipt {
@@ -237,11 +245,7 @@ func (s *stage) measure(label string, c customer) Finding {
 	slices.SortFunc(receipts, func(a, b client.Receipt) int { return int(a.Waited.Duration() - b.Waited.Duration()) })
 	finding := observe(label, receipts[trials/2])
 	finding.Result = string(finding.Tone)
-	s.try(func() error {
-		node, err := s.nodes.Client(c.atm)
-		if err != nil {
-			return err
-		}
+	s.asOperator(c.atm, func(node *client.Client) error {
 		state, err := node.State(s.ctx)
 		if err == nil && state.Status != nil {
 			finding.Predicted = state.Status.CAL.Predicted
