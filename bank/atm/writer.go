@@ -74,7 +74,8 @@ func (w *writer) unstored(id bank.ID) *store.Settled {
 
 // inDoubt reports whether a failed commit has left it open if an own entry is stored.
 func (w *writer) inDoubt(stamp bank.Stamp) bool {
-	return w.failure != nil && len(w.requests) > 0 && stamp >= w.requests[0].ID.Stamp
+	untaken := stamp > w.cursors[w.self].Stamp
+	return w.failure != nil && (untaken || len(w.requests) > 0 && stamp >= w.requests[0].ID.Stamp)
 }
 
 // beforePublishing makes the teller's entries and its promise durable, and reports whether they are.

@@ -86,7 +86,9 @@ func (p *process) submit(o *operation) {
 	case repeat:
 		s.tally["repeat"]++
 		r, err := p.core.Receipt(o.request.Account, id)
-		if p.report(o, r, err); err == nil && r.Pending && p.waiters[id.Stamp] == nil {
+		if err != nil || !r.Pending {
+			p.report(o, r, err)
+		} else if p.waiters[id.Stamp] == nil {
 			o.stamp, o.prompt, p.waiters[id.Stamp] = id.Stamp, false, o
 		}
 	default:

@@ -12,11 +12,11 @@ import (
 // clock step back, since without its lease only the clock bounds a promise that no peer has heard.
 func lossHazards(s *site) []hazard {
 	s.steadyClock = true
-	backup := s.disk.copy()
+	s.backup = s.disk.copy()
 	return []hazard{
-		{"backup", func(*world) { backup = s.disk.copy() }},
+		{"backup", func(*world) { s.backup = s.disk.copy() }},
 		{"lost folder", func(w *world) { s.replaceDisk(newDisk(s.index, len(w.sites))) }},
-		{"restored folder", func(*world) { s.replaceDisk(backup.copy()) }},
+		{"restored folder", func(*world) { s.replaceDisk(s.backup.copy()) }},
 		{"crash", func(w *world) { s.crash("between steps", w.upTo(200*ms)) }},
 		{"crash at a commit", func(w *world) { s.setTrap(pick(w, beforeCommit, afterCommit), w.random.IntN(3)) }},
 	}
@@ -30,6 +30,10 @@ func (s *site) replaceDisk(with *disk) {
 	s.note("ATM %d's folder is replaced by one with %d own entries", s.index, len(with.streams[s.index]))
 	s.tally["folder replaced"]++
 	s.disk, with.rebuild = with, true
+	if s.backup != nil && cursorAfter(s.backup.streams[s.index]).Stamp > s.replicated() {
+		// The bank may now go on without an entry of the backup's, which makes that an old copy.
+		s.backup = with.copy()
+	}
 	for _, o := range s.history.operations {
 		switch r, answered := o.answer(); {
 		case o.atm != s.index:
@@ -41,14 +45,19 @@ func (s *site) replaceDisk(with *disk) {
 	}
 }
 
-// answersAreReplicated reports whether some peer has stored every entry that an answer rests on.
-func (s *site) answersAreReplicated() bool {
-	var copied bank.Stamp
+// replicated returns the stamp of the ATM's last entry that some peer has stored.
+func (s *site) replicated() (last bank.Stamp) {
 	for _, peer := range s.sites {
 		if peer != s {
-			copied = max(copied, cursorAfter(peer.disk.streams[s.index]).Stamp)
+			last = max(last, cursorAfter(peer.disk.streams[s.index]).Stamp)
 		}
 	}
+	return last
+}
+
+// answersAreReplicated reports whether some peer has stored every entry that an answer rests on.
+func (s *site) answersAreReplicated() bool {
+	copied := s.replicated()
 	return !slices.ContainsFunc(s.history.operations, func(o *operation) bool {
 		r, answered := o.answer()
 		if !answered || o.atm != s.index {

@@ -160,3 +160,36 @@ func TestCrashPartWayThroughStoringABacklog(t *testing.T) {
 		}
 	})
 }
+
+// A restarted replica can hear first, from the RTI, of a peer's previous run. It once took all that it
+// had stored for that run's, and so the peer's present run for an old copy.
+func TestOldGrantDoesNotMakeALivePeerLookStale(t *testing.T) {
+	script(t, config.ConsistencyFirst, func(w *world) {
+		w.runUntil(300 * ms)
+		w.sites[1].configure(otherMode)
+		w.cut(0, w.rti(), time.Hour)
+		w.sites[0].crash("unknown to the RTI", 10*ms)
+		w.pass(500 * ms)
+		w.withdraw(1, 1)
+		w.pass(100 * ms)
+		w.sites[1].configure(otherMode)
+		w.sites[1].crash("with a later frontier stored", 10*ms)
+		w.pass(300 * ms)
+	})
+}
+
+// The first ATM stamps a new bank's accounts even if its disk is failing. It once said that they stood.
+func TestUnstoredOpeningIsNotCalledPending(t *testing.T) {
+	w := newWorld(1, 2, config.DefaultSettings())
+	err := w.play(func() {
+		first := w.sites[0]
+		w.isolate(1, 10*ms)
+		w.pass(5 * ms)
+		first.failDisk(diskFull, 150*ms)
+		w.pass(145 * ms)
+		first.crash("before it has stored them", 10*ms)
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+}

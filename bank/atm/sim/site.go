@@ -37,6 +37,7 @@ type site struct {
 	*world
 	index       int
 	disk        *disk
+	backup      *disk
 	diskFault   diskFault
 	runs        int // counts its processes
 	skew        time.Duration
@@ -132,7 +133,7 @@ func (p *process) Step() (time.Duration, error) {
 		return time.Hour, nil
 	}
 	for _, o := range arrived {
-		// Some customers do not wait at all, and are told that the request stands.
+		// Some customers do not wait beyond this step, and are told that the request stands.
 		if p.waiters[o.stamp] == o && p.site.chance(0.3) {
 			p.overdue(o.stamp)
 		}
