@@ -4,12 +4,10 @@ ARG BUILD_IMAGE=golang:1.26
 FROM ${BUILD_IMAGE} AS build
 WORKDIR /src
 # SQLite takes the longest to compile, so it gets a layer that outlives changes to the code.
-COPY go.mod go.sum ./
-COPY scripts/static-go.sh scripts/
-RUN sh scripts/static-go.sh build github.com/mattn/go-sqlite3
+COPY go.mod go.sum scripts/static-go.sh ./
+RUN sh static-go.sh build github.com/mattn/go-sqlite3
 COPY . .
-ARG VERSION=
-RUN sh scripts/static-go.sh build -o /out/bin/ ./cmd/... && mkdir /out/empty
+RUN sh static-go.sh build -o /out/bin/ ./cmd/... && mkdir /out/empty
 
 FROM scratch
 COPY --from=build /out/bin/ /usr/local/bin/

@@ -165,21 +165,18 @@ func (s *stack) testKillATM(t *testing.T) {
 }
 
 func (s *stack) testKillRTI(t *testing.T) {
-	account := s.begin(t, config.ConsistencyFirst)
+	account := s.begin(t, config.AvailabilityFirst)
 	customer := account.at(t, "atm-1")
 
 	s.docker(t, "rti", "kill")
-	withdraw(t, customer, 10_00, pending)
-	_, err := s.panel.PatchSettings(t.Context(), client.SettingsPatch{Mode: new(config.AvailabilityFirst)})
+	withdraw(t, customer, 10_00, final)
+	_, err := s.panel.PatchSettings(t.Context(), client.SettingsPatch{Mode: new(config.ConsistencyFirst)})
 	check(t, err)
-	account.settlesAt(t, 90_00)
-	withdraw(t, customer, 20_00, final)
+	waiting := withdraw(t, customer, 20_00, pending)
 
 	s.docker(t, "rti", "start")
-	s.awaitReady(t)
-	s.setMode(t, config.ConsistencyFirst)
-	withdraw(t, customer, 30_00, final)
-	account.settlesAt(t, 40_00)
+	completes(t, customer, waiting)
+	account.settlesAt(t, 70_00)
 }
 
 func (s *stack) testKillPanel(t *testing.T) {

@@ -4,13 +4,11 @@ import (
 	"archive/tar"
 	"errors"
 	"io"
-	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"runtime"
-	"slices"
 	"strings"
 	"testing"
 )
@@ -55,7 +53,8 @@ func buildImage(t *testing.T, name string) string {
 	return name
 }
 
-// standIn writes the file system of a build image.
+// standIn writes the file system of a build image. It takes only what the build reads, since some
+// storage drivers compare every file after each step.
 type standIn struct {
 	t     *testing.T
 	tar   *tar.Writer
@@ -63,8 +62,15 @@ type standIn struct {
 }
 
 func (s *standIn) addGo(goroot string) {
-	for _, part := range []string{"VERSION", "go.env", "bin/go", "lib", "pkg", "src"} {
-		s.addTree(filepath.Join(goroot, part), "testdata", "cmd")
+	for _, part := range []string{"VERSION", "go.env", "bin/go", "src/go.mod", "src/vendor/modules.txt"} {
+		s.add(filepath.Join(goroot, part))
+	}
+	s.addFiles(filepath.Join(goroot, "pkg", "include"))
+	for _, tool := range []string{"asm", "cgo", "compile", "link"} {
+		s.add(filepath.Join(output(s.t, "go", "env", "GOTOOLDIR"), tool))
+	}
+	for _, dir := range s.listPackages("{{if .Standard}}{{.Dir}}{{end}}") {
+		s.addFiles(dir)
 	}
 }
 
@@ -82,8 +88,13 @@ func (s *standIn) addC() {
 			s.addLibrary(filepath.Clean(path))
 		}
 	}
-	s.addTree(output(s.t, "gcc", "-print-file-name=include"))
-	s.addTree("/usr/include", "c++", "boost", "node")
+	s.addFiles(output(s.t, "gcc", "-print-file-name=include"))
+	s.addFiles("/usr/include")
+	for _, base := range []string{"/usr/include", "/usr/include/" + output(s.t, "gcc", "-print-multiarch")} {
+		for _, dir := range []string{"asm", "asm-generic", "bits", "bits/types", "gnu", "linux", "sys"} {
+			s.addFiles(filepath.Join(base, dir))
+		}
+	}
 }
 
 var absolutePath = regexp.MustCompile(`(?m)(?:^|[\s(])(/[\w./+-]*\w)`)
@@ -148,21 +159,15 @@ func (s *standIn) listPackages(format string, flags ...string) []string {
 	return strings.Split(output(s.t, "sh", append(args, "./cmd/...")...), "\n")
 }
 
-func (s *standIn) addTree(root string, skipped ...string) {
-	s.add(root)
-	root, err := filepath.EvalSymlinks(root)
+// addFiles adds what is directly in a folder, if there is one, but not Go's tests.
+func (s *standIn) addFiles(dir string) {
+	paths, err := filepath.Glob(filepath.Join(dir, "*"))
 	check(s.t, err)
-	check(s.t, filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
-		switch {
-		case err != nil:
-			return err
-		case entry.IsDir() && slices.Contains(skipped, entry.Name()):
-			return fs.SkipDir
-		case !strings.HasSuffix(path, "_test.go"):
+	for _, path := range paths {
+		if !strings.HasSuffix(path, "_test.go") {
 			s.add(path)
 		}
-		return nil
-	}))
+	}
 }
 
 // add puts a file at its own path, with every symbolic link on the way to it.
