@@ -11,11 +11,16 @@ import (
 	"log/slog"
 	"os"
 	"sync"
+	"time"
 
 	"calbank/bank/store"
 	"calbank/config"
 	"calbank/internal/serve"
 )
+
+// panelHeadStart lets a closing panel put back the settings that a scenario changed, while the nodes
+// can still store them. With drainTimeout it stays under 5 seconds.
+const panelHeadStart = 750 * time.Millisecond
 
 // Info is what a script needs to use a cluster.
 type Info struct {
@@ -46,7 +51,8 @@ type Cluster struct {
 	panel     *serve.Panel
 	life      context.Context // ends as Close begins
 	end       context.CancelFunc
-	panelDone chan error
+	panelDone chan struct{}
+	panelErr  error
 
 	mu       sync.Mutex // held through each Kill and Start
 	children map[string]*child
@@ -102,8 +108,11 @@ func (c *Cluster) start(ctx context.Context) error {
 	if c.panel, err = serve.OpenPanel(c.serving, c); err != nil {
 		return err
 	}
-	c.panelDone = make(chan error, 1)
-	go func() { c.panelDone <- c.panel.Serve(c.life) }()
+	c.panelDone = make(chan struct{})
+	c.watchers.Go(func() {
+		defer close(c.panelDone)
+		c.panelErr = c.panel.Serve(c.life)
+	})
 	for _, child := range c.children {
 		c.watch(child)
 	}
@@ -181,11 +190,14 @@ func (c *Cluster) Close() error { return c.close() }
 func (c *Cluster) shutDown() error {
 	c.hush(true)
 	c.end()
-	errs := []error{c.stopNodes()}
-	if c.panelDone != nil {
-		errs = append(errs, <-c.panelDone)
+	if c.panel != nil {
+		select {
+		case <-c.panelDone:
+		case <-time.After(panelHeadStart):
+		}
 	}
+	err := c.stopNodes()
 	c.watchers.Wait()
 	c.ports.release()
-	return errors.Join(append(errs, c.folder.close())...)
+	return errors.Join(err, c.panelErr, c.folder.close())
 }
