@@ -35,8 +35,8 @@ func TestMain(m *testing.M) {
 
 func TestSoak(t *testing.T) {
 	if *seed != 0 {
-		if r := Run(*seed, t.Output()); r.Err != nil {
-			t.Fatal(r.Err)
+		if r := simulate(*seed, t.Output()); r.err != nil {
+			t.Fatal(r.err)
 		}
 		return
 	}
@@ -62,16 +62,16 @@ func soak(t *testing.T, first, count uint64) tally {
 	total := tally{}
 	for n, failures := uint64(0), 0; n < count && failures < maxFailures; n++ {
 		runs.Go(func() error {
-			r := Run(first+n, nil)
+			r := simulate(first+n, nil)
 			mu.Lock()
 			defer mu.Unlock()
 			total["seeds"]++
-			for name, times := range r.Tally {
+			for name, times := range r.tally {
 				total[name] += times
 			}
-			if r.Err != nil {
+			if r.err != nil {
 				total["seeds that failed"]++
-				t.Errorf("%v\nreplay: go test ./bank/atm/sim -run Soak -v -seed %d", r.Err, first+n)
+				t.Errorf("%v\nreplay: go test ./bank/atm/sim -run Soak -v -seed %d", r.err, first+n)
 			}
 			return nil
 		})
@@ -108,13 +108,13 @@ func TestASeedReplaysExactly(t *testing.T) {
 	traces := make(map[uint64]bool)
 	for seed := range uint64(defaultSeeds/25 + 2) {
 		var story, again strings.Builder
-		first, second, untold := Run(seed, &story), Run(seed, &again), Run(seed, nil)
-		if first.Trace != second.Trace || first.Trace != untold.Trace || story.String() != again.String() {
-			t.Errorf("seed %d gave the traces %x, %x and %x", seed, first.Trace, second.Trace, untold.Trace)
+		first, second, untold := simulate(seed, &story), simulate(seed, &again), simulate(seed, nil)
+		if first.trace != second.trace || first.trace != untold.trace || story.String() != again.String() {
+			t.Errorf("seed %d gave the traces %x, %x and %x", seed, first.trace, second.trace, untold.trace)
 		}
-		if traces[first.Trace] {
+		if traces[first.trace] {
 			t.Errorf("seed %d repeats another's trace", seed)
 		}
-		traces[first.Trace] = true
+		traces[first.trace] = true
 	}
 }
