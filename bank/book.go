@@ -184,7 +184,11 @@ func (b *Book) Marks() []Mark { return slices.Clone(b.marks) }
 func (b *Book) Frontier() Stamp { return b.ledger.at.Frontier }
 
 // Totals returns the settled totals.
-func (b *Book) Totals() Totals { return b.ledger.Totals() }
+func (b *Book) Totals() Totals {
+	t := b.ledger.totals
+	t.Entries, t.Accounts = b.ledger.at.Entries, len(b.ledger.accounts)
+	return t
+}
 
 // Account returns a settled account.
 func (b *Book) Account(id AccountID) (Account, bool) { return b.ledger.Account(id) }

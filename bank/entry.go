@@ -13,8 +13,8 @@ const (
 	MaxAmount Cents = 100_000_000
 	// MaxOrigins bounds the number of ATMs.
 	MaxOrigins = 256
-	// MaxPINHash bounds the length of Terms.PINHash, in bytes.
-	MaxPINHash = 512
+	// maxPINHash bounds the length of Terms.PINHash, in bytes.
+	maxPINHash = 512
 )
 
 // Cents is an amount of money.
@@ -143,8 +143,8 @@ func (e Entry) validateOpen() error {
 	switch {
 	case e.Terms == nil:
 		return errors.New("a new account needs terms")
-	case len(e.Terms.PINHash) > MaxPINHash:
-		return fmt.Errorf("the PIN hash is longer than %d bytes", MaxPINHash)
+	case len(e.Terms.PINHash) > maxPINHash:
+		return fmt.Errorf("the PIN hash is longer than %d bytes", maxPINHash)
 	}
 	return cmp.Or(
 		checkRange("the opening balance", e.Amount, 0),

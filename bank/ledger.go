@@ -161,13 +161,6 @@ func (l *Ledger) Advance(through Stamp) { l.at.Frontier = max(l.at.Frontier, thr
 // Position returns how far the ledger has come.
 func (l *Ledger) Position() Position { return l.at }
 
-// Totals returns the ledger's totals.
-func (l *Ledger) Totals() Totals {
-	t := l.totals
-	t.Entries, t.Accounts = l.at.Entries, len(l.accounts)
-	return t
-}
-
 // Account returns one account, if it is open.
 func (l *Ledger) Account(id AccountID) (Account, bool) {
 	if a := l.accounts[id]; a != nil {

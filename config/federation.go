@@ -14,7 +14,7 @@ import (
 const (
 	MinATMs     = 2
 	MaxATMs     = 16
-	MaxAccounts = 100 // in the file; each costs a slow hash when the first ATM starts
+	maxAccounts = 100 // in the file; each costs a slow hash when the first ATM starts
 )
 
 // Names that no ATM may take.

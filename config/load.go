@@ -68,14 +68,14 @@ func parse(path string, text []byte, environ []string, validate func(*Federation
 	f.fillDefaults()
 
 	if err := validate(f); err != nil {
-		bad, ok := errors.AsType[*FieldError](err)
+		bad, ok := errors.AsType[*fieldError](err)
 		if !ok {
 			return nil, err
 		}
-		if variable, ok := overridden[bad.Path]; ok {
-			return nil, fmt.Errorf("%s: %s", variable, bad.Problem)
+		if variable, ok := overridden[bad.path]; ok {
+			return nil, fmt.Errorf("%s: %s", variable, bad.problem)
 		}
-		return nil, doc.Errorf(bad.Path, "%s", bad.Problem)
+		return nil, doc.Errorf(bad.path, "%s", bad.problem)
 	}
 	f.resolvePaths(filepath.Dir(path))
 	return f, nil

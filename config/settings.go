@@ -48,11 +48,11 @@ func DefaultSettings() Settings {
 // The largest values of the settings. The least is 0.
 const (
 	MaxDelay        Millis = 60_000 // of tolerance_ms, max_wait_ms and patience_ms
-	MaxRefuseAfter  Millis = 24 * 60 * 60 * 1000
-	MaxStandInLimit int64  = 1_000_000_000_000
+	maxRefuseAfter  Millis = 24 * 60 * 60 * 1000
+	maxStandInLimit int64  = 1_000_000_000_000
 )
 
-// Validate returns a *FieldError for the first setting that is out of range.
+// Validate names the first setting that is out of range.
 func (s Settings) Validate() error {
 	if s.Mode != ConsistencyFirst && s.Mode != AvailabilityFirst {
 		return invalid("mode", "want %s or %s, not %.60q", ConsistencyFirst, AvailabilityFirst, s.Mode)
@@ -64,26 +64,26 @@ func (s Settings) Validate() error {
 		{"tolerance_ms", s.Tolerance, MaxDelay},
 		{"max_wait_ms", s.MaxWait, MaxDelay},
 		{"patience_ms", s.Patience, MaxDelay},
-		{"refuse_after_ms", s.RefuseAfter, MaxRefuseAfter},
+		{"refuse_after_ms", s.RefuseAfter, maxRefuseAfter},
 	} {
 		if inRange := d.value >= 0 && d.value <= d.most; !inRange { // a NaN fails both comparisons
 			return invalid(d.key, "want 0 to %.0f milliseconds, not %.10g", d.most, d.value)
 		}
 	}
-	if limit := s.StandInLimit; limit != nil && (*limit < 0 || *limit > MaxStandInLimit) {
-		return invalid("stand_in_limit_cents", "want 0 to %d cents, or null for no limit, not %d", MaxStandInLimit, *limit)
+	if limit := s.StandInLimit; limit != nil && (*limit < 0 || *limit > maxStandInLimit) {
+		return invalid("stand_in_limit_cents", "want 0 to %d cents, or null for no limit, not %d", maxStandInLimit, *limit)
 	}
 	return nil
 }
 
-// FieldError says which value is wrong, and why.
-type FieldError struct {
-	Path    string // such as "mode" or "atms[1].link.address"
-	Problem string
+// fieldError says which value is wrong, and why.
+type fieldError struct {
+	path    string // such as "mode" or "atms[1].link.address"
+	problem string
 }
 
-func (e *FieldError) Error() string { return e.Path + ": " + e.Problem }
+func (e *fieldError) Error() string { return e.path + ": " + e.problem }
 
 func invalid(path, format string, args ...any) error {
-	return &FieldError{Path: path, Problem: fmt.Sprintf(format, args...)}
+	return &fieldError{path: path, problem: fmt.Sprintf(format, args...)}
 }

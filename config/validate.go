@@ -23,7 +23,7 @@ var (
 	pinPattern  = regexp.MustCompile(`^[0-9]{4,12}$`)
 )
 
-// Validate returns a *FieldError for the first value that is wrong.
+// Validate names the first value that is wrong.
 func (f *Federation) Validate() error {
 	if f.Bank == "" {
 		return invalid("bank", "missing: give the bank a name, such as my-bank")
@@ -65,10 +65,10 @@ func ValidateNames(names []string) error {
 	return nil
 }
 
-// within puts a section's name before the path of a *FieldError.
+// within puts a section's name before the path of a *fieldError.
 func within(section string, err error) error {
-	if bad, ok := errors.AsType[*FieldError](err); ok {
-		return &FieldError{Path: section + "." + bad.Path, Problem: bad.Problem}
+	if bad, ok := errors.AsType[*fieldError](err); ok {
+		return &fieldError{path: section + "." + bad.path, problem: bad.problem}
 	}
 	return err
 }
@@ -205,8 +205,8 @@ func reachable(host string) bool {
 }
 
 func validateAccounts(accounts []Account) error {
-	if len(accounts) > MaxAccounts {
-		return invalid("accounts", "at most %d: open the others from the panel", MaxAccounts)
+	if len(accounts) > maxAccounts {
+		return invalid("accounts", "at most %d: open the others from the panel", maxAccounts)
 	}
 	for i, account := range accounts {
 		path := fmt.Sprintf("accounts[%d]", i)

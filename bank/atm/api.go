@@ -23,10 +23,10 @@ var (
 
 // Limits. Past either, new requests are refused as unavailable.
 const (
-	// MaxWaiting bounds the requests that have no answer yet.
-	MaxWaiting = 50_000
-	// MaxUnsettled bounds the entries that a replica holds unsettled.
-	MaxUnsettled = 1_000_000
+	// maxWaiting bounds the requests that have no answer yet.
+	maxWaiting = 50_000
+	// maxUnsettled bounds the entries that a replica holds unsettled.
+	maxUnsettled = 1_000_000
 )
 
 // Patience is the wait that stands for the patience_ms setting.

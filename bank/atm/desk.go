@@ -12,7 +12,7 @@ import (
 
 // keptQueries is how many answered balance queries can still be looked up. They are never stored.
 // A heal answers all that wait at once, and each of those may have been told to ask again.
-const keptQueries = MaxWaiting
+const keptQueries = maxWaiting
 
 // desk holds the requests that have no answer yet. An answered one is looked up on disk.
 type desk struct {
@@ -124,10 +124,10 @@ func (c *Core) refusal() string {
 		return c.recovery.describe()
 	case c.writer.failure != nil:
 		return "its disk is failing: " + c.writer.failure.Error()
-	case len(c.desk.open) >= MaxWaiting:
-		return fmt.Sprintf("%d requests are already waiting", MaxWaiting)
-	case c.book.Unsettled() >= MaxUnsettled:
-		return fmt.Sprintf("%d entries are already unsettled", MaxUnsettled)
+	case len(c.desk.open) >= maxWaiting:
+		return fmt.Sprintf("%d requests are already waiting", maxWaiting)
+	case c.book.Unsettled() >= maxUnsettled:
+		return fmt.Sprintf("%d entries are already unsettled", maxUnsettled)
 	case c.settings.Mode == config.ConsistencyFirst && limit > 0 && c.stalledFor() >= max(limit, leastStall):
 		return c.describeStall()
 	}

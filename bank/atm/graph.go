@@ -34,9 +34,9 @@ func (g graph) hosts() []int {
 	return hosts
 }
 
-// Diagram describes the running graph. The tolerance, which each replica applies to what comes from
+// diagram describes the running graph. The tolerance, which each replica applies to what comes from
 // other ATMs, shows as the delay of those connections.
-func (c *Core) Diagram() reactors.Diagram {
+func (c *Core) diagram() reactors.Diagram {
 	d := c.graph.program.Diagram()
 	if tolerance := c.settings.Tolerance.Duration(); tolerance > 0 {
 		hosts := c.graph.hosts()

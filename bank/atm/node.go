@@ -208,7 +208,7 @@ func (n *Node) Events(after uint64) []Event {
 func (n *Node) Diagram() reactors.Diagram {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return n.core.Diagram()
+	return n.core.diagram()
 }
 
 // Journal passes to each, in order, all that has been settled.

@@ -30,7 +30,7 @@ type child struct {
 func spawn(executable, name string, given orders, log io.Writer) (*child, error) {
 	c := &child{
 		name:    name,
-		cmd:     exec.Command(executable, NodeCommand, name),
+		cmd:     exec.Command(executable, nodeCommand, name),
 		serving: make(chan struct{}),
 		exited:  make(chan struct{}),
 	}

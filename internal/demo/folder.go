@@ -19,8 +19,8 @@ import (
 
 // The files of a demo's folder. Beside them are the secrets and a folder for each ATM.
 const (
-	// InfoFile holds the Info of a demo that is up.
-	InfoFile     = "demo.json"
+	// infoFile holds the Info of a demo that is up.
+	infoFile     = "demo.json"
 	identityFile = "bank.json"
 	lockFile     = "demo.lock"
 	atmsFolder   = "atms"
@@ -71,13 +71,13 @@ func (f *folder) close() error { return errors.Join(f.removeInfo(), f.lock.Close
 func (f *folder) join(names ...string) string { return filepath.Join(f.path, filepath.Join(names...)) }
 
 func (f *folder) removeInfo() error {
-	if err := os.Remove(f.join(InfoFile)); !errors.Is(err, fs.ErrNotExist) {
+	if err := os.Remove(f.join(infoFile)); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	return nil
 }
 
-func (f *folder) writeInfo(info Info) error { return writeJSON(f.join(InfoFile), info) }
+func (f *folder) writeInfo(info Info) error { return writeJSON(f.join(infoFile), info) }
 
 // identity is what stays the same from one run of a demo to the next.
 type identity struct {

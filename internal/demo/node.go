@@ -13,8 +13,8 @@ import (
 	"calbank/web"
 )
 
-// NodeCommand is the hidden subcommand of atm that calls RunNode.
-const NodeCommand = "node"
+// nodeCommand is the hidden subcommand of atm that calls RunNode.
+const nodeCommand = "node"
 
 // orders go to a child's standard input, so that the PINs of a new bank never touch the disk.
 type orders struct {
@@ -34,7 +34,7 @@ type report struct {
 func RunNode(ctx context.Context, name string, stdin io.Reader, stdout, stderr io.Writer) error {
 	var given orders
 	if err := json.NewDecoder(stdin).Decode(&given); err != nil || given.Federation == nil {
-		return fmt.Errorf("%q is started only by `atm demo`; use `atm serve`", NodeCommand)
+		return fmt.Errorf("%q is started only by `atm demo`; use `atm serve`", nodeCommand)
 	}
 	ctx, orphaned := context.WithCancel(ctx)
 	defer orphaned()

@@ -10,8 +10,8 @@ import (
 	"calbank/internal/process"
 )
 
-// DefaultATMs is the number of ATMs in a new bank.
-const DefaultATMs = 3
+// defaultATMs is the number of ATMs in a new bank.
+const defaultATMs = 3
 
 // Options describe a cluster. Only Dir is required.
 type Options struct {
@@ -49,7 +49,7 @@ func (o Options) newNames() []string {
 	if o.Names != nil {
 		return o.Names
 	}
-	return config.DefaultNames(cmp.Or(o.ATMs, DefaultATMs))
+	return config.DefaultNames(cmp.Or(o.ATMs, defaultATMs))
 }
 
 func (o Options) accounts() []config.Account {

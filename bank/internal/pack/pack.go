@@ -6,8 +6,8 @@ import (
 	"errors"
 )
 
-// ErrMalformed means that a record is cut short, too long, or holds a number that does not fit.
-var ErrMalformed = errors.New("malformed record")
+// errMalformed means that a record is cut short, too long, or holds a number that does not fit.
+var errMalformed = errors.New("malformed record")
 
 // AppendBytes appends a field with its length before it.
 func AppendBytes[T ~string | ~[]byte](b []byte, field T) []byte {
@@ -30,7 +30,7 @@ func (r *Reader) More() bool { return len(r.rest) > 0 }
 // Close fails unless the fields that were taken made up the whole record.
 func (r *Reader) Close() error {
 	if r.failed || r.More() {
-		return ErrMalformed
+		return errMalformed
 	}
 	return nil
 }

@@ -16,8 +16,8 @@ import (
 const (
 	// MaxBalances bounds the accounts in a NodeView.
 	MaxBalances = 500
-	// MaxEvents bounds the events kept for Events.
-	MaxEvents = 4096
+	// maxEvents bounds the events kept for Events.
+	maxEvents = 4096
 )
 
 // View is what the panel last heard. It shares memory with later views, so treat it as read-only.
@@ -140,6 +140,6 @@ func (c *Cluster) readDetails(ctx context.Context, n *node) {
 		c.events = append(c.events, Event{n.Name, event})
 		c.eventCount++
 	}
-	c.events = c.events[max(0, len(c.events)-MaxEvents):]
+	c.events = c.events[max(0, len(c.events)-maxEvents):]
 	n.details = d
 }

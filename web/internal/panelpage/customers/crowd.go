@@ -17,10 +17,10 @@ import (
 )
 
 const (
-	// MaxRate is the most requests a second, over all ATMs.
-	MaxRate = 200
-	// MaxQueue is the most customers that wait at once. Those who find a longer queue walk away.
-	MaxQueue = 256
+	// maxRate is the most requests a second, over all ATMs.
+	maxRate = 200
+	// maxQueue is the most customers that wait at once. Those who find a longer queue walk away.
+	maxQueue = 256
 
 	defaultRate = 5
 	// A few shared accounts make customers at different ATMs compete for the same money.
@@ -94,8 +94,8 @@ func (c *Crowd) State() State {
 
 // SetRate sets how many customers arrive each second.
 func (c *Crowd) SetRate(perSecond int) error {
-	if perSecond < 1 || perSecond > MaxRate {
-		return fmt.Errorf("the rate is from 1 to %d customers a second, not %d", MaxRate, perSecond)
+	if perSecond < 1 || perSecond > maxRate {
+		return fmt.Errorf("the rate is from 1 to %d customers a second, not %d", maxRate, perSecond)
 	}
 	c.update(func(s *State) {
 		s.Rate = perSecond
@@ -139,7 +139,7 @@ func (c *Crowd) run(ctx context.Context) {
 	atms := c.nodes.Peek().ATMs
 	for c.pace.Wait(ctx) == nil {
 		c.update(func(s *State) {
-			if s.Queue >= MaxQueue {
+			if s.Queue >= maxQueue {
 				s.TurnedAway++
 				return
 			}
