@@ -10,9 +10,10 @@ import (
 	"calbank/config"
 	"calbank/e2e/internal/harness"
 	"calbank/internal/client"
+	"calbank/internal/testbin"
 )
 
-func TestMain(m *testing.M) { harness.Main(m) }
+func TestMain(m *testing.M) { testbin.Main(m) }
 
 const dollar bank.Cents = 100
 

@@ -3,7 +3,7 @@ package browser
 import (
 	"testing"
 
-	"calbank/e2e/internal/harness"
+	"calbank/internal/testbin"
 )
 
-func TestMain(m *testing.M) { harness.Main(m) }
+func TestMain(m *testing.M) { testbin.Main(m) }

@@ -11,7 +11,7 @@ import (
 	"calbank/internal/testbin"
 )
 
-func TestMain(m *testing.M) { harness.Main(m) }
+func TestMain(m *testing.M) { testbin.Main(m) }
 
 // succeeds runs a command to its end and returns its output.
 func succeeds(t *testing.T, program string, args ...string) string {

@@ -1,14 +1,13 @@
 // Package harness runs the bank as real processes for the end-to-end tests.
 //
 // A [Demo] is `atm demo`; a [Hosted] bank is one process a node, from a configuration file. Every
-// function fails its test rather than return an error, and every process ends with its test.
+// function fails its test rather than return an error, and every process ends with its test. A package
+// that uses it calls testbin.Main from its TestMain.
 package harness
 
 import (
 	"testing"
 	"time"
-
-	"calbank/internal/testbin"
 )
 
 // Patience is how long a test waits for something that must happen. It is generous, so that only a
@@ -16,9 +15,6 @@ import (
 const Patience = 45 * time.Second
 
 const pollEvery = 20 * time.Millisecond
-
-// Main is a TestMain. The commands are built once, when a test first needs them.
-func Main(m *testing.M) { testbin.Main(m) }
 
 // Await polls until check returns nil, and otherwise fails with its last error.
 func Await(t testing.TB, what string, check func() error) {
