@@ -1,8 +1,9 @@
 .PHONY: test vet lint generate generated soak dist
 
 # The end-to-end tests build their binaries in a subprocess, which the test cache cannot see.
+# The race detector makes a PIN's hash ten times slower, so its cipher is left out.
 test: ## Run every test under the race detector; TESTFLAGS=-short leaves out Docker
-	go test -race -count=1 -timeout 14m $(TESTFLAGS) ./...
+	go test -race -gcflags=golang.org/x/crypto/blowfish=-race=false -count=1 -timeout 14m $(TESTFLAGS) ./...
 	go test -count=1 ./bank/atm/sim # 500 seeds; under the race detector it runs only a few
 
 SEEDS ?= 5000

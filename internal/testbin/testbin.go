@@ -49,7 +49,9 @@ func must(t testing.TB, built func() (string, error)) string {
 
 // build uses `go install`, so every test also shows that installed binaries need nothing from the clone.
 func build(name string) (string, error) {
-	install := exec.Command("go", "install", fmt.Sprint("-race=", raceEnabled), "-ldflags=-w", "calbank/cmd/"+name)
+	// The race detector makes a PIN's hash ten times slower, and the cipher shares nothing.
+	const plainCipher = "-gcflags=golang.org/x/crypto/blowfish=-race=false"
+	install := exec.Command("go", "install", fmt.Sprint("-race=", raceEnabled), plainCipher, "-ldflags=-w", "calbank/cmd/"+name)
 	install.Env = append(os.Environ(), "GOBIN="+dir)
 	if out, err := install.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building %s: %w\n%s", name, err, out)
