@@ -11,7 +11,7 @@ import (
 	"calbank/reactors"
 )
 
-func TestCase08TenRelays(t *testing.T) {
+func TestTenRelays(t *testing.T) {
 	build := program(func(p *reactors.Program, tr *trace) {
 		out := counter(p.Reactor("source"), 0, 50*us)
 		for i := range 10 {
@@ -37,7 +37,7 @@ func TestCase08TenRelays(t *testing.T) {
 	})
 }
 
-func TestCase09DelayByAnActionNeedsNoPTAG(t *testing.T) {
+func TestDelayByAnActionNeedsNoPTAG(t *testing.T) {
 	build := program(func(p *reactors.Program, tr *trace) {
 		r := p.Reactor("delay")
 		in, out := reactors.NewInput[int](r, "in"), reactors.NewOutput[int](r, "out")
@@ -64,7 +64,7 @@ func TestCase09DelayByAnActionNeedsNoPTAG(t *testing.T) {
 	})
 }
 
-func TestCase10ANextEventTagGoesDown(t *testing.T) {
+func TestANextEventTagGoesDown(t *testing.T) {
 	var lag time.Duration
 	build := program(func(p *reactors.Program, tr *trace) {
 		a, b := p.Reactor("a"), p.Reactor("b")
@@ -87,7 +87,7 @@ func TestCase10ANextEventTagGoesDown(t *testing.T) {
 	sameOverTCP(t, build, fed.Options{Timeout: 1002 * ms})
 }
 
-func TestCase11AMicrostepApart(t *testing.T) {
+func TestAMicrostepApart(t *testing.T) {
 	tr := sameAsOneProcess(t, func(p *reactors.Program, tr *trace) {
 		ins := multiSink(p.Reactor("sink"), tr, 2)
 		reactors.Connect(counter(p.Reactor("first"), 0, 10*ms), ins[0])
@@ -96,7 +96,7 @@ func TestCase11AMicrostepApart(t *testing.T) {
 	tr.expect(t, "sink", "(0s, 0) [1 0]", "(0s, 1) [0 1]", "(10ms, 0) [2 0]", "(10ms, 1) [0 2]")
 }
 
-func TestCase12PhysicalActionThroughRelays(t *testing.T) {
+func TestPhysicalActionThroughRelays(t *testing.T) {
 	underDelays(t, func(t *testing.T, l links) {
 		var press *reactors.PhysicalAction[int]
 		var start reactors.Time

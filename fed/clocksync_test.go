@@ -12,7 +12,7 @@ import (
 
 const year = 365 * 24 * time.Hour
 
-func TestCase18AClockYearsAhead(t *testing.T) {
+func TestAClockYearsAhead(t *testing.T) {
 	for _, offset := range []time.Duration{7 * year, -7 * year} {
 		underDelays(t, func(t *testing.T, l links) {
 			var fired []time.Duration

@@ -18,7 +18,7 @@ func cyclic(t *testing.T, build program, timeout time.Duration) *trace {
 	return sameAsOneProcess(t, build, fed.Options{Timeout: timeout})
 }
 
-func TestCase01BothUsersReadBothDeposits(t *testing.T) {
+func TestBothUsersReadBothDeposits(t *testing.T) {
 	tr := cyclic(t, func(p *reactors.Program, tr *trace) {
 		var deposits []*output
 		var updates []reactors.Inputs[int]
@@ -51,7 +51,7 @@ func TestCase01BothUsersReadBothDeposits(t *testing.T) {
 	tr.expect(t, "user1", "(0s, 0) 200")
 }
 
-func TestCase02ReceiveRunsBeforeCheck(t *testing.T) {
+func TestReceiveRunsBeforeCheck(t *testing.T) {
 	tr := cyclic(t, func(p *reactors.Program, tr *trace) {
 		peer := func(r *reactors.Reactor) (*input, *output) {
 			out := counter(r, 0, time.Second)
@@ -72,7 +72,7 @@ func TestCase02ReceiveRunsBeforeCheck(t *testing.T) {
 	tr.expect(t, "b", want...)
 }
 
-func TestCase03IndependentLanesDoNotDeadlock(t *testing.T) {
+func TestIndependentLanesDoNotDeadlock(t *testing.T) {
 	tr := cyclic(t, func(p *reactors.Program, tr *trace) {
 		twoLanes := func(r *reactors.Reactor) (reactors.Inputs[int], reactors.Outputs[int]) {
 			ins, outs := reactors.NewInputs[int](r, "in", 2), reactors.NewOutputs[int](r, "out", 2)
@@ -93,7 +93,7 @@ func TestCase03IndependentLanesDoNotDeadlock(t *testing.T) {
 	tr.expect(t, "checker", "(0s, 0) 1")
 }
 
-func TestCase04ControllerAsksAPlanner(t *testing.T) {
+func TestControllerAsksAPlanner(t *testing.T) {
 	microstep := []reactors.ConnectOption{reactors.After(0)}
 	for name, delays := range map[string]struct{ request, reply []reactors.ConnectOption }{
 		"after 0 on the reply":   {reply: microstep},
@@ -117,7 +117,7 @@ func TestCase04ControllerAsksAPlanner(t *testing.T) {
 	}
 }
 
-func TestCase05LoopToItself(t *testing.T) {
+func TestLoopToItself(t *testing.T) {
 	tr := cyclic(t, func(p *reactors.Program, tr *trace) {
 		r := p.Reactor("loop")
 		reactors.Connect(counter(r, 0, 100*ms), sink(r, tr), reactors.After(0))
@@ -125,7 +125,7 @@ func TestCase05LoopToItself(t *testing.T) {
 	tr.expect(t, "loop", series(10, func(i int) string { return fmt.Sprintf("(%v, 1) %d", times(i, 100*ms), i+1) })...)
 }
 
-func TestCase06IdlePhysicalActionUpstreamOfACycle(t *testing.T) {
+func TestIdlePhysicalActionUpstreamOfACycle(t *testing.T) {
 	build := program(func(p *reactors.Program, tr *trace) {
 		pr, g := p.Reactor("p"), p.Reactor("g")
 		tick, sent := pr.Timer("tick", ms, 0), reactors.NewOutput[int](pr, "out")
@@ -204,7 +204,7 @@ func expectAllHeard(t *testing.T, tr *trace) {
 	}
 }
 
-func TestCase07PhysicalActionsInACycle(t *testing.T) {
+func TestPhysicalActionsInACycle(t *testing.T) {
 	underDelays(t, func(t *testing.T, l links) {
 		var f *federation
 		f = simulate(1, broadcasters{func(i int, press *reactors.PhysicalAction[int]) {

@@ -12,7 +12,7 @@ import (
 	"calbank/reactors"
 )
 
-func TestCase13TardyMessages(t *testing.T) {
+func TestTardyMessages(t *testing.T) {
 	build := func(withHandler bool) program {
 		return func(p *reactors.Program, tr *trace) {
 			out, r := counter(p.Reactor("sender"), 0, time.Second), p.Reactor("receiver")
@@ -87,7 +87,7 @@ func hubOptions(staa, timeout time.Duration) fed.Options {
 	return o
 }
 
-func TestCase14InfiniteSTAA(t *testing.T) {
+func TestInfiniteSTAA(t *testing.T) {
 	build := hubAndWorkers(func(hub *reactors.Reactor) *output { return counter(hub, 0, 20*ms) })
 	o := hubOptions(fed.Infinite, 90*ms)
 	rounds := series(5, func(i int) string { return fmt.Sprintf("(%v, 0) %v", times(i, 20*ms), slices.Repeat([]int{i + 1}, 4)) })
@@ -95,7 +95,7 @@ func TestCase14InfiniteSTAA(t *testing.T) {
 	sameOverTCP(t, build, o)
 }
 
-func TestCase15AMessageBeforeTheReceiverHasStarted(t *testing.T) {
+func TestAMessageBeforeTheReceiverHasStarted(t *testing.T) {
 	const receiver, rti = 1, 2
 	f := simulate(1, func(p *reactors.Program, tr *trace) {
 		reactors.Connect(counter(p.Reactor("sender"), 0, 0), sink(p.Reactor("receiver"), tr))
@@ -155,7 +155,7 @@ func TestAClockThatStepsBackDoesNotLengthenAWait(t *testing.T) {
 	}
 }
 
-func TestCase19TheMiddleIsCutOff(t *testing.T) {
+func TestTheMiddleIsCutOff(t *testing.T) {
 	const b, c = 1, 2
 	build := program(func(p *reactors.Program, tr *trace) {
 		out := counter(p.Reactor("a"), 0, 100*ms)

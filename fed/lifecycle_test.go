@@ -14,7 +14,7 @@ import (
 	"calbank/reactors"
 )
 
-func TestCase16BothAskToStop(t *testing.T) {
+func TestBothAskToStop(t *testing.T) {
 	build := program(func(p *reactors.Program, tr *trace) {
 		a, b := p.Reactor("a"), p.Reactor("b")
 		for _, r := range []*reactors.Reactor{a, b} {
@@ -34,7 +34,7 @@ func TestCase16BothAskToStop(t *testing.T) {
 	sameOverTCP(t, build, fed.Options{})
 }
 
-func TestCase17TheLastTagIsFinishedWhole(t *testing.T) {
+func TestTheLastTagIsFinishedWhole(t *testing.T) {
 	build := hubAndWorkers(func(hub *reactors.Reactor) *output {
 		again, out := reactors.NewLogicalAction[int](hub, "again"), reactors.NewOutput[int](hub, "out")
 		hub.On(hub.Startup(), again).Sets(out, again).Do(func(c *reactors.Context) {
