@@ -22,7 +22,7 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
-    # Imports run one way: cmd → web → bank/atm → fed → reactors, and bank/atm → bank/store → bank.
+    # Imports run down the table of packages in docs/architecture.md.
     depguard:
       rules:
         reactors:
@@ -46,6 +46,7 @@ linters:
           files: ["**/bank/*.go", "**/bank/store/**"]
           deny:
             - { pkg: calbank/bank/atm, desc: the ATM uses the ledger and its store }
+            - { pkg: calbank/config, desc: the ledger does not depend on the mode }
             - { pkg: calbank/fed, desc: the ledger does not depend on how entries travel }
             - { pkg: calbank/reactors, desc: the ledger does not depend on how entries travel }
         bank:
@@ -53,6 +54,20 @@ linters:
           deny:
             - { pkg: calbank/web, desc: web uses the bank }
             - { pkg: net/http, desc: HTTP belongs to web }
+        commands:
+          files: ["**/web/**", "**/internal/client/**", "**/bank/**", "**/config/**", "**/fed/**"]
+          deny:
+            - { pkg: calbank/internal/serve, desc: only the commands use it }
+            - { pkg: calbank/internal/demo, desc: only the commands use it }
+            - { pkg: calbank/internal/backup, desc: only the commands use it }
+            - { pkg: calbank/internal/plan, desc: only the commands use it }
+            - { pkg: calbank/internal/lab, desc: only the commands use it }
+            - { pkg: calbank/internal/bench, desc: only the commands use it }
+            - { pkg: calbank/internal/rig, desc: only the commands use it }
+        leaves:
+          files: ["**/internal/process/**", "**/internal/textfile/**", "**/internal/atomicfile/**"]
+          deny:
+            - { pkg: calbank, desc: every other package may use these }
   exclusions:
     generated: lax
     presets:
