@@ -2,7 +2,4 @@
 
 package sim
 
-const (
-	defaultSeeds = fullSeeds
-	stride       = 1 // between the moments that a sweep crashes at
-)
+const defaultSeeds = fullSeeds

@@ -2,8 +2,5 @@
 
 package sim
 
-// A simulation is one goroutine, so the race detector makes it ten times slower and has nothing to find.
-const (
-	defaultSeeds = 25
-	stride       = 11 // between the moments that a sweep crashes at
-)
+// A simulation is one goroutine, so the race detector only makes it many times slower.
+const defaultSeeds = 25

@@ -42,7 +42,7 @@ func TestCrashBeforeAndAfterEachCommitAndSend(t *testing.T) {
 		t.Run(string(mode), func(t *testing.T) {
 			t.Parallel()
 			crashes := make(map[moment]int)
-			for n, sprung := 0, true; sprung; n += stride {
+			for n, sprung := 0, true; sprung; n++ {
 				sprung = false
 				script(t, mode, func(w *world) {
 					w.runUntil(210 * ms) // past the first heartbeat, when every stream has its route
