@@ -60,7 +60,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 	for _, c := range []struct{ text, want string }{
 		{edited("bank: test", "bank: my bank"), "line 1: bank: want up to 64"},
 		{edited("bank: test\n", ""), "f.yaml: bank: missing"},
-		{edited("address: south", "adress: south"), `line 13: atms[1].link: unknown key "adress"`},
+		{edited("address: south", "host: south"), `line 13: atms[1].link: unknown key "host"`},
 		{edited("name: atm-2", "name: atm-1"), "line 11: atms[1].name: another ATM is already named atm-1"},
 		{edited("name: atm-2", "name: rti"), `line 11: atms[1].name: "rti" is reserved`},
 		{edited("name: atm-2", "name: ../x"), "line 11: atms[1].name: want up to 32"},
