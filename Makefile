@@ -4,7 +4,7 @@
 # The race detector makes a PIN's hash ten times slower, so its cipher is left out.
 test: ## Run every test under the race detector; TESTFLAGS=-short leaves out Docker
 	go test -race -gcflags=golang.org/x/crypto/blowfish=-race=false -count=1 -timeout 14m $(TESTFLAGS) ./...
-	go test -count=1 ./bank/atm/sim # 500 seeds; under the race detector it runs only a few
+	go test -count=1 $(TESTFLAGS) ./bank/atm/sim # 500 seeds; under the race detector it runs only a few
 
 SEEDS ?= 5000
 soak: ## Simulate SEEDS banks under faults, or replay one with SEED=n

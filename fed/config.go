@@ -47,7 +47,8 @@ type Options struct {
 	STA, STAA map[string]time.Duration
 	// Period is how often a federate with physical actions promises (a time advance notice).
 	// BusyPeriod, if set, replaces it for a second after someone has said that they wait.
-	Period, BusyPeriod time.Duration
+	// NearPeriod, if set, replaces it for an idle receiver that is so near that it can ask instead.
+	Period, BusyPeriod, NearPeriod time.Duration
 	// Timeout, if positive, makes (start+Timeout, 0) the last tag.
 	Timeout time.Duration
 	// TrustClock skips the synchronization with the RTI's clock. Otherwise it is done at the start,

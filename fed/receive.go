@@ -12,6 +12,10 @@ import (
 // ackEvery is how many messages a receiver takes or handles before it says so unasked.
 const ackEvery = 1024
 
+// nearBy is the apparent latency within which a receiver would as soon ask for a promise as wait
+// for the next periodic one.
+const nearBy = 3 * time.Millisecond
+
 // inStream is the receiving end of the numbered stream from one federate. It accepts each message
 // once and in order, by whichever route it comes.
 type inStream struct {
@@ -35,7 +39,8 @@ type inStream struct {
 	restored      reactors.Time // what had been heard when this process started
 	epoch         uint64
 	want          reactors.Tag
-	acked         wire.Ack // the last that was sent
+	nearUntil     time.Duration // a promise has lately come from near by
+	acked         wire.Ack      // the last that was sent
 	ackDue        bool
 }
 
@@ -145,6 +150,9 @@ func (s *inStream) promise(b wire.Bound, relayed bool) {
 	default:
 		s.promised = b.Through
 		s.observe(b.Through, nil, relayed)
+		if n := s.to.node; n.config.NearPeriod > 0 && !s.local && n.sync.Wall().Sub(b.Through.Time).Abs() < nearBy {
+			s.nearUntil = n.elapsed + heartbeat
+		}
 	}
 }
 
@@ -180,7 +188,7 @@ func (s *inStream) ack(beat bool) *wire.Ack {
 	s.ackDue = false
 	s.acked = wire.Ack{
 		From: s.to.index, To: s.from, Life: s.to.node.life, Epoch: s.epoch,
-		Cursor: s.cursor, Last: s.last, Room: room, Want: s.want, Refused: s.refused,
+		Cursor: s.cursor, Last: s.last, Room: room, Want: s.want, Refused: s.refused, Near: s.to.node.elapsed < s.nearUntil,
 	}
 	return &s.acked
 }

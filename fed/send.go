@@ -41,6 +41,7 @@ type outStream struct {
 	route     route
 	promised  reactors.Tag
 	busyUntil time.Duration
+	nearUntil time.Duration
 	ticks     ticker
 	repeat    bool // the last frame may have been lost
 }
@@ -68,6 +69,9 @@ func (s *outStream) receive(a *wire.Ack, by route) error {
 	}
 	if old.Want.Before(a.Want) {
 		s.busyUntil = n.clock.Elapsed() + busyFor
+	}
+	if s.nearUntil = 0; a.Near {
+		s.nearUntil = n.clock.Elapsed() + 2*heartbeat
 	}
 	s.receiver, s.route = *a, by
 	s.transmitted = max(s.transmitted, a.Cursor)
@@ -141,8 +145,11 @@ func (s *outStream) awaited() reactors.Tag {
 
 func (s *outStream) period() time.Duration {
 	n := s.from.node
-	if n.config.BusyPeriod > 0 && n.elapsed < s.busyUntil {
+	switch {
+	case n.config.BusyPeriod > 0 && n.elapsed < s.busyUntil:
 		return n.config.BusyPeriod
+	case n.config.NearPeriod > 0 && (s.local != nil || n.elapsed < s.nearUntil):
+		return n.config.NearPeriod
 	}
 	return n.config.Period
 }

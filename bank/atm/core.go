@@ -20,6 +20,7 @@ import (
 const (
 	idlePeriod = 8 * time.Millisecond
 	busyPeriod = 2 * time.Millisecond
+	nearPeriod = 20 * time.Millisecond
 )
 
 // runSalt is a prime number of nanoseconds, under a millisecond.
@@ -143,7 +144,7 @@ func (c *Core) join(life reactors.Time) (err error) {
 	}
 	durable.Sent = durable.Received[self]
 	c.node, err = fed.NewNode(c.graph.program, fed.Config{
-		Options: fed.Options{Period: c.scaled(idlePeriod), BusyPeriod: c.scaled(busyPeriod)},
+		Options: fed.Options{Period: c.scaled(idlePeriod), BusyPeriod: c.scaled(busyPeriod), NearPeriod: c.scaled(nearPeriod)},
 		Self:    self, Hosts: c.graph.hosts(), Durable: durable,
 		Send: c.config.Send, Time: c.config.Time, Skew: c.config.Faults.Skew, Observe: c.noteArrival,
 	})

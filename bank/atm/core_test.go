@@ -220,6 +220,24 @@ func TestIdleBankDoesNotSpin(t *testing.T) {
 	}
 }
 
+func TestPromisesAreRareOnlyWhileAskingIsQuick(t *testing.T) {
+	b := newTestBank(t)
+	idleSteps := func() int {
+		b.pass(2 * time.Second)
+		before := b.net.Steps(0)
+		b.pass(time.Second)
+		return b.net.Steps(0) - before
+	}
+	near := idleSteps()
+	if r := b.await(b.submit(0, bank.Query, 0)); r.Waited > ms {
+		t.Errorf("the first request after idling waited %v", r.Waited)
+	}
+	b.setLinks(-1, fault.Effect{Latency: 25 * ms})
+	if far := idleSteps(); 2*near > far {
+		t.Errorf("%d steps a second with no latency, and %d with", near, far)
+	}
+}
+
 func TestTraceShowsThePromiseThatEndsAWait(t *testing.T) {
 	b := newTestBank(t)
 	b.setLinks(-1, fault.Effect{Latency: 20 * ms})

@@ -22,7 +22,7 @@ func samples() []Frame {
 		&Data{From: 1, To: 2, Life: 3, Epoch: 4, After: 300, Promise: reactors.Never, Messages: []Message{
 			{Channel: 5, Tag: at(6, 7), Payload: []byte("hi")}, {Channel: 8, Tag: at(-9, 0), Null: true},
 		}},
-		&Ack{From: 1, To: 2, Life: 3, Epoch: 4, Cursor: 5, Last: at(6, 7), Room: 8, Want: reactors.Forever, Refused: 9},
+		&Ack{From: 1, To: 2, Life: 3, Epoch: 4, Cursor: 5, Last: at(6, 7), Room: 8, Want: reactors.Forever, Refused: 9, Near: true},
 		&Report{
 			From: 1, Life: 2, Next: at(3, 4), Horizon: at(5, 6), Completed: at(7, 8),
 			Inputs: []Input{{From: 9, Delay: reactors.NoDelay, Cursor: 10}}, Outputs: []Output{{To: 11, Sent: 12}},
