@@ -69,7 +69,7 @@ func (s suite) finalAnswer(ctx context.Context) (lines []line, err error) {
 			}
 			l := line{
 				what:     fmt.Sprintf("Final answer at 25 ms, %s: the median at each ATM", c.mode),
-				target:   fmt.Sprintf("≤ %g ms", c.delays*float64(config.InMillis(linkDelay))),
+				target:   fmt.Sprintf("≤ %.4g ms", c.delays*float64(config.InMillis(linkDelay))),
 				measured: fmt.Sprintf("%s (etcd: %s)", each(waits, ms), each(puts, ms)),
 				met:      ratio(slices.Max(waits), linkDelay) <= c.delays,
 			}
