@@ -1,10 +1,15 @@
 .PHONY: test vet lint generate generated soak dist
 
+# The browser and Docker tests are slow under the race detector, and there the simulation runs only a
+# few seeds, so these run without it. `make test PLAIN=./bank/atm/sim` puts the first two under it too.
+PLAIN ?= ./e2e/browser ./e2e/docker ./bank/atm/sim
+RACED = $(filter-out $(filter-out %/sim,$(shell go list $(PLAIN))),$(shell go list ./...))
+
+# Unoptimized, SQLite compiles in seconds. The race detector would make a PIN's hash ten times slower.
 # The end-to-end tests build their binaries in a subprocess, which the test cache cannot see.
-# The race detector makes a PIN's hash ten times slower, so its cipher is left out.
-test: ## Run every test under the race detector; TESTFLAGS=-short leaves out Docker
-	go test -race -gcflags=golang.org/x/crypto/blowfish=-race=false -count=1 -timeout 14m $(TESTFLAGS) ./...
-	go test -count=1 $(TESTFLAGS) ./bank/atm/sim # 500 seeds; under the race detector it runs only a few
+test: ## Run every test; TESTFLAGS=-short leaves out Docker
+	CGO_CFLAGS=-O0 go test -race -gcflags=golang.org/x/crypto/blowfish=-race=false -count=1 -timeout 14m $(TESTFLAGS) $(RACED)
+	go test -count=1 -timeout 14m $(TESTFLAGS) $(PLAIN)
 
 SEEDS ?= 5000
 soak: ## Simulate SEEDS banks under faults, or replay one with SEED=n

@@ -8,6 +8,6 @@ if [ "$(go env GOOS)" = linux ]; then
 	ldflags="$ldflags -linkmode=external -extldflags=-static"
 fi
 
-export CGO_ENABLED=1
+export CGO_ENABLED=1 CGO_CFLAGS=-O2
 export GOFLAGS="-trimpath -buildvcs=false -tags=sqlite_omit_load_extension,netgo,osusergo '-ldflags=$ldflags'"
 exec go "$@"
