@@ -1,8 +1,8 @@
 .PHONY: test vet lint generate generated soak dist
 
-# The browser and Docker tests are slow under the race detector, and there the simulation runs only a
-# few seeds, so these run without it. `make test PLAIN=./bank/atm/sim` puts the first two under it too.
-PLAIN ?= ./e2e/browser ./e2e/docker ./bank/atm/sim
+# The browser tests are slow under the race detector, and there the simulation runs only a few seeds,
+# so these run without it. `make test PLAIN=./bank/atm/sim` puts the browser tests under it too.
+PLAIN ?= ./e2e/browser ./bank/atm/sim
 RACED = $(filter-out $(filter-out %/sim,$(shell go list $(PLAIN))),$(shell go list ./...))
 
 # Unoptimized, SQLite compiles in seconds. The race detector would make a PIN's hash ten times slower.
@@ -24,10 +24,10 @@ lint: ## Needs golangci-lint 2
 	cd bench && golangci-lint run ./...
 
 generate: ## Regenerate the pages' Go code from their templ files
-	go tool templ generate -path web
+	go run github.com/a-h/templ/cmd/templ generate -path web
 
 generated: ## Fail if that code is out of date
-	go tool templ generate -check -path web
+	go run github.com/a-h/templ/cmd/templ generate -check -path web
 
 dist: ## Build an archive of static binaries in dist/
 	sh scripts/dist.sh

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"calbank/e2e/internal/harness"
 	"calbank/internal/client"
 )
 
@@ -39,6 +40,7 @@ type stack struct {
 func startStack(t *testing.T) *stack {
 	s := &stack{project: "calbanktest" + strings.ToLower(rand.Text()[:8]), urls: map[string]string{}}
 	s.command = append(findCompose(t), "--project-name", s.project)
+	harness.ReserveNetwork(t)
 	t.Chdir("../..")
 	t.Setenv("BUILD_IMAGE", buildImage(t, s.project+"-build"))
 	s.choosePorts(t)
