@@ -59,9 +59,6 @@ linters:
           deny:
             - { pkg: calbank/internal/serve, desc: only the commands use it }
             - { pkg: calbank/internal/demo, desc: only the commands use it }
-            - { pkg: calbank/internal/backup, desc: only the commands use it }
-            - { pkg: calbank/internal/plan, desc: only the commands use it }
-            - { pkg: calbank/internal/lab, desc: only the commands use it }
             - { pkg: calbank/internal/bench, desc: only the commands use it }
             - { pkg: calbank/internal/rig, desc: only the commands use it }
         leaves:

@@ -6,8 +6,8 @@ import (
 	"os"
 
 	"calbank/bank/store"
+	"calbank/cmd/atm/internal/backup"
 	"calbank/config"
-	"calbank/internal/backup"
 )
 
 // stream stands for standard input or output in place of a file.

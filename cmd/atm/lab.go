@@ -6,8 +6,8 @@ import (
 	"fmt"
 
 	"calbank/bank"
+	"calbank/cmd/atm/internal/lab"
 	"calbank/config"
-	"calbank/internal/lab"
 )
 
 type labCmd struct {

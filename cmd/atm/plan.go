@@ -1,6 +1,6 @@
 package main
 
-import "calbank/internal/plan"
+import "calbank/cmd/atm/internal/plan"
 
 type planCmd struct {
 	File string `arg:"" help:"The topology, in YAML or JSON."`

@@ -5,7 +5,7 @@ import (
 	"os"
 
 	"calbank/bank/store"
-	"calbank/internal/backup"
+	"calbank/cmd/atm/internal/backup"
 )
 
 type restoreCmd struct {

@@ -35,10 +35,10 @@ func TestAnswers(t *testing.T) {
 		want       map[string]string // "unavailability offset", as JSON spells them
 		says       string
 	}{
-		{"three ATMs", "../../docs/topologies/three-atms.yaml",
+		{"three ATMs", "../../../../docs/topologies/three-atms.yaml",
 			map[string]string{"oakland": `62.5 "inf"`, "dallas": `45 "inf"`, "london": `60 "inf"`},
 			"makes every wait zero is 72.5 ms"},
-		{"a pipeline whose loop tolerates enough", "../../docs/topologies/pipeline.json",
+		{"a pipeline whose loop tolerates enough", "../../../../docs/topologies/pipeline.json",
 			map[string]string{"sensor": "0 0", "planner": "20 20", "actuator": "15 35"}, "is 30 ms"},
 		{"no links", save(t, "nodes: [{name: a}, {name: b, inputs: false}]"),
 			map[string]string{"a": "0 0", "b": `0 "-inf"`}, "The offset of b is -inf"},
@@ -86,10 +86,10 @@ func TestAnswers(t *testing.T) {
 
 func TestTheManualShowsWhatIsPrinted(t *testing.T) {
 	var text strings.Builder
-	if err := solve(t, "../../docs/topologies/three-atms.yaml").WriteText(&text); err != nil {
+	if err := solve(t, "../../../../docs/topologies/three-atms.yaml").WriteText(&text); err != nil {
 		t.Fatal(err)
 	}
-	manual, err := os.ReadFile("../../docs/theorem.md")
+	manual, err := os.ReadFile("../../../../docs/theorem.md")
 	if err != nil || !strings.Contains(strings.ReplaceAll(string(manual), "\r", ""), text.String()) {
 		t.Errorf("docs/theorem.md lacks this (error %v):\n%s", err, &text)
 	}
