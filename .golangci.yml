@@ -55,7 +55,7 @@ linters:
             - { pkg: calbank/web, desc: web uses the bank }
             - { pkg: net/http, desc: HTTP belongs to web }
         commands:
-          files: ["**/web/**", "**/internal/client/**", "**/bank/**", "**/config/**", "**/fed/**"]
+          files: ["**/web/**", "**/internal/api/**", "**/bank/**", "**/config/**", "**/fed/**"]
           deny:
             - { pkg: calbank/internal/serve, desc: only the commands use it }
             - { pkg: calbank/internal/demo, desc: only the commands use it }

@@ -10,17 +10,17 @@ import (
 
 	"calbank/bank"
 	"calbank/e2e/internal/harness"
-	"calbank/internal/client"
+	"calbank/internal/api"
 )
 
 // audit checks settled books against the answered receipts of every request that was not refused.
-func audit(books harness.Books, receipts []client.Receipt) error {
-	receipts = slices.SortedFunc(slices.Values(receipts), func(a, b client.Receipt) int { return byTag(a.Tag, b.Tag) })
+func audit(books harness.Books, receipts []api.Receipt) error {
+	receipts = slices.SortedFunc(slices.Values(receipts), func(a, b api.Receipt) int { return byTag(a.Tag, b.Tag) })
 	f, err := foldAndCheckQueries(books.Journal, receipts)
 	if err != nil {
 		return err
 	}
-	receipts = slices.DeleteFunc(receipts, func(r client.Receipt) bool { return r.Kind == "balance" })
+	receipts = slices.DeleteFunc(receipts, func(r api.Receipt) bool { return r.Kind == "balance" })
 	told := map[string]bool{}
 	for _, r := range receipts {
 		if err := checkReceipt(r, f.outcomes[r.ID]); err != nil {
@@ -40,8 +40,8 @@ func audit(books harness.Books, receipts []client.Receipt) error {
 }
 
 // foldAndCheckQueries compares each final balance query with the fold at its tag.
-func foldAndCheckQueries(journal []client.JournalLine, receipts []client.Receipt) (*fold, error) {
-	if !slices.IsSortedFunc(journal, func(a, b client.JournalLine) int { return byTag(a.Tag, b.Tag) }) {
+func foldAndCheckQueries(journal []api.JournalLine, receipts []api.Receipt) (*fold, error) {
+	if !slices.IsSortedFunc(journal, func(a, b api.JournalLine) int { return byTag(a.Tag, b.Tag) }) {
 		return nil, fmt.Errorf("the journal of %d lines is out of order", len(journal))
 	}
 	f := newFold()
@@ -61,11 +61,11 @@ func foldAndCheckQueries(journal []client.JournalLine, receipts []client.Receipt
 	return f, nil
 }
 
-func checkReceipt(r client.Receipt, o *outcome) error {
+func checkReceipt(r api.Receipt, o *outcome) error {
 	if o == nil {
 		return fmt.Errorf("the journal lacks %s", r.ID)
 	}
-	line, approved := o.line, r.Status == client.Approved
+	line, approved := o.line, r.Status == api.Approved
 	switch {
 	case line.Kind != r.Kind || line.Account != r.Account || line.To != r.To || line.Amount != r.Amount || line.Tag != r.Tag:
 		return fmt.Errorf("the journal has another request, %+v", line)
@@ -80,11 +80,11 @@ func checkReceipt(r client.Receipt, o *outcome) error {
 }
 
 // checkAccounts compares the books with the fold, and with the sum of what customers were told.
-func checkAccounts(books harness.Books, f *fold, receipts []client.Receipt) error {
+func checkAccounts(books harness.Books, f *fold, receipts []api.Receipt) error {
 	told := map[bank.AccountID]bank.Cents{}
 	for _, r := range receipts {
 		switch {
-		case r.Status != client.Approved:
+		case r.Status != api.Approved:
 		case r.Kind == "deposit":
 			told[r.Account] += r.Amount
 		default:
@@ -121,24 +121,24 @@ func nanoseconds(tag string) int64 {
 // evidence is an honest history, for TestAuditRejectsBadBooks to falsify.
 type evidence struct {
 	harness.Books
-	receipts []client.Receipt
+	receipts []api.Receipt
 }
 
 func doubleSpend() *evidence {
 	return &evidence{
 		Books: harness.Books{
-			Journal: []client.JournalLine{
+			Journal: []api.JournalLine{
 				{ID: "o", Tag: "1/0", Kind: "open", Account: "1001", Amount: 100, OverdraftFee: 30},
 				{ID: "a", Tag: "2/0", Kind: "withdrawal", Account: "1001", Amount: 80},
 				{ID: "b", Tag: "4/0", Kind: "withdrawal", Account: "1001", Amount: 80},
 				{ID: "c", Tag: "5/0", Kind: "advice", Ref: "b", Paid: true},
 			},
-			Accounts: []client.Account{{ID: "1001", Balance: -90, Fees: 30}},
+			Accounts: []api.Account{{ID: "1001", Balance: -90, Fees: 30}},
 		},
-		receipts: []client.Receipt{
-			{ID: "a", Tag: "2/0", Kind: "withdrawal", Account: "1001", Amount: 80, Status: client.Approved, Final: true, Balance: 20},
-			{ID: "q", Tag: "3/0", Kind: "balance", Account: "1001", Status: client.Approved, Final: true, Balance: 20},
-			{ID: "b", Tag: "4/0", Kind: "withdrawal", Account: "1001", Amount: 80, Status: client.Approved, Balance: 20},
+		receipts: []api.Receipt{
+			{ID: "a", Tag: "2/0", Kind: "withdrawal", Account: "1001", Amount: 80, Status: api.Approved, Final: true, Balance: 20},
+			{ID: "q", Tag: "3/0", Kind: "balance", Account: "1001", Status: api.Approved, Final: true, Balance: 20},
+			{ID: "b", Tag: "4/0", Kind: "withdrawal", Account: "1001", Amount: 80, Status: api.Approved, Balance: 20},
 		},
 	}
 }

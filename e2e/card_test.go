@@ -10,11 +10,12 @@ import (
 
 	"calbank/bank"
 	"calbank/e2e/internal/harness"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 // request is safe to repeat.
-type request func(context.Context, *client.Client) (client.Receipt, error)
+type request func(context.Context, *client.Client) (api.Receipt, error)
 
 // randomRequest keeps balances near zero, where the rule has most to decide.
 func randomRequest(r *rand.Rand, account bank.AccountID) request {
@@ -24,16 +25,16 @@ func randomRequest(r *rand.Rand, account bank.AccountID) request {
 	for payee == account {
 		payee = pick[bank.AccountID](r, "1001", "1002", "1003", "9999")
 	}
-	return func(ctx context.Context, api *client.Client) (client.Receipt, error) {
+	return func(ctx context.Context, caller *client.Client) (api.Receipt, error) {
 		switch {
 		case kind < 3:
-			return api.Deposit(ctx, amount, options...)
+			return caller.Deposit(ctx, amount, options...)
 		case kind < 7:
-			return api.Withdraw(ctx, amount, options...)
+			return caller.Withdraw(ctx, amount, options...)
 		case kind < 9:
-			return api.Transfer(ctx, payee, amount, options...)
+			return caller.Transfer(ctx, payee, amount, options...)
 		}
-		return api.Balance(ctx, options...)
+		return caller.Balance(ctx, options...)
 	}
 }
 
@@ -42,23 +43,23 @@ type card struct {
 	url     string
 	account bank.AccountID
 
-	mu  sync.Mutex
-	api *client.Client
+	mu     sync.Mutex
+	caller *client.Client
 }
 
 // insist repeats a request until it is answered or refused.
-func (c *card) insist(ctx context.Context, send request) (client.Receipt, error) {
+func (c *card) insist(ctx context.Context, send request) (api.Receipt, error) {
 	var stale *client.Client
 	for {
-		var receipt client.Receipt
-		api, err := c.session(ctx, stale)
+		var receipt api.Receipt
+		caller, err := c.session(ctx, stale)
 		if err == nil {
-			receipt, err = send(ctx, api)
-			switch status := client.StatusOf(err); {
-			case err == nil && receipt.Status != client.Pending:
+			receipt, err = send(ctx, caller)
+			switch status := api.StatusOf(err); {
+			case err == nil && receipt.Status != api.Pending:
 				return receipt, nil
 			case status == http.StatusUnauthorized:
-				stale = api
+				stale = caller
 			case status != 0:
 				return receipt, err
 			}
@@ -74,8 +75,8 @@ func (c *card) insist(ctx context.Context, send request) (client.Receipt, error)
 func (c *card) session(ctx context.Context, stale *client.Client) (_ *client.Client, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.api == nil || c.api == stale {
-		c.api, err = client.New(c.url, "").Login(ctx, c.account, harness.PINs[c.account])
+	if c.caller == nil || c.caller == stale {
+		c.caller, err = client.New(c.url, "").Login(ctx, c.account, harness.PINs[c.account])
 	}
-	return c.api, err
+	return c.caller, err
 }

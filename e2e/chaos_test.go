@@ -15,7 +15,8 @@ import (
 	"calbank/config"
 	"calbank/e2e/internal/harness"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 var (
@@ -51,7 +52,7 @@ func TestChaos(t *testing.T) {
 	}
 	visits := crowd.disperse()
 
-	var receipts []client.Receipt
+	var receipts []api.Receipt
 	for _, v := range visits {
 		receipts = append(receipts, v.receipt)
 	}
@@ -60,7 +61,7 @@ func TestChaos(t *testing.T) {
 	harness.Check(t, checkRealTimeOrder(visits))
 	crowd.checkReceiptsStand(visits)
 	t.Logf("%d receipts, %d provisional, %d journal lines", len(receipts),
-		len(slices.DeleteFunc(receipts, func(r client.Receipt) bool { return r.Final })), len(books.Journal))
+		len(slices.DeleteFunc(receipts, func(r api.Receipt) bool { return r.Final })), len(books.Journal))
 }
 
 // mischief is the operator's part.
@@ -81,7 +82,7 @@ func (m *mischief) round() {
 	}
 	m.restart()
 	m.demo.Heal()
-	m.demo.Configure(client.PatchAll(config.DefaultSettings())) // so that the next round starts amid final answers
+	m.demo.Configure(api.PatchAll(config.DefaultSettings())) // so that the next round starts amid final answers
 }
 
 func (m *mischief) nodes() []string { return append(slices.Clone(m.demo.ATMs), "rti") }
@@ -89,12 +90,12 @@ func (m *mischief) nodes() []string { return append(slices.Clone(m.demo.ATMs), "
 func (m *mischief) anyNode() string { return pick(m.Rand, m.nodes()...) }
 
 func (m *mischief) changeSettings() {
-	_, err := m.demo.Panel.PatchSettings(m.t.Context(), client.SettingsPatch{
+	_, err := m.demo.Panel.PatchSettings(m.t.Context(), api.SettingsPatch{
 		Mode:         new(pick(m.Rand, config.ConsistencyFirst, config.AvailabilityFirst, config.AvailabilityFirst)),
 		Tolerance:    new(pick[config.Millis](m.Rand, 0, 0, 30, 300)),
 		MaxWait:      new(pick[config.Millis](m.Rand, 0, 20, 100)),
 		RefuseAfter:  new(pick[config.Millis](m.Rand, 0, 200)),
-		StandInLimit: pick(m.Rand, client.NoLimit(), client.LimitOf(20_000)),
+		StandInLimit: pick(m.Rand, api.NoLimit(), api.LimitOf(20_000)),
 	})
 	harness.Check(m.t, err)
 }
@@ -147,7 +148,7 @@ func pick[T any](r *rand.Rand, choices ...T) T { return choices[r.IntN(len(choic
 type visit struct {
 	card         *card
 	began, ended time.Time
-	receipt      client.Receipt
+	receipt      api.Receipt
 }
 
 // crowd is the customers' part: every card at every ATM.
@@ -189,7 +190,7 @@ func (c *crowd) attend(ctx context.Context, card *card, r *rand.Rand) {
 		began := time.Now()
 		receipt, err := card.insist(ctx, randomRequest(r, card.account))
 		switch {
-		case client.StatusOf(err) == http.StatusServiceUnavailable:
+		case api.StatusOf(err) == http.StatusServiceUnavailable:
 			// It never happens, so the audit must find no trace of it.
 		case err != nil:
 			c.t.Errorf("%s at %s: %v", card.account, card.url, err)
@@ -232,8 +233,8 @@ func (c *crowd) checkReceiptsStand(visits []visit) {
 		if v.receipt.Kind == "balance" {
 			continue
 		}
-		again, err := v.card.insist(c.t.Context(), func(ctx context.Context, api *client.Client) (client.Receipt, error) {
-			return api.Operation(ctx, v.receipt.ID)
+		again, err := v.card.insist(c.t.Context(), func(ctx context.Context, caller *client.Client) (api.Receipt, error) {
+			return caller.Operation(ctx, v.receipt.ID)
 		})
 		harness.Check(c.t, err)
 		if v.receipt.Settlement == "" && !v.receipt.Final {

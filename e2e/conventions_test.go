@@ -12,10 +12,11 @@ import (
 
 	"calbank/config"
 	"calbank/e2e/internal/harness"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
-func expectSameOperation(t *testing.T, repeat, original client.Receipt) {
+func expectSameOperation(t *testing.T, repeat, original api.Receipt) {
 	t.Helper()
 	if repeat.ID != original.ID {
 		t.Fatalf("the repeat is operation %s, not %s", repeat.ID, original.ID)
@@ -99,7 +100,7 @@ func TestAClientThatHangsUpPostsOnce(t *testing.T) {
 		t.Fatalf("the request ended with %v", err)
 	}
 	d.Heal()
-	receipts := []client.Receipt{customer.Withdraw(10*dollar, key)}
+	receipts := []api.Receipt{customer.Withdraw(10*dollar, key)}
 	expect(t, receipts[0], "approved final $90.00")
 
 	// These hang up at every stage of a request, from before it is read to after it is answered.
@@ -116,11 +117,11 @@ func TestAClientThatHangsUpPostsOnce(t *testing.T) {
 }
 
 // post returns the response's status, without the typed client, which hides it.
-func post(t *testing.T, api *client.Client, path, body string) int {
+func post(t *testing.T, caller *client.Client, path, body string) int {
 	t.Helper()
-	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, api.URL()+path, strings.NewReader(body))
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, caller.URL()+path, strings.NewReader(body))
 	harness.Check(t, err)
-	request.Header.Set("Authorization", "Bearer "+api.Token())
+	request.Header.Set("Authorization", "Bearer "+caller.Token())
 	request.Header.Set("Content-Type", "application/json")
 	response, err := http.DefaultClient.Do(request)
 	harness.Check(t, err)
@@ -146,7 +147,7 @@ func TestStatusesAndWaiting(t *testing.T) {
 	expectPost("deposits?wait=61s", oneDollar, http.StatusBadRequest)
 	expectPost("deposits?wait=soon", oneDollar, http.StatusBadRequest)
 
-	d.Configure(client.SettingsPatch{Patience: new(config.Millis(50))})
+	d.Configure(api.SettingsPatch{Patience: new(config.Millis(50))})
 	d.CutOff("atm-3")
 	expectPost("deposits", oneDollar, http.StatusAccepted)
 	const wait = 400 * time.Millisecond
@@ -166,28 +167,28 @@ func TestAStalledATMRefusesOnlyNewRequests(t *testing.T) {
 	customer := d.SignIn("atm-1", "1003")
 	d.CutOff("atm-3")
 	standing := customer.Deposit(dollar, client.Key("standing"), briefly)
-	d.Configure(client.SettingsPatch{RefuseAfter: new(config.Millis(50))})
+	d.Configure(api.SettingsPatch{RefuseAfter: new(config.Millis(50))})
 	expect(t, customer.Receipt(standing, client.Wait(time.Second)), "pending")
 
 	_, err := customer.API.Deposit(t.Context(), 5*dollar, client.Key("refused"))
 	expectStatus(t, err, http.StatusServiceUnavailable)
-	if problem, _ := errors.AsType[*client.Problem](err); problem.RetryAfter <= 0 {
+	if problem, _ := errors.AsType[*api.Problem](err); problem.RetryAfter <= 0 {
 		t.Errorf("no Retry-After came with %q", problem.Detail)
 	}
 	expectStatus(t, d.Admin("atm-1").Ready(t.Context()), http.StatusServiceUnavailable)
 	expectSameOperation(t, customer.Deposit(dollar, client.Key("standing"), briefly), standing)
 
-	d.Configure(client.SettingsPatch{RefuseAfter: new(config.Millis(0))})
+	d.Configure(api.SettingsPatch{RefuseAfter: new(config.Millis(0))})
 	d.Heal()
 	standing = customer.Receipt(standing)
-	harness.Check(t, audit(d.Converge(), []client.Receipt{standing}))
+	harness.Check(t, audit(d.Converge(), []api.Receipt{standing}))
 	expect(t, customer.Deposit(7*dollar, client.Key("refused")), "approved final $8.00") // the key is still free
 }
 
 func TestAProvisionalAnswerSurvivesKillingEverything(t *testing.T) {
 	t.Parallel()
 	d := harness.StartDemo(t)
-	d.Configure(client.SettingsPatch{Mode: new(config.AvailabilityFirst), StandInLimit: client.LimitOf(5000)})
+	d.Configure(api.SettingsPatch{Mode: new(config.AvailabilityFirst), StandInLimit: api.LimitOf(5000)})
 	d.CutOff("atm-3")
 	customer := d.SignIn("atm-3", "1001")
 	paid, refused := customer.Withdraw(40*dollar, client.Key("paid")), customer.Withdraw(20*dollar)
@@ -206,15 +207,15 @@ func TestAProvisionalAnswerSurvivesKillingEverything(t *testing.T) {
 	expect(t, customer.Settled(refused), "declined stand_in_limit provisional $60.00 reversed")
 	books := d.Converge()
 	expectAccount(t, books, "1001", 60*dollar, 0)
-	harness.Check(t, audit(books, []client.Receipt{paid, refused, stillRefused}))
+	harness.Check(t, audit(books, []api.Receipt{paid, refused, stillRefused}))
 }
 
 func TestANewAccountSignsInEverywhere(t *testing.T) {
 	t.Parallel()
 	d := harness.StartDemo(t)
-	account := client.NewAccount{ID: "0042", PIN: "8642", Amount: 5 * dollar}
+	account := api.NewAccount{ID: "0042", PIN: "8642", Amount: 5 * dollar}
 	opened, err := d.Panel.OpenAccount(t.Context(), account, client.Wait(harness.Patience))
-	if err != nil || opened.Status != client.Approved {
+	if err != nil || opened.Status != api.Approved {
 		t.Fatalf("got %+v, %v", opened, err)
 	}
 	_, err = d.Panel.OpenAccount(t.Context(), account, client.Wait(harness.Patience))

@@ -8,7 +8,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"calbank/e2e/internal/harness"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 // limitFiles makes every write of a process past that size in any file fail, as on a full disk.
@@ -21,7 +22,7 @@ func limitFiles(t *testing.T, p *harness.Process, size uint64) {
 }
 
 // expectInDoubt requires neither an answer nor a 503, which would promise that nothing happens.
-func expectInDoubt(t *testing.T, r client.Receipt, err error) {
+func expectInDoubt(t *testing.T, r api.Receipt, err error) {
 	t.Helper()
 	if err == nil { // the wait ended before the commit did
 		expect(t, r, "pending")
@@ -36,7 +37,7 @@ func depositUntilRefused(t *testing.T, customer harness.Customer) (inDoubt []cli
 	harness.Await(t, "the ATM refuses", func() error {
 		key := client.Key(fmt.Sprint("deposit-", len(inDoubt)))
 		r, err := customer.API.Deposit(t.Context(), dollar, key, briefly)
-		if client.StatusOf(err) == http.StatusServiceUnavailable {
+		if api.StatusOf(err) == http.StatusServiceUnavailable {
 			return nil
 		}
 		expectInDoubt(t, r, err)
@@ -54,7 +55,7 @@ func TestAFullDiskRefusesAndRecovers(t *testing.T) {
 			h := harness.StartHosted(t, 2)
 			h.Configure(settings)
 			customer := h.SignIn("atm-1", "1003")
-			receipts := []client.Receipt{customer.Deposit(5*dollar, client.Key("before"))}
+			receipts := []api.Receipt{customer.Deposit(5*dollar, client.Key("before"))}
 
 			limitFiles(t, h.Processes["atm-1"], 0)
 			inDoubt := depositUntilRefused(t, customer)
@@ -83,7 +84,7 @@ func TestACrashOnAFullDiskLosesNothingAcknowledged(t *testing.T) {
 	h := harness.StartHosted(t, 2)
 	h.Configure(bothModes["availability-first"])
 	customer := h.SignIn("atm-1", "1003")
-	receipts := []client.Receipt{customer.Deposit(5 * dollar)}
+	receipts := []api.Receipt{customer.Deposit(5 * dollar)}
 	limitFiles(t, h.Processes["atm-1"], 0)
 	inDoubt := depositUntilRefused(t, customer)
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"calbank/bank"
-	"calbank/internal/client"
+	"calbank/internal/api"
 )
 
 // fold is the ledger rule, written a second time and sharing no logic with the product's.
@@ -15,12 +15,12 @@ type fold struct {
 
 type foldedAccount struct {
 	balance, fees bank.Cents
-	opening       client.JournalLine
+	opening       api.JournalLine
 }
 
 // outcome is what the rule made of one line.
 type outcome struct {
-	line       client.JournalLine
+	line       api.JournalLine
 	reason     string // "" if approved
 	fee        bank.Cents
 	balance    bank.Cents // just after
@@ -32,7 +32,7 @@ func newFold() *fold {
 	return &fold{accounts: map[bank.AccountID]*foldedAccount{}, outcomes: map[string]*outcome{}}
 }
 
-func (f *fold) apply(line client.JournalLine) error {
+func (f *fold) apply(line api.JournalLine) error {
 	if f.outcomes[line.ID] != nil {
 		return fmt.Errorf("%s is in the journal twice", line.ID)
 	}
@@ -63,7 +63,7 @@ func (f *fold) apply(line client.JournalLine) error {
 }
 
 // debit returns the fee that it drew.
-func (f *fold) debit(line client.JournalLine) (fee bank.Cents) {
+func (f *fold) debit(line api.JournalLine) (fee bank.Cents) {
 	account := f.accounts[line.Account]
 	if account.balance-line.Amount < 0 {
 		fee = account.opening.OverdraftFee
@@ -72,7 +72,7 @@ func (f *fold) debit(line client.JournalLine) (fee bank.Cents) {
 	return fee
 }
 
-func (f *fold) move(line client.JournalLine, amount, fee bank.Cents) {
+func (f *fold) move(line api.JournalLine, amount, fee bank.Cents) {
 	f.accounts[line.Account].balance -= amount + fee
 	f.accounts[line.Account].fees += fee
 	if payee := f.accounts[line.To]; payee != nil {
@@ -80,7 +80,7 @@ func (f *fold) move(line client.JournalLine, amount, fee bank.Cents) {
 	}
 }
 
-func (f *fold) advise(advice client.JournalLine) error {
+func (f *fold) advise(advice api.JournalLine) error {
 	debit := f.outcomes[advice.Ref]
 	if debit == nil || debit.settlement != "" || debit.line.Origin != advice.Origin {
 		return fmt.Errorf("advice %s is not the only one of an earlier debit from its own ATM", advice.ID)

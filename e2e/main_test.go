@@ -9,7 +9,8 @@ import (
 	"calbank/bank"
 	"calbank/config"
 	"calbank/e2e/internal/harness"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 	"calbank/internal/testbin"
 )
 
@@ -22,24 +23,24 @@ var briefly = client.Wait(100 * time.Millisecond)
 
 // unhurried is availability-first with a bound on waiting that no busy machine reaches, so that an
 // answer is provisional only if something is cut.
-var unhurried = client.SettingsPatch{Mode: new(config.AvailabilityFirst), MaxWait: new(config.Millis(30_000))}
+var unhurried = api.SettingsPatch{Mode: new(config.AvailabilityFirst), MaxWait: new(config.Millis(30_000))}
 
-var bothModes = map[string]client.SettingsPatch{
+var bothModes = map[string]api.SettingsPatch{
 	"consistency-first":  {Mode: new(config.ConsistencyFirst)},
 	"availability-first": {Mode: new(config.AvailabilityFirst)},
 }
 
 // expect compares a receipt with a summary such as "approved final $60.00",
 // "declined insufficient_funds provisional $20.00 reversed" or "pending".
-func expect(t *testing.T, r client.Receipt, want string) {
+func expect(t *testing.T, r api.Receipt, want string) {
 	t.Helper()
 	if got := summary(r); got != want {
 		t.Fatalf("the %s is %q, want %q (%+v)", r.Kind, got, want, r)
 	}
 }
 
-func summary(r client.Receipt) string {
-	if r.Status == client.Pending {
+func summary(r api.Receipt) string {
+	if r.Status == api.Pending {
 		return r.Status
 	}
 	finality := "provisional"
@@ -51,14 +52,14 @@ func summary(r client.Receipt) string {
 
 func expectAccount(t *testing.T, books harness.Books, id bank.AccountID, balance, fees bank.Cents) {
 	t.Helper()
-	if got, want := books.Account(id), (client.Account{ID: id, Balance: balance, Fees: fees}); got != want {
+	if got, want := books.Account(id), (api.Account{ID: id, Balance: balance, Fees: fees}); got != want {
 		t.Fatalf("the books show %+v, want %+v", got, want)
 	}
 }
 
 func expectStatus(t *testing.T, err error, want int) {
 	t.Helper()
-	if got := client.StatusOf(err); got != want {
+	if got := api.StatusOf(err); got != want {
 		t.Fatalf("got status %d (%v), want %d", got, err, want)
 	}
 }

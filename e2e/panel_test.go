@@ -10,7 +10,7 @@ import (
 	"calbank/config"
 	"calbank/e2e/internal/harness"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
 )
 
 // awaitCAL waits until atm-1's measurements meet a condition.
@@ -72,9 +72,9 @@ func TestLatencyIsMeasuredAndToleranceTradesItAway(t *testing.T) {
 	d.Configure(unhurried)
 	measure(1)
 
-	d.Configure(client.SettingsPatch{Mode: new(config.ConsistencyFirst), Tolerance: new(config.Millis(20_000))})
+	d.Configure(api.SettingsPatch{Mode: new(config.ConsistencyFirst), Tolerance: new(config.Millis(20_000))})
 	expect(t, customer.Deposit(dollar), "approved provisional $3.00")
-	d.Configure(client.SettingsPatch{Tolerance: new(config.Millis(0))})
+	d.Configure(api.SettingsPatch{Tolerance: new(config.Millis(0))})
 }
 
 func TestFinalAnswersOutlastClockSkew(t *testing.T) {

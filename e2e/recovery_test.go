@@ -10,7 +10,8 @@ import (
 	"calbank/config"
 	"calbank/e2e/internal/harness"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 	"calbank/internal/testbin"
 )
 
@@ -18,9 +19,9 @@ import (
 func expectNoService(t *testing.T, h *harness.Hosted, atm string) {
 	t.Helper()
 	expectStatus(t, h.Admin(atm).Ready(t.Context()), http.StatusServiceUnavailable)
-	api, err := client.New(h.URL(atm), "").Login(t.Context(), "1001", harness.PINs["1001"])
+	caller, err := client.New(h.URL(atm), "").Login(t.Context(), "1001", harness.PINs["1001"])
 	if err == nil {
-		_, err = api.Withdraw(t.Context(), dollar, briefly)
+		_, err = caller.Withdraw(t.Context(), dollar, briefly)
 	}
 	expectStatus(t, err, http.StatusServiceUnavailable)
 }
@@ -29,7 +30,7 @@ func TestALostFolderIsRebuiltFromAllPeers(t *testing.T) {
 	t.Parallel()
 	h := harness.StartHosted(t, 3)
 	customer := h.SignIn("atm-2", "1001")
-	receipts := []client.Receipt{customer.Withdraw(10*dollar, client.Key("settled")), h.SignIn("atm-1", "1002").Transfer("1001", dollar)}
+	receipts := []api.Receipt{customer.Withdraw(10*dollar, client.Key("settled")), h.SignIn("atm-1", "1002").Transfer("1001", dollar)}
 
 	// Of the ATMs that keep their folders, only atm-3 hears of this payment.
 	h.SetMode(config.AvailabilityFirst)
@@ -74,7 +75,7 @@ func TestTheFirstATMDoesNotOpenTheAccountsAgain(t *testing.T) {
 	if len(after.Journal) != len(before.Journal) {
 		t.Errorf("the journal was\n%v\nand is\n%v", before.Journal, after.Journal)
 	}
-	harness.Check(t, audit(after, []client.Receipt{receipt}))
+	harness.Check(t, audit(after, []api.Receipt{receipt}))
 }
 
 func command(t *testing.T, args ...string) {
@@ -88,7 +89,7 @@ func TestARestoredBackupCatchesUpBeforeItServes(t *testing.T) {
 	t.Parallel()
 	h := harness.StartHosted(t, 3)
 	customer, backup := h.SignIn("atm-2", "1001"), filepath.Join(t.TempDir(), "atm-2.backup")
-	receipts := []client.Receipt{customer.Withdraw(10 * dollar)}
+	receipts := []api.Receipt{customer.Withdraw(10 * dollar)}
 	command(t, "backup", "--config", h.Plan.Write(t), "--name", "atm-2", backup)
 	receipts = append(receipts, customer.Withdraw(20*dollar, client.Key("since")), h.SignIn("atm-3", "1001").Deposit(dollar))
 	h.Converge()
@@ -113,7 +114,7 @@ func TestARestoredBackupCatchesUpBeforeItServes(t *testing.T) {
 }
 
 // putBackOldCopy leaves atm-2 stopped, with a folder that lacks its last withdrawal.
-func putBackOldCopy(t *testing.T, h *harness.Hosted) client.Receipt {
+func putBackOldCopy(t *testing.T, h *harness.Hosted) api.Receipt {
 	t.Helper()
 	folder, old := h.Plan.Places["atm-2"].Data, filepath.Join(t.TempDir(), "old")
 	h.Processes["atm-2"].Stop()
@@ -141,7 +142,7 @@ func TestAnOldCopyPutBackByHandStops(t *testing.T) {
 			harness.Check(t, os.RemoveAll(h.Plan.Places["atm-2"].Data))
 			h.Start("atm-2")
 			h.AwaitReady("atm-2")
-			harness.Check(t, audit(h.Converge(), []client.Receipt{receipt}))
+			harness.Check(t, audit(h.Converge(), []api.Receipt{receipt}))
 		})
 	}
 }
@@ -166,7 +167,7 @@ func TestAnOldCopyThatServedAloneDoesNotForkTheJournal(t *testing.T) {
 	harness.Check(t, os.RemoveAll(h.Plan.Places["atm-2"].Data))
 	h.Start("atm-2")
 	h.AwaitReady("atm-2")
-	harness.Check(t, audit(h.Converge(), []client.Receipt{receipt}))
+	harness.Check(t, audit(h.Converge(), []api.Receipt{receipt}))
 }
 
 func awaitUnsettled(t *testing.T, b *harness.Bank, atm string, want int) {

@@ -7,7 +7,8 @@ import (
 
 	"calbank/config"
 	"calbank/e2e/internal/harness"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 func TestThePapersRun(t *testing.T) {
@@ -24,7 +25,7 @@ func TestThePapersRun(t *testing.T) {
 func TestThirtyWithdrawalsRaceForFive(t *testing.T) {
 	t.Parallel()
 	d := harness.StartDemo(t)
-	receipts := make([]client.Receipt, 30)
+	receipts := make([]api.Receipt, 30)
 	var racing sync.WaitGroup
 	start := make(chan struct{})
 	for i, atm := range d.ATMs {
@@ -42,7 +43,7 @@ func TestThirtyWithdrawalsRaceForFive(t *testing.T) {
 	close(start)
 	racing.Wait()
 
-	approved := slices.DeleteFunc(slices.Clone(receipts), func(r client.Receipt) bool { return r.Status != client.Approved })
+	approved := slices.DeleteFunc(slices.Clone(receipts), func(r api.Receipt) bool { return r.Status != api.Approved })
 	if len(approved) != 5 {
 		t.Errorf("%d withdrawals were approved, want 5", len(approved))
 	}
@@ -52,9 +53,9 @@ func TestThirtyWithdrawalsRaceForFive(t *testing.T) {
 }
 
 // depositEverywhere leaves a deposit of $1 pending at each ATM.
-func depositEverywhere(t *testing.T, d *harness.Demo) map[harness.Customer]client.Receipt {
+func depositEverywhere(t *testing.T, d *harness.Demo) map[harness.Customer]api.Receipt {
 	t.Helper()
-	waiting := map[harness.Customer]client.Receipt{}
+	waiting := map[harness.Customer]api.Receipt{}
 	for _, atm := range d.ATMs {
 		customer := d.SignIn(atm, "1003")
 		waiting[customer] = customer.Deposit(dollar, briefly)
@@ -92,7 +93,7 @@ func TestSwitchingModeReleasesWaitingRequests(t *testing.T) {
 
 	d.SetMode(config.AvailabilityFirst)
 	for customer, receipt := range waiting {
-		if r := customer.Receipt(receipt); r.Status != client.Approved || r.Final {
+		if r := customer.Receipt(receipt); r.Status != api.Approved || r.Final {
 			t.Errorf("got %q, want a provisional approval", summary(r))
 		}
 	}
@@ -115,7 +116,7 @@ func TestAvailabilityFirstPaysTwiceAndForcePosts(t *testing.T) {
 	expect(t, there.Settled(second), "approved provisional $20.00 force_posted")
 	books := d.Converge()
 	expectAccount(t, books, "1001", -90*dollar, 30*dollar)
-	harness.Check(t, audit(books, []client.Receipt{first, second}))
+	harness.Check(t, audit(books, []api.Receipt{first, second}))
 	d.Configure(unhurried)
 	for _, atm := range d.ATMs {
 		expect(t, d.SignIn(atm, "1001").Balance(), "approved final -$90.00")
@@ -151,7 +152,7 @@ func TestTheSameFolderResumesTheSameBank(t *testing.T) {
 	d := harness.StartDemo(t)
 	expect(t, d.SignIn("atm-2", "1002").Transfer("1003", 150*dollar), "approved final -$80.00")
 	settings := config.Settings{Mode: config.AvailabilityFirst, Tolerance: 12.5, MaxWait: 250, Patience: 900, RefuseAfter: 0}
-	d.Configure(client.PatchAll(settings))
+	d.Configure(api.PatchAll(settings))
 	before := d.Converge()
 	d.CutOff("atm-1")
 	d.Process.Stop()

@@ -8,19 +8,20 @@ import (
 
 	"calbank/config"
 	"calbank/e2e/internal/harness"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 // drainLimit is the promised time from SIGTERM to the exit.
 const drainLimit = 5 * time.Second
 
 // openSocket is the worst kind of browser: it opens a page's WebSocket, then never reads or answers.
-func openSocket(t *testing.T, api *client.Client) {
+func openSocket(t *testing.T, caller *client.Client) {
 	t.Helper()
-	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, api.URL()+"/ui/live", nil)
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, caller.URL()+"/ui/live", nil)
 	harness.Check(t, err)
 	request.Header = http.Header{
-		"Authorization": {"Bearer " + api.Token()}, "Connection": {"Upgrade"}, "Upgrade": {"websocket"},
+		"Authorization": {"Bearer " + caller.Token()}, "Connection": {"Upgrade"}, "Upgrade": {"websocket"},
 		"Sec-Websocket-Version": {"13"}, "Sec-Websocket-Key": {"c2l4dGVlbiBieXRlcyBvaw=="},
 	}
 	response, err := http.DefaultClient.Do(request)
@@ -41,11 +42,11 @@ func expectDrain(t *testing.T, p *harness.Process) {
 }
 
 // leaveWaiting starts a withdrawal that waits as long as it may, and returns a way to get its receipt.
-func leaveWaiting(t *testing.T, b *harness.Bank, atm string) func() client.Receipt {
+func leaveWaiting(t *testing.T, b *harness.Bank, atm string) func() api.Receipt {
 	t.Helper()
 	customer := b.SignIn(atm, "1001")
 	openSocket(t, customer.API)
-	var receipt client.Receipt
+	var receipt api.Receipt
 	ended := make(chan error, 1)
 	go func() {
 		var err error
@@ -53,7 +54,7 @@ func leaveWaiting(t *testing.T, b *harness.Bank, atm string) func() client.Recei
 		ended <- err
 	}()
 	awaitWaiting(t, b, atm)
-	return func() client.Receipt {
+	return func() api.Receipt {
 		t.Helper()
 		harness.Check(t, <-ended)
 		return receipt
@@ -101,7 +102,7 @@ func TestAFrozenATMIsAPartition(t *testing.T) {
 	h.Processes["atm-1"].AwaitOutput("the peer is silent")
 	receipt := customer.Withdraw(10*dollar, briefly)
 	expect(t, receipt, "pending")
-	_, err := h.Panel.PatchSettings(t.Context(), client.SettingsPatch{Mode: new(config.AvailabilityFirst)})
+	_, err := h.Panel.PatchSettings(t.Context(), api.SettingsPatch{Mode: new(config.AvailabilityFirst)})
 	harness.Check(t, err)
 	expect(t, customer.Receipt(receipt), "approved provisional $90.00")
 	expectDrain(t, h.Processes["atm-2"])
@@ -110,5 +111,5 @@ func TestAFrozenATMIsAPartition(t *testing.T) {
 	frozen.Signal(syscall.SIGCONT)
 	receipt = customer.Settled(receipt)
 	expect(t, receipt, "approved provisional $90.00 confirmed")
-	harness.Check(t, audit(h.Converge(), []client.Receipt{receipt}))
+	harness.Check(t, audit(h.Converge(), []api.Receipt{receipt}))
 }

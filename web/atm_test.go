@@ -12,10 +12,11 @@ import (
 
 	"calbank/bank"
 	"calbank/config"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
-func outcome(r client.Receipt) string {
+func outcome(r api.Receipt) string {
 	return strings.Join(strings.Fields(fmt.Sprint(r.Kind, " ", r.Status, " ", r.Reason, " final=", r.Final, " ", r.Settlement, " ", r.Balance)), " ")
 }
 
@@ -71,7 +72,7 @@ func TestAPendingOperationStandsAndItsRepeatIsTheSameOne(t *testing.T) {
 	b := startBank(t)
 	b.cutOff("atm-3")
 	c := b.customer("atm-1", "1001")
-	var pending client.Receipt
+	var pending api.Receipt
 	r := b.call("atm-1", c.Token(), "POST /api/v1/withdrawals?wait=50ms", `{"amount_cents":2000}`, "Idempotency-Key", "k")
 	r.want(t, http.StatusAccepted, `"status":"pending"`, `"waiting_for"`).decode(t, &pending)
 	if strings.Contains(r.body, "balance_cents") {
@@ -88,7 +89,7 @@ func TestAPendingOperationStandsAndItsRepeatIsTheSameOne(t *testing.T) {
 func TestAStalledATMIsNotReadyAndRefuses(t *testing.T) {
 	b := startBank(t)
 	token := b.customer("atm-1", "1001").Token()
-	must(b.panel.PatchSettings(t.Context(), client.SettingsPatch{RefuseAfter: new(config.Millis(200))}))(t)
+	must(b.panel.PatchSettings(t.Context(), api.SettingsPatch{RefuseAfter: new(config.Millis(200))}))(t)
 	b.kill("atm-3")
 	for _, node := range []string{"atm-1", "rti"} {
 		b.await(node+" is not ready", func() bool { return b.call(node, "", "GET /readyz", "").status == http.StatusServiceUnavailable })
@@ -130,7 +131,7 @@ func TestTheBooksAfterAPartitionPaysTwice(t *testing.T) {
 	paid := must(second.Withdraw(ctx, 80_00, client.Wait(patient)))(t)
 	b.heal()
 
-	want := []client.Account{{ID: "1001", Balance: -90_00, Fees: 30_00}, {ID: "1002", Balance: 100_00}, {ID: "1003"}}
+	want := []api.Account{{ID: "1001", Balance: -90_00, Fees: 30_00}, {ID: "1002", Balance: 100_00}, {ID: "1003"}}
 	for _, name := range atmNames {
 		b.await(name+" settles", func() bool { return slices.Equal(must(b.operator(name).Accounts(ctx))(t), want) })
 	}
@@ -161,14 +162,14 @@ func TestStatementPagesAndCSV(t *testing.T) {
 	}
 	transfer := must(b.customer("atm-1", "1002").Transfer(ctx, "1003", 150_00, client.Wait(patient)))(t)
 
-	var lines []client.StatementLine
-	for page := (client.Statement{}); len(lines) == 0 || page.Next != ""; lines = append(lines, page.Entries...) {
+	var lines []api.StatementLine
+	for page := (api.Statement{}); len(lines) == 0 || page.Next != ""; lines = append(lines, page.Entries...) {
 		page = must(c.Statement(ctx, page.Next, 87))(t) // 522 lines fill exactly six pages.
 		same(t, "lines on a page", len(page.Entries), 87)
 	}
 	newest := lines[0]
 	newest.Time = ""
-	same(t, "the payee's line, without the payer's fee or balance", newest, client.StatementLine{
+	same(t, "the payee's line, without the payer's fee or balance", newest, api.StatementLine{
 		ID: transfer.ID, Tag: transfer.Tag, Origin: "atm-1", Kind: "transfer", Status: "approved",
 		From: "1002", Amount: 150_00, Change: 150_00, Balance: 150_00 + deposits,
 	})

@@ -18,7 +18,8 @@ import (
 	"calbank/fed/fault"
 	"calbank/fed/link"
 	"calbank/fed/rti"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -89,7 +90,7 @@ func startBank(t testing.TB) *testBank {
 	}
 	b.await("the panel sees every node", func() bool {
 		cluster, err := b.panel.Cluster(t.Context())
-		return err == nil && !slices.ContainsFunc(cluster.Nodes, func(n client.ClusterNode) bool { return !n.Up })
+		return err == nil && !slices.ContainsFunc(cluster.Nodes, func(n api.ClusterNode) bool { return !n.Up })
 	})
 	return b
 }
@@ -223,10 +224,10 @@ func (b *testBank) heal() {
 
 func (b *testBank) preferAvailability() {
 	b.t.Helper()
-	must(b.panel.PatchSettings(b.t.Context(), client.SettingsPatch{Mode: new(config.AvailabilityFirst)}))(b.t)
+	must(b.panel.PatchSettings(b.t.Context(), api.SettingsPatch{Mode: new(config.AvailabilityFirst)}))(b.t)
 }
 
-func (b *testBank) state(name string) client.NodeState {
+func (b *testBank) state(name string) api.NodeState {
 	b.t.Helper()
 	return must(b.operator(name).State(b.t.Context()))(b.t)
 }

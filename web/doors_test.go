@@ -7,7 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 func TestEachRouteTakesOnlyItsOwnKindOfToken(t *testing.T) {
@@ -71,7 +72,7 @@ func TestATokenOutlastsARestartUnlessSignedOut(t *testing.T) {
 func TestAPINIsNeitherStoredNorExported(t *testing.T) {
 	const pin = "918273645546"
 	b := startBank(t)
-	must(b.panel.OpenAccount(t.Context(), client.NewAccount{ID: "7001", PIN: pin}))(t)
+	must(b.panel.OpenAccount(t.Context(), api.NewAccount{ID: "7001", PIN: pin}))(t)
 	token := must(b.operator("atm-1").Login(t.Context(), "7001", pin))(t).Token()
 	exported := b.call("atm-1", token, "GET /api/v1/statement", "").body
 	for _, path := range []string{"journal", "accounts", "accounts/7001", "balances", "state"} {

@@ -13,7 +13,8 @@ import (
 	"calbank/bank/atm"
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 	"calbank/reactors"
 	"calbank/web/internal/cluster"
 )
@@ -63,7 +64,7 @@ func TestNodesThatMissAChangeAreNamedAndTakeItOnReturning(t *testing.T) {
 	b.kill("atm-2", "rti")
 	resume := b.pause("atm-3")
 	missing := []string{"atm-2", "atm-3", "rti"}
-	patch := client.SettingsPatch{Mode: new(config.AvailabilityFirst)}
+	patch := api.SettingsPatch{Mode: new(config.AvailabilityFirst)}
 	same(t, "missed the settings", must(b.panel.PatchSettings(t.Context(), patch))(t).Unreachable, missing)
 	b.cutOff("atm-1")
 	same(t, "missed the faults", must(b.panel.SetFaults(t.Context(), slowLinks))(t).Unreachable, missing)
@@ -85,7 +86,7 @@ func TestANodeIgnoresAnOlderRevision(t *testing.T) {
 	b := startBank(t)
 	must(b.panel.SetFaults(t.Context(), slowLinks))(t)
 	newest := b.state("rti").Faults
-	if err := b.operator("rti").PutFaults(t.Context(), client.NodeFaults{Revision: newest.Revision - 1}); err != nil {
+	if err := b.operator("rti").PutFaults(t.Context(), api.NodeFaults{Revision: newest.Revision - 1}); err != nil {
 		t.Fatal(err)
 	}
 	same(t, "the faults", b.state("rti").Faults, newest)
@@ -100,7 +101,7 @@ func TestARestartedPanelReadsTheNewestBack(t *testing.T) {
 	b.start("atm-1", "panel")
 	b.http.CloseIdleConnections()
 
-	change := must(b.panel.PatchSettings(t.Context(), client.SettingsPatch{MaxWait: new(config.Millis(70))}))(t)
+	change := must(b.panel.PatchSettings(t.Context(), api.SettingsPatch{MaxWait: new(config.Millis(70))}))(t)
 	same(t, "the mode that the patch built on", change.Mode, config.AvailabilityFirst)
 	same(t, "the faults", must(b.panel.Faults(t.Context()))(t), slowLinks)
 	same(t, "the mode of atm-1", b.state("atm-1").Status.Settings.Mode, config.AvailabilityFirst)
@@ -192,7 +193,7 @@ func TestTheViewsDiagramFollowsTheTolerance(t *testing.T) {
 	b := startBank(t)
 	nodes := b.secondPanel().cluster
 	for _, tolerance := range []time.Duration{7 * time.Millisecond, 9 * time.Millisecond} {
-		must(b.panel.PatchSettings(t.Context(), client.SettingsPatch{Tolerance: new(config.InMillis(tolerance))}))(t)
+		must(b.panel.PatchSettings(t.Context(), api.SettingsPatch{Tolerance: new(config.InMillis(tolerance))}))(t)
 		b.await(fmt.Sprint("the diagram has a delay of ", tolerance), func() bool {
 			return slices.ContainsFunc(nodes.View().ATMs[0].Diagram.Connections, func(c reactors.DiagramConnection) bool {
 				return c.Delay == reactors.Delay(tolerance)
@@ -219,8 +220,8 @@ func TestOfSimultaneousOpeningsOneWins(t *testing.T) {
 	var all sync.WaitGroup
 	for i := range statuses {
 		all.Go(func() {
-			_, err := b.panel.OpenAccount(t.Context(), client.NewAccount{ID: "5001", PIN: "1234"}, client.Wait(patient))
-			statuses[i] = client.StatusOf(err)
+			_, err := b.panel.OpenAccount(t.Context(), api.NewAccount{ID: "5001", PIN: "1234"}, client.Wait(patient))
+			statuses[i] = api.StatusOf(err)
 		})
 	}
 	all.Wait()
@@ -245,7 +246,7 @@ func TestOpeningAnAccountInAPartitionStaysPending(t *testing.T) {
 func TestAnAccountOpensPastAnATMThatDoesNotAnswer(t *testing.T) {
 	b := startBank(t)
 	b.pause("atm-1")
-	opened := must(b.panel.OpenAccount(t.Context(), client.NewAccount{ID: "5001", PIN: "1234"}, client.Wait(time.Minute)))(t)
-	same(t, "the status", opened.Status, client.Approved)
+	opened := must(b.panel.OpenAccount(t.Context(), api.NewAccount{ID: "5001", PIN: "1234"}, client.Wait(time.Minute)))(t)
+	same(t, "the status", opened.Status, api.Approved)
 	same(t, "not confirmed at", opened.Unreachable, []string{"atm-1"})
 }

@@ -12,7 +12,8 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 func TestServeSpeaksTLSAndEndsWithItsContext(t *testing.T) {
@@ -55,7 +56,7 @@ func BenchmarkWithdrawalRoute(b *testing.B) {
 	defer site.Close()
 	w := httptest.NewRecorder()
 	site.ServeHTTP(w, httptest.NewRequest(http.MethodPost, "http://127.0.0.1:8081/api/v1/login", strings.NewReader(`{"account":"1001","pin":"1111"}`)))
-	var session client.Session
+	var session api.Session
 	reply{body: w.Body.String()}.decode(b, &session)
 
 	body := strings.NewReader("")

@@ -13,6 +13,7 @@ import (
 	"github.com/go-chi/chi/v5"
 	"github.com/prometheus/client_golang/prometheus"
 
+	"calbank/internal/api"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/metrics"
@@ -83,7 +84,7 @@ func (s *Site) mountCommon(role openapi.Role, notReady func() string, collector 
 	}))
 	probe("/readyz", httpx.Handler(func(w http.ResponseWriter, _ *http.Request) error {
 		if why := notReady(); why != "" {
-			return httpx.Errorf(http.StatusServiceUnavailable, "%s", why)
+			return api.Errorf(http.StatusServiceUnavailable, "%s", why)
 		}
 		httpx.WriteEncoded(w, http.StatusOK, []byte(`{"status":"ready"}`+"\n"))
 		return nil

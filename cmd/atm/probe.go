@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"calbank/internal/client"
+	"calbank/internal/api/client"
 )
 
 type probeCmd struct {

@@ -15,7 +15,7 @@ import (
 	"calbank/bank"
 	"calbank/config"
 	"calbank/e2e/internal/harness"
-	"calbank/internal/client"
+	"calbank/internal/api"
 )
 
 func wantSettled(t *testing.T, demo *harness.Demo, account bank.AccountID, want bank.Cents) {
@@ -186,7 +186,7 @@ func TestATMWaitsOutAPartition(t *testing.T) {
 	demo, browser := startATMs(t, "--atms", "8")
 	at := browser.visitATM(demo.URL("atm-1"))
 	at.insertCard("1001")
-	demo.Configure(client.SettingsPatch{Patience: new(config.Millis(60000)), RefuseAfter: new(config.Millis(0))})
+	demo.Configure(api.SettingsPatch{Patience: new(config.Millis(60000)), RefuseAfter: new(config.Millis(0))})
 	demo.CutOff("atm-3", "atm-4", "atm-5", "atm-6", "atm-7", "atm-8")
 	at.seeBalance("$100.00", "Stale")
 	at.inspect("stale")
@@ -197,13 +197,13 @@ func TestATMWaitsOutAPartition(t *testing.T) {
 	at.until(fmt.Sprintf("%s.innerText !== %s", shown(`[role="timer"]`), js(at.text(`[role="timer"]`))))
 	at.inspect("waiting")
 
-	demo.Configure(client.SettingsPatch{Patience: new(config.Millis(100))})
+	demo.Configure(api.SettingsPatch{Patience: new(config.Millis(100))})
 	at.seeReceipt("Sorry to keep you waiting", "Your request stands", "atm-8")
 	at.inspect("apology")
 	at.reload()
 	at.seeReceipt("Sorry to keep you waiting")
 
-	demo.Configure(client.SettingsPatch{RefuseAfter: new(config.Millis(100))})
+	demo.Configure(api.SettingsPatch{RefuseAfter: new(config.Millis(100))})
 	at.click(`[data-go="menu"]`)
 	at.seeText("#menu", "out of touch with atm-3")
 	at.inspect("limited")

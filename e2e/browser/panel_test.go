@@ -12,7 +12,7 @@ import (
 	"calbank/config"
 	"calbank/e2e/internal/harness"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
 )
 
 // TestPanel plays one sitting. Its steps share a bank and a tab, and each leaves the network healed.
@@ -42,7 +42,7 @@ func (o operator) changeSettings() {
 
 	// Updates leave a half-typed value, and the focus, where they are.
 	o.fill("#dial-stand-in-text", "no")
-	o.demo.Configure(client.SettingsPatch{Tolerance: new(config.Millis(0)), StandInLimit: client.LimitOf(700_00)})
+	o.demo.Configure(api.SettingsPatch{Tolerance: new(config.Millis(0)), StandInLimit: api.LimitOf(700_00)})
 	o.until(`document.getElementById("dial-tolerance-text").value === "0 ms"`)
 	o.press(" limit\r")
 	o.wantSettings("no stand-in limit", func(s config.Settings) bool { return s.StandInLimit == nil })
@@ -185,7 +185,7 @@ func (o operator) signOutAndIn() {
 
 func TestPanelScenarios(t *testing.T) {
 	o := startPanel(t)
-	o.demo.Configure(client.SettingsPatch{Mode: new(config.AvailabilityFirst), Tolerance: new(config.Millis(7)), StandInLimit: client.NoLimit()})
+	o.demo.Configure(api.SettingsPatch{Mode: new(config.AvailabilityFirst), Tolerance: new(config.Millis(7)), StandInLimit: api.NoLimit()})
 	faults := fault.Spec{Links: []fault.Link{{From: "atm-1", To: "atm-2", LatencyMS: 3}}}
 	o.demo.SetFaults(faults)
 	settings, err := o.demo.Panel.Settings(t.Context())

@@ -11,7 +11,8 @@ import (
 
 	"calbank/config"
 	"calbank/e2e/internal/harness"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 	"calbank/internal/testbin"
 )
 
@@ -62,7 +63,7 @@ func TestDemoStartsANodeThatSomeoneElseKilled(t *testing.T) {
 	if after := d.Info().Nodes[1]; after.PID == before.PID || after.URL != before.URL {
 		t.Errorf("atm-2 was %+v and is %+v", before, after)
 	}
-	if receipt := d.SignIn("atm-2", "1001").Withdraw(100); receipt.Status != client.Approved {
+	if receipt := d.SignIn("atm-2", "1001").Withdraw(100); receipt.Status != api.Approved {
 		t.Errorf("the receipt is %+v", receipt)
 	}
 }

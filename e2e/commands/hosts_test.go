@@ -18,7 +18,7 @@ import (
 
 	"calbank/config"
 	"calbank/e2e/internal/harness"
-	"calbank/internal/client"
+	"calbank/internal/api/client"
 	"calbank/internal/testbin"
 )
 

@@ -10,7 +10,8 @@ import (
 
 	"calbank/bank"
 	"calbank/config"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 // A pending answer is expected after the short wait, and a decision within the long one.
@@ -34,7 +35,7 @@ func (s *stack) begin(t *testing.T, mode config.Mode) account {
 	s.setMode(t, mode)
 	s.accounts++
 	a := account{s, bank.AccountID(strconv.Itoa(7000 + s.accounts))}
-	_, err := s.panel.OpenAccount(t.Context(), client.NewAccount{ID: a.id, PIN: pin, Amount: 100_00, OverdraftFee: 30_00}, fully)
+	_, err := s.panel.OpenAccount(t.Context(), api.NewAccount{ID: a.id, PIN: pin, Amount: 100_00, OverdraftFee: 30_00}, fully)
 	check(t, err)
 	a.settlesAt(t, 100_00)
 	return a
@@ -44,7 +45,7 @@ func (s *stack) begin(t *testing.T, mode config.Mode) account {
 func (s *stack) setMode(t *testing.T, mode config.Mode, unreachable ...string) {
 	t.Helper()
 	// The wait is long enough for a busy machine to give final answers while the network is whole.
-	change, err := s.panel.PatchSettings(t.Context(), client.SettingsPatch{Mode: &mode, MaxWait: new(config.Millis(1500))})
+	change, err := s.panel.PatchSettings(t.Context(), api.SettingsPatch{Mode: &mode, MaxWait: new(config.Millis(1500))})
 	check(t, err)
 	if !slices.Equal(change.Unreachable, unreachable) {
 		t.Fatalf("the panel could not reach %v, want %v", change.Unreachable, unreachable)
@@ -63,7 +64,7 @@ func (a account) at(t *testing.T, atm string) *client.Client {
 func (a account) settlesAt(t *testing.T, want bank.Cents) {
 	t.Helper()
 	eventually(t, fmt.Sprintf("the books agree on %s", want), func(ctx context.Context) error {
-		var first []client.JournalLine
+		var first []api.JournalLine
 		for i, name := range atmNames {
 			got, err := a.stack.atm(name).Account(ctx, a.id)
 			if err != nil || got.Settled != want || got.Unsettled != 0 {
@@ -83,8 +84,8 @@ func (a account) settlesAt(t *testing.T, want bank.Cents) {
 	})
 }
 
-func (s *stack) journal(ctx context.Context, atm string) (lines []client.JournalLine, err error) {
-	err = s.atm(atm).Journal(ctx, func(line client.JournalLine) error {
+func (s *stack) journal(ctx context.Context, atm string) (lines []api.JournalLine, err error) {
+	err = s.atm(atm).Journal(ctx, func(line api.JournalLine) error {
 		lines = append(lines, line)
 		return nil
 	})
@@ -98,9 +99,9 @@ type outcome struct {
 }
 
 var (
-	pending     = outcome{client.Pending, false}
-	final       = outcome{client.Approved, true}
-	provisional = outcome{client.Approved, false}
+	pending     = outcome{api.Pending, false}
+	final       = outcome{api.Approved, true}
+	provisional = outcome{api.Approved, false}
 )
 
 // withdraw checks what a withdrawal is told, and returns its id.
@@ -123,7 +124,7 @@ func completes(t *testing.T, customer *client.Client, id string) {
 	t.Helper()
 	receipt, err := customer.Operation(t.Context(), id, fully)
 	check(t, err)
-	if receipt.Status != client.Approved || !receipt.Final {
+	if receipt.Status != api.Approved || !receipt.Final {
 		t.Fatalf("the receipt is %+v, want it approved and final", receipt)
 	}
 }

@@ -12,7 +12,8 @@ import (
 	"testing"
 
 	"calbank/config"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 const maxImageSize = 64 << 20
@@ -97,7 +98,7 @@ func (s *stack) testUnpluggedConsistent(t *testing.T) {
 	s.docker(t, "atm-3", "network", "disconnect", s.linkNetwork())
 	first, second := withdraw(t, inside, 10_00, pending), withdraw(t, outside, 20_00, pending)
 	eventually(t, "atm-3 says that it is not ready", func(ctx context.Context) error {
-		if status := client.StatusOf(s.atm("atm-3").Ready(ctx)); status != http.StatusServiceUnavailable {
+		if status := api.StatusOf(s.atm("atm-3").Ready(ctx)); status != http.StatusServiceUnavailable {
 			return fmt.Errorf("status %d", status)
 		}
 		return nil
@@ -170,7 +171,7 @@ func (s *stack) testKillRTI(t *testing.T) {
 
 	s.docker(t, "rti", "kill")
 	withdraw(t, customer, 10_00, final)
-	_, err := s.panel.PatchSettings(t.Context(), client.SettingsPatch{Mode: new(config.ConsistencyFirst)})
+	_, err := s.panel.PatchSettings(t.Context(), api.SettingsPatch{Mode: new(config.ConsistencyFirst)})
 	check(t, err)
 	waiting := withdraw(t, customer, 20_00, pending)
 

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"calbank/e2e/internal/harness"
-	"calbank/internal/client"
+	"calbank/internal/api/client"
 )
 
 // patience bounds each wait for a condition.

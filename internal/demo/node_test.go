@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api/client"
 	"calbank/internal/testbin"
 )
 

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api/client"
 )
 
 const (

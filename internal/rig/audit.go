@@ -10,13 +10,14 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 // books are what one ATM has settled.
 type books struct {
 	atm      string
-	accounts []client.Account
+	accounts []api.Account
 	journal  []byte // its digest
 	entries  lineCount
 }
@@ -76,7 +77,7 @@ func compare(all []books, told []*Account) error {
 		}
 	}
 	for _, a := range told {
-		i := slices.IndexFunc(first.accounts, func(settled client.Account) bool { return settled.ID == a.id })
+		i := slices.IndexFunc(first.accounts, func(settled api.Account) bool { return settled.ID == a.id })
 		if i < 0 {
 			return fmt.Errorf("account %s is missing", a.id)
 		}

@@ -16,7 +16,8 @@ import (
 	"calbank/bank/atm"
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 	"calbank/internal/demo"
 )
 
@@ -95,7 +96,7 @@ func (r *Rig) PIDs() []int {
 
 // Configure replaces the settings of every ATM.
 func (r *Rig) Configure(ctx context.Context, settings config.Settings) error {
-	change, err := r.panel.PatchSettings(ctx, client.PatchAll(settings))
+	change, err := r.panel.PatchSettings(ctx, api.PatchAll(settings))
 	return applied("settings", change.Unreachable, err)
 }
 
@@ -125,7 +126,7 @@ func (r *Rig) Open(ctx context.Context, n int, balance bank.Cents) ([]*Account, 
 	var opened []*Account
 	for range n {
 		a := &Account{id: bank.AccountID(fmt.Sprint(firstAccount + len(r.accounts))), opening: balance, tokens: map[int]string{}}
-		request := client.NewAccount{ID: a.id, PIN: pin, Amount: balance, OverdraftFee: overdraftFee}
+		request := api.NewAccount{ID: a.id, PIN: pin, Amount: balance, OverdraftFee: overdraftFee}
 		if _, err := r.panel.OpenAccount(ctx, request); err != nil {
 			return nil, fmt.Errorf("opening account %s: %w", a.id, err)
 		}

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"calbank/bank"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/internal/testbin"
 )
 
@@ -88,7 +88,7 @@ func TestTheAuditCanFail(t *testing.T) {
 	account := &Account{id: "1001", opening: 100_00}
 	account.paid.Store(120_00)
 	at := func(atm, journal string, id bank.AccountID, balance bank.Cents) books {
-		return books{atm: atm, journal: []byte(journal), accounts: []client.Account{{ID: id, Balance: balance, Fees: 30_00}}}
+		return books{atm: atm, journal: []byte(journal), accounts: []api.Account{{ID: id, Balance: balance, Fees: 30_00}}}
 	}
 	good := at("a", "x", "1001", -50_00)
 	for want, all := range map[string][]books{

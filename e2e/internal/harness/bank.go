@@ -8,7 +8,8 @@ import (
 	"calbank/bank"
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 // PINs are those of the demo accounts, which a Hosted bank has too.
@@ -31,7 +32,7 @@ func (b *Bank) URL(atm string) string { return b.urls[atm] }
 func (b *Bank) Admin(atm string) *client.Client { return client.New(b.URL(atm), b.Panel.Token()) }
 
 // Configure changes settings, on every ATM.
-func (b *Bank) Configure(patch client.SettingsPatch) {
+func (b *Bank) Configure(patch api.SettingsPatch) {
 	b.t.Helper()
 	Await(b.t, "every ATM has the settings", func() error {
 		change, err := b.Panel.PatchSettings(b.t.Context(), patch)
@@ -43,7 +44,7 @@ func (b *Bank) Configure(patch client.SettingsPatch) {
 // SetMode changes the mode, on every ATM.
 func (b *Bank) SetMode(mode config.Mode) {
 	b.t.Helper()
-	b.Configure(client.SettingsPatch{Mode: &mode})
+	b.Configure(api.SettingsPatch{Mode: &mode})
 }
 
 // SetFaults replaces the faults, on every node.
@@ -78,7 +79,7 @@ func (b *Bank) Heal() {
 }
 
 // Cluster returns the panel's summary of the nodes.
-func (b *Bank) Cluster() client.Cluster {
+func (b *Bank) Cluster() api.Cluster {
 	b.t.Helper()
 	cluster, err := b.Panel.Cluster(b.t.Context())
 	Check(b.t, err)
@@ -95,18 +96,18 @@ func (b *Bank) AwaitReady(atms ...string) {
 
 // Books are an ATM's settled journal and accounts.
 type Books struct {
-	Journal  []client.JournalLine
-	Accounts []client.Account
+	Journal  []api.JournalLine
+	Accounts []api.Account
 }
 
 // Account returns the account with that id, or the zero Account.
-func (b Books) Account(id bank.AccountID) client.Account {
+func (b Books) Account(id bank.AccountID) api.Account {
 	for _, account := range b.Accounts {
 		if account.ID == id {
 			return account
 		}
 	}
-	return client.Account{}
+	return api.Account{}
 }
 
 // Converge waits until no ATM has anything unsettled and all have the same books, and returns those.
@@ -140,7 +141,7 @@ func (b *Bank) books(atm string) (books Books, err error) {
 	if books.Accounts, err = b.Admin(atm).Accounts(b.t.Context()); err != nil {
 		return books, err
 	}
-	err = b.Admin(atm).Journal(b.t.Context(), func(line client.JournalLine) error {
+	err = b.Admin(atm).Journal(b.t.Context(), func(line api.JournalLine) error {
 		books.Journal = append(books.Journal, line)
 		return nil
 	})

@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"calbank/internal/client"
+	"calbank/internal/api/client"
 	"calbank/internal/testbin"
 )
 

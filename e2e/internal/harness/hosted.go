@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"calbank/internal/client"
+	"calbank/internal/api/client"
 	"calbank/internal/testbin"
 )
 

@@ -3,7 +3,6 @@ package atmapi
 import (
 	"bufio"
 	"context"
-	"encoding/json"
 	"math"
 	"net/http"
 
@@ -11,35 +10,34 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm"
-	"calbank/internal/client"
-	"calbank/web/internal/auth"
+	"calbank/internal/api"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/nodeapi"
 )
 
-func (a *api) accounts(w http.ResponseWriter, _ *http.Request) error {
-	list := client.Accounts{Accounts: []client.Account{}}
+func (a *routes) accounts(w http.ResponseWriter, _ *http.Request) error {
+	list := api.Accounts{Accounts: []api.Account{}}
 	for _, b := range a.node.Balances() {
-		list.Accounts = append(list.Accounts, client.Account{ID: b.ID, Balance: b.Balance, Fees: b.Fees})
+		list.Accounts = append(list.Accounts, api.Account{ID: b.ID, Balance: b.Balance, Fees: b.Fees})
 	}
 	return httpx.WriteJSON(w, http.StatusOK, list)
 }
 
-func (a *api) balances(w http.ResponseWriter, r *http.Request) error {
+func (a *routes) balances(w http.ResponseWriter, r *http.Request) error {
 	limit, err := httpx.Number(r, "limit", math.MaxInt32, 1, math.MaxInt32)
 	if err != nil {
 		return err
 	}
 	all := a.node.Balances()
-	list := client.Balances{Balances: []client.Balance{}, Total: len(all)}
+	list := api.Balances{Balances: []api.Balance{}, Total: len(all)}
 	for _, b := range all[:min(limit, len(all))] {
 		list.Balances = append(list.Balances, describe(b))
 	}
 	return httpx.WriteJSON(w, http.StatusOK, list)
 }
 
-func describe(b atm.Balance) client.Balance {
-	return client.Balance{
+func describe(b atm.Balance) api.Balance {
+	return api.Balance{
 		ID: b.ID, Settled: b.Balance, Provisional: b.Provisional, Unsettled: b.Unsettled, Fees: b.Fees,
 		OverdraftLimit: b.Terms.OverdraftLimit, OverdraftFee: b.Terms.OverdraftFee,
 		ForcePosts: b.ForcePosts, Reversals: b.Reversals,
@@ -47,14 +45,14 @@ func describe(b atm.Balance) client.Balance {
 }
 
 // account can wait for the account to settle here, which is how the panel knows that it can sign in.
-func (a *api) account(w http.ResponseWriter, r *http.Request) error {
+func (a *routes) account(w http.ResponseWriter, r *http.Request) error {
 	wait, err := httpx.Wait(r, 0)
 	if err != nil {
 		return err
 	}
 	id, err := bank.ParseAccountID(chi.URLParam(r, "id"))
 	if err != nil {
-		return httpx.Errorf(http.StatusNotFound, "no such account: %v", err)
+		return api.Errorf(http.StatusNotFound, "no such account: %v", err)
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), wait)
 	defer cancel()
@@ -67,38 +65,23 @@ func (a *api) account(w http.ResponseWriter, r *http.Request) error {
 		select {
 		case <-changed:
 		case <-ctx.Done():
-			return httpx.Errorf(http.StatusNotFound, "%s has no settled account %s", a.node.Name(), id)
+			return api.Errorf(http.StatusNotFound, "%s has no settled account %s", a.node.Name(), id)
 		}
 	}
 }
 
-// CheckAccount returns a new account with its number and PIN tidied, or what is wrong with it.
-func CheckAccount(account client.NewAccount) (_ client.NewAccount, err error) {
-	if account.ID, err = bank.ParseAccountID(string(account.ID)); err != nil {
-		return account, httpx.Invalid("id: %v", err)
-	}
-	if account.PIN, err = auth.ParsePIN(account.PIN); err != nil {
-		return account, httpx.Invalid("pin: %v", err)
-	}
-	terms := bank.Terms{OverdraftLimit: account.OverdraftLimit, OverdraftFee: account.OverdraftFee}
-	if err := (bank.Entry{Kind: bank.Open, Account: account.ID, Amount: account.Amount, Terms: &terms}).Validate(); err != nil {
-		return account, httpx.Invalid("%v", err)
-	}
-	return account, nil
-}
-
-func (a *api) openAccount(w http.ResponseWriter, r *http.Request) error {
-	var account client.NewAccount
+func (a *routes) openAccount(w http.ResponseWriter, r *http.Request) error {
+	var account api.NewAccount
 	if err := httpx.ReadJSON(r, httpx.MaxBodyBytes, &account); err != nil {
 		return err
 	}
-	account, err := CheckAccount(account)
+	account, err := account.Tidy()
 	if err != nil {
 		return err
 	}
 	// No account is ever closed, so this refusal is final, even in a partition.
 	if _, exists := a.node.Balance(account.ID); exists {
-		return httpx.Errorf(http.StatusConflict, "account %s exists already", account.ID)
+		return api.Errorf(http.StatusConflict, "account %s exists already", account.ID)
 	}
 	hash, err := a.customers.HashPIN(r.Context(), account.PIN)
 	if err != nil {
@@ -108,22 +91,18 @@ func (a *api) openAccount(w http.ResponseWriter, r *http.Request) error {
 	return a.submit(w, r, atm.Request{Kind: bank.Open, Account: account.ID, Amount: account.Amount, Terms: terms})
 }
 
-func (a *api) journal(w http.ResponseWriter, r *http.Request) error {
-	origins := make([][]byte, len(a.members))
-	for i, name := range a.members {
-		origins[i], _ = json.Marshal(name) // Strings always encode.
-	}
+func (a *routes) journal(w http.ResponseWriter, r *http.Request) error {
 	w.Header().Set("Content-Type", "application/x-ndjson")
 	return a.exports.run(w, "operator", func(out *bufio.Writer) error {
 		return a.node.Journal(r.Context(), func(p bank.Posting) error {
-			_, err := out.Write(appendJournalLine(out.AvailableBuffer(), &p.Entry, origins[p.ID.Origin]))
+			_, err := out.Write(api.JournalLineOf(&p.Entry, a.members[p.ID.Origin]).AppendJSON(out.AvailableBuffer()))
 			return err
 		})
 	})
 }
 
-func (a *api) putSettings(w http.ResponseWriter, r *http.Request) error {
-	var body client.NodeSettings
+func (a *routes) putSettings(w http.ResponseWriter, r *http.Request) error {
+	var body api.NodeSettings
 	if err := httpx.ReadJSON(r, httpx.MaxBodyBytes, &body, "stand_in_limit_cents"); err != nil {
 		return err
 	}
@@ -131,7 +110,7 @@ func (a *api) putSettings(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if err := body.Settings.Validate(); err != nil {
-		return httpx.Invalid("%v", err)
+		return api.Invalid("%v", err)
 	}
 	if err := a.node.Configure(body.Settings, body.Revision); err != nil {
 		return err
@@ -140,14 +119,14 @@ func (a *api) putSettings(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func (a *api) events(w http.ResponseWriter, r *http.Request) error {
+func (a *routes) events(w http.ResponseWriter, r *http.Request) error {
 	after, err := httpx.Number(r, "after", 0, 0, math.MaxInt)
 	if err != nil {
 		return err
 	}
-	return httpx.WriteJSON(w, http.StatusOK, client.Events{Events: append([]atm.Event{}, a.node.Events(uint64(after))...)})
+	return httpx.WriteJSON(w, http.StatusOK, api.Events{Events: append([]atm.Event{}, a.node.Events(uint64(after))...)})
 }
 
-func (a *api) diagram(w http.ResponseWriter, _ *http.Request) error {
+func (a *routes) diagram(w http.ResponseWriter, _ *http.Request) error {
 	return httpx.WriteJSON(w, http.StatusOK, a.node.Diagram())
 }

@@ -13,6 +13,7 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/config"
+	"calbank/internal/api"
 	"calbank/reactors"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
@@ -23,7 +24,7 @@ import (
 const maxServing = 8192
 
 // errBusy is no 503, since it may refuse the repeat of a request that stands.
-var errBusy = httpx.Errorf(http.StatusTooManyRequests, "the ATM has its limit of %d requests in progress", maxServing)
+var errBusy = api.Errorf(http.StatusTooManyRequests, "the ATM has its limit of %d requests in progress", maxServing)
 
 var _ Node = (*atm.Node)(nil)
 
@@ -47,7 +48,7 @@ type Node interface {
 	Diagram() reactors.Diagram
 }
 
-type api struct {
+type routes struct {
 	node      Node
 	members   []string
 	customers *auth.Customers
@@ -57,7 +58,7 @@ type api struct {
 
 // Mount adds the customer's routes to router, and the operator's to admin, which admits nobody else.
 func Mount(router, admin chi.Router, node Node, customers *auth.Customers) {
-	a := &api{node: node, members: node.Members(), customers: customers, exports: newExports()}
+	a := &routes{node: node, members: node.Members(), customers: customers, exports: newExports()}
 
 	router.Method(http.MethodPost, "/api/v1/login", httpx.Handler(a.login))
 	router.Method(http.MethodPost, "/api/v1/logout", a.customer(a.logout))
@@ -82,7 +83,7 @@ func Mount(router, admin chi.Router, node Node, customers *auth.Customers) {
 // from the request, so a customer can reach no other.
 type customerHandler func(http.ResponseWriter, *http.Request, auth.Session) error
 
-func (a *api) customer(handle customerHandler) httpx.Handler {
+func (a *routes) customer(handle customerHandler) httpx.Handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		session, err := a.customers.Session(r)
 		if err != nil {
@@ -107,7 +108,7 @@ func PINHashes(node Node) func(bank.AccountID) (string, error) {
 		complete := rebuilt.Load()
 		balance, ok := node.Balance(account)
 		if !ok && !complete {
-			return "", httpx.Errorf(http.StatusServiceUnavailable, "the ATM is still fetching the accounts from its peers")
+			return "", api.Errorf(http.StatusServiceUnavailable, "the ATM is still fetching the accounts from its peers")
 		}
 		return balance.Terms.PINHash, nil
 	}

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"calbank/web/internal/httpx"
+	"calbank/internal/api"
 )
 
 const (
@@ -29,7 +29,7 @@ func newExports() *exports { return &exports{owners: map[string]int{}} }
 // export never passes for a whole one.
 func (e *exports) run(w http.ResponseWriter, owner string, write func(*bufio.Writer) error) error {
 	if !e.admit(owner) {
-		return httpx.Errorf(http.StatusServiceUnavailable,
+		return api.Errorf(http.StatusServiceUnavailable,
 			"too many exports are running: the limit is %d, and %d for one account", maxExports, maxExportsPerOwner)
 	}
 	defer e.leave(owner)

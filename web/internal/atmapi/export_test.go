@@ -9,7 +9,7 @@ import (
 	"net/http/httptest"
 	"testing"
 
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/httpx"
 )
 
@@ -51,7 +51,7 @@ func TestOneAccountCannotTakeEveryExport(t *testing.T) {
 }
 
 func TestACSVCellIsNeverAFormula(t *testing.T) {
-	row := csvRow(client.StatementLine{Origin: "=1+1", Balance: -9000})
+	row := csvRow(api.StatementLine{Origin: "=1+1", Balance: -9000})
 	if row[2] != "'=1+1" || row[len(row)-1] != "-9000" || len(row) != len(csvHeader) {
 		t.Errorf("the row is %q", row)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm"
+	"calbank/internal/api"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 )
@@ -18,11 +19,11 @@ const maxKeyBytes = 255
 // buffers hold a body or a receipt for a moment. None is kept while a request waits.
 var buffers = sync.Pool{New: func() any { return new([512]byte) }}
 
-func (a *api) balance(w http.ResponseWriter, r *http.Request, session auth.Session) error {
+func (a *routes) balance(w http.ResponseWriter, r *http.Request, session auth.Session) error {
 	return a.submit(w, r, atm.Request{Kind: bank.Query, Account: session.Account})
 }
 
-func (a *api) payment(kind bank.Kind) customerHandler {
+func (a *routes) payment(kind bank.Kind) customerHandler {
 	return func(w http.ResponseWriter, r *http.Request, session auth.Session) error {
 		payment, err := readPayment(r, kind)
 		if err != nil {
@@ -30,7 +31,7 @@ func (a *api) payment(kind bank.Kind) customerHandler {
 		}
 		entry := bank.Entry{Kind: kind, Account: session.Account, To: payment.To, Amount: payment.Amount}
 		if err := entry.Validate(); err != nil {
-			return httpx.Invalid("%v", err)
+			return api.Invalid("%v", err)
 		}
 		key, err := idempotencyKey(r)
 		if err != nil {
@@ -40,7 +41,7 @@ func (a *api) payment(kind bank.Kind) customerHandler {
 	}
 }
 
-func (a *api) submit(w http.ResponseWriter, r *http.Request, request atm.Request) error {
+func (a *routes) submit(w http.ResponseWriter, r *http.Request, request atm.Request) error {
 	wait, err := httpx.Wait(r, atm.Patience)
 	if err != nil {
 		return err
@@ -53,14 +54,14 @@ func (a *api) submit(w http.ResponseWriter, r *http.Request, request atm.Request
 	return nil
 }
 
-func (a *api) operation(w http.ResponseWriter, r *http.Request, session auth.Session) error {
+func (a *routes) operation(w http.ResponseWriter, r *http.Request, session auth.Session) error {
 	wait, err := httpx.Wait(r, atm.Patience)
 	if err != nil {
 		return err
 	}
 	id, err := bank.ParseID(chi.URLParam(r, "id"))
 	if err != nil {
-		return httpx.Errorf(http.StatusNotFound, "%v: %v", atm.ErrNotFound, err)
+		return api.Errorf(http.StatusNotFound, "%v: %v", atm.ErrNotFound, err)
 	}
 	receipt, err := a.node.Receipt(r.Context(), session.Account, id, wait)
 	if err != nil {
@@ -70,6 +71,19 @@ func (a *api) operation(w http.ResponseWriter, r *http.Request, session auth.Ses
 	return nil
 }
 
+func writeReceipt(w http.ResponseWriter, receipt *atm.Receipt) {
+	status := http.StatusOK
+	if receipt.Pending {
+		status = http.StatusAccepted
+		if receipt.Kind != bank.Open {
+			w.Header().Set("Location", "/api/v1/operations/"+receipt.ID.String())
+		}
+	}
+	buffer := buffers.Get().(*[512]byte)
+	defer buffers.Put(buffer)
+	httpx.WriteEncoded(w, status, api.ReceiptOf(receipt).AppendJSON(buffer[:0]))
+}
+
 // idempotencyKey refuses an empty key: its sender believes that a repeat is safe, and it would not be.
 func idempotencyKey(r *http.Request) (string, error) {
 	keys := r.Header["Idempotency-Key"]
@@ -77,9 +91,9 @@ func idempotencyKey(r *http.Request) (string, error) {
 	case len(keys) == 0:
 		return "", nil
 	case len(keys) > 1:
-		return "", httpx.Invalid("Idempotency-Key is given twice")
+		return "", api.Invalid("Idempotency-Key is given twice")
 	case strings.TrimSpace(keys[0]) == "" || len(keys[0]) > maxKeyBytes:
-		return "", httpx.Invalid("Idempotency-Key must be 1 to %d bytes", maxKeyBytes)
+		return "", api.Invalid("Idempotency-Key must be 1 to %d bytes", maxKeyBytes)
 	}
 	return keys[0], nil
 }

@@ -5,16 +5,16 @@ import (
 	"net/http"
 
 	"calbank/bank"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/httpx"
 )
 
-func readPayment(r *http.Request, kind bank.Kind) (client.Payment, error) {
+func readPayment(r *http.Request, kind bank.Kind) (api.Payment, error) {
 	buffer := buffers.Get().(*[512]byte)
 	defer buffers.Put(buffer)
 	body, err := httpx.ReadBody(r, buffer[:0], httpx.MaxBodyBytes)
 	if err != nil {
-		return client.Payment{}, err
+		return api.Payment{}, err
 	}
 	if payment, ok := scanPayment(body, kind); ok {
 		return payment, nil
@@ -23,7 +23,7 @@ func readPayment(r *http.Request, kind bank.Kind) (client.Payment, error) {
 }
 
 // decodePayment reads any spelling of a payment, and says what is wrong with a bad one.
-func decodePayment(body []byte, kind bank.Kind) (client.Payment, error) {
+func decodePayment(body []byte, kind bank.Kind) (api.Payment, error) {
 	var fields struct {
 		To     *string     `json:"to"`
 		Amount *bank.Cents `json:"amount_cents"`
@@ -31,26 +31,26 @@ func decodePayment(body []byte, kind bank.Kind) (client.Payment, error) {
 	err := httpx.DecodeJSON(body, &fields)
 	switch {
 	case err != nil:
-		return client.Payment{}, err
+		return api.Payment{}, err
 	case fields.Amount == nil:
-		return client.Payment{}, httpx.Invalid("amount_cents is missing")
+		return api.Payment{}, api.Invalid("amount_cents is missing")
 	case kind != bank.Transfer && fields.To != nil:
-		return client.Payment{}, httpx.Invalid(`unknown field "to": only a transfer has a payee`)
+		return api.Payment{}, api.Invalid(`unknown field "to": only a transfer has a payee`)
 	case kind != bank.Transfer:
-		return client.Payment{Amount: *fields.Amount}, nil
+		return api.Payment{Amount: *fields.Amount}, nil
 	case fields.To == nil:
-		return client.Payment{}, httpx.Invalid("to is missing: give the payee's account number")
+		return api.Payment{}, api.Invalid("to is missing: give the payee's account number")
 	}
 	to, err := bank.ParseAccountID(*fields.To)
 	if err != nil {
-		return client.Payment{}, httpx.Invalid("to: %v", err)
+		return api.Payment{}, api.Invalid("to: %v", err)
 	}
-	return client.Payment{To: to, Amount: *fields.Amount}, nil
+	return api.Payment{To: to, Amount: *fields.Amount}, nil
 }
 
 // scanPayment reads the spellings that JSON encoders produce, without reflection. It accepts nothing
 // that decodePayment would refuse or read otherwise.
-func scanPayment(body []byte, kind bank.Kind) (payment client.Payment, ok bool) {
+func scanPayment(body []byte, kind bank.Kind) (payment api.Payment, ok bool) {
 	s := scanner{body}
 	if !s.skip("{") {
 		return payment, false

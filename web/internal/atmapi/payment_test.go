@@ -4,11 +4,11 @@ import (
 	"testing"
 
 	"calbank/bank"
-	"calbank/internal/client"
+	"calbank/internal/api"
 )
 
 func TestScanPaymentTakesWhatEncodersWrite(t *testing.T) {
-	for body, want := range map[string]client.Payment{
+	for body, want := range map[string]api.Payment{
 		`{"amount_cents":2000}`:              {Amount: 2000},
 		"{\"amount_cents\": 1}\n":            {Amount: 1},
 		`{"to":"0012","amount_cents":30}`:    {To: "0012", Amount: 30},

@@ -4,13 +4,13 @@ import (
 	"net/http"
 	"time"
 
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 )
 
-func (a *api) login(w http.ResponseWriter, r *http.Request) error {
-	var credentials client.Credentials
+func (a *routes) login(w http.ResponseWriter, r *http.Request) error {
+	var credentials api.Credentials
 	if err := httpx.ReadJSON(r, httpx.MaxBodyBytes, &credentials); err != nil {
 		return err
 	}
@@ -19,10 +19,10 @@ func (a *api) login(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	expires := session.Expires().UTC().Format(time.RFC3339)
-	return httpx.WriteJSON(w, http.StatusOK, client.Session{Token: session.Token, ExpiresAt: expires})
+	return httpx.WriteJSON(w, http.StatusOK, api.Session{Token: session.Token, ExpiresAt: expires})
 }
 
-func (a *api) logout(w http.ResponseWriter, _ *http.Request, session auth.Session) error {
+func (a *routes) logout(w http.ResponseWriter, _ *http.Request, session auth.Session) error {
 	if err := a.customers.SignOut(session); err != nil {
 		return err
 	}

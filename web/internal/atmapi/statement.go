@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"calbank/bank"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 )
@@ -23,7 +23,7 @@ const (
 	maxPageLines     = 500
 )
 
-func (a *api) statement(w http.ResponseWriter, r *http.Request, session auth.Session) error {
+func (a *routes) statement(w http.ResponseWriter, r *http.Request, session auth.Session) error {
 	asCSV, err := wantsCSV(r)
 	if err != nil {
 		return err
@@ -33,7 +33,7 @@ func (a *api) statement(w http.ResponseWriter, r *http.Request, session auth.Ses
 		return err
 	} else if text != "" {
 		if before, err = bank.ParseID(text); err != nil {
-			return httpx.Invalid("before: %v", err)
+			return api.Invalid("before: %v", err)
 		}
 	}
 	limit := defaultPageLines
@@ -65,7 +65,7 @@ func wantsCSV(r *http.Request) (bool, error) {
 	case "":
 		return quality(r, "text/csv") > quality(r, "application/json"), err
 	}
-	return false, httpx.Invalid("format must be json or csv (got %.40q)", format)
+	return false, api.Invalid("format must be json or csv (got %.40q)", format)
 }
 
 // quality returns the weight that Accept gives to a media type that it names, and 0 to any other.
@@ -84,8 +84,8 @@ func quality(r *http.Request, mediaType string) float64 {
 }
 
 // page returns up to limit lines, and where the next page starts, which is the zero ID after the last.
-func (a *api) page(ctx context.Context, account bank.AccountID, before bank.ID, limit int) (client.Statement, bank.ID, error) {
-	page := client.Statement{Account: account, Entries: []client.StatementLine{}}
+func (a *routes) page(ctx context.Context, account bank.AccountID, before bank.ID, limit int) (api.Statement, bank.ID, error) {
+	page := api.Statement{Account: account, Entries: []api.StatementLine{}}
 	postings, err := a.node.Statement(ctx, account, before, limit+1)
 	if err != nil {
 		return page, bank.ID{}, err
@@ -103,14 +103,14 @@ func (a *api) page(ctx context.Context, account bank.AccountID, before bank.ID, 
 }
 
 // line shows a payee nothing of the payer's balance or fee.
-func (a *api) line(p bank.Posting, account bank.AccountID) client.StatementLine {
-	line := client.StatementLine{
+func (a *routes) line(p bank.Posting, account bank.AccountID) api.StatementLine {
+	line := api.StatementLine{
 		ID:         p.ID.String(),
 		Tag:        p.ID.Stamp.Tag(),
 		Time:       time.Unix(0, int64(p.ID.Stamp)).UTC().Format("2006-01-02T15:04:05.000Z"),
 		Origin:     a.members[p.ID.Origin],
 		Kind:       p.Kind.String(),
-		Status:     statusOf(p.Answer),
+		Status:     api.Outcome(p.Answer),
 		Reason:     p.Answer.Reason.String(),
 		Settlement: p.Settlement.String(),
 		Amount:     p.Amount,
@@ -132,7 +132,7 @@ var csvHeader = []string{
 	"amount_cents", "change_cents", "fee_cents", "balance_cents",
 }
 
-func (a *api) statementCSV(w http.ResponseWriter, r *http.Request, account bank.AccountID, before bank.ID, limit int) error {
+func (a *routes) statementCSV(w http.ResponseWriter, r *http.Request, account bank.AccountID, before bank.ID, limit int) error {
 	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
 	w.Header().Set("Content-Disposition", fmt.Sprintf(`attachment; filename="statement-%s.csv"`, account))
 	return a.exports.run(w, string(account), func(out *bufio.Writer) error {
@@ -161,7 +161,7 @@ func (a *api) statementCSV(w http.ResponseWriter, r *http.Request, account bank.
 	})
 }
 
-func csvRow(l client.StatementLine) []string {
+func csvRow(l api.StatementLine) []string {
 	row := []string{l.Time, l.ID, l.Origin, l.Kind, l.Status, l.Reason, l.Settlement, l.Ref, string(l.From), string(l.To)}
 	for i, text := range row {
 		// A spreadsheet would run such a cell as a formula.

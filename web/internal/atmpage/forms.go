@@ -9,6 +9,7 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm"
+	"calbank/internal/api"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 )
@@ -41,7 +42,7 @@ func formHandler(handle func(http.ResponseWriter, *http.Request, url.Values) (re
 		}
 		form, err := url.ParseQuery(string(body))
 		if err != nil {
-			return httpx.Invalid("the body is not a form: %v", err)
+			return api.Invalid("the body is not a form: %v", err)
 		}
 		answer, err := handle(w, r, form)
 		if err != nil {
@@ -83,10 +84,10 @@ func (s site) submit(_ http.ResponseWriter, r *http.Request, form url.Values) (r
 	}
 	kind, ok := kinds[form.Get("kind")]
 	if !ok {
-		return reply{}, httpx.Invalid("kind must be balance, deposit, withdrawal or transfer")
+		return reply{}, api.Invalid("kind must be balance, deposit, withdrawal or transfer")
 	}
 	if key := form.Get("key"); key == "" || len(key) > maxKeyBytes {
-		return reply{}, httpx.Invalid("key must be 1 to %d bytes", maxKeyBytes)
+		return reply{}, api.Invalid("key must be 1 to %d bytes", maxKeyBytes)
 	}
 	request, field, err := readRequest(kind, session, form)
 	if err != nil {

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"calbank/bank"
-	"calbank/web/internal/httpx"
+	"calbank/internal/api"
 )
 
 const (
@@ -29,12 +29,12 @@ type interest struct {
 func parseInterest(query url.Values) (interest, error) {
 	in := interest{copy: query.Has("copy"), zone: time.UTC}
 	if len(query["receipt"]) > maxReceipts {
-		return in, httpx.Invalid("a page follows at most %d receipts", maxReceipts)
+		return in, api.Invalid("a page follows at most %d receipts", maxReceipts)
 	}
 	for _, text := range query["receipt"] {
 		id, err := bank.ParseID(text)
 		if err != nil {
-			return in, httpx.Invalid("receipt: %v", err)
+			return in, api.Invalid("receipt: %v", err)
 		}
 		in.receipts = append(in.receipts, id)
 		if text == query.Get("shown") {
@@ -45,13 +45,13 @@ func parseInterest(query url.Values) (interest, error) {
 	if in.statement = from != ""; in.statement && from != newest {
 		var err error
 		if in.before, err = bank.ParseID(from); err != nil {
-			return in, httpx.Invalid("statement: %v", err)
+			return in, api.Invalid("statement: %v", err)
 		}
 	}
 	if query.Has("zone") {
 		minutes, err := strconv.Atoi(query.Get("zone"))
 		if err != nil || minutes < -maxZoneMinutes || minutes > maxZoneMinutes {
-			return in, httpx.Invalid("zone must be a number of minutes east of UTC")
+			return in, api.Invalid("zone must be a number of minutes east of UTC")
 		}
 		in.zone = time.FixedZone("", minutes*60)
 	}

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/crypto/bcrypt"
 
 	"calbank/bank"
-	"calbank/web/internal/httpx"
+	"calbank/internal/api"
 )
 
 const (
@@ -29,7 +29,7 @@ const (
 	refusalTime = 50 * time.Millisecond
 )
 
-var errNoToken = httpx.Errorf(http.StatusUnauthorized,
+var errNoToken = api.Errorf(http.StatusUnauthorized,
 	"sign in at /api/v1/login, and send the token as Authorization: Bearer TOKEN")
 
 // Session is a signed-in customer.
@@ -96,9 +96,9 @@ func NewCustomers(o CustomerOptions) (*Customers, error) {
 func (c *Customers) SignIn(ctx context.Context, accountText, pinText string) (Session, error) {
 	account, err := bank.ParseAccountID(accountText)
 	if err != nil {
-		return Session{}, httpx.Invalid("%v", err)
+		return Session{}, api.Invalid("%v", err)
 	}
-	pin, err := ParsePIN(pinText)
+	pin, err := api.ParsePIN(pinText)
 	if err != nil {
 		return Session{}, err
 	}

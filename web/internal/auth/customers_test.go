@@ -18,7 +18,7 @@ import (
 	"go.uber.org/goleak"
 
 	"calbank/bank"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/httpx"
 )
 
@@ -61,10 +61,10 @@ func (d *door) signIn(account, pin string) Session {
 	return session
 }
 
-func (d *door) refuses(account, pin string, status int) client.Problem {
+func (d *door) refuses(account, pin string, status int) api.Problem {
 	d.t.Helper()
 	_, err := d.SignIn(d.t.Context(), account, pin)
-	problem, ok := errors.AsType[*client.Problem](err)
+	problem, ok := errors.AsType[*api.Problem](err)
 	if !ok || problem.Status != status {
 		d.t.Fatalf("signing in to %s with %s gave %v, want a %d", account, pin, err, status)
 	}

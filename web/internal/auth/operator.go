@@ -8,15 +8,16 @@ import (
 	"strings"
 	"time"
 
+	"calbank/internal/api"
 	"calbank/web/internal/httpx"
 )
 
 const operatorLifetime = 12 * time.Hour
 
 var (
-	errNoOperator = httpx.Errorf(http.StatusUnauthorized,
+	errNoOperator = api.Errorf(http.StatusUnauthorized,
 		"this takes the operator's token: open the sign-in link, or send Authorization: Bearer TOKEN")
-	errNotOperator = httpx.Errorf(http.StatusUnauthorized, "that is not the operator's token")
+	errNotOperator = api.Errorf(http.StatusUnauthorized, "that is not the operator's token")
 )
 
 // Operator recognises the operator at one node: by the token itself, or by a cookie got with it.

@@ -5,19 +5,15 @@ import (
 	"context"
 	"net/http"
 	"runtime"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/crypto/bcrypt"
 
-	"calbank/web/internal/httpx"
+	"calbank/internal/api"
 )
 
 const (
-	minPINDigits = 4
-	maxPINDigits = 12
-
 	// pinCost makes a hash take about 20 ms. bcrypt needs 4 KiB where Argon2 would need more than an idle
 	// ATM may hold, and no cost can make 10,000 candidates safe: the throttle is what protects a PIN.
 	pinCost = 8
@@ -26,18 +22,9 @@ const (
 	maxHashWait  = 15 * time.Second
 )
 
-// ParsePIN checks a PIN, ignoring the spaces around it. The error never quotes it.
-func ParsePIN(text string) (string, error) {
-	pin := strings.TrimSpace(text)
-	if len(pin) < minPINDigits || len(pin) > maxPINDigits || strings.Trim(pin, "0123456789") != "" {
-		return "", httpx.Invalid("a PIN is %d to %d digits", minPINDigits, maxPINDigits)
-	}
-	return pin, nil
-}
-
 // HashPIN returns the slow, salted hash under which a PIN is stored.
 func HashPIN(text string) (string, error) {
-	pin, err := ParsePIN(text)
+	pin, err := api.ParsePIN(text)
 	if err != nil {
 		return "", err
 	}
@@ -59,7 +46,7 @@ func newHashQueue() *hashQueue {
 func (q *hashQueue) do(ctx context.Context, work func() error) error {
 	defer q.waiting.Add(-1)
 	if q.waiting.Add(1) > maxHashQueue {
-		return httpx.Errorf(http.StatusServiceUnavailable, "%d PINs are waiting to be checked already", maxHashQueue)
+		return api.Errorf(http.StatusServiceUnavailable, "%d PINs are waiting to be checked already", maxHashQueue)
 	}
 	ctx, cancel := context.WithTimeout(ctx, maxHashWait)
 	defer cancel()
@@ -68,6 +55,6 @@ func (q *hashQueue) do(ctx context.Context, work func() error) error {
 		defer func() { <-q.slots }()
 		return work()
 	case <-ctx.Done():
-		return httpx.Errorf(http.StatusServiceUnavailable, "too many PINs are waiting to be checked")
+		return api.Errorf(http.StatusServiceUnavailable, "too many PINs are waiting to be checked")
 	}
 }

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"calbank/bank"
-	"calbank/web/internal/httpx"
+	"calbank/internal/api"
 )
 
 const (
@@ -28,7 +28,7 @@ func (t throttle) check(account bank.AccountID, now time.Time) error {
 		return nil
 	}
 	left = (left + time.Second - 1).Truncate(time.Second)
-	problem := httpx.Errorf(http.StatusTooManyRequests, "too many wrong PINs for this account: try again in %v", left)
+	problem := api.Errorf(http.StatusTooManyRequests, "too many wrong PINs for this account: try again in %v", left)
 	problem.RetryAfter = left
 	return problem
 }
@@ -48,5 +48,5 @@ func (t throttle) judge(account bank.AccountID, right bool, now time.Time) error
 		g.lockedUntil = now.Add(min(firstLock<<doublings, longestLock))
 	}
 	t[account] = g
-	return httpx.Errorf(http.StatusUnauthorized, "the account number or the PIN is wrong")
+	return api.Errorf(http.StatusUnauthorized, "the account number or the PIN is wrong")
 }

@@ -12,15 +12,15 @@ import (
 	"sync"
 	"time"
 
-	"calbank/web/internal/httpx"
+	"calbank/internal/api"
 )
 
 const macBytes = 18 // a multiple of 3, so that a MAC has one spelling in base64
 
 var (
-	errBadToken  = httpx.Errorf(http.StatusUnauthorized, "the token is not valid here: sign in")
-	errExpired   = httpx.Errorf(http.StatusUnauthorized, "the token has expired: sign in again")
-	errSignedOut = httpx.Errorf(http.StatusUnauthorized, "the token was signed out: sign in again")
+	errBadToken  = api.Errorf(http.StatusUnauthorized, "the token is not valid here: sign in")
+	errExpired   = api.Errorf(http.StatusUnauthorized, "the token has expired: sign in again")
+	errSignedOut = api.Errorf(http.StatusUnauthorized, "the token was signed out: sign in again")
 )
 
 // claim is what a token says. No two tokens of one issuer expire in the same nanosecond, so a claim

@@ -10,9 +10,8 @@ import (
 	"time"
 
 	"calbank/bank"
-	"calbank/internal/client"
-	"calbank/web/internal/atmapi"
-	"calbank/web/internal/httpx"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 // OpenWait is the usual wait for a new account to become final, and again for it to reach every ATM.
@@ -24,54 +23,54 @@ const submitSlack = 20 * time.Second
 // OpenAccount opens an account at the first ATM that takes the request. Once it is approved, the account
 // signs in at every ATM that the answer does not name. If it is not final within wait, the answer is
 // pending, and the request stands.
-func (c *Cluster) OpenAccount(ctx context.Context, account client.NewAccount, wait time.Duration) (client.Opened, error) {
-	account, err := atmapi.CheckAccount(account)
+func (c *Cluster) OpenAccount(ctx context.Context, account api.NewAccount, wait time.Duration) (api.Opened, error) {
+	account, err := account.Tidy()
 	if err != nil {
-		return client.Opened{}, err
+		return api.Opened{}, err
 	}
 	receipt, err := c.submitAccount(ctx, account, wait)
 	if err != nil {
-		return client.Opened{}, err
+		return api.Opened{}, err
 	}
-	opened := client.Opened{
+	opened := api.Opened{
 		ID: account.ID, Status: receipt.Status, Operation: receipt.ID, WaitingFor: receipt.WaitingFor, Unreachable: []string{},
 	}
 	switch {
-	case receipt.Status == client.Approved:
+	case receipt.Status == api.Approved:
 		opened.Unreachable = c.gatherWithin(ctx, wait+answerTimeout, c.atms, func(ctx context.Context, n *node) error {
 			_, err := n.client.Account(ctx, account.ID, client.Wait(wait))
 			return err
 		})
 	case receipt.Reason == bank.AccountExists.String():
-		return client.Opened{}, httpx.Errorf(http.StatusConflict, "account %s exists already", account.ID)
-	case receipt.Status == client.Declined:
-		return client.Opened{}, httpx.Errorf(http.StatusUnprocessableEntity, "the bank declined the account: %s", receipt.Reason)
+		return api.Opened{}, api.Errorf(http.StatusConflict, "account %s exists already", account.ID)
+	case receipt.Status == api.Declined:
+		return api.Opened{}, api.Errorf(http.StatusUnprocessableEntity, "the bank declined the account: %s", receipt.Reason)
 	}
 	return opened, nil
 }
 
 // submitAccount moves on to another ATM only when it is sure that the last one stamped nothing.
-func (c *Cluster) submitAccount(ctx context.Context, account client.NewAccount, wait time.Duration) (client.Receipt, error) {
+func (c *Cluster) submitAccount(ctx context.Context, account api.NewAccount, wait time.Duration) (api.Receipt, error) {
 	ctx, cancel := context.WithTimeout(ctx, wait+submitSlack)
 	defer cancel()
 	var refusals []string
 	for _, n := range c.candidates(ctx) {
 		receipt, err := n.client.SubmitAccount(ctx, account, client.Wait(wait))
 		dial, _ := errors.AsType[*net.OpError](err)
-		switch status := client.StatusOf(err); {
+		switch status := api.StatusOf(err); {
 		case err == nil || status == http.StatusConflict:
 			return receipt, err
 		case status == http.StatusServiceUnavailable || dial != nil && dial.Op == "dial":
 			refusals = append(refusals, n.Name+": "+err.Error())
 		default:
-			return receipt, httpx.Errorf(http.StatusBadGateway,
+			return receipt, api.Errorf(http.StatusBadGateway,
 				"%s gave no receipt, so the account may or may not be opened; asking again is safe: %v", n.Name, err)
 		}
 	}
 	if len(refusals) == 0 {
 		refusals = []string{"none can be reached"}
 	}
-	return client.Receipt{}, httpx.Errorf(http.StatusServiceUnavailable, "no ATM can open an account now (%s)", strings.Join(refusals, "; "))
+	return api.Receipt{}, api.Errorf(http.StatusServiceUnavailable, "no ATM can open an account now (%s)", strings.Join(refusals, "; "))
 }
 
 // candidates returns the ATMs that answer now, those that are ready first.

@@ -18,8 +18,8 @@ import (
 
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/client"
-	"calbank/web/internal/httpx"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 // Address locates a node's HTTP server.
@@ -59,8 +59,8 @@ type Cluster struct {
 	tasks sync.WaitGroup
 
 	mu         sync.Mutex
-	settings   *client.NodeSettings // nil until an ATM has answered
-	faults     client.NodeFaults
+	settings   *api.NodeSettings // nil until an ATM has answered
+	faults     api.NodeFaults
 	watchedAt  time.Time
 	events     []Event
 	eventCount uint64 // of all events ever read
@@ -76,7 +76,7 @@ type node struct {
 	// These are under Cluster.mu.
 	reach   reach
 	askedAt time.Time // when the call began that reach and state come from
-	state   client.NodeState
+	state   api.NodeState
 	seenAt  time.Time
 	problem string
 	details details
@@ -133,7 +133,7 @@ func (c *Cluster) Client(name string) (*client.Client, error) {
 func (c *Cluster) find(name string) (*node, error) {
 	i := slices.IndexFunc(c.names, func(known string) bool { return strings.EqualFold(known, name) })
 	if i < 0 {
-		return nil, httpx.Errorf(http.StatusNotFound, "no node is named %.64q (the nodes are %s)", name, strings.Join(c.names, ", "))
+		return nil, api.Errorf(http.StatusNotFound, "no node is named %.64q (the nodes are %s)", name, strings.Join(c.names, ", "))
 	}
 	return c.nodes[i], nil
 }
@@ -156,4 +156,4 @@ func (c *Cluster) Settings(ctx context.Context) (config.Settings, error) {
 	return c.settings.Settings, nil
 }
 
-var errNoSettings = httpx.Errorf(http.StatusServiceUnavailable, "the panel has not reached any ATM yet, so it does not know the settings")
+var errNoSettings = api.Errorf(http.StatusServiceUnavailable, "the panel has not reached any ATM yet, so it does not know the settings")

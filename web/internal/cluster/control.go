@@ -9,8 +9,7 @@ import (
 	"time"
 
 	"calbank/fed/fault"
-	"calbank/internal/client"
-	"calbank/web/internal/httpx"
+	"calbank/internal/api"
 )
 
 const (
@@ -34,11 +33,11 @@ func (c *Cluster) meetNodes(ctx context.Context) {
 }
 
 // PatchSettings changes the settings. ATMs that it names as unreachable take them when they return.
-func (c *Cluster) PatchSettings(ctx context.Context, patch client.SettingsPatch) (client.SettingsChange, error) {
+func (c *Cluster) PatchSettings(ctx context.Context, patch api.SettingsPatch) (api.SettingsChange, error) {
 	c.meetNodes(ctx)
 	settings, err := c.reviseSettings(patch)
 	if err != nil {
-		return client.SettingsChange{}, err
+		return api.SettingsChange{}, err
 	}
 	unreachable := c.gather(ctx, c.nodes, func(ctx context.Context, n *node) error {
 		if !n.isATM {
@@ -46,51 +45,51 @@ func (c *Cluster) PatchSettings(ctx context.Context, patch client.SettingsPatch)
 		}
 		return c.send(ctx, n, func() error { return n.client.PutSettings(ctx, settings) })
 	})
-	return client.SettingsChange{Settings: settings.Settings, Unreachable: unreachable}, nil
+	return api.SettingsChange{Settings: settings.Settings, Unreachable: unreachable}, nil
 }
 
-func (c *Cluster) reviseSettings(patch client.SettingsPatch) (client.NodeSettings, error) {
+func (c *Cluster) reviseSettings(patch api.SettingsPatch) (api.NodeSettings, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.settings == nil {
-		return client.NodeSettings{}, errNoSettings
+		return api.NodeSettings{}, errNoSettings
 	}
 	settings := patch.Apply(c.settings.Settings)
 	if err := settings.Validate(); err != nil {
-		return client.NodeSettings{}, httpx.Invalid("%v", err)
+		return api.NodeSettings{}, api.Invalid("%v", err)
 	}
-	c.settings = &client.NodeSettings{Settings: settings, Revision: nextRevision(c.settings.Revision)}
+	c.settings = &api.NodeSettings{Settings: settings, Revision: nextRevision(c.settings.Revision)}
 	return *c.settings, nil
 }
 
 // SetFaults replaces all faults. The zero Spec heals.
-func (c *Cluster) SetFaults(ctx context.Context, spec fault.Spec) (client.FaultsChange, error) {
+func (c *Cluster) SetFaults(ctx context.Context, spec fault.Spec) (api.FaultsChange, error) {
 	return c.UpdateFaults(ctx, func(s *fault.Spec) { *s = spec })
 }
 
 // UpdateFaults lets edit change a copy of the faults in force, with no other change in between.
 // Edit must not call the Cluster.
-func (c *Cluster) UpdateFaults(ctx context.Context, edit func(*fault.Spec)) (client.FaultsChange, error) {
+func (c *Cluster) UpdateFaults(ctx context.Context, edit func(*fault.Spec)) (api.FaultsChange, error) {
 	c.meetNodes(ctx)
 	faults, err := c.reviseFaults(edit)
 	if err != nil {
-		return client.FaultsChange{}, err
+		return api.FaultsChange{}, err
 	}
 	unreachable := c.gather(ctx, c.nodes, func(ctx context.Context, n *node) error {
 		return c.send(ctx, n, func() error { return n.client.PutFaults(ctx, faults) })
 	})
-	return client.FaultsChange{Spec: faults.Spec.Clone(), Unreachable: unreachable}, nil
+	return api.FaultsChange{Spec: faults.Spec.Clone(), Unreachable: unreachable}, nil
 }
 
-func (c *Cluster) reviseFaults(edit func(*fault.Spec)) (client.NodeFaults, error) {
+func (c *Cluster) reviseFaults(edit func(*fault.Spec)) (api.NodeFaults, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	spec := c.faults.Spec.Clone()
 	edit(&spec)
 	if err := spec.Validate(c.names); err != nil {
-		return client.NodeFaults{}, httpx.Invalid("%v", err)
+		return api.NodeFaults{}, api.Invalid("%v", err)
 	}
-	c.faults = client.NodeFaults{Spec: spec.Clone(), Revision: nextRevision(c.faults.Revision)}
+	c.faults = api.NodeFaults{Spec: spec.Clone(), Revision: nextRevision(c.faults.Revision)}
 	return c.faults, nil
 }
 
@@ -104,7 +103,7 @@ func (c *Cluster) send(ctx context.Context, n *node, put func() error) error {
 func (c *Cluster) supervised(name string) (*node, error) {
 	n, err := c.find(name)
 	if err == nil && c.supervisor == nil {
-		err = httpx.Errorf(http.StatusNotImplemented, "only `atm demo` can kill and start nodes: this panel did not start them")
+		err = api.Errorf(http.StatusNotImplemented, "only `atm demo` can kill and start nodes: this panel did not start them")
 	}
 	return n, err
 }
@@ -146,7 +145,7 @@ func (c *Cluster) Start(ctx context.Context, name string) error {
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-patience.Done():
-			return httpx.Errorf(http.StatusGatewayTimeout, "%s was started but does not answer: %v", n.Name, err)
+			return api.Errorf(http.StatusGatewayTimeout, "%s was started but does not answer: %v", n.Name, err)
 		}
 	}
 }

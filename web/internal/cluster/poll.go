@@ -7,7 +7,7 @@ import (
 	"net/url"
 	"time"
 
-	"calbank/internal/client"
+	"calbank/internal/api"
 )
 
 const (
@@ -99,19 +99,19 @@ func (c *Cluster) markDown(n *node, asked time.Time, cause error) {
 		problem = fmt.Sprintf("no answer within %v", answerTimeout)
 	}
 	// A node that is still starting is not worth a line, but one that refuses the panel is.
-	if n.reach == up || problem != n.problem && client.StatusOf(cause) != 0 {
+	if n.reach == up || problem != n.problem && api.StatusOf(cause) != 0 {
 		c.log.Warn("node is unreachable", "peer", n.Name, "cause", problem)
 	}
 	n.reach, n.askedAt, n.problem = down, asked, problem
 }
 
 // adopt needs c.mu.
-func (c *Cluster) adopt(state client.NodeState) {
+func (c *Cluster) adopt(state api.NodeState) {
 	if state.Faults.Revision > c.faults.Revision {
 		c.faults = state.Faults
 	}
 	if status := state.Status; status != nil && (c.settings == nil || status.Revision > c.settings.Revision) {
-		c.settings = &client.NodeSettings{Settings: status.Settings, Revision: status.Revision}
+		c.settings = &api.NodeSettings{Settings: status.Settings, Revision: status.Revision}
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 	"calbank/bank/atm"
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/reactors"
 )
 
@@ -41,7 +41,7 @@ type NodeView struct {
 
 	// These are an ATM's. Balances and Diagram follow a moment after the first call of View.
 	Status   atm.Status
-	Balances []client.Balance // the first MaxBalances by id; Status.Totals counts them all
+	Balances []api.Balance // the first MaxBalances by id; Status.Totals counts them all
 	Diagram  reactors.Diagram
 }
 
@@ -57,7 +57,7 @@ type details struct {
 	revision  int64      // of the settings that diagram shows, since its delays follow the tolerance
 	lastEvent uint64
 	diagram   reactors.Diagram
-	balances  []client.Balance
+	balances  []api.Balance
 }
 
 // View returns at once. While it is being called, the nodes are polled four times a second, and their

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"unicode/utf8"
+
+	"calbank/internal/api"
 )
 
 // The limits on a request's body.
@@ -38,13 +40,13 @@ func ReadBody(r *http.Request, buffer []byte, limit int) ([]byte, error) {
 		case errors.Is(err, io.EOF):
 			return buffer, nil
 		case err != nil:
-			return nil, Invalid("the body could not be read: %v", err)
+			return nil, api.Invalid("the body could not be read: %v", err)
 		}
 	}
 }
 
 func tooLarge(limit int) error {
-	return Errorf(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %d bytes", limit)
+	return api.Errorf(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %d bytes", limit)
 }
 
 // ReadJSON reads the request's body into the struct that into points to, as DecodeJSON does.
@@ -62,11 +64,11 @@ func DecodeJSON(data []byte, into any, nullable ...string) error {
 	data = bytes.TrimSpace(bytes.TrimPrefix(data, byteOrderMark))
 	switch {
 	case len(data) == 0:
-		return Invalid("the body is empty: send a JSON object")
+		return api.Invalid("the body is empty: send a JSON object")
 	case !utf8.Valid(data) || bytes.IndexByte(data, 0) >= 0:
-		return Invalid("the body is not UTF-8 text: save it as UTF-8, not UTF-16")
+		return api.Invalid("the body is not UTF-8 text: save it as UTF-8, not UTF-16")
 	case data[0] != '{':
-		return Invalid("the body must be a JSON object")
+		return api.Invalid("the body must be a JSON object")
 	}
 	shape := shapeChecker{json.NewDecoder(bytes.NewReader(data)), nullable}
 	shape.tokens.UseNumber()
@@ -74,7 +76,7 @@ func DecodeJSON(data []byte, into any, nullable ...string) error {
 		return err
 	}
 	if shape.tokens.InputOffset() != int64(len(data)) {
-		return Invalid("the body has more data after its JSON object")
+		return api.Invalid("the body has more data after its JSON object")
 	}
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.DisallowUnknownFields()
@@ -93,9 +95,9 @@ type shapeChecker struct {
 func (s shapeChecker) token() (json.Token, error) {
 	token, err := s.tokens.Token()
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return nil, Invalid("the body is not valid JSON: it ends too early")
+		return nil, api.Invalid("the body is not valid JSON: it ends too early")
 	} else if err != nil {
-		return nil, Invalid("the body is not valid JSON: %v", err)
+		return nil, api.Invalid("the body is not valid JSON: %v", err)
 	}
 	return token, nil
 }
@@ -106,9 +108,9 @@ func (s shapeChecker) value(field string, depth int) error {
 	case err != nil:
 		return err
 	case depth > maxDepth:
-		return Invalid("the body is nested more than %d deep", maxDepth)
+		return api.Invalid("the body is nested more than %d deep", maxDepth)
 	case token == nil && !slices.Contains(s.nullable, field):
-		return Invalid("%.40s must not be null", field)
+		return api.Invalid("%.40s must not be null", field)
 	case token == json.Delim('{'):
 		return s.object(depth)
 	case token == json.Delim('['):
@@ -131,10 +133,10 @@ func (s shapeChecker) object(depth int) error {
 		}
 		field, _ := token.(string)
 		if strings.ContainsFunc(field, func(r rune) bool { return r != '_' && (r < 'a' || r > 'z') }) {
-			return Invalid("unknown field %.40q: field names are in lower case, with underscores", field)
+			return api.Invalid("unknown field %.40q: field names are in lower case, with underscores", field)
 		}
 		if seen[field] {
-			return Invalid("the field %.40q is given twice", field)
+			return api.Invalid("the field %.40q is given twice", field)
 		}
 		seen[field] = true
 		if err := s.value(field, depth+1); err != nil {
@@ -149,7 +151,7 @@ func (s shapeChecker) object(depth int) error {
 func explain(err error) error {
 	mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err)
 	if !ok {
-		return Invalid("%.120s", strings.TrimPrefix(err.Error(), "json: "))
+		return api.Invalid("%.120s", strings.TrimPrefix(err.Error(), "json: "))
 	}
 	want := "an object"
 	switch mismatch.Type.Kind() {
@@ -164,5 +166,5 @@ func explain(err error) error {
 	case reflect.Slice:
 		want = "a list"
 	}
-	return Invalid("%s must be %s (got %.40s)", mismatch.Field, want, mismatch.Value)
+	return api.Invalid("%s must be %s (got %.40s)", mismatch.Field, want, mismatch.Value)
 }

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"calbank/internal/api"
+
 	"github.com/go-chi/chi/v5"
 )
 
@@ -49,11 +51,11 @@ func Guard(policy Policy, next http.Handler) http.Handler {
 			r.Body = http.MaxBytesReader(w, r.Body, MaxAdminBodyBytes)
 		}
 		if host := hostname(r.Host); !hosts[host] && !isOwnAddress(host, r) {
-			Fail(w, Errorf(http.StatusForbidden, "this node does not answer to the Host %.80q: use an address from its configuration", host))
+			Fail(w, api.Errorf(http.StatusForbidden, "this node does not answer to the Host %.80q: use an address from its configuration", host))
 			return
 		}
 		if crossOrigin.Check(r) != nil {
-			Fail(w, Errorf(http.StatusForbidden, "a page from another origin may not send this request"))
+			Fail(w, api.Errorf(http.StatusForbidden, "a page from another origin may not send this request"))
 			return
 		}
 		next.ServeHTTP(w, r)
@@ -126,7 +128,7 @@ func SameSite(nodeURL string, r *http.Request) string {
 func NewRouter() *chi.Mux {
 	router := chi.NewRouter()
 	router.NotFound(func(w http.ResponseWriter, r *http.Request) {
-		Fail(w, Errorf(http.StatusNotFound, "there is no route %.80q here; /openapi.json lists them", r.URL.Path))
+		Fail(w, api.Errorf(http.StatusNotFound, "there is no route %.80q here; /openapi.json lists them", r.URL.Path))
 	})
 	router.MethodNotAllowed(func(w http.ResponseWriter, r *http.Request) {
 		var allowed []string
@@ -137,7 +139,7 @@ func NewRouter() *chi.Mux {
 		}
 		list := strings.Join(allowed, ", ")
 		w.Header().Set("Allow", list)
-		Fail(w, Errorf(http.StatusMethodNotAllowed, "%.80q takes %s, not %.20s", r.URL.Path, list, r.Method))
+		Fail(w, api.Errorf(http.StatusMethodNotAllowed, "%.80q takes %s, not %.20s", r.URL.Path, list, r.Method))
 	})
 	return router
 }

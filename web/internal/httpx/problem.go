@@ -6,14 +6,13 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"net/http"
 	"strconv"
 	"time"
 
 	"calbank/bank/atm"
 	"calbank/bank/store"
-	"calbank/internal/client"
+	"calbank/internal/api"
 )
 
 // statuses maps the errors of other packages to HTTP. Any other error is a 500.
@@ -29,17 +28,9 @@ var statuses = []struct {
 	{context.DeadlineExceeded, http.StatusGatewayTimeout},
 }
 
-// Errorf returns an error that Fail answers with status.
-func Errorf(status int, format string, args ...any) *client.Problem {
-	return &client.Problem{Status: status, Detail: fmt.Sprintf(format, args...)}
-}
-
-// Invalid returns an error that Fail answers with 400.
-func Invalid(format string, args ...any) error { return Errorf(http.StatusBadRequest, format, args...) }
-
 // StatusOf returns the HTTP status that err stands for.
 func StatusOf(err error) int {
-	if status := client.StatusOf(err); status != 0 {
+	if status := api.StatusOf(err); status != 0 {
 		return status
 	}
 	for _, known := range statuses {
@@ -58,7 +49,7 @@ func Fail(w http.ResponseWriter, err error) {
 		w.Header().Set("WWW-Authenticate", `Bearer realm="calbank"`)
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		wait := time.Second
-		if problem, ok := errors.AsType[*client.Problem](err); ok {
+		if problem, ok := errors.AsType[*api.Problem](err); ok {
 			wait = max(wait, problem.RetryAfter)
 		}
 		w.Header().Set("Retry-After", strconv.Itoa(int((wait+time.Second-1)/time.Second)))
@@ -66,7 +57,7 @@ func Fail(w http.ResponseWriter, err error) {
 	w.Header().Del("Content-Disposition")
 	w.Header().Set("Content-Type", "application/problem+json")
 	w.WriteHeader(status)
-	problem := client.Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Detail: err.Error()}
+	problem := api.Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Detail: err.Error()}
 	_ = json.NewEncoder(w).Encode(problem) // It fails only when the client has left.
 }
 

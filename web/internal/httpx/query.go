@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"calbank/internal/api"
 )
 
 // MaxWait is the longest that a request may ask to wait.
@@ -23,10 +25,10 @@ func Param(r *http.Request, name string) (string, error) {
 	}
 	query, err := url.ParseQuery(raw)
 	if err != nil {
-		return "", Invalid("the query is malformed: %.80v", err)
+		return "", api.Invalid("the query is malformed: %.80v", err)
 	}
 	if len(query[name]) > 1 {
-		return "", Invalid("%s is given twice", name)
+		return "", api.Invalid("%s is given twice", name)
 	}
 	return strings.TrimSpace(query.Get(name)), nil
 }
@@ -39,7 +41,7 @@ func Wait(r *http.Request, fallback time.Duration) (time.Duration, error) {
 	}
 	wait, err := time.ParseDuration(text)
 	if err != nil || wait < 0 || wait > MaxWait {
-		return 0, Invalid("wait must be a duration from 0s to 60s, such as 500ms or 30s (got %.40q)", text)
+		return 0, api.Invalid("wait must be a duration from 0s to 60s, such as 500ms or 30s (got %.40q)", text)
 	}
 	return wait, nil
 }
@@ -52,7 +54,7 @@ func Number(r *http.Request, name string, fallback, least, most int) (int, error
 	}
 	n, err := strconv.Atoi(text)
 	if err != nil || n < least || n > most {
-		return 0, Invalid("%s must be a whole number from %d to %d (got %.40q)", name, least, most, text)
+		return 0, api.Invalid("%s must be a whole number from %d to %d (got %.40q)", name, least, most, text)
 	}
 	return n, nil
 }

@@ -12,7 +12,7 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/httpx"
 )
 
@@ -28,7 +28,7 @@ type Member struct {
 	Log     *slog.Logger
 }
 
-type api struct {
+type routes struct {
 	Member
 	started bank.Stamp
 
@@ -38,30 +38,30 @@ type api struct {
 
 // Mount adds the routes to a router that admits only the operator.
 func Mount(router chi.Router, member Member) {
-	a := &api{Member: member, started: bank.Stamp(time.Now().UnixNano())}
+	a := &routes{Member: member, started: bank.Stamp(time.Now().UnixNano())}
 	router.Method(http.MethodGet, "/api/v1/admin/state", httpx.Handler(a.state))
 	router.Method(http.MethodPut, "/api/v1/admin/faults", httpx.Handler(a.putFaults))
 }
 
-func (a *api) state(w http.ResponseWriter, _ *http.Request) error {
-	state := client.NodeState{Name: a.Name, Started: a.started, Faults: a.faults()}
+func (a *routes) state(w http.ResponseWriter, _ *http.Request) error {
+	state := api.NodeState{Name: a.Name, Started: a.started, Faults: a.faults()}
 	if a.Status != nil {
 		state.Status = new(a.Status())
 	}
 	return httpx.WriteJSON(w, http.StatusOK, state)
 }
 
-func (a *api) faults() client.NodeFaults {
+func (a *routes) faults() api.NodeFaults {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return client.NodeFaults{Spec: a.Faults.Spec().Clone(), Revision: a.revision}
+	return api.NodeFaults{Spec: a.Faults.Spec().Clone(), Revision: a.revision}
 }
 
-func (a *api) putFaults(w http.ResponseWriter, r *http.Request) error {
+func (a *routes) putFaults(w http.ResponseWriter, r *http.Request) error {
 	if a.Faults == nil {
-		return httpx.Errorf(http.StatusNotImplemented, "%s was started without fault injection", a.Name)
+		return api.Errorf(http.StatusNotImplemented, "%s was started without fault injection", a.Name)
 	}
-	var faults client.NodeFaults
+	var faults api.NodeFaults
 	if err := httpx.ReadJSON(r, httpx.MaxAdminBodyBytes, &faults, NullableFaults...); err != nil {
 		return err
 	}
@@ -69,7 +69,7 @@ func (a *api) putFaults(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if err := faults.Spec.Validate(a.Members); err != nil {
-		return httpx.Invalid("%v", err)
+		return api.Invalid("%v", err)
 	}
 	a.apply(faults)
 	w.WriteHeader(http.StatusNoContent)
@@ -77,7 +77,7 @@ func (a *api) putFaults(w http.ResponseWriter, r *http.Request) error {
 }
 
 // apply ignores an older revision, such as one that waited in the socket of a paused process.
-func (a *api) apply(faults client.NodeFaults) {
+func (a *routes) apply(faults api.NodeFaults) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if faults.Revision <= a.revision {
@@ -94,7 +94,7 @@ func (a *api) apply(faults client.NodeFaults) {
 func CheckRevision(revision int64) error {
 	const highest = 1 << 53
 	if revision < 1 || revision >= highest {
-		return httpx.Invalid("revision must be from 1 to %d", int64(highest-1))
+		return api.Invalid("revision must be from 1 to %d", int64(highest-1))
 	}
 	return nil
 }

@@ -7,17 +7,17 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/cluster"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/nodeapi"
 )
 
-type api struct{ cluster *cluster.Cluster }
+type routes struct{ cluster *cluster.Cluster }
 
 // Mount adds the routes to a router that admits only the operator.
 func Mount(router chi.Router, nodes *cluster.Cluster) {
-	a := api{nodes}
+	a := routes{nodes}
 	router.Method(http.MethodGet, "/api/v1/settings", httpx.Handler(a.settings))
 	router.Method(http.MethodPatch, "/api/v1/settings", httpx.Handler(a.patchSettings))
 	router.Method(http.MethodGet, "/api/v1/faults", httpx.Handler(a.faults))
@@ -29,7 +29,7 @@ func Mount(router chi.Router, nodes *cluster.Cluster) {
 	router.Method(http.MethodGet, "/api/v1/cluster", httpx.Handler(a.summary))
 }
 
-func (a api) settings(w http.ResponseWriter, r *http.Request) error {
+func (a routes) settings(w http.ResponseWriter, r *http.Request) error {
 	settings, err := a.cluster.Settings(r.Context())
 	if err != nil {
 		return err
@@ -37,8 +37,8 @@ func (a api) settings(w http.ResponseWriter, r *http.Request) error {
 	return httpx.WriteJSON(w, http.StatusOK, settings)
 }
 
-func (a api) patchSettings(w http.ResponseWriter, r *http.Request) error {
-	var patch client.SettingsPatch
+func (a routes) patchSettings(w http.ResponseWriter, r *http.Request) error {
+	var patch api.SettingsPatch
 	if err := httpx.ReadJSON(r, httpx.MaxBodyBytes, &patch, "stand_in_limit_cents"); err != nil {
 		return err
 	}
@@ -49,12 +49,12 @@ func (a api) patchSettings(w http.ResponseWriter, r *http.Request) error {
 	return httpx.WriteJSON(w, http.StatusOK, change)
 }
 
-func (a api) faults(w http.ResponseWriter, r *http.Request) error {
+func (a routes) faults(w http.ResponseWriter, r *http.Request) error {
 	a.cluster.Refresh(r.Context())
 	return httpx.WriteJSON(w, http.StatusOK, a.cluster.Faults())
 }
 
-func (a api) putFaults(w http.ResponseWriter, r *http.Request) error {
+func (a routes) putFaults(w http.ResponseWriter, r *http.Request) error {
 	var spec fault.Spec
 	if err := httpx.ReadJSON(r, httpx.MaxAdminBodyBytes, &spec, nodeapi.NullableFaults...); err != nil {
 		return err
@@ -62,11 +62,11 @@ func (a api) putFaults(w http.ResponseWriter, r *http.Request) error {
 	return a.setFaults(w, r, spec)
 }
 
-func (a api) heal(w http.ResponseWriter, r *http.Request) error {
+func (a routes) heal(w http.ResponseWriter, r *http.Request) error {
 	return a.setFaults(w, r, fault.Spec{})
 }
 
-func (a api) setFaults(w http.ResponseWriter, r *http.Request, spec fault.Spec) error {
+func (a routes) setFaults(w http.ResponseWriter, r *http.Request, spec fault.Spec) error {
 	change, err := a.cluster.SetFaults(r.Context(), spec)
 	if err != nil {
 		return err
@@ -74,12 +74,12 @@ func (a api) setFaults(w http.ResponseWriter, r *http.Request, spec fault.Spec) 
 	return httpx.WriteJSON(w, http.StatusOK, change)
 }
 
-func (a api) openAccount(w http.ResponseWriter, r *http.Request) error {
+func (a routes) openAccount(w http.ResponseWriter, r *http.Request) error {
 	wait, err := httpx.Wait(r, cluster.OpenWait)
 	if err != nil {
 		return err
 	}
-	var account client.NewAccount
+	var account api.NewAccount
 	if err := httpx.ReadJSON(r, httpx.MaxBodyBytes, &account); err != nil {
 		return err
 	}
@@ -87,7 +87,7 @@ func (a api) openAccount(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if opened.Status == client.Pending {
+	if opened.Status == api.Pending {
 		return httpx.WriteJSON(w, http.StatusAccepted, opened)
 	}
 	return httpx.WriteJSON(w, http.StatusCreated, opened)
@@ -100,7 +100,7 @@ type nodeChange struct {
 	Unreachable []string `json:"unreachable"`
 }
 
-func (a api) kill(w http.ResponseWriter, r *http.Request) error {
+func (a routes) kill(w http.ResponseWriter, r *http.Request) error {
 	name := chi.URLParam(r, "name")
 	if err := a.cluster.Kill(name); err != nil {
 		return err
@@ -108,7 +108,7 @@ func (a api) kill(w http.ResponseWriter, r *http.Request) error {
 	return httpx.WriteJSON(w, http.StatusOK, nodeChange{name, false, []string{}})
 }
 
-func (a api) start(w http.ResponseWriter, r *http.Request) error {
+func (a routes) start(w http.ResponseWriter, r *http.Request) error {
 	name := chi.URLParam(r, "name")
 	if err := a.cluster.Start(r.Context(), name); err != nil {
 		return err
@@ -116,12 +116,12 @@ func (a api) start(w http.ResponseWriter, r *http.Request) error {
 	return httpx.WriteJSON(w, http.StatusOK, nodeChange{name, true, []string{}})
 }
 
-func (a api) summary(w http.ResponseWriter, r *http.Request) error {
+func (a routes) summary(w http.ResponseWriter, r *http.Request) error {
 	a.cluster.Refresh(r.Context())
 	view := a.cluster.Peek()
-	var summary client.Cluster
+	var summary api.Cluster
 	for _, seen := range append(view.ATMs, view.RTI) {
-		node := client.ClusterNode{Name: seen.Name, Up: seen.Up}
+		node := api.ClusterNode{Name: seen.Name, Up: seen.Up}
 		if status := seen.Status; seen.Up {
 			node.Mode, node.Unsettled, node.CAL = status.Settings.Mode, status.Unsettled, status.CAL
 			node.Waiting, node.WaitingFor, node.NotReady = status.Waiting, status.WaitingFor, status.NotReady

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"calbank/bank"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/cluster"
 	"calbank/web/internal/page"
 	"calbank/web/internal/theme"
@@ -65,8 +65,8 @@ func furthest(atms []cluster.NodeView) (cluster.NodeView, bool) {
 type accountRow struct {
 	id       bank.AccountID
 	note     string
-	replicas []*client.Balance // nil where it is not settled yet
-	newest   client.Balance    // at the replica that has settled the most
+	replicas []*api.Balance // nil where it is not settled yet
+	newest   api.Balance    // at the replica that has settled the most
 }
 
 // accountRows returns the rows to show and how many accounts match the filter.
@@ -81,7 +81,7 @@ func (s *scene) accountRows() (rows []accountRow, matching int) {
 			}
 			row := byID[balance.ID]
 			if row == nil {
-				row = &accountRow{id: balance.ID, note: s.accountNote(balance.ID), replicas: make([]*client.Balance, len(s.ATMs)), newest: *balance}
+				row = &accountRow{id: balance.ID, note: s.accountNote(balance.ID), replicas: make([]*api.Balance, len(s.ATMs)), newest: *balance}
 				byID[balance.ID] = row
 			}
 			if row.replicas[i] = balance; node.Name == ahead.Name {

@@ -12,7 +12,7 @@ import (
 	"calbank/bank"
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/cluster"
 	"calbank/web/internal/panelpage/network"
 	"calbank/web/internal/theme"
@@ -102,7 +102,7 @@ func (p *panel) healAll(ctx context.Context) error {
 	return err
 }
 
-func settingsPatch(c command) (patch client.SettingsPatch, err error) {
+func settingsPatch(c command) (patch api.SettingsPatch, err error) {
 	var ms float64
 	switch c.Do {
 	case "mode":
@@ -169,7 +169,7 @@ func checkMembers(view cluster.View, names ...string) error {
 }
 
 func (p *panel) openAccount(ctx context.Context, fields map[string]string) notice {
-	account := client.NewAccount{ID: bank.AccountID(fields["account"]), PIN: fields["pin"]}
+	account := api.NewAccount{ID: bank.AccountID(fields["account"]), PIN: fields["pin"]}
 	for _, sum := range []struct {
 		field, label string
 		to           *bank.Cents
@@ -187,7 +187,7 @@ func (p *panel) openAccount(ctx context.Context, fields map[string]string) notic
 	switch {
 	case err != nil:
 		return failure(err)
-	case opened.Status == client.Pending:
+	case opened.Status == api.Pending:
 		return notice{tone: theme.Pending, text: fmt.Sprintf("Account %s will open once the bank hears from %s. Opening is never provisional.",
 			opened.ID, list(opened.WaitingFor))}
 	}

@@ -15,7 +15,7 @@ import (
 	"strconv"
 	"strings"
 
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/cluster"
 	"calbank/web/internal/panelpage/figure"
 	"calbank/web/internal/theme"
@@ -410,7 +410,7 @@ func books(s *scene) templ.Component {
 	})
 }
 
-func balanceCell(b *client.Balance, up bool) templ.Component {
+func balanceCell(b *api.Balance, up bool) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {

@@ -17,6 +17,7 @@ import (
 	"github.com/a-h/templ"
 	"github.com/go-chi/chi/v5"
 
+	"calbank/internal/api"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/cluster"
 	"calbank/web/internal/httpx"
@@ -82,7 +83,7 @@ func (p *panel) serveSocket(w http.ResponseWriter, r *http.Request) {
 func (p *panel) serveJournal(w http.ResponseWriter, r *http.Request) error {
 	source, ok := furthest(p.nodes.Peek().ATMs)
 	if !ok {
-		return httpx.Errorf(http.StatusServiceUnavailable, "no ATM is up to export its journal")
+		return api.Errorf(http.StatusServiceUnavailable, "no ATM is up to export its journal")
 	}
 	node, err := p.nodes.Client(source.Name)
 	if err != nil {
@@ -90,7 +91,7 @@ func (p *panel) serveJournal(w http.ResponseWriter, r *http.Request) error {
 	}
 	journal, err := node.JournalStream(r.Context())
 	if err != nil {
-		return httpx.Errorf(http.StatusBadGateway, "read the journal of %s: %v", source.Name, err)
+		return api.Errorf(http.StatusBadGateway, "read the journal of %s: %v", source.Name, err)
 	}
 	defer journal.Close()
 	w.Header().Set("Content-Type", "application/x-ndjson")

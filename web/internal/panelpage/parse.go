@@ -9,7 +9,7 @@ import (
 
 	"calbank/bank"
 	"calbank/config"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/panelpage/figure"
 )
 
@@ -45,16 +45,16 @@ func parseTime(what, text string, least, most time.Duration) (float64, error) {
 	return either(ms == 0, 0, ms), nil // never −0, which would be written with its sign
 }
 
-func parseLimit(text string) (client.Limit, error) {
+func parseLimit(text string) (api.Limit, error) {
 	switch squeeze(text) {
 	case squeeze(noLimit), "none", "no", "unlimited", "null", "∞":
-		return client.NoLimit(), nil
+		return api.NoLimit(), nil
 	}
 	cents, err := bank.ParseCents(text)
 	if err != nil {
-		return client.Limit{}, fmt.Errorf("the stand-in limit is an amount or “%s”: %w", noLimit, err)
+		return api.Limit{}, fmt.Errorf("the stand-in limit is an amount or “%s”: %w", noLimit, err)
 	}
-	return client.LimitOf(int64(cents)), nil
+	return api.LimitOf(int64(cents)), nil
 }
 
 func parseRate(text string) (int, error) {

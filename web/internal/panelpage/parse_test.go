@@ -6,7 +6,7 @@ import (
 
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
 )
 
 func TestParseTime(t *testing.T) {
@@ -42,7 +42,7 @@ func TestEveryStopReadsBack(t *testing.T) {
 		}},
 		{limitScale, func(text string) (float64, error) {
 			limit, err := parseLimit(text)
-			return limitOf(client.SettingsPatch{StandInLimit: limit}.Apply(config.DefaultSettings())), err
+			return limitOf(api.SettingsPatch{StandInLimit: limit}.Apply(config.DefaultSettings())), err
 		}},
 	} {
 		for i, stop := range c.scale.stops {

@@ -14,7 +14,7 @@ import (
 	"calbank/bank/atm"
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/cluster"
 	"calbank/web/internal/panelpage/figure"
 	"calbank/web/internal/panelpage/network"
@@ -32,7 +32,7 @@ func busyScene(atms int, name string) *scene {
 		cal := atm.CAL{Unavailability: 50, Predicted: 52, Requests: 1, Peers: map[string]atm.PeerCAL{fmt.Sprint(name, (i+1)%atms): {Latency: 52}}}
 		view.ATMs = append(view.ATMs, cluster.NodeView{
 			Name: fmt.Sprint(name, i), URL: "http://127.0.0.1:1", Up: true,
-			Status: atm.Status{CAL: cal, Recent: cal}, Balances: []client.Balance{{ID: "1001", Settled: 100_00}},
+			Status: atm.Status{CAL: cal, Recent: cal}, Balances: []api.Balance{{ID: "1001", Settled: 100_00}},
 		})
 	}
 	view.Faults.Partition = [][]string{{view.ATMs[atms-1].Name}}

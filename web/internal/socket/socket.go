@@ -14,6 +14,7 @@ import (
 
 	"nhooyr.io/websocket" //nolint:staticcheck // frozen upstream; its successor has the same API
 
+	"calbank/internal/api"
 	"calbank/web/internal/httpx"
 )
 
@@ -88,11 +89,11 @@ func (h *Hub) Serve(w http.ResponseWriter, r *http.Request, owner string, sessio
 func checkUpgrade(r *http.Request) error {
 	if origin := r.Header.Get("Origin"); origin != "" {
 		if u, err := url.Parse(origin); err != nil || !strings.EqualFold(u.Host, r.Host) {
-			return httpx.Errorf(http.StatusForbidden, "a page from %.80q may not open this socket", origin)
+			return api.Errorf(http.StatusForbidden, "a page from %.80q may not open this socket", origin)
 		}
 	}
 	if !strings.EqualFold(r.Header.Get("Upgrade"), "websocket") {
-		return httpx.Errorf(http.StatusUpgradeRequired, "this route is a WebSocket")
+		return api.Errorf(http.StatusUpgradeRequired, "this route is a WebSocket")
 	}
 	return nil
 }
@@ -102,11 +103,11 @@ func (h *Hub) admit(owner string) error {
 	defer h.mu.Unlock()
 	switch {
 	case h.closing.Err() != nil:
-		return httpx.Errorf(http.StatusServiceUnavailable, "the node is shutting down")
+		return api.Errorf(http.StatusServiceUnavailable, "the node is shutting down")
 	case h.open >= MaxSockets:
-		return httpx.Errorf(http.StatusServiceUnavailable, "the node has its limit of %d sockets open", MaxSockets)
+		return api.Errorf(http.StatusServiceUnavailable, "the node has its limit of %d sockets open", MaxSockets)
 	case h.owners[owner] >= MaxPerOwner:
-		return httpx.Errorf(http.StatusTooManyRequests, "you have your limit of %d sockets open: close some tabs", MaxPerOwner)
+		return api.Errorf(http.StatusTooManyRequests, "you have your limit of %d sockets open: close some tabs", MaxPerOwner)
 	}
 	h.open++
 	h.owners[owner]++

@@ -11,7 +11,8 @@ import (
 	"time"
 
 	"calbank/bank"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 	"calbank/web/internal/cluster"
 	"calbank/web/internal/httpx"
 )
@@ -30,7 +31,7 @@ type Card struct {
 }
 
 // Enrol opens an account on the given terms, under the first free number from first on.
-func Enrol(ctx context.Context, nodes *cluster.Cluster, first int, terms client.NewAccount) (Card, error) {
+func Enrol(ctx context.Context, nodes *cluster.Cluster, first int, terms api.NewAccount) (Card, error) {
 	secret, err := rand.Int(rand.Reader, big.NewInt(1e12))
 	if err != nil {
 		return Card{}, err
@@ -44,7 +45,7 @@ func Enrol(ctx context.Context, nodes *cluster.Cluster, first int, terms client.
 		case httpx.StatusOf(err) == http.StatusConflict:
 		case err != nil:
 			return Card{}, err
-		case opened.Status != client.Approved:
+		case opened.Status != api.Approved:
 			return Card{}, fmt.Errorf("opening an account has to wait for %s", strings.Join(opened.WaitingFor, ", "))
 		default:
 			return Card{terms.ID, terms.PIN}, nil

@@ -12,7 +12,8 @@ import (
 	"golang.org/x/time/rate"
 
 	"calbank/bank"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 	"calbank/web/internal/cluster"
 )
 
@@ -30,7 +31,7 @@ const (
 	visitTimeout = 70 * time.Second // beyond the longest patience
 )
 
-var terms = client.NewAccount{Amount: 300_00, OverdraftFee: 30_00}
+var terms = api.NewAccount{Amount: 300_00, OverdraftFee: 30_00}
 
 // Tally counts how visits ended since the crowd was last turned on.
 type Tally struct {
@@ -184,24 +185,24 @@ func (c *Crowd) enrol(ctx context.Context) []Card {
 	}
 }
 
-func (t *Tally) count(receipt client.Receipt, err error) {
+func (t *Tally) count(receipt api.Receipt, err error) {
 	switch {
 	case err != nil:
 		t.TurnedAway++
-	case receipt.Status == client.Pending:
+	case receipt.Status == api.Pending:
 		t.Unanswered++
 	case receipt.Final:
 		t.Final++
 	default:
 		t.Provisional++
 	}
-	if receipt.Status == client.Declined {
+	if receipt.Status == api.Declined {
 		t.Declined++
 	}
 }
 
 // visit is one customer. A little more is taken out than paid in, so accounts hover near empty.
-func (c *Crowd) visit(ctx context.Context, atm string, cards []Card) (receipt client.Receipt, err error) {
+func (c *Crowd) visit(ctx context.Context, atm string, cards []Card) (receipt api.Receipt, err error) {
 	ctx, cancel := context.WithTimeout(ctx, visitTimeout)
 	defer cancel()
 	i := rand.IntN(len(cards))
@@ -220,7 +221,7 @@ func (c *Crowd) visit(ctx context.Context, atm string, cards []Card) (receipt cl
 	default:
 		receipt, err = customer.Balance(ctx)
 	}
-	if client.StatusOf(err) == http.StatusUnauthorized {
+	if api.StatusOf(err) == http.StatusUnauthorized {
 		c.mu.Lock()
 		delete(c.sessions, seat{atm, cards[i].Account})
 		c.mu.Unlock()

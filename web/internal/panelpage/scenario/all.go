@@ -7,7 +7,7 @@ import (
 
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/theme"
 )
 
@@ -101,7 +101,7 @@ func buySpeed(s *stage) Verdict {
 	var findings []Finding
 	for _, ms := range []config.Millis{0, toleranceMS / 4, toleranceMS} {
 		s.say("With %d ms on every link, tolerate %v ms, and make deposits.", linkMS, ms)
-		s.configure(client.SettingsPatch{Tolerance: &ms})
+		s.configure(api.SettingsPatch{Tolerance: &ms})
 		findings = append(findings, s.measure(fmt.Sprintf("D = %v ms", ms), s.here))
 	}
 	s.pause(beat)

@@ -8,7 +8,7 @@ import (
 
 	"calbank/bank"
 	"calbank/config"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/theme"
 )
 
@@ -17,12 +17,12 @@ const surprise = "That is not what the theorem predicts. A busy machine adds lat
 	"and a change made through the API meanwhile spoils the experiment. Compare the charts, and run it again."
 
 func judgeRace(atms [2]string, told pair) Verdict {
-	paid := told.count(client.Approved)
+	paid := told.count(api.Approved)
 	if paid != 1 {
 		return Verdict{paid, fmt.Sprintf("%d of the 2 customers were paid.", paid), surprise}
 	}
 	winner := 0
-	if told[1].Status == client.Approved {
+	if told[1].Status == api.Approved {
 		winner = 1
 	}
 	lead := config.Millis(stampOf(told[1-winner])-stampOf(told[winner])) / 1e6
@@ -32,7 +32,7 @@ func judgeRace(atms [2]string, told pair) Verdict {
 		atms[winner], lead, span(told[0].Waited), span(told[1].Waited))}
 }
 
-func stampOf(r client.Receipt) int64 {
+func stampOf(r api.Receipt) int64 {
 	nanoseconds, _, _ := strings.Cut(r.Tag, "/")
 	stamp, _ := strconv.ParseInt(nanoseconds, 10, 64) // a run without receipts has failed, and its verdict is dropped
 	return stamp
@@ -82,7 +82,7 @@ func judgeStop(atms [2]string, during, after pair) Verdict {
 }
 
 func judgeTwice(told pair, balance bank.Cents) Verdict {
-	paid := told.count(client.Approved)
+	paid := told.count(api.Approved)
 	headline := fmt.Sprintf("The bank paid out %v, and the balance is %s.", bank.Cents(paid)*opening, strings.Replace(balance.String(), "-", "−", 1))
 	switch {
 	case paid == 2 && balance < 0:

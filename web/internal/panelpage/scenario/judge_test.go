@@ -5,16 +5,16 @@ import (
 	"testing"
 
 	"calbank/config"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/theme"
 )
 
 // A verdict follows the measurements even when they contradict the lesson, and then says so.
 func TestVerdictsFollowTheMeasurements(t *testing.T) {
 	atms := [2]string{"here", "there"}
-	paid := client.Receipt{Status: client.Approved, Tag: "1000000/0"}
-	declined := client.Receipt{Status: client.Declined, Tag: "3500000/0"}
-	pending := client.Receipt{Status: client.Pending}
+	paid := api.Receipt{Status: api.Approved, Tag: "1000000/0"}
+	declined := api.Receipt{Status: api.Declined, Tag: "3500000/0"}
+	pending := api.Receipt{Status: api.Pending}
 	final := func(ms config.Millis) Finding { return Finding{Waited: ms, Tone: theme.Final} }
 	provisional := func(ms config.Millis) Finding { return Finding{Waited: ms, Tone: theme.Provisional} }
 

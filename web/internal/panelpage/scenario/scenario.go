@@ -13,7 +13,7 @@ import (
 
 	"calbank/bank"
 	"calbank/config"
-	"calbank/internal/client"
+	"calbank/internal/api"
 	"calbank/web/internal/cluster"
 	"calbank/web/internal/theme"
 )
@@ -170,7 +170,7 @@ func (d *Director) play(ctx context.Context, s Scenario, before cluster.View, ru
 func (d *Director) restore(before cluster.View) error {
 	ctx, cancel := context.WithTimeout(context.Background(), restoreTimeout)
 	defer cancel()
-	_, settingsErr := d.nodes.PatchSettings(ctx, client.PatchAll(before.Settings))
+	_, settingsErr := d.nodes.PatchSettings(ctx, api.PatchAll(before.Settings))
 	_, faultsErr := d.nodes.SetFaults(ctx, before.Faults)
 	return errors.Join(settingsErr, faultsErr)
 }

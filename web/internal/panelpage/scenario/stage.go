@@ -11,7 +11,8 @@ import (
 	"calbank/bank"
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/client"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 	"calbank/web/internal/cluster"
 	"calbank/web/internal/panelpage/customers"
 	"calbank/web/internal/theme"
@@ -87,10 +88,10 @@ func (s *stage) begin(mode config.Mode) {
 	settings := config.DefaultSettings()
 	settings.Mode, settings.RefuseAfter = mode, 0
 	s.inject(fault.Spec{})
-	s.configure(client.PatchAll(settings))
+	s.configure(api.PatchAll(settings))
 	var card customers.Card
 	s.try(func() (err error) {
-		card, err = customers.Enrol(s.ctx, s.nodes, firstAccount, client.NewAccount{Amount: opening, OverdraftFee: fee})
+		card, err = customers.Enrol(s.ctx, s.nodes, firstAccount, api.NewAccount{Amount: opening, OverdraftFee: fee})
 		s.record(func(r *Run) { r.Account = card.Account })
 		return err
 	})
@@ -102,7 +103,7 @@ func (s *stage) begin(mode config.Mode) {
 	}
 }
 
-func (s *stage) configure(patch client.SettingsPatch) {
+func (s *stage) configure(patch api.SettingsPatch) {
 	s.everywhere(func() ([]string, error) {
 		change, err := s.nodes.PatchSettings(s.ctx, patch)
 		return change.Unreachable, err
@@ -138,7 +139,7 @@ func latency(ms float64) fault.Spec {
 func cutOff(name string) fault.Spec { return fault.Spec{Partition: [][]string{{name}}} }
 
 // pair is the receipts of the customers here and there.
-type pair [2]client.Receipt
+type pair [2]api.Receipt
 
 func (p pair) count(status string) int {
 	n := 0
@@ -151,7 +152,7 @@ func (p pair) count(status string) int {
 }
 
 // together has both customers act at the same moment.
-func (s *stage) together(act func(i int, c customer) (client.Receipt, error)) (receipts pair) {
+func (s *stage) together(act func(i int, c customer) (api.Receipt, error)) (receipts pair) {
 	if s.err != nil {
 		return receipts
 	}
@@ -168,14 +169,14 @@ func (s *stage) together(act func(i int, c customer) (client.Receipt, error)) (r
 }
 
 func (s *stage) bothWithdraw(amount bank.Cents, wait time.Duration) pair {
-	return s.together(func(_ int, c customer) (client.Receipt, error) {
+	return s.together(func(_ int, c customer) (api.Receipt, error) {
 		return c.Withdraw(s.ctx, amount, client.Wait(wait))
 	})
 }
 
 // follow asks after two operations until done says so of each.
-func (s *stage) follow(operations pair, done func(client.Receipt) bool) pair {
-	return s.together(func(i int, c customer) (client.Receipt, error) {
+func (s *stage) follow(operations pair, done func(api.Receipt) bool) pair {
+	return s.together(func(i int, c customer) (api.Receipt, error) {
 		for {
 			receipt, err := c.Operation(s.ctx, operations[i].ID, client.Wait(answerWait))
 			if err != nil || done(receipt) {
@@ -186,13 +187,13 @@ func (s *stage) follow(operations pair, done func(client.Receipt) bool) pair {
 	})
 }
 
-func answered(r client.Receipt) bool { return r.Status != client.Pending }
-func settled(r client.Receipt) bool  { return r.Final || r.Settlement != "" }
+func answered(r api.Receipt) bool { return r.Status != api.Pending }
+func settled(r api.Receipt) bool  { return r.Final || r.Settlement != "" }
 
 // settledBalance reads the books at both ATMs until they agree and have nothing left to settle.
 func (s *stage) settledBalance(account bank.AccountID) bank.Cents {
 	for s.err == nil {
-		var books [2]client.Balance
+		var books [2]api.Balance
 		for i, c := range []customer{s.here, s.there} {
 			s.asOperator(c.atm, func(node *client.Client) (err error) {
 				books[i], err = node.Account(s.ctx, account)
@@ -217,15 +218,15 @@ func (s *stage) asOperator(atm string, call func(*client.Client) error) {
 	})
 }
 
-func (s *stage) deposit(c customer, amount bank.Cents) client.Receipt {
-	return s.answer(c, func() (client.Receipt, error) { return c.Deposit(s.ctx, amount, client.Wait(answerWait)) })
+func (s *stage) deposit(c customer, amount bank.Cents) api.Receipt {
+	return s.answer(c, func() (api.Receipt, error) { return c.Deposit(s.ctx, amount, client.Wait(answerWait)) })
 }
 
-func (s *stage) balance(c customer) client.Receipt {
-	return s.answer(c, func() (client.Receipt, error) { return c.Balance(s.ctx, client.Wait(answerWait)) })
+func (s *stage) balance(c customer) api.Receipt {
+	return s.answer(c, func() (api.Receipt, error) { return c.Balance(s.ctx, client.Wait(answerWait)) })
 }
 
-func (s *stage) answer(c customer, ask func() (client.Receipt, error)) (receipt client.Receipt) {
+func (s *stage) answer(c customer, ask func() (api.Receipt, error)) (receipt api.Receipt) {
 	s.try(func() (err error) {
 		if receipt, err = ask(); err == nil && !answered(receipt) {
 			err = fmt.Errorf("%s gave no answer within %v", c.atm, answerWait)
@@ -238,11 +239,11 @@ func (s *stage) answer(c customer, ask func() (client.Receipt, error)) (receipt 
 // measure makes a few deposits and notes the one with the median wait, beside the ATM's own prediction.
 func (s *stage) measure(label string, c customer) Finding {
 	s.pause(beat)
-	receipts := make([]client.Receipt, trials)
+	receipts := make([]api.Receipt, trials)
 	for i := range receipts {
 		receipts[i] = s.deposit(c, 1_00)
 	}
-	slices.SortFunc(receipts, func(a, b client.Receipt) int { return int(a.Waited.Duration() - b.Waited.Duration()) })
+	slices.SortFunc(receipts, func(a, b api.Receipt) int { return int(a.Waited.Duration() - b.Waited.Duration()) })
 	finding := observe(label, receipts[trials/2])
 	finding.Result = string(finding.Tone)
 	s.asOperator(c.atm, func(node *client.Client) error {
@@ -262,9 +263,9 @@ func (s *stage) notePair(when string, receipts pair) {
 	s.note(observe(s.there.atm+when, receipts[1]))
 }
 
-func observe(label string, r client.Receipt) Finding {
+func observe(label string, r api.Receipt) Finding {
 	f := Finding{Label: label, Waited: r.Waited, Tone: theme.Provisional, Result: "paid"}
-	if r.Status == client.Declined {
+	if r.Status == api.Declined {
 		f.Result = "declined"
 	}
 	switch {

@@ -1,4 +1,5 @@
-// Package client calls the HTTP routes of an ATM, the RTI and the panel, and defines their JSON.
+// Package client calls the HTTP routes of an ATM, the RTI and the panel. Every call returns an
+// *api.Problem for a status of 400 or more.
 package client
 
 import (
@@ -6,13 +7,14 @@ import (
 	"context"
 	"crypto/tls"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"strings"
 	"time"
+
+	"calbank/internal/api"
 )
 
 const (
@@ -54,27 +56,6 @@ func (c *Client) URL() string { return c.url }
 
 // Token returns the token that c sends.
 func (c *Client) Token() string { return c.token }
-
-// Problem is an RFC 9457 error. Every call returns a *Problem for a status of 400 or more.
-type Problem struct {
-	Type   string `json:"type"`
-	Title  string `json:"title"`
-	Status int    `json:"status"`
-	Detail string `json:"detail"`
-	// RetryAfter travels in the Retry-After header.
-	RetryAfter time.Duration `json:"-"`
-}
-
-// Error returns the detail, which names the cause.
-func (p *Problem) Error() string { return p.Detail }
-
-// StatusOf returns the HTTP status of the Problem in err, or 0 when no node answered.
-func StatusOf(err error) int {
-	if problem, ok := errors.AsType[*Problem](err); ok {
-		return problem.Status
-	}
-	return 0
-}
 
 // Option adjusts one call.
 type Option func(*http.Request)
@@ -131,8 +112,8 @@ func (c *Client) send(ctx context.Context, method, path string, body any, option
 	return response.Body, nil
 }
 
-func readProblem(response *http.Response) *Problem {
-	problem := &Problem{}
+func readProblem(response *http.Response) *api.Problem {
+	problem := &api.Problem{}
 	data, _ := io.ReadAll(io.LimitReader(response.Body, maxProblemBytes))
 	if json.Unmarshal(data, problem) != nil || problem.Detail == "" {
 		problem.Detail = fmt.Sprintf("%s answered %s", response.Request.URL.Host, response.Status)

@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"net/url"
 
+	"calbank/internal/api"
+
 	"calbank/config"
 	"calbank/fed/fault"
 )
@@ -15,8 +17,8 @@ func (c *Client) Settings(ctx context.Context) (config.Settings, error) {
 }
 
 // PatchSettings changes settings on every ATM that the panel can reach.
-func (c *Client) PatchSettings(ctx context.Context, patch SettingsPatch) (SettingsChange, error) {
-	return call[SettingsChange](ctx, c, http.MethodPatch, "/api/v1/settings", patch)
+func (c *Client) PatchSettings(ctx context.Context, patch api.SettingsPatch) (api.SettingsChange, error) {
+	return call[api.SettingsChange](ctx, c, http.MethodPatch, "/api/v1/settings", patch)
 }
 
 // Faults returns the faults in force.
@@ -25,18 +27,18 @@ func (c *Client) Faults(ctx context.Context) (fault.Spec, error) {
 }
 
 // SetFaults replaces all faults.
-func (c *Client) SetFaults(ctx context.Context, spec fault.Spec) (FaultsChange, error) {
-	return call[FaultsChange](ctx, c, http.MethodPut, "/api/v1/faults", spec)
+func (c *Client) SetFaults(ctx context.Context, spec fault.Spec) (api.FaultsChange, error) {
+	return call[api.FaultsChange](ctx, c, http.MethodPut, "/api/v1/faults", spec)
 }
 
 // Heal removes all faults.
-func (c *Client) Heal(ctx context.Context) (FaultsChange, error) {
-	return call[FaultsChange](ctx, c, http.MethodDelete, "/api/v1/faults", nil)
+func (c *Client) Heal(ctx context.Context) (api.FaultsChange, error) {
+	return call[api.FaultsChange](ctx, c, http.MethodDelete, "/api/v1/faults", nil)
 }
 
 // OpenAccount opens an account through the panel. An account that exists is a Problem with status 409.
-func (c *Client) OpenAccount(ctx context.Context, account NewAccount, options ...Option) (Opened, error) {
-	return call[Opened](ctx, c, http.MethodPost, "/api/v1/accounts", account, options...)
+func (c *Client) OpenAccount(ctx context.Context, account api.NewAccount, options ...Option) (api.Opened, error) {
+	return call[api.Opened](ctx, c, http.MethodPost, "/api/v1/accounts", account, options...)
 }
 
 // Kill ends a node with SIGKILL.
@@ -50,6 +52,6 @@ func (c *Client) Start(ctx context.Context, name string) error {
 }
 
 // Cluster returns the panel's fresh summary of every node.
-func (c *Client) Cluster(ctx context.Context) (Cluster, error) {
-	return get[Cluster](ctx, c, "/api/v1/cluster")
+func (c *Client) Cluster(ctx context.Context) (api.Cluster, error) {
+	return get[api.Cluster](ctx, c, "/api/v1/cluster")
 }

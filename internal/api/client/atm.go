@@ -10,18 +10,14 @@ import (
 	"net/url"
 	"strconv"
 
+	"calbank/internal/api"
+
 	"calbank/bank"
 )
 
-// Payment is the body of a deposit, a withdrawal or a transfer.
-type Payment struct {
-	To     bank.AccountID `json:"to,omitempty"`
-	Amount bank.Cents     `json:"amount_cents"`
-}
-
 // Login signs in at an ATM and returns a client that acts for the customer there.
 func (c *Client) Login(ctx context.Context, account bank.AccountID, pin string) (*Client, error) {
-	session, err := call[Session](ctx, c, http.MethodPost, "/api/v1/login", Credentials{account, pin})
+	session, err := call[api.Session](ctx, c, http.MethodPost, "/api/v1/login", api.Credentials{Account: account, PIN: pin})
 	if err != nil {
 		return nil, err
 	}
@@ -34,32 +30,32 @@ func (c *Client) Logout(ctx context.Context) error {
 }
 
 // Balance asks for the customer's balance. Here and below, a pending receipt is no error.
-func (c *Client) Balance(ctx context.Context, options ...Option) (Receipt, error) {
-	return get[Receipt](ctx, c, "/api/v1/balance", options...)
+func (c *Client) Balance(ctx context.Context, options ...Option) (api.Receipt, error) {
+	return get[api.Receipt](ctx, c, "/api/v1/balance", options...)
 }
 
 // Deposit pays money in.
-func (c *Client) Deposit(ctx context.Context, amount bank.Cents, options ...Option) (Receipt, error) {
-	return call[Receipt](ctx, c, http.MethodPost, "/api/v1/deposits", Payment{Amount: amount}, options...)
+func (c *Client) Deposit(ctx context.Context, amount bank.Cents, options ...Option) (api.Receipt, error) {
+	return call[api.Receipt](ctx, c, http.MethodPost, "/api/v1/deposits", api.Payment{Amount: amount}, options...)
 }
 
 // Withdraw takes money out.
-func (c *Client) Withdraw(ctx context.Context, amount bank.Cents, options ...Option) (Receipt, error) {
-	return call[Receipt](ctx, c, http.MethodPost, "/api/v1/withdrawals", Payment{Amount: amount}, options...)
+func (c *Client) Withdraw(ctx context.Context, amount bank.Cents, options ...Option) (api.Receipt, error) {
+	return call[api.Receipt](ctx, c, http.MethodPost, "/api/v1/withdrawals", api.Payment{Amount: amount}, options...)
 }
 
 // Transfer pays another account.
-func (c *Client) Transfer(ctx context.Context, to bank.AccountID, amount bank.Cents, options ...Option) (Receipt, error) {
-	return call[Receipt](ctx, c, http.MethodPost, "/api/v1/transfers", Payment{to, amount}, options...)
+func (c *Client) Transfer(ctx context.Context, to bank.AccountID, amount bank.Cents, options ...Option) (api.Receipt, error) {
+	return call[api.Receipt](ctx, c, http.MethodPost, "/api/v1/transfers", api.Payment{To: to, Amount: amount}, options...)
 }
 
 // Operation returns a receipt as it stands, waiting only while it is pending.
-func (c *Client) Operation(ctx context.Context, id string, options ...Option) (Receipt, error) {
-	return get[Receipt](ctx, c, "/api/v1/operations/"+url.PathEscape(id), options...)
+func (c *Client) Operation(ctx context.Context, id string, options ...Option) (api.Receipt, error) {
+	return get[api.Receipt](ctx, c, "/api/v1/operations/"+url.PathEscape(id), options...)
 }
 
 // Statement returns a page of the statement: the newest for before "", of the default size for limit 0.
-func (c *Client) Statement(ctx context.Context, before string, limit int) (Statement, error) {
+func (c *Client) Statement(ctx context.Context, before string, limit int) (api.Statement, error) {
 	query := url.Values{}
 	if before != "" {
 		query.Set("before", before)
@@ -67,19 +63,19 @@ func (c *Client) Statement(ctx context.Context, before string, limit int) (State
 	if limit != 0 {
 		query.Set("limit", strconv.Itoa(limit))
 	}
-	return get[Statement](ctx, c, "/api/v1/statement?"+query.Encode())
+	return get[api.Statement](ctx, c, "/api/v1/statement?"+query.Encode())
 }
 
 // Accounts returns an ATM's settled accounts. It takes the operator's token.
-func (c *Client) Accounts(ctx context.Context) ([]Account, error) {
-	list, err := get[Accounts](ctx, c, "/api/v1/admin/accounts")
+func (c *Client) Accounts(ctx context.Context) ([]api.Account, error) {
+	list, err := get[api.Accounts](ctx, c, "/api/v1/admin/accounts")
 	return list.Accounts, err
 }
 
 // Account returns one account as an ATM sees it. With Wait, it waits for the account to exist.
 // It takes the operator's token.
-func (c *Client) Account(ctx context.Context, id bank.AccountID, options ...Option) (Balance, error) {
-	return get[Balance](ctx, c, "/api/v1/admin/accounts/"+url.PathEscape(string(id)), options...)
+func (c *Client) Account(ctx context.Context, id bank.AccountID, options ...Option) (api.Balance, error) {
+	return get[api.Balance](ctx, c, "/api/v1/admin/accounts/"+url.PathEscape(string(id)), options...)
 }
 
 // JournalStream returns an ATM's settled journal, one JSON object a line. It takes the operator's token.
@@ -88,14 +84,14 @@ func (c *Client) JournalStream(ctx context.Context) (io.ReadCloser, error) {
 }
 
 // Journal calls each for every line of an ATM's settled journal, in order.
-func (c *Client) Journal(ctx context.Context, each func(JournalLine) error) error {
+func (c *Client) Journal(ctx context.Context, each func(api.JournalLine) error) error {
 	stream, err := c.JournalStream(ctx)
 	if err != nil {
 		return err
 	}
 	defer stream.Close()
 	for lines := json.NewDecoder(stream); ; {
-		var line JournalLine
+		var line api.JournalLine
 		if err := lines.Decode(&line); errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {

@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"strconv"
 
+	"calbank/internal/api"
+
 	"calbank/bank/atm"
 	"calbank/reactors"
 )
@@ -12,33 +14,33 @@ import (
 // The calls in this file are the panel's way to a node. They take the operator's token.
 
 // State returns what an ATM or the RTI says about itself.
-func (c *Client) State(ctx context.Context) (NodeState, error) {
-	return get[NodeState](ctx, c, "/api/v1/admin/state")
+func (c *Client) State(ctx context.Context) (api.NodeState, error) {
+	return get[api.NodeState](ctx, c, "/api/v1/admin/state")
 }
 
 // PutFaults gives one node its faults. A revision that is not newer is ignored.
-func (c *Client) PutFaults(ctx context.Context, faults NodeFaults) error {
+func (c *Client) PutFaults(ctx context.Context, faults api.NodeFaults) error {
 	return c.do(ctx, http.MethodPut, "/api/v1/admin/faults", faults)
 }
 
 // PutSettings gives one ATM its settings. A revision that is not newer is ignored.
-func (c *Client) PutSettings(ctx context.Context, settings NodeSettings) error {
+func (c *Client) PutSettings(ctx context.Context, settings api.NodeSettings) error {
 	return c.do(ctx, http.MethodPut, "/api/v1/admin/settings", settings)
 }
 
 // SubmitAccount asks one ATM to open an account.
-func (c *Client) SubmitAccount(ctx context.Context, account NewAccount, options ...Option) (Receipt, error) {
-	return call[Receipt](ctx, c, http.MethodPost, "/api/v1/admin/accounts", account, options...)
+func (c *Client) SubmitAccount(ctx context.Context, account api.NewAccount, options ...Option) (api.Receipt, error) {
+	return call[api.Receipt](ctx, c, http.MethodPost, "/api/v1/admin/accounts", account, options...)
 }
 
 // Balances returns an ATM's first accounts by id, settled and provisional.
-func (c *Client) Balances(ctx context.Context, limit int) (Balances, error) {
-	return get[Balances](ctx, c, "/api/v1/admin/balances?limit="+strconv.Itoa(limit))
+func (c *Client) Balances(ctx context.Context, limit int) (api.Balances, error) {
+	return get[api.Balances](ctx, c, "/api/v1/admin/balances?limit="+strconv.Itoa(limit))
 }
 
 // Events returns an ATM's events with a number above after.
 func (c *Client) Events(ctx context.Context, after uint64) ([]atm.Event, error) {
-	list, err := get[Events](ctx, c, "/api/v1/admin/events?after="+strconv.FormatUint(after, 10))
+	list, err := get[api.Events](ctx, c, "/api/v1/admin/events?after="+strconv.FormatUint(after, 10))
 	return list.Events, err
 }
 

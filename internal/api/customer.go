@@ -1,0 +1,112 @@
+package api
+
+import (
+	"strings"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/config"
+)
+
+// The statuses of a Receipt.
+const (
+	Approved = "approved"
+	Declined = "declined"
+	Pending  = "pending"
+)
+
+// Receipt is an operation as it stands.
+type Receipt struct {
+	ID         string         `json:"id"`
+	Kind       string         `json:"kind"`
+	Status     string         `json:"status"`
+	Reason     string         `json:"reason,omitempty"`
+	Final      bool           `json:"final"`
+	Settlement string         `json:"settlement,omitempty"`
+	Account    bank.AccountID `json:"account"`
+	To         bank.AccountID `json:"to,omitempty"`
+	Amount     bank.Cents     `json:"amount_cents,omitempty"`
+	Balance    bank.Cents     `json:"balance_cents"` // absent while pending
+	Fee        bank.Cents     `json:"fee_cents,omitempty"`
+	Tag        string         `json:"tag"`
+	Waited     config.Millis  `json:"waited_ms"`
+	WaitingFor []string       `json:"waiting_for,omitempty"`
+}
+
+// ReceiptOf returns an ATM's receipt as the routes give it.
+func ReceiptOf(r *atm.Receipt) Receipt {
+	receipt := Receipt{
+		ID: r.ID.String(), Kind: r.Kind.String(), Status: Pending, Account: r.Account, To: r.To, Amount: r.Amount, Fee: r.Fee,
+		Tag: r.ID.Stamp.Tag(), Waited: config.Millis(r.Waited.Microseconds()) / 1000,
+	}
+	if r.Pending {
+		receipt.WaitingFor = r.WaitingFor
+		return receipt
+	}
+	receipt.Status, receipt.Reason, receipt.Balance = Outcome(r.Answer), r.Answer.Reason.String(), r.Answer.Balance
+	receipt.Final, receipt.Settlement = r.Final, r.Settlement.String()
+	return receipt
+}
+
+// Outcome returns the status of an answer: Approved or Declined.
+func Outcome(answer bank.Answer) string {
+	if answer.Approved() {
+		return Approved
+	}
+	return Declined
+}
+
+// Payment is the body of a deposit, a withdrawal or a transfer.
+type Payment struct {
+	To     bank.AccountID `json:"to,omitempty"`
+	Amount bank.Cents     `json:"amount_cents"`
+}
+
+// Credentials are a card and its PIN.
+type Credentials struct {
+	Account bank.AccountID `json:"account"`
+	PIN     string         `json:"pin"`
+}
+
+const minPINDigits, maxPINDigits = 4, 12
+
+// ParsePIN checks a PIN, ignoring the spaces around it. The error never quotes it.
+func ParsePIN(text string) (string, error) {
+	pin := strings.TrimSpace(text)
+	if len(pin) < minPINDigits || len(pin) > maxPINDigits || strings.Trim(pin, "0123456789") != "" {
+		return "", Invalid("a PIN is %d to %d digits", minPINDigits, maxPINDigits)
+	}
+	return pin, nil
+}
+
+// Session is the answer to a sign-in.
+type Session struct {
+	Token     string `json:"token"`
+	ExpiresAt string `json:"expires_at"` // RFC 3339
+}
+
+// Statement is one page of an account's settled history, newest first.
+type Statement struct {
+	Account bank.AccountID  `json:"account"`
+	Entries []StatementLine `json:"entries"`
+	Next    string          `json:"next,omitempty"` // the `before` of the next page
+}
+
+// StatementLine is one journal entry as one account sees it.
+type StatementLine struct {
+	ID         string         `json:"id"`
+	Tag        string         `json:"tag"`
+	Time       string         `json:"time"` // RFC 3339, UTC
+	Origin     string         `json:"origin"`
+	Kind       string         `json:"kind"`
+	Status     string         `json:"status"`
+	Reason     string         `json:"reason,omitempty"`
+	Settlement string         `json:"settlement,omitempty"` // of an advice
+	Ref        string         `json:"ref,omitempty"`        // the debit that an advice is about
+	From       bank.AccountID `json:"from,omitempty"`       // the payer of a transfer to this account
+	To         bank.AccountID `json:"to,omitempty"`
+	Amount     bank.Cents     `json:"amount_cents"`
+	Change     bank.Cents     `json:"change_cents"` // signed, without the fee
+	Fee        bank.Cents     `json:"fee_cents"`    // negative when refunded
+	Balance    bank.Cents     `json:"balance_cents"`
+}

@@ -1,0 +1,94 @@
+package api
+
+import (
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/config"
+	"calbank/fed/fault"
+)
+
+// Account is an account's settled state at one ATM.
+type Account struct {
+	ID      bank.AccountID `json:"id"`
+	Balance bank.Cents     `json:"balance_cents"`
+	Fees    bank.Cents     `json:"fees_cents"`
+}
+
+// Accounts is the list of settled accounts.
+type Accounts struct {
+	Accounts []Account `json:"accounts"`
+}
+
+// JournalLine is one line of the settled journal. Which fields it has depends on Kind.
+type JournalLine struct {
+	Tag            string         `json:"tag"`
+	Origin         string         `json:"origin"`
+	ID             string         `json:"id"`
+	Kind           string         `json:"kind"`
+	Account        bank.AccountID `json:"account,omitempty"`
+	To             bank.AccountID `json:"to,omitempty"`
+	Amount         bank.Cents     `json:"amount_cents"`
+	OverdraftLimit bank.Cents     `json:"overdraft_limit_cents"`
+	OverdraftFee   bank.Cents     `json:"overdraft_fee_cents"`
+	Ref            string         `json:"ref,omitempty"`
+	Paid           bool           `json:"paid"`
+}
+
+// JournalLineOf returns an entry's line. It leaves out the PIN's hash, and the digest of the idempotency key.
+func JournalLineOf(e *bank.Entry, origin string) JournalLine {
+	line := JournalLine{Tag: e.ID.Stamp.Tag(), Origin: origin, ID: e.ID.String(), Kind: e.Kind.String()}
+	if e.Kind == bank.Advice {
+		line.Ref, line.Paid = e.Debit().String(), e.Told.Approved()
+		return line
+	}
+	line.Account, line.To, line.Amount = e.Account, e.To, e.Amount
+	if e.Terms != nil {
+		line.OverdraftLimit, line.OverdraftFee = e.Terms.OverdraftLimit, e.Terms.OverdraftFee
+	}
+	return line
+}
+
+// NodeState is what a node tells the panel about itself.
+type NodeState struct {
+	Name string `json:"name"`
+	// Started tells one run of the process from the next.
+	Started bank.Stamp  `json:"started,string"`
+	Faults  NodeFaults  `json:"faults"`
+	Status  *atm.Status `json:"status,omitempty"` // nil for the RTI
+}
+
+// NodeFaults are faults with their revision. A node keeps the highest revision that it has seen.
+type NodeFaults struct {
+	Spec     fault.Spec `json:"spec"`
+	Revision int64      `json:"revision"`
+}
+
+// NodeSettings are settings with their revision. An ATM keeps the highest revision that it has seen.
+type NodeSettings struct {
+	Settings config.Settings `json:"settings"`
+	Revision int64           `json:"revision"`
+}
+
+// Balance is one replica's view of an account, settled and provisional.
+type Balance struct {
+	ID             bank.AccountID `json:"id"`
+	Settled        bank.Cents     `json:"balance_cents"`
+	Provisional    bank.Cents     `json:"provisional_cents"`
+	Unsettled      int            `json:"unsettled"`
+	Fees           bank.Cents     `json:"fees_cents"`
+	OverdraftLimit bank.Cents     `json:"overdraft_limit_cents"`
+	OverdraftFee   bank.Cents     `json:"overdraft_fee_cents"`
+	ForcePosts     int            `json:"force_posts"`
+	Reversals      int            `json:"reversals"`
+}
+
+// Balances are an ATM's first accounts by id, with how many it has in all.
+type Balances struct {
+	Balances []Balance `json:"balances"`
+	Total    int       `json:"total"`
+}
+
+// Events are an ATM's sampled arrivals and answers, oldest first.
+type Events struct {
+	Events []atm.Event `json:"events"`
+}

@@ -1,0 +1,150 @@
+package api
+
+import (
+	"encoding/json"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/config"
+	"calbank/fed/fault"
+)
+
+// NewAccount asks for an account to be opened.
+type NewAccount struct {
+	ID             bank.AccountID `json:"id"`
+	PIN            string         `json:"pin"`
+	Amount         bank.Cents     `json:"amount_cents"`
+	OverdraftLimit bank.Cents     `json:"overdraft_limit_cents"`
+	OverdraftFee   bank.Cents     `json:"overdraft_fee_cents"`
+}
+
+// Tidy returns the account with its number and PIN tidied, or what is wrong with it.
+func (account NewAccount) Tidy() (_ NewAccount, err error) {
+	if account.ID, err = bank.ParseAccountID(string(account.ID)); err != nil {
+		return account, Invalid("id: %v", err)
+	}
+	if account.PIN, err = ParsePIN(account.PIN); err != nil {
+		return account, Invalid("pin: %v", err)
+	}
+	terms := bank.Terms{OverdraftLimit: account.OverdraftLimit, OverdraftFee: account.OverdraftFee}
+	if err := (bank.Entry{Kind: bank.Open, Account: account.ID, Amount: account.Amount, Terms: &terms}).Validate(); err != nil {
+		return account, Invalid("%v", err)
+	}
+	return account, nil
+}
+
+// Opened answers a NewAccount.
+type Opened struct {
+	ID         bank.AccountID `json:"id"`
+	Status     string         `json:"status"` // Approved, or Pending until the network lets it be decided
+	Operation  string         `json:"operation"`
+	WaitingFor []string       `json:"waiting_for,omitempty"`
+	// Unreachable names the ATMs at which an approved account cannot sign in yet.
+	Unreachable []string `json:"unreachable"`
+}
+
+// SettingsPatch changes the settings that it names.
+type SettingsPatch struct {
+	Mode         *config.Mode   `json:"mode,omitempty"`
+	Tolerance    *config.Millis `json:"tolerance_ms,omitempty"`
+	MaxWait      *config.Millis `json:"max_wait_ms,omitempty"`
+	Patience     *config.Millis `json:"patience_ms,omitempty"`
+	RefuseAfter  *config.Millis `json:"refuse_after_ms,omitempty"`
+	StandInLimit Limit          `json:"stand_in_limit_cents,omitzero"`
+}
+
+// PatchAll returns the patch that sets every setting to s.
+func PatchAll(s config.Settings) SettingsPatch {
+	return SettingsPatch{&s.Mode, &s.Tolerance, &s.MaxWait, &s.Patience, &s.RefuseAfter, Limit{true, s.StandInLimit}}
+}
+
+// Apply returns s with the patch applied.
+func (p SettingsPatch) Apply(s config.Settings) config.Settings {
+	assign(&s.Mode, p.Mode)
+	assign(&s.Tolerance, p.Tolerance)
+	assign(&s.MaxWait, p.MaxWait)
+	assign(&s.Patience, p.Patience)
+	assign(&s.RefuseAfter, p.RefuseAfter)
+	if p.StandInLimit.given {
+		s.StandInLimit = p.StandInLimit.cents
+	}
+	return s
+}
+
+func assign[T any](to, from *T) {
+	if from != nil {
+		*to = *from
+	}
+}
+
+// Limit is a stand-in limit in a patch. The zero Limit leaves the setting as it is.
+type Limit struct {
+	given bool
+	cents *int64
+}
+
+// LimitOf returns a limit of so many cents.
+func LimitOf(cents int64) Limit { return Limit{true, &cents} }
+
+// NoLimit returns the Limit that lifts the limit.
+func NoLimit() Limit { return Limit{given: true} }
+
+// MarshalJSON writes a number, or null for no limit.
+func (l Limit) MarshalJSON() ([]byte, error) { return json.Marshal(l.cents) }
+
+// UnmarshalJSON reads a number, or null for no limit.
+func (l *Limit) UnmarshalJSON(data []byte) error {
+	*l = Limit{given: true}
+	return json.Unmarshal(data, &l.cents)
+}
+
+// SettingsChange answers a change of settings.
+type SettingsChange struct {
+	config.Settings
+	Unreachable []string `json:"unreachable"`
+}
+
+// FaultsChange answers a change of faults.
+type FaultsChange struct {
+	fault.Spec
+	Unreachable []string `json:"unreachable"`
+}
+
+// Cluster is the panel's summary of every node.
+type Cluster struct {
+	Nodes []ClusterNode `json:"nodes"`
+}
+
+// Node returns the node of that name, or the zero ClusterNode.
+func (c Cluster) Node(name string) ClusterNode {
+	for _, node := range c.Nodes {
+		if node.Name == name {
+			return node
+		}
+	}
+	return ClusterNode{}
+}
+
+// ClusterNode is one node of a Cluster. Only an ATM that is up has more than a name and Up.
+type ClusterNode struct {
+	Name       string      `json:"name"`
+	Up         bool        `json:"up"`
+	Mode       config.Mode `json:"mode,omitempty"`
+	Unsettled  int         `json:"unsettled"`
+	Waiting    int         `json:"waiting"`
+	WaitingFor []string    `json:"waiting_for,omitempty"`
+	NotReady   string      `json:"not_ready,omitempty"`
+	CAL        atm.CAL     `json:"cal"`
+}
+
+// MarshalJSON leaves out what is not known, so that a dead node never seems to have settled everything.
+func (n ClusterNode) MarshalJSON() ([]byte, error) {
+	if n.Mode == "" {
+		return json.Marshal(struct {
+			Name string `json:"name"`
+			Up   bool   `json:"up"`
+		}{n.Name, n.Up})
+	}
+	type plain ClusterNode
+	return json.Marshal(plain(n))
+}
