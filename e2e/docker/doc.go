@@ -1,3 +1,3 @@
-// Package docker tests the Dockerfile and compose.yaml against faults that the bank did not inject
+// Package docker tests the Dockerfile and docker-compose.yml against faults that the bank did not inject
 // itself: unplugged networks, and containers that are paused, killed or replaced.
 package docker

@@ -26,7 +26,7 @@ var (
 	services = append([]string{"rti", "panel"}, atmNames...)
 )
 
-// stack is compose.yaml, run as a project of its own on free ports.
+// stack is docker-compose.yml, run as a project of its own on free ports.
 type stack struct {
 	project string
 	command []string // compose, up to its subcommand
