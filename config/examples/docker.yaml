@@ -1,4 +1,4 @@
-# The bank that compose.yaml runs. Hosts are the services' names. The URLs that a browser uses come
+# The bank that docker-compose.yml runs. Hosts are the services' names. The URLs that a browser uses come
 # from the environment, since they depend on the published ports.
 bank: calbank-compose
 

@@ -22,9 +22,10 @@ type Info struct {
 	Panel         string `json:"panel"`
 	OperatorToken string `json:"operator_token"`
 	Nodes         []struct {
-		Name string `json:"name"`
-		URL  string `json:"url"`
-		PID  int    `json:"pid"`
+		Name      string `json:"name"`
+		URL       string `json:"url"`
+		StatusURL string `json:"status_url"`
+		PID       int    `json:"pid"`
 	} `json:"nodes"`
 }
 
@@ -37,9 +38,15 @@ func StartDemo(t testing.TB, flags ...string) *Demo {
 // StartDemoIn is StartDemo with a given data folder, whose bank it resumes if there is one.
 func StartDemoIn(t testing.TB, dir string, flags ...string) *Demo {
 	t.Helper()
+	return StartDemoOf(t, testbin.ATM(t), dir, flags...)
+}
+
+// StartDemoOf is StartDemoIn with another build of the atm command.
+func StartDemoOf(t testing.TB, executable, dir string, flags ...string) *Demo {
+	t.Helper()
 	stale, _ := readInfo(dir) // left by a demo that was killed
 	args := append([]string{"demo", "--port", "0", "--data", dir}, flags...)
-	d := &Demo{Bank: Bank{t: t, urls: map[string]string{}}, Process: Run(t, testbin.ATM(t), args...), Dir: dir}
+	d := &Demo{Bank: Bank{t: t, urls: map[string]string{}}, Process: Run(t, executable, args...), Dir: dir}
 	var info Info
 	Await(t, "the demo is up", func() (err error) {
 		if !d.Process.Running() {
