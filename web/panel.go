@@ -8,7 +8,7 @@ import (
 
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/web/internal/cluster"
+	"calbank/internal/panel/cluster"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/metrics"
 	"calbank/web/internal/openapi"

@@ -15,8 +15,8 @@ import (
 	"calbank/fed/fault"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
+	"calbank/internal/panel/cluster"
 	"calbank/reactors"
-	"calbank/web/internal/cluster"
 )
 
 var slowLinks = fault.Spec{Links: []fault.Link{{From: "*", To: "*", LatencyMS: 2}}}

@@ -13,7 +13,7 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/config"
-	"calbank/web/internal/cluster"
+	"calbank/internal/panel/cluster"
 )
 
 const maxScrapes = 8 // at once

@@ -9,9 +9,9 @@ import (
 	"log/slog"
 
 	"calbank/bank"
+	"calbank/internal/panel/cluster"
 	"calbank/web/internal/atmapi"
 	"calbank/web/internal/auth"
-	"calbank/web/internal/cluster"
 	"calbank/web/internal/socket"
 )
 

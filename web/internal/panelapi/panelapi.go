@@ -8,7 +8,7 @@ import (
 
 	"calbank/fed/fault"
 	"calbank/internal/api"
-	"calbank/web/internal/cluster"
+	"calbank/internal/panel/cluster"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/nodeapi"
 )

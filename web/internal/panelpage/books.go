@@ -10,7 +10,8 @@ import (
 
 	"calbank/bank"
 	"calbank/internal/api"
-	"calbank/web/internal/cluster"
+	"calbank/internal/panel/cluster"
+	"calbank/internal/words"
 	"calbank/web/internal/page"
 	"calbank/web/internal/theme"
 )
@@ -47,7 +48,7 @@ func auditOf(atms []cluster.NodeView) audit {
 			return audit{theme.Bad, "Books differ", "The journals differ through " + through + ".", digests}
 		}
 		return audit{theme.Final, "Books agree", fmt.Sprintf("%s the same %s through %s.",
-			count(len(live), "replica has", "replicas have"), count(int(mark.Entries), "entry", "entries"), through), digests}
+			words.Count(len(live), "replica has", "replicas have"), words.Count(int(mark.Entries), "entry", "entries"), through), digests}
 	}
 	return audit{tone: theme.Stale, short: "Books not compared", long: "The replicas have not settled to a common tag lately."}
 }
@@ -109,5 +110,3 @@ func (s *scene) accountNote(id bank.AccountID) string {
 	}
 	return ""
 }
-
-func money(c bank.Cents) string { return strings.Replace(c.String(), "-", "−", 1) }

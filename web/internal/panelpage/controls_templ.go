@@ -13,7 +13,7 @@ import (
 	"strconv"
 
 	"calbank/config"
-	"calbank/web/internal/cluster"
+	"calbank/internal/panel/cluster"
 	"calbank/web/internal/theme"
 )
 
@@ -662,7 +662,7 @@ func networkBar(s *scene) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		broken := s.faults.Any() || s.Supervised && len(namesOf(everyNode(s.View), isDown)) > 0
+		broken := s.faults.Any() || s.Supervised && len(namesOf(s.Nodes(), isDown)) > 0
 		{
 			templ_7745c5c3_ElementWriter := templ_7745c5c3_Buffer
 			templ_7745c5c3_Buffer := templ.GetBuffer()
@@ -1281,7 +1281,7 @@ func nodeControls(s *scene, node cluster.NodeView) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		for _, name := range members(s.View) {
+		for _, name := range s.Names() {
 			if name != node.Name {
 				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 89, "<option>")
 				if templ_7745c5c3_Err != nil {

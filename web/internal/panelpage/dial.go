@@ -7,7 +7,8 @@ import (
 
 	"calbank/bank"
 	"calbank/config"
-	"calbank/web/internal/panelpage/figure"
+	"calbank/internal/panel"
+	"calbank/internal/words"
 )
 
 // dial is a slider with a text field. The slider has a few stops, far apart at the top of the range, and
@@ -26,15 +27,15 @@ type scale struct {
 }
 
 var (
-	delayScale = scale{[]float64{0, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 250, 300, 400, 500, 750, 1000, 2000, 5000, 10000}, figure.Exact}
-	skewScale  = scale{[]float64{-10000, -2000, -1000, -500, -300, -200, -100, -50, -20, 0, 20, 50, 100, 200, 300, 500, 1000, 2000, 10000}, figure.Exact}
+	delayScale = scale{[]float64{0, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 250, 300, 400, 500, 750, 1000, 2000, 5000, 10000}, words.Exact}
+	skewScale  = scale{[]float64{-10000, -2000, -1000, -500, -300, -200, -100, -50, -20, 0, 20, 50, 100, 200, 300, 500, 1000, 2000, 10000}, words.Exact}
 	limitScale = scale{[]float64{0, 20_00, 40_00, 50_00, 80_00, 100_00, 200_00, 300_00, 500_00, 1000_00, 2000_00, math.Inf(1)}, writeLimit}
 	rateScale  = scale{[]float64{1, 2, 5, 10, 20, 50, 100, 200}, func(rate float64) string { return strconv.Itoa(int(rate)) + " /s" }}
 )
 
 func writeLimit(cents float64) string {
 	if math.IsInf(cents, 1) {
-		return noLimit
+		return panel.NoLimit
 	}
 	return strings.TrimSuffix(bank.Cents(cents).String(), ".00")
 }

@@ -8,9 +8,9 @@ import (
 
 	"calbank/bank/atm"
 	"calbank/fed/fault"
-	"calbank/web/internal/cluster"
+	"calbank/internal/panel/cluster"
+	"calbank/internal/panel/network"
 	"calbank/web/internal/panelpage/figure"
-	"calbank/web/internal/panelpage/network"
 )
 
 // maxMessages bounds the messages kept for the space-time diagram.
@@ -110,7 +110,7 @@ func shed(messages []figure.Message) []figure.Message {
 
 func (p *past) addSamples(now time.Time, view cluster.View, faults *network.Faults) {
 	degree := figure.NoFault
-	if faults.Cuts() > 0 || len(namesOf(everyNode(view), isDown)) > 0 {
+	if faults.Cuts() > 0 || len(namesOf(view.Nodes(), isDown)) > 0 {
 		degree = figure.Broken
 	} else if faults.Any() {
 		degree = figure.Delayed

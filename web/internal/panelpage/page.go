@@ -14,16 +14,15 @@ import (
 	"log/slog"
 	"net/http"
 
+	"calbank/internal/panel"
+
 	"github.com/a-h/templ"
 	"github.com/go-chi/chi/v5"
 
 	"calbank/internal/api"
 	"calbank/web/internal/auth"
-	"calbank/web/internal/cluster"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/page"
-	"calbank/web/internal/panelpage/customers"
-	"calbank/web/internal/panelpage/scenario"
 	"calbank/web/internal/socket"
 	"calbank/web/internal/theme"
 )
@@ -31,37 +30,34 @@ import (
 //go:embed assets
 var assets embed.FS
 
-// panel is what all tabs share.
-type panel struct {
-	nodes    *cluster.Cluster
+type command = panel.Command
+
+// server serves the page to all tabs.
+type server struct {
+	*panel.Panel
 	operator *auth.Operator
 	sockets  *socket.Hub
 	cards    []page.Card
 	log      *slog.Logger
 
-	history  *history
-	crowd    *customers.Crowd
-	director *scenario.Director
+	history *history
 }
 
 // Mount adds the page to a router. Call stop before closing the cluster: it ends the simulated customers
 // and any scenario, which then restores the settings and faults.
 func Mount(router chi.Router, deps page.Panel) (stop func()) {
-	p := &panel{
-		nodes: deps.Cluster, operator: deps.Operator, sockets: deps.Sockets, cards: deps.Cards, log: deps.Log,
-		history: newHistory(), crowd: customers.NewCrowd(deps.Cluster), director: scenario.NewDirector(deps.Cluster),
+	p := &server{
+		Panel: panel.New(deps.Cluster), operator: deps.Operator, sockets: deps.Sockets, cards: deps.Cards, log: deps.Log,
+		history: newHistory(),
 	}
 	router.Get("/", p.serveDocument)
 	router.Method(http.MethodGet, theme.Prefix+"*", theme.Assets(assets))
 	router.Get("/ui/live", p.serveSocket)
 	router.With(p.operator.Require).Method(http.MethodGet, "/ui/journal", httpx.Handler(p.serveJournal))
-	return func() {
-		p.director.Close()
-		p.crowd.Close()
-	}
+	return p.Close
 }
 
-func (p *panel) serveDocument(w http.ResponseWriter, r *http.Request) {
+func (p *server) serveDocument(w http.ResponseWriter, r *http.Request) {
 	if p.operator.Check(r) != nil {
 		w.Header().Set("WWW-Authenticate", `Bearer realm="calbank"`)
 		templ.Handler(signIn(r.URL.Query().Has("refused")), templ.WithStatus(http.StatusUnauthorized)).ServeHTTP(w, r)
@@ -71,7 +67,7 @@ func (p *panel) serveDocument(w http.ResponseWriter, r *http.Request) {
 }
 
 // serveSocket tells a signed-out tab so over the socket, because a browser hides the status of a refused upgrade.
-func (p *panel) serveSocket(w http.ResponseWriter, r *http.Request) {
+func (p *server) serveSocket(w http.ResponseWriter, r *http.Request) {
 	if p.operator.Check(r) != nil {
 		p.sockets.Serve(w, r, "guest", func(_ context.Context, conn *socket.Conn) { conn.Send(signedOut) })
 		return
@@ -80,12 +76,12 @@ func (p *panel) serveSocket(w http.ResponseWriter, r *http.Request) {
 }
 
 // serveJournal streams the journal of the ATM that has settled the most.
-func (p *panel) serveJournal(w http.ResponseWriter, r *http.Request) error {
-	source, ok := furthest(p.nodes.Peek().ATMs)
+func (p *server) serveJournal(w http.ResponseWriter, r *http.Request) error {
+	source, ok := furthest(p.Cluster.Peek().ATMs)
 	if !ok {
 		return api.Errorf(http.StatusServiceUnavailable, "no ATM is up to export its journal")
 	}
-	node, err := p.nodes.Client(source.Name)
+	node, err := p.Cluster.Client(source.Name)
 	if err != nil {
 		return err
 	}

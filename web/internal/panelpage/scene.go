@@ -8,13 +8,14 @@ import (
 	"time"
 
 	"calbank/config"
-	"calbank/web/internal/cluster"
+	"calbank/internal/panel/cluster"
+	"calbank/internal/panel/customers"
+	"calbank/internal/panel/network"
+	"calbank/internal/panel/scenario"
+	"calbank/internal/words"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/page"
-	"calbank/web/internal/panelpage/customers"
 	"calbank/web/internal/panelpage/figure"
-	"calbank/web/internal/panelpage/network"
-	"calbank/web/internal/panelpage/scenario"
 	"calbank/web/internal/theme"
 )
 
@@ -34,19 +35,13 @@ type scene struct {
 	latest string // the scenario that was started last
 }
 
-func (p *panel) observe(v *viewer) *scene {
-	s := &scene{View: p.nodes.View(), now: time.Now(), viewer: v, cards: p.cards, crowd: p.crowd.State()}
-	s.faults = network.Read(s.Faults, members(s.View))
-	s.past = p.history.advance(s.now, p.nodes, s.View, s.faults)
-	s.runs, s.latest = p.director.Runs()
+func (p *server) observe(v *viewer) *scene {
+	s := &scene{View: p.Cluster.View(), now: time.Now(), viewer: v, cards: p.cards, crowd: p.Crowd.State()}
+	s.faults = network.Read(s.Faults, s.Names())
+	s.past = p.history.advance(s.now, p.Cluster, s.View, s.faults)
+	s.runs, s.latest = p.Director.Runs()
 	return s
 }
-
-func everyNode(view cluster.View) []cluster.NodeView {
-	return append(slices.Clip(view.ATMs), view.RTI)
-}
-
-func members(view cluster.View) []string { return namesOf(everyNode(view), always) }
 
 func namesOf(nodes []cluster.NodeView, keep func(cluster.NodeView) bool) []string {
 	var names []string
@@ -65,27 +60,6 @@ func isStalled(n cluster.NodeView) bool {
 	return n.Up && n.Status.Waiting > 0 && n.Status.Recent.Unavailability > stallMS
 }
 
-// list joins a few names in prose, and counts the rest.
-func list(names []string) string {
-	switch n := len(names); {
-	case n == 0:
-		return "the other nodes"
-	case n == 1:
-		return names[0]
-	case n <= 3:
-		return strings.Join(names[:n-1], ", ") + " and " + names[n-1]
-	default:
-		return fmt.Sprintf("%s, %s and %d more", names[0], names[1], n-2)
-	}
-}
-
-func count(n int, one, many string) string {
-	if n == 1 {
-		return "1 " + one
-	}
-	return fmt.Sprintf("%d %s", n, many)
-}
-
 func either[T any](condition bool, yes, no T) T {
 	if condition {
 		return yes
@@ -95,7 +69,7 @@ func either[T any](condition bool, yes, no T) T {
 
 // node returns the node of that name, or else the first ATM.
 func (s *scene) node(name string) cluster.NodeView {
-	nodes := everyNode(s.View)
+	nodes := s.Nodes()
 	return nodes[max(0, slices.IndexFunc(nodes, func(n cluster.NodeView) bool { return n.Name == name }))]
 }
 
@@ -145,12 +119,12 @@ type remark struct {
 func (s *scene) remarks() []remark {
 	var remarks []remark
 	add := func(tone theme.State, text string) { remarks = append(remarks, remark{tone, text}) }
-	if down := namesOf(everyNode(s.View), isDown); len(down) > 0 {
-		add(theme.Stale, either(len(down) == 1, down[0], count(len(down), "", "nodes"))+" down")
+	if down := namesOf(s.Nodes(), isDown); len(down) > 0 {
+		add(theme.Stale, either(len(down) == 1, down[0], words.Count(len(down), "", "nodes"))+" down")
 	}
-	isolated := namesOf(everyNode(s.View), func(n cluster.NodeView) bool { return s.faults.Isolated(n.Name) })
+	isolated := namesOf(s.Nodes(), func(n cluster.NodeView) bool { return s.faults.Isolated(n.Name) })
 	if len(isolated) > 0 {
-		add(theme.Bad, either(len(isolated) == 1, isolated[0], count(len(isolated), "", "nodes"))+" cut off")
+		add(theme.Bad, either(len(isolated) == 1, isolated[0], words.Count(len(isolated), "", "nodes"))+" cut off")
 	} else if s.faults.Cuts() > 0 {
 		add(theme.Bad, "Links cut")
 	}
@@ -164,9 +138,9 @@ func (s *scene) remarks() []remark {
 		}
 	}
 	if waiting > 0 {
-		add(theme.Pending, count(waiting, "customer waiting", "customers waiting"))
+		add(theme.Pending, words.Count(waiting, "customer waiting", "customers waiting"))
 	} else if unsettled > 0 {
-		add(theme.Provisional, count(unsettled, "entry unsettled", "entries unsettled"))
+		add(theme.Provisional, words.Count(unsettled, "entry unsettled", "entries unsettled"))
 	}
 	if audit := auditOf(s.ATMs); audit.tone == theme.Bad || len(remarks) == 0 {
 		add(audit.tone, audit.short)

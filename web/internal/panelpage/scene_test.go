@@ -15,9 +15,9 @@ import (
 	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/api"
-	"calbank/web/internal/cluster"
+	"calbank/internal/panel/cluster"
+	"calbank/internal/panel/network"
 	"calbank/web/internal/panelpage/figure"
-	"calbank/web/internal/panelpage/network"
 	"calbank/web/internal/theme"
 )
 
@@ -36,7 +36,7 @@ func busyScene(atms int, name string) *scene {
 		})
 	}
 	view.Faults.Partition = [][]string{{view.ATMs[atms-1].Name}}
-	s := &scene{View: view, faults: network.Read(view.Faults, members(view)), viewer: &viewer{request: httptest.NewRequest("GET", "/", nil)}}
+	s := &scene{View: view, faults: network.Read(view.Faults, view.Names()), viewer: &viewer{request: httptest.NewRequest("GET", "/", nil)}}
 	for elapsed := time.Duration(0); elapsed < time.Minute; elapsed += frameEvery {
 		var events []cluster.Event
 		for i := range 200 {

@@ -60,7 +60,7 @@ var regions = []region{
 
 // session serves one tab.
 type session struct {
-	panel   *panel
+	panel   *server
 	conn    *socket.Conn
 	viewer  viewer
 	sent    map[string][]byte
@@ -70,7 +70,7 @@ type session struct {
 	working sync.WaitGroup
 }
 
-func newSession(p *panel, conn *socket.Conn, r *http.Request) *session {
+func newSession(p *server, conn *socket.Conn, r *http.Request) *session {
 	return &session{
 		panel: p, conn: conn, viewer: viewer{request: r},
 		sent: map[string][]byte{}, results: make(chan notice, maxCommands),
@@ -156,7 +156,7 @@ func (s *session) obey(ctx context.Context, message []byte) error {
 	done := make(chan struct{})
 	s.working.Go(func() {
 		defer close(done)
-		s.results <- s.panel.obey(ctx, c)
+		s.results <- noticeOf(s.panel.Do(ctx, c))
 	})
 	select {
 	case <-done:

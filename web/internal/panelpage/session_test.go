@@ -12,8 +12,8 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
+	"calbank/internal/panel/cluster"
 	"calbank/web/internal/auth"
-	"calbank/web/internal/cluster"
 	"calbank/web/internal/page"
 	"calbank/web/internal/socket"
 )

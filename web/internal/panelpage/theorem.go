@@ -5,7 +5,8 @@ import (
 
 	"calbank/bank/atm"
 	"calbank/config"
-	"calbank/web/internal/cluster"
+	"calbank/internal/panel/cluster"
+	"calbank/internal/words"
 	"calbank/web/internal/panelpage/figure"
 )
 
@@ -25,7 +26,7 @@ func equationAt(node cluster.NodeView) equation {
 func (e equation) known() bool { return e.node.Up && e.peer != "" }
 
 func (e equation) write(ms config.Millis) string {
-	return either(e.known(), figure.Measured(ms), "–")
+	return either(e.known(), words.Measured(ms), "–")
 }
 
 func (e equation) measured() string { return either(e.Requests > 0, e.write(e.Unavailability), "–") }

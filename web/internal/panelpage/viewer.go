@@ -11,7 +11,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"calbank/web/internal/panelpage/scenario"
+	"calbank/internal/panel"
+	"calbank/internal/panel/scenario"
 	"calbank/web/internal/theme"
 )
 
@@ -44,6 +45,13 @@ type notice struct {
 
 func failure(err error) notice { return notice{tone: theme.Bad, text: sentence(err.Error())} }
 
+func noticeOf(reply panel.Reply, err error) notice {
+	if err != nil {
+		return failure(err)
+	}
+	return notice{tone: either(reply.Pending, theme.Pending, theme.Final), text: reply.Text}
+}
+
 // sentence gives an error's text a full stop and a capital, unless it starts with a name such as atm-1.
 func sentence(text string) string {
 	word, _, _ := strings.Cut(text, " ")
@@ -64,7 +72,7 @@ func (v *viewer) tell(n notice) {
 }
 
 // obey carries out a command that changes only what this tab shows, and reports whether c was one.
-func (v *viewer) obey(c command, p *panel) (known bool, err error) {
+func (v *viewer) obey(c command, p *server) (known bool, err error) {
 	switch c.Do {
 	case "hidden":
 		v.hidden = c.Value == "true"
@@ -92,9 +100,9 @@ func (v *viewer) obey(c command, p *panel) (known bool, err error) {
 }
 
 // choose selects a node or a link on the map. Choosing it again, or nothing, clears the selection.
-func (v *viewer) choose(c command, p *panel) error {
+func (v *viewer) choose(c command, p *server) error {
 	names := slices.Compact(slices.DeleteFunc([]string{c.A, cmp.Or(c.B, c.Value)}, func(name string) bool { return name == "" }))
-	if err := checkMembers(p.nodes.Peek(), names...); err != nil {
+	if err := panel.CheckNames(p.Cluster.Peek(), names...); err != nil {
 		return fmt.Errorf("cannot select: %w", err)
 	}
 	if slices.Equal(names, v.selected) {

@@ -1,10 +1,5 @@
 package theme
 
-import (
-	"fmt"
-	"time"
-)
-
 // Page describes a document for Shell.
 type Page struct {
 	Title   string
@@ -55,18 +50,3 @@ const (
 	Unplug   Glyph = "M3 3l18 18M2.5 9a14 14 0 0 1 3-2.2M10.5 5.1A14 14 0 0 1 21.5 9M6 13a9 9 0 0 1 3.5-2M16 11.5l2 1.5M9.5 16.5a4 4 0 0 1 5 0M12 20v.1"
 	Moon     Glyph = "M20 14.5A8.5 8.5 0 0 1 9.5 4 8.5 8.5 0 1 0 20 14.5z"
 )
-
-// Duration writes a wait with the precision that a person can use: "0.4 ms", "26 ms", "2.3 s", "1 min 5 s".
-func Duration(d time.Duration) string {
-	switch ms := float64(d) / float64(time.Millisecond); {
-	case ms < 9.95:
-		return fmt.Sprintf("%.1f ms", ms)
-	case ms < 999.5:
-		return fmt.Sprintf("%.0f ms", ms)
-	case ms < 59950:
-		return fmt.Sprintf("%.1f s", ms/1000)
-	default:
-		seconds := int(d.Round(time.Second) / time.Second)
-		return fmt.Sprintf("%d min %d s", seconds/60, seconds%60)
-	}
-}

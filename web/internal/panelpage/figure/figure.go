@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"calbank/config"
-	"calbank/web/internal/theme"
 )
 
 type point struct{ x, y float64 }
@@ -37,29 +36,6 @@ func polyline(points ...point) string {
 		d.WriteString(p.String())
 	}
 	return d.String()
-}
-
-// Measured writes a measured time, which skew can make negative.
-func Measured(ms config.Millis) string {
-	switch {
-	case math.Abs(float64(ms)) < 0.05:
-		return "0 ms"
-	case ms < 0:
-		return "−" + theme.Duration(-ms.Duration())
-	}
-	return theme.Duration(ms.Duration())
-}
-
-// Exact writes a time that someone chose, without rounding it: "40 ms", "1.5 s".
-func Exact(ms float64) string {
-	sign := ""
-	if ms < 0 {
-		sign, ms = "−", -ms
-	}
-	if ms >= 1000 {
-		return sign + strconv.FormatFloat(ms/1000, 'f', -1, 32) + " s"
-	}
-	return sign + strconv.FormatFloat(ms, 'f', -1, 32) + " ms"
 }
 
 func millis(d time.Duration) float64 { return float64(config.InMillis(d)) }

@@ -5,7 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"calbank/web/internal/panelpage/network"
+	"calbank/internal/panel/network"
+	"calbank/internal/words"
 	"calbank/web/internal/theme"
 )
 
@@ -75,7 +76,7 @@ func (l mapLink) description() string {
 	case l.back.Cut:
 		return text + ": cut from " + l.b
 	}
-	return text + ": " + Exact(max(l.forth.LatencyMS, l.back.LatencyMS)) + " added"
+	return text + ": " + words.Exact(max(l.forth.LatencyMS, l.back.LatencyMS)) + " added"
 }
 
 func (m Map) atms() int { return len(m.Nodes) - 1 }
@@ -104,12 +105,12 @@ func (m Map) nodes() []mapNode {
 func describeNode(n network.Node) string {
 	var parts []string
 	if n.SkewMS > 0 {
-		parts = append(parts, "clock +"+Exact(n.SkewMS))
+		parts = append(parts, "clock +"+words.Exact(n.SkewMS))
 	} else if n.SkewMS < 0 {
-		parts = append(parts, "clock "+Exact(n.SkewMS))
+		parts = append(parts, "clock "+words.Exact(n.SkewMS))
 	}
 	if n.SlowMS > 0 {
-		parts = append(parts, "slow "+Exact(n.SlowMS))
+		parts = append(parts, "slow "+words.Exact(n.SlowMS))
 	}
 	return strings.Join(parts, ", ")
 }
@@ -166,7 +167,7 @@ func (m Map) links(nodes []mapNode) []mapLink {
 			unusual := l.forth.LatencyMS != usual.LatencyMS || l.back.LatencyMS != usual.LatencyMS
 			roomy := m.atms() <= roomyATMs
 			if unusual || latency > 0 && roomy {
-				l.label = "+" + Exact(latency)
+				l.label = "+" + words.Exact(latency)
 			}
 			l.focusable = roomy || b.hub
 			severed := l.cut() && (b.hub || !m.Faults.Isolated(l.a) && !m.Faults.Isolated(l.b))

@@ -10,6 +10,7 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/config"
+	"calbank/internal/words"
 )
 
 const (
@@ -40,7 +41,7 @@ func (m Message) Took() time.Duration { return m.Received.Sub(m.Sent) }
 
 // Describe says what the message is.
 func (m Message) Describe() string {
-	took, what := Measured(config.InMillis(m.Took())), m.Operation
+	took, what := words.Measured(config.InMillis(m.Took())), m.Operation
 	if m.Amount != 0 {
 		what += " of " + m.Amount.String()
 	}
@@ -161,7 +162,7 @@ func (s SpaceTime) arrows() (arrows []arrow, sampled bool) {
 			a.to = a.crossing(traceRight)
 		}
 		if m.Kind == atm.AnswerEvent && len(answers) <= labelledAnswers && s.laneHeight() > 24 && !slices.ContainsFunc(arrows, a.crowds) {
-			a.label = Measured(config.InMillis(m.Took()))
+			a.label = words.Measured(config.InMillis(m.Took()))
 		}
 		arrows = append(arrows, a)
 	}
@@ -220,7 +221,7 @@ func (s SpaceTime) ticks() []tick {
 	var ticks []tick
 	for offset := s.From.Sub(s.Origin) / step * step; !s.Origin.Add(offset).After(s.To); offset += step {
 		if at := s.Origin.Add(offset); !at.Before(s.From) {
-			ticks = append(ticks, tick{s.x(at), either(offset == 0, "0", Exact(millis(offset)))})
+			ticks = append(ticks, tick{s.x(at), either(offset == 0, "0", words.Exact(millis(offset)))})
 		}
 	}
 	return ticks

@@ -1,4 +1,4 @@
-package panelpage
+package panel
 
 import (
 	"fmt"
@@ -10,11 +10,11 @@ import (
 	"calbank/bank"
 	"calbank/config"
 	"calbank/internal/api"
-	"calbank/web/internal/panelpage/figure"
+	"calbank/internal/words"
 )
 
-// noLimit is how the page writes a stand-in limit of null.
-const noLimit = "no limit"
+// NoLimit is how the page writes a stand-in limit of null.
+const NoLimit = "no limit"
 
 var (
 	timeText = regexp.MustCompile(`^([+-]?(?:\d+|\d*[.,]\d+))(|ms|s|sec)$`)
@@ -27,8 +27,8 @@ func squeeze(text string) string {
 	return strings.ToLower(strings.ReplaceAll(strings.Join(strings.Fields(text), ""), "−", "-"))
 }
 
-// parseTime reads "250", "250 ms", "1.5 s" or "1,5s" as milliseconds.
-func parseTime(what, text string, least, most time.Duration) (float64, error) {
+// ParseTime reads "250", "250 ms", "1.5 s" or "1,5s" as milliseconds.
+func ParseTime(what, text string, least, most time.Duration) (float64, error) {
 	parts := timeText.FindStringSubmatch(squeeze(text))
 	if parts == nil || groupedThousands.MatchString(parts[1]) {
 		return 0, fmt.Errorf("write %s like 250 ms or 1.5 s, not %.20q", what, text)
@@ -40,24 +40,29 @@ func parseTime(what, text string, least, most time.Duration) (float64, error) {
 	low, high := float64(config.InMillis(least)), float64(config.InMillis(most))
 	ms, err := strconv.ParseFloat(number, 64)
 	if err != nil || ms < low || ms > high {
-		return 0, fmt.Errorf("%s is from %s to %s, not %.20s", what, figure.Exact(low), figure.Exact(high), strings.TrimSpace(text))
+		return 0, fmt.Errorf("%s is from %s to %s, not %.20s", what, words.Exact(low), words.Exact(high), strings.TrimSpace(text))
 	}
-	return either(ms == 0, 0, ms), nil // never −0, which would be written with its sign
+	if ms == 0 {
+		return 0, nil // never −0, which would be written with its sign
+	}
+	return ms, nil
 }
 
-func parseLimit(text string) (api.Limit, error) {
+// ParseLimit reads a stand-in limit.
+func ParseLimit(text string) (api.Limit, error) {
 	switch squeeze(text) {
-	case squeeze(noLimit), "none", "no", "unlimited", "null", "∞":
+	case squeeze(NoLimit), "none", "no", "unlimited", "null", "∞":
 		return api.NoLimit(), nil
 	}
 	cents, err := bank.ParseCents(text)
 	if err != nil {
-		return api.Limit{}, fmt.Errorf("the stand-in limit is an amount or “%s”: %w", noLimit, err)
+		return api.Limit{}, fmt.Errorf("the stand-in limit is an amount or “%s”: %w", NoLimit, err)
 	}
 	return api.LimitOf(int64(cents)), nil
 }
 
-func parseRate(text string) (int, error) {
+// ParseRate reads a number of customers a second.
+func ParseRate(text string) (int, error) {
 	rate, err := strconv.Atoi(strings.TrimSuffix(squeeze(text), "/s"))
 	if err != nil {
 		return 0, fmt.Errorf("write the rate as a whole number of customers a second, not %.20q", text)

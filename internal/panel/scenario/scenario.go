@@ -14,8 +14,7 @@ import (
 	"calbank/bank"
 	"calbank/config"
 	"calbank/internal/api"
-	"calbank/web/internal/cluster"
-	"calbank/web/internal/theme"
+	"calbank/internal/panel/cluster"
 )
 
 const (
@@ -53,12 +52,23 @@ type Verdict struct {
 	Why      string
 }
 
+// Tone says how an answer stands.
+type Tone string
+
+// The tones.
+const (
+	Final       Tone = "final"
+	Provisional Tone = "provisional"
+	Pending     Tone = "pending"
+	Bad         Tone = "bad"
+)
+
 // Finding is one measurement.
 type Finding struct {
 	Label     string
 	Waited    config.Millis
 	Predicted config.Millis // the theorem's figure from the same moments; 0 if it was not read
-	Tone      theme.State
+	Tone      Tone
 	Result    string
 }
 

@@ -13,9 +13,8 @@ import (
 	"calbank/fed/fault"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
-	"calbank/web/internal/cluster"
-	"calbank/web/internal/panelpage/customers"
-	"calbank/web/internal/theme"
+	"calbank/internal/panel/cluster"
+	"calbank/internal/panel/customers"
 )
 
 const (
@@ -264,19 +263,19 @@ func (s *stage) notePair(when string, receipts pair) {
 }
 
 func observe(label string, r api.Receipt) Finding {
-	f := Finding{Label: label, Waited: r.Waited, Tone: theme.Provisional, Result: "paid"}
+	f := Finding{Label: label, Waited: r.Waited, Tone: Provisional, Result: "paid"}
 	if r.Status == api.Declined {
 		f.Result = "declined"
 	}
 	switch {
 	case !answered(r):
-		f.Tone, f.Result = theme.Pending, "no answer"
+		f.Tone, f.Result = Pending, "no answer"
 	case r.Settlement == bank.Confirmed.String():
-		f.Tone, f.Result = theme.Final, "confirmed"
+		f.Tone, f.Result = Final, "confirmed"
 	case r.Settlement != "":
-		f.Tone, f.Result = theme.Bad, strings.ReplaceAll(r.Settlement, "_", "-")
+		f.Tone, f.Result = Bad, strings.ReplaceAll(r.Settlement, "_", "-")
 	case r.Final:
-		f.Tone, f.Result = theme.Final, f.Result+", final"
+		f.Tone, f.Result = Final, f.Result+", final"
 	default:
 		f.Result += ", provisional"
 	}

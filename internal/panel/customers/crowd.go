@@ -14,7 +14,7 @@ import (
 	"calbank/bank"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
-	"calbank/web/internal/cluster"
+	"calbank/internal/panel/cluster"
 )
 
 const (

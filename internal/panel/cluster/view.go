@@ -31,10 +31,21 @@ type View struct {
 	Supervised bool
 }
 
+// Nodes returns the ATMs, then the RTI.
+func (v View) Nodes() []NodeView { return append(slices.Clip(v.ATMs), v.RTI) }
+
+// Names returns the names of Nodes.
+func (v View) Names() (names []string) {
+	for _, n := range v.Nodes() {
+		names = append(names, n.Name)
+	}
+	return names
+}
+
 // NodeView is what the panel last heard of one node. That of a node that is down is as old as SeenAt.
 type NodeView struct {
 	Name    string
-	URL     string // for a browser; httpx.SameSite makes it fit a frame
+	URL     string // for a browser
 	Up      bool
 	Problem string    // why it is not up
 	SeenAt  time.Time // zero if it has never answered

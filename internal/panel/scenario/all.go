@@ -8,7 +8,7 @@ import (
 	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/api"
-	"calbank/web/internal/theme"
+	"calbank/internal/words"
 )
 
 // The conditions of the experiments, which the texts below quote.
@@ -167,5 +167,5 @@ func skewIsLatency(s *stage) Verdict {
 
 // span writes a wait so that a line never breaks inside it.
 func span(ms config.Millis) string {
-	return strings.ReplaceAll(theme.Duration(ms.Duration()), " ", "\u00a0")
+	return strings.ReplaceAll(words.Duration(ms.Duration()), " ", "\u00a0")
 }

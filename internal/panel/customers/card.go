@@ -13,8 +13,7 @@ import (
 	"calbank/bank"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
-	"calbank/web/internal/cluster"
-	"calbank/web/internal/httpx"
+	"calbank/internal/panel/cluster"
 )
 
 const (
@@ -42,7 +41,7 @@ func Enrol(ctx context.Context, nodes *cluster.Cluster, first int, terms api.New
 		terms.ID = bank.AccountID(strconv.Itoa(number))
 		opened, err := nodes.OpenAccount(ctx, terms, openWait)
 		switch {
-		case httpx.StatusOf(err) == http.StatusConflict:
+		case api.StatusOf(err) == http.StatusConflict:
 		case err != nil:
 			return Card{}, err
 		case opened.Status != api.Approved:

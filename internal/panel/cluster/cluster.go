@@ -45,7 +45,7 @@ type Options struct {
 	Log        *slog.Logger
 }
 
-// Cluster polls the nodes until it is closed. Its errors have an HTTP status (httpx.StatusOf) and a
+// Cluster polls the nodes until it is closed. Its errors have an HTTP status (api.StatusOf) and a
 // text that is fit to show.
 type Cluster struct {
 	nodes      []*node // the ATMs in order, then the RTI

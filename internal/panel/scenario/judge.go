@@ -9,7 +9,7 @@ import (
 	"calbank/bank"
 	"calbank/config"
 	"calbank/internal/api"
-	"calbank/web/internal/theme"
+	"calbank/internal/words"
 )
 
 // surprise is the explanation of an outcome that the theory does not give.
@@ -56,7 +56,7 @@ func judgeTolerance(strict, lax Finding, wrote, read bank.Cents) Verdict {
 	switch {
 	case lax.Waited > strict.Waited/2:
 		return Verdict{0, headline, surprise}
-	case lax.Tone == theme.Final:
+	case lax.Tone == Final:
 		return Verdict{1, headline, surprise}
 	}
 	why := "Ā = 𝓛 − C̄: each millisecond of tolerated inconsistency is a millisecond that nobody waits. The price is that answers become provisional. "
@@ -83,7 +83,7 @@ func judgeStop(atms [2]string, during, after pair) Verdict {
 
 func judgeTwice(told pair, balance bank.Cents) Verdict {
 	paid := told.count(api.Approved)
-	headline := fmt.Sprintf("The bank paid out %v, and the balance is %s.", bank.Cents(paid)*opening, strings.Replace(balance.String(), "-", "−", 1))
+	headline := fmt.Sprintf("The bank paid out %v, and the balance is %s.", bank.Cents(paid)*opening, words.Money(balance))
 	switch {
 	case paid == 2 && balance < 0:
 		return Verdict{2, headline, fmt.Sprintf(

@@ -6,7 +6,6 @@ import (
 
 	"calbank/config"
 	"calbank/internal/api"
-	"calbank/web/internal/theme"
 )
 
 // A verdict follows the measurements even when they contradict the lesson, and then says so.
@@ -15,8 +14,8 @@ func TestVerdictsFollowTheMeasurements(t *testing.T) {
 	paid := api.Receipt{Status: api.Approved, Tag: "1000000/0"}
 	declined := api.Receipt{Status: api.Declined, Tag: "3500000/0"}
 	pending := api.Receipt{Status: api.Pending}
-	final := func(ms config.Millis) Finding { return Finding{Waited: ms, Tone: theme.Final} }
-	provisional := func(ms config.Millis) Finding { return Finding{Waited: ms, Tone: theme.Provisional} }
+	final := func(ms config.Millis) Finding { return Finding{Waited: ms, Tone: Final} }
+	provisional := func(ms config.Millis) Finding { return Finding{Waited: ms, Tone: Provisional} }
 
 	for _, c := range []struct {
 		scenario string
