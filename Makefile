@@ -1,8 +1,8 @@
 .PHONY: test vet lint generate generated soak dist
 
 # The browser tests are slow under the race detector, and there the simulation runs only a few seeds,
-# so these run without it. `make test PLAIN=./bank/atm/sim` puts the browser tests under it too.
-PLAIN ?= ./e2e/browser ./bank/atm/sim
+# so these run without it. `make test PLAIN=./internal/sim` puts the browser tests under it too.
+PLAIN ?= ./e2e/browser ./internal/sim
 RACED = $(filter-out $(filter-out %/sim,$(shell go list $(PLAIN))),$(shell go list ./...))
 
 # Unoptimized, SQLite compiles in seconds. The race detector would make a PIN's hash ten times slower.
@@ -13,7 +13,7 @@ test: ## Run every test; TESTFLAGS=-short leaves out Docker
 
 SEEDS ?= 5000
 soak: ## Simulate SEEDS banks under faults, or replay one with SEED=n
-	go test ./bank/atm/sim -run Soak -v -timeout 0 -seeds $(SEEDS) -seed $(or $(SEED),0)
+	go test ./internal/sim -run Soak -v -timeout 0 -seeds $(SEEDS) -seed $(or $(SEED),0)
 
 vet:
 	go vet ./...

@@ -1,6 +1,4 @@
 // Package sim tests the bank's invariants by deterministic simulation. It runs the production ATM
 // cores and RTI on a simulated clock, network and disk, under faults drawn from a seed, records what
 // customers were told, heals everything, and checks that record against the replicas' books.
-//
-// All of it is in test files, so nothing can import it.
 package sim

@@ -70,7 +70,7 @@ func newWorld(seed uint64, atms int, settings config.Settings) *world {
 	}
 	for i := range atms {
 		w.names = append(w.names, fmt.Sprint("atm-", i+1))
-		w.sites = append(w.sites, &site{world: w, index: i, disk: newDisk(i, atms)})
+		w.sites = append(w.sites, &site{world: w, index: i, disk: NewDisk(i, atms)})
 	}
 	for range atms + 1 {
 		w.links = append(w.links, make([]path, atms+1))

@@ -82,7 +82,7 @@ func TestRebuildStartsAfterAPromiseThatOnlyTheRTIHolds(t *testing.T) {
 			w.pass(20 * ms)
 		}
 		w.cut(0, w.rti(), time.Second)
-		if lost.replaceDisk(newDisk(0, 2)); w.tally["folder replaced"] != 1 {
+		if lost.replaceDisk(NewDisk(0, 2)); w.tally["folder replaced"] != 1 {
 			t.Error("the folder was not lost")
 		}
 		w.after(10*ms, lost.start)
@@ -130,7 +130,7 @@ func TestEntryStillOnItsWayWhenItsFolderIsLostNeverCounts(t *testing.T) {
 		w.withdraw(0, 20_00)
 		w.pass(ms)
 		lost := w.sites[0]
-		if lost.replaceDisk(newDisk(0, 2)); w.tally["folder replaced"] != 1 {
+		if lost.replaceDisk(NewDisk(0, 2)); w.tally["folder replaced"] != 1 {
 			t.Error("the folder was not lost")
 		}
 		w.after(10*ms, lost.start)

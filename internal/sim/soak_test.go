@@ -35,8 +35,8 @@ func TestMain(m *testing.M) {
 
 func TestSoak(t *testing.T) {
 	if *seed != 0 {
-		if r := simulate(*seed, t.Output()); r.err != nil {
-			t.Fatal(r.err)
+		if r := Run(*seed, t.Output()); r.Err != nil {
+			t.Fatal(r.Err)
 		}
 		return
 	}
@@ -62,16 +62,16 @@ func soak(t *testing.T, first, count uint64) tally {
 	total := tally{}
 	for n, failures := uint64(0), 0; n < count && failures < maxFailures; n++ {
 		runs.Go(func() error {
-			r := simulate(first+n, nil)
+			r := Run(first+n, nil)
 			mu.Lock()
 			defer mu.Unlock()
 			total["seeds"]++
-			for name, times := range r.tally {
+			for name, times := range r.Tally {
 				total[name] += times
 			}
-			if r.err != nil {
+			if r.Err != nil {
 				total["seeds that failed"]++
-				t.Errorf("%v\nreplay: go test ./bank/atm/sim -run Soak -v -seed %d", r.err, first+n)
+				t.Errorf("%v\nreplay: go test ./internal/sim -run Soak -v -seed %d", r.Err, first+n)
 			}
 			return nil
 		})
@@ -108,13 +108,13 @@ func TestASeedReplaysExactly(t *testing.T) {
 	traces := make(map[uint64]bool)
 	for seed := range uint64(defaultSeeds/25 + 2) {
 		var story, again strings.Builder
-		first, second, untold := simulate(seed, &story), simulate(seed, &again), simulate(seed, nil)
-		if first.trace != second.trace || first.trace != untold.trace || story.String() != again.String() {
-			t.Errorf("seed %d gave the traces %x, %x and %x", seed, first.trace, second.trace, untold.trace)
+		first, second, untold := Run(seed, &story), Run(seed, &again), Run(seed, nil)
+		if first.Trace != second.Trace || first.Trace != untold.Trace || story.String() != again.String() {
+			t.Errorf("seed %d gave the traces %x, %x and %x", seed, first.Trace, second.Trace, untold.Trace)
 		}
-		if traces[first.trace] {
+		if traces[first.Trace] {
 			t.Errorf("seed %d repeats another's trace", seed)
 		}
-		traces[first.trace] = true
+		traces[first.Trace] = true
 	}
 }

@@ -15,14 +15,14 @@ func lossHazards(s *site) []hazard {
 	s.backup = s.disk.copy()
 	return []hazard{
 		{"backup", func(*world) { s.backup = s.disk.copy() }},
-		{"lost folder", func(w *world) { s.replaceDisk(newDisk(s.index, len(w.sites))) }},
+		{"lost folder", func(w *world) { s.replaceDisk(NewDisk(s.index, len(w.sites))) }},
 		{"restored folder", func(*world) { s.replaceDisk(s.backup.copy()) }},
 		{"crash", func(w *world) { s.crash("between steps", w.upTo(200*ms)) }},
 		{"crash at a commit", func(w *world) { s.setTrap(pick(w, beforeCommit, afterCommit), w.random.IntN(3)) }},
 	}
 }
 
-func (s *site) replaceDisk(with *disk) {
+func (s *site) replaceDisk(with *Disk) {
 	if !s.answersAreReplicated() {
 		return
 	}

@@ -7,25 +7,25 @@ import (
 	"time"
 )
 
-// result is what one run did.
-type result struct {
-	// err lists what went wrong, or is nil.
-	err error
-	// trace is a hash of every packet and receipt, with its time. A replay has the same.
-	trace uint64
-	// tally counts faults and outcomes by name.
-	tally map[string]int
+// Result is what one run did.
+type Result struct {
+	// Err lists what went wrong, or is nil.
+	Err error
+	// Trace is a hash of every packet and receipt, with its time. A replay has the same.
+	Trace uint64
+	// Tally counts faults and outcomes by name.
+	Tally map[string]int
 }
 
-// simulate runs the bank that a seed describes, and checks it. The story of the run goes to log, unless
+// Run runs the bank that a seed describes, and checks it. The story of the run goes to log, unless
 // that is nil.
-func simulate(seed uint64, log io.Writer) result {
+func Run(seed uint64, log io.Writer) Result {
 	dice := &world{random: rand.New(rand.NewPCG(seed, 2))}
 	w := newWorld(seed, pick(dice, 2, 2, 2, 3, 3, 3, 3, 4, 4, 5, 6, 7), dice.randomSettings())
 	w.log = log
 	w.note("%d ATMs, %s, with tolerance %v ms and max wait %v ms", len(w.sites), w.settings.Mode, w.settings.Tolerance, w.settings.MaxWait)
 	err := w.play(w.storm)
-	return result{err: err, trace: w.trace.Sum64(), tally: w.tally}
+	return Result{Err: err, Trace: w.trace.Sum64(), Tally: w.tally}
 }
 
 // storm is a run's script: customers and faults at random.

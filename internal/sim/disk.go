@@ -4,17 +4,15 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"testing"
 	"time"
 
 	"calbank/bank"
-	"calbank/bank/internal/disktest"
 	"calbank/bank/store"
 )
 
-// disk is a store in memory, held to the same contract as the SQLite one. Its slices are only ever
+// Disk is a store in memory, held to the same contract as the SQLite one. Its slices are only ever
 // appended to, so a copy of the value is a backup.
-type disk struct {
+type Disk struct {
 	self     int
 	streams  [][]bank.Entry // by origin: every entry stored, settled or not
 	settled  []int          // by origin: how many of them are in the journal
@@ -26,12 +24,13 @@ type disk struct {
 	rebuild  bool
 }
 
-func newDisk(self, members int) *disk {
-	return &disk{self: self, streams: make([][]bank.Entry, members), settled: make([]int, members), rebuild: true}
+// NewDisk returns the empty disk of one ATM.
+func NewDisk(self, members int) *Disk {
+	return &Disk{self: self, streams: make([][]bank.Entry, members), settled: make([]int, members), rebuild: true}
 }
 
 // copy returns a disk whose future is its own.
-func (d *disk) copy() *disk {
+func (d *Disk) copy() *Disk {
 	c := *d
 	c.streams, c.settled = slices.Clone(d.streams), slices.Clone(d.settled)
 	for origin, stream := range c.streams {
@@ -41,7 +40,7 @@ func (d *disk) copy() *disk {
 	return &c
 }
 
-func (d *disk) Commit(b store.Batch) error {
+func (d *Disk) Commit(b store.Batch) error {
 	next := *d
 	next.streams, next.settled = slices.Clone(d.streams), slices.Clone(d.settled)
 	if err := next.write(b); err != nil {
@@ -51,7 +50,7 @@ func (d *disk) Commit(b store.Batch) error {
 	return nil
 }
 
-func (d *disk) write(b store.Batch) error {
+func (d *Disk) write(b store.Batch) error {
 	for _, e := range b.Own {
 		if err := d.extend(e); err != nil {
 			return err
@@ -79,7 +78,7 @@ func (d *disk) write(b store.Batch) error {
 	return nil
 }
 
-func (d *disk) extend(e bank.Entry) error {
+func (d *Disk) extend(e bank.Entry) error {
 	stream := d.streams[e.ID.Origin]
 	switch n := len(stream); {
 	case e.Seq <= uint64(n):
@@ -91,7 +90,7 @@ func (d *disk) extend(e bank.Entry) error {
 	return nil
 }
 
-func (d *disk) post(p store.Settled) error {
+func (d *Disk) post(p store.Settled) error {
 	origin := p.ID.Origin
 	switch n := len(d.journal); {
 	case n > 0 && p.ID.Compare(d.journal[n-1].ID) <= 0:
@@ -104,7 +103,7 @@ func (d *disk) post(p store.Settled) error {
 	return d.extend(p.Entry)
 }
 
-func (d *disk) Load() (store.State, error) {
+func (d *Disk) Load() (store.State, error) {
 	ledger := bank.NewLedger(bank.Snapshot{})
 	for i := range d.journal {
 		ledger.Apply(&d.journal[i].Posting)
@@ -132,12 +131,12 @@ func cursorAfter(stream []bank.Entry) store.Cursor {
 	return store.Cursor{Seq: uint64(len(stream)), Stamp: stream[len(stream)-1].ID.Stamp}
 }
 
-func (d *disk) Own(afterSeq uint64, limit int) ([]bank.Entry, error) {
+func (d *Disk) Own(afterSeq uint64, limit int) ([]bank.Entry, error) {
 	own := d.streams[d.self]
 	return firstOf(own[min(afterSeq, uint64(len(own))):], limit), nil
 }
 
-func (d *disk) From(origin int, after bank.Stamp, limit int) ([]bank.Entry, error) {
+func (d *Disk) From(origin int, after bank.Stamp, limit int) ([]bank.Entry, error) {
 	settled := d.streams[origin][:d.settled[origin]]
 	i, _ := searchStamp(settled, after+1)
 	return firstOf(settled[i:], limit), nil
@@ -151,7 +150,7 @@ func searchStamp(stream []bank.Entry, stamp bank.Stamp) (int, bool) {
 	return slices.BinarySearchFunc(stream, stamp, func(e bank.Entry, stamp bank.Stamp) int { return cmp.Compare(e.ID.Stamp, stamp) })
 }
 
-func (d *disk) ByKey(account bank.AccountID, key bank.Key) (bank.Stamp, bool, error) {
+func (d *Disk) ByKey(account bank.AccountID, key bank.Key) (bank.Stamp, bool, error) {
 	for _, e := range d.streams[d.self] {
 		if e.Key == key && e.Account == account && key != (bank.Key{}) {
 			return e.ID.Stamp, true, nil
@@ -160,14 +159,14 @@ func (d *disk) ByKey(account bank.AccountID, key bank.Key) (bank.Stamp, bool, er
 	return 0, false, nil
 }
 
-func (d *disk) Posting(id bank.ID) (bank.Posting, bool, error) {
+func (d *Disk) Posting(id bank.ID) (bank.Posting, bool, error) {
 	if p, _ := d.posting(id); p != nil {
 		return *p, true, nil
 	}
 	return bank.Posting{}, false, nil
 }
 
-func (d *disk) posting(id bank.ID) (_ *bank.Posting, waited time.Duration) {
+func (d *Disk) posting(id bank.ID) (_ *bank.Posting, waited time.Duration) {
 	i, found := slices.BinarySearchFunc(d.journal, id, func(p store.Settled, id bank.ID) int { return p.ID.Compare(id) })
 	if !found {
 		return nil, 0
@@ -175,14 +174,14 @@ func (d *disk) posting(id bank.ID) (_ *bank.Posting, waited time.Duration) {
 	return new(d.journal[i].Posting), d.journal[i].Waited
 }
 
-func (d *disk) toldAbout(stamp bank.Stamp) *store.Told {
+func (d *Disk) toldAbout(stamp bank.Stamp) *store.Told {
 	if i := slices.IndexFunc(d.told, func(t store.Told) bool { return t.Stamp == stamp }); i >= 0 {
 		return new(d.told[i])
 	}
 	return nil
 }
 
-func (d *disk) Operation(stamp bank.Stamp) (store.Operation, bool, error) {
+func (d *Disk) Operation(stamp bank.Stamp) (store.Operation, bool, error) {
 	i, found := searchStamp(d.streams[d.self], stamp)
 	if !found {
 		return store.Operation{}, false, nil
@@ -194,11 +193,4 @@ func (d *disk) Operation(stamp bank.Stamp) (store.Operation, bool, error) {
 		op.Advice, _ = d.posting(bank.ID{Stamp: op.Told.Advice, Origin: d.self})
 	}
 	return op, true, nil
-}
-
-func TestDiskKeepsTheStoresContract(t *testing.T) {
-	disktest.Run(t, func(*testing.T) disktest.Opener {
-		d := newDisk(disktest.Self, len(disktest.Who.Members))
-		return func() disktest.Disk { return d }
-	})
 }

@@ -36,8 +36,8 @@ const (
 type site struct {
 	*world
 	index       int
-	disk        *disk
-	backup      *disk
+	disk        *Disk
+	backup      *Disk
 	diskFault   diskFault
 	runs        int // counts its processes
 	skew        time.Duration
@@ -201,7 +201,7 @@ func (s *site) books() replica {
 
 // processDisk is the disk as one process sees it, faults and all.
 type processDisk struct {
-	*disk
+	*Disk
 	process *process
 }
 
@@ -222,7 +222,7 @@ func (d processDisk) Commit(b store.Batch) error {
 	if fault == diskFull || fault == diskGone {
 		return d.failure()
 	}
-	if err := d.disk.Commit(b); err != nil {
+	if err := d.Disk.Commit(b); err != nil {
 		p.site.fail("ATM %d: %w", p.site.index, err)
 		return err
 	}
@@ -243,33 +243,33 @@ func (d processDisk) Load() (store.State, error) {
 	if err := d.readable(); err != nil {
 		return store.State{}, err
 	}
-	return d.disk.Load()
+	return d.Disk.Load()
 }
 
 func (d processDisk) Own(afterSeq uint64, limit int) ([]bank.Entry, error) {
 	if err := d.readable(); err != nil {
 		return nil, err
 	}
-	return d.disk.Own(afterSeq, limit)
+	return d.Disk.Own(afterSeq, limit)
 }
 
 func (d processDisk) Posting(id bank.ID) (bank.Posting, bool, error) {
 	if err := d.readable(); err != nil {
 		return bank.Posting{}, false, err
 	}
-	return d.disk.Posting(id)
+	return d.Disk.Posting(id)
 }
 
 func (d processDisk) ByKey(account bank.AccountID, key bank.Key) (bank.Stamp, bool, error) {
 	if err := d.readable(); err != nil {
 		return 0, false, err
 	}
-	return d.disk.ByKey(account, key)
+	return d.Disk.ByKey(account, key)
 }
 
 func (d processDisk) Operation(stamp bank.Stamp) (store.Operation, bool, error) {
 	if err := d.readable(); err != nil {
 		return store.Operation{}, false, err
 	}
-	return d.disk.Operation(stamp)
+	return d.Disk.Operation(stamp)
 }
