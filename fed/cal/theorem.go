@@ -1,5 +1,7 @@
 package cal
 
+import "time"
+
 // Gamma returns the paper's Γ: each link's bound on execution time, network latency and clock error,
 // less its tolerated inconsistency. A link that does not exist has latency −∞ or tolerance ∞.
 func Gamma(latency, tolerance Matrix) Matrix {
@@ -15,6 +17,18 @@ func Gamma(latency, tolerance Matrix) Matrix {
 // Unavailability is the theorem: with processing offsets O, the nodes wait (I ⊕ Γ) ⊗ O.
 func Unavailability(gamma Matrix, offsets Vector) Vector {
 	return offsets.Plus(gamma.Apply(offsets))
+}
+
+// Predict is the theorem at one node, in measured terms: max(Oi, maxj(𝓛ij − C̄ij)). It also returns the j
+// of the inner maximum, the first of equals, or −1 if no link exists.
+func Predict(offset time.Duration, latency, inconsistency Vector) (wait time.Duration, slowest int) {
+	wait, slowest = NegInf, -1
+	for j := range latency {
+		if gamma := minus(latency[j], inconsistency[j]); gamma > wait {
+			wait, slowest = gamma, j
+		}
+	}
+	return max(offset, wait), slowest
 }
 
 // PessimisticOffsets returns the least O with O = Z ⊕ Γ ⊗ O: the processing offsets that are safe

@@ -40,8 +40,11 @@ type Measures struct {
 // Predicted returns the theorem's worst case for each process: max(Oi, maxj(𝓛ij − C̄ij)).
 func (m Measures) Predicted() Vector {
 	// Apparent latency already includes the sender's offset.
-	zero := NewVector(len(m.Offset), 0)
-	return m.Offset.Plus(Gamma(m.Latency, m.Inconsistency).Apply(zero))
+	waits := make(Vector, len(m.Offset))
+	for i, offset := range m.Offset {
+		waits[i], _ = Predict(offset, m.Latency[i], m.Inconsistency[i])
+	}
+	return waits
 }
 
 // Measure computes the paper's four definitions. A write that a process never receives makes both its
