@@ -52,7 +52,7 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 		return nil, err
 	}
 	p := &Panel{site, cluster.New(cluster.Options{
-		ATMs: o.ATMs, RTI: Address{Name: config.RTIName, URL: o.RTIURL}, Token: o.OperatorToken,
+		ATMs: o.ATMs, RTIs: []Address{{Name: config.RTIName, URL: o.RTIURL}}, Token: o.OperatorToken,
 		Supervisor: o.Supervisor, TLS: o.ClientTLS, Log: site.log,
 	})}
 	p.closers = append(p.closers, p.cluster.Close)

@@ -107,6 +107,36 @@ func TestARestartedPanelReadsTheNewestBack(t *testing.T) {
 	same(t, "the mode of atm-1", b.state("atm-1").Status.Settings.Mode, config.AvailabilityFirst)
 }
 
+func TestAPatchOnStaleSettingsIsRebuiltWhenTheNewerReturn(t *testing.T) {
+	b := startBank(t)
+	b.kill("atm-1")
+	b.preferAvailability()
+	b.kill("panel", "atm-2", "atm-3")
+	b.start("atm-1", "panel")
+	b.http.CloseIdleConnections()
+
+	must(b.panel.PatchSettings(t.Context(), api.SettingsPatch{MaxWait: new(config.Millis(70)), StandInLimit: api.NoLimit()}))(t)
+	must(b.panel.PatchSettings(t.Context(), api.SettingsPatch{Tolerance: new(config.Millis(5))}))(t)
+	b.start("atm-2", "atm-3")
+	b.http.CloseIdleConnections()
+	for _, name := range atmNames {
+		b.await(name+" has the change that atm-1 missed, and both patches", func() bool {
+			s := b.state(name).Status.Settings
+			return s.Mode == config.AvailabilityFirst && s.MaxWait == 70 && s.StandInLimit == nil && s.Tolerance == 5
+		})
+	}
+}
+
+func TestThePanelFollowsAChangeOfMembers(t *testing.T) {
+	b := startBank(t)
+	nodes := b.secondPanel().cluster
+	nodes.Forget("atm-2")
+	same(t, "the nodes", nodes.Peek().Names(), []string{"atm-1", "atm-3", "rti"})
+	nodes.AddATM(b.panelOptions().ATMs[1])
+	same(t, "the nodes", nodes.Peek().Names(), []string{"atm-1", "atm-3", "atm-2", "rti"})
+	b.await("atm-2 is polled again", func() bool { return nodes.Peek().ATMs[2].Up })
+}
+
 func TestAPanelThatReachesNoATMSaysSo(t *testing.T) {
 	b := startBank(t)
 	b.kill("panel", "atm-1", "atm-2", "atm-3")

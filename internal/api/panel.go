@@ -71,6 +71,15 @@ func (p SettingsPatch) Apply(s config.Settings) config.Settings {
 	return s
 }
 
+// Then returns the patch that has the effect of p and then of next.
+func (p SettingsPatch) Then(next SettingsPatch) (both SettingsPatch) {
+	for _, patch := range []SettingsPatch{p, next} {
+		data, _ := json.Marshal(patch) // A patch always encodes, and names only what it changes.
+		_ = json.Unmarshal(data, &both)
+	}
+	return both
+}
+
 func assign[T any](to, from *T) {
 	if from != nil {
 		*to = *from

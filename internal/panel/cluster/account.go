@@ -37,7 +37,7 @@ func (c *Cluster) OpenAccount(ctx context.Context, account api.NewAccount, wait 
 	}
 	switch {
 	case receipt.Status == api.Approved:
-		opened.Unreachable = c.gatherWithin(ctx, wait+answerTimeout, c.atms, func(ctx context.Context, n *node) error {
+		opened.Unreachable = c.gatherWithin(ctx, wait+answerTimeout, c.nodes().atms(), func(ctx context.Context, n *node) error {
 			_, err := n.client.Account(ctx, account.ID, client.Wait(wait))
 			return err
 		})
@@ -75,11 +75,12 @@ func (c *Cluster) submitAccount(ctx context.Context, account api.NewAccount, wai
 
 // candidates returns the ATMs that answer now, those that are ready first.
 func (c *Cluster) candidates(ctx context.Context) []*node {
-	silent := c.gather(ctx, c.atms, c.read)
+	atms := c.nodes().atms()
+	silent := c.gather(ctx, atms, c.read)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var ready, stalled []*node
-	for _, n := range c.atms {
+	for _, n := range atms {
 		switch {
 		case n.reach != up || slices.Contains(silent, n.Name):
 		case n.state.Status.NotReady == "":

@@ -6,17 +6,14 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
 	"log/slog"
 	"net/http"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
-	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
@@ -38,7 +35,7 @@ type Supervisor interface {
 // Options describe a cluster.
 type Options struct {
 	ATMs       []Address
-	RTI        Address
+	RTIs       []Address
 	Token      string      // the operator's
 	Supervisor Supervisor  // nil when something else runs the nodes
 	TLS        *tls.Config // for nodes that serve HTTPS; may be nil
@@ -48,18 +45,19 @@ type Options struct {
 // Cluster polls the nodes until it is closed. Its errors have an HTTP status (api.StatusOf) and a
 // text that is fit to show.
 type Cluster struct {
-	nodes      []*node // the ATMs in order, then the RTI
-	atms       []*node
-	names      []string
+	token      string
+	tls        *tls.Config
 	supervisor Supervisor
 	log        *slog.Logger
 
-	life  context.Context
+	open  context.Context // ends with Close
 	end   context.CancelFunc
 	tasks sync.WaitGroup
 
 	mu         sync.Mutex
+	roster     roster
 	settings   *api.NodeSettings // nil until an ATM has answered
+	unchecked  *uncheckedChange
 	faults     api.NodeFaults
 	watchedAt  time.Time
 	events     []Event
@@ -71,7 +69,8 @@ type node struct {
 	isATM  bool
 	client *client.Client
 	pool   *http.Client
-	nudge  chan struct{} // asks for a poll now
+	nudge  chan struct{}      // asks for a poll now
+	stop   context.CancelFunc // ends the polling
 
 	// These are under Cluster.mu.
 	reach   reach
@@ -92,20 +91,10 @@ const (
 
 // New starts to poll the nodes.
 func New(o Options) *Cluster {
-	c := &Cluster{supervisor: o.Supervisor, log: o.Log}
-	c.life, c.end = context.WithCancel(context.Background())
-	for i, address := range append(slices.Clone(o.ATMs), o.RTI) {
-		address.PublicURL = cmp.Or(address.PublicURL, address.URL)
-		c.names = append(c.names, address.Name)
-		pool := client.NewHTTPClient(o.TLS)
-		c.nodes = append(c.nodes, &node{
-			Address: address, isATM: i < len(o.ATMs),
-			client: client.New(address.URL, o.Token).Using(pool), pool: pool, nudge: make(chan struct{}, 1),
-		})
-	}
-	c.atms = c.nodes[:len(o.ATMs)]
-	for _, n := range c.nodes {
-		c.tasks.Go(func() { c.poll(n) })
+	c := &Cluster{token: o.Token, tls: o.TLS, supervisor: o.Supervisor, log: o.Log}
+	c.open, c.end = context.WithCancel(context.Background())
+	for i, address := range slices.Concat(o.ATMs, o.RTIs) {
+		c.add(address, i < len(o.ATMs))
 	}
 	return c
 }
@@ -116,26 +105,18 @@ func (c *Cluster) Close() {
 	c.end()
 	c.mu.Unlock()
 	c.tasks.Wait()
-	for _, n := range c.nodes {
+	for _, n := range c.nodes() {
 		n.pool.CloseIdleConnections()
 	}
 }
 
 // Client returns the operator's client of a node, from which Login makes a customer's.
 func (c *Cluster) Client(name string) (*client.Client, error) {
-	n, err := c.find(name)
+	n, err := c.nodes().find(name)
 	if err != nil {
 		return nil, err
 	}
 	return n.client, nil
-}
-
-func (c *Cluster) find(name string) (*node, error) {
-	i := slices.IndexFunc(c.names, func(known string) bool { return strings.EqualFold(known, name) })
-	if i < 0 {
-		return nil, api.Errorf(http.StatusNotFound, "no node is named %.64q (the nodes are %s)", name, strings.Join(c.names, ", "))
-	}
-	return c.nodes[i], nil
 }
 
 // Faults returns the newest faults that the panel knows of, without asking any node.
@@ -144,16 +125,3 @@ func (c *Cluster) Faults() fault.Spec {
 	defer c.mu.Unlock()
 	return c.faults.Spec.Clone()
 }
-
-// Settings asks the ATMs, and returns the newest settings that the panel has ever seen.
-func (c *Cluster) Settings(ctx context.Context) (config.Settings, error) {
-	c.gather(ctx, c.atms, c.read)
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.settings == nil {
-		return config.Settings{}, errNoSettings
-	}
-	return c.settings.Settings, nil
-}
-
-var errNoSettings = api.Errorf(http.StatusServiceUnavailable, "the panel has not reached any ATM yet, so it does not know the settings")

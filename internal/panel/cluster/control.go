@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 	"time"
 
 	"calbank/fed/fault"
@@ -22,44 +21,16 @@ const (
 func nextRevision(newest int64) int64 { return max(newest+1, time.Now().UnixMicro()) }
 
 // Refresh reads every node, and brings those that are behind up to date.
-func (c *Cluster) Refresh(ctx context.Context) { c.gather(ctx, c.nodes, c.reconcile) }
+func (c *Cluster) Refresh(ctx context.Context) { c.gather(ctx, c.nodes(), c.reconcile) }
+
+func isUnmet(n *node) bool { return n.seenAt.IsZero() }
 
 // meetNodes makes sure that a change builds on what the nodes hold, right after the panel starts.
 func (c *Cluster) meetNodes(ctx context.Context) {
 	c.mu.Lock()
-	strangers := slices.DeleteFunc(slices.Clone(c.nodes), func(n *node) bool { return !n.seenAt.IsZero() })
+	strangers := c.roster.where(isUnmet)
 	c.mu.Unlock()
 	c.gather(ctx, strangers, c.read)
-}
-
-// PatchSettings changes the settings. ATMs that it names as unreachable take them when they return.
-func (c *Cluster) PatchSettings(ctx context.Context, patch api.SettingsPatch) (api.SettingsChange, error) {
-	c.meetNodes(ctx)
-	settings, err := c.reviseSettings(patch)
-	if err != nil {
-		return api.SettingsChange{}, err
-	}
-	unreachable := c.gather(ctx, c.nodes, func(ctx context.Context, n *node) error {
-		if !n.isATM {
-			return c.read(ctx, n)
-		}
-		return c.send(ctx, n, func() error { return n.client.PutSettings(ctx, settings) })
-	})
-	return api.SettingsChange{Settings: settings.Settings, Unreachable: unreachable}, nil
-}
-
-func (c *Cluster) reviseSettings(patch api.SettingsPatch) (api.NodeSettings, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.settings == nil {
-		return api.NodeSettings{}, errNoSettings
-	}
-	settings := patch.Apply(c.settings.Settings)
-	if err := settings.Validate(); err != nil {
-		return api.NodeSettings{}, api.Invalid("%v", err)
-	}
-	c.settings = &api.NodeSettings{Settings: settings, Revision: nextRevision(c.settings.Revision)}
-	return *c.settings, nil
 }
 
 // SetFaults replaces all faults. The zero Spec heals.
@@ -75,7 +46,7 @@ func (c *Cluster) UpdateFaults(ctx context.Context, edit func(*fault.Spec)) (api
 	if err != nil {
 		return api.FaultsChange{}, err
 	}
-	unreachable := c.gather(ctx, c.nodes, func(ctx context.Context, n *node) error {
+	unreachable := c.gather(ctx, c.nodes(), func(ctx context.Context, n *node) error {
 		return c.send(ctx, n, func() error { return n.client.PutFaults(ctx, faults) })
 	})
 	return api.FaultsChange{Spec: faults.Spec.Clone(), Unreachable: unreachable}, nil
@@ -86,7 +57,7 @@ func (c *Cluster) reviseFaults(edit func(*fault.Spec)) (api.NodeFaults, error) {
 	defer c.mu.Unlock()
 	spec := c.faults.Spec.Clone()
 	edit(&spec)
-	if err := spec.Validate(c.names); err != nil {
+	if err := spec.Validate(c.roster.names()); err != nil {
 		return api.NodeFaults{}, api.Invalid("%v", err)
 	}
 	c.faults = api.NodeFaults{Spec: spec.Clone(), Revision: nextRevision(c.faults.Revision)}
@@ -101,7 +72,7 @@ func (c *Cluster) send(ctx context.Context, n *node, put func() error) error {
 }
 
 func (c *Cluster) supervised(name string) (*node, error) {
-	n, err := c.find(name)
+	n, err := c.nodes().find(name)
 	if err == nil && c.supervisor == nil {
 		err = api.Errorf(http.StatusNotImplemented, "only `atm demo` can kill and start nodes: this panel did not start them")
 	}
@@ -133,7 +104,7 @@ func (c *Cluster) Start(ctx context.Context, name string) error {
 		return fmt.Errorf("start %s: %w", n.Name, err)
 	}
 	// A caller that leaves must not make the node look down.
-	patience, cancel := context.WithTimeout(c.life, startTimeout)
+	patience, cancel := context.WithTimeout(c.open, startTimeout)
 	defer cancel()
 	for {
 		err := c.reconcile(patience, n)

@@ -23,20 +23,20 @@ const (
 
 // poll keeps one node's state fresh and its settings and faults current. Each node has a loop of its
 // own, so a paused one delays no other.
-func (c *Cluster) poll(n *node) {
+func (c *Cluster) poll(polling context.Context, n *node) {
 	for {
 		next := time.Now().Add(idlePoll)
 		watched := c.watched()
 		if watched {
 			next = time.Now().Add(watchedPoll)
 		}
-		ctx, cancel := context.WithTimeout(c.life, answerTimeout)
+		ctx, cancel := context.WithTimeout(polling, answerTimeout)
 		if c.reconcile(ctx, n) == nil && watched && n.isATM {
 			c.readDetails(ctx, n)
 		}
 		cancel()
 		select {
-		case <-c.life.Done():
+		case <-polling.Done():
 			return
 		case <-n.nudge:
 		case <-time.After(time.Until(next)):
@@ -50,8 +50,9 @@ func (c *Cluster) watched() bool {
 	return time.Since(c.watchedAt) < watchedFor
 }
 
+// nudgeAll needs c.mu.
 func (c *Cluster) nudgeAll() {
-	for _, n := range c.nodes {
+	for _, n := range c.roster {
 		select {
 		case n.nudge <- struct{}{}:
 		default:
@@ -76,7 +77,12 @@ func (c *Cluster) read(ctx context.Context, n *node) error {
 		c.markDown(n, asked, err)
 		return err
 	}
-	c.adopt(state)
+	if state.Faults.Revision > c.faults.Revision {
+		c.faults = state.Faults
+	}
+	if state.Status != nil {
+		c.adoptSettings(n, state.Status)
+	}
 	if asked.After(n.askedAt) {
 		if n.reach == down && !n.seenAt.IsZero() {
 			c.log.Info("node is reachable again", "peer", n.Name)
@@ -88,7 +94,7 @@ func (c *Cluster) read(ctx context.Context, n *node) error {
 
 // markDown needs c.mu. A failure is old news if a later call has succeeded.
 func (c *Cluster) markDown(n *node, asked time.Time, cause error) {
-	if asked.Before(n.askedAt) || c.life.Err() != nil {
+	if asked.Before(n.askedAt) || c.open.Err() != nil {
 		return
 	}
 	if wrapped, ok := errors.AsType[*url.Error](cause); ok {
@@ -103,16 +109,6 @@ func (c *Cluster) markDown(n *node, asked time.Time, cause error) {
 		c.log.Warn("node is unreachable", "peer", n.Name, "cause", problem)
 	}
 	n.reach, n.askedAt, n.problem = down, asked, problem
-}
-
-// adopt needs c.mu.
-func (c *Cluster) adopt(state api.NodeState) {
-	if state.Faults.Revision > c.faults.Revision {
-		c.faults = state.Faults
-	}
-	if status := state.Status; status != nil && (c.settings == nil || status.Revision > c.settings.Revision) {
-		c.settings = &api.NodeSettings{Settings: status.Settings, Revision: status.Revision}
-	}
 }
 
 // reconcile reads a node, and gives it the newest settings and faults if it lacks them.
@@ -157,12 +153,12 @@ func (c *Cluster) gatherWithin(ctx context.Context, timeout time.Duration, nodes
 		if n.reach == down {
 			patience[i] = grace
 		}
-		if c.life.Err() != nil {
-			results[i] <- c.life.Err()
+		if c.open.Err() != nil {
+			results[i] <- c.open.Err()
 			continue
 		}
 		c.tasks.Go(func() {
-			ctx, cancel := context.WithTimeout(c.life, timeout)
+			ctx, cancel := context.WithTimeout(c.open, timeout)
 			defer cancel()
 			results[i] <- call(ctx, n)
 		})

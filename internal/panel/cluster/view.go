@@ -23,7 +23,7 @@ const (
 // View is what the panel last heard. It shares memory with later views, so treat it as read-only.
 type View struct {
 	ATMs []NodeView
-	RTI  NodeView
+	RTIs []NodeView // the first, then its standbys
 	// Settings are the newest, which an ATM that was down may not have yet. They are zero until an ATM answers.
 	Settings config.Settings
 	Faults   fault.Spec
@@ -31,8 +31,8 @@ type View struct {
 	Supervised bool
 }
 
-// Nodes returns the ATMs, then the RTI.
-func (v View) Nodes() []NodeView { return append(slices.Clip(v.ATMs), v.RTI) }
+// Nodes returns the ATMs, then the RTIs.
+func (v View) Nodes() []NodeView { return slices.Concat(v.ATMs, v.RTIs) }
 
 // Names returns the names of Nodes.
 func (v View) Names() (names []string) {
@@ -95,10 +95,10 @@ func (c *Cluster) Peek() View {
 	if c.settings != nil {
 		view.Settings = c.settings.Settings
 	}
-	for _, n := range c.nodes {
+	for _, n := range c.roster {
 		seen := NodeView{Name: n.Name, URL: n.PublicURL, Up: n.reach == up, Problem: n.problem, SeenAt: n.seenAt}
 		if !n.isATM {
-			view.RTI = seen
+			view.RTIs = append(view.RTIs, seen)
 			continue
 		}
 		if n.state.Status != nil {

@@ -137,8 +137,8 @@ func (c *Crowd) update(change func(*State)) {
 
 func (c *Crowd) run(ctx context.Context) {
 	cards := c.enrol(ctx)
-	atms := c.nodes.Peek().ATMs
 	for c.pace.Wait(ctx) == nil {
+		atms := c.nodes.Peek().ATMs
 		c.update(func(s *State) {
 			if s.Queue >= maxQueue {
 				s.TurnedAway++

@@ -133,7 +133,7 @@ func (d *Director) Start(id string, guess int) error {
 	if len(before.ATMs) < 2 {
 		return errors.New("a scenario needs at least two ATMs")
 	}
-	for _, node := range append(slices.Clone(before.ATMs), before.RTI) {
+	for _, node := range before.Nodes() {
 		if !node.Up && time.Since(node.SeenAt) > hiccup {
 			return fmt.Errorf("a scenario needs every node, and %s is down: start it first", node.Name)
 		}

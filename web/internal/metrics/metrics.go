@@ -49,7 +49,7 @@ func RTI(atms []string, linked func(int) bool) prometheus.Collector {
 func Panel(view func() cluster.View) prometheus.Collector {
 	return collector(func(s scrape) {
 		now := view()
-		for _, node := range append(now.ATMs, now.RTI) {
+		for _, node := range now.Nodes() {
 			s.with("node", node.Name).gauge("node_up", "1 if the node answers the panel.", truth(node.Up))
 		}
 		for _, node := range now.ATMs {

@@ -120,7 +120,7 @@ func (a routes) summary(w http.ResponseWriter, r *http.Request) error {
 	a.cluster.Refresh(r.Context())
 	view := a.cluster.Peek()
 	var summary api.Cluster
-	for _, seen := range append(view.ATMs, view.RTI) {
+	for _, seen := range view.Nodes() {
 		node := api.ClusterNode{Name: seen.Name, Up: seen.Up}
 		if status := seen.Status; seen.Up {
 			node.Mode, node.Unsettled, node.CAL = status.Settings.Mode, status.Unsettled, status.CAL

@@ -154,8 +154,8 @@ func (s *scene) drawnMap() figure.Map {
 		tone, note := s.condition(node)
 		m.Nodes = append(m.Nodes, figure.MapNode{Name: node.Name, Tone: tone, Note: note})
 	}
-	rti := figure.MapNode{Name: s.RTI.Name, Tone: theme.Final, Note: either(s.available(), "unused", "relaying")}
-	if !s.RTI.Up {
+	rti := figure.MapNode{Name: s.RTIs[0].Name, Tone: theme.Final, Note: either(s.available(), "unused", "relaying")}
+	if !s.RTIs[0].Up {
 		rti.Tone, rti.Note = theme.Stale, "down"
 	} else if s.faults.Isolated(rti.Name) {
 		rti.Tone, rti.Note = theme.Bad, "cut off"

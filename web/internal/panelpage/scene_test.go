@@ -27,7 +27,7 @@ func stamp(offset time.Duration) bank.Stamp { return bank.Stamp(epoch.Add(offset
 
 // busyScene is a bank after a minute of heavy traffic, with its last ATM cut off.
 func busyScene(atms int, name string) *scene {
-	view := cluster.View{RTI: cluster.NodeView{Name: "rti", Up: true}, Settings: config.DefaultSettings()}
+	view := cluster.View{RTIs: []cluster.NodeView{{Name: "rti", Up: true}}, Settings: config.DefaultSettings()}
 	for i := range atms {
 		cal := atm.CAL{Unavailability: 50, Predicted: 52, Requests: 1, Peers: map[string]atm.PeerCAL{fmt.Sprint(name, (i+1)%atms): {Latency: 52}}}
 		view.ATMs = append(view.ATMs, cluster.NodeView{

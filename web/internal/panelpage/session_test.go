@@ -28,7 +28,7 @@ func startPanel(t *testing.T) (*httptest.Server, *cluster.Cluster) {
 	log := slog.New(slog.DiscardHandler)
 	nodes := cluster.New(cluster.Options{
 		ATMs: []cluster.Address{{Name: "atm-1", URL: broken.URL}, {Name: "atm-2", URL: broken.URL}},
-		RTI:  cluster.Address{Name: "rti", URL: broken.URL}, Log: log,
+		RTIs: []cluster.Address{{Name: "rti", URL: broken.URL}}, Log: log,
 	})
 	t.Cleanup(nodes.Close)
 	operator, err := auth.NewOperator("panel", token, false)

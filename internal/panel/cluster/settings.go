@@ -1,0 +1,73 @@
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"slices"
+
+	"calbank/bank/atm"
+	"calbank/config"
+	"calbank/internal/api"
+)
+
+var errNoSettings = api.Errorf(http.StatusServiceUnavailable, "the panel has not reached any ATM yet, so it does not know the settings")
+
+// uncheckedChange is what the panel has patched while some ATM had never answered it. That ATM may hold
+// newer settings than the patches were built on, and they must not be lost to the patches' revision.
+type uncheckedChange struct {
+	base  int64 // the revision that was patched
+	patch api.SettingsPatch
+}
+
+// Settings asks the ATMs, and returns the newest settings that the panel has ever seen.
+func (c *Cluster) Settings(ctx context.Context) (config.Settings, error) {
+	c.gather(ctx, c.nodes().atms(), c.read)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.settings == nil {
+		return config.Settings{}, errNoSettings
+	}
+	return c.settings.Settings, nil
+}
+
+// PatchSettings changes the settings. ATMs that it names as unreachable take them when they return.
+func (c *Cluster) PatchSettings(ctx context.Context, patch api.SettingsPatch) (api.SettingsChange, error) {
+	c.meetNodes(ctx)
+	if err := c.reviseSettings(patch); err != nil {
+		return api.SettingsChange{}, err
+	}
+	// Each is read first, so that nothing that it holds is overwritten unseen.
+	unreachable := c.gather(ctx, c.nodes(), c.reconcile)
+	return api.SettingsChange{Settings: c.Peek().Settings, Unreachable: unreachable}, nil
+}
+
+func (c *Cluster) reviseSettings(patch api.SettingsPatch) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.settings == nil {
+		return errNoSettings
+	}
+	settings := patch.Apply(c.settings.Settings)
+	if err := settings.Validate(); err != nil {
+		return api.Invalid("%v", err)
+	}
+	if slices.ContainsFunc(c.roster.atms(), isUnmet) {
+		c.unchecked = cmp.Or(c.unchecked, &uncheckedChange{base: c.settings.Revision})
+		c.unchecked.patch = c.unchecked.patch.Then(patch)
+	}
+	c.settings = &api.NodeSettings{Settings: settings, Revision: nextRevision(c.settings.Revision)}
+	return nil
+}
+
+// adoptSettings needs c.mu.
+func (c *Cluster) adoptSettings(n *node, status *atm.Status) {
+	switch change := c.unchecked; {
+	case change != nil && isUnmet(n) && status.Revision > change.base:
+		change.base = status.Revision
+		c.settings = &api.NodeSettings{Settings: change.patch.Apply(status.Settings), Revision: nextRevision(max(status.Revision, c.settings.Revision))}
+		c.nudgeAll()
+	case c.settings == nil || status.Revision > c.settings.Revision:
+		c.settings, c.unchecked = &api.NodeSettings{Settings: status.Settings, Revision: status.Revision}, nil
+	}
+}
