@@ -149,7 +149,7 @@ func TestUnknownRoutesAndMethodsAreProblems(t *testing.T) {
 		{"atm-1", "GET /api/v1/nothing", http.StatusNotFound, ""},
 		{"rti", "GET /", http.StatusNotFound, ""},
 		{"atm-1", "GET /api/v1/withdrawals", http.StatusMethodNotAllowed, "POST"},
-		{"panel", "POST /api/v1/faults", http.StatusMethodNotAllowed, "GET, PUT, DELETE"},
+		{"panel", "POST /api/v1/faults", http.StatusMethodNotAllowed, "GET, HEAD, PUT, DELETE"},
 	} {
 		_, r := b.send(c.node, operatorToken, c.line, "")
 		r.operation = c.line

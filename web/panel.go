@@ -15,6 +15,7 @@ import (
 	"calbank/web/internal/page"
 	"calbank/web/internal/panelapi"
 	"calbank/web/internal/panelpage"
+	"calbank/web/internal/relay"
 )
 
 // Address locates a node's HTTP server: Name, URL for the panel, and PublicURL for a browser.
@@ -43,7 +44,8 @@ type Panel struct {
 
 // NewPanel returns the panel, which polls the nodes until it is closed. They need not be up yet.
 func NewPanel(o PanelOptions) (*Panel, error) {
-	var policy httpx.Policy
+	// A released ATM is framed at its own address, and any other through the relay.
+	policy := httpx.Policy{FrameSources: []string{httpx.Self}}
 	for _, atm := range o.ATMs {
 		policy.FrameSources = append(policy.FrameSources, cmp.Or(atm.PublicURL, atm.URL))
 	}
@@ -58,6 +60,9 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 	p.closers = append(p.closers, p.cluster.Close)
 	p.mountCommon(openapi.Panel, p.notReady, metrics.Panel(p.cluster.Peek))
 	panelapi.Mount(p.admin, p.cluster)
+	p.closers = append(p.closers, relay.Mount(p.admin, relay.Options{
+		Locate: p.locate, TLS: o.ClientTLS, Secure: o.secure(), Log: site.log,
+	}))
 	p.router.Method(http.MethodGet, "/login", httpx.Handler(p.signIn))
 	p.router.Method(http.MethodPost, "/login", httpx.Handler(p.signIn))
 	p.router.Post("/logout", p.signOut)
@@ -70,6 +75,15 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 // Faults returns the faults in force, which a node that starts must have before its first link opens.
 // A Supervisor may call it.
 func (p *Panel) Faults() fault.Spec { return p.cluster.Faults() }
+
+func (p *Panel) locate(name string) (url, publicURL string, ok bool) {
+	for _, atm := range p.cluster.Peek().ATMs {
+		if node, err := p.cluster.Client(atm.Name); err == nil && atm.Name == name {
+			return node.URL(), atm.URL, true
+		}
+	}
+	return "", "", false
+}
 
 func (p *Panel) notReady() string {
 	for _, atm := range p.cluster.Peek().ATMs {

@@ -66,7 +66,7 @@ func newSite(name string, access Access, policy httpx.Policy, log *slog.Logger) 
 		log = slog.New(slog.DiscardHandler)
 	}
 	router := httpx.NewRouter()
-	policy.Hosts = append([]string{access.PublicURL}, access.Hosts...)
+	policy.PublicURL, policy.Hosts = access.PublicURL, access.Hosts
 	return &Site{
 		handler: httpx.Guard(policy, router), router: router, admin: router.With(operator.Require),
 		operator: operator, sockets: socket.NewHub(), log: log,
@@ -75,14 +75,10 @@ func newSite(name string, access Access, policy httpx.Policy, log *slog.Logger) 
 
 // mountCommon adds the routes that every process has. notReady returns why not, or "".
 func (s *Site) mountCommon(role openapi.Role, notReady func() string, collector prometheus.Collector) {
-	probe := func(path string, handler http.Handler) {
-		s.router.Method(http.MethodGet, path, handler)
-		s.router.Method(http.MethodHead, path, handler)
-	}
-	probe("/healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+	s.router.Method(http.MethodGet, "/healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		httpx.WriteEncoded(w, http.StatusOK, []byte(`{"status":"ok"}`+"\n"))
 	}))
-	probe("/readyz", httpx.Handler(func(w http.ResponseWriter, _ *http.Request) error {
+	s.router.Method(http.MethodGet, "/readyz", httpx.Handler(func(w http.ResponseWriter, _ *http.Request) error {
 		if why := notReady(); why != "" {
 			return api.Errorf(http.StatusServiceUnavailable, "%s", why)
 		}

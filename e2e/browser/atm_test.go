@@ -51,7 +51,13 @@ func TestATMEverydayVisit(t *testing.T) {
 
 	at.quick("withdraw", 200)
 	at.seeReceipt("Withdrawal declined", "Insufficient funds")
+	at.seeText("#operation .badge-bad", "Final decline")
+	at.gone("#operation .badge-final, .stamp.tone-final")
 	at.inspect("declined")
+
+	// The browser's Back leads to the menu, and stays on the page.
+	eval[bool](at.tab, "(history.back(), true)")
+	at.see("#menu")
 
 	at.choose("transfer")
 	at.press("1001\r5\r")
@@ -235,7 +241,7 @@ func TestATMSettlesProvisionalReceiptsLive(t *testing.T) {
 	first.quick("withdraw", 80)
 	first.seeReceipt("Please take your $80.00", "Provisional")
 	second.quick("withdraw", 80)
-	second.seeReceipt("Please take your $80.00", "Provisional")
+	second.seeReceipt("Please take your $80.00", "Provisional", "a fee of $30.00 will follow")
 	second.seeBalance("$20.00", "Provisional")
 	second.inspect("provisional")
 
@@ -246,6 +252,7 @@ func TestATMSettlesProvisionalReceiptsLive(t *testing.T) {
 	third.quick("deposit", 200)
 	third.choose("withdraw")
 	third.press("600\r")
+	third.click("[data-accept-fee]")
 	third.seeReceipt("Withdrawal declined", "stand-in limit")
 	third.inspect("stand-in-limit")
 	third.click(`[data-go="menu"]`)
@@ -348,6 +355,13 @@ func TestATMEmbedded(t *testing.T) {
 	at.insertCard("1002")
 	at.choose("withdraw")
 	at.keypad("1", "5", "0", "enter")
+	at.seeText("#fee", "With the overdraft fee of $30.00, your balance would be -$80.00")
+	at.inspect("fee-warning")
+	at.click(`[data-go="menu"]`)
+	wantSettled(t, demo, "1002", 10000)
+	at.choose("withdraw")
+	at.keypad("1", "5", "0", "enter")
+	at.click("[data-accept-fee]")
 	at.seeReceipt("Please take your $150.00", "overdraft fee of $30.00")
 	at.seeBalance("-$80.00", "Settled")
 	at.inspect("overdraft")

@@ -126,7 +126,7 @@ func (c *console) expect(parts ...string) {
 	c.expected = append(c.expected, parts...)
 }
 
-var connectionErrors = []string{"WebSocket connection to", "net::ERR_CONNECTION_", "net::ERR_EMPTY_RESPONSE"}
+var connectionErrors = []string{"WebSocket connection to", "net::ERR_CONNECTION_", "net::ERR_EMPTY_RESPONSE", "502 (Bad Gateway)"}
 
 func (c *console) errors() []string {
 	c.mu.Lock()

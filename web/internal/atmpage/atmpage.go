@@ -2,7 +2,7 @@
 //
 // The page posts a form to act, and learns the outcome only from the socket, which pushes the whole
 // screen whenever it changes. A reload, a lost connection and a late settlement therefore all take the
-// same path as a prompt answer.
+// same path as a prompt answer. Its links are all relative, since the panel relays it under another path.
 package atmpage
 
 import (
@@ -19,28 +19,28 @@ import (
 //go:embed assets
 var assets embed.FS
 
-type site struct{ page.ATM }
+type routes struct{ page.ATM }
 
 // Mount adds the page's routes.
 func Mount(router chi.Router, deps page.ATM) {
-	s := site{deps}
-	for _, method := range []string{http.MethodGet, http.MethodHead} {
-		router.Method(method, "/", httpx.Handler(s.document))
-		router.Method(method, theme.Prefix+"*", theme.Assets(assets))
-	}
+	s := routes{deps}
+	router.Method(http.MethodGet, "/", httpx.Handler(s.document))
+	router.Method(http.MethodGet, page.Embedded, httpx.Handler(s.document))
+	router.Method(http.MethodGet, theme.Prefix+"*", theme.Assets(assets))
 	router.Method(http.MethodGet, "/ui/live", httpx.Handler(s.live))
 	router.Method(http.MethodPost, "/ui/sign-in", formHandler(s.signIn))
 	router.Method(http.MethodPost, "/ui/sign-out", formHandler(s.signOut))
 	router.Method(http.MethodPost, "/ui/operations", formHandler(s.submit))
 }
 
-func (s site) document(w http.ResponseWriter, r *http.Request) error {
+func (s routes) document(w http.ResponseWriter, r *http.Request) error {
 	session, _ := s.Customers.Session(r) // without one, the page asks for a card
-	v, err := newViewer(s.ATM, interest{}).look(r.Context(), session.Account)
+	v, err := newViewer(s.ATM, subscription{}).view(r.Context(), session.Account)
 	if err != nil {
 		return err
 	}
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	_ = document(v, r.URL.Query().Get("embed") == "1").Render(r.Context(), w) // it fails only when the browser has left
+	embedded := r.URL.Path == page.Embedded || r.URL.Query().Get("embed") == "1"
+	_ = document(v, embedded).Render(r.Context(), w) // it fails only when the browser has left
 	return nil
 }

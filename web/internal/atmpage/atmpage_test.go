@@ -231,7 +231,7 @@ func TestSocketHidesAnotherCustomersReceipt(t *testing.T) {
 	}
 }
 
-func TestSocketRefusesABadInterest(t *testing.T) {
+func TestSocketRefusesABadSubscription(t *testing.T) {
 	f := start(t)
 	for _, query := range []string{"receipt=x", "statement=x", "zone=9999", strings.Repeat("receipt=1-0&", maxReceipts+1)} {
 		if status, _ := f.get("/ui/live?" + query); status != http.StatusBadRequest {
@@ -251,10 +251,10 @@ func TestPageNeedsOnlyItsOwnAssets(t *testing.T) {
 		t.Fatal("the page links to no asset")
 	}
 	for _, link := range links {
-		if !strings.HasPrefix(link[1], "/assets/") {
+		if !strings.HasPrefix(link[1], "assets/") {
 			t.Fatalf("%s is not built in", link[1])
 		}
-		if status, _ := f.get(link[1]); status != http.StatusOK {
+		if status, _ := f.get("/" + link[1]); status != http.StatusOK {
 			t.Errorf("%s: status %d", link[1], status)
 		}
 	}

@@ -2,6 +2,7 @@ package atmpage
 
 import (
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
@@ -21,13 +22,15 @@ const (
 	maxKeyBytes  = 64
 )
 
-// reply answers a form. A customer's slip is part of the dialogue, so it comes with status 200.
+// reply answers a form. A customer's mistake is part of the dialogue, so it comes with status 200.
 type reply struct {
 	ID        string `json:"id,omitempty"`
 	Problem   string `json:"problem,omitempty"`
 	Field     string `json:"field,omitempty"`   // the one to correct
 	Refusal   string `json:"refusal,omitempty"` // why the request will never happen
 	SignedOut bool   `json:"signed_out,omitempty"`
+	// FeeWarning means that nothing was done, since the customer has yet to accept a fee.
+	FeeWarning string `json:"fee_warning,omitempty"`
 }
 
 func complain(field string, err error) reply { return reply{Problem: sentence(err), Field: field} }
@@ -52,7 +55,7 @@ func formHandler(handle func(http.ResponseWriter, *http.Request, url.Values) (re
 	}
 }
 
-func (s site) signIn(w http.ResponseWriter, r *http.Request, form url.Values) (reply, error) {
+func (s routes) signIn(w http.ResponseWriter, r *http.Request, form url.Values) (reply, error) {
 	if _, err := bank.ParseAccountID(form.Get("account")); err != nil {
 		return complain("account", err), nil
 	}
@@ -64,7 +67,7 @@ func (s site) signIn(w http.ResponseWriter, r *http.Request, form url.Values) (r
 	return reply{}, nil
 }
 
-func (s site) signOut(w http.ResponseWriter, r *http.Request, _ url.Values) (reply, error) {
+func (s routes) signOut(w http.ResponseWriter, r *http.Request, _ url.Values) (reply, error) {
 	if session, err := s.Customers.Session(r); err == nil {
 		if err := s.Customers.SignOut(session); err != nil {
 			s.Log.Warn("a sign-out was not saved", "error", err)
@@ -76,7 +79,7 @@ func (s site) signOut(w http.ResponseWriter, r *http.Request, _ url.Values) (rep
 
 // submit returns an error only for a form that the page never sends, or when it cannot tell whether
 // the request stands. The page then repeats it under the same key.
-func (s site) submit(_ http.ResponseWriter, r *http.Request, form url.Values) (reply, error) {
+func (s routes) submit(_ http.ResponseWriter, r *http.Request, form url.Values) (reply, error) {
 	session, _ := s.Customers.Session(r)
 	// Tabs share the cookie, so another tab may have put someone else's card in.
 	if session.Account == "" || string(session.Account) != form.Get("account") {
@@ -93,6 +96,12 @@ func (s site) submit(_ http.ResponseWriter, r *http.Request, form url.Values) (r
 	if err != nil {
 		return complain(field, err), nil
 	}
+	if form.Get("warn") == "true" {
+		account, _ := s.Node.Balance(request.Account)
+		if warning := warnOfFee(request, account); warning != "" {
+			return reply{FeeWarning: warning}, nil
+		}
+	}
 	receipt, err := s.Node.Submit(r.Context(), request, promptAnswer)
 	switch {
 	case errors.Is(err, atm.ErrUnavailable):
@@ -101,6 +110,18 @@ func (s site) submit(_ http.ResponseWriter, r *http.Request, form url.Values) (r
 		return reply{}, err
 	}
 	return reply{ID: receipt.ID.String()}, nil
+}
+
+// warnOfFee says what a request would cost on the balance that the customer sees, or returns "" if
+// nothing. It is only a warning: the ledger decides.
+func warnOfFee(request atm.Request, account atm.Balance) string {
+	debit := request.Kind == bank.Withdrawal || request.Kind == bank.Transfer
+	left, terms := account.Provisional-request.Amount, account.Terms
+	if !debit || left >= 0 || left < -terms.OverdraftLimit || terms.OverdraftFee == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%s is more than you have. With the overdraft fee of %s, your balance would be %s.",
+		request.Amount, terms.OverdraftFee, left-terms.OverdraftFee)
 }
 
 var kinds = map[string]bank.Kind{

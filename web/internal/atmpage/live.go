@@ -14,6 +14,8 @@ import (
 const (
 	// pushGap bounds what a page costs, however busy its account is.
 	pushGap = 100 * time.Millisecond
+	// replyGap is the same bound for a push that the customer has asked for.
+	replyGap = 20 * time.Millisecond
 	// Staleness, the mode and whom a request waits for change without a signal, so they are polled.
 	pollWaiting = 200 * time.Millisecond
 	pollIdle    = 500 * time.Millisecond
@@ -21,8 +23,8 @@ const (
 )
 
 // live also serves a page with nobody signed in, which shows the mode and a lost connection.
-func (s site) live(w http.ResponseWriter, r *http.Request) error {
-	wanted, err := parseInterest(r.URL.Query())
+func (s routes) live(w http.ResponseWriter, r *http.Request) error {
+	wanted, err := parseSubscription(r.URL.Query())
 	if err != nil {
 		return err
 	}
@@ -54,7 +56,7 @@ func (w *viewer) push(ctx context.Context, conn *socket.Conn, session auth.Sessi
 		if !w.Customers.Valid(session) {
 			session, changed = auth.Session{}, nil
 		}
-		v, err := w.look(ctx, session.Account)
+		v, err := w.view(ctx, session.Account)
 		if err != nil {
 			return err
 		}
@@ -73,16 +75,35 @@ func (w *viewer) push(ctx context.Context, conn *socket.Conn, session auth.Sessi
 		if v.waiting() {
 			poll = pollWaiting
 		}
-		pause(ctx, pushGap, nil)
-		pause(ctx, poll-pushGap, changed)
+		if err := w.await(ctx, poll, changed, conn.Received()); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
-func pause(ctx context.Context, d time.Duration, interrupt <-chan struct{}) {
-	select {
-	case <-ctx.Done():
-	case <-interrupt:
-	case <-time.After(d):
+// await returns when the screen is due again: after poll, or sooner if the account or the subscription changes.
+func (w *viewer) await(ctx context.Context, poll time.Duration, changed <-chan struct{}, messages <-chan []byte) error {
+	began := time.Now()
+	due := time.NewTimer(poll)
+	defer due.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-due.C:
+			return nil
+		case <-changed:
+			changed = nil
+			due.Reset(pushGap - time.Since(began))
+		case message := <-messages:
+			wanted, err := parseMessage(message)
+			if err != nil {
+				return err
+			}
+			w.subscribe(wanted)
+			changed, messages = nil, nil
+			due.Reset(replyGap - time.Since(began))
+		}
 	}
 }

@@ -17,7 +17,9 @@ type receipt struct {
 	atm.Receipt
 	At      time.Time // in the customer's zone
 	Overdue bool      // pending past the patience setting
-	Copy    bool      // looked up later, so the cash does not come out again
+	Reprint bool      // looked up later, so the cash does not come out again
+
+	OverdraftFee bank.Cents // the account's, whether or not this operation draws it
 }
 
 // standing says how far an answer can be relied on.
@@ -33,7 +35,7 @@ func undecided(r atm.Receipt) bool {
 }
 
 func (r receipt) paysCash() bool {
-	return r.Kind == bank.Withdrawal && !r.Pending && r.Answer.Approved() && !r.Copy && r.Settlement != bank.ForcePosted
+	return r.Kind == bank.Withdrawal && !r.Pending && r.Answer.Approved() && !r.Reprint && r.Settlement != bank.ForcePosted
 }
 
 func (r receipt) noun() string {
@@ -97,7 +99,7 @@ func (r *receipt) headline() string {
 	}
 }
 
-func (r *receipt) look() (theme.State, theme.Glyph) {
+func (r *receipt) appearance() (theme.State, theme.Glyph) {
 	switch {
 	case r == nil:
 		return theme.Stale, theme.Warning
@@ -113,12 +115,12 @@ func (r *receipt) look() (theme.State, theme.Glyph) {
 }
 
 func (r *receipt) tone() string {
-	state, _ := r.look()
+	state, _ := r.appearance()
 	return "tone-" + string(state)
 }
 
 func (r *receipt) icon() theme.Glyph {
-	_, glyph := r.look()
+	_, glyph := r.appearance()
 	return glyph
 }
 
@@ -146,20 +148,31 @@ func (r receipt) standing() standing {
 	case r.Pending:
 		return standing{theme.Pending, "Pending", "There is no answer yet."}
 	case r.Final:
-		return standing{theme.Final, "Final", "Every ATM was heard from first, so this answer will not change." + r.feeWords()}
+		return r.unchanging("Final", "Every ATM was heard from first, so this answer will not change.")
 	case r.Kind == bank.Query:
 		return standing{theme.Provisional, "Provisional", "This may leave out what has just happened at other ATMs."}
 	case r.Settlement == bank.Confirmed:
-		return standing{theme.Final, "Confirmed", "The other ATMs have reported in, and the books agree with this answer." + r.feeWords()}
+		return r.unchanging("Confirmed", "The other ATMs have reported in, and the books agree with this answer.")
 	case r.Settlement == bank.ForcePosted:
 		return standing{theme.Bad, "Force-posted", fmt.Sprintf(
 			"The money had already been spent elsewhere. This ATM had paid, so the %s was taken from your account anyway.%s", r.Amount, r.feeWords())}
 	case r.Settlement == bank.Reversed:
 		return standing{theme.Stale, "Reversed", fmt.Sprintf(
 			"The full books would have allowed it, but you were not paid. The %s stays in your account, with no fee.", r.Amount)}
+	case r.Kind != bank.Deposit && r.Answer.Approved() && r.OverdraftFee > 0:
+		return standing{theme.Provisional, "Provisional", fmt.Sprintf(
+			"This ATM paid before hearing from all the others. If that overdraws your account, a fee of %s will follow.", r.OverdraftFee)}
 	default:
 		return standing{theme.Provisional, "Provisional", "This ATM answered before hearing from all the others. This receipt will update once it has."}
 	}
+}
+
+// unchanging keeps the green tick for what was approved.
+func (r receipt) unchanging(label, words string) standing {
+	if !r.Answer.Approved() {
+		return standing{theme.Bad, label + " decline", words}
+	}
+	return standing{theme.Final, label, words + r.feeWords()}
 }
 
 func (r receipt) feeWords() string {

@@ -33,10 +33,10 @@ func (s *statement) key() string {
 
 func (w *viewer) statement(ctx context.Context, account bank.AccountID) *statement {
 	s := &statement{}
-	if w.interest.before != (bank.ID{}) {
-		s.Before = w.interest.before.String()
+	if w.subscription.before != (bank.ID{}) {
+		s.Before = w.subscription.before.String()
 	}
-	postings, err := w.Node.Statement(ctx, account, w.interest.before, statementLines+1)
+	postings, err := w.Node.Statement(ctx, account, w.subscription.before, statementLines+1)
 	s.Failed = err != nil
 	if len(postings) > statementLines {
 		postings = postings[:statementLines]

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -67,12 +68,12 @@ type balance struct {
 	Note   string
 }
 
-func describeBalance(b atm.Balance, lag time.Duration) balance {
+func describeBalance(b atm.Balance, settledAgo time.Duration) balance {
 	switch {
 	case b.Unsettled > 0:
 		return balance{b.Provisional, theme.Provisional, "Provisional", fmt.Sprintf("Settled so far: %s", b.Balance)}
-	case lag > staleAfter:
-		return balance{b.Balance, theme.Stale, "Stale", fmt.Sprintf("Last settled %s ago", lag.Truncate(time.Second))}
+	case settledAgo > staleAfter:
+		return balance{b.Balance, theme.Stale, "Stale", fmt.Sprintf("Last settled %s ago", settledAgo.Truncate(time.Second))}
 	default:
 		return balance{b.Balance, theme.Final, "Settled", "Up to date"}
 	}
@@ -92,41 +93,46 @@ func warning(status atm.Status) string {
 // viewer builds the views of one browser.
 type viewer struct {
 	page.ATM
-	interest interest
+	subscription subscription
 	// Receipts that can no longer change are not asked for again.
 	decided map[bank.ID]atm.Receipt
 }
 
-func newViewer(deps page.ATM, wanted interest) *viewer {
-	return &viewer{ATM: deps, interest: wanted, decided: map[bank.ID]atm.Receipt{}}
+func newViewer(deps page.ATM, wanted subscription) *viewer {
+	return &viewer{ATM: deps, subscription: wanted, decided: map[bank.ID]atm.Receipt{}}
 }
 
-func (w *viewer) look(ctx context.Context, account bank.AccountID) (view, error) {
+func (w *viewer) subscribe(wanted subscription) {
+	w.subscription = wanted
+	maps.DeleteFunc(w.decided, func(id bank.ID, _ atm.Receipt) bool { return !slices.Contains(wanted.receipts, id) })
+}
+
+func (w *viewer) view(ctx context.Context, account bank.AccountID) (view, error) {
 	status := w.Node.Status()
 	v := view{Name: w.Node.Name(), Mode: status.Settings.Mode, Warning: warning(status), Cards: w.Cards}
-	held, known := w.Node.Balance(account)
+	current, known := w.Node.Balance(account)
 	if !known {
 		return v, nil
 	}
 	v.Account = account
-	v.Balance = describeBalance(held, status.Lag.Duration())
-	if w.interest.statement {
+	v.Balance = describeBalance(current, status.Lag.Duration())
+	if w.subscription.statement {
 		v.Statement = w.statement(ctx, account)
 	}
-	if w.interest.shown != (bank.ID{}) {
-		v.ShownID = w.interest.shown.String()
+	if w.subscription.shown != (bank.ID{}) {
+		v.ShownID = w.subscription.shown.String()
 	}
-	for _, id := range w.interest.receipts {
+	for _, id := range w.subscription.receipts {
 		found, err := w.receipt(ctx, account, id)
 		if errors.Is(err, atm.ErrNotFound) || err != nil && status.NotReady != "" {
 			continue // the warning says why an ATM that is not ready cannot show it
 		} else if err != nil {
 			return v, err
 		}
-		r := receipt{Receipt: found, At: w.clock(id.Stamp), Copy: w.interest.copy}
+		r := receipt{Receipt: found, At: w.clock(id.Stamp), Reprint: w.subscription.reprint, OverdraftFee: current.Terms.OverdraftFee}
 		r.Overdue = r.Pending && r.Waited >= status.Settings.Patience.Duration()
 		v.Receipts = append(v.Receipts, r)
-		if id == w.interest.shown {
+		if id == w.subscription.shown {
 			v.Shown = &r
 		}
 	}
@@ -145,5 +151,5 @@ func (w *viewer) receipt(ctx context.Context, account bank.AccountID, id bank.ID
 }
 
 func (w *viewer) clock(stamp bank.Stamp) time.Time {
-	return time.Unix(0, int64(stamp)).In(w.interest.zone)
+	return time.Unix(0, int64(stamp)).In(w.subscription.zone)
 }

@@ -14,15 +14,15 @@ func TestBalanceSaysHowFarToTrustIt(t *testing.T) {
 	settled := atm.Balance{Account: bank.Account{Balance: 10000}, Provisional: 10000}
 	moving := atm.Balance{Account: bank.Account{Balance: 10000}, Provisional: 2000, Unsettled: 1}
 	for _, c := range []struct {
-		held atm.Balance
-		lag  time.Duration
-		want balance
+		account    atm.Balance
+		settledAgo time.Duration
+		want       balance
 	}{
 		{settled, time.Second, balance{10000, theme.Final, "Settled", "Up to date"}},
 		{settled, 12500 * time.Millisecond, balance{10000, theme.Stale, "Stale", "Last settled 12s ago"}},
 		{moving, time.Minute, balance{2000, theme.Provisional, "Provisional", "Settled so far: $100.00"}},
 	} {
-		if got := describeBalance(c.held, c.lag); got != c.want {
+		if got := describeBalance(c.account, c.settledAgo); got != c.want {
 			t.Errorf("got %+v, want %+v", got, c.want)
 		}
 	}

@@ -127,8 +127,11 @@ type cookie struct {
 // and those of two banks, would otherwise overwrite each other's.
 func newCookie(node string, key []byte, secure bool) cookie {
 	digest := sha256.Sum256(append([]byte("cookie name "), key...))
-	return cookie{"calbank-" + node + "-" + hex.EncodeToString(digest[:3]), secure}
+	return cookie{CookiePrefix(node) + hex.EncodeToString(digest[:3]), secure}
 }
+
+// CookiePrefix returns how the name of a node's cookie begins.
+func CookiePrefix(node string) string { return "calbank-" + node + "-" }
 
 // set stores a token in the browser. A negative lifetime removes it.
 func (c cookie) set(w http.ResponseWriter, r *http.Request, token string, lifetime time.Duration) {
@@ -146,15 +149,13 @@ func (c cookie) get(r *http.Request) (string, bool) {
 	return found.Value, true
 }
 
-// bearer returns the token in the Authorization header, and whether there was such a header.
+// bearer returns the request's bearer token, if it has one. Any other Authorization, such as Basic, was
+// meant for a proxy.
 func bearer(r *http.Request) (string, bool) {
-	values := r.Header["Authorization"]
-	if len(values) == 0 {
-		return "", false
+	for _, value := range r.Header["Authorization"] {
+		if scheme, token, _ := strings.Cut(value, " "); strings.EqualFold(scheme, "Bearer") {
+			return strings.TrimSpace(token), true
+		}
 	}
-	scheme, token, _ := strings.Cut(values[0], " ")
-	if !strings.EqualFold(scheme, "Bearer") {
-		return "", true
-	}
-	return strings.TrimSpace(token), true
+	return "", false
 }

@@ -11,14 +11,19 @@ import (
 	"calbank/internal/api"
 
 	"github.com/go-chi/chi/v5"
+	"github.com/go-chi/chi/v5/middleware"
 )
 
 // Policy says under which names a node answers, and which pages may frame it or be framed by it.
 type Policy struct {
-	Hosts          []string // names or URLs, beside loopback and the address that was dialled
-	FrameAncestors []string // URLs
-	FrameSources   []string // URLs
+	PublicURL      string   // where a browser reaches the node, perhaps through a proxy
+	Hosts          []string // more names or URLs, beside loopback and the address that was dialled
+	FrameAncestors []string // URLs, or Self
+	FrameSources   []string // likewise
 }
+
+// Self stands in a Policy for the origin under which the browser has reached the node.
+const Self = "'self'"
 
 var (
 	noSniff    = []string{"nosniff"}
@@ -30,7 +35,7 @@ var (
 // the ResponseWriter on unwrapped, as a WebSocket upgrade needs.
 func Guard(policy Policy, next http.Handler) http.Handler {
 	hosts := map[string]bool{"localhost": true, "127.0.0.1": true}
-	for _, host := range policy.Hosts {
+	for _, host := range append([]string{policy.PublicURL}, policy.Hosts...) {
 		if u, err := url.Parse(host); err == nil && u.Host != "" {
 			host = u.Host
 		}
@@ -39,7 +44,9 @@ func Guard(policy Policy, next http.Handler) http.Handler {
 		}
 	}
 	crossOrigin := http.NewCrossOriginProtection()
-	contentPolicy := []string{policy.contentSecurity()}
+	contentPolicy := []string{policy.ContentSecurity()}
+	publicOrigin := strings.TrimRight(policy.PublicURL, "/")
+	_, publicHost, _ := strings.Cut(publicOrigin, "://")
 
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		header := w.Header()
@@ -53,6 +60,10 @@ func Guard(policy Policy, next http.Handler) http.Handler {
 		if host := hostname(r.Host); !hosts[host] && !isOwnAddress(host, r) {
 			Fail(w, api.Errorf(http.StatusForbidden, "this node does not answer to the Host %.80q: use an address from its configuration", host))
 			return
+		}
+		// A proxy may have replaced the Host, or dropped its port. Every check of origins compares with it.
+		if publicHost != "" && strings.EqualFold(r.Header.Get("Origin"), publicOrigin) {
+			r.Host = publicHost
 		}
 		if crossOrigin.Check(r) != nil {
 			Fail(w, api.Errorf(http.StatusForbidden, "a page from another origin may not send this request"))
@@ -80,17 +91,22 @@ func isOwnAddress(host string, r *http.Request) bool {
 	return address.IsLoopback() || local != nil && local.AddrPort().Addr().Unmap() == address
 }
 
-func (p Policy) contentSecurity() string {
+// ContentSecurity returns the Content-Security-Policy header of a page.
+func (p Policy) ContentSecurity() string {
 	return "default-src 'self'; img-src 'self' data:; object-src 'none'; base-uri 'none'; form-action 'self'" +
 		"; frame-src " + sources(p.FrameSources) + "; frame-ancestors " + sources(p.FrameAncestors)
 }
 
 // sources lists the origins of urls. People type localhost and 127.0.0.1 alike, so one stands for both.
+// A policy has no way to write an IPv6 address, so those are left out.
 func sources(urls []string) string {
 	var origins []string
 	for _, text := range urls {
+		if text == Self {
+			origins = append(origins, Self)
+		}
 		u, err := url.Parse(text)
-		if err != nil || u.Host == "" {
+		if err != nil || u.Host == "" || strings.HasPrefix(u.Host, "[") {
 			continue
 		}
 		origins = append(origins, u.Scheme+"://"+u.Host)
@@ -124,16 +140,17 @@ func SameSite(nodeURL string, r *http.Request) string {
 	return nodeURL
 }
 
-// NewRouter returns a router that answers an unknown route or method as problem+json.
+// NewRouter returns a router that answers HEAD as it does GET, and an unknown route or method as problem+json.
 func NewRouter() *chi.Mux {
 	router := chi.NewRouter()
+	router.Use(middleware.GetHead)
 	router.NotFound(func(w http.ResponseWriter, r *http.Request) {
 		Fail(w, api.Errorf(http.StatusNotFound, "there is no route %.80q here; /openapi.json lists them", r.URL.Path))
 	})
 	router.MethodNotAllowed(func(w http.ResponseWriter, r *http.Request) {
 		var allowed []string
 		for _, method := range []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"} {
-			if router.Match(chi.NewRouteContext(), method, r.URL.Path) {
+			if router.Match(chi.NewRouteContext(), strings.Replace(method, "HEAD", "GET", 1), r.URL.Path) {
 				allowed = append(allowed, method)
 			}
 		}

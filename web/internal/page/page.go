@@ -15,6 +15,9 @@ import (
 	"calbank/web/internal/socket"
 )
 
+// Embedded is the path of an ATM's page in the small layout of the panel's frames.
+const Embedded = "/embedded"
+
 // Card is a demo account that the pages may offer, PIN and all.
 type Card struct {
 	Account bank.AccountID

@@ -66,7 +66,7 @@ func (h *Hub) Open() int {
 // context ends when the browser leaves or falls behind, or the node shuts down. When session returns,
 // what it has queued is sent and the socket closes.
 func (h *Hub) Serve(w http.ResponseWriter, r *http.Request, owner string, session func(context.Context, *Conn)) {
-	err := checkUpgrade(r)
+	err := CheckUpgrade(r)
 	if err == nil {
 		err = h.admit(owner)
 	}
@@ -86,7 +86,8 @@ func (h *Hub) Serve(w http.ResponseWriter, r *http.Request, owner string, sessio
 	conn.run(h.closing, session)
 }
 
-func checkUpgrade(r *http.Request) error {
+// CheckUpgrade refuses a request that is not for a WebSocket, or that comes from another origin's page.
+func CheckUpgrade(r *http.Request) error {
 	if origin := r.Header.Get("Origin"); origin != "" {
 		if u, err := url.Parse(origin); err != nil || !strings.EqualFold(u.Host, r.Host) {
 			return api.Errorf(http.StatusForbidden, "a page from %.80q may not open this socket", origin)

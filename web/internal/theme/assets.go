@@ -13,11 +13,16 @@ import (
 	"io/fs"
 	"net/http"
 	"path"
+	"regexp"
 	"time"
 )
 
 // Prefix is the path under which a page mounts its Assets.
-const Prefix = "/assets/"
+const Prefix = "/" + folder
+
+// folder is how a page links to them. The link is relative, so that the panel can relay an ATM's page
+// under a path of its own.
+const folder = "assets/"
 
 //go:embed assets
 var shared embed.FS
@@ -69,8 +74,21 @@ func collect(files map[string]asset, source embed.FS) error {
 			return fmt.Errorf("%s has no known content type", name)
 		}
 		body, err := source.ReadFile(name)
+		if path.Ext(name) == ".css" {
+			body = withLightFallback(body)
+		}
 		sum := sha256.Sum256(body)
 		files["/"+name] = asset{body, fmt.Sprintf(`"%x"`, sum[:8])}
 		return err
 	})
+}
+
+var lightDark = regexp.MustCompile(`light-dark\(\s*(#\w+|\w+|var\([\w-]+\))\s*,\s*(?:#\w+|\w+|var\([\w-]+\))\s*\)`)
+
+// withLightFallback repeats a style sheet in its light colours, for browsers from before light-dark(),
+// which would show no colour at all. Every sheet is repeated whole, so that the cascade keeps its order.
+func withLightFallback(css []byte) []byte {
+	return fmt.Appendf(nil, "%s\n@supports not (color: light-dark(red, red)) {\n%s\n"+
+		":root { color-scheme: light !important; }\n[data-scheme-toggle] { display: none !important; }\n}\n",
+		css, lightDark.ReplaceAll(css, []byte("$1")))
 }

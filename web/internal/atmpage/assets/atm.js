@@ -19,22 +19,27 @@ let sending = false;
 let signingIn = false;
 let resendTimer;
 
-function socketPath() {
+// subscription says what the server should push besides the balance.
+function subscription() {
   const query = new URLSearchParams({ zone: -new Date().getTimezoneOffset() });
   for (const id of visit.receipts) query.append("receipt", id);
   if (visit.shown) query.set("shown", visit.shown);
-  if (visit.copy) query.set("copy", "");
+  if (visit.reprint) query.set("reprint", "");
   if (visit.pane === "statement") query.set("statement", visit.before || "newest");
-  return `/ui/live?${query}`;
+  return String(query);
 }
 
-let path;
-const socket = connect(() => (path = socketPath()), { onpatch: refresh, onlink: (up) => up && withdrawComplaint() });
+let subscribed; // what the open socket was last told
+const socket = connect(() => `ui/live?${(subscribed = subscription())}`, {
+  onpatch: refresh,
+  onlink: (up) => up && clearNoConnection(),
+});
 
 function go(pane, changes = {}) {
   Object.assign(visit, { pane, before: "" }, changes);
   saveVisit(visit);
-  if (path !== socketPath()) socket.reopen();
+  // One entry in the history stands for every pane past the menu. A frame leaves the history to the panel.
+  if (pane !== "menu" && window === top && !history.state) history.pushState("past the menu", "");
   refresh();
 }
 
@@ -52,6 +57,7 @@ function refresh() {
     go("menu");
     return;
   }
+  if (subscribed !== subscription() && socket.send(subscription())) subscribed = subscription();
   const pane = wantedPane();
   if (pane && pane !== shown) show(pane);
   screen.toggleAttribute("data-busy", !pane || sending || signingIn);
@@ -65,6 +71,7 @@ function show(pane) {
   for (const each of screen.querySelectorAll("[data-pane]")) each.hidden = each !== pane;
   pane.reset?.();
   pane.querySelector("#refusal")?.replaceChildren(visit.refusal);
+  pane.querySelector("#fee-warning")?.replaceChildren(visit.unconfirmed?.warning ?? "");
   complain(pane, {});
   shown = pane;
   focusPane(pane, mayFocus);
@@ -94,7 +101,7 @@ async function post(url, fields) {
 const offline = () => document.documentElement.dataset.link === "down";
 const NO_CONNECTION = { problem: "There is no connection to the machine, so nothing was sent." };
 
-function withdrawComplaint() {
+function clearNoConnection() {
   const pane = currentPane();
   if (pane.querySelector(".problem")?.textContent === NO_CONNECTION.problem) complain(pane, {});
 }
@@ -104,7 +111,7 @@ async function signIn(form) {
   if (offline()) return complain(form, NO_CONNECTION);
   signingIn = true;
   refresh();
-  const reply = await post("/ui/sign-in", new FormData(form)).catch(() => ({ problem: "The machine did not reply. Please try again." }));
+  const reply = await post("ui/sign-in", new FormData(form)).catch(() => ({ problem: "The machine did not reply. Please try again." }));
   signingIn = false;
   if (reply.problem) form.elements.pin.value = "";
   else socket.reopen();
@@ -115,7 +122,7 @@ async function signIn(form) {
 async function signOut() {
   if (offline()) return complain(currentPane(), NO_CONNECTION);
   try {
-    await post("/ui/sign-out", {});
+    await post("ui/sign-out", {});
   } catch {
     return complain(currentPane(), { problem: "The machine did not reply, so you may still be signed in." });
   }
@@ -125,11 +132,11 @@ async function signOut() {
 }
 
 // request starts an operation. Its key is kept until the server replies, so that no repeat pays twice.
-function request(fields) {
+function request(fields, feeAccepted = false) {
   if (visit.outgoing || !wantedPane()) return;
   if (offline()) return complain(currentPane(), NO_CONNECTION);
   const key = crypto.getRandomValues(new Uint32Array(4)).join("-");
-  visit.outgoing = { from: visit.pane, tries: 0, fields: { ...fields, key, account: account() } };
+  visit.outgoing = { from: visit.pane, tries: 0, feeAccepted, fields: { ...fields, key, account: account() } };
   send();
 }
 
@@ -140,7 +147,9 @@ async function send() {
   saveVisit(visit);
   sending = true;
   refresh();
-  const reply = await post("/ui/operations", outgoing.fields).catch(() => null);
+  // A repeat may have taken effect already, so it is too late to warn of its fee.
+  const warn = outgoing.tries === 1 && !outgoing.feeAccepted;
+  const reply = await post("ui/operations", { ...outgoing.fields, warn }).catch(() => null);
   sending = false;
   if (visit.outgoing !== outgoing) return refresh(); // the customer has left
   if (reply?.signed_out) socket.reopen();
@@ -153,7 +162,9 @@ async function send() {
   visit.outgoing = null;
   if (reply.id) {
     remember(visit, reply.id);
-    go("operation", { shown: reply.id, copy: false });
+    go("operation", { shown: reply.id, reprint: false });
+  } else if (reply.fee_warning) {
+    go("fee", { unconfirmed: { warning: reply.fee_warning, fields: outgoing.fields } });
   } else if (reply.refusal) {
     go("refused", { refusal: reply.refusal });
   } else {
@@ -173,8 +184,9 @@ function act(button) {
   if ("signOut" in dataset) signOut();
   else if (dataset.go === "balance") request({ kind: "balance" });
   else if (dataset.go) go(dataset.go);
+  else if ("acceptFee" in dataset) request(visit.unconfirmed.fields, true);
   else if (dataset.amount) request({ kind: form.dataset.kind, amount: dataset.amount });
-  else if (dataset.receipt) go("operation", { shown: dataset.receipt, copy: "answered" in dataset });
+  else if (dataset.receipt) go("operation", { shown: dataset.receipt, reprint: "answered" in dataset });
   else if ("before" in dataset) go("statement", { before: dataset.before });
   else if (dataset.payee) {
     form.elements.to.value = dataset.payee;
@@ -200,6 +212,9 @@ screen.addEventListener("submit", (event) => {
 });
 
 screen.addEventListener("input", (event) => complain(event.target.form, {}));
+
+// The browser's Back does what the machine's does. A request on its way keeps the screen.
+addEventListener("popstate", () => history.state || go(visit.outgoing ? visit.pane : "menu"));
 
 listenToKeys(currentPane);
 refresh();

@@ -2,7 +2,7 @@
 
 const TICK_MS = 100;
 
-let dial = null;
+let running = null;
 let start, ticker;
 
 // runTimer counts in element, or stops if there is none.
@@ -11,8 +11,8 @@ export function runTimer(element) {
   if (!element) return;
   // A message is always a little late, so the earliest start is the best, and the count never steps back.
   const reported = performance.now() - Number(element.dataset.waitedMs);
-  start = element === dial ? Math.min(start, reported) : reported;
-  dial = element;
+  start = element === running ? Math.min(start, reported) : reported;
+  running = element;
   ticker = setInterval(tick, TICK_MS);
   tick();
 }
@@ -20,5 +20,5 @@ export function runTimer(element) {
 function tick() {
   const seconds = (performance.now() - start) / 1000;
   const padded = String(Math.floor(seconds % 60)).padStart(2, "0");
-  dial.firstElementChild.textContent = seconds < 60 ? `${seconds.toFixed(1)} s` : `${Math.floor(seconds / 60)}:${padded}`;
+  running.firstElementChild.textContent = seconds < 60 ? `${seconds.toFixed(1)} s` : `${Math.floor(seconds / 60)}:${padded}`;
 }

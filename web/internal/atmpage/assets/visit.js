@@ -3,6 +3,8 @@
 
 // The server follows no more receipts than this.
 const MAX_RECEIPTS = 12;
+// The machines in the panel's frames share its storage, and differ in their paths.
+const STORED_AS = `visit ${location.pathname}`;
 
 export function newVisit(account) {
   return {
@@ -10,8 +12,9 @@ export function newVisit(account) {
     pane: "menu",
     receipts: [], // ids, newest first
     shown: "", // the id of the receipt on the screen and in the printer
-    copy: false, // whether that receipt was looked up after its answer
+    reprint: false, // whether that receipt was looked up after its answer
     refusal: "", // why the last request was turned away
+    unconfirmed: null, // a request that would draw a fee, and the warning of it
     before: "", // where the statement's page starts
     outgoing: null, // a request that the server has not acknowledged
   };
@@ -23,7 +26,7 @@ export function remember(visit, id) {
 
 export function loadVisit() {
   try {
-    return { ...newVisit(""), ...JSON.parse(sessionStorage.visit) };
+    return { ...newVisit(""), ...JSON.parse(sessionStorage[STORED_AS]) };
   } catch {
     return newVisit("");
   }
@@ -31,7 +34,7 @@ export function loadVisit() {
 
 export function saveVisit(visit) {
   try {
-    sessionStorage.visit = JSON.stringify(visit);
+    sessionStorage[STORED_AS] = JSON.stringify(visit);
   } catch {
     // Without storage the visit lasts until a reload.
   }

@@ -6,6 +6,18 @@ import { patch } from "./patch.js";
 
 const FIRST_RETRY_MS = 250;
 const LAST_RETRY_MS = 2000;
+const PROBE_MS = 3000;
+
+// Firefox delays each dial to a port that has refused one, for up to a minute, and makes every other
+// socket to that host queue behind it. So a lost node is asked over plain HTTP, and dialled only once
+// it answers. A proxy answers 502 for a node that is down.
+async function answers() {
+  try {
+    return (await fetch("healthz", { signal: AbortSignal.timeout(PROBE_MS) })).status < 500;
+  } catch {
+    return false;
+  }
+}
 
 // connect opens path, or what the function path returns each time, and keeps it open.
 //
@@ -14,7 +26,7 @@ const LAST_RETRY_MS = 2000;
 //   onlink(up)     the link came up or went down
 //   silenceMs      a socket that is silent this long counts as lost, as a dead network never closes it
 export function connect(path, { ondata, onpatch, onlink, silenceMs = 8000 } = {}) {
-  let socket, timer, up;
+  let socket, timer, probe, up;
   let retryMs = FIRST_RETRY_MS;
 
   function report(now) {
@@ -27,6 +39,7 @@ export function connect(path, { ondata, onpatch, onlink, silenceMs = 8000 } = {}
 
   function drop() {
     clearTimeout(timer);
+    probe = null;
     if (!socket) return;
     socket.onmessage = socket.onclose = null;
     const old = socket;
@@ -40,8 +53,17 @@ export function connect(path, { ondata, onpatch, onlink, silenceMs = 8000 } = {}
     report(false);
     drop();
     // The jitter keeps a room full of browsers from returning all at once.
-    timer = setTimeout(open, retryMs * (0.5 + Math.random() / 2));
+    timer = setTimeout(retry, retryMs * (0.5 + Math.random() / 2));
     retryMs = Math.min(2 * retryMs, LAST_RETRY_MS);
+  }
+
+  async function retry() {
+    drop();
+    const asked = (probe = answers());
+    const alive = await asked;
+    if (probe !== asked) return; // overtaken
+    if (alive) open();
+    else lost();
   }
 
   function expect() {
@@ -71,13 +93,13 @@ export function connect(path, { ondata, onpatch, onlink, silenceMs = 8000 } = {}
     expect();
   }
 
-  addEventListener("online", () => up || open());
+  addEventListener("online", () => up || retry());
   addEventListener("pagehide", drop);
-  addEventListener("pageshow", (event) => event.persisted && open());
+  addEventListener("pageshow", (event) => event.persisted && retry());
   open();
 
   return {
-    // reopen starts afresh, for when the path or the cookies have changed.
+    // reopen starts afresh, for when the cookies have changed.
     reopen: open,
     close: drop,
     // send reports whether there was a socket to send on.

@@ -1,0 +1,129 @@
+// Package relay lets the operator's browser reach each ATM's page through the panel's own origin.
+//
+// A frame from the ATM's origin gets no cookie when the two are on different sites, is refused when a
+// tunnel changes the panel's port, and cannot be allowed at all from an IPv6 address. A relayed frame
+// works wherever the panel does. It carries none of the operator's credentials to the ATM.
+package relay
+
+import (
+	"context"
+	"crypto/tls"
+	"log/slog"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/go-chi/chi/v5"
+
+	"calbank/internal/api"
+	"calbank/web/internal/auth"
+	"calbank/web/internal/httpx"
+	"calbank/web/internal/page"
+	"calbank/web/internal/socket"
+)
+
+const (
+	prefix = "/atms/"
+	// answerTimeout is how long the page itself waits for an ATM.
+	answerTimeout = 15 * time.Second
+)
+
+var contentPolicy = httpx.Policy{FrameAncestors: []string{httpx.Self}}.ContentSecurity()
+
+// FramePath returns where the panel's page finds an ATM's.
+func FramePath(atm string) string { return prefix + url.PathEscape(atm) + page.Embedded }
+
+// Options describe a relay.
+type Options struct {
+	// Locate returns where the panel and where a browser reach an ATM, or false if there is no such ATM.
+	Locate func(name string) (url, publicURL string, ok bool)
+	TLS    *tls.Config // for ATMs that serve HTTPS; may be nil
+	Secure bool        // browsers reach the panel over HTTPS, perhaps through a proxy
+	Log    *slog.Logger
+}
+
+type relay struct {
+	Options
+	transport *http.Transport
+	closing   context.Context
+}
+
+// Mount adds the relay to a router that admits only the operator. Stop ends the relayed sockets.
+func Mount(router chi.Router, o Options) (stop func()) {
+	closing, cancel := context.WithCancel(context.Background())
+	transport := &http.Transport{TLSClientConfig: o.TLS.Clone(), ResponseHeaderTimeout: answerTimeout, IdleConnTimeout: time.Minute}
+	handler := httpx.Handler((&relay{o, transport, closing}).serve)
+	router.Method(http.MethodGet, prefix+"{atm}/*", handler)
+	router.Method(http.MethodPost, prefix+"{atm}/*", handler)
+	return func() {
+		cancel()
+		transport.CloseIdleConnections()
+	}
+}
+
+func (y *relay) serve(w http.ResponseWriter, r *http.Request) error {
+	name, path := chi.URLParam(r, "atm"), "/"+chi.URLParam(r, "*")
+	address, publicURL, ok := y.Locate(name)
+	target, err := url.Parse(address)
+	if !ok || err != nil {
+		return api.Errorf(http.StatusNotFound, "no ATM is named %.64q", name)
+	}
+	if r.Header.Get("Upgrade") != "" {
+		if err := socket.CheckUpgrade(r); err != nil {
+			return err
+		}
+	}
+	ctx, cancel := context.WithCancel(r.Context())
+	defer cancel()
+	defer context.AfterFunc(y.closing, cancel)()
+
+	w.Header().Set("Content-Security-Policy", contentPolicy)
+	proxy := httputil.ReverseProxy{
+		Transport: y.transport,
+		ErrorLog:  slog.NewLogLogger(y.Log.Handler(), slog.LevelDebug),
+		Rewrite: func(p *httputil.ProxyRequest) {
+			p.Out.URL.Path, p.Out.URL.RawPath = path, ""
+			p.SetURL(target)
+			// The origin has been checked here, and would be foreign there.
+			for _, header := range []string{"Authorization", "Cookie", "Origin"} {
+				p.Out.Header.Del(header)
+			}
+			for _, cookie := range cookiesOf(name, r.Cookies()) {
+				p.Out.AddCookie(cookie)
+			}
+		},
+		ModifyResponse: func(answer *http.Response) error {
+			if path == page.Embedded && answer.StatusCode == http.StatusNotFound {
+				// A released ATM's page has absolute links, so it works only at its own address.
+				answer.StatusCode = http.StatusSeeOther
+				answer.Header.Set("Location", httpx.SameSite(strings.TrimRight(publicURL, "/"), r)+"/?embed=1")
+			}
+			cookies := cookiesOf(name, answer.Cookies())
+			for _, header := range []string{"Content-Security-Policy", "Referrer-Policy", "X-Content-Type-Options", "Set-Cookie"} {
+				answer.Header.Del(header)
+			}
+			for _, cookie := range cookies {
+				cookie.Secure = y.Secure || r.TLS != nil
+				http.SetCookie(w, cookie)
+			}
+			w.Header().Del("Cache-Control") // the ATM's applies
+			return nil
+		},
+		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, err error) {
+			httpx.Fail(w, api.Errorf(http.StatusBadGateway, "%s does not answer the panel: %v", name, err))
+		},
+	}
+	proxy.ServeHTTP(w, r.WithContext(ctx))
+	return nil
+}
+
+func cookiesOf(atm string, all []*http.Cookie) (own []*http.Cookie) {
+	for _, cookie := range all {
+		if strings.HasPrefix(cookie.Name, auth.CookiePrefix(atm)) {
+			own = append(own, cookie)
+		}
+	}
+	return own
+}
