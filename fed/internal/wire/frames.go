@@ -7,6 +7,7 @@ package wire
 import (
 	"time"
 
+	"calbank/fed/internal/field"
 	"calbank/reactors"
 )
 
@@ -14,7 +15,7 @@ import (
 type Frame interface {
 	kind() kind
 	// fields visits the frame's fields in wire order, to encode or to decode them.
-	fields(c *coder)
+	fields(c *field.Coder)
 }
 
 type kind uint8
@@ -154,77 +155,77 @@ func newFrame(k kind) Frame {
 	return nil
 }
 
-func (d *Data) fields(c *coder) {
-	c.index(&d.From)
-	c.index(&d.To)
-	signed(c, &d.Life)
-	c.unsigned(&d.Epoch)
-	c.unsigned(&d.After)
-	list(c, &d.Messages, func(m *Message) {
-		c.index(&m.Channel)
-		c.tag(&m.Tag)
-		c.flag(&m.Null)
-		c.bytes(&m.Payload)
+func (d *Data) fields(c *field.Coder) {
+	index(c, &d.From)
+	index(c, &d.To)
+	field.Signed(c, &d.Life)
+	c.Unsigned(&d.Epoch)
+	c.Unsigned(&d.After)
+	field.List(c, &d.Messages, func(m *Message) {
+		index(c, &m.Channel)
+		c.Tag(&m.Tag)
+		c.Flag(&m.Null)
+		c.Bytes(&m.Payload, MaxPayload)
 	})
-	c.tag(&d.Promise)
+	c.Tag(&d.Promise)
 }
 
-func (a *Ack) fields(c *coder) {
-	c.index(&a.From)
-	c.index(&a.To)
-	signed(c, &a.Life)
-	c.unsigned(&a.Epoch)
-	c.unsigned(&a.Cursor)
-	c.tag(&a.Last)
-	c.unsigned(&a.Room)
-	c.tag(&a.Want)
-	signed(c, &a.Refused)
-	c.flag(&a.Near)
+func (a *Ack) fields(c *field.Coder) {
+	index(c, &a.From)
+	index(c, &a.To)
+	field.Signed(c, &a.Life)
+	c.Unsigned(&a.Epoch)
+	c.Unsigned(&a.Cursor)
+	c.Tag(&a.Last)
+	c.Unsigned(&a.Room)
+	c.Tag(&a.Want)
+	field.Signed(c, &a.Refused)
+	c.Flag(&a.Near)
 }
 
-func (r *Report) fields(c *coder) {
-	c.index(&r.From)
-	signed(c, &r.Life)
-	c.tag(&r.Next)
-	c.tag(&r.Horizon)
-	c.tag(&r.Completed)
-	list(c, &r.Inputs, func(in *Input) {
-		c.index(&in.From)
-		signed(c, &in.Delay)
-		c.unsigned(&in.Cursor)
+func (r *Report) fields(c *field.Coder) {
+	index(c, &r.From)
+	field.Signed(c, &r.Life)
+	c.Tag(&r.Next)
+	c.Tag(&r.Horizon)
+	c.Tag(&r.Completed)
+	field.List(c, &r.Inputs, func(in *Input) {
+		index(c, &in.From)
+		field.Signed(c, &in.Delay)
+		c.Unsigned(&in.Cursor)
 	})
-	list(c, &r.Outputs, func(out *Output) {
-		c.index(&out.To)
-		c.unsigned(&out.Sent)
+	field.List(c, &r.Outputs, func(out *Output) {
+		index(c, &out.To)
+		c.Unsigned(&out.Sent)
 	})
-	c.flag(&r.Grants)
-	c.index(&r.Federates)
-	signed(c, &r.RoundTrip)
+	c.Flag(&r.Grants)
+	index(c, &r.Federates)
+	field.Signed(c, &r.RoundTrip)
 	r.Control.fields(c)
-	c.tag(&r.Proposal)
-	c.flag(&r.Finished)
+	c.Tag(&r.Proposal)
+	c.Flag(&r.Finished)
 }
 
-func (g *Grant) fields(c *coder) {
-	c.index(&g.To)
-	list(c, &g.Bounds, func(b *Bound) {
-		c.index(&b.From)
-		signed(c, &b.Life)
-		c.unsigned(&b.Sent)
-		c.tag(&b.Through)
+func (g *Grant) fields(c *field.Coder) {
+	index(c, &g.To)
+	field.List(c, &g.Bounds, func(b *Bound) {
+		index(c, &b.From)
+		field.Signed(c, &b.Life)
+		c.Unsigned(&b.Sent)
+		c.Tag(&b.Through)
 	})
-	c.tag(&g.Provisional)
+	c.Tag(&g.Provisional)
 }
 
-func (k *Control) fields(c *coder) {
-	c.tag(&k.Start)
-	c.tag(&k.Asked)
-	c.tag(&k.Stop)
-	c.flag(&k.Done)
+func (k *Control) fields(c *field.Coder) {
+	c.Tag(&k.Start)
+	c.Tag(&k.Asked)
+	c.Tag(&k.Stop)
+	c.Flag(&k.Done)
 }
 
-func (p *Probe) fields(c *coder) {
-	c.unsigned(&p.Number)
-	signed(c, &p.Sent)
-	signed(c, &p.Answered)
+func (p *Probe) fields(c *field.Coder) {
+	c.Unsigned(&p.Number)
+	field.Signed(c, &p.Sent)
+	field.Signed(c, &p.Answered)
 }
