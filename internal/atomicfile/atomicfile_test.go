@@ -5,8 +5,36 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
+	"syscall"
 	"testing"
 )
+
+func TestWithoutHardLinks(t *testing.T) {
+	link = func(string, string) error { return syscall.EPERM } // as exFAT answers
+	defer func() { link = os.Link }()
+	TestOnlyReplaceOverwrites(t)
+	TestOneOfManyCreates(t)
+}
+
+func TestOneOfManyCreates(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "file")
+	winners := make(chan byte, 16)
+	var racers sync.WaitGroup
+	for i := range byte(cap(winners)) {
+		racers.Go(func() {
+			if err := Create(path, []byte{i}); err == nil {
+				winners <- i
+			} else if !errors.Is(err, fs.ErrExist) {
+				t.Error(err)
+			}
+		})
+	}
+	racers.Wait()
+	if got, err := os.ReadFile(path); err != nil || len(winners) != 1 || got[0] != <-winners {
+		t.Fatalf("%d won, and the file holds %v, %v", len(winners), got, err)
+	}
+}
 
 func TestOnlyReplaceOverwrites(t *testing.T) {
 	dir := t.TempDir()
