@@ -29,10 +29,11 @@ func ReadYAML[T any](path string, into *T) (*Document, error) {
 
 // DecodeYAML decodes YAML or JSON into a struct with `yaml` tags; what the text leaves out keeps its
 // value. It refuses unknown and repeated keys, missing values, fractions in whole numbers and a second
-// document. Numbers are decimal, and a string keeps its spelling, so 0100 is never octal.
+// document. Numbers are decimal, and a string keeps its spelling, so 0100 is never octal. JSON may have
+// comments.
 func DecodeYAML[T any](name string, text []byte, into *T) (*Document, error) {
 	doc := &Document{name: name, lines: map[string]int{}}
-	root, err := doc.parse(text)
+	root, err := doc.parse(withoutJSONComments(text))
 	if err != nil {
 		return nil, err
 	}
@@ -97,6 +98,7 @@ var slips = []struct {
 	{regexp.MustCompile(`[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]`), "holds a control character: delete it"},
 	{regexp.MustCompile(`(?m)^[^#\n]*\x{a0}`), "holds a no-break space: type an ordinary one"},
 	{regexp.MustCompile(`(?m)^ *\t[ \t]*[\w-]`), "indented with a tab: YAML takes only spaces"},
+	{regexp.MustCompile(`(?m)^([^#\n]*[ ,])?/[/*]`), "a comment in YAML begins with #, and not with // or /*"},
 }
 
 func (d *Document) syntaxError(text []byte, err error) error {

@@ -25,9 +25,20 @@ func TestDecodeYAML(t *testing.T) {
 		"name: 0100\ncount: 0100\nopen: No\nitems: [&a {id: a}, *a]\n",
 		"---\nname: ' 0100 '\ncount: '100'\nopen: false\nitems:\n- id: a\n- id: a\n---\n",
 		"{\n\t\"name\": \"0100\",\n\t\"count\": 100,\n\t\"open\": false,\n\t\"items\": [{\"id\":\"a\"}, {\"id\":\"a\"}]\n}\n",
+		"// a note\n{\"name\": \"0100\", // it's \"text\"\n\t/* two\nlines */ \"count\": 100// more\n, \"open\": false,\n" +
+			"\"items\": [{\"id\":\"a\"}, {\"id\":\"a\"}, // {\"id\":\"b\"}\n]}\n",
 	} {
 		got := sample{Wait: 7}
 		if _, err := DecodeYAML("f", []byte(text), &got); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%q: got %+v, %v", text, got, err)
+		}
+	}
+}
+
+func TestSlashesInAValueAreNoComment(t *testing.T) {
+	for _, text := range []string{`{"name": "http://a/*b*/"} // c`, "name: http://a/*b*/", "{name: http://a/*b*/\n}"} {
+		var got sample
+		if _, err := DecodeYAML("f", []byte(text), &got); err != nil || got.Name != "http://a/*b*/" {
 			t.Errorf("%q: got %+v, %v", text, got, err)
 		}
 	}
@@ -57,6 +68,8 @@ func TestRefusedYAML(t *testing.T) {
 		"name: a: b":                   "f: line 1: mapping values",
 		"name: a\n\x1a":                "f: line 2: holds a control character",
 		"name:\u00a0a\ncount: 1":       "f: line 1: holds a no-break space",
+		"// note\nname: a":             "f: line 1: a comment in YAML begins with #",
+		"/*\n*/ {\"count\": 1.5}":      "f: line 2: count: want a whole number",
 		"<<: {name: a}":                "merge keys",
 	} {
 		if _, err := DecodeYAML("f", []byte(text), new(sample)); err == nil || !strings.Contains(err.Error(), want) {
