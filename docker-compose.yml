@@ -40,7 +40,7 @@ services:
     hostname: atm-1
     command: [atm, serve, --name, atm-1]
     ports: ["127.0.0.1:${ATM_1_PORT:-8081}:8080"]
-    volumes: ["secrets:/secrets", "atm-1:/data"]
+    volumes: ["secrets:/secrets", "atm-1:/data", "backups:/backups"]
     networks: [default, atm-1]
 
   atm-2:
@@ -48,7 +48,7 @@ services:
     hostname: atm-2
     command: [atm, serve, --name, atm-2]
     ports: ["127.0.0.1:${ATM_2_PORT:-8082}:8080"]
-    volumes: ["secrets:/secrets", "atm-2:/data"]
+    volumes: ["secrets:/secrets", "atm-2:/data", "backups:/backups"]
     networks: [default, atm-2]
 
   atm-3:
@@ -56,7 +56,7 @@ services:
     hostname: atm-3
     command: [atm, serve, --name, atm-3]
     ports: ["127.0.0.1:${ATM_3_PORT:-8083}:8080"]
-    volumes: ["secrets:/secrets", "atm-3:/data"]
+    volumes: ["secrets:/secrets", "atm-3:/data", "backups:/backups"]
     networks: [default, atm-3]
 
   panel:
@@ -76,6 +76,7 @@ networks:
 
 volumes:
   secrets: {}
+  backups: {}
   atm-1: {}
   atm-2: {}
   atm-3: {}

@@ -6,7 +6,8 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"path/filepath"
+	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -193,21 +194,28 @@ func (s *stack) testKillPanel(t *testing.T) {
 	}
 }
 
-// testBackup follows the steps in the manual.
+// followManual runs the block of commands that has these words, as it is printed.
+func (s *stack) followManual(t *testing.T, words string) {
+	manual, err := os.ReadFile("docs/operations.md")
+	check(t, err)
+	blocks := strings.Split(strings.ReplaceAll(string(manual), "\r", ""), "```")
+	i := slices.IndexFunc(blocks, func(block string) bool { return strings.Contains(block, words) })
+	if i < 0 || strings.ContainsAny(blocks[i], "<>|") {
+		t.Fatalf("the manual has no steps with %q that PowerShell can follow", words)
+	}
+	ours := strings.NewReplacer("docker compose", strings.Join(s.command, " "), "calbank_", s.project+"_")
+	output(t, "sh", "-ec", ours.Replace(strings.TrimPrefix(blocks[i], "sh")))
+}
+
 func (s *stack) testBackup(t *testing.T) {
 	account := s.begin(t, config.ConsistencyFirst)
 	customer := account.at(t, "atm-2")
 	withdraw(t, customer, 10_00, final)
-	backup := filepath.Join(t.TempDir(), "atm-2.backup")
-	compose := strings.Join(s.command, " ")
-	output(t, "sh", "-c", compose+` exec -T atm-2 atm backup --data /data - >"$0"`, backup)
+	s.followManual(t, "atm backup --data /data")
 	withdraw(t, customer, 20_00, final)
 	account.settlesAt(t, 70_00)
 
-	s.compose(t, "rm", "--stop", "--force", "atm-2")
-	output(t, "docker", "volume", "rm", s.project+"_atm-2")
-	output(t, "sh", "-c", compose+` run --rm -T atm-2 atm restore --data /data - <"$0"`, backup)
-	s.compose(t, "up", "--detach", "atm-2")
+	s.followManual(t, "atm restore --data /data")
 	s.awaitReady(t)
 	withdraw(t, account.at(t, "atm-2"), 30_00, final)
 	account.settlesAt(t, 40_00)

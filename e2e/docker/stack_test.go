@@ -1,13 +1,16 @@
 package docker
 
 import (
+	"bytes"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -43,6 +46,7 @@ func startStack(t *testing.T) *stack {
 	harness.ReserveNetwork(t)
 	t.Chdir("../..")
 	t.Setenv("BUILD_IMAGE", buildImage(t, s.project+"-build"))
+	t.Chdir(windowsCheckout(t))
 	s.choosePorts(t)
 
 	t.Cleanup(func() {
@@ -56,6 +60,27 @@ func startStack(t *testing.T) *stack {
 	s.panel = client.New(s.urls["panel"], s.token)
 	s.awaitReady(t)
 	return s
+}
+
+// windowsCheckout copies the project with every line of text ended by CRLF, and returns the copy.
+func windowsCheckout(t *testing.T) string {
+	copied := t.TempDir()
+	check(t, filepath.WalkDir(".", func(path string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+			return err
+		case slices.Contains([]string{".git", "bin", "dist", "calbank-data", "testdata"}, entry.Name()) && entry.IsDir():
+			return fs.SkipDir
+		case entry.IsDir():
+			return os.MkdirAll(filepath.Join(copied, path), 0o755)
+		}
+		content, err := os.ReadFile(path)
+		if !bytes.Contains(content, []byte{0}) {
+			content = bytes.ReplaceAll(content, []byte("\n"), []byte("\r\n"))
+		}
+		return errors.Join(err, os.WriteFile(filepath.Join(copied, path), content, 0o644))
+	}))
+	return copied
 }
 
 // findCompose returns the command that runs Compose. Without one it skips the test, or fails it in CI.
