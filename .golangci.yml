@@ -57,10 +57,7 @@ linters:
         commands:
           files: ["**/web/**", "**/internal/api/**", "**/bank/**", "**/config/**", "**/fed/**"]
           deny:
-            - { pkg: calbank/internal/serve, desc: only the commands use it }
-            - { pkg: calbank/internal/demo, desc: only the commands use it }
-            - { pkg: calbank/internal/bench, desc: only the commands use it }
-            - { pkg: calbank/internal/rig, desc: only the commands use it }
+            - { pkg: calbank/internal/drive, desc: only the commands use it }
         leaves:
           files: ["**/internal/process/**", "**/internal/textfile/**", "**/internal/atomicfile/**"]
           deny:

@@ -11,8 +11,8 @@ import (
 	"calbank/bank"
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/bench"
-	"calbank/internal/rig"
+	"calbank/internal/api"
+	"calbank/internal/drive"
 )
 
 const (
@@ -22,21 +22,21 @@ const (
 
 // testBank is a new bank with one account open.
 type testBank struct {
-	*rig.Rig
-	hot    []*rig.Account
-	crowds []*bench.Crowd
+	*drive.Demo
+	hot    []*drive.Account
+	crowds []*drive.Crowd
 }
 
 // withBank calls use with a new bank, and then heals the bank and audits it.
 func (s suite) withBank(ctx context.Context, atms int, use func(*testBank) error) (err error) {
-	r, err := rig.Start(ctx, rig.Options{ATMs: atms, Executable: s.atm, TempDir: s.tempDir})
+	r, err := drive.Start(ctx, drive.Options{ATMs: atms, Executable: s.atm, TempDir: s.tempDir})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, r.Close()) }()
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
-	b := &testBank{Rig: r}
+	b := &testBank{Demo: r}
 	if b.hot, err = r.Open(ctx, 1, bank.MaxAmount); err != nil {
 		return err
 	}
@@ -58,7 +58,7 @@ func (s suite) withBank(ctx context.Context, atms int, use func(*testBank) error
 // withBoth calls use with a new bank and a new etcd, each with delay on every link.
 func (s suite) withBoth(ctx context.Context, delay time.Duration, use func(*testBank, *etcdCluster) error) error {
 	return s.withBank(ctx, members, func(b *testBank) error {
-		if err := b.SetFaults(ctx, rig.Latency(config.InMillis(delay))); err != nil {
+		if err := b.SetFaults(ctx, drive.Latency(config.InMillis(delay))); err != nil {
 			return err
 		}
 		return s.withEtcd(ctx, delay, func(e *etcdCluster) error { return use(b, e) })
@@ -69,16 +69,16 @@ func (s suite) withBoth(ctx context.Context, delay time.Duration, use func(*test
 func (b *testBank) change(ctx context.Context, edit func(*config.Settings)) error {
 	settings := config.DefaultSettings()
 	edit(&settings)
-	return b.Configure(ctx, settings)
+	return b.Configure(ctx, api.PatchAll(settings))
 }
 
 func (b *testBank) cutOffLast(ctx context.Context) error {
-	return b.SetFaults(ctx, fault.Spec{Partition: [][]string{{b.Name(b.ATMs() - 1)}}})
+	return b.SetFaults(ctx, drive.Partition(b.ATMs[len(b.ATMs)-1]))
 }
 
 // under returns the bank with n clients on these accounts.
-func (b *testBank) under(ctx context.Context, n int, accounts []*rig.Account) (contender, error) {
-	crowd, err := bench.Gather(ctx, b.Rig, accounts, n)
+func (b *testBank) under(ctx context.Context, n int, accounts []*drive.Account) (contender, error) {
+	crowd, err := b.Gather(ctx, accounts, n)
 	if err != nil {
 		return contender{}, err
 	}
@@ -96,18 +96,18 @@ func (b *testBank) provisional() (n int64) {
 
 // contender is a system under test, with its clients.
 type contender struct {
-	clients []bench.Client
+	clients []drive.Client
 	pids    []int
 }
 
-func (c contender) runFor(ctx context.Context, d time.Duration) (bench.Result, error) {
-	return bench.Load{Duration: d}.Run(ctx, c.clients, c.pids...)
+func (c contender) runFor(ctx context.Context, d time.Duration) (drive.Result, error) {
+	return drive.Load{Duration: d}.Run(ctx, c.clients, c.pids...)
 }
 
 // oneAtATime makes the clients into one, which asks through each of them in turn.
 func (c contender) oneAtATime() contender {
 	turn := 0
-	return contender{pids: c.pids, clients: []bench.Client{func() error {
+	return contender{pids: c.pids, clients: []drive.Client{func() error {
 		turn++
 		return c.clients[turn%len(c.clients)]()
 	}}}
@@ -115,8 +115,8 @@ func (c contender) oneAtATime() contender {
 
 // race runs the contenders in turn, for several rounds, so that a drift in the machine's speed meets
 // them all alike. It returns each one's round with the median rate.
-func race(ctx context.Context, rounds int, d time.Duration, contenders ...contender) ([]bench.Result, error) {
-	results := make([][]bench.Result, len(contenders))
+func race(ctx context.Context, rounds int, d time.Duration, contenders ...contender) ([]drive.Result, error) {
+	results := make([][]drive.Result, len(contenders))
 	for _, length := range slices.Concat([]time.Duration{warmUp}, slices.Repeat([]time.Duration{d}, rounds)) {
 		for i, c := range contenders {
 			result, err := c.runFor(ctx, length)
@@ -126,10 +126,10 @@ func race(ctx context.Context, rounds int, d time.Duration, contenders ...conten
 			results[i] = append(results[i], result)
 		}
 	}
-	var medians []bench.Result
+	var medians []drive.Result
 	for _, all := range results {
 		measured := all[1:]
-		slices.SortFunc(measured, func(a, b bench.Result) int { return cmp.Compare(a.Rate(), b.Rate()) })
+		slices.SortFunc(measured, func(a, b drive.Result) int { return cmp.Compare(a.Rate(), b.Rate()) })
 		medians = append(medians, measured[rounds/2])
 	}
 	return medians, nil

@@ -11,10 +11,10 @@ import (
 	"strings"
 	"time"
 
+	"calbank/internal/drive"
+
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
-
-	"calbank/internal/bench"
 )
 
 const (
@@ -103,8 +103,8 @@ func freeAddresses(n int) ([]string, error) {
 }
 
 // putters returns n clients that take the members in turn. Each overwrites a key of its own.
-func (c *etcdCluster) putters(ctx context.Context, n int) []bench.Client {
-	var putters []bench.Client
+func (c *etcdCluster) putters(ctx context.Context, n int) []drive.Client {
+	var putters []drive.Client
 	for k := range n {
 		key := fmt.Sprintf("account/%d", k)
 		putters = append(putters, func() error {

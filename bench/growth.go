@@ -11,8 +11,7 @@ import (
 
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/bench"
-	"calbank/internal/rig"
+	"calbank/internal/drive"
 )
 
 // The rows in this file are about what happens as the backlog, the journal and the bank grow.
@@ -21,7 +20,7 @@ import (
 const fillClients = 256
 
 func fill(ctx context.Context, c contender, withdrawals int) error {
-	_, err := bench.Load{Operations: withdrawals, Progress: func(elapsed time.Duration, answers int) {
+	_, err := drive.Load{Operations: withdrawals, Progress: func(elapsed time.Duration, answers int) {
 		if int(elapsed.Seconds())%10 == 0 {
 			fmt.Fprintf(os.Stderr, "  %d of %d withdrawals\n", answers, withdrawals)
 		}
@@ -83,7 +82,7 @@ func (s suite) recoverFrom(ctx context.Context, backlog int) (r recovery, err er
 }
 
 // heal times a heal until every ATM has settled all that came before it, while the probes go on asking.
-func (b *testBank) heal(ctx context.Context, probes []bench.Client) (r recovery, err error) {
+func (b *testBank) heal(ctx context.Context, probes []drive.Client) (r recovery, err error) {
 	const probePause = 10 * time.Millisecond
 	healing, healed := context.WithCancel(ctx)
 	defer healed()
@@ -94,7 +93,7 @@ func (b *testBank) heal(ctx context.Context, probes []bench.Client) (r recovery,
 			for {
 				wait, err := timed(probe)
 				waits[i] = append(waits[i], wait)
-				if err != nil || rig.Sleep(healing, probePause) != nil {
+				if err != nil || drive.Sleep(healing, probePause) != nil {
 					return err
 				}
 			}
@@ -108,7 +107,7 @@ func (b *testBank) heal(ctx context.Context, probes []bench.Client) (r recovery,
 	healed()
 	err = errors.Join(err, group.Wait())
 	for _, w := range waits {
-		r.served, r.longest = r.served+len(w), max(r.longest, rig.Percentile(w, 100))
+		r.served, r.longest = r.served+len(w), max(r.longest, drive.Percentile(w, 100))
 	}
 	return r, err
 }
@@ -162,11 +161,11 @@ func (b *testBank) conditionAt(ctx context.Context, entries int) (c condition, e
 	if err != nil {
 		return c, err
 	}
-	usage, err := rig.UsageOf(ours.pids...)
+	usage, err := drive.UsageOf(ours.pids...)
 	if err != nil {
 		return c, err
 	}
-	restart, err := b.Restart(ctx, 0)
+	restart, err := b.Restart(ctx, b.ATMs[0])
 	return condition{rate: results[0].Rate(), resident: usage.Resident, restart: restart}, err
 }
 
@@ -196,7 +195,7 @@ func (s suite) sixteenATMs(ctx context.Context) ([]line, error) {
 }
 
 // loadsOn measures a new bank under each number of clients.
-func (s suite) loadsOn(ctx context.Context, atms int, crowds ...int) (results []bench.Result, err error) {
+func (s suite) loadsOn(ctx context.Context, atms int, crowds ...int) (results []drive.Result, err error) {
 	err = s.withBank(ctx, atms, func(b *testBank) (err error) {
 		loads := make([]contender, len(crowds))
 		for i, n := range crowds {

@@ -15,7 +15,7 @@ import (
 	"syscall"
 	"time"
 
-	"calbank/internal/rig"
+	"calbank/internal/drive"
 )
 
 // A row is one experiment. It yields a line of the table for each target that it measures.
@@ -74,7 +74,7 @@ func run(ctx context.Context) error {
 	began := time.Now()
 	lines, err := s.measure(ctx, chosen)
 	results := fmt.Sprintf("%s, on %s, in %s.\n\n%s",
-		began.UTC().Format(time.DateOnly), rig.Machine(), time.Since(began).Round(time.Second), table(lines))
+		began.UTC().Format(time.DateOnly), drive.Machine(), time.Since(began).Round(time.Second), table(lines))
 	fmt.Print(results)
 	if err != nil || *manual == "" {
 		return err

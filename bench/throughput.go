@@ -6,16 +6,16 @@ import (
 	"time"
 
 	"calbank/bank"
-	"calbank/internal/bench"
+	"calbank/internal/drive"
 )
 
 // The rows in this file set the bank's throughput against etcd's.
 
 const clients = 64
 
-func against(what string, factor float64, ours, theirs bench.Result) line {
+func against(what string, factor float64, ours, theirs drive.Result) line {
 	times := ratio(ours.Rate(), theirs.Rate())
-	cost := func(r bench.Result) string {
+	cost := func(r drive.Result) string {
 		return fmt.Sprintf("%.0f/s, %d + %s", r.Rate(), r.ServerCPU.Microseconds(), micros(r.ClientCPU))
 	}
 	return line{

@@ -8,13 +8,12 @@ import (
 	"time"
 
 	"calbank/config"
-	"calbank/internal/bench"
-	"calbank/internal/rig"
+	"calbank/internal/drive"
 )
 
 // The rows in this file are about how long a customer waits.
 
-func timed(client bench.Client) (time.Duration, error) {
+func timed(client drive.Client) (time.Duration, error) {
 	began := time.Now()
 	err := client()
 	return time.Since(began), err
@@ -22,12 +21,12 @@ func timed(client bench.Client) (time.Duration, error) {
 
 // medians has the clients take turns, one request at a time, and returns each one's median wait. Random
 // pauses keep the requests out of step with anything periodic.
-func medians(ctx context.Context, clients []bench.Client) ([]time.Duration, error) {
+func medians(ctx context.Context, clients []drive.Client) ([]time.Duration, error) {
 	const turns, longestPause = 21, 20 * time.Millisecond
 	waits := make([][]time.Duration, len(clients))
 	for range turns {
 		for i, client := range clients {
-			if err := rig.Sleep(ctx, rand.N(longestPause)); err != nil {
+			if err := drive.Sleep(ctx, rand.N(longestPause)); err != nil {
 				return nil, err
 			}
 			wait, err := timed(client)
@@ -39,7 +38,7 @@ func medians(ctx context.Context, clients []bench.Client) ([]time.Duration, erro
 	}
 	var result []time.Duration
 	for _, w := range waits {
-		result = append(result, rig.Percentile(w, 50))
+		result = append(result, drive.Percentile(w, 50))
 	}
 	return result, nil
 }
@@ -167,20 +166,20 @@ func (s suite) idle(ctx context.Context) (lines []line, err error) {
 const restLength = 3 * time.Second
 
 // rest leaves processes alone, and returns the most that any of them used in restLength of it.
-func rest(ctx context.Context, pids []int) (most rig.Usage, err error) {
-	used := make([]rig.Usage, len(pids))
+func rest(ctx context.Context, pids []int) (most drive.Usage, err error) {
+	used := make([]drive.Usage, len(pids))
 	// The first pause lets the last request's work end.
 	for _, pause := range []time.Duration{time.Second, restLength} {
-		if err := rig.Sleep(ctx, pause); err != nil {
+		if err := drive.Sleep(ctx, pause); err != nil {
 			return most, err
 		}
-		most = rig.Usage{}
+		most = drive.Usage{}
 		for i, pid := range pids {
-			now, err := rig.UsageOf(pid)
+			now, err := drive.UsageOf(pid)
 			if err != nil {
 				return most, err
 			}
-			most = rig.Usage{CPU: max(most.CPU, now.CPU-used[i].CPU), Resident: max(most.Resident, now.Resident)}
+			most = drive.Usage{CPU: max(most.CPU, now.CPU-used[i].CPU), Resident: max(most.Resident, now.Resident)}
 			used[i] = now
 		}
 	}

@@ -17,6 +17,7 @@ import (
 	"calbank/fed/fault"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
+	"calbank/internal/audit"
 )
 
 var (
@@ -52,16 +53,15 @@ func TestChaos(t *testing.T) {
 	}
 	visits := crowd.disperse()
 
-	var receipts []api.Receipt
+	var timed []audit.Visit
 	for _, v := range visits {
-		receipts = append(receipts, v.receipt)
+		timed = append(timed, v.Visit)
 	}
 	books := d.Converge()
-	harness.Check(t, audit(books, receipts))
-	harness.Check(t, checkRealTimeOrder(visits))
+	harness.Check(t, books.AuditVisits(timed))
 	crowd.checkReceiptsStand(visits)
-	t.Logf("%d receipts, %d provisional, %d journal lines", len(receipts),
-		len(slices.DeleteFunc(receipts, func(r api.Receipt) bool { return r.Final })), len(books.Journal))
+	t.Logf("%d receipts, %d provisional, %d journal lines", len(visits),
+		len(slices.DeleteFunc(timed, func(v audit.Visit) bool { return v.Final })), len(books.Journal))
 }
 
 // mischief is the operator's part.
@@ -146,9 +146,8 @@ func pick[T any](r *rand.Rand, choices ...T) T { return choices[r.IntN(len(choic
 
 // visit is a request that got its answer.
 type visit struct {
-	card         *card
-	began, ended time.Time
-	receipt      api.Receipt
+	audit.Visit
+	card *card
 }
 
 // crowd is the customers' part: every card at every ATM.
@@ -197,7 +196,7 @@ func (c *crowd) attend(ctx context.Context, card *card, r *rand.Rand) {
 			return
 		default:
 			c.mu.Lock()
-			c.visits = append(c.visits, visit{card, began, time.Now(), receipt})
+			c.visits = append(c.visits, visit{audit.Visit{Receipt: receipt, Called: began, Answered: time.Now()}, card})
 			c.mu.Unlock()
 		}
 	}
@@ -211,7 +210,7 @@ func (c *crowd) awaitProgress() {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		for _, card := range c.cards {
-			if !slices.ContainsFunc(c.visits, func(v visit) bool { return v.card == card && v.began.After(since) }) {
+			if !slices.ContainsFunc(c.visits, func(v visit) bool { return v.card == card && v.Called.After(since) }) {
 				return fmt.Errorf("%s is not answered at %s", card.account, card.url)
 			}
 		}
@@ -230,34 +229,18 @@ func (c *crowd) disperse() []visit {
 // checkReceiptsStand asks for every payment's receipt again, after all the restarts.
 func (c *crowd) checkReceiptsStand(visits []visit) {
 	for _, v := range visits {
-		if v.receipt.Kind == "balance" {
+		if v.Kind == "balance" {
 			continue
 		}
 		again, err := v.card.insist(c.t.Context(), func(ctx context.Context, caller *client.Client) (api.Receipt, error) {
-			return caller.Operation(ctx, v.receipt.ID)
+			return caller.Operation(ctx, v.ID)
 		})
 		harness.Check(c.t, err)
-		if v.receipt.Settlement == "" && !v.receipt.Final {
+		if v.Settlement == "" && !v.Final {
 			again.Settlement = ""
 		}
-		if summary(again) != summary(v.receipt) {
-			c.t.Fatalf("the receipt %+v has become %+v", v.receipt, again)
+		if summary(again) != summary(v.Receipt) {
+			c.t.Fatalf("the receipt %+v has become %+v", v.Receipt, again)
 		}
 	}
-}
-
-// checkRealTimeOrder requires that a request made after a final answer comes later in the journal's
-// order. Since the audit finds final answers equal to the fold, that makes them linearizable.
-func checkRealTimeOrder(visits []visit) error {
-	visits = slices.SortedFunc(slices.Values(visits), func(a, b visit) int { return byTag(a.receipt.Tag, b.receipt.Tag) })
-	var latest visit // the one that began last, of those with an earlier tag
-	for _, v := range visits {
-		if v.receipt.Final && v.ended.Before(latest.began) {
-			return fmt.Errorf("%+v began after the final answer %+v, yet has the earlier tag", latest.receipt, v.receipt)
-		}
-		if v.began.After(latest.began) {
-			latest = v
-		}
-	}
-	return nil
 }

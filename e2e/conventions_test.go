@@ -113,7 +113,7 @@ func TestAClientThatHangsUpPostsOnce(t *testing.T) {
 	}
 	books := d.Converge()
 	expectAccount(t, books, "1001", 140*dollar, 0)
-	harness.Check(t, audit(books, receipts))
+	harness.Check(t, books.Audit(receipts...))
 }
 
 // post returns the response's status, without the typed client, which hides it.
@@ -181,7 +181,7 @@ func TestAStalledATMRefusesOnlyNewRequests(t *testing.T) {
 	d.Configure(api.SettingsPatch{RefuseAfter: new(config.Millis(0))})
 	d.Heal()
 	standing = customer.Receipt(standing)
-	harness.Check(t, audit(d.Converge(), []api.Receipt{standing}))
+	harness.Check(t, d.Converge().Audit(standing))
 	expect(t, customer.Deposit(7*dollar, client.Key("refused")), "approved final $8.00") // the key is still free
 }
 
@@ -207,7 +207,7 @@ func TestAProvisionalAnswerSurvivesKillingEverything(t *testing.T) {
 	expect(t, customer.Settled(refused), "declined stand_in_limit provisional $60.00 reversed")
 	books := d.Converge()
 	expectAccount(t, books, "1001", 60*dollar, 0)
-	harness.Check(t, audit(books, []api.Receipt{paid, refused, stillRefused}))
+	harness.Check(t, books.Audit(paid, refused, stillRefused))
 }
 
 func TestANewAccountSignsInEverywhere(t *testing.T) {

@@ -74,7 +74,7 @@ func TestAFullDiskRefusesAndRecovers(t *testing.T) {
 				receipts = append(receipts, customer.Deposit(dollar, key))
 			}
 			receipts = append(receipts, customer.Deposit(2*dollar), other.Receipt(elsewhere))
-			harness.Check(t, audit(h.Converge(), receipts))
+			harness.Check(t, h.Converge().Audit(receipts...))
 		})
 	}
 }
@@ -95,5 +95,5 @@ func TestACrashOnAFullDiskLosesNothingAcknowledged(t *testing.T) {
 	for _, key := range inDoubt {
 		receipts = append(receipts, customer.Deposit(dollar, key))
 	}
-	harness.Check(t, audit(h.Converge(), receipts))
+	harness.Check(t, h.Converge().Audit(receipts...))
 }

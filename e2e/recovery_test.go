@@ -59,7 +59,7 @@ func TestALostFolderIsRebuiltFromAllPeers(t *testing.T) {
 	receipts = append(receipts, customer.Withdraw(dollar))
 	books := h.Converge()
 	expectAccount(t, books, "1001", 70*dollar, 0)
-	harness.Check(t, audit(books, receipts))
+	harness.Check(t, books.Audit(receipts...))
 }
 
 func TestTheFirstATMDoesNotOpenTheAccountsAgain(t *testing.T) {
@@ -75,7 +75,7 @@ func TestTheFirstATMDoesNotOpenTheAccountsAgain(t *testing.T) {
 	if len(after.Journal) != len(before.Journal) {
 		t.Errorf("the journal was\n%v\nand is\n%v", before.Journal, after.Journal)
 	}
-	harness.Check(t, audit(after, []api.Receipt{receipt}))
+	harness.Check(t, after.Audit(receipt))
 }
 
 func command(t *testing.T, args ...string) {
@@ -110,7 +110,7 @@ func TestARestoredBackupCatchesUpBeforeItServes(t *testing.T) {
 	expect(t, repeat, "approved final $70.00")
 	receipts = append(receipts, customer.Withdraw(dollar))
 	expect(t, receipts[3], "approved final $70.00")
-	harness.Check(t, audit(h.Converge(), receipts))
+	harness.Check(t, h.Converge().Audit(receipts...))
 }
 
 // putBackOldCopy leaves atm-2 stopped, with a folder that lacks its last withdrawal.
@@ -142,7 +142,7 @@ func TestAnOldCopyPutBackByHandStops(t *testing.T) {
 			harness.Check(t, os.RemoveAll(h.Plan.Places["atm-2"].Data))
 			h.Start("atm-2")
 			h.AwaitReady("atm-2")
-			harness.Check(t, audit(h.Converge(), []api.Receipt{receipt}))
+			harness.Check(t, h.Converge().Audit(receipt))
 		})
 	}
 }
@@ -167,7 +167,7 @@ func TestAnOldCopyThatServedAloneDoesNotForkTheJournal(t *testing.T) {
 	harness.Check(t, os.RemoveAll(h.Plan.Places["atm-2"].Data))
 	h.Start("atm-2")
 	h.AwaitReady("atm-2")
-	harness.Check(t, audit(h.Converge(), []api.Receipt{receipt}))
+	harness.Check(t, h.Converge().Audit(receipt))
 }
 
 func awaitUnsettled(t *testing.T, b *harness.Bank, atm string, want int) {

@@ -49,7 +49,7 @@ func TestThirtyWithdrawalsRaceForFive(t *testing.T) {
 	}
 	books := d.Converge()
 	expectAccount(t, books, "1001", 0, 0)
-	harness.Check(t, audit(books, receipts))
+	harness.Check(t, books.Audit(receipts...))
 }
 
 // depositEverywhere leaves a deposit of $1 pending at each ATM.
@@ -116,7 +116,7 @@ func TestAvailabilityFirstPaysTwiceAndForcePosts(t *testing.T) {
 	expect(t, there.Settled(second), "approved provisional $20.00 force_posted")
 	books := d.Converge()
 	expectAccount(t, books, "1001", -90*dollar, 30*dollar)
-	harness.Check(t, audit(books, []api.Receipt{first, second}))
+	harness.Check(t, books.Audit(first, second))
 	d.Configure(unhurried)
 	for _, atm := range d.ATMs {
 		expect(t, d.SignIn(atm, "1001").Balance(), "approved final -$90.00")

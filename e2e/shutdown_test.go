@@ -111,5 +111,5 @@ func TestAFrozenATMIsAPartition(t *testing.T) {
 	frozen.Signal(syscall.SIGCONT)
 	receipt = customer.Settled(receipt)
 	expect(t, receipt, "approved provisional $90.00 confirmed")
-	harness.Check(t, audit(h.Converge(), []api.Receipt{receipt}))
+	harness.Check(t, h.Converge().Audit(receipt))
 }

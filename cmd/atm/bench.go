@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"calbank/cmd/atm/internal/bench"
 	"calbank/config"
-	"calbank/internal/bench"
-	"calbank/internal/rig"
+	"calbank/internal/drive"
 )
 
 type benchCmd struct {
@@ -35,7 +35,7 @@ Examples:
 
 func (c *benchCmd) Run(ctx context.Context, out *output) error {
 	report, err := bench.Run(ctx, bench.Options{
-		Options: rig.Options{ATMs: c.ATMs, TempDir: c.TempDir},
+		Options: drive.Options{ATMs: c.ATMs, TempDir: c.TempDir},
 		Clients: c.Clients, Accounts: c.Accounts, Duration: c.Duration, Latency: c.Latency,
 		Mode: config.Mode(strings.ToLower(strings.TrimSpace(c.Mode))),
 	}, out.stderr)

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"os"
 
+	"calbank/cmd/atm/internal/demo"
 	"calbank/config"
-	"calbank/internal/demo"
 	"calbank/internal/process"
 )
 
@@ -17,6 +17,8 @@ type demoCmd struct {
 	Data   string `default:"calbank-data" placeholder:"DIR" help:"Data folder (default ./${default}). The same one again resumes the same bank."`
 	Config string `placeholder:"FILE" help:"Take a new bank's settings, accounts and ATM names from this configuration."`
 	process.LogFlags
+	// UntilStdinCloses is for a program that runs a throwaway bank, which must not outlive it.
+	UntilStdinCloses bool `hidden:""`
 }
 
 func (*demoCmd) Help() string {
@@ -42,6 +44,9 @@ func (c *demoCmd) Run(ctx context.Context, out *output) error {
 	seed, err := config.LoadSeed(c.Config, os.Environ())
 	if err != nil {
 		return err
+	}
+	if c.UntilStdinCloses {
+		ctx = process.UntilClosed(ctx, os.Stdin)
 	}
 	options := demo.Options{
 		Dir: c.Data, Port: c.Port, Names: seed.ATMs, Settings: &seed.Settings, Accounts: seed.Accounts,

@@ -4,7 +4,7 @@ import (
 	"context"
 	"os"
 
-	"calbank/internal/demo"
+	"calbank/cmd/atm/internal/demo"
 	"calbank/internal/process"
 )
 

@@ -3,9 +3,9 @@ package main
 import (
 	"context"
 
+	"calbank/cmd/internal/serve"
 	"calbank/config"
 	"calbank/internal/process"
-	"calbank/internal/serve"
 )
 
 type panelCmd struct {

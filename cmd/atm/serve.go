@@ -3,8 +3,8 @@ package main
 import (
 	"context"
 
+	"calbank/cmd/internal/serve"
 	"calbank/internal/process"
-	"calbank/internal/serve"
 )
 
 type serveCmd struct {

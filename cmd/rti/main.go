@@ -6,9 +6,9 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"calbank/cmd/internal/serve"
 	"calbank/config"
 	"calbank/internal/process"
-	"calbank/internal/serve"
 )
 
 const description = `The run-time infrastructure (RTI) of a calbank federation. In consistency-first mode it relays the

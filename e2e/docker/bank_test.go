@@ -2,6 +2,7 @@ package docker
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -12,6 +13,7 @@ import (
 	"calbank/config"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
+	"calbank/internal/audit"
 )
 
 // A pending answer is expected after the short wait, and a decision within the long one.
@@ -35,7 +37,7 @@ func (s *stack) begin(t *testing.T, mode config.Mode) account {
 	s.setMode(t, mode)
 	s.accounts++
 	a := account{s, bank.AccountID(strconv.Itoa(7000 + s.accounts))}
-	_, err := s.panel.OpenAccount(t.Context(), api.NewAccount{ID: a.id, PIN: pin, Amount: 100_00, OverdraftFee: 30_00}, fully)
+	_, err := s.Panel.OpenAccount(t.Context(), api.NewAccount{ID: a.id, PIN: pin, Amount: 100_00, OverdraftFee: 30_00}, fully)
 	check(t, err)
 	a.settlesAt(t, 100_00)
 	return a
@@ -45,7 +47,7 @@ func (s *stack) begin(t *testing.T, mode config.Mode) account {
 func (s *stack) setMode(t *testing.T, mode config.Mode, unreachable ...string) {
 	t.Helper()
 	// The wait is long enough for a busy machine to give final answers while the network is whole.
-	change, err := s.panel.PatchSettings(t.Context(), api.SettingsPatch{Mode: &mode, MaxWait: new(config.Millis(1500))})
+	change, err := s.Panel.PatchSettings(t.Context(), api.SettingsPatch{Mode: &mode, MaxWait: new(config.Millis(1500))})
 	check(t, err)
 	if !slices.Equal(change.Unreachable, unreachable) {
 		t.Fatalf("the panel could not reach %v, want %v", change.Unreachable, unreachable)
@@ -55,7 +57,7 @@ func (s *stack) setMode(t *testing.T, mode config.Mode, unreachable ...string) {
 // at signs in at an ATM.
 func (a account) at(t *testing.T, atm string) *client.Client {
 	t.Helper()
-	customer, err := client.New(a.stack.urls[atm], "").Login(t.Context(), a.id, pin)
+	customer, err := client.New(a.stack.URLs[atm], "").Login(t.Context(), a.id, pin)
 	check(t, err)
 	return customer
 }
@@ -64,32 +66,17 @@ func (a account) at(t *testing.T, atm string) *client.Client {
 func (a account) settlesAt(t *testing.T, want bank.Cents) {
 	t.Helper()
 	eventually(t, fmt.Sprintf("the books agree on %s", want), func(ctx context.Context) error {
-		var first []api.JournalLine
-		for i, name := range atmNames {
-			got, err := a.stack.atm(name).Account(ctx, a.id)
-			if err != nil || got.Settled != want || got.Unsettled != 0 {
+		if err := a.stack.AwaitSettled(ctx); err != nil {
+			return err
+		}
+		for _, name := range a.stack.ATMs {
+			if got, err := a.stack.Admin(name).Account(ctx, a.id); err != nil || got.Settled != want {
 				return fmt.Errorf("%s has %+v, %v", name, got, err) //nolint:errorlint // err may be nil
 			}
-			journal, err := a.stack.journal(ctx, name)
-			if err != nil {
-				return err
-			}
-			if i == 0 {
-				first = journal
-			} else if !slices.Equal(journal, first) {
-				return fmt.Errorf("%s has another journal than %s", name, atmNames[0])
-			}
 		}
-		return nil
+		report, err := a.stack.Check(ctx, audit.Evidence{Live: true})
+		return errors.Join(err, report.Err())
 	})
-}
-
-func (s *stack) journal(ctx context.Context, atm string) (lines []api.JournalLine, err error) {
-	err = s.atm(atm).Journal(ctx, func(line api.JournalLine) error {
-		lines = append(lines, line)
-		return nil
-	})
-	return lines, err
 }
 
 // outcome is what a customer is told.

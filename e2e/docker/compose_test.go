@@ -67,20 +67,20 @@ func (s *stack) testContainers(t *testing.T) {
 func (s *stack) testPages(t *testing.T) {
 	panelPage, panelPolicy := s.page(t, "panel")
 	for _, name := range atmNames {
-		if !strings.Contains(panelPage, s.urls[name]) || !strings.Contains(panelPolicy, s.urls[name]) {
-			t.Errorf("the panel does not frame %s; its policy is %s", s.urls[name], panelPolicy)
+		if !strings.Contains(panelPage, s.URLs[name]) || !strings.Contains(panelPolicy, s.URLs[name]) {
+			t.Errorf("the panel does not frame %s; its policy is %s", s.URLs[name], panelPolicy)
 		}
-		if _, policy := s.page(t, name); !strings.Contains(policy, s.urls["panel"]) {
-			t.Errorf("%s does not let %s frame it: %s", name, s.urls["panel"], policy)
+		if _, policy := s.page(t, name); !strings.Contains(policy, s.URLs["panel"]) {
+			t.Errorf("%s does not let %s frame it: %s", name, s.URLs["panel"], policy)
 		}
 	}
 }
 
 // page returns a service's page and its content security policy.
 func (s *stack) page(t *testing.T, service string) (html, policy string) {
-	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, s.urls[service], nil)
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, s.URLs[service], nil)
 	check(t, err)
-	request.Header.Set("Authorization", "Bearer "+s.token)
+	request.Header.Set("Authorization", "Bearer "+s.Panel.Token())
 	response, err := client.NewHTTPClient(nil).Do(request)
 	check(t, err)
 	defer response.Body.Close()
@@ -99,7 +99,7 @@ func (s *stack) testUnpluggedConsistent(t *testing.T) {
 	s.docker(t, "atm-3", "network", "disconnect", s.linkNetwork())
 	first, second := withdraw(t, inside, 10_00, pending), withdraw(t, outside, 20_00, pending)
 	eventually(t, "atm-3 says that it is not ready", func(ctx context.Context) error {
-		if status := api.StatusOf(s.atm("atm-3").Ready(ctx)); status != http.StatusServiceUnavailable {
+		if status := api.StatusOf(s.Admin("atm-3").Ready(ctx)); status != http.StatusServiceUnavailable {
 			return fmt.Errorf("status %d", status)
 		}
 		return nil
@@ -118,7 +118,7 @@ func (s *stack) testUnpluggedAvailable(t *testing.T) {
 	s.docker(t, "atm-3", "network", "disconnect", s.linkNetwork())
 	withdraw(t, account.at(t, "atm-1"), 80_00, provisional)
 	withdraw(t, account.at(t, "atm-3"), 80_00, provisional)
-	check(t, s.atm("atm-3").Ready(t.Context()))
+	check(t, s.Admin("atm-3").Ready(t.Context()))
 	s.docker(t, "atm-2", "network", "disconnect", s.linkNetwork())
 
 	s.docker(t, "atm-3", "network", "connect", s.linkNetwork())
@@ -143,7 +143,7 @@ func (s *stack) testPause(t *testing.T) {
 func (s *stack) awaitMode(t *testing.T, atm string, mode config.Mode) {
 	t.Helper()
 	eventually(t, fmt.Sprintf("%s is %s", atm, mode), func(ctx context.Context) error {
-		state, err := s.atm(atm).State(ctx)
+		state, err := s.Admin(atm).State(ctx)
 		if err == nil && state.Status.Settings.Mode != mode {
 			err = fmt.Errorf("it is %s", state.Status.Settings.Mode)
 		}
@@ -172,7 +172,7 @@ func (s *stack) testKillRTI(t *testing.T) {
 
 	s.docker(t, "rti", "kill")
 	withdraw(t, customer, 10_00, final)
-	_, err := s.panel.PatchSettings(t.Context(), api.SettingsPatch{Mode: new(config.ConsistencyFirst)})
+	_, err := s.Panel.PatchSettings(t.Context(), api.SettingsPatch{Mode: new(config.ConsistencyFirst)})
 	check(t, err)
 	waiting := withdraw(t, customer, 20_00, pending)
 
@@ -189,7 +189,7 @@ func (s *stack) testKillPanel(t *testing.T) {
 
 	s.docker(t, "panel", "start")
 	s.awaitReady(t)
-	if settings, err := s.panel.Settings(t.Context()); err != nil || settings.Mode != config.AvailabilityFirst {
+	if settings, err := s.Panel.Settings(t.Context()); err != nil || settings.Mode != config.AvailabilityFirst {
 		t.Errorf("the new panel has %+v, %v", settings, err)
 	}
 }
@@ -229,7 +229,7 @@ func (s *stack) testDownAndUp(t *testing.T) {
 	for _, service := range []string{"panel", "atm-3", "atm-2", "atm-1", "rti"} {
 		s.compose(t, "up", "--detach", service)
 	}
-	if s.signInToken(t) != s.token {
+	if s.signInToken(t) != s.Panel.Token() {
 		t.Fatal("the operator's token has changed")
 	}
 	s.awaitReady(t)

@@ -19,6 +19,7 @@ import (
 
 	"calbank/e2e/internal/harness"
 	"calbank/internal/api/client"
+	"calbank/internal/drive"
 )
 
 // patience bounds each wait for a condition.
@@ -33,15 +34,13 @@ var (
 type stack struct {
 	project string
 	command []string // compose, up to its subcommand
-	urls    map[string]string
-	token   string
-	panel   *client.Client
+	drive.Bank
 
 	accounts int // opened so far
 }
 
 func startStack(t *testing.T) *stack {
-	s := &stack{project: "calbanktest" + strings.ToLower(rand.Text()[:8]), urls: map[string]string{}}
+	s := &stack{project: "calbanktest" + strings.ToLower(rand.Text()[:8]), Bank: drive.Bank{ATMs: atmNames, URLs: map[string]string{}}}
 	s.command = append(findCompose(t), "--project-name", s.project)
 	harness.ReserveNetwork(t)
 	t.Chdir("../..")
@@ -56,8 +55,7 @@ func startStack(t *testing.T) *stack {
 		s.compose(t, "down", "--volumes", "--rmi", "local")
 	})
 	s.compose(t, "up", "--build", "--detach")
-	s.token = s.signInToken(t)
-	s.panel = client.New(s.urls["panel"], s.token)
+	s.Panel = client.New(s.URLs["panel"], s.signInToken(t))
 	s.awaitReady(t)
 	return s
 }
@@ -111,7 +109,7 @@ func (s *stack) choosePorts(t *testing.T) {
 		defer listener.Close() // only once all four are chosen, so that they differ
 		_, port, _ := net.SplitHostPort(listener.Addr().String())
 		t.Setenv(strings.ToUpper(strings.ReplaceAll(name, "-", "_"))+"_PORT", port)
-		s.urls[name] = "http://" + listener.Addr().String()
+		s.URLs[name] = "http://" + listener.Addr().String()
 	}
 }
 
@@ -136,7 +134,7 @@ func (s *stack) linkNetwork() string { return s.project + "_default" }
 
 // signInToken reads the operator's token from the link in the log, as a person would.
 func (s *stack) signInToken(t *testing.T) (token string) {
-	link := regexp.MustCompile(regexp.QuoteMeta(s.urls["panel"]) + `/\S*token=(\w+)`)
+	link := regexp.MustCompile(regexp.QuoteMeta(s.URLs["panel"]) + `/\S*token=(\w+)`)
 	eventually(t, "the log shows the sign-in link", func(context.Context) error {
 		match := link.FindStringSubmatch(s.compose(t, "logs", "--no-color", "panel"))
 		if match == nil {
@@ -148,13 +146,10 @@ func (s *stack) signInToken(t *testing.T) (token string) {
 	return token
 }
 
-// atm returns the operator's client of an ATM.
-func (s *stack) atm(name string) *client.Client { return client.New(s.urls[name], s.token) }
-
 func (s *stack) awaitReady(t *testing.T) {
 	t.Helper()
 	eventually(t, "every node is up and ready", func(ctx context.Context) error {
-		cluster, err := s.panel.Cluster(ctx)
+		cluster, err := s.Panel.Cluster(ctx)
 		for _, node := range cluster.Nodes {
 			if !node.Up || node.NotReady != "" {
 				return fmt.Errorf("%+v", node)

@@ -62,6 +62,14 @@ func TestAKilledDemoResumes(t *testing.T) {
 	dir := t.TempDir()
 	harness.Check(t, os.CopyFS(dir, folder))
 
+	stale, err := folder.Open(api.DemoFile)
+	harness.Check(t, err)
+	keys := json.NewDecoder(stale)
+	keys.DisallowUnknownFields()
+	if err := keys.Decode(new(api.Demo)); err != nil {
+		t.Errorf("%s has lost a key: %v", api.DemoFile, err)
+	}
+
 	d := harness.StartDemoOf(t, atm(t), dir)
 	if d.Panel.Token() != told.OperatorToken {
 		t.Error("the operator's token has changed")
@@ -82,7 +90,9 @@ func TestAKilledDemoResumes(t *testing.T) {
 	}
 
 	var settlements []string
+	var receipts []api.Receipt
 	for _, p := range told.Payments {
+		receipts = append(receipts, p.Receipt)
 		for _, got := range []api.Receipt{d.SignIn(p.ATM, p.Receipt.Account).Receipt(p.Receipt), p.send(d)} {
 			if essence(got) != essence(p.Receipt) {
 				t.Errorf("%s was told %s, and is now told %s", p.Key, essence(p.Receipt), essence(got))
@@ -90,6 +100,7 @@ func TestAKilledDemoResumes(t *testing.T) {
 			settlements = append(settlements, got.Settlement)
 		}
 	}
+	harness.Check(t, books.Audit(receipts...))
 	for _, settlement := range []string{"confirmed", "force_posted", "reversed"} {
 		if !slices.Contains(settlements, settlement) {
 			t.Errorf("no receipt is %s: %q", settlement, settlements)

@@ -63,3 +63,14 @@ func report(w io.Writer, program string, err error) {
 		fmt.Fprintf(w, "%s: %s\n", program, strings.ReplaceAll(err.Error(), "\n", "; "))
 	}
 }
+
+// UntilClosed returns a context that also ends with the input. A child that is given a pipe thus ends
+// with its parent, however that dies.
+func UntilClosed(ctx context.Context, input io.Reader) context.Context {
+	ctx, cancel := context.WithCancel(ctx)
+	go func() {
+		defer cancel()
+		_, _ = io.Copy(io.Discard, input) // an error means the same as the end
+	}()
+	return ctx
+}

@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"testing"
@@ -9,36 +10,26 @@ import (
 	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/api"
-	"calbank/internal/api/client"
+	"calbank/internal/audit"
+	"calbank/internal/drive"
 )
 
 // PINs are those of the demo accounts, which a Hosted bank has too.
 var PINs = map[bank.AccountID]string{"1001": "1111", "1002": "2222", "1003": "3333"}
 
-// Bank is a running bank as its operator and its customers reach it.
+// Bank is a drive.Bank whose calls fail the test.
 type Bank struct {
+	*drive.Bank
 	t testing.TB
-	// Panel sends the operator's token.
-	Panel *client.Client
-	// ATMs are the ATMs' names, in the order of the member list.
-	ATMs []string
-	urls map[string]string
 }
 
 // URL returns the address of an ATM's pages and API.
-func (b *Bank) URL(atm string) string { return b.urls[atm] }
-
-// Admin returns a client that sends the operator's token to an ATM.
-func (b *Bank) Admin(atm string) *client.Client { return client.New(b.URL(atm), b.Panel.Token()) }
+func (b *Bank) URL(atm string) string { return b.URLs[atm] }
 
 // Configure changes settings, on every ATM.
 func (b *Bank) Configure(patch api.SettingsPatch) {
 	b.t.Helper()
-	Await(b.t, "every ATM has the settings", func() error {
-		change, err := b.Panel.PatchSettings(b.t.Context(), patch)
-		Check(b.t, err)
-		return reachedAll(change.Unreachable)
-	})
+	b.change(func() error { return b.Bank.Configure(b.t.Context(), patch) })
 }
 
 // SetMode changes the mode, on every ATM.
@@ -50,25 +41,26 @@ func (b *Bank) SetMode(mode config.Mode) {
 // SetFaults replaces the faults, on every node.
 func (b *Bank) SetFaults(spec fault.Spec) {
 	b.t.Helper()
-	Await(b.t, "every node has the faults", func() error {
-		change, err := b.Panel.SetFaults(b.t.Context(), spec)
-		Check(b.t, err)
-		return reachedAll(change.Unreachable)
-	})
+	b.change(func() error { return b.Bank.SetFaults(b.t.Context(), spec) })
 }
 
-// reachedAll lets a change be repeated, since on a busy machine the panel may give up on a live node.
-func reachedAll(unreachable []string) error {
-	if len(unreachable) > 0 {
-		return fmt.Errorf("the panel cannot reach %v", unreachable)
-	}
-	return nil
+// change repeats a change until it has reached every node, since on a busy machine the panel may give
+// up on a live one.
+func (b *Bank) change(apply func() error) {
+	b.t.Helper()
+	Await(b.t, "every node has the change", func() error {
+		err := apply()
+		if !errors.Is(err, drive.ErrUnreachable) {
+			Check(b.t, err)
+		}
+		return err
+	})
 }
 
 // CutOff partitions the named nodes from the others.
 func (b *Bank) CutOff(names ...string) {
 	b.t.Helper()
-	b.SetFaults(fault.Spec{Partition: [][]string{names}})
+	b.SetFaults(drive.Partition(names...))
 }
 
 // Heal removes all faults.
@@ -108,6 +100,15 @@ func (b Books) Account(id bank.AccountID) api.Account {
 		}
 	}
 	return api.Account{}
+}
+
+// Audit checks the books against the answered receipts of every request that was not refused.
+func (b Books) Audit(receipts ...api.Receipt) error { return b.AuditVisits(audit.Visits(receipts...)) }
+
+// AuditVisits is Audit for receipts whose times are known.
+func (b Books) AuditVisits(visits []audit.Visit) error {
+	books := audit.Replica{Name: "every ATM", Journal: slices.Values(b.Journal), Accounts: b.Accounts}
+	return audit.Check(audit.Evidence{Replicas: []audit.Replica{books}, Visits: visits}).Err()
 }
 
 // Converge waits until no ATM has anything unsettled and all have the same books, and returns those.

@@ -1,12 +1,10 @@
 package harness
 
 import (
-	"encoding/json"
-	"os"
-	"path/filepath"
 	"testing"
 
-	"calbank/internal/api/client"
+	"calbank/internal/api"
+	"calbank/internal/drive"
 	"calbank/internal/testbin"
 )
 
@@ -15,18 +13,6 @@ type Demo struct {
 	Bank
 	Process *Process
 	Dir     string
-}
-
-// Info is demo.json.
-type Info struct {
-	Panel         string `json:"panel"`
-	OperatorToken string `json:"operator_token"`
-	Nodes         []struct {
-		Name      string `json:"name"`
-		URL       string `json:"url"`
-		StatusURL string `json:"status_url"`
-		PID       int    `json:"pid"`
-	} `json:"nodes"`
 }
 
 // StartDemo starts a new bank on free ports, and returns as soon as it has written demo.json.
@@ -44,40 +30,17 @@ func StartDemoIn(t testing.TB, dir string, flags ...string) *Demo {
 // StartDemoOf is StartDemoIn with another build of the atm command.
 func StartDemoOf(t testing.TB, executable, dir string, flags ...string) *Demo {
 	t.Helper()
-	stale, _ := readInfo(dir) // left by a demo that was killed
-	args := append([]string{"demo", "--port", "0", "--data", dir}, flags...)
-	d := &Demo{Bank: Bank{t: t, urls: map[string]string{}}, Process: Run(t, executable, args...), Dir: dir}
-	var info Info
-	Await(t, "the demo is up", func() (err error) {
-		if !d.Process.Running() {
-			t.Fatal("the demo has exited")
-		}
-		if info, err = readInfo(dir); err == nil && len(stale.Nodes) > 0 && stale.Nodes[0].PID == info.Nodes[0].PID {
-			return os.ErrNotExist
-		}
-		return err
-	})
-	d.Panel = client.New(info.Panel, info.OperatorToken)
-	for _, node := range info.Nodes {
-		if node.Name != "rti" {
-			d.ATMs, d.urls[node.Name] = append(d.ATMs, node.Name), node.URL
-		}
-	}
-	return d
-}
-
-func readInfo(dir string) (info Info, err error) {
-	text, err := os.ReadFile(filepath.Join(dir, "demo.json"))
-	if err == nil {
-		err = json.Unmarshal(text, &info)
-	}
-	return info, err
+	stale, _ := api.ReadDemo(dir)
+	process := Run(t, executable, drive.DemoArgs(dir, flags...)...)
+	bank, err := drive.AwaitDemo(t.Context(), dir, stale, process.exited)
+	Check(t, err)
+	return &Demo{Bank: Bank{bank, t}, Process: process, Dir: dir}
 }
 
 // Info reads demo.json as it is now.
-func (d *Demo) Info() Info {
+func (d *Demo) Info() api.Demo {
 	d.t.Helper()
-	info, err := readInfo(d.Dir)
+	info, err := api.ReadDemo(d.Dir)
 	Check(d.t, err)
 	return info
 }

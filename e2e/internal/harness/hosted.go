@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"calbank/internal/api/client"
+	"calbank/internal/drive"
 	"calbank/internal/testbin"
 )
 
@@ -107,12 +108,12 @@ type Hosted struct {
 func StartHosted(t testing.TB, atms int) *Hosted {
 	t.Helper()
 	plan := NewPlan(t, atms)
-	h := &Hosted{Plan: plan, Processes: map[string]*Process{}, Bank: Bank{
-		t: t, ATMs: plan.ATMs, urls: map[string]string{},
+	h := &Hosted{Plan: plan, Processes: map[string]*Process{}, Bank: Bank{t: t, Bank: &drive.Bank{
+		ATMs: plan.ATMs, URLs: map[string]string{},
 		Panel: client.New("http://"+plan.Places["panel"].HTTP, plan.OperatorToken),
-	}}
+	}}}
 	for name, place := range plan.Places { // in any order
-		h.urls[name] = "http://" + place.HTTP
+		h.URLs[name] = "http://" + place.HTTP
 		h.Start(name)
 	}
 	h.AwaitReady(h.ATMs...)

@@ -12,7 +12,8 @@ import (
 	"calbank/bank"
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/rig"
+	"calbank/internal/api"
+	"calbank/internal/drive"
 )
 
 const (
@@ -31,7 +32,7 @@ const (
 // visit is one customer's withdrawal.
 type visit struct {
 	atm      int
-	answer   rig.Answer
+	answer   drive.Answer
 	wait     time.Duration
 	answered time.Time
 }
@@ -40,25 +41,25 @@ type visit struct {
 func (l *lab) apply(ctx context.Context, c condition, limit *bank.Cents) error {
 	settings := config.DefaultSettings()
 	settings.Mode, settings.Tolerance, settings.MaxWait, settings.StandInLimit = c.Mode, c.Tolerance, c.MaxWait, (*int64)(limit)
-	faults := rig.Latency(c.Latency)
-	faults.Nodes = []fault.Node{{Name: l.rig.Name(0), ClockSkewMS: float64(c.Skew)}}
-	if err := errors.Join(l.rig.SetFaults(ctx, faults), l.rig.Configure(ctx, settings)); err != nil {
+	faults := drive.Latency(c.Latency)
+	faults.Nodes = []fault.Node{{Name: l.bank.ATMs[0], ClockSkewMS: float64(c.Skew)}}
+	if err := errors.Join(l.bank.SetFaults(ctx, faults), l.bank.Configure(ctx, api.PatchAll(settings))); err != nil {
 		return err
 	}
 	drain := 2*max(c.Latency, l.previous.Latency) + l.previous.Tolerance
 	l.previous = c
-	return rig.Sleep(ctx, drain.Duration()+quiet)
+	return drive.Sleep(ctx, drain.Duration()+quiet)
 }
 
 // crowd is customers who are connected, and have yet to ask.
-type crowd []*rig.Customer
+type crowd []*drive.Customer
 
 // gather connects n customers, who take the ATMs in turn, and hangs up when ctx ends.
-func (l *lab) gather(ctx context.Context, n int, accounts []*rig.Account, amount bank.Cents) (crowd, error) {
+func (l *lab) gather(ctx context.Context, n int, accounts []*drive.Account, amount bank.Cents) (crowd, error) {
 	customers := make(crowd, n)
 	for k := range customers {
 		var err error
-		if customers[k], err = l.rig.Customer(ctx, k%atms, accounts[k/atms%len(accounts)], amount); err != nil {
+		if customers[k], err = l.bank.Customer(ctx, l.bank.ATMs[k%atms], accounts[k/atms%len(accounts)], amount); err != nil {
 			return nil, err
 		}
 	}
@@ -83,7 +84,7 @@ func (c crowd) withdraw(ctx context.Context, meanwhile func(context.Context) err
 	for k, customer := range c {
 		arrival := time.Duration(moments.Int64N(int64(c.span())))
 		group.Go(func() error {
-			if err := rig.Sleep(ctx, arrival); err != nil {
+			if err := drive.Sleep(ctx, arrival); err != nil {
 				return err
 			}
 			began := time.Now()
@@ -109,8 +110,8 @@ func summarize(visits []visit) seen {
 	}
 	return seen{
 		Requests:   len(visits),
-		Median:     config.InMillis(rig.Percentile(waits, 50)),
-		P95:        config.InMillis(rig.Percentile(waits, 95)),
+		Median:     config.InMillis(drive.Percentile(waits, 50)),
+		P95:        config.InMillis(drive.Percentile(waits, 95)),
 		FinalShare: final / float64(len(visits)),
 	}
 }
@@ -120,7 +121,7 @@ func summarize(visits []visit) seen {
 func (l *lab) observe(ctx context.Context, c condition) (func(from, to int) point, error) {
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
-	customers, err := l.gather(ctx, l.Requests, []*rig.Account{l.account}, 1)
+	customers, err := l.gather(ctx, l.Requests, []*drive.Account{l.account}, 1)
 	if err != nil {
 		return nil, err
 	}
@@ -131,7 +132,7 @@ func (l *lab) observe(ctx context.Context, c condition) (func(from, to int) poin
 	if err != nil {
 		return nil, err
 	}
-	statuses, err := l.rig.Statuses(ctx)
+	statuses, err := l.bank.Statuses(ctx)
 	return func(from, to int) point {
 		elsewhere := func(v visit) bool { return v.atm < from || v.atm >= to }
 		p := point{condition: c, seen: summarize(slices.DeleteFunc(slices.Clone(visits), elsewhere)), Predicted: c.predict(0)}
@@ -174,7 +175,7 @@ func (l *lab) measurePartition(ctx context.Context, c condition, limit *bank.Cen
 	if err := l.apply(ctx, c, limit); err != nil {
 		return err
 	}
-	accounts, err := l.rig.Open(ctx, partitionAccounts, partitionBalance)
+	accounts, err := l.bank.Open(ctx, partitionAccounts, partitionBalance)
 	if err != nil {
 		return err
 	}
@@ -182,17 +183,17 @@ func (l *lab) measurePartition(ctx context.Context, c condition, limit *bank.Cen
 	if err != nil {
 		return err
 	}
-	if err := l.rig.SetFaults(ctx, fault.Spec{Partition: [][]string{{l.rig.Name(atms - 1)}}}); err != nil {
+	if err := l.bank.SetFaults(ctx, drive.Partition(l.bank.ATMs[atms-1])); err != nil {
 		return err
 	}
 	var healed time.Time
 	visits, err := customers.withdraw(ctx, func(ctx context.Context) error {
 		// By then availability-first has had ample time to answer the last customer.
-		if err := rig.Sleep(ctx, customers.span()+c.MaxWait.Duration()+500*time.Millisecond); err != nil {
+		if err := drive.Sleep(ctx, customers.span()+c.MaxWait.Duration()+500*time.Millisecond); err != nil {
 			return err
 		}
 		healed = time.Now()
-		return l.rig.SetFaults(ctx, fault.Spec{})
+		return l.bank.SetFaults(ctx, fault.Spec{})
 	})
 	if err != nil {
 		return err
@@ -202,11 +203,11 @@ func (l *lab) measurePartition(ctx context.Context, c condition, limit *bank.Cen
 	l.Partitions = append(l.Partitions, result)
 	l.tell(c, "partition, %s: %d left waiting, %d turned away, %s overdrawn",
 		result.Policy(), result.Waiting, result.TurnedAway, result.Overdrawn)
-	return l.rig.AwaitSettled(ctx)
+	return l.bank.AwaitSettled(ctx)
 }
 
 // count works from what customers were told, which the audit later holds the books to.
-func (c *cost) count(visits []visit, healed time.Time, accounts []*rig.Account) {
+func (c *cost) count(visits []visit, healed time.Time, accounts []*drive.Account) {
 	for _, v := range visits {
 		if v.answered.After(healed) {
 			c.Waiting++

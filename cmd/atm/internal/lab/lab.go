@@ -13,7 +13,7 @@ import (
 
 	"calbank/bank"
 	"calbank/config"
-	"calbank/internal/rig"
+	"calbank/internal/drive"
 )
 
 const (
@@ -76,8 +76,8 @@ func ascending[T config.Millis | bank.Cents](values []T) []T {
 type lab struct {
 	Options
 	results
-	rig      *rig.Rig
-	account  *rig.Account // deep enough for the whole sweep
+	bank     *drive.Demo
+	account  *drive.Account // deep enough for the whole sweep
 	previous condition
 
 	progress    io.Writer
@@ -93,19 +93,19 @@ func Run(ctx context.Context, o Options, progress io.Writer) (summary string, er
 	if err := os.MkdirAll(o.Out, 0o755); err != nil {
 		return "", fmt.Errorf("--out: %w", err)
 	}
-	l := &lab{Options: o, progress: progress, results: results{Began: time.Now(), Machine: rig.Machine()}}
+	l := &lab{Options: o, progress: progress, results: results{Began: time.Now(), Machine: drive.Machine()}}
 	fmt.Fprintf(progress, "starting %d ATMs and the RTI\n", atms)
-	if l.rig, err = rig.Start(ctx, rig.Options{ATMs: atms, Executable: o.Executable}); err != nil {
+	if l.bank, err = drive.Start(ctx, drive.Options{ATMs: atms, Executable: o.Executable}); err != nil {
 		return "", err
 	}
-	if err := errors.Join(l.measure(ctx), l.rig.Close()); err != nil {
+	if err := errors.Join(l.measure(ctx), l.bank.Close()); err != nil {
 		return "", err
 	}
 	return l.write(o.Out)
 }
 
 func (l *lab) measure(ctx context.Context) error {
-	accounts, err := l.rig.Open(ctx, 1, bank.MaxAmount)
+	accounts, err := l.bank.Open(ctx, 1, bank.MaxAmount)
 	if err != nil {
 		return err
 	}
@@ -119,7 +119,7 @@ func (l *lab) measure(ctx context.Context) error {
 		}
 	}
 	fmt.Fprintln(l.progress, "auditing the books")
-	l.Audited, err = l.rig.Audit(ctx)
+	l.Audited, err = l.bank.Audit(ctx)
 	return err
 }
 

@@ -26,8 +26,8 @@ type child struct {
 	ended   atomic.Bool // the parent asked for the exit
 }
 
-// spawn starts a process and hands it its orders.
-func spawn(executable, name string, given orders, log io.Writer) (*child, error) {
+// spawn starts a process and hands it its configuration.
+func spawn(executable, name string, given nodeConfig, log io.Writer) (*child, error) {
 	c := &child{
 		name:    name,
 		cmd:     exec.Command(executable, nodeCommand, name),

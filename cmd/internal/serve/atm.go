@@ -26,11 +26,11 @@ func ATM(ctx context.Context, o Options, name string) error {
 		}
 	}
 
-	door, err := o.openDoor(place.HTTP)
+	port, err := o.openWebPort(place.HTTP)
 	if err != nil {
 		return err
 	}
-	defer door.Close()
+	defer port.Close()
 	if options.Link, err = o.openLink(self); err != nil {
 		return err
 	}
@@ -40,7 +40,7 @@ func ATM(ctx context.Context, o Options, name string) error {
 		return err
 	}
 	site, err := web.NewATM(web.ATMOptions{
-		Access: door.access, Node: node, Faults: options.Link.Faults, DataDir: place.Data,
+		Access: port.access, Node: node, Faults: options.Link.Faults, DataDir: place.Data,
 		PanelURL: f.Panel.HTTP.PublicURL, Cards: o.Cards, Log: o.Log,
 	})
 	if err != nil {
@@ -49,7 +49,7 @@ func ATM(ctx context.Context, o Options, name string) error {
 		return errors.Join(err, node.Run(ended))
 	}
 	o.started(place.HTTP)
-	return door.serveBeside(ctx, site, node.Run)
+	return port.serveBeside(ctx, site, node.Run)
 }
 
 // openings returns the requests that open a new bank's accounts.

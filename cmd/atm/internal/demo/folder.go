@@ -11,16 +11,15 @@ import (
 	"strings"
 	"syscall"
 
+	"calbank/cmd/internal/serve"
 	"calbank/config"
+	"calbank/internal/api"
 	"calbank/internal/atomicfile"
-	"calbank/internal/serve"
 	"calbank/web"
 )
 
-// The files of a demo's folder. Beside them are the secrets and a folder for each ATM.
+// The files of a demo's folder. Beside them are api.DemoFile, the secrets and a folder for each ATM.
 const (
-	// infoFile holds the Info of a demo that is up.
-	infoFile     = "demo.json"
 	identityFile = "bank.json"
 	lockFile     = "demo.lock"
 	atmsFolder   = "atms"
@@ -71,13 +70,13 @@ func (f *folder) close() error { return errors.Join(f.removeInfo(), f.lock.Close
 func (f *folder) join(names ...string) string { return filepath.Join(f.path, filepath.Join(names...)) }
 
 func (f *folder) removeInfo() error {
-	if err := os.Remove(f.join(infoFile)); !errors.Is(err, fs.ErrNotExist) {
+	if err := os.Remove(f.join(api.DemoFile)); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	return nil
 }
 
-func (f *folder) writeInfo(info Info) error { return writeJSON(f.join(infoFile), info) }
+func (f *folder) writeInfo(info api.Demo) error { return writeJSON(f.join(api.DemoFile), info) }
 
 // identity is what stays the same from one run of a demo to the next.
 type identity struct {
@@ -108,7 +107,7 @@ func (f *folder) identify(o Options) (id identity, isNew bool, err error) {
 
 func (f *folder) writeIdentity(id identity) error { return writeJSON(f.join(identityFile), id) }
 
-func writeJSON[T identity | Info](path string, value T) error {
+func writeJSON[T identity | api.Demo](path string, value T) error {
 	text, err := json.MarshalIndent(value, "", "  ")
 	if err != nil {
 		return err

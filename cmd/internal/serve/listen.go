@@ -14,19 +14,19 @@ import (
 	"calbank/web"
 )
 
-// door is a web server's port, open but not yet answering.
-type door struct {
+// webPort is a web server's port, open but not yet answering.
+type webPort struct {
 	net.Listener
 	tls    *tls.Config
 	access web.Access
 }
 
-func (o Options) openDoor(server config.HTTP) (*door, error) {
+func (o Options) openWebPort(server config.HTTP) (*webPort, error) {
 	token, err := o.Federation.Secrets.OperatorToken()
 	if err != nil {
 		return nil, err
 	}
-	d := &door{access: web.Access{
+	p := &webPort{access: web.Access{
 		OperatorToken: token,
 		PublicURL:     server.PublicURL,
 		Hosts:         append([]string{server.URL}, server.AllowedHosts...),
@@ -36,18 +36,18 @@ func (o Options) openDoor(server config.HTTP) (*door, error) {
 		if err != nil {
 			return nil, fmt.Errorf("cannot use the certificate %s with the key %s: %w", files.CertFile, files.KeyFile, err)
 		}
-		d.tls = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
+		p.tls = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
 	}
-	d.Listener, err = listen(server.Listen)
-	return d, err
+	p.Listener, err = listen(server.Listen)
+	return p, err
 }
 
 // serveBeside runs a site and its node until ctx ends or either fails. They stop together: the site's
 // drain would otherwise wait on requests that only the node's end releases.
-func (d *door) serveBeside(ctx context.Context, site *web.Site, node func(context.Context) error) error {
+func (p *webPort) serveBeside(ctx context.Context, site *web.Site, node func(context.Context) error) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return node(ctx) })
-	group.Go(func() error { return site.Serve(ctx, d.Listener, d.tls) })
+	group.Go(func() error { return site.Serve(ctx, p.Listener, p.tls) })
 	return group.Wait()
 }
 

@@ -15,15 +15,15 @@ func TestARestartedNodeIsBornWithTheFaults(t *testing.T) {
 	c, err := Start(t.Context(), Options{Dir: t.TempDir(), ATMs: 2, Executable: testbin.ATM(t)})
 	check(t, err)
 	t.Cleanup(func() { check(t, c.Close()) })
-	info := c.Info()
+	info := c.info()
 	faults := fault.Spec{Partition: [][]string{{"atm-2"}}}
 	_, err = client.New(info.Panel, info.OperatorToken).SetFaults(t.Context(), faults)
 	check(t, err)
 
-	// With the panel closed, nothing but its orders can tell the node.
-	c.end()
+	// With the panel closed, nothing but its configuration can tell the node.
+	c.stop()
 	<-c.panelDone
-	c.life, c.end = context.WithCancel(context.Background())
+	c.running, c.stop = context.WithCancel(context.Background())
 	check(t, c.Kill("atm-2"))
 	check(t, c.Start("atm-2"))
 

@@ -11,11 +11,11 @@ import (
 // RTI runs the run-time infrastructure until ctx ends.
 func RTI(ctx context.Context, o Options) error {
 	f := o.Federation
-	door, err := o.openDoor(f.RTI.HTTP)
+	port, err := o.openWebPort(f.RTI.HTTP)
 	if err != nil {
 		return err
 	}
-	defer door.Close()
+	defer port.Close()
 	links, err := o.openLink(len(f.ATMs))
 	if err != nil {
 		return err
@@ -27,13 +27,13 @@ func RTI(ctx context.Context, o Options) error {
 	}
 	defer mesh.Close()
 	site, err := web.NewRTI(web.RTIOptions{
-		Access: door.access, ATMs: f.ATMNames(), Linked: mesh.Up, Faults: links.Faults, Log: o.Log,
+		Access: port.access, ATMs: f.ATMNames(), Linked: mesh.Up, Faults: links.Faults, Log: o.Log,
 	})
 	if err != nil {
 		return err
 	}
 	o.started(f.RTI.HTTP)
-	return door.serveBeside(ctx, site, func(ctx context.Context) error {
+	return port.serveBeside(ctx, site, func(ctx context.Context) error {
 		return rti.Serve(ctx, mesh, len(links.Members))
 	})
 }

@@ -1,4 +1,4 @@
-// Package bench is the load generator behind `atm bench`. It starts a bank of its own, keeps it busy
+// Package bench is `atm bench`. It starts a bank of its own, keeps it busy
 // with withdrawals through the HTTP API, and audits its books afterwards.
 package bench
 
@@ -7,13 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"sync/atomic"
 	"time"
 
 	"calbank/bank"
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/internal/rig"
+	"calbank/internal/api"
+	"calbank/internal/drive"
 )
 
 // The limits of a run. Every wait is kept in memory, and every account costs slow PIN hashes.
@@ -25,7 +25,7 @@ const (
 
 // Options describe a run.
 type Options struct {
-	rig.Options
+	drive.Options
 	Clients  int
 	Accounts int
 	Duration time.Duration
@@ -64,7 +64,7 @@ func Run(ctx context.Context, o Options, progress io.Writer) (_ Report, err erro
 		return Report{}, err
 	}
 	fmt.Fprintf(progress, "starting %d ATMs and the RTI\n", o.ATMs)
-	r, err := rig.Start(ctx, o.Options)
+	r, err := drive.Start(ctx, o.Options)
 	if err != nil {
 		return Report{}, err
 	}
@@ -75,16 +75,17 @@ func Run(ctx context.Context, o Options, progress io.Writer) (_ Report, err erro
 	if err != nil {
 		return Report{}, err
 	}
-	crowd, err := Gather(ctx, r, accounts, o.Clients)
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	crowd, err := r.Gather(ctx, accounts, o.Clients)
 	if err != nil {
 		return Report{}, err
 	}
-	defer crowd.Close()
-	if err := errors.Join(r.Configure(ctx, o.settings()), r.SetFaults(ctx, rig.Latency(config.InMillis(o.Latency)))); err != nil {
+	if err := errors.Join(r.Configure(ctx, api.PatchAll(o.settings())), r.SetFaults(ctx, drive.Latency(config.InMillis(o.Latency)))); err != nil {
 		return Report{}, err
 	}
 
-	load := Load{Duration: o.Duration, Progress: func(elapsed time.Duration, answers int) {
+	load := drive.Load{Duration: o.Duration, Progress: func(elapsed time.Duration, answers int) {
 		fmt.Fprintf(progress, "%4.0f s of %s: %d answers, %.0f a second\n",
 			elapsed.Seconds(), o.Duration, answers, float64(answers)/elapsed.Seconds())
 	}}
@@ -96,47 +97,4 @@ func Run(ctx context.Context, o Options, progress io.Writer) (_ Report, err erro
 	fmt.Fprintln(progress, "auditing the books")
 	entries, err := r.Audit(ctx)
 	return newReport(o, result, crowd, entries), err
-}
-
-// Crowd is customers who each withdraw a cent at a time.
-type Crowd struct {
-	// Clients take the ATMs in turn: client k is at ATM k modulo their number.
-	Clients []Client
-	// Provisional and Declined count such answers.
-	Provisional, Declined atomic.Int64
-
-	customers []*rig.Customer
-}
-
-// Gather connects n customers, spread evenly over the ATMs and the accounts.
-func Gather(ctx context.Context, r *rig.Rig, accounts []*rig.Account, n int) (*Crowd, error) {
-	c := &Crowd{}
-	for k := range n {
-		// Neighbours share an account, so that it is used at several ATMs at once.
-		customer, err := r.Customer(ctx, k%r.ATMs(), accounts[k*len(accounts)/n], 1)
-		if err != nil {
-			c.Close()
-			return nil, err
-		}
-		c.customers = append(c.customers, customer)
-		c.Clients = append(c.Clients, func() error { return c.count(customer.Withdraw()) })
-	}
-	return c, nil
-}
-
-func (c *Crowd) count(answer rig.Answer, err error) error {
-	if err == nil && !answer.Final {
-		c.Provisional.Add(1)
-	}
-	if err == nil && !answer.Approved() {
-		c.Declined.Add(1)
-	}
-	return err
-}
-
-// Close hangs up.
-func (c *Crowd) Close() {
-	for _, customer := range c.customers {
-		customer.Close()
-	}
 }

@@ -6,18 +6,18 @@ import (
 	"fmt"
 	"io"
 
+	"calbank/cmd/internal/serve"
 	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/process"
-	"calbank/internal/serve"
 	"calbank/web"
 )
 
 // nodeCommand is the hidden subcommand of atm that calls RunNode.
 const nodeCommand = "node"
 
-// orders go to a child's standard input, so that the PINs of a new bank never touch the disk.
-type orders struct {
+// nodeConfig goes to a child's standard input, so that the PINs of a new bank never touch the disk.
+type nodeConfig struct {
 	Federation *config.Federation
 	Cards      []web.Card
 	Faults     fault.Spec
@@ -30,18 +30,13 @@ type report struct {
 	Error   string
 }
 
-// RunNode is the life of a cluster's child. It ends with ctx, or when the parent's end of stdin closes.
+// RunNode runs a cluster's child. It ends with ctx, or when the parent's end of stdin closes.
 func RunNode(ctx context.Context, name string, stdin io.Reader, stdout, stderr io.Writer) error {
-	var given orders
+	var given nodeConfig
 	if err := json.NewDecoder(stdin).Decode(&given); err != nil || given.Federation == nil {
 		return fmt.Errorf("%q is started only by `atm demo`; use `atm serve`", nodeCommand)
 	}
-	ctx, orphaned := context.WithCancel(ctx)
-	defer orphaned()
-	go func() {
-		_, _ = io.Copy(io.Discard, stdin) // an error means the same as the end
-		orphaned()
-	}()
+	ctx = process.UntilClosed(ctx, stdin)
 
 	// A report can only fail to reach a parent that is gone.
 	tell := func(r report) { _ = json.NewEncoder(stdout).Encode(r) }

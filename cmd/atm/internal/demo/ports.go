@@ -6,8 +6,8 @@ import (
 	"net"
 	"strconv"
 
+	"calbank/cmd/internal/serve"
 	"calbank/config"
-	"calbank/internal/serve"
 )
 
 const (

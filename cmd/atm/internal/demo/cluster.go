@@ -14,29 +14,14 @@ import (
 	"time"
 
 	"calbank/bank/store"
+	"calbank/cmd/internal/serve"
 	"calbank/config"
-	"calbank/internal/serve"
+	"calbank/internal/api"
 )
 
 // panelHeadStart lets a closing panel put back the settings that a scenario changed, while the nodes
 // can still store them. With drainTimeout it stays under 5 seconds.
 const panelHeadStart = 750 * time.Millisecond
-
-// Info is what a script needs to use a cluster.
-type Info struct {
-	Panel         string `json:"panel"`
-	OperatorToken string `json:"operator_token"`
-	Nodes         []Node `json:"nodes"` // the ATMs in order, then the RTI
-}
-
-// Node is one child process.
-type Node struct {
-	Name string `json:"name"`
-	URL  string `json:"url,omitempty"` // an ATM's
-	// StatusURL is where the RTI, which has no page, serves its health and metrics.
-	StatusURL string `json:"status_url,omitempty"`
-	PID       int    `json:"pid"` // of its latest run
-}
 
 // Cluster is a running bank. Its methods are safe for concurrent use.
 type Cluster struct {
@@ -49,8 +34,8 @@ type Cluster struct {
 	logs    sharedLog
 
 	panel     *serve.Panel
-	life      context.Context // ends as Close begins
-	end       context.CancelFunc
+	running   context.Context // ends as Close begins
+	stop      context.CancelFunc
 	panelDone chan struct{}
 	panelErr  error
 
@@ -78,19 +63,19 @@ func Start(ctx context.Context, o Options) (*Cluster, error) {
 	}
 	c := &Cluster{options: o, folder: folder, children: map[string]*child{}}
 	c.logs.out = cmp.Or(o.Log, io.Discard)
-	c.life, c.end = context.WithCancel(context.Background())
+	c.running, c.stop = context.WithCancel(context.Background())
 	c.close = sync.OnceValue(c.shutDown)
 
-	c.hush(true)
+	c.setQuiet(true)
 	if err := c.start(ctx); err != nil {
 		_ = c.Close() // whatever it reports follows from err
 		return nil, err
 	}
-	c.hush(false)
+	c.setQuiet(false)
 	return c, nil
 }
 
-func (c *Cluster) hush(quiet bool) {
+func (c *Cluster) setQuiet(quiet bool) {
 	c.logs.quiet.Store(quiet && c.options.LogFlags.LogLevel > slog.LevelDebug)
 }
 
@@ -111,7 +96,7 @@ func (c *Cluster) start(ctx context.Context) error {
 	c.panelDone = make(chan struct{})
 	c.watchers.Go(func() {
 		defer close(c.panelDone)
-		c.panelErr = c.panel.Serve(c.life)
+		c.panelErr = c.panel.Serve(c.running)
 	})
 	for _, child := range c.children {
 		c.watch(child)
@@ -153,20 +138,13 @@ func (c *Cluster) configure() error {
 	return nil
 }
 
-// Info returns what demo.json holds.
-func (c *Cluster) Info() Info {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.info()
-}
-
-func (c *Cluster) info() Info {
+func (c *Cluster) info() api.Demo {
 	f := c.serving.Federation
-	info := Info{Panel: f.Panel.HTTP.URL, OperatorToken: c.token}
+	info := api.Demo{Panel: f.Panel.HTTP.URL, OperatorToken: c.token}
 	for _, atm := range f.ATMs {
-		info.Nodes = append(info.Nodes, Node{Name: atm.Name, URL: atm.HTTP.URL, PID: c.children[atm.Name].pid()})
+		info.Nodes = append(info.Nodes, api.DemoNode{Name: atm.Name, URL: atm.HTTP.URL, PID: c.children[atm.Name].pid()})
 	}
-	info.Nodes = append(info.Nodes, Node{Name: config.RTIName, StatusURL: f.RTI.HTTP.URL, PID: c.children[config.RTIName].pid()})
+	info.Nodes = append(info.Nodes, api.DemoNode{Name: config.RTIName, StatusURL: f.RTI.HTTP.URL, PID: c.children[config.RTIName].pid()})
 	return info
 }
 
@@ -188,8 +166,8 @@ func (c *Cluster) Welcome(w io.Writer) error {
 func (c *Cluster) Close() error { return c.close() }
 
 func (c *Cluster) shutDown() error {
-	c.hush(true)
-	c.end()
+	c.setQuiet(true)
+	c.stop()
 	if c.panel != nil {
 		select {
 		case <-c.panelDone:

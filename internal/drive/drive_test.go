@@ -1,4 +1,4 @@
-package rig
+package drive
 
 import (
 	"context"
@@ -7,13 +7,15 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
-	"calbank/bank"
-	"calbank/internal/api"
+	"calbank/internal/api/client"
 	"calbank/internal/testbin"
 )
 
@@ -48,59 +50,48 @@ func TestCustomerCountsOnlyWhatIsPaid(t *testing.T) {
 	}{
 		{200, `{"status":"approved","final":true}`, "{approved  true} <nil>"},
 		{200, `{"status":"declined","reason":"stand_in_limit"}`, "{declined stand_in_limit false} <nil>"},
-		{503, `{"detail":"stalled"}`, `refused: {"detail":"stalled"}`},
+		{503, `{"detail":"stalled"}`, "stalled"},
 		{202, `{"status":"pending"}`, "had no answer after 1m0s"},
-		{401, `{"detail":"signed out"}`, "status 401"},
+		{401, `{"detail":"signed out"}`, "signed out"},
 		{200, `{"status":"approved"}`, "{approved  false} <nil>"},
 	}
 	var asked, paid atomic.Int64
+	var keys sync.Map
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/healthz" {
 			return
 		}
 		body, _ := io.ReadAll(r.Body)
-		got := fmt.Sprint(r.Method, " ", r.URL, " ", r.Header.Get("Authorization"), " ", string(body))
-		if want := `POST /api/v1/withdrawals?wait=60s Bearer card {"amount_cents":250}`; got != want {
+		wait, _ := time.ParseDuration(r.URL.Query().Get("wait"))
+		got := fmt.Sprint(r.Method, " ", r.URL.Path, " ", wait, " ", r.Header.Get("Authorization"), " ", string(body))
+		if want := `POST /api/v1/withdrawals 1m0s Bearer card {"amount_cents":250}`; got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
-		reply := replies[asked.Add(1)-1]
+		if _, again := keys.LoadOrStore(r.Header.Get("Idempotency-Key"), true); again {
+			t.Errorf("the key %q is not new", r.Header.Get("Idempotency-Key"))
+		}
+		reply := replies[int(asked.Add(1)-1)%len(replies)]
 		w.WriteHeader(reply.status)
 		fmt.Fprint(w, reply.body)
 	}))
 	defer server.Close()
-	customer, err := dial(t.Context(), server.Listener.Addr().String(), "card", 250, &paid)
+	customer, err := dial(t.Context(), client.New(server.URL, "card"), 250, &paid)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer customer.Close()
-	for _, reply := range replies {
-		answer, err := customer.Withdraw()
+	for i, reply := range slices.Concat(replies, replies) {
+		withdraw := customer.Withdraw
+		if i >= len(replies) {
+			withdraw = func() (Answer, error) { return customer.withdrawOrdinarily(t.Context()) }
+		}
+		answer, err := withdraw()
 		if got := fmt.Sprint(answer, err); !strings.Contains(got, reply.want) || errors.Is(err, ErrRefused) != (reply.status == 503) {
 			t.Errorf("status %d gave %s, want %s", reply.status, got, reply.want)
 		}
 	}
-	if paid.Load() != 500 {
-		t.Errorf("paid %d cents, want 500", paid.Load())
-	}
-}
-
-func TestTheAuditCanFail(t *testing.T) {
-	account := &Account{id: "1001", opening: 100_00}
-	account.paid.Store(120_00)
-	at := func(atm, journal string, id bank.AccountID, balance bank.Cents) books {
-		return books{atm: atm, journal: []byte(journal), accounts: []api.Account{{ID: id, Balance: balance, Fees: 30_00}}}
-	}
-	good := at("a", "x", "1001", -50_00)
-	for want, all := range map[string][]books{
-		"<nil>":                          {good, at("b", "x", "1001", -50_00)},
-		"the journals of a":              {good, at("b", "y", "1001", -50_00)},
-		"the accounts of a and b differ": {good, at("b", "x", "1001", -50_01)},
-		"account 1001 is missing":        {at("a", "x", "1002", -50_00)},
-		"paid out $120.00":               {at("a", "x", "1001", -30_00)},
-	} {
-		if got := fmt.Sprint(compare(all, []*Account{account})); !strings.Contains(got, want) {
-			t.Errorf("got %s, want %s", got, want)
-		}
+	if paid.Load() != 1000 {
+		t.Errorf("paid %d cents, want 1000", paid.Load())
 	}
 }
 
@@ -117,14 +108,14 @@ func TestTheBooksSurviveARestartAndShowAStrayCent(t *testing.T) {
 		t.Fatal(err)
 	}
 	for i := range 2 {
-		customer, err := r.Customer(ctx, 1, accounts[0], 60_00)
+		customer, err := r.Customer(ctx, "atm-2", accounts[0], 60_00)
 		if err != nil {
 			t.Fatal(err)
 		}
 		if answer, err := customer.Withdraw(); err != nil || answer.Approved() != (i == 0) {
 			t.Fatalf("withdrawal %d: %v, %v", i, answer, err)
 		}
-		if _, err := r.Restart(ctx, 1); err != nil {
+		if _, err := r.Restart(ctx, "atm-2"); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -133,7 +124,15 @@ func TestTheBooksSurviveARestartAndShowAStrayCent(t *testing.T) {
 		t.Fatalf("the audit found %d entries, want 6 (error %v)", entries, err)
 	}
 	accounts[0].paid.Add(1)
-	if _, err := r.Audit(ctx); err == nil || !strings.Contains(err.Error(), "paid out $60.01") {
+	if _, err := r.Audit(ctx); err == nil || !strings.Contains(err.Error(), "told of -$60.01") {
 		t.Errorf("a stray cent gave the error %v", err)
+	}
+}
+
+func TestAFailedStartSaysWhyAndLeavesNothing(t *testing.T) {
+	dir := t.TempDir()
+	_, err := Start(t.Context(), Options{ATMs: 1, Executable: testbin.ATM(t), TempDir: dir})
+	if left, _ := os.ReadDir(dir); err == nil || !strings.Contains(err.Error(), "must be 2 to 16") || len(left) > 0 {
+		t.Errorf("got the error %v, and left %v", err, left)
 	}
 }

@@ -1,19 +1,24 @@
-package rig
+package drive
 
 import (
 	"bufio"
 	"bytes"
 	"context"
+	"crypto/rand"
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"calbank/bank"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 const (
@@ -21,12 +26,13 @@ const (
 	// the notice that it is pending.
 	longestWait = 60 * time.Second
 	maxReply    = 1 << 16
+	blankKey    = "________________________________" // room for 128 bits in hexadecimal
 )
 
 // ErrRefused means that an ATM turned a request away before it stamped it, so it had no effect.
 var ErrRefused = errors.New("refused")
 
-// Answer is what a customer was told.
+// Answer is the part of a receipt that a load needs, which is quicker to decode.
 type Answer struct {
 	Status string `json:"status"`
 	Reason string `json:"reason"`
@@ -34,15 +40,17 @@ type Answer struct {
 }
 
 // Approved reports whether the cash was paid.
-func (a Answer) Approved() bool { return a.Status == "approved" }
+func (a Answer) Approved() bool { return a.Status == api.Approved }
 
-// Customer withdraws one amount, again and again, over one connection to one ATM. It writes a
-// prepared request straight to the socket: net/http's client costs about as much as the server that
-// is being measured, with which it shares the cores. It is for one goroutine.
+// Customer withdraws one amount, again and again, each time under a new random idempotency key. It
+// writes a prepared request straight to its own socket: net/http's client costs about as much as the
+// server that is being measured, with which it shares the cores. It is for one goroutine.
 type Customer struct {
+	session *client.Client
 	conn    net.Conn
 	replies *bufio.Reader
 	request []byte
+	key     []byte // its part of request
 	body    bytes.Buffer
 	amount  bank.Cents
 	paid    *atomic.Int64
@@ -50,22 +58,25 @@ type Customer struct {
 }
 
 // dial connects a customer, who is hung up on when ctx ends and adds what is approved to paid.
-func dial(ctx context.Context, host, token string, amount bank.Cents, paid *atomic.Int64) (*Customer, error) {
+func dial(ctx context.Context, session *client.Client, amount bank.Cents, paid *atomic.Int64) (*Customer, error) {
+	host := strings.TrimPrefix(session.URL(), "http://")
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", host)
 	if err != nil {
 		return nil, err
 	}
 	body := fmt.Sprintf(`{"amount_cents":%d}`, int64(amount))
 	c := &Customer{
+		session: session,
 		conn:    conn,
 		replies: bufio.NewReader(conn),
 		request: fmt.Appendf(nil, "POST /api/v1/withdrawals?wait=%.0fs HTTP/1.1\r\nHost: %s\r\n"+
-			"Authorization: Bearer %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s",
-			longestWait.Seconds(), host, token, len(body), body),
+			"Idempotency-Key: %s\r\nAuthorization: Bearer %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s",
+			longestWait.Seconds(), host, blankKey, session.Token(), len(body), body),
 		amount:  amount,
 		paid:    paid,
 		unwatch: context.AfterFunc(ctx, func() { conn.Close() }),
 	}
+	c.key = c.request[bytes.Index(c.request, []byte(blankKey)):][:len(blankKey)]
 	// A server soon drops a connection that has never spoken, and a large crowd is slow to sign in.
 	if _, err := c.exchange(fmt.Appendf(nil, "GET /healthz HTTP/1.1\r\nHost: %s\r\n\r\n", host)); err != nil {
 		c.Close()
@@ -76,6 +87,7 @@ func dial(ctx context.Context, host, token string, amount bank.Cents, paid *atom
 
 // Withdraw makes one withdrawal and waits for its answer.
 func (c *Customer) Withdraw() (Answer, error) {
+	c.drawKey()
 	status, err := c.exchange(c.request)
 	switch {
 	case err != nil:
@@ -91,10 +103,35 @@ func (c *Customer) Withdraw() (Answer, error) {
 	if err := json.Unmarshal(c.body.Bytes(), &answer); err != nil {
 		return Answer{}, fmt.Errorf("reading a receipt: %w", err)
 	}
+	return c.take(answer), nil
+}
+
+// withdrawOrdinarily is Withdraw through net/http's client.
+func (c *Customer) withdrawOrdinarily(ctx context.Context) (Answer, error) {
+	c.drawKey()
+	receipt, err := c.session.Withdraw(ctx, c.amount, client.Key(string(c.key)), client.Wait(longestWait))
+	switch status := api.StatusOf(err); {
+	case status == http.StatusServiceUnavailable || status == http.StatusTooManyRequests:
+		return Answer{}, fmt.Errorf("%w: %w", ErrRefused, err)
+	case err != nil:
+		return Answer{}, err
+	case receipt.Status == api.Pending:
+		return Answer{}, fmt.Errorf("a withdrawal at %s had no answer after %s", c.session.URL(), longestWait)
+	}
+	return c.take(Answer{receipt.Status, receipt.Reason, receipt.Final}), nil
+}
+
+func (c *Customer) drawKey() {
+	var random [len(blankKey) / 2]byte
+	rand.Read(random[:])
+	hex.Encode(c.key, random[:])
+}
+
+func (c *Customer) take(answer Answer) Answer {
 	if answer.Approved() {
 		c.paid.Add(int64(c.amount))
 	}
-	return answer, nil
+	return answer
 }
 
 func (c *Customer) exchange(request []byte) (status int, err error) {

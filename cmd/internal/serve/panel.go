@@ -14,7 +14,7 @@ import (
 // Panel is the operator's panel with its port open.
 type Panel struct {
 	site *web.Panel
-	door *door
+	port *webPort
 }
 
 // OpenPanel takes the panel's port. The supervisor is nil unless this process started the nodes.
@@ -24,28 +24,28 @@ func OpenPanel(o Options, supervisor web.Supervisor) (*Panel, error) {
 	if err != nil {
 		return nil, err
 	}
-	door, err := o.openDoor(f.Panel.HTTP)
+	port, err := o.openWebPort(f.Panel.HTTP)
 	if err != nil {
 		return nil, err
 	}
 	options := web.PanelOptions{
-		Access: door.access, RTIURL: f.RTI.HTTP.URL, ClientTLS: trust, Supervisor: supervisor, Cards: o.Cards, Log: o.Log,
+		Access: port.access, RTIURL: f.RTI.HTTP.URL, ClientTLS: trust, Supervisor: supervisor, Cards: o.Cards, Log: o.Log,
 	}
 	for _, atm := range f.ATMs {
 		options.ATMs = append(options.ATMs, web.Address{Name: atm.Name, URL: atm.HTTP.URL, PublicURL: atm.HTTP.PublicURL})
 	}
 	site, err := web.NewPanel(options)
 	if err != nil {
-		door.Close()
+		port.Close()
 		return nil, err
 	}
 	o.started(f.Panel.HTTP)
-	return &Panel{site, door}, nil
+	return &Panel{site, port}, nil
 }
 
 // Serve answers until ctx ends, and closes the panel.
 func (p *Panel) Serve(ctx context.Context) error {
-	return p.site.Serve(ctx, p.door.Listener, p.door.tls)
+	return p.site.Serve(ctx, p.port.Listener, p.port.tls)
 }
 
 // Faults returns the faults in force.
@@ -53,7 +53,7 @@ func (p *Panel) Faults() fault.Spec { return p.site.Faults() }
 
 // SignInLink returns the link that signs a browser in. It holds the operator's token.
 func (p *Panel) SignInLink() string {
-	return web.SignInLink(p.door.access.PublicURL, p.door.access.OperatorToken)
+	return web.SignInLink(p.port.access.PublicURL, p.port.access.OperatorToken)
 }
 
 // trusting returns a client's TLS configuration that trusts the certificates in a file as well as the

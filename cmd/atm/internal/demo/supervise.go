@@ -24,7 +24,7 @@ const (
 var errTooSlow = fmt.Errorf("gave up after %s", startTimeout)
 
 func (c *Cluster) spawn(name string, faults fault.Spec) (*child, error) {
-	given := orders{Federation: c.serving.Federation, Cards: c.serving.Cards, Faults: faults, Log: c.options.LogFlags}
+	given := nodeConfig{Federation: c.serving.Federation, Cards: c.serving.Cards, Faults: faults, Log: c.options.LogFlags}
 	child, err := spawn(c.options.Executable, name, given, c.logs.source())
 	if err == nil {
 		c.children[name] = child
@@ -124,7 +124,7 @@ func (c *Cluster) Start(name string) error {
 	if child, err = c.spawn(name, c.panel.Faults()); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeoutCause(c.life, startTimeout, errTooSlow)
+	ctx, cancel := context.WithTimeoutCause(c.running, startTimeout, errTooSlow)
 	defer cancel()
 	if err := child.awaitServing(ctx); err != nil {
 		child.kill()
@@ -135,7 +135,7 @@ func (c *Cluster) Start(name string) error {
 }
 
 func (c *Cluster) find(name string) (*child, error) {
-	if c.life.Err() != nil {
+	if c.running.Err() != nil {
 		return nil, errors.New("the demo is stopping")
 	}
 	if child, ok := c.children[name]; ok {

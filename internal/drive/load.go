@@ -1,4 +1,4 @@
-package bench
+package drive
 
 import (
 	"context"
@@ -9,8 +9,6 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
-
-	"calbank/internal/rig"
 )
 
 // refusalPause keeps a refused client from spinning.
@@ -60,7 +58,7 @@ func (l Load) Run(ctx context.Context, clients []Client, servers ...int) (Result
 	reported := make(chan struct{})
 	go func() {
 		defer close(reported)
-		for l.Progress != nil && rig.Sleep(ctx, time.Second) == nil {
+		for l.Progress != nil && Sleep(ctx, time.Second) == nil {
 			l.Progress(time.Since(r.began), int(r.answered.Load()))
 		}
 	}()
@@ -76,9 +74,9 @@ func (l Load) Run(ctx context.Context, clients []Client, servers ...int) (Result
 
 // meter returns a function that tells the processor time that processes have used since, or 0.
 func meter(pids ...int) func() time.Duration {
-	before, errBefore := rig.UsageOf(pids...)
+	before, errBefore := UsageOf(pids...)
 	return func() time.Duration {
-		after, err := rig.UsageOf(pids...)
+		after, err := UsageOf(pids...)
 		if err != nil || errBefore != nil {
 			return 0
 		}
@@ -106,7 +104,7 @@ func (r *run) drive(ctx context.Context, client Client) ([]Sample, error) {
 			switch {
 			case ctx.Err() != nil:
 				return nil, context.Cause(ctx)
-			case errors.Is(err, rig.ErrRefused):
+			case errors.Is(err, ErrRefused):
 				r.refused.Add(1)
 				time.Sleep(refusalPause)
 			case err != nil:
@@ -128,7 +126,7 @@ func (r Result) Percentile(p float64) time.Duration {
 	for i, s := range r.Samples {
 		waits[i] = s.Wait
 	}
-	return rig.Percentile(waits, p)
+	return Percentile(waits, p)
 }
 
 // Between returns the part of the result that began at or after from and before to.

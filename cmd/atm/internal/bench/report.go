@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"calbank/config"
-	"calbank/internal/rig"
+	"calbank/internal/drive"
 )
 
 // Report is the outcome of a run whose audit passed.
@@ -37,10 +37,10 @@ type Report struct {
 	Audited int `json:"audited_entries"`
 }
 
-func newReport(o Options, result Result, crowd *Crowd, entries int) Report {
+func newReport(o Options, result drive.Result, crowd *drive.Crowd, entries int) Report {
 	wait := func(p float64) config.Millis { return config.InMillis(result.Percentile(p)) }
 	return Report{
-		Machine: rig.Machine(), Mode: o.Mode, ATMs: o.ATMs, Clients: o.Clients, Accounts: o.Accounts,
+		Machine: drive.Machine(), Mode: o.Mode, ATMs: o.ATMs, Clients: o.Clients, Accounts: o.Accounts,
 		Latency: config.InMillis(o.Latency), Elapsed: config.InMillis(result.Elapsed),
 		Answers: len(result.Samples), Rate: result.Rate(),
 		Provisional: crowd.Provisional.Load(), Declined: crowd.Declined.Load(), Refused: result.Refused,
