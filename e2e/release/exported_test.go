@@ -3,13 +3,17 @@ package release
 import (
 	"archive/zip"
 	"bytes"
+	"cmp"
 	"fmt"
 	"go/ast"
 	"go/parser"
 	"go/token"
 	"go/types"
+	"maps"
 	"os"
+	"path/filepath"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -30,12 +34,14 @@ func TestExportedNames(t *testing.T) {
 	if *record != "" {
 		writeAPI(t, now)
 	}
-	for _, old := range readAPI(t) {
+	released := readAPI(t)
+	names := publicNames(slices.Concat(released, slices.Collect(maps.Values(now)))...)
+	for _, old := range released {
 		if now[old.Path()] == nil {
 			t.Errorf("the package %s is gone", old.Path())
 			continue
 		}
-		for _, broken := range incompatible(old, now[old.Path()]) {
+		for _, broken := range names.incompatible(old, now[old.Path()]) {
 			t.Errorf("%s: %s", old.Path(), broken)
 		}
 	}
@@ -98,10 +104,39 @@ func readAPI(t *testing.T) (released []*types.Package) {
 	return released
 }
 
+// aliases maps an internal type's full name to the one by which other modules know it.
+type aliases map[string]string
+
+func publicNames(public ...*types.Package) aliases {
+	known := aliases{}
+	for _, p := range public {
+		for _, name := range p.Scope().Names() {
+			if alias, ok := p.Scope().Lookup(name).Type().(*types.Alias); ok && alias.Obj().Name() == name && token.IsExported(name) {
+				if target, ok := types.Unalias(alias).(*types.Named); ok && strings.Contains(target.String(), "internal/") {
+					known[target.Obj().Pkg().Path()+"."+target.Obj().Name()] = p.Path() + "." + name
+				}
+			}
+		}
+	}
+	return known
+}
+
+var (
+	fullName    = regexp.MustCompile(`[\w/]+\.\w+`)
+	changedType = regexp.MustCompile(`: changed from (.+) to (.+)$`)
+)
+
+// asKnown respells types as a program that imports the package would know them.
+func (a aliases) asKnown(text string, in *types.Package) string {
+	return fullName.ReplaceAllStringFunc(text, func(name string) string { return strings.TrimPrefix(cmp.Or(a[name], name), in.Path()+".") })
+}
+
 // incompatible lists the changes that could stop a program from compiling.
-func incompatible(old, now *types.Package) (broken []string) {
+func (a aliases) incompatible(old, now *types.Package) (broken []string) {
 	for _, change := range apidiff.Changes(old, now).Changes {
-		if !change.Compatible {
+		// To apidiff a type has changed when it has only moved, behind its public name.
+		sides := changedType.FindStringSubmatch(a.asKnown(change.Message, old))
+		if moved := sides != nil && sides[1] == sides[2]; !change.Compatible && !moved {
 			broken = append(broken, change.Message)
 		}
 	}
@@ -112,27 +147,31 @@ func incompatible(old, now *types.Package) (broken []string) {
 		if !isType || !stillType || !was.Exported() || !is.IsAlias() {
 			continue
 		}
-		kept := members(is.Type())
-		for _, member := range members(was.Type()) {
+		kept := a.members(is)
+		for _, member := range a.members(was) {
 			if !slices.Contains(kept, member) {
 				broken = append(broken, fmt.Sprintf("%s: has lost %s", name, member))
 			}
 		}
-		if types.IsInterface(was.Type()) && len(kept) > len(members(was.Type())) {
+		if types.IsInterface(was.Type()) && len(kept) > len(a.members(was)) {
 			broken = append(broken, name+": an interface has gained a method")
 		}
 	}
 	return broken
 }
 
-// members lists a type's exported fields and methods, with their types but not those types' packages.
-func members(of types.Type) (list []string) {
+// members lists what a type is made of: its exported fields or its underlying type, and its methods.
+func (a aliases) members(name *types.TypeName) (list []string) {
+	of := name.Type()
+	add := func(member string) { list = append(list, a.asKnown(member, name.Pkg())) }
 	if fields, ok := of.Underlying().(*types.Struct); ok {
 		for field := range fields.Fields() {
 			if field.Exported() {
-				list = append(list, field.Name()+" "+spell(field.Type()))
+				add(field.Name() + " " + field.Type().String())
 			}
 		}
+	} else if !types.IsInterface(of) {
+		add(of.Underlying().String())
 	}
 	if !types.IsInterface(of) {
 		of = types.NewPointer(of)
@@ -140,20 +179,16 @@ func members(of types.Type) (list []string) {
 	for method := range types.NewMethodSet(of).Methods() {
 		if method.Obj().Exported() {
 			signature := method.Obj().(*types.Func).Signature()
-			list = append(list, method.Obj().Name()+spellAll(signature.Params())+spellAll(signature.Results()))
+			add(method.Obj().Name() + spellAll(signature.Params()) + spellAll(signature.Results()))
 		}
 	}
 	return list
 }
 
-func spell(t types.Type) string {
-	return types.TypeString(t, func(*types.Package) string { return "" })
-}
-
 func spellAll(tuple *types.Tuple) string {
 	var spelled []string
 	for v := range tuple.Variables() {
-		spelled = append(spelled, spell(v.Type()))
+		spelled = append(spelled, v.Type().String())
 	}
 	return "(" + strings.Join(spelled, ", ") + ")"
 }
@@ -182,7 +217,7 @@ type sources map[string]string
 
 func (s sources) Import(path string) (*types.Package, error) {
 	fset := token.NewFileSet()
-	file, err := parser.ParseFile(fset, path, "package "+path+"\n"+s[path], 0)
+	file, err := parser.ParseFile(fset, path, "package "+filepath.Base(path)+"\n"+s[path], 0)
 	if err != nil {
 		return nil, err
 	}
@@ -190,18 +225,22 @@ func (s sources) Import(path string) (*types.Package, error) {
 }
 
 func TestBrokenNamesAreNoticed(t *testing.T) {
-	const facade = `import "inner"; type T = inner.T; func F(T) {}`
-	old, err := sources{"p": facade, "inner": `type T struct{ A int }; func (T) M(int) {}`}.Import("p")
+	const facade = `import "internal/inner"; type T = inner.T; func F(T) {}`
+	old, err := sources{"p": facade, "internal/inner": `type T struct{ A int }; func (T) M(int) {}`}.Import("p")
 	harness.Check(t, err)
 	for want, changed := range map[string]sources{
-		"":                {"p": facade + `; func G() {}`, "inner": `type T struct{ A, B int }; func (T) M(n int) {}`},
-		"F: removed":      {"p": `import "inner"; type T = inner.T`, "inner": `type T struct{ A int }; func (T) M(int) {}`},
-		"has lost A int":  {"p": facade, "inner": `type T struct{ A string }; func (T) M(int) {}`},
-		"has lost M(int)": {"p": facade, "inner": `type T struct{ A int }`},
+		"": { // moved, renamed and grown
+			"p":              `import "internal/other"; type T = other.U; func F(other.U) {}; func G() {}`,
+			"internal/other": `type U struct{ A, B int }; func (U) M(n int) {}`,
+		},
+		"F: changed":      {"p": `import "internal/inner"; type T = inner.T; func F(*T) {}`, "internal/inner": `type T struct{ A int }; func (T) M(int) {}`},
+		"F: removed":      {"p": `import "internal/inner"; type T = inner.T`, "internal/inner": `type T struct{ A int }; func (T) M(int) {}`},
+		"has lost A int":  {"p": facade, "internal/inner": `type T struct{ A string }; func (T) M(int) {}`},
+		"has lost M(int)": {"p": facade, "internal/inner": `type T struct{ A int }`},
 	} {
 		now, err := changed.Import("p")
 		harness.Check(t, err)
-		if got := strings.Join(incompatible(old, now), "\n"); !strings.Contains(got, want) || want == "" && got != "" {
+		if got := strings.Join(publicNames(old, now).incompatible(old, now), "\n"); !strings.Contains(got, want) || want == "" && got != "" {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}
