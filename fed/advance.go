@@ -200,8 +200,7 @@ func (f *Federate) resolveInputs() time.Duration {
 			}
 		}
 		f.scheduler.Absent(in.index)
-		// A delay maps all microsteps of one time to one tag, and the last value counts.
-		for in.head() == tag {
+		if in.head() == tag {
 			f.scheduler.Deliver(in.index, in.pop(), tag)
 		}
 	}

@@ -109,7 +109,7 @@ func (n *Node) addFederate(p *reactors.Program, index int) (err error) {
 		provisional: reactors.Never, frontier: reactors.Never, completed: reactors.Never,
 		last: reactors.Forever, proposal: reactors.Never, asked: reactors.Forever, warned: reactors.Forever,
 	}
-	f.scheduler, err = reactors.NewScheduler(p, index, reactors.Boundary{Clock: n.clock, Wake: n.wake, Send: f.send})
+	f.scheduler, err = reactors.NewScheduler(p, index, reactors.Boundary{Clock: n.clock, Wake: n.wake, Send: f.send, Workers: n.config.Workers})
 	n.federates = append(n.federates, f)
 	return err
 }
@@ -123,7 +123,7 @@ func (n *Node) addChannel(index int, channel reactors.Channel) {
 			in = &inStream{to: to, from: channel.From, local: from != nil, last: never, promised: never, want: never, pending: noBound}
 			to.ins = append(to.ins, in)
 		}
-		let := &inlet{Channel: channel, index: index, stream: in, staa: n.config.STAA[channel.ToPort], through: reactors.Never}
+		let := &inlet{Channel: channel, index: index, stream: in, staa: n.config.STAA[channel.ToPort], through: reactors.Never, due: reactors.Never}
 		in.inlets = append(in.inlets, let)
 		if channel.Physical {
 			to.physical = append(to.physical, let)

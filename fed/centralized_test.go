@@ -137,7 +137,7 @@ func TestADelayedPortWaitsForEveryMicrostep(t *testing.T) {
 		reactors.Connect(slow, ins[1], reactors.After(0))
 		reactors.Connect(out, sink(p.Reactor("sink"), tr), reactors.After(ms))
 	}, fed.Options{})
-	tr.expect(t, "sink", "(1ms, 0) 11")
+	tr.expect(t, "sink", "(1ms, 0) 10", "(1ms, 1) 11")
 }
 
 func TestAFederateWithNoInputsNeverWaits(t *testing.T) {

@@ -55,6 +55,9 @@ type Options struct {
 	// and again every SyncPeriod if that is set.
 	TrustClock bool
 	SyncPeriod time.Duration
+	// Workers is how many independent reactions a federate may run at once, as in [reactors.Options].
+	// With several, no reaction may change its [Federate].
+	Workers int
 	// OnFault hears of each tardy message that has no handler. By default it is logged.
 	OnFault func(Fault)
 }

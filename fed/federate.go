@@ -176,11 +176,11 @@ func (f *Federate) sendNulls() {
 }
 
 // arrived is told of each value that joins an inbox.
-func (f *Federate) arrived(in *inlet, tag reactors.Tag) {
+func (f *Federate) arrived(in *inlet) {
 	if in.Physical {
 		return
 	}
-	tag = in.arrival(tag)
+	tag := in.lagged(in.due)
 	f.scheduler.Expect(in.index, tag)
 	if in.stream.local {
 		// Asking now, and not when this tag is next, lets any number of them wait at once.

@@ -3,7 +3,9 @@ package fed_test
 import (
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"slices"
+	"sync"
 	"time"
 
 	"calbank/reactors"
@@ -125,6 +127,7 @@ type script struct {
 	// started, if set, gets each physical action at startup.
 	started func(c *reactors.Context, part int, press *reactors.PhysicalAction[int])
 
+	mu     sync.Mutex // the parts of a federate may run at once
 	last   moment
 	visits map[int][]moment // the tags at which each federate reacted
 }
@@ -219,6 +222,8 @@ func (b *builtGraph) addPart(r *reactors.Reactor, index int) *builtPart {
 	r.On(slices.Concat(p.press, []reactors.Element{r.Startup(), r.Shutdown(), p.timer, p.action})...).Do(func(c *reactors.Context) {
 		b.visit(c, p, "own event")
 		if r.Shutdown().Present(c) {
+			b.mu.Lock()
+			defer b.mu.Unlock()
 			b.last = momentOf(c)
 		}
 	})
@@ -227,7 +232,10 @@ func (b *builtGraph) addPart(r *reactors.Reactor, index int) *builtPart {
 
 func (b *builtGraph) visit(c *reactors.Context, p *builtPart, what ...any) {
 	federate := b.parts[p.index].federate
+	b.mu.Lock()
 	b.visits[federate] = append(b.visits[federate], momentOf(c))
+	b.mu.Unlock()
+	runtime.Gosched() // lets another worker in
 	b.trace.note(c, fmt.Sprint("part", p.index), what...)
 }
 

@@ -257,3 +257,19 @@ func TestDecentralizedNeverDiffersSilently(t *testing.T) {
 		expectShare(t, "differed", differed, 50)
 	}
 }
+
+func TestSeveralWorkersEqualOne(t *testing.T) {
+	forSeeds(t, func(t *testing.T, seed uint64, r *rand.Rand) {
+		x := newTrial(seed, r, shape{grain: 3 * ms}, upTo(r, 5*ms))
+		x.options.Workers = 2 + r.IntN(3)
+		x.launch(t, x.options)
+		x.check(t)
+
+		want := x.graph.whole(&script{stopAt: x.script.stopAt}).inOneProcess(t, x.options.Timeout)
+		p, got := x.graph.whole(&script{stopAt: x.script.stopAt}).instance()
+		must(t, reactors.Run(t.Context(), p, reactors.Options{Fast: true, Timeout: x.options.Timeout, Workers: x.options.Workers}))
+		if d := got.difference(want); d != "" {
+			t.Error(d)
+		}
+	})
+}

@@ -50,8 +50,15 @@ type inlet struct {
 	index   int
 	stream  *inStream
 	staa    time.Duration
-	inbox   []wire.Message
+	inbox   []waiting
 	through reactors.Tag // the tag of its last message or null
+	due     reactors.Tag // that of its last value
+}
+
+// waiting is a value that has arrived before its tag has begun.
+type waiting struct {
+	wire.Message
+	due reactors.Tag // its tag after the connection's delay
 }
 
 // resume asks the sender to go on from the cursor, by the route now in force.
@@ -134,9 +141,11 @@ func (s *inStream) accept(m wire.Message) {
 	in := s.inlets[i]
 	in.through = m.Tag
 	if !m.Null {
-		in.inbox = append(in.inbox, m)
+		// A delay takes all microsteps of one time to one tag, so the later values take those after it.
+		in.due = m.Tag.Delay(in.Delay).Max(in.due.Next())
+		in.inbox = append(in.inbox, waiting{m, in.due})
 		s.held++
-		s.to.arrived(in, m.Tag)
+		s.to.arrived(in)
 	}
 }
 
@@ -206,11 +215,10 @@ func (in *inlet) complete() reactors.Tag {
 }
 
 // known returns the receiver's tag through which all of the channel's messages are here.
-func (in *inlet) known() reactors.Tag { return in.arrival(in.complete().Next()).Prev() }
+func (in *inlet) known() reactors.Tag { return in.lagged(in.complete().Next().Delay(in.Delay)).Prev() }
 
-// arrival returns the tag for which a message stamped with tag is meant.
-func (in *inlet) arrival(tag reactors.Tag) reactors.Tag {
-	tag = tag.Delay(in.Delay)
+// lagged adds the lag now in force to a tag.
+func (in *inlet) lagged(tag reactors.Tag) reactors.Tag {
 	if !in.stream.local {
 		tag.Time = tag.Time.Add(in.stream.to.lag)
 	}
@@ -222,7 +230,7 @@ func (in *inlet) head() reactors.Tag {
 	if len(in.inbox) == 0 {
 		return reactors.Forever
 	}
-	return in.arrival(in.inbox[0].Tag)
+	return in.lagged(in.inbox[0].due)
 }
 
 func (in *inlet) pop() []byte {

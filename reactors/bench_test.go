@@ -2,7 +2,9 @@ package reactors_test
 
 import (
 	"context"
+	"fmt"
 	"testing"
+	"time"
 
 	"calbank/reactors"
 )
@@ -42,5 +44,26 @@ func TestARoundDoesNotAllocate(t *testing.T) {
 	// Building the program formats names, and the pool behind that may or may not have been emptied.
 	if extra := many - few; extra > 20 {
 		t.Errorf("%d more rounds took %v more allocations", rounds, extra)
+	}
+}
+
+// BenchmarkIndependentReactions takes a tag of eight reactions, each of which computes for 1 ms.
+func BenchmarkIndependentReactions(b *testing.B) {
+	for _, workers := range []int{1, 2} {
+		b.Run(fmt.Sprint("workers=", workers), func(b *testing.B) {
+			p := reactors.NewProgram()
+			reactors.Bank(p, "busy", 8, func(r *reactors.Reactor, _ int) *reactors.Reactor {
+				r.On(r.Timer("tick", time.Second, time.Second)).Do(func(*reactors.Context) {
+					for began := time.Now(); time.Since(began) < time.Millisecond; {
+						continue
+					}
+				})
+				return r
+			})
+			o := reactors.Options{Fast: true, Timeout: time.Duration(b.N) * time.Second, Workers: workers}
+			if err := reactors.Run(b.Context(), p, o); err != nil {
+				b.Fatal(err)
+			}
+		})
 	}
 }

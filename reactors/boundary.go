@@ -2,7 +2,10 @@ package reactors
 
 import (
 	"fmt"
+	"hash/fnv"
 	"slices"
+
+	"calbank/reactors/internal/codec"
 )
 
 // Channel is a connection between two federates.
@@ -13,16 +16,24 @@ type Channel struct {
 	Physical         bool
 }
 
-// Channels returns the connections between the federates of a checked program, in order of creation.
-//
-// A value crosses in its own format if a pointer to it is an [encoding.BinaryAppender] and an
-// [encoding.BinaryUnmarshaler], and otherwise as JSON.
+// Channels returns the connections between the program's federates, in order of creation.
 func (p *Program) Channels() []Channel {
 	channels := make([]Channel, len(p.channels))
 	for i, c := range p.channels {
 		channels[i] = Channel{c.from.owner.federate, c.to.owner.federate, c.from.path, c.to.path, c.delay, c.physical}
 	}
 	return channels
+}
+
+// Fingerprint is a digest of the program's structure and of the types that cross between federates.
+// It cannot see into a reaction's code.
+func (p *Program) Fingerprint() uint64 {
+	digest := fnv.New64a()
+	fmt.Fprint(digest, p.Diagram())
+	for _, c := range p.channels {
+		fmt.Fprintln(digest, codec.Shape(c.carrier.valueType()))
+	}
+	return digest.Sum64()
 }
 
 // Boundary is what a federate's scheduler needs from its coordinator.
@@ -32,12 +43,17 @@ type Boundary struct {
 	Wake chan<- struct{}
 	// Send takes a channel's value at the current tag. It may keep payload, but not change it.
 	Send func(channel int, payload []byte) error
+	// Workers is as in [Options].
+	Workers int
 }
 
 // NewScheduler returns the scheduler of one federate. At each tag, every logical channel into the
 // federate is unknown until the caller resolves it with Deliver or Absent.
 func NewScheduler(p *Program, federate int, b Boundary) (*Scheduler, error) {
-	s, err := newScheduler(p, b.Clock, b.Wake, func(r *Reactor) bool { return r.federate == federate })
+	if err := p.Check(); err != nil {
+		return nil, err
+	}
+	s, err := newScheduler(p, b.Clock, b.Wake, b.Workers, func(r *Reactor) bool { return r.federate == federate })
 	if err != nil {
 		return nil, err
 	}

@@ -177,6 +177,24 @@ func TestHowValuesCrossBetweenFederates(t *testing.T) {
 	expect("\x01\x02")(cross(t, compact{0x0102}))
 	expect("caf\xe9")(cross(t, "caf\xe9"))
 	expect(`{"N":9223372036854775807}`)(cross(t, struct{ N int64 }{math.MaxInt64}))
-	_, err := cross(t, math.NaN())
+	expect("\x00\x7f\xf0\x00\x00\x00\x00\x00\x00")(cross(t, math.Inf(1)))
+	type ring struct{ Next *ring }
+	endless := &ring{}
+	endless.Next = endless
+	_, err := cross(t, endless)
 	expectError(t, err, "encoding the value of a.out")
+}
+
+func TestATypeThatCannotCrossIsRefusedButRunsInOneProcess(t *testing.T) {
+	p := reactors.NewProgram()
+	a, b := p.Reactor("a"), p.Reactor("b")
+	reactors.Connect(reactors.NewOutput[any](a, "out"), reactors.NewInput[any](b, "in"))
+	reactors.Connect(reactors.NewInput[func()](a, "in"), reactors.NewInput[func()](a.Reactor("inner"), "in"))
+	if got := p.Channels(); len(got) != 1 || got[0].ToPort != "b.in" {
+		t.Errorf("before Check, the channels are %v", got)
+	}
+	expectError(t, p.Check(), "a.out → b.in: the type interface {} cannot cross between federates")
+	_, err := reactors.NewScheduler(p, 0, reactors.Boundary{})
+	expectError(t, err, "cannot cross")
+	runFast(t, p, 0)
 }

@@ -2,12 +2,36 @@ package reactors
 
 import (
 	"errors"
+	"fmt"
+	"reflect"
 	"slices"
+
+	"calbank/reactors/internal/codec"
 )
 
-// Check reports every mistake in the program's structure, each with the path where it is. Running
-// a program checks it. Nothing can be added afterwards.
+// Check reports every mistake in the program, each with the path where it is. Nothing can be added
+// afterwards.
+//
+// A type whose values cannot arrive equal in another process is a mistake on a connection between
+// top-level reactors. That is one with an interface, a channel or a function in it, unless it has a
+// binary, JSON or text format of its own. [Run] checks all but this, since it encodes nothing.
 func (p *Program) Check() error {
+	mistakes := []error{p.checkStructure()}
+	verdicts := map[reflect.Type]error{}
+	for _, c := range p.channels {
+		t := c.carrier.valueType()
+		if _, known := verdicts[t]; !known {
+			verdicts[t] = codec.Check(t)
+		}
+		if err := verdicts[t]; err != nil {
+			mistakes = append(mistakes, fmt.Errorf("%s → %s: the type %v cannot cross between federates: %w; "+
+				"use another, or give it AppendBinary and UnmarshalBinary", c.from.path, c.to.path, t, err))
+		}
+	}
+	return errors.Join(mistakes...)
+}
+
+func (p *Program) checkStructure() error {
 	if !p.checked {
 		p.checked = true
 		for _, x := range p.reactions {

@@ -2,7 +2,10 @@ package reactors
 
 import (
 	"fmt"
+	"reflect"
 	"time"
+
+	"calbank/reactors/internal/codec"
 )
 
 // connection is the part of a wire that does not depend on the type of its values.
@@ -13,7 +16,8 @@ type connection struct {
 	channel  int // its index among the connections between federates, or -1
 	carrier  carrier
 
-	held bool // it waits for its source to have its last value at this tag
+	held   bool // it waits for its source to have its last value at this tag
+	heldBy int  // the priority of the reaction that first set the source, or -1
 }
 
 // carrier moves a connection's values.
@@ -22,6 +26,7 @@ type carrier interface {
 	flush(s *Scheduler) error
 	// deliver takes a value that another federate sent.
 	deliver(s *Scheduler, payload []byte) error
+	valueType() reflect.Type
 }
 
 func (c *connection) immediate() bool { return c.delay == NoDelay && !c.physical }
@@ -29,7 +34,8 @@ func (c *connection) immediate() bool { return c.delay == NoDelay && !c.physical
 // ConnectOption changes how a connection treats tags.
 type ConnectOption func(*connection)
 
-// After delays a connection logically. After(0) delays it by one microstep.
+// After delays a connection logically. After(0) delays it by one microstep. Any other delay d takes
+// a value from (t, m) to (t+d, 0), and later values of the same time to the microsteps after that.
 func After(d time.Duration) ConnectOption {
 	return func(c *connection) {
 		if d < 0 {
@@ -46,7 +52,7 @@ func Physical() ConnectOption { return func(c *connection) { c.physical = true }
 // Connect joins two ports. One port may feed many, but is fed by at most one. Besides an output
 // and a sibling's input, an input can feed a nested input, and a nested output an output.
 func Connect[T any](from, to Port[T], options ...ConnectOption) {
-	w := &wire[T]{source: from.typed(), sink: to.typed()}
+	w := &wire[T]{source: from.typed(), sink: to.typed(), last: Never}
 	c := &w.connection
 	*c = connection{from: &w.source.element, to: &w.sink.element, delay: NoDelay, channel: -1, carrier: w}
 	p := c.from.owner.program
@@ -58,25 +64,42 @@ func Connect[T any](from, to Port[T], options ...ConnectOption) {
 	c.from.out = append(c.from.out, c)
 	c.to.in = append(c.to.in, c)
 	p.connections = append(p.connections, c)
+	if c.from.owner.federate != c.to.owner.federate {
+		c.channel, w.codec = len(p.channels), codec.For[T]()
+		p.channels = append(p.channels, c)
+	}
 }
 
 type wire[T any] struct {
 	connection
 	source, sink *port[T]
+	codec        codec.Codec[T]
 	inFlight     slab[T]
+
+	// Of the value that was delayed last: its tag on arrival, its slot, and when it was sent.
+	last      Tag
+	lastSlot  int32
+	lastRound uint64
 }
+
+func (w *wire[T]) valueType() reflect.Type { return reflect.TypeFor[T]() }
 
 func (w *wire[T]) carry(s *Scheduler, value T) {
 	switch {
 	case w.physical || w.to.owner.scheduler != s:
 		if !w.held {
-			w.held = true
+			w.held, w.heldBy = true, s.setter
 			s.held = append(s.held, &w.connection)
 		}
 	case w.delay == NoDelay:
 		w.sink.set(s, value)
+	case w.lastRound == s.round:
+		w.inFlight.values[w.lastSlot] = value // a port has one value at a tag
 	default:
-		s.enqueue(s.tag.Delay(w.delay), w.to, w, w.inFlight.put(value))
+		if tag := s.tag.Delay(w.delay).Max(w.last.Next()); !tag.infinite() {
+			w.last, w.lastSlot, w.lastRound = tag, w.inFlight.put(value), s.round
+			s.enqueue(tag, w.to, w, w.lastSlot)
+		}
 	}
 }
 
@@ -89,7 +112,7 @@ func (w *wire[T]) flush(s *Scheduler) error {
 		return nil
 	}
 	if p.encodedRound != s.round {
-		encoded, err := encode(&p.value)
+		encoded, err := w.codec.Encode(&p.value)
 		if err != nil {
 			return fmt.Errorf("encoding the value of %s: %w", p.path, err)
 		}
@@ -100,7 +123,7 @@ func (w *wire[T]) flush(s *Scheduler) error {
 
 func (w *wire[T]) deliver(s *Scheduler, payload []byte) error {
 	var value T
-	if err := decode(payload, &value); err != nil {
+	if err := w.codec.Decode(payload, &value); err != nil {
 		return fmt.Errorf("decoding a value for %s: %w", w.to.path, err)
 	}
 	if w.physical {

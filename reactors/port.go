@@ -27,8 +27,11 @@ func (p *port[T]) Get(c *Context) (value T, present bool) {
 
 // Set gives the port its value at the current tag. Of several, the last counts.
 func (p *port[T]) Set(c *Context, value T) {
-	if c.declared(&p.element, p.writers, "sets") {
-		p.set(c.scheduler, value)
+	if s := c.scheduler; c.declared(&p.element, p.writers, "sets") {
+		s.lock()
+		s.setter = c.reaction.priority
+		p.set(s, value)
+		s.unlock()
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 // vertex is a reaction or a port in the graph of what must come before what within one tag.
 type vertex struct {
 	path     string
-	federate int
+	owner    *Reactor
 	reaction *Reaction // nil for a port
 	needs    bitset
 	before   []*vertex
@@ -20,14 +20,8 @@ type vertex struct {
 	urgency          time.Duration // the earliest deadline of itself and all that come after it
 }
 
-// analyze numbers the channels, orders the reactions, and finds what each can be affected by.
+// analyze orders the reactions, and finds what each can be affected by.
 func (p *Program) analyze() {
-	for _, c := range p.connections {
-		if c.from.owner.federate != c.to.owner.federate {
-			c.channel = len(p.channels)
-			p.channels = append(p.channels, c)
-		}
-	}
 	var sorted []*vertex
 	for _, v := range p.precedence() {
 		if loop := v.sort(&sorted, nil); loop != nil {
@@ -38,6 +32,7 @@ func (p *Program) analyze() {
 	inherit(sorted)
 	// Nothing is less urgent than what follows it, so a stable sort keeps the precedence.
 	slices.SortStableFunc(sorted, func(v, w *vertex) int { return cmp.Compare(v.urgency, w.urgency) })
+	p.graph = sorted
 	for _, v := range sorted {
 		if v.reaction != nil {
 			p.order = append(p.order, v.reaction)
@@ -52,7 +47,7 @@ func (p *Program) analyze() {
 
 func (p *Program) precedence() (all []*vertex) {
 	add := func(path string, r *Reactor) *vertex {
-		v := &vertex{path: path, federate: r.federate, needs: newBitset(len(p.channels)), urgency: math.MaxInt64}
+		v := &vertex{path: path, owner: r, needs: newBitset(len(p.channels)), urgency: math.MaxInt64}
 		all = append(all, v)
 		return v
 	}
@@ -120,7 +115,7 @@ func (v *vertex) sort(sorted *[]*vertex, trail []*vertex) (loop []string) {
 func inherit(sorted []*vertex) {
 	for _, v := range sorted {
 		for _, w := range v.before {
-			if w.federate == v.federate {
+			if w.owner.federate == v.owner.federate {
 				v.needs.addAll(w.needs)
 			}
 		}

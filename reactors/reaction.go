@@ -84,6 +84,21 @@ func (x *Reaction) Do(body func(*Context)) { x.body = body }
 
 func (x *Reaction) path() string { return x.owner.path + "." + x.name }
 
+func (x *Reaction) invoke(c *Context) {
+	c.reaction = x
+	if x.watchdog != nil {
+		x.watchdog.dismiss(c.Tag())
+	}
+	switch {
+	case x.tardy != nil && x.intended != c.Tag():
+		x.tardy(c, x.intended)
+	case x.late != nil && c.Lag() > x.deadline:
+		x.late(c)
+	default:
+		x.body(c)
+	}
+}
+
 // Context is what a running reaction knows of time. It is valid until the reaction returns.
 type Context struct {
 	scheduler *Scheduler
@@ -101,13 +116,23 @@ func (c *Context) Lag() time.Duration { return c.scheduler.clock.Now().Sub(c.sch
 
 // Stop asks the program to end. Its last tag is the next microstep, or in a federation the
 // earliest tag from there on that no federate has begun.
-func (c *Context) Stop() { c.scheduler.stopAsked = true }
+func (c *Context) Stop() {
+	c.scheduler.lock()
+	defer c.scheduler.unlock()
+	c.scheduler.stopAsked = true
+}
 
 // declared fails the program unless the running reaction is among those allowed to use e.
 func (c *Context) declared(e *element, allowed []*Reaction, verb string) bool {
 	if slices.Contains(allowed, c.reaction) {
 		return true
 	}
-	c.scheduler.fail(fmt.Errorf("%s %s %s without declaring it", c.reaction.path(), verb, e.path))
+	c.fail(fmt.Errorf("%s %s %s without declaring it", c.reaction.path(), verb, e.path))
 	return false
+}
+
+func (c *Context) fail(err error) {
+	c.scheduler.lock()
+	defer c.scheduler.unlock()
+	c.scheduler.fail(err)
 }

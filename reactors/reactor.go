@@ -10,14 +10,15 @@ import (
 // runs once. Mistakes made while building it are collected, and reported when it is checked or run.
 type Program struct {
 	root        Reactor
-	reactors    []*Reactor // in order of creation, as are the next two
+	reactors    []*Reactor // in order of creation, as are the next three
 	reactions   []*Reaction
 	connections []*connection
+	channels    []*connection // the connections between federates
 	mistakes    []error
 
-	checked  bool
-	order    []*Reaction // every reaction, in the order in which those of one tag run
-	channels []*connection
+	checked bool
+	order   []*Reaction // every reaction, in the order in which those of one tag run
+	graph   []*vertex   // the same, and the ports between them
 
 	// mu makes the stamping of a physical action and the scheduler's reading of the clock atomic
 	// with respect to each other.

@@ -13,6 +13,7 @@ type Scheduler struct {
 	clock    *Clock
 	wakeup   chan<- struct{}
 	boundary Boundary
+	crew     *crew // nil with one worker
 
 	order              []*Reaction
 	startup, shutdown  []*element
@@ -22,7 +23,8 @@ type Scheduler struct {
 	inbound            bitset // the logical channels from other federates
 	hasPhysicalSources bool
 
-	started   bool // guarded by the program's lock
+	started   bool // guarded by the program's lock, as is the next
+	closesAt  Time // a physical action that is stamped later is refused
 	start     Time
 	events    eventQueue
 	serial    uint64
@@ -36,18 +38,22 @@ type Scheduler struct {
 	ready    bitset // by priority
 	unknown  bitset // the inbound channels that are not yet present or absent at this tag
 	held     []*connection
+	setter   int // the priority of the reaction that is setting a port, or -1
 	context  Context
 }
 
 // collector is a physical action of any type.
-type collector interface{ collect(*Scheduler) }
+type collector interface {
+	stampEarly(*Scheduler)
+	collect(*Scheduler)
+}
 
-// newScheduler claims the reactors for which mine is true.
-func newScheduler(p *Program, clock *Clock, wakeup chan<- struct{}, mine func(*Reactor) bool) (*Scheduler, error) {
-	if err := p.Check(); err != nil {
-		return nil, err
+// newScheduler claims the reactors of a checked program for which mine is true.
+func newScheduler(p *Program, clock *Clock, wakeup chan<- struct{}, workers int, mine func(*Reactor) bool) (*Scheduler, error) {
+	if workers < 0 || workers > MaxWorkers {
+		return nil, fmt.Errorf("there can be up to %d workers, not %d", MaxWorkers, workers)
 	}
-	s := &Scheduler{program: p, clock: clock, wakeup: wakeup, tag: Never, physical: Never}
+	s := &Scheduler{program: p, clock: clock, wakeup: wakeup, tag: Never, physical: Never, closesAt: Forever.Time, setter: -1}
 	s.context.scheduler = s
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -74,6 +80,9 @@ func newScheduler(p *Program, clock *Clock, wakeup chan<- struct{}, mine func(*R
 		}
 	}
 	s.ready = newBitset(len(s.order))
+	if workers > 1 {
+		s.crew = newCrew(s, workers)
+	}
 	return s, nil
 }
 
@@ -101,6 +110,31 @@ func (s *Scheduler) Start(at Time) {
 	for _, t := range s.timers {
 		s.enqueue(Tag{Time: at.Add(t.delay)}, t, t.queue, 0)
 	}
+	for _, a := range s.collectors {
+		a.stampEarly(s)
+	}
+}
+
+// CloseAt makes physical actions refuse what is stamped after t, which no tag would be left for.
+func (s *Scheduler) CloseAt(t Time) {
+	s.program.mu.Lock()
+	defer s.program.mu.Unlock()
+	s.closesAt = min(s.closesAt, t)
+}
+
+// Skip drops the queued events before tag, for a run that must end without working off its backlog.
+// It returns an error if some were values that a physical action had accepted.
+func (s *Scheduler) Skip(tag Tag) error {
+	dropped := 0
+	for s.Next().Before(tag) {
+		if _, physical := s.events.pop().source.(collector); physical {
+			dropped++
+		}
+	}
+	if dropped > 0 {
+		return fmt.Errorf("the run was too far behind to handle %d values of physical actions before it ended", dropped)
+	}
+	return nil
 }
 
 type startEvent struct{}
@@ -152,12 +186,15 @@ func (s *Scheduler) Begin(tag Tag, last bool) {
 	}
 	s.tag, s.intended = tag, tag
 	s.round++
-	copy(s.unknown, s.inbound)
+	if s.inbound != nil {
+		copy(s.unknown, s.inbound)
+	}
 	for len(s.events) > 0 && s.events[0].tag == tag {
 		e := s.events.pop()
 		e.source.release(s, e.slot)
 	}
 	if last {
+		s.CloseAt(Never.Time)
 		for _, e := range s.shutdown {
 			s.fire(e)
 		}
@@ -167,13 +204,12 @@ func (s *Scheduler) Begin(tag Tag, last bool) {
 // React runs every ready reaction that does not depend on an unknown channel, and reports whether
 // the tag is complete. After an error the scheduler does nothing more.
 func (s *Scheduler) React() (complete bool, err error) {
-	// A reaction can trigger only those after it in the order, so one pass is enough.
-	for i := s.ready.next(0); i >= 0 && s.err == nil; i = s.ready.next(i + 1) {
-		if x := s.order[i]; !x.needs.meets(s.unknown) {
-			s.ready.remove(i)
-			s.invoke(x)
-		}
+	if s.crew != nil {
+		s.crew.react()
+	} else {
+		s.reactInTurn()
 	}
+	s.setter = -1
 	if len(s.held) > 0 && s.err == nil {
 		s.held = slices.DeleteFunc(s.held, s.flushIfSettled)
 	}
@@ -186,18 +222,13 @@ func (s *Scheduler) React() (complete bool, err error) {
 	return complete, s.err
 }
 
-func (s *Scheduler) invoke(x *Reaction) {
-	s.context.reaction = x
-	if x.watchdog != nil {
-		x.watchdog.dismiss(s.tag)
-	}
-	switch {
-	case x.tardy != nil && x.intended != s.tag:
-		x.tardy(&s.context, x.intended)
-	case x.late != nil && s.context.Lag() > x.deadline:
-		x.late(&s.context)
-	default:
-		x.body(&s.context)
+func (s *Scheduler) reactInTurn() {
+	// A reaction can trigger only those after it in the order, so one pass is enough.
+	for i := s.ready.next(0); i >= 0 && s.err == nil; i = s.ready.next(i + 1) {
+		if x := s.order[i]; !x.needs.meets(s.unknown) {
+			s.ready.remove(i)
+			x.invoke(&s.context)
+		}
 	}
 }
 
@@ -259,4 +290,7 @@ func nudge(c chan<- struct{}) {
 	}
 }
 
-func (s *Scheduler) fail(err error) { s.err = errors.Join(s.err, err) }
+func (s *Scheduler) fail(err error) {
+	s.err = errors.Join(s.err, err)
+	s.CloseAt(Never.Time)
+}
