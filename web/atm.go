@@ -40,7 +40,7 @@ func NewATM(o ATMOptions) (*Site, error) {
 		return nil, err
 	}
 	customers, err := auth.NewCustomers(auth.CustomerOptions{
-		Node: name, DataDir: o.DataDir, Secure: o.secure(), PINHash: atmapi.PINHashes(o.Node),
+		Node: name, DataDir: o.DataDir, Secure: o.secure(), PINHash: atmapi.PINHashes(o.Node), Log: site.log,
 	})
 	if err != nil {
 		return nil, err

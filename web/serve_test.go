@@ -71,3 +71,14 @@ func BenchmarkWithdrawalRoute(b *testing.B) {
 	}
 	reply{status: w.Code, body: w.Body.String()}.want(b, http.StatusOK, `"status":"approved"`)
 }
+
+func TestReadinessAnswersForANodeThatDoesNot(t *testing.T) {
+	stuck := make(chan struct{})
+	defer close(stuck)
+	site := must(NewRTI(RTIOptions{
+		Access: Access{OperatorToken: operatorToken}, ATMs: atmNames, Linked: func(int) bool { <-stuck; return true },
+	}))(t)
+	w := httptest.NewRecorder()
+	site.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "http://localhost/readyz", nil))
+	reply{status: w.Code, body: w.Body.String()}.want(t, http.StatusServiceUnavailable, "its disk may be stuck")
+}

@@ -3,15 +3,18 @@
 package web
 
 import (
+	"fmt"
 	"log/slog"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/go-chi/chi/v5"
 	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/sync/singleflight"
 
 	"calbank/internal/api"
 	"calbank/web/internal/auth"
@@ -21,6 +24,9 @@ import (
 	"calbank/web/internal/page"
 	"calbank/web/internal/socket"
 )
+
+// readyTimeout is the longest that /readyz takes.
+const readyTimeout = time.Second
 
 // Access says how a Site is reached, and by whom.
 type Access struct {
@@ -75,6 +81,7 @@ func newSite(name string, access Access, policy httpx.Policy, log *slog.Logger) 
 
 // mountCommon adds the routes that every process has. notReady returns why not, or "".
 func (s *Site) mountCommon(role openapi.Role, notReady func() string, collector prometheus.Collector) {
+	notReady = promptly(notReady)
 	s.router.Method(http.MethodGet, "/healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		httpx.WriteEncoded(w, http.StatusOK, []byte(`{"status":"ok"}`+"\n"))
 	}))
@@ -87,6 +94,19 @@ func (s *Site) mountCommon(role openapi.Role, notReady func() string, collector 
 	}))
 	s.router.Method(http.MethodGet, "/metrics", metrics.Handler(collector, s.sockets.Open))
 	s.router.Method(http.MethodGet, "/openapi.json", openapi.Handler(role))
+}
+
+// promptly takes no answer for an answer, since a node's state is behind a lock that a stuck disk may hold.
+func promptly(notReady func() string) func() string {
+	var asking singleflight.Group
+	return func() string {
+		select {
+		case answer := <-asking.DoChan("", func() (any, error) { return notReady(), nil }):
+			return answer.Val.(string)
+		case <-time.After(readyTimeout):
+			return fmt.Sprintf("the node has been busy with one step for over %v: its disk may be stuck", readyTimeout)
+		}
+	}
 }
 
 func (s *Site) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.handler.ServeHTTP(w, r) }

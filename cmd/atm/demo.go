@@ -63,7 +63,7 @@ func (c *demoCmd) Run(ctx context.Context, out *output) error {
 			}
 			return err
 		}
-		if err = cluster.Welcome(out.stdout); err == nil {
+		if err = cluster.Welcome(process.Stdout); err == nil {
 			<-ctx.Done()
 		}
 		return errors.Join(err, cluster.Close())

@@ -38,5 +38,5 @@ type commands struct {
 type output struct{ stdout, stderr io.Writer }
 
 func main() {
-	process.Main(&commands{}, kong.Name("atm"), kong.Description(description), kong.Bind(&output{os.Stdout, os.Stderr}))
+	process.Main(&commands{}, kong.Name("atm"), kong.Description(description), kong.Bind(&output{os.Stdout, process.Stderr}))
 }

@@ -22,7 +22,7 @@ Examples:
   atm panel --config calbank.yaml >/dev/null   keeps the link out of a service's log`
 }
 
-func (c *panelCmd) Run(ctx context.Context, out *output) error {
+func (c *panelCmd) Run(ctx context.Context) error {
 	options, err := c.Options(config.PanelName)
 	if err != nil {
 		return err
@@ -32,9 +32,7 @@ func (c *panelCmd) Run(ctx context.Context, out *output) error {
 		if err != nil {
 			return err
 		}
-		if err := serve.Welcome(out.stdout, options, panel.SignInLink()); err != nil {
-			options.Log.Warn("cannot print the sign-in link", "cause", err)
-		}
+		_ = serve.Welcome(process.Stdout, options, panel.SignInLink()) // an Outlet never fails
 		return panel.Serve(ctx)
 	})
 }

@@ -23,15 +23,22 @@ type chromium struct {
 // needChromium returns the browser's path. Call it before starting a bank, so that a skip is quick.
 func needChromium(t *testing.T) string {
 	t.Helper()
-	for _, name := range []string{"chromium", "chromium-browser", "google-chrome"} {
+	return need(t, "chromium", "chromium-browser", "google-chrome")
+}
+
+// need returns the path of the first of the programs that is installed. Without any it skips the test,
+// or fails it under CI.
+func need(t *testing.T, programs ...string) string {
+	t.Helper()
+	for _, name := range programs {
 		if path, err := exec.LookPath(name); err == nil {
 			return path
 		}
 	}
 	if os.Getenv("CI") != "" {
-		t.Fatal("no chromium on the PATH, and CI must run the browser tests")
+		t.Fatalf("no %s on the PATH, and CI must run this test", programs[0])
 	}
-	t.Skip("skipping the browser tests: no chromium on the PATH")
+	t.Skipf("skipping: no %s on the PATH", programs[0])
 	return ""
 }
 
@@ -42,6 +49,9 @@ func startChromium(t *testing.T) *chromium {
 		chromedp.ExecPath(needChromium(t)),
 		chromedp.NoSandbox, // containers seldom allow one, and the browser loads only our pages
 		chromedp.DisableGPU,
+		// Browsers trust a loopback address as they do HTTPS. Under these names it is like any other host.
+		chromedp.Flag("host-resolver-rules", "MAP *.test 127.0.0.1"),
+		chromedp.Flag("no-proxy-server", true),
 	)
 	allocator, stop := chromedp.NewExecAllocator(context.Background(), options...)
 	t.Cleanup(stop)

@@ -119,8 +119,12 @@ func (p *tab) gone(selector string) {
 // seeText waits until a visible match contains text, whatever its case and spacing.
 func (p *tab) seeText(selector, text string) {
 	p.t.Helper()
-	p.until(fmt.Sprintf(`[...document.querySelectorAll(%s)].some(e => e.checkVisibility() &&
-		(e.innerText ?? e.textContent).replace(/\s+/g, " ").toLowerCase().includes(%s))`, js(selector), js(strings.ToLower(text))))
+	p.until(holdsText(selector, text))
+}
+
+func holdsText(selector, text string) string {
+	return fmt.Sprintf(`[...document.querySelectorAll(%s)].some(e => e.checkVisibility() &&
+		(e.innerText ?? e.textContent).replace(/\s+/g, " ").toLowerCase().includes(%s))`, js(selector), js(strings.ToLower(text)))
 }
 
 func (p *tab) text(selector string) string {

@@ -13,10 +13,13 @@ type LogFlags struct {
 
 // Logger returns a logger whose lines name the node.
 func (f LogFlags) Logger(w io.Writer, node string) *slog.Logger {
-	options := &slog.HandlerOptions{Level: f.LogLevel}
-	var handler slog.Handler = slog.NewTextHandler(w, options)
-	if f.LogFormat == "json" {
-		handler = slog.NewJSONHandler(w, options)
+	return slog.New(newHandler(w, f.LogFormat == "json", f.LogLevel)).With("node", node)
+}
+
+func newHandler(w io.Writer, json bool, level slog.Level) slog.Handler {
+	options := &slog.HandlerOptions{Level: level}
+	if json {
+		return slog.NewJSONHandler(w, options)
 	}
-	return slog.New(handler).With("node", node)
+	return slog.NewTextHandler(w, options)
 }

@@ -33,13 +33,19 @@ func Main[Grammar any](grammar *Grammar, options ...kong.Option) {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), signals...)
 	context.AfterFunc(ctx, stop)
+	// A reader that goes away then fails the write, where it would have killed the process. Ignoring the
+	// signal would do as much, but children would inherit that.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 
 	parser := kong.Must(grammar, append(options,
 		kong.Vars{"version": "calbank " + Version()},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, WrapUpperBound: 100}),
 		kong.BindTo(ctx, (*context.Context)(nil)),
 	)...)
-	os.Exit(run(parser, os.Args[1:]))
+	status := run(parser, os.Args[1:])
+	Stdout.Flush()
+	Stderr.Flush()
+	os.Exit(status)
 }
 
 func run(parser *kong.Kong, args []string) int {
@@ -48,11 +54,11 @@ func run(parser *kong.Kong, args []string) int {
 	}
 	command, err := parser.Parse(args)
 	if err != nil {
-		report(parser.Stderr, parser.Model.Name, fmt.Errorf("%w (see --help)", err))
+		report(Stderr, parser.Model.Name, fmt.Errorf("%w (see --help)", err))
 		return exitUsage
 	}
 	if err := command.Run(); err != nil {
-		report(parser.Stderr, parser.Model.Name, err)
+		report(Stderr, parser.Model.Name, err)
 		return exitFailure
 	}
 	return 0

@@ -7,12 +7,16 @@ import (
 	"fmt"
 	"net"
 	"syscall"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"calbank/config"
 	"calbank/web"
 )
+
+// stopTimeout leaves time to exit within the 5 seconds that the manual promises.
+const stopTimeout = 4 * time.Second
 
 // webPort is a web server's port, open but not yet answering.
 type webPort struct {
@@ -48,7 +52,19 @@ func (p *webPort) serveBeside(ctx context.Context, site *web.Site, node func(con
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return node(ctx) })
 	group.Go(func() error { return site.Serve(ctx, p.Listener, p.tls) })
-	return group.Wait()
+	stopped := make(chan error, 1)
+	go func() { stopped <- group.Wait() }()
+	<-ctx.Done()
+	select {
+	case err := <-stopped:
+		return err
+	case <-time.After(stopTimeout):
+		err := fmt.Errorf("gave up on a clean stop after %v, since something, most likely the disk, does not answer; nothing that was answered is lost", stopTimeout)
+		if cause := context.Cause(ctx); !errors.Is(cause, context.Canceled) {
+			err = fmt.Errorf("%w: %w", cause, err)
+		}
+		return err
+	}
 }
 
 func listen(address string) (net.Listener, error) {

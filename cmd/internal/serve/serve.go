@@ -42,7 +42,7 @@ func (f Flags) Options(name string) (Options, error) {
 			return Options{}, err
 		}
 	}
-	return Options{Federation: federation, Cards: Cards(federation.Accounts), Log: f.Logger(os.Stderr, name)}, nil
+	return Options{Federation: federation, Cards: Cards(federation.Accounts), Log: f.Logger(process.Stderr, name)}, nil
 }
 
 func (o Options) started(server config.HTTP) {

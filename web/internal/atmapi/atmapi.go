@@ -19,13 +19,6 @@ import (
 	"calbank/web/internal/httpx"
 )
 
-// maxServing is half of the server's connections, so that customers who wait out a partition cannot
-// keep out the operator who would end it.
-const maxServing = 8192
-
-// errBusy is no 503, since it may refuse the repeat of a request that stands.
-var errBusy = api.Errorf(http.StatusTooManyRequests, "the ATM has its limit of %d requests in progress", maxServing)
-
 var _ Node = (*atm.Node)(nil)
 
 // Node is what the web uses of an *atm.Node.
@@ -53,7 +46,6 @@ type routes struct {
 	members   []string
 	customers *auth.Customers
 	exports   *exports
-	serving   atomic.Int64 // customers' requests in progress
 }
 
 // Mount adds the customer's routes to router, and the operator's to admin, which admits nobody else.
@@ -88,11 +80,6 @@ func (a *routes) customer(handle customerHandler) httpx.Handler {
 		session, err := a.customers.Session(r)
 		if err != nil {
 			return err
-		}
-		defer a.serving.Add(-1)
-		if a.serving.Add(1) > maxServing {
-			w.Header().Set("Connection", "close")
-			return errBusy
 		}
 		return handle(w, r, session)
 	}

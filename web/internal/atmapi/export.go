@@ -3,10 +3,10 @@ package atmapi
 import (
 	"bufio"
 	"net/http"
-	"sync"
 	"time"
 
 	"calbank/internal/api"
+	"calbank/web/internal/httpx"
 )
 
 const (
@@ -17,22 +17,18 @@ const (
 )
 
 // exports bounds the answers whose length grows with the journal.
-type exports struct {
-	mu     sync.Mutex
-	total  int
-	owners map[string]int
-}
+type exports struct{ *httpx.Quota }
 
-func newExports() *exports { return &exports{owners: map[string]int{}} }
+func newExports() *exports { return &exports{httpx.NewQuota(maxExports, maxExportsPerOwner)} }
 
 // run streams what write produces. If that fails midway it breaks the connection, so that a partial
 // export never passes for a whole one.
 func (e *exports) run(w http.ResponseWriter, owner string, write func(*bufio.Writer) error) error {
-	if !e.admit(owner) {
+	if e.Take(owner) != nil {
 		return api.Errorf(http.StatusServiceUnavailable,
 			"too many exports are running: the limit is %d, and %d for one account", maxExports, maxExportsPerOwner)
 	}
-	defer e.leave(owner)
+	defer e.Release(owner)
 
 	body := &stream{w: w}
 	out := bufio.NewWriterSize(body, exportBufferBytes)
@@ -44,26 +40,6 @@ func (e *exports) run(w http.ResponseWriter, owner string, write func(*bufio.Wri
 		panic(http.ErrAbortHandler)
 	}
 	return err
-}
-
-func (e *exports) admit(owner string) bool {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if e.total >= maxExports || e.owners[owner] >= maxExportsPerOwner {
-		return false
-	}
-	e.total++
-	e.owners[owner]++
-	return true
-}
-
-func (e *exports) leave(owner string) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	e.total--
-	if e.owners[owner]--; e.owners[owner] == 0 {
-		delete(e.owners, owner)
-	}
 }
 
 // stream lets an answer take any time for as long as the client keeps reading.

@@ -38,14 +38,14 @@ func TestOneAccountCannotTakeEveryExport(t *testing.T) {
 	e := newExports()
 	for i := range maxExports {
 		owner := fmt.Sprint(i / maxExportsPerOwner)
-		if !e.admit(owner) || (i+1)%maxExportsPerOwner == 0 && e.admit(owner) {
+		if e.Take(owner) != nil || (i+1)%maxExportsPerOwner == 0 && e.Take(owner) == nil {
 			t.Fatalf("export %d: want %d for each owner", i, maxExportsPerOwner)
 		}
 	}
-	if e.admit("new") {
+	if e.Take("new") == nil {
 		t.Error("an export past the limit was admitted")
 	}
-	if e.leave("0"); !e.admit("new") {
+	if e.Release("0"); e.Take("new") != nil {
 		t.Error("a finished export left no room")
 	}
 }

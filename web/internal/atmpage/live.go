@@ -3,11 +3,11 @@ package atmpage
 import (
 	"bytes"
 	"context"
-	"net"
 	"net/http"
 	"time"
 
 	"calbank/web/internal/auth"
+	"calbank/web/internal/httpx"
 	"calbank/web/internal/socket"
 )
 
@@ -31,8 +31,7 @@ func (s routes) live(w http.ResponseWriter, r *http.Request) error {
 	session, err := s.Customers.Session(r)
 	owner := string(session.Account)
 	if err != nil {
-		host, _, _ := net.SplitHostPort(r.RemoteAddr)
-		owner = "visitor at " + host
+		owner = "visitor at " + httpx.ClientAddress(r)
 	}
 	s.Sockets.Serve(w, r, owner, func(ctx context.Context, conn *socket.Conn) {
 		if err := newViewer(s.ATM, wanted).push(ctx, conn, session); err != nil && ctx.Err() == nil {

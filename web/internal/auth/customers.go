@@ -1,15 +1,19 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"log/slog"
+	"maps"
 	"net/http"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/crypto/bcrypt"
@@ -22,7 +26,7 @@ const (
 	customerLifetime = 2 * time.Hour
 	keyBytes         = 32
 	maxProven        = 10_000 // accounts whose PIN is checked without hashing
-	maxStrangers     = 10_000 // unknown account numbers whose guesses are counted
+	maxUnknown       = 10_000 // unknown account numbers whose guesses are counted
 
 	// refusalTime is the least that a refused sign-in takes. It paces a flood of them, and hides from the
 	// clock whether a PIN was hashed, and so whether the account exists.
@@ -44,7 +48,7 @@ func (s Session) Expires() time.Time { return time.Unix(0, s.expires) }
 
 func (s Session) claim() claim { return claim{string(s.Account), s.expires} }
 
-// CustomerOptions describe an ATM's door.
+// CustomerOptions describe an ATM's sign-in.
 type CustomerOptions struct {
 	Node    string // the ATM's name
 	DataDir string // its folder, which exists
@@ -52,24 +56,32 @@ type CustomerOptions struct {
 	// PINHash returns the hash of a settled account's PIN. It returns "" when there is no such account,
 	// and an error when the ATM cannot tell.
 	PINHash func(bank.AccountID) (string, error)
+	// Unlockable, unless nil, recognises the right PIN of an account that no wrong guess may lock, because
+	// its PIN is public or too long to guess.
+	Unlockable func(account bank.AccountID, pin string) bool
+	Log        *slog.Logger // may be nil
 }
 
 // Customers signs customers in and out at one ATM. Its errors have an HTTP status (httpx.StatusOf)
 // and a text that is fit to show.
 type Customers struct {
 	pinHash     func(bank.AccountID) (string, error)
+	unlockable  func(bank.AccountID, string) bool
+	log         *slog.Logger
 	tokens      *issuer
 	cookie      cookie
 	hashing     *hashQueue
 	refusalTime time.Duration
 
-	saving sync.Mutex
-	path   string
-	key    []byte
+	path    string
+	key     []byte
+	changes atomic.Int64 // to what the file holds
+	saving  sync.Mutex
+	saved   int64 // of the changes; under saving
 
 	mu sync.Mutex
-	// Strangers are counted apart, so that a flood of invented numbers cannot unlock a real account.
-	accounts, strangers throttle
+	// Unknown numbers are counted apart, so that a flood of invented numbers cannot unlock a real account.
+	accounts, unknown throttle
 	// proven holds a fast digest of each PIN that has matched its hash, under a key that is never stored.
 	// A returning customer then needs no slow hash, and is not held up by a flood.
 	proven    map[string][]byte
@@ -85,10 +97,12 @@ func NewCustomers(o CustomerOptions) (*Customers, error) {
 	}
 	tokens := newIssuer(file.Key, customerLifetime)
 	tokens.revoked = file.SignedOut
+	file.Guesses.resume(tokens.now())
 	return &Customers{
 		pinHash: o.PINHash, tokens: tokens, cookie: newCookie(o.Node, file.Key, o.Secure), hashing: newHashQueue(),
+		unlockable: o.Unlockable, log: cmp.Or(o.Log, slog.New(slog.DiscardHandler)),
 		path: path, key: file.Key, refusalTime: refusalTime,
-		accounts: throttle{}, strangers: throttle{}, proven: map[string][]byte{}, provenKey: rand.Text(),
+		accounts: file.Guesses, unknown: throttle{}, proven: map[string][]byte{}, provenKey: rand.Text(),
 	}, nil
 }
 
@@ -107,7 +121,7 @@ func (c *Customers) SignIn(ctx context.Context, accountText, pinText string) (Se
 		return Session{}, err
 	}
 	earliestRefusal := time.After(c.refusalTime)
-	if err := c.checkPIN(ctx, account, hash, pin); err != nil {
+	if err := c.judge(ctx, account, hash, pin); err != nil {
 		select {
 		case <-earliestRefusal:
 		case <-ctx.Done():
@@ -116,6 +130,43 @@ func (c *Customers) SignIn(ctx context.Context, accountText, pinText string) (Se
 	}
 	token, claim := c.tokens.issue(string(account))
 	return Session{account, token, claim.expires}, nil
+}
+
+// judge stores what a guess has done to the account's count before anyone learns the verdict. Otherwise a
+// restart would grant more guesses.
+func (c *Customers) judge(ctx context.Context, account bank.AccountID, hash, pin string) error {
+	if hash != "" && c.unlockable != nil && c.unlockable(account, pin) {
+		return nil
+	}
+	c.mu.Lock()
+	_, hadGuesses := c.accounts[account]
+	c.mu.Unlock()
+	verdict := c.checkPIN(ctx, account, hash, pin)
+	if hash != "" && errors.Is(verdict, errWrongPIN) || verdict == nil && hadGuesses {
+		if err := c.save(); err != nil {
+			c.log.Warn("a restart would forget the latest wrong PINs", "cause", err)
+		}
+	}
+	return verdict
+}
+
+// save stores a change that has just been made. Changes that queue behind one write share the next.
+func (c *Customers) save() error {
+	change := c.changes.Add(1)
+	c.saving.Lock()
+	defer c.saving.Unlock()
+	if c.saved >= change {
+		return nil
+	}
+	latest := c.changes.Load()
+	c.mu.Lock()
+	file := sessionFile{c.key, c.tokens.revocations(), maps.Clone(c.accounts)}
+	c.mu.Unlock()
+	if err := file.save(c.path); err != nil {
+		return err
+	}
+	c.saved = latest
+	return nil
 }
 
 func (c *Customers) checkPIN(ctx context.Context, account bank.AccountID, hash, pin string) error {
@@ -147,8 +198,8 @@ func (c *Customers) checkWithoutHashing(account bank.AccountID, hash string, dig
 	defer c.mu.Unlock()
 	now := c.tokens.now()
 	if hash == "" {
-		makeRoom(c.strangers, maxStrangers)
-		return true, c.strangers.judge(account, false, now)
+		makeRoom(c.unknown, maxUnknown)
+		return true, c.unknown.judge(account, false, now)
 	}
 	if proven, ok := c.proven[hash]; ok {
 		return true, c.accounts.judge(account, hmac.Equal(proven, digest), now)
@@ -193,13 +244,12 @@ func (c *Customers) Session(r *http.Request) (Session, error) {
 }
 
 // Valid reports whether s has neither expired nor been signed out. A socket asks before each push.
-func (c *Customers) Valid(s Session) bool { return c.tokens.stands(s.claim()) == nil }
+func (c *Customers) Valid(s Session) bool { return c.tokens.check(s.claim()) == nil }
 
 // SignOut revokes the session's token. After an error it stays revoked only until the ATM restarts.
 func (c *Customers) SignOut(s Session) error {
-	c.saving.Lock()
-	defer c.saving.Unlock()
-	if err := (sessionFile{c.key, c.tokens.revoke(s.claim())}).save(c.path); err != nil {
+	c.tokens.revoke(s.claim())
+	if err := c.save(); err != nil {
 		return fmt.Errorf("you are signed out, but a restart of the ATM would undo it: %w", errors.Unwrap(err))
 	}
 	return nil

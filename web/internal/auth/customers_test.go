@@ -24,8 +24,8 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// door is an ATM's Customers, with accounts 1001 (PIN 1111) and 1002 (PIN 2222) and a clock that tests move.
-type door struct {
+// fixture is an ATM's Customers, with accounts 1001 (PIN 1111) and 1002 (PIN 2222) and a clock that tests move.
+type fixture struct {
 	*Customers
 	t     *testing.T
 	ahead time.Duration
@@ -37,7 +37,7 @@ var hashes = sync.OnceValue(func() map[bank.AccountID]string {
 	return map[bank.AccountID]string{"1001": first, "1002": second}
 })
 
-func openDoor(t *testing.T, dir string) *door {
+func openCustomers(t *testing.T, dir string) *fixture {
 	t.Helper()
 	customers, err := NewCustomers(CustomerOptions{
 		Node: "atm-1", DataDir: dir, PINHash: func(id bank.AccountID) (string, error) { return hashes()[id], nil },
@@ -45,14 +45,14 @@ func openDoor(t *testing.T, dir string) *door {
 	if err != nil {
 		t.Fatal(err)
 	}
-	d := &door{Customers: customers, t: t}
+	d := &fixture{Customers: customers, t: t}
 	d.refusalTime = 0
 	start := time.Now()
 	d.tokens.now = func() time.Time { return start.Add(d.ahead) }
 	return d
 }
 
-func (d *door) signIn(account, pin string) Session {
+func (d *fixture) signIn(account, pin string) Session {
 	d.t.Helper()
 	session, err := d.SignIn(d.t.Context(), account, pin)
 	if err != nil {
@@ -61,7 +61,7 @@ func (d *door) signIn(account, pin string) Session {
 	return session
 }
 
-func (d *door) refuses(account, pin string, status int) api.Problem {
+func (d *fixture) refuses(account, pin string, status int) api.Problem {
 	d.t.Helper()
 	_, err := d.SignIn(d.t.Context(), account, pin)
 	problem, ok := errors.AsType[*api.Problem](err)
@@ -71,7 +71,7 @@ func (d *door) refuses(account, pin string, status int) api.Problem {
 	return *problem
 }
 
-func (d *door) accepts(token string) bool {
+func (d *fixture) accepts(token string) bool {
 	r := httptest.NewRequest(http.MethodGet, "/", nil)
 	r.Header.Set("Authorization", "bearer "+token)
 	_, err := d.Session(r)
@@ -91,14 +91,14 @@ func TestPINsAreSaltedAndChecked(t *testing.T) {
 }
 
 func TestSignInReadsWhatPeopleType(t *testing.T) {
-	if session := openDoor(t, t.TempDir()).signIn(" 10 01 ", "1111 "); session.Account != "1001" {
+	if session := openCustomers(t, t.TempDir()).signIn(" 10 01 ", "1111 "); session.Account != "1001" {
 		t.Errorf("signed in to %q", session.Account)
 	}
 }
 
 func TestGuessingLocksOneAccountForLongerAndLonger(t *testing.T) {
 	for _, proven := range []bool{false, true} {
-		d := openDoor(t, t.TempDir())
+		d := openCustomers(t, t.TempDir())
 		if proven {
 			d.signIn("1001", "1111")
 		}
@@ -122,7 +122,7 @@ func TestGuessingLocksOneAccountForLongerAndLonger(t *testing.T) {
 }
 
 func TestAnUnknownAccountIsAnsweredLikeAWrongPIN(t *testing.T) {
-	d := openDoor(t, t.TempDir())
+	d := openCustomers(t, t.TempDir())
 	for range freeGuesses {
 		if a, b := d.refuses("1001", "0000", 401), d.refuses("9999", "0000", 401); a != b {
 			t.Fatalf("%v differs from %v", a, b)
@@ -130,18 +130,18 @@ func TestAnUnknownAccountIsAnsweredLikeAWrongPIN(t *testing.T) {
 	}
 	d.refuses("9999", "0000", http.StatusTooManyRequests)
 
-	for i := range 2 * maxStrangers {
+	for i := range 2 * maxUnknown {
 		d.refuses(fmt.Sprint(100000+i), "0000", http.StatusUnauthorized)
 	}
-	if len(d.strangers) > maxStrangers {
-		t.Errorf("%d strangers are remembered", len(d.strangers))
+	if len(d.unknown) > maxUnknown {
+		t.Errorf("%d unknown are remembered", len(d.unknown))
 	}
 	d.refuses("1001", "1111", http.StatusTooManyRequests)
 }
 
 func TestOnlyRefusalsArePaced(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		d := openDoor(t, t.TempDir())
+		d := openCustomers(t, t.TempDir())
 		d.refusalTime = refusalTime
 		start := time.Now()
 		d.refuses("1001", "0000", http.StatusUnauthorized)
@@ -154,7 +154,7 @@ func TestOnlyRefusalsArePaced(t *testing.T) {
 }
 
 func TestSimultaneousSignIns(t *testing.T) {
-	d := openDoor(t, t.TempDir())
+	d := openCustomers(t, t.TempDir())
 	var judged, signedIn atomic.Int32
 	var all sync.WaitGroup
 	for i := range 200 {
@@ -176,7 +176,7 @@ func TestSimultaneousSignIns(t *testing.T) {
 }
 
 func TestAFullHashQueueRefusesAtOnceAndLetsReturningCustomersIn(t *testing.T) {
-	d := openDoor(t, t.TempDir())
+	d := openCustomers(t, t.TempDir())
 	d.signIn("1001", "1111")
 
 	release := make(chan struct{})
@@ -200,9 +200,9 @@ func TestAFullHashQueueRefusesAtOnceAndLetsReturningCustomersIn(t *testing.T) {
 }
 
 func TestATokenIsGoodOnlyAsIssuedAndOnlyHere(t *testing.T) {
-	d := openDoor(t, t.TempDir())
+	d := openCustomers(t, t.TempDir())
 	token := d.signIn("1001", "1111").Token
-	if !d.accepts(token) || openDoor(t, t.TempDir()).accepts(token) {
+	if !d.accepts(token) || openCustomers(t, t.TempDir()).accepts(token) {
 		t.Fatal("a token must be good at its own ATM and no other")
 	}
 	for i := range token {
@@ -215,7 +215,7 @@ func TestATokenIsGoodOnlyAsIssuedAndOnlyHere(t *testing.T) {
 }
 
 func TestTokensExpire(t *testing.T) {
-	d := openDoor(t, t.TempDir())
+	d := openCustomers(t, t.TempDir())
 	session := d.signIn("1001", "1111")
 	for ahead, want := range map[time.Duration]bool{customerLifetime - time.Second: true, customerLifetime: false} {
 		if d.ahead = ahead; d.accepts(session.Token) != want || d.Valid(session) != want {
@@ -226,12 +226,12 @@ func TestTokensExpire(t *testing.T) {
 
 func TestTokensAndSignOutsOutlastARestart(t *testing.T) {
 	dir := t.TempDir()
-	d := openDoor(t, dir)
+	d := openCustomers(t, dir)
 	kept, ended := d.signIn("1001", "1111"), d.signIn("1001", "1111")
 	if err := d.SignOut(ended); err != nil {
 		t.Fatal(err)
 	}
-	for _, d := range []*door{d, openDoor(t, dir)} {
+	for _, d := range []*fixture{d, openCustomers(t, dir)} {
 		if !d.accepts(kept.Token) || d.accepts(ended.Token) || d.Valid(ended) {
 			t.Error("only the token that was signed out must be refused")
 		}
@@ -239,7 +239,7 @@ func TestTokensAndSignOutsOutlastARestart(t *testing.T) {
 }
 
 func TestSignOutsAreBoundedWithoutRevivingAToken(t *testing.T) {
-	d := openDoor(t, t.TempDir())
+	d := openCustomers(t, t.TempDir())
 	other := d.signIn("1002", "2222")
 	var ended []Session
 	for range 2 * maxRevoked {
@@ -266,7 +266,7 @@ func TestSignOutsAreBoundedWithoutRevivingAToken(t *testing.T) {
 
 func TestASignOutThatCannotBeStoredSaysSoAndStillHolds(t *testing.T) {
 	dir := t.TempDir()
-	d := openDoor(t, dir)
+	d := openCustomers(t, dir)
 	session := d.signIn("1001", "1111")
 	if err := os.RemoveAll(dir); err != nil {
 		t.Fatal(err)
@@ -287,7 +287,7 @@ func TestADamagedSessionFileIsNamed(t *testing.T) {
 }
 
 func TestEachATMHasACookieOfItsOwn(t *testing.T) {
-	first, second := openDoor(t, t.TempDir()), openDoor(t, t.TempDir())
+	first, second := openCustomers(t, t.TempDir()), openCustomers(t, t.TempDir())
 	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "https://localhost/", nil)
 	first.SetCookie(w, r, first.signIn("1001", "1111"))
 	second.SetCookie(w, r, second.signIn("1002", "2222"))
@@ -297,9 +297,33 @@ func TestEachATMHasACookieOfItsOwn(t *testing.T) {
 		}
 		r.AddCookie(cookie)
 	}
-	for d, want := range map[*door]bank.AccountID{first: "1001", second: "1002"} {
+	for d, want := range map[*fixture]bank.AccountID{first: "1001", second: "1002"} {
 		if session, err := d.Session(r); err != nil || session.Account != want {
 			t.Errorf("got %q, %v, want %s", session.Account, err, want)
 		}
 	}
+}
+
+func TestWrongPINsOutlastARestart(t *testing.T) {
+	dir := t.TempDir()
+	for range freeGuesses {
+		openCustomers(t, dir).refuses("1001", "9999", http.StatusUnauthorized)
+	}
+	d := openCustomers(t, dir)
+	d.refuses("1001", "1111", http.StatusTooManyRequests)
+	d.signIn("1002", "2222")
+
+	// A lock that was stored under a clock 8 hours ahead is no longer for that.
+	d.ahead = 8 * time.Hour
+	d.refuses("1001", "9999", http.StatusUnauthorized)
+	d = openCustomers(t, dir)
+	if left := d.refuses("1001", "1111", http.StatusTooManyRequests).RetryAfter; left != 2*firstLock {
+		t.Errorf("the second lock lasts %v", left)
+	}
+
+	d.ahead = 2 * firstLock
+	d.signIn("1001", "1111")
+	d = openCustomers(t, dir)
+	d.refuses("1001", "9999", http.StatusUnauthorized)
+	d.signIn("1001", "1111")
 }

@@ -28,7 +28,7 @@ type Operator struct {
 	cookie   cookie
 }
 
-// NewOperator returns the operator's door at a node. Secure says that browsers reach it over HTTPS.
+// NewOperator returns a node's Operator. Secure says that browsers reach it over HTTPS.
 func NewOperator(node, token string, secure bool) (*Operator, error) {
 	if token == "" {
 		return nil, errors.New("the operator's token is empty")

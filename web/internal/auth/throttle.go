@@ -18,12 +18,31 @@ const (
 type throttle map[bank.AccountID]guesses
 
 type guesses struct {
-	wrong       int
-	lockedUntil time.Time
+	Wrong       int       `json:"wrong"`
+	LockedUntil time.Time `json:"locked_until,omitzero"`
+}
+
+var errWrongPIN = api.Errorf(http.StatusUnauthorized, "the account number or the PIN is wrong")
+
+// resume cuts short the locks that were stored under a clock that ran ahead.
+func (t throttle) resume(now time.Time) {
+	for account, g := range t {
+		if latest := now.Add(g.lock()); g.LockedUntil.After(latest) {
+			t[account] = guesses{g.Wrong, latest}
+		}
+	}
+}
+
+// lock returns how long the latest wrong PIN locks the account.
+func (g guesses) lock() time.Duration {
+	if g.Wrong < freeGuesses {
+		return 0
+	}
+	return min(firstLock<<min(g.Wrong-freeGuesses, 10), longestLock)
 }
 
 func (t throttle) check(account bank.AccountID, now time.Time) error {
-	left := t[account].lockedUntil.Sub(now)
+	left := t[account].LockedUntil.Sub(now)
 	if left <= 0 {
 		return nil
 	}
@@ -43,10 +62,9 @@ func (t throttle) judge(account bank.AccountID, right bool, now time.Time) error
 		return nil
 	}
 	g := t[account]
-	if g.wrong++; g.wrong >= freeGuesses {
-		doublings := min(g.wrong-freeGuesses, 10)
-		g.lockedUntil = now.Add(min(firstLock<<doublings, longestLock))
+	if g.Wrong++; g.lock() > 0 {
+		g.LockedUntil = now.Add(g.lock())
 	}
 	t[account] = g
-	return api.Errorf(http.StatusUnauthorized, "the account number or the PIN is wrong")
+	return errWrongPIN
 }

@@ -6,6 +6,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"hash"
+	"maps"
 	"net/http"
 	"strconv"
 	"strings"
@@ -92,11 +93,11 @@ func (i *issuer) verify(token string) (claim, error) {
 		return claim{}, errBadToken
 	}
 	c := claim{subject, expires}
-	return c, i.stands(c)
+	return c, i.check(c)
 }
 
-// stands returns why a genuine claim no longer holds, or nil.
-func (i *issuer) stands(c claim) error {
+// check returns why a genuine claim no longer holds, or nil.
+func (i *issuer) check(c claim) error {
 	if i.now().UnixNano() >= c.expires {
 		return errExpired
 	}
@@ -108,13 +109,17 @@ func (i *issuer) stands(c claim) error {
 	return nil
 }
 
-// revoke returns all the revocations that still matter.
-func (i *issuer) revoke(c claim) revocations {
+func (i *issuer) revoke(c claim) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
 	i.revoked.add(c)
 	i.revoked.forget(i.now().UnixNano())
-	return i.revoked.clone()
+}
+
+func (i *issuer) revocations() revocations {
+	i.mu.RLock()
+	defer i.mu.RUnlock()
+	return maps.Clone(i.revoked)
 }
 
 // cookie is a node's session cookie.

@@ -66,6 +66,7 @@ func TestOnlyThePanelMayFrameAPage(t *testing.T) {
 	for panel, want := range map[string]string{
 		"":                       "frame-ancestors 'none'",
 		"http://127.0.0.1:8080":  "frame-ancestors http://127.0.0.1:8080 http://localhost:8080",
+		"http://[::1]:8080":      "frame-ancestors 'none'",
 		"https://panel.example/": "frame-ancestors https://panel.example",
 	} {
 		w := through(Policy{FrameAncestors: []string{panel}}, httptest.NewRequest(http.MethodGet, "http://localhost/", nil))
@@ -85,6 +86,19 @@ func TestSameSiteFollowsTheBrowsersNameForLoopback(t *testing.T) {
 	} {
 		if got := SameSite(c.node, httptest.NewRequest(http.MethodGet, c.page, nil)); got != c.want {
 			t.Errorf("%s in %s became %s, want %s", c.node, c.page, got, c.want)
+		}
+	}
+}
+
+func TestBehindAProxyOnlyThePublicOriginIsOwn(t *testing.T) {
+	for origin, want := range map[string]int{
+		"http://bank.example:8000": http.StatusOK, "http://bank.example": http.StatusForbidden,
+		"https://bank.example:8000": http.StatusForbidden, "http://other.example:8000": http.StatusForbidden,
+	} {
+		r := httptest.NewRequest(http.MethodPost, "http://127.0.0.1:8081/ui/sign-in", nil)
+		r.Header.Set("Origin", origin)
+		if code := through(Policy{PublicURL: "http://bank.example:8000"}, r).Code; code != want {
+			t.Errorf("%s got %d, want %d", origin, code, want)
 		}
 	}
 }

@@ -5,6 +5,7 @@ package metrics
 import (
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -16,14 +17,17 @@ import (
 	"calbank/internal/panel/cluster"
 )
 
-const maxScrapes = 8 // at once
+const (
+	maxScrapes    = 8 // at once
+	scrapeTimeout = 3 * time.Second
+)
 
 // Handler serves own, the number of open sockets, and the usual metrics of a Go process.
 func Handler(own prometheus.Collector, sockets func() int) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(own, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		collector(func(s scrape) { s.gauge("sockets", "Open WebSockets.", float64(sockets())) }))
-	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes, DisableCompression: true})
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes, Timeout: scrapeTimeout, DisableCompression: true})
 }
 
 // ATM collects an ATM's metrics.

@@ -20,7 +20,8 @@ import (
 
 // The limits of a Hub.
 const (
-	MaxSockets      = 512      // at one node
+	MaxSockets      = 1024     // at one node
+	MaxPerAddress   = 512      // for one client address
 	MaxPerOwner     = 128      // for one account, or for the operator
 	MaxQueued       = 64       // messages that wait for one browser
 	MaxMessageBytes = 16 << 10 // from a browser
@@ -36,15 +37,18 @@ type Hub struct {
 	close   context.CancelFunc
 	running sync.WaitGroup
 
-	mu     sync.Mutex
-	open   int
-	owners map[string]int
+	owners, addresses *httpx.Quota
+
+	mu sync.Mutex // orders each admission with Close
 }
 
 // NewHub returns a Hub with no sockets.
 func NewHub() *Hub {
 	closing, cancel := context.WithCancel(context.Background())
-	return &Hub{closing: closing, close: cancel, owners: map[string]int{}}
+	return &Hub{
+		closing: closing, close: cancel,
+		owners: httpx.NewQuota(MaxSockets, MaxPerOwner), addresses: httpx.NewQuota(MaxSockets, MaxPerAddress),
+	}
 }
 
 // Close ends every socket and waits for their sessions to return.
@@ -56,25 +60,22 @@ func (h *Hub) Close() {
 }
 
 // Open returns the number of open sockets.
-func (h *Hub) Open() int {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return h.open
-}
+func (h *Hub) Open() int { return h.owners.Taken() }
 
 // Serve upgrades a request that the caller has authenticated as owner, and runs session. The session's
 // context ends when the browser leaves or falls behind, or the node shuts down. When session returns,
 // what it has queued is sent and the socket closes.
 func (h *Hub) Serve(w http.ResponseWriter, r *http.Request, owner string, session func(context.Context, *Conn)) {
+	address := httpx.ClientAddress(r)
 	err := CheckUpgrade(r)
 	if err == nil {
-		err = h.admit(owner)
+		err = h.admit(owner, address)
 	}
 	if err != nil {
 		httpx.Fail(w, err)
 		return
 	}
-	defer h.leave(owner)
+	defer h.leave(owner, address)
 
 	hijacker := &keepConn{ResponseWriter: w}
 	ws, err := websocket.Accept(hijacker, r, nil) //nolint:staticcheck // see the import
@@ -99,30 +100,27 @@ func CheckUpgrade(r *http.Request) error {
 	return nil
 }
 
-func (h *Hub) admit(owner string) error {
+func (h *Hub) admit(owner, address string) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	switch {
-	case h.closing.Err() != nil:
+	if h.closing.Err() != nil {
 		return api.Errorf(http.StatusServiceUnavailable, "the node is shutting down")
-	case h.open >= MaxSockets:
-		return api.Errorf(http.StatusServiceUnavailable, "the node has its limit of %d sockets open", MaxSockets)
-	case h.owners[owner] >= MaxPerOwner:
+	}
+	if h.addresses.Take(address) != nil {
+		return api.Errorf(http.StatusServiceUnavailable,
+			"the node has its limit of sockets open: %d, and %d from one address", MaxSockets, MaxPerAddress)
+	}
+	if h.owners.Take(owner) != nil {
+		h.addresses.Release(address)
 		return api.Errorf(http.StatusTooManyRequests, "you have your limit of %d sockets open: close some tabs", MaxPerOwner)
 	}
-	h.open++
-	h.owners[owner]++
 	h.running.Add(1)
 	return nil
 }
 
-func (h *Hub) leave(owner string) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.open--
-	if h.owners[owner]--; h.owners[owner] == 0 {
-		delete(h.owners, owner)
-	}
+func (h *Hub) leave(owner, address string) {
+	h.owners.Release(owner)
+	h.addresses.Release(address)
 	h.running.Done()
 }
 

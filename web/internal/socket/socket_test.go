@@ -75,9 +75,9 @@ func TestOnlyTheNodesOwnPagesMayConnect(t *testing.T) {
 	peer.Close()
 }
 
-func TestSocketsAreLimitedByOwnerAndInAll(t *testing.T) {
+func TestSocketsAreLimitedByOwnerAndAddress(t *testing.T) {
 	hub, url := serve(t, idle)
-	for i := range MaxSockets {
+	for i := range MaxPerAddress {
 		dial(t, fmt.Sprint(url, "/", i/MaxPerOwner))
 		if i == MaxPerOwner-1 {
 			wantRefusal(t, url+"/0", nil, http.StatusTooManyRequests)

@@ -5,8 +5,11 @@ import (
 	"math"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strconv"
+	"strings"
 	"testing"
 )
 
@@ -73,4 +76,21 @@ func TestContrast(t *testing.T) {
 		check(4.5, "ink", tone+"-soft")
 	}
 	check(4.5, "on-accent", "accent")
+}
+
+func TestEveryColourHasAFallback(t *testing.T) {
+	sheets, _ := filepath.Glob("../*/assets/*.css")
+	if len(sheets) < 2 {
+		t.Fatalf("the style sheets are %v", sheets)
+	}
+	for _, name := range sheets {
+		css, err := os.ReadFile(name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, fallback, _ := strings.Cut(string(withLightFallback(css)), "(red, red)) {")
+		if left := regexp.MustCompile(`light-dark\(.{0,40}`).FindString(fallback); left != "" || fallback == "" {
+			t.Errorf("%s: no fallback for %q", name, left)
+		}
+	}
 }

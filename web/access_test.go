@@ -156,3 +156,20 @@ func TestUnknownRoutesAndMethodsAreProblems(t *testing.T) {
 		same(t, c.line, r.want(t, c.status, `"detail"`).header.Get("Allow"), c.allow)
 	}
 }
+
+func TestHEADAnswersAsGETDoes(t *testing.T) {
+	b := startBank(t)
+	customer := b.customer("atm-1", "1001").Token()
+	for _, c := range []struct{ node, token, path string }{
+		{"atm-1", "", "/"}, {"atm-1", "", "/assets/live.js"}, {"atm-1", "", "/metrics"}, {"rti", "", "/openapi.json"},
+		{"atm-1", customer, "/api/v1/statement?format=csv"}, {"atm-1", "", "/api/v1/statement"},
+		{"atm-1", operatorToken, "/api/v1/admin/journal"}, {"panel", operatorToken, "/"}, {"panel", operatorToken, "/api/v1/settings"},
+	} {
+		_, get := b.send(c.node, c.token, "GET "+c.path, "")
+		_, head := b.send(c.node, c.token, "HEAD "+c.path, "")
+		same(t, c.path+" status", head.status, get.status)
+		same(t, c.path+" type", head.header.Get("Content-Type"), get.header.Get("Content-Type"))
+	}
+	_, r := b.send("atm-1", customer, "HEAD /api/v1/withdrawals", "")
+	r.want(t, http.StatusMethodNotAllowed)
+}
