@@ -89,6 +89,9 @@ func (c *Config) check(names []string, channels []reactors.Channel) error {
 func (c *Config) checkPlacement(channels []reactors.Channel) error {
 	durablePort, durableTo := "", map[int]bool{}
 	for _, ch := range channels {
+		if ch.Variable != nil && slices.ContainsFunc(channels, func(out reactors.Channel) bool { return out.From == ch.To }) {
+			return fmt.Errorf("%s → %s has a variable delay, which would make its receiver's promises unsound, so that must send nothing", ch.FromPort, ch.ToPort)
+		}
 		if c.Hosts[ch.From] == c.Hosts[ch.To] {
 			if slices.ContainsFunc(channels, func(in reactors.Channel) bool { return in.To == ch.From && !in.Physical }) {
 				return fmt.Errorf("%s → %s stays within a member, so its sender must have no logical inputs", ch.FromPort, ch.ToPort)

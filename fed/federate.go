@@ -195,10 +195,7 @@ func (f *Federate) ask(tag reactors.Tag) {
 			continue
 		}
 		needed := tag
-		needed.Time = tag.Time.Add(-max(time.Duration(in.Delay), 0))
-		if !in.stream.local {
-			needed.Time = needed.Time.Add(-f.lag)
-		}
+		needed.Time = tag.Time.Add(-max(time.Duration(in.Delay), 0) - in.variableDelay())
 		in.stream.ask(needed)
 	}
 }

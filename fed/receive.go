@@ -219,10 +219,16 @@ func (in *inlet) known() reactors.Tag { return in.lagged(in.complete().Next().De
 
 // lagged adds the lag now in force to a tag.
 func (in *inlet) lagged(tag reactors.Tag) reactors.Tag {
-	if !in.stream.local {
-		tag.Time = tag.Time.Add(in.stream.to.lag)
-	}
+	tag.Time = tag.Time.Add(in.variableDelay())
 	return tag
+}
+
+// variableDelay returns the part of the channel's delay that can change.
+func (in *inlet) variableDelay() time.Duration {
+	if in.stream.local {
+		return in.Variable.Get()
+	}
+	return in.Variable.Get() + in.stream.to.lag
 }
 
 // head returns the tag for which the first waiting message is meant, or Forever.

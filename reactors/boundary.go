@@ -14,13 +14,14 @@ type Channel struct {
 	FromPort, ToPort string // paths
 	Delay            Delay
 	Physical         bool
+	Variable         *VariableDelay // or nil
 }
 
 // Channels returns the connections between the program's federates, in order of creation.
 func (p *Program) Channels() []Channel {
 	channels := make([]Channel, len(p.channels))
 	for i, c := range p.channels {
-		channels[i] = Channel{c.from.owner.federate, c.to.owner.federate, c.from.path, c.to.path, c.delay, c.physical}
+		channels[i] = Channel{c.from.owner.federate, c.to.owner.federate, c.from.path, c.to.path, c.delay, c.physical, c.variable}
 	}
 	return channels
 }

@@ -12,6 +12,7 @@ import (
 type connection struct {
 	from, to *element
 	delay    Delay
+	variable *VariableDelay
 	physical bool
 	channel  int // its index among the connections between federates, or -1
 	carrier  carrier

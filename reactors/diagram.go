@@ -45,7 +45,7 @@ type DiagramConnection struct {
 	Physical bool   `json:"physical,omitempty"`
 }
 
-// Diagram describes the program as it was built.
+// Diagram describes the program as it was built, with each variable delay as it stands.
 func (p *Program) Diagram() Diagram {
 	var d Diagram
 	for _, r := range p.reactors {
@@ -53,11 +53,15 @@ func (p *Program) Diagram() Diagram {
 	}
 	for _, c := range p.connections {
 		dc := DiagramConnection{From: c.from.path, To: c.to.path, Delay: c.delay, Physical: c.physical}
-		if c.delay != NoDelay {
-			dc.After = time.Duration(c.delay).String()
+		if now := c.variable.Get(); now > 0 {
+			dc.Delay = Delay(now)
+		}
+		if dc.Delay != NoDelay {
+			dc.After = time.Duration(dc.Delay).String()
 		}
 		d.Connections = append(d.Connections, dc)
 	}
+	d.Connections = append(d.Connections, p.feeds...)
 	return d
 }
 

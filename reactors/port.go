@@ -10,6 +10,7 @@ type port[T any] struct {
 	element
 	value T
 	wires []*wire[T]
+	taps  []func(*Context, T)
 
 	encoded      []byte // value, encoded once for all the federates that it goes to
 	encodedRound uint64
@@ -42,6 +43,9 @@ func (p *port[T]) Intended(*Context) Tag { return p.intended }
 func (p *port[T]) set(s *Scheduler, value T) {
 	p.value = value
 	s.fire(&p.element)
+	for _, tap := range p.taps {
+		tap(&s.context, value)
+	}
 	for _, w := range p.wires {
 		w.carry(s, value)
 	}

@@ -14,6 +14,7 @@ type Program struct {
 	reactions   []*Reaction
 	connections []*connection
 	channels    []*connection // the connections between federates
+	feeds       []DiagramConnection
 	mistakes    []error
 
 	checked bool

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"calbank/bank"
+	"calbank/bank/atm/internal/measure"
+	"calbank/bank/atm/internal/requests"
 	"calbank/config"
 )
 
@@ -18,15 +20,9 @@ var (
 	// recovers, and a repeat under its idempotency key then tells the outcome.
 	ErrInDoubt = errors.New("the ATM could not store the request, which may still take effect; repeat it with the same idempotency key")
 	// ErrNotFound means that this account has no such operation at this ATM.
-	ErrNotFound = errors.New("no such operation")
-)
-
-// Limits. Past either, new requests are refused as unavailable.
-const (
-	// maxWaiting bounds the requests that have no answer yet.
-	maxWaiting = 50_000
-	// maxUnsettled bounds the entries that a replica holds unsettled.
-	maxUnsettled = 1_000_000
+	ErrNotFound = requests.ErrNotFound
+	// ErrStale means that the data folder is an old copy, from which going on would fork the journal.
+	ErrStale = errors.New("this data folder is an old copy")
 )
 
 // Patience is the wait that stands for the patience_ms setting.
@@ -40,26 +36,12 @@ type Request struct {
 	Amount  bank.Cents
 	Terms   *bank.Terms // for Open
 	Key     string      // the idempotency key, or ""
+	// KeyAlias, if not empty, is another spelling of Key: a request made under it is the same operation.
+	KeyAlias string
 }
 
 // Receipt is an operation as it stands.
-type Receipt struct {
-	ID      bank.ID
-	Kind    bank.Kind
-	Account bank.AccountID
-	To      bank.AccountID
-	Amount  bank.Cents
-
-	// Pending means that there is no answer yet; WaitingFor then names the nodes that hold it up.
-	Pending    bool
-	WaitingFor []string
-
-	Answer     bank.Answer
-	Final      bool
-	Settlement bank.Settlement // of a provisional answer, once known
-	Fee        bank.Cents      // the overdraft fee that the operation drew, once settled
-	Waited     time.Duration   // from the stamp to the answer, or until now while pending
-}
+type Receipt = requests.Receipt
 
 // Balance is one replica's view of an account.
 type Balance struct {
@@ -106,24 +88,13 @@ type Counts struct {
 
 // CAL holds the theorem's quantities: maxima over the last 5 seconds, of what was stamped since the
 // last change of settings or faults.
-type CAL struct {
-	Unavailability config.Millis      `json:"unavailability_ms"`
-	Predicted      config.Millis      `json:"predicted_ms"`
-	Offset         config.Millis      `json:"offset_ms"`
-	Peers          map[string]PeerCAL `json:"peers"`
-	// Requests counts the answers and waiting requests behind Unavailability, which is 0 with none.
-	Requests int `json:"requests"`
-}
+type CAL = measure.CAL
 
 // PeerCAL holds what was measured of one peer. For a silent peer both are bounds that keep growing.
-type PeerCAL struct {
-	Latency       config.Millis `json:"latency_ms"`
-	Inconsistency config.Millis `json:"inconsistency_ms"`
-	Silent        bool          `json:"silent"`
-}
+type PeerCAL = measure.PeerCAL
 
 // EventKind is a kind of Event.
-type EventKind string
+type EventKind = measure.EventKind
 
 // The kinds of Event. A grant is a promise that the RTI passed on.
 const (
@@ -135,19 +106,4 @@ const (
 )
 
 // Event is one arrival or answer at this ATM, for the space-time diagram. Events are sampled.
-type Event struct {
-	Number uint64    `json:"number"` // 1, 2, … since the process started
-	Kind   EventKind `json:"kind"`
-	From   string    `json:"from"` // the ATM that stamped it; for an answer, this one
-	// Relayed is true for what came through the RTI.
-	Relayed bool `json:"relayed,omitempty"`
-	// Stamp is on the sender's clock, skew included. At is on this machine's clock, without skew.
-	Stamp bank.Stamp `json:"stamp,string"`
-	At    bank.Stamp `json:"at,string"`
-
-	Operation string         `json:"operation,omitempty"` // the kind of entry or request
-	Account   bank.AccountID `json:"account,omitempty"`
-	Amount    bank.Cents     `json:"amount_cents,omitempty"`
-	Approved  bool           `json:"approved,omitempty"`
-	Final     bool           `json:"final,omitempty"`
-}
+type Event = measure.Event

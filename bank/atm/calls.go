@@ -36,16 +36,16 @@ func (c *call) finish(r Receipt, err error) {
 	close(c.done)
 }
 
-// counter is where new requests queue. It has a lock of its own, so that they gather while a step
+// queue is where new requests wait for a step. It has a lock of its own, so that they gather while a step
 // commits, and the next step stores them all together.
-type counter struct {
+type queue struct {
 	mu     sync.Mutex
 	calls  []*call
 	taken  chan struct{} // closed when the step that takes these calls has ended
 	closed bool
 }
 
-func (q *counter) add(c *call) (taken <-chan struct{}, ok bool) {
+func (q *queue) add(c *call) (taken <-chan struct{}, ok bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if q.closed {
@@ -58,14 +58,14 @@ func (q *counter) add(c *call) (taken <-chan struct{}, ok bool) {
 	return q.taken, true
 }
 
-func (q *counter) take() (calls []*call, taken chan struct{}) {
+func (q *queue) take() (calls []*call, taken chan struct{}) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	calls, taken, q.calls, q.taken = q.calls, q.taken, nil, nil
 	return calls, taken
 }
 
-func (q *counter) close() {
+func (q *queue) close() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.closed = true
@@ -75,7 +75,7 @@ func (q *counter) close() {
 // is none by then, or ctx ends first, the receipt is pending and the operation stands.
 func (n *Node) Submit(ctx context.Context, r Request, wait time.Duration) (Receipt, error) {
 	c := newCall(r, wait)
-	taken, ok := n.counter.add(c)
+	taken, ok := n.queue.add(c)
 	if !ok {
 		if r.Key != "" {
 			return Receipt{}, fmt.Errorf("%w: it is stopping", ErrInDoubt) // it may be a repeat
@@ -85,7 +85,7 @@ func (n *Node) Submit(ctx context.Context, r Request, wait time.Duration) (Recei
 	nudge(n.wake)
 	if !n.await(ctx, c, wait) {
 		<-taken // only a stored request can be said to stand
-		n.withdraw(c)
+		n.endWait(c)
 	}
 	return c.receipt, c.err
 }
@@ -103,7 +103,7 @@ func (n *Node) Receipt(ctx context.Context, account bank.AccountID, id bank.ID, 
 	}
 	n.mu.Unlock()
 	if !n.await(ctx, c, wait) {
-		n.withdraw(c)
+		n.endWait(c)
 	}
 	return c.receipt, c.err
 }
@@ -124,8 +124,8 @@ func (n *Node) await(ctx context.Context, c *call, wait time.Duration) bool {
 	return false
 }
 
-// withdraw ends a call's wait, if nothing else has.
-func (n *Node) withdraw(c *call) {
+// endWait ends a call's wait, if nothing else has.
+func (n *Node) endWait(c *call) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.release(c.id.Stamp, func(waiter *call) bool { return waiter == c })
@@ -134,7 +134,7 @@ func (n *Node) withdraw(c *call) {
 // The rest runs under the node's lock.
 
 func (n *Node) step() (time.Duration, error) {
-	calls, taken := n.counter.take()
+	calls, taken := n.queue.take()
 	if taken != nil {
 		defer close(taken)
 	}
@@ -186,8 +186,9 @@ func (n *Node) release(stamp bank.Stamp, chosen func(*call) bool) {
 	}
 }
 
-func (n *Node) sendEveryoneHome() {
-	if calls, taken := n.counter.take(); taken != nil {
+// finishAll ends every call, at a stop.
+func (n *Node) finishAll() {
+	if calls, taken := n.queue.take(); taken != nil {
 		for _, c := range calls {
 			c.finish(Receipt{}, fmt.Errorf("%w: it has stopped", ErrInDoubt))
 		}

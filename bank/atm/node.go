@@ -11,9 +11,11 @@ import (
 	"time"
 
 	"calbank/bank"
+	"calbank/bank/atm/internal/commit"
 	"calbank/bank/store"
 	"calbank/config"
 	"calbank/fed/link"
+	"calbank/internal/roster"
 	"calbank/reactors"
 )
 
@@ -36,14 +38,13 @@ type Options struct {
 
 // Node is a running ATM. It is safe for concurrent use.
 type Node struct {
-	name    string
-	members []string
-	dir     string
-	store   *store.Store
-	mesh    *link.Mesh
+	name  string
+	dir   string
+	store *store.Store
+	mesh  *link.Mesh
 
 	wake     chan struct{}
-	counter  counter
+	queue    queue
 	patience atomic.Int64
 
 	mu       sync.Mutex // guards the rest, and is held during a step
@@ -61,19 +62,20 @@ func Open(o Options) (_ *Node, err error) {
 		waiters: map[bank.Stamp][]*call{}, watchers: map[bank.AccountID]map[chan struct{}]struct{}{},
 	}
 	n.stepped.L = &n.mu
+	var founders []string
 	for _, m := range o.Link.Members[:len(o.Link.Members)-1] {
-		n.members = append(n.members, m.Name)
+		founders = append(founders, m.Name)
 	}
 	defer func() {
 		if err != nil {
 			_ = o.Link.Listener.Close() // the error that matters is the one in hand
 		}
 	}()
-	if n.store, err = store.Open(o.DataDir, store.Identity{Bank: o.Link.Federation, Name: n.name, Members: n.members}); err != nil {
+	if n.store, err = store.Open(o.DataDir, store.Identity{Bank: o.Link.Federation, Name: n.name, Members: founders}); err != nil {
 		return nil, err
 	}
 	n.core, err = NewCore(CoreConfig{
-		Members: n.members, Self: o.Link.Self, Settings: o.Settings, Accounts: o.Accounts,
+		Members: founders, Self: o.Link.Self, Settings: o.Settings, Accounts: o.Accounts,
 		Disk: n.store, Faults: o.Link.Faults, Log: o.Link.Log,
 		Send:     func(member int, packet []byte) { n.mesh.Send(member, packet) },
 		Flush:    func() { n.mesh.Flush() },
@@ -97,7 +99,7 @@ func (n *Node) checkStaleMark() error {
 	if _, err := os.Stat(mark); err != nil {
 		return nil
 	}
-	if n.core.recovery.active {
+	if n.core.writer.Rebuilding() {
 		return os.Remove(mark) // the database has been replaced since
 	}
 	return fmt.Errorf("%s: %w, as a peer found earlier: %s", n.dir, ErrStale, staleAdvice)
@@ -112,13 +114,13 @@ func (n *Node) Run(ctx context.Context) error {
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.counter.close()
+	n.queue.close()
 	if err == nil {
 		if _, err = n.step(); err == nil {
-			err = n.core.storeAtStop()
+			err = n.core.close()
 		}
 	}
-	n.sendEveryoneHome()
+	n.finishAll()
 	n.closed = true
 	n.stepped.Broadcast()
 	return errors.Join(err, n.mesh.Close(), n.store.Close())
@@ -156,8 +158,15 @@ func nudge(c chan<- struct{}) {
 // Name returns the ATM's name.
 func (n *Node) Name() string { return n.name }
 
-// Members returns the ATMs' names, by origin.
-func (n *Node) Members() []string { return n.members }
+// Members returns the ATMs' names, in the roster's order.
+func (n *Node) Members() []string { return n.Roster().Names() }
+
+// Roster returns the bank's members as they stand.
+func (n *Node) Roster() roster.Roster {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.core.roster
+}
 
 // Configure is [Core.Configure].
 func (n *Node) Configure(settings config.Settings, revision int64) error {
@@ -204,7 +213,7 @@ func (n *Node) Events(after uint64) []Event {
 	return n.core.Events(after)
 }
 
-// Diagram is [Core.Diagram].
+// Diagram describes the reactor program that is running.
 func (n *Node) Diagram() reactors.Diagram {
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -230,13 +239,11 @@ func (n *Node) Statement(ctx context.Context, account bank.AccountID, before ban
 func (n *Node) storeSettled() error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	w := &n.core.writer
-	if len(w.settled) > 0 {
-		// A backlog is left to the steps, which store a chunk each and answer requests in between.
-		for last := w.settled[len(w.settled)-1].ID; len(w.settled) > journalChunk && w.failure == nil && !n.closed; n.stepped.Wait() {
-			if w.unstored(last) == nil {
-				return nil
-			}
+	// A backlog is left to the steps, which store a chunk each and answer requests in between.
+	settled := n.core.replica.book.Totals().Entries
+	for w := n.core.writer; len(w.Unstored()) > commit.Chunk && w.Failure() == nil && !n.closed; n.stepped.Wait() {
+		if n.core.replica.book.Totals().Entries-uint64(len(w.Unstored())) >= settled {
+			return nil
 		}
 	}
 	if n.closed {

@@ -1,138 +1,89 @@
 package atm
 
 import (
-	"slices"
-	"time"
-
 	"calbank/bank"
+	"calbank/bank/atm/internal/measure"
+	"calbank/bank/atm/internal/requests"
 	"calbank/config"
 	"calbank/fed"
+	"calbank/internal/roster"
 	"calbank/reactors"
 )
 
-const (
-	// Events are recorded only for this long after someone has asked for them.
-	traceFor = 3 * time.Second
-	// keptEvents bounds the record.
-	keptEvents = 512
-	// In each samplePeriod the record takes one idle promise of each peer, and this many of each
-	// other kind, the promises that a request waits for among them.
-	samplePeriod = 125 * time.Millisecond
-	sampleSize   = 12
-)
-
-// trace is a sampled record of arrivals and answers.
-type trace struct {
-	until  time.Duration
-	events []Event
-	count  uint64
-	period time.Duration // the start of the current one
-	taken  map[sampleKey]int
+// observer turns what passes through an ATM into measures, counts, events and news of accounts.
+// Nothing that it does affects an answer.
+type observer struct {
+	meter   *measure.Meter
+	trace   *measure.Trace
+	counts  Counts
+	changed func(bank.AccountID)
 }
 
-type sampleKey struct {
-	kind EventKind
-	peer int // -1 for all
+func newObserver(machine, skewed reactors.TimeSource, changed func(bank.AccountID)) *observer {
+	return &observer{meter: measure.NewMeter(skewed), trace: measure.NewTrace(machine), changed: changed}
 }
 
-// Events returns the recorded events that are numbered above after, and keeps the record going.
-func (c *Core) Events(after uint64) []Event {
-	t := &c.trace
-	t.until = c.config.Time.Elapsed() + traceFor
-	if after > t.count {
-		after = 0 // the number is from before a restart
-	}
-	return slices.Clone(t.events[len(t.events)-int(min(t.count-after, uint64(len(t.events)))):])
+func entryEvent(kind EventKind, from string, e *bank.Entry) Event {
+	return Event{Kind: kind, From: from, Stamp: e.ID.Stamp, Operation: e.Kind.String(), Account: e.Account, Amount: e.Amount}
 }
 
-// sample returns a new event to fill in, or nil if this one is not to be recorded.
-func (c *Core) sample(kind EventKind, from int, stamp bank.Stamp) *Event {
-	t, now := &c.trace, c.config.Time.Elapsed()
-	if now >= t.until {
-		return nil
-	}
-	if now-t.period >= samplePeriod || t.taken == nil {
-		t.period, t.taken = now, map[sampleKey]int{}
-	}
-	key, limit := sampleKey{kind, -1}, sampleSize
-	if (kind == PromiseEvent || kind == GrantEvent) && !c.releases(from, stamp) {
-		key.peer, limit = from, 1
-	}
-	if t.taken[key]++; t.taken[key] > limit {
-		return nil
-	}
-	t.count++
-	e := Event{Number: t.count, Kind: kind, From: c.config.Members[from], Stamp: stamp, At: bank.Stamp(c.config.Time.Wall())}
-	t.events = append(t.events[max(len(t.events)+1-keptEvents, 0):], e)
-	return &t.events[len(t.events)-1]
-}
-
-// releases reports whether a promise, not yet noted as heard, is a peer's first to cover a waiting request.
-func (c *Core) releases(peer int, promise bank.Stamp) bool {
-	tolerance := bank.Stamp(c.settings.Tolerance.Duration())
-	op := c.desk.oldestWaiting(c.meter.peers[peer].stamp + tolerance + 1)
-	return op != nil && op.ID.Stamp <= promise+tolerance
-}
-
-func (e *Event) describe(kind bank.Kind, account bank.AccountID, amount bank.Cents) {
-	e.Operation, e.Account, e.Amount = kind.String(), account, amount
-}
-
-// noteArrival takes each entry and promise from a peer's teller.
-func (c *Core) noteArrival(a fed.Arrival) {
+// arrived takes an entry or a promise as it reaches a program.
+func (o *observer) arrived(from roster.ATM, a fed.Arrival, at *program, waiting measure.Waiting) {
 	stamp := bank.Stamp(a.Tag.Time)
-	kind := EntryEvent
 	if a.Payload == nil {
-		c.meter.taken(a.From, stamp, c.replica.Tag())
-		if kind = PromiseEvent; a.Relayed {
-			kind = GrantEvent
+		o.meter.Taken(from.Origin, stamp, at.time())
+	}
+	switch {
+	case !o.trace.Recording():
+	case a.Payload == nil:
+		event := Event{Kind: PromiseEvent, From: from.Name, Stamp: stamp, Relayed: a.Relayed}
+		if a.Relayed {
+			event.Kind = GrantEvent
+		}
+		// It is not idle if it is the peer's first to cover a waiting request.
+		tolerance := bank.Stamp(at.tolerance.Get())
+		oldest, _, found := waiting.Oldest(o.meter.Heard(from.Origin) + tolerance + 1)
+		o.trace.Add(event, !found || oldest > stamp+tolerance)
+	default:
+		if e := (bank.Entry{}); e.UnmarshalBinary(a.Payload) == nil {
+			event := entryEvent(EntryEvent, from.Name, &e)
+			event.Relayed = a.Relayed
+			o.trace.Add(event, false)
 		}
 	}
-	if event := c.sample(kind, a.From, stamp); event != nil {
-		event.Relayed = a.Relayed
-		if e := (bank.Entry{}); a.Payload != nil && e.UnmarshalBinary(a.Payload) == nil {
-			event.describe(e.Kind, e.Account, e.Amount)
-		}
-	}
-	c.meter.arrived(a.From, stamp, c.now(), a.Relayed)
+	o.meter.Arrived(from.Origin, stamp, at.now(), a.Relayed)
 }
 
-func (c *Core) noteLearnt(e *bank.Entry, at reactors.Tag, tardy bool) {
-	c.noteChange(e)
-	if e.ID.Origin == c.config.Self {
+// learnt takes a peer's entry as the replica does, at the given time.
+func (o *observer) learnt(from string, e *bank.Entry, at bank.Stamp, tardy bool) {
+	if o.meter.Taken(e.ID.Origin, e.ID.Stamp, at); !tardy {
 		return
 	}
-	c.meter.taken(e.ID.Origin, e.ID.Stamp, at)
-	// What was stamped while this ATM was down is a backlog, and no fault of the network.
-	if tardy && e.ID.Stamp > c.started {
-		c.counts.Tardy++
-		if event := c.sample(TardyEvent, e.ID.Origin, e.ID.Stamp); event != nil {
-			event.describe(e.Kind, e.Account, e.Amount)
-		}
+	if o.counts.Tardy++; o.trace.Recording() {
+		o.trace.Add(entryEvent(TardyEvent, from, e), false)
 	}
 }
 
-func (c *Core) noteAnswer(r *Receipt, waited time.Duration) {
-	if r.Kind == bank.Open {
+func (o *observer) answered(self string, a *requests.Answer) {
+	if a.Kind == bank.Open {
 		return // it waits to be final in either mode, so it says nothing of availability
 	}
-	c.meter.answered(r.ID.Stamp, waited)
-	c.counts.Waited += config.InMillis(waited)
-	if r.Final {
-		c.counts.Final++
+	o.meter.Answered(a.ID.Stamp, a.Took)
+	if o.counts.Waited += config.InMillis(a.Took); a.Final {
+		o.counts.Final++
 	} else {
-		c.counts.Provisional++
+		o.counts.Provisional++
 	}
-	c.config.Changed(r.Account)
-	if event := c.sample(AnswerEvent, r.ID.Origin, r.ID.Stamp); event != nil {
-		event.describe(r.Kind, r.Account, r.Amount)
-		event.Approved, event.Final = r.Answer.Approved(), r.Final
+	if o.changed(a.Account); o.trace.Recording() {
+		event := entryEvent(AnswerEvent, self, &bank.Entry{ID: a.ID, Kind: a.Kind, Account: a.Account, Amount: a.Amount})
+		event.Approved, event.Final, event.Balance = a.Answer.Approved(), a.Final, a.Answer.Balance
+		o.trace.Add(event, false)
 	}
 }
 
-func (c *Core) noteChange(e *bank.Entry) {
-	c.config.Changed(e.Account)
-	if e.To != "" {
-		c.config.Changed(e.To)
+// touched takes an entry that has been learnt or settled.
+func (o *observer) touched(e *bank.Entry) {
+	if o.changed(e.Account); e.To != "" {
+		o.changed(e.To)
 	}
 }

@@ -8,94 +8,111 @@ import (
 	"calbank/reactors"
 )
 
-// replica keeps the books and answers its own teller's requests. Its coordinator decides when a tag
-// begins. The reactions are the same in both modes.
+// replica is the paper's CAReplicaN, with a book in place of its one balance. Its coordinator decides
+// when a tag begins, and the reactions are the same in both modes.
 type replica struct {
-	entries  reactors.Inputs[bank.Entry] // by origin
-	queries  *reactors.Input[string]
-	frontier *reactors.Signal // present at every tag, and wakes the replica when it can settle more
+	updates  reactors.Inputs[bank.Entry]      // by position in the roster
+	query    *reactors.Input[string]          // an account
+	frontier *reactors.Signal                 // present at every tag, and wakes the replica when it can settle more
+	postings *reactors.Output[[]bank.Posting] // what has settled; an own entry's posting is its final answer
+	response *reactors.Output[response]       // to the request of this tag, unless that has just settled
+	advice   *reactors.Output[bank.Entry]
 
-	core *Core
+	own *reactors.Input[bank.Entry] // among updates
+	*replicaState
 }
 
-func newReplica(r *reactors.Reactor, core *Core, index, atms int) *replica {
+// replicaState outlives a program.
+type replicaState struct {
+	book     *bank.Book
+	settings *config.Settings
+	settled  []bank.Posting // the value of postings, reused
+	err      error          // the book can go no further
+}
+
+// response is the replica's word on a request that it has not settled.
+type response struct {
+	kind   bank.Kind
+	answer bank.Answer
+	final  bool // only for a query
+	none   bool // no advice could correct an answer, so the request waits to settle
+}
+
+// coordinator is what a replica asks of whoever decides its tags.
+type coordinator interface {
+	// settleThrough returns the stamp through which every entry has been learnt and may be folded now.
+	settleThrough() bank.Stamp
+	// overdue hears of a request that has run out of patience.
+	overdue(reactors.Tag)
+}
+
+func newReplica(r *reactors.Reactor, position, atms int, state *replicaState, by coordinator) *replica {
 	p := &replica{
-		entries:  reactors.NewInputs[bank.Entry](r, "entries", atms),
-		queries:  reactors.NewInput[string](r, "queries"),
+		updates:  reactors.NewInputs[bank.Entry](r, "updates", atms),
+		query:    reactors.NewInput[string](r, "query"),
 		frontier: r.Signal("frontier"),
-		core:     core,
+		postings: reactors.NewOutput[[]bank.Posting](r, "postings"),
+		response: reactors.NewOutput[response](r, "response"),
+		advice:   reactors.NewOutput[bank.Entry](r, "advice"),
+
+		replicaState: state,
 	}
+	p.own = p.updates[position]
 	// The provisional balance is a sum, so a tardy entry is learnt just as one on time is.
-	r.On(p.entries).Named("learn").Tardy(func(c *reactors.Context, _ reactors.Tag) { p.learn(c) }).Do(p.learn)
-	r.On(p.frontier).Named("settle").Do(p.settle)
-	r.On(p.entries[index], p.queries).Named("answer").Watchdog(p.patience, p.overdue).Do(p.answer)
+	r.On(p.updates).Named("learn").Tardy(func(c *reactors.Context, _ reactors.Tag) { p.learn(c) }).Do(p.learn)
+	r.On(p.frontier).Named("settle").Sets(p.postings).Do(func(c *reactors.Context) { p.settle(c, by.settleThrough()) })
+	r.On(p.own, p.query).Named("answer").Sets(p.response, p.advice).Watchdog(p.patience, by.overdue).Do(p.answer)
 	return p
 }
 
 func (p *replica) learn(c *reactors.Context) {
-	for _, in := range p.entries {
+	for _, in := range p.updates {
 		if e, present := in.Get(c); present {
-			p.core.book.Learn(e)
-			p.core.noteLearnt(&e, c.Tag(), in.Intended(c) != c.Tag())
+			p.book.Learn(e)
 		}
 	}
 }
 
-// settle folds the journal up to the frontier, which gives each own entry there its final answer.
-func (p *replica) settle(*reactors.Context) {
-	core := p.core
-	through := bank.Stamp(core.replica.Frontier().Time)
-	if core.settings.Mode == config.AvailabilityFirst && through > core.book.Frontier() {
-		through = core.slice(through)
+func (p *replica) settle(c *reactors.Context, through bank.Stamp) {
+	p.settled = p.settled[:0]
+	if err := p.book.Settle(through, func(posting bank.Posting) { p.settled = append(p.settled, posting) }); p.err == nil {
+		p.err = err
 	}
-	core.fail(core.book.Settle(through, core.posted))
+	if len(p.settled) > 0 {
+		p.postings.Set(c, p.settled)
+	}
 }
 
-// slice returns how far towards the frontier to settle now. One promise can release a whole
-// partition's backlog, and folding that faster than it is stored would hold up new requests.
-func (c *Core) slice(frontier bank.Stamp) bank.Stamp {
-	room := maxUnstored - len(c.writer.settled)
-	if room <= 0 {
-		return c.book.Frontier()
-	}
-	if c.book.Unsettled() <= room {
-		return frontier
-	}
-	for origin := range c.config.Members {
-		for _, first := range c.book.UnsettledFrom(origin, 0, 1) {
-			for _, last := range c.book.UnsettledFrom(origin, first.Seq+uint64(room)-1, 1) {
-				frontier = min(frontier, last.ID.Stamp)
-			}
-		}
-	}
-	return frontier
-}
-
-// answer deals with the request of this tag, unless settling has just answered it.
 func (p *replica) answer(c *reactors.Context) {
-	core, stamp := p.core, bank.Stamp(c.Tag().Time)
-	op := core.desk.open[stamp]
-	if op == nil {
+	settled := p.book.Frontier() >= stampOf(c)
+	if account, asked := p.query.Get(c); asked {
+		p.response.Set(c, p.answerQuery(bank.AccountID(account), settled))
+	} else if e, _ := p.own.Get(c); !settled && e.Kind != bank.Advice && p.err == nil {
+		p.standIn(c, e)
+	}
+}
+
+func (p *replica) answerQuery(id bank.AccountID, settled bool) response {
+	r := response{kind: bank.Query, final: settled}
+	if account, open := p.book.Account(id); open && settled {
+		r.answer.Balance = account.Balance
+	} else {
+		r.answer = p.book.Decide(bank.Entry{Kind: bank.Query, Account: id}, nil)
+	}
+	return r
+}
+
+// standIn answers an own entry on the provisional balance.
+func (p *replica) standIn(c *reactors.Context, e bank.Entry) {
+	if _, open := p.book.Account(e.Account); e.Kind == bank.Open || e.Kind == bank.Deposit && !open {
+		p.response.Set(c, response{kind: e.Kind, none: true})
 		return
 	}
-	account, settled := core.book.Account(op.Account)
-	switch {
-	case op.Kind == bank.Query && settled && core.book.Frontier() == stamp:
-		core.answer(op, bank.Answer{Balance: account.Balance}, true, 0)
-	case op.Kind == bank.Query:
-		core.answer(op, core.book.Decide(op.Entry, nil), core.book.Frontier() == stamp, 0)
-	case op.Kind == bank.Open, op.Kind == bank.Deposit && !settled:
-		op.aside = true // no advice could correct these, so they wait to settle
-	case op.Kind == bank.Deposit:
-		op.decided, op.told = true, core.book.Decide(op.Entry, nil)
-		core.tellOnceStored(op, 0)
-	default:
-		op.decided, op.told = true, core.book.Decide(op.Entry, (*bank.Cents)(core.settings.StandInLimit))
-		_, err := core.teller.advice.Schedule(op)
-		core.fail(err)
+	told := p.book.Decide(e, (*bank.Cents)(p.settings.StandInLimit))
+	p.response.Set(c, response{kind: e.Kind, answer: told})
+	if e.Kind.IsDebit() {
+		p.advice.Set(c, e.Advise(told))
 	}
 }
 
-func (p *replica) patience() time.Duration { return p.core.settings.Patience.Duration() }
-
-func (p *replica) overdue(tag reactors.Tag) { p.core.config.Overdue(bank.Stamp(tag.Time)) }
+func (p *replica) patience() time.Duration { return p.settings.Patience.Duration() }

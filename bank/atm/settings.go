@@ -6,7 +6,6 @@ import (
 
 	"calbank/bank/store"
 	"calbank/config"
-	"calbank/fed"
 )
 
 // storedSettings is their form on disk.
@@ -46,10 +45,11 @@ func (c *Core) Configure(settings config.Settings, revision int64) error {
 		c.config.Log.Info("mode changed", "mode", settings.Mode)
 	}
 	c.settings, c.revision = settings, revision
-	if c.node == nil {
+	if c.program == nil {
 		return nil
 	}
-	return c.applySettings()
+	c.observer.meter.Restart()
+	return c.program.configure(settings)
 }
 
 func (c *Core) storeSettings(settings config.Settings, revision int64) error {
@@ -61,13 +61,4 @@ func (c *Core) storeSettings(settings config.Settings, revision int64) error {
 		return fmt.Errorf("store the settings: %w", err)
 	}
 	return nil
-}
-
-func (c *Core) applySettings() error {
-	coordination := fed.Centralized
-	if c.settings.Mode == config.AvailabilityFirst {
-		coordination = fed.Decentralized
-	}
-	c.meter.restart(c.wall())
-	return c.replica.Coordinate(coordination, c.settings.MaxWait.Duration(), c.settings.Tolerance.Duration())
 }

@@ -6,108 +6,160 @@ import (
 	"time"
 
 	"calbank/bank"
+	"calbank/bank/atm/internal/measure"
+	"calbank/bank/atm/internal/requests"
 	"calbank/config"
+	"calbank/reactors"
 )
 
 const (
+	// maxUnsettled bounds the entries that a replica holds unsettled. Past it, new requests are refused.
+	maxUnsettled = 1_000_000
 	// leastStall is the shortest standstill that counts as a stall, and not as the gap between two grants.
 	leastStall = 100 * time.Millisecond
 	// leastAdvance is the shortest move that ends a standstill.
-	leastAdvance = time.Millisecond
+	leastAdvance = bank.Stamp(time.Millisecond)
 )
+
+// stall is where the replica's tag stands, and since when on the monotonic clock.
+type stall struct {
+	at    bank.Stamp
+	since time.Duration
+}
+
+// note records that the replica's tag has moved. A clock that was set back gains a nanosecond a
+// reading, and to creep behind a peer's is to stand still. Behind the ATM's own, nobody waits.
+func (s *stall) note(p *program, elapsed time.Duration) {
+	if t := p.time(); t != s.at && (t-s.at >= leastAdvance || p.now()-t < leastAdvance) {
+		*s = stall{t, elapsed}
+	}
+}
 
 // Status returns the ATM's state.
 func (c *Core) Status() Status {
+	book := c.replica.book
 	s := Status{
-		Name: c.config.Members[c.config.Self], Settings: c.settings, Revision: c.revision,
-		NotReady: c.refusal(), Rebuilding: c.recovery.active,
-		Waiting: len(c.desk.open) + len(c.desk.resumed), Unsettled: c.book.Unsettled(),
-		Frontier: c.book.Frontier(), Marks: c.book.Marks(), Totals: c.book.Totals(), Counts: c.counts,
-		CAL: c.measure(windowBuckets), Recent: c.measure(recentBuckets),
+		Name: c.self.Name, Settings: c.settings, Revision: c.revision,
+		NotReady: c.refusal(), Rebuilding: c.writer.Rebuilding(),
+		Waiting: c.requests.Len(), Unsettled: book.Unsettled(),
+		Frontier: book.Frontier(), Marks: book.Marks(), Totals: book.Totals(), Counts: c.observer.counts,
+		CAL: c.measure(measure.Window), Recent: c.measure(measure.Recent),
 	}
-	if c.node == nil {
-		s.WaitingFor = c.recovery.awaitedNames()
+	if c.program == nil {
+		s.WaitingFor = c.waitingFor(0)
 		return s
 	}
 	// The teller's latest entries may be on their way to the disk, and the rest wait for their tags.
-	s.Unsettled += len(c.writer.own)
-	for _, in := range c.graph.replicas[c.config.Self].entries {
-		s.Unsettled += c.replica.Held(in.Path())
-	}
+	s.Unsettled += c.writer.UnstoredOwn() + c.program.inboxLen()
 	if s.Frontier > 0 {
-		s.Lag = config.InMillis(time.Duration(c.now() - s.Frontier))
+		s.Lag = config.InMillis(time.Duration(c.program.now() - s.Frontier))
 	}
-	if op := c.desk.oldestWaiting(0); op != nil {
-		s.WaitingFor = c.waitingFor(op.ID.Stamp - bank.Stamp(c.settings.Tolerance.Duration()))
+	if oldest, _, found := c.requests.Oldest(0); found {
+		s.WaitingFor = c.waitingFor(oldest - c.tolerance())
 	}
-	if s.NotReady == "" && c.settings.Mode == config.ConsistencyFirst && c.stalledFor() > silence {
-		s.NotReady, s.WaitingFor = c.describeStall(), c.stalledBy()
+	if s.NotReady == "" && c.stalledFor() > measure.Silence {
+		s.NotReady, s.WaitingFor = c.describeStall()
 	}
 	return s
 }
 
-// noteAdvance records that the replica's tag has moved. A clock that was set back gains a nanosecond
-// a reading, and to creep behind a peer's is to stand still. Behind the ATM's own, nobody waits.
-func (c *Core) noteAdvance() {
-	t := c.replica.Tag().Time
-	if t != c.advancedTo && (t.Sub(c.advancedTo) >= leastAdvance || c.node.Clock().Now().Sub(t) < leastAdvance) {
-		c.advancedTo, c.advancedAt = t, c.config.Time.Elapsed()
+func (c *Core) measure(span measure.Span) CAL {
+	if c.program == nil {
+		return CAL{Peers: map[string]PeerCAL{}}
 	}
+	return c.observer.meter.Report(span, measure.Moment{
+		Now: c.program.now(), Replica: c.program.time(), Tolerance: c.settings.Tolerance.Duration(),
+		Peers: c.roster.Peers(c.self.Origin), Waiting: c.requests,
+	})
 }
 
-// stalledFor returns how long the replica's tag has stood still.
-func (c *Core) stalledFor() time.Duration { return c.config.Time.Elapsed() - c.advancedAt }
+func (c *Core) tolerance() bank.Stamp { return bank.Stamp(c.settings.Tolerance.Duration()) }
 
-func (c *Core) stalledBy() []string {
-	return c.waitingFor(bank.Stamp(c.advancedTo) + bank.Stamp(leastStall-c.settings.Tolerance.Duration()))
+// refusal says why a new request cannot be taken, or returns "".
+func (c *Core) refusal() string {
+	limit := c.settings.RefuseAfter.Duration()
+	switch {
+	case c.fetcher != nil:
+		return "its data folder is new or restored, and it has yet to hear from " + strings.Join(c.fetcher.Awaited(), ", ")
+	case c.writer.Rebuilding():
+		return "its data folder is new or restored, and it is catching up with the journal"
+	case c.writer.Failure() != nil:
+		return "its disk is failing: " + c.writer.Failure().Error()
+	case c.requests.Full():
+		return fmt.Sprintf("%d requests are already waiting", requests.Limit)
+	case c.replica.book.Unsettled() >= maxUnsettled:
+		return fmt.Sprintf("%d entries are already unsettled", maxUnsettled)
+	case limit > 0 && c.stalledFor() >= max(limit, leastStall):
+		why, _ := c.describeStall()
+		return why
+	}
+	return ""
 }
 
-func (c *Core) describeStall() string {
-	why := fmt.Sprintf("it is consistency-first and has been stalled for %v", c.stalledFor().Round(leastStall))
-	if names := c.stalledBy(); names != nil {
-		why += ", waiting for " + strings.Join(names, ", ")
+// stalledFor returns how long a consistency-first replica's tag has stood still.
+func (c *Core) stalledFor() time.Duration {
+	if c.settings.Mode != config.ConsistencyFirst {
+		return 0
 	}
-	return why
+	return c.time.Elapsed() - c.stall.since
+}
+
+func (c *Core) describeStall() (why string, waitingFor []string) {
+	why = fmt.Sprintf("it is consistency-first and has been stalled for %v", c.stalledFor().Round(leastStall))
+	if waitingFor = c.waitingFor(c.stall.at + bank.Stamp(leastStall) - c.tolerance()); waitingFor != nil {
+		why += ", waiting for " + strings.Join(waitingFor, ", ")
+	}
+	return why, waitingFor
 }
 
 // waitingFor names the peers that have not promised a stamp, and the RTI if that is silent.
 func (c *Core) waitingFor(stamp bank.Stamp) (names []string) {
-	if c.node == nil {
-		return c.recovery.awaitedNames()
+	if c.fetcher != nil {
+		return c.fetcher.Awaited()
 	}
-	for origin, name := range c.config.Members {
-		if origin != c.config.Self && bank.Stamp(c.replica.Complete(origin).Time) < stamp {
-			names = append(names, name)
-		}
+	for peer := range c.program.behind(stamp) {
+		names = append(names, peer.Name)
 	}
 	// With one peer, its silence and the RTI's look the same.
-	rtiSilent := len(c.config.Members) > 2 && c.config.Time.Elapsed()-c.meter.relayedAt > silence
-	if len(names) == len(c.config.Members)-1 && rtiSilent && c.settings.Mode == config.ConsistencyFirst {
-		names = append(names, "rti")
+	if peers := c.roster.Len() - 1; peers > 1 && len(names) == peers && c.settings.Mode == config.ConsistencyFirst && c.observer.meter.RTISilent() {
+		names = append(names, config.RTIName)
 	}
 	return names
 }
 
+// Events returns the recorded events that are numbered above after, and keeps the record going.
+func (c *Core) Events(after uint64) []Event { return c.observer.trace.Events(after) }
+
+// diagram describes the running graph or, until there is one, the graph that will run.
+func (c *Core) diagram() reactors.Diagram {
+	if c.program != nil {
+		return c.program.Diagram()
+	}
+	g := newGraph(c.roster, c.teller, c.replica, c)
+	g.tolerance.Set(c.settings.Tolerance.Duration())
+	return g.Diagram()
+}
+
 // Balance returns this replica's view of a settled account.
 func (c *Core) Balance(id bank.AccountID) (Balance, bool) {
-	account, found := c.book.Account(id)
+	account, found := c.replica.book.Account(id)
 	if !found {
 		return Balance{}, false
 	}
-	return c.balance(account), true
+	return c.replica.balance(account), true
 }
 
 // Balances returns this replica's view of every settled account, sorted by ID.
 func (c *Core) Balances() []Balance {
-	accounts := c.book.Accounts()
+	accounts := c.replica.book.Accounts()
 	balances := make([]Balance, len(accounts))
 	for i, account := range accounts {
-		balances[i] = c.balance(account)
+		balances[i] = c.replica.balance(account)
 	}
 	return balances
 }
 
-func (c *Core) balance(account bank.Account) Balance {
-	provisional, unsettled := c.book.Provisional(account.ID)
+func (s *replicaState) balance(account bank.Account) Balance {
+	provisional, unsettled := s.book.Provisional(account.ID)
 	return Balance{account, provisional, unsettled}
 }

@@ -2,49 +2,59 @@ package atm
 
 import (
 	"calbank/bank"
+	"calbank/bank/store"
 	"calbank/reactors"
 )
 
-// teller turns requests into entries. It has no input, so it never waits for the network. What it
-// sets leaves only after Core.beforePublishing has made it durable.
+// teller is the half of the paper's ATM reactor that faces the customer: its UserInput, and the
+// reaction that publishes all but balance queries. It has no input, so it never waits for the network.
 type teller struct {
-	request *reactors.PhysicalAction[*operation] // from a customer
-	advice  *reactors.PhysicalAction[*operation] // from the replica: a debit that it answered provisionally
-	entries *reactors.Output[bank.Entry]
-	queries *reactors.Output[string] // the account
+	request *reactors.PhysicalAction[bank.Entry] // from a customer, with no ID yet
+	advice  *reactors.PhysicalAction[bank.Entry] // from the replica, about a debit that it answered provisionally
+	publish *reactors.Output[bank.Entry]
+	query   *reactors.Output[string] // an account
 
-	core *Core
+	*tellerState
 }
 
-func newTeller(r *reactors.Reactor, core *Core) *teller {
+// tellerState outlives a program.
+type tellerState struct {
+	origin int
+	last   store.Cursor // of the entry numbered last
+}
+
+func newTeller(r *reactors.Reactor, state *tellerState) *teller {
 	t := &teller{
-		request: reactors.NewPhysicalAction[*operation](r, "request"),
-		advice:  reactors.NewPhysicalAction[*operation](r, "advice"),
-		entries: reactors.NewOutput[bank.Entry](r, "entries"),
-		queries: reactors.NewOutput[string](r, "queries"),
-		core:    core,
+		request: reactors.NewPhysicalAction[bank.Entry](r, "request"),
+		advice:  reactors.NewPhysicalAction[bank.Entry](r, "advice"),
+		publish: reactors.NewOutput[bank.Entry](r, "publish"),
+		query:   reactors.NewOutput[string](r, "query"),
+
+		tellerState: state,
 	}
-	r.On(t.request).Named("take request").Sets(t.entries, t.queries).Do(t.takeRequest)
-	r.On(t.advice).Named("advise").Sets(t.entries).Do(t.advise)
+	r.On(t.request).Named("take request").Sets(t.publish, t.query).Do(t.takeRequest)
+	r.On(t.advice).Named("advise").Sets(t.publish).Do(t.advise)
 	return t
 }
 
 func (t *teller) takeRequest(c *reactors.Context) {
-	op, _ := t.request.Get(c)
-	t.core.desk.untaken--
-	t.core.meter.offset(op.ID.Stamp, c.Lag())
-	if op.Kind == bank.Query {
-		t.queries.Set(c, string(op.Account))
-		return
+	if e, _ := t.request.Get(c); e.Kind == bank.Query {
+		t.query.Set(c, string(e.Account))
+	} else {
+		t.publish.Set(c, t.number(c, e))
 	}
-	t.entries.Set(c, t.core.writer.addOwn(op.Entry))
-	t.core.writer.requests = append(t.core.writer.requests, op)
 }
 
 func (t *teller) advise(c *reactors.Context) {
-	op, _ := t.advice.Get(c)
-	advice := op.Advise(op.told)
-	advice.ID = bank.ID{Stamp: bank.Stamp(c.Tag().Time), Origin: op.ID.Origin}
-	t.entries.Set(c, t.core.writer.addOwn(advice))
-	t.core.tellOnceStored(op, advice.ID.Stamp)
+	e, _ := t.advice.Get(c)
+	t.publish.Set(c, t.number(c, e))
 }
+
+// number makes e the next entry of this ATM's stream, stamped with the current tag.
+func (t *teller) number(c *reactors.Context, e bank.Entry) bank.Entry {
+	t.last = store.Cursor{Seq: t.last.Seq + 1, Stamp: stampOf(c)}
+	e.ID, e.Seq = bank.ID{Stamp: t.last.Stamp, Origin: t.origin}, t.last.Seq
+	return e
+}
+
+func stampOf(c *reactors.Context) bank.Stamp { return bank.Stamp(c.Tag().Time) }

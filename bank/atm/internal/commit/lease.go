@@ -1,0 +1,32 @@
+package commit
+
+import (
+	"time"
+
+	"calbank/bank"
+)
+
+const (
+	// A lease is a stored bound on the teller's promises, so that it need not store each one. After a
+	// restart the clock is held at the lease, so a longer one would cost a longer first wait.
+	leaseLength = bank.Stamp(300 * time.Millisecond)
+	leaseMargin = bank.Stamp(100 * time.Millisecond)
+	// leaseCreep is the lease of a clock that is being held, and so gains a nanosecond a reading. A whole
+	// lease would put it further ahead with each quick restart.
+	leaseCreep = bank.Stamp(time.Millisecond)
+
+	// LeaseReach is more than a lease can be ahead of the time of day.
+	LeaseReach = time.Duration(leaseLength + leaseMargin)
+)
+
+// Lease returns the stored bound on the teller's promises.
+func (w *Writer) Lease() bank.Stamp { return w.lease }
+
+// nextLease returns the lease to store, or 0 while the present one has room.
+func (w *Writer) nextLease() bank.Stamp {
+	wall, now := bank.Stamp(w.config.Time.Wall()), w.config.Now()
+	if w.lease-wall >= leaseMargin && w.lease-now >= leaseCreep/2 {
+		return 0
+	}
+	return max(wall+leaseLength, now+leaseCreep)
+}

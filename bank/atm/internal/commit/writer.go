@@ -1,0 +1,243 @@
+// Package commit gathers what an ATM has to store, stores it in batches, and says how far the disk
+// has got. Those marks are what sending and answering wait on.
+package commit
+
+import (
+	"log/slog"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/store"
+	"calbank/reactors"
+)
+
+const (
+	// Chunk is the most postings in one commit, which bounds its pause. As many are stored at once,
+	// however lately the journal was.
+	Chunk = 2048
+	// maxUnstored is how many postings may wait for the disk before there is no [Writer.Room].
+	maxUnstored = 4 * Chunk
+
+	retryEvery = 200 * time.Millisecond
+	never      = time.Duration(math.MaxInt64)
+)
+
+// Disk is what a writer needs of a [store.Store].
+type Disk interface {
+	Commit(store.Batch) error
+	ByKey(bank.AccountID, bank.Key) (bank.Stamp, bool, error)
+	Operation(bank.Stamp) (store.Operation, bool, error)
+}
+
+// Book is what a writer needs of a [bank.Book].
+type Book interface {
+	Frontier() bank.Stamp
+	UnsettledFrom(origin int, afterSeq uint64, limit int) []bank.Entry
+	Stored(through bank.ID)
+}
+
+// Config is what a writer works with.
+type Config struct {
+	Self    int   // the ATM's origin
+	Origins []int // those whose entries the book may learn
+	Disk    Disk
+	Book    Book
+	Log     *slog.Logger
+	Time    reactors.TimeSource
+	// Now reads the clock that stamps. Unlike Time's, it never steps back.
+	Now func() bank.Stamp
+	// JournalEvery is how often postings are stored. They can be had again from their origins, so
+	// they stay off the answer's path.
+	JournalEvery time.Duration
+	// Done hears the outcome of each commit, once the marks have moved.
+	Done func(error)
+}
+
+// Writer stores one ATM's state. All that is added between two commits shares the second.
+type Writer struct {
+	config Config
+
+	// The marks.
+	stored     map[int]store.Cursor // by origin
+	told       uint64               // how many provisional answers of this run
+	lease      bank.Stamp
+	rebuilding bool
+
+	next      store.Batch     // what the next commit stores, whatever else it does
+	settled   []store.Settled // the postings that the journal lacks
+	journalAt time.Duration   // when they are due
+	caughtUp  bool
+
+	failure error // of the last commit
+	retryAt time.Duration
+}
+
+// NewWriter returns a writer that goes on from a stored state.
+func NewWriter(c Config, state *store.State) *Writer {
+	w := &Writer{config: c, stored: map[int]store.Cursor{}, lease: state.Lease, rebuilding: state.Rebuild}
+	for _, origin := range c.Origins {
+		w.stored[origin] = store.Cursor{}
+	}
+	for origin, cursor := range state.Cursors {
+		w.stored[origin] = cursor
+	}
+	return w
+}
+
+// AddEntry adds the next unsettled entry of an origin, this ATM's or a peer's, to the next commit.
+func (w *Writer) AddEntry(e bank.Entry) {
+	if e.ID.Origin == w.config.Self {
+		w.next.Own = append(w.next.Own, e)
+	} else {
+		w.next.Held = append(w.next.Held, e)
+	}
+}
+
+// AddTold adds a provisional answer to the next commit. It is stored once [Writer.Told] reaches the ticket.
+func (w *Writer) AddTold(t store.Told) (ticket uint64) {
+	w.next.Told = append(w.next.Told, t)
+	return w.told + uint64(len(w.next.Told))
+}
+
+// AddSettled adds the journal's next posting, which is stored in its own time.
+func (w *Writer) AddSettled(s store.Settled) {
+	w.settled = append(w.settled, s)
+	if s.Kind == bank.Open {
+		w.journalAt = 0 // its holder must be able to sign in after a restart, even when cut off
+	}
+}
+
+// EndRebuild has it stored, with the journal as it stands, that the folder is no longer new or restored.
+func (w *Writer) EndRebuild() { w.caughtUp = w.rebuilding }
+
+// Stored returns the last entry of an origin that is on disk.
+func (w *Writer) Stored(origin int) store.Cursor { return w.stored[origin] }
+
+// Told returns the ticket of the last provisional answer that is on disk.
+func (w *Writer) Told() uint64 { return w.told }
+
+// Rebuilding reports whether the disk says that the folder is new or restored.
+func (w *Writer) Rebuilding() bool { return w.rebuilding }
+
+// Failure returns the error of the last commit. The batch is tried again until it is stored.
+func (w *Writer) Failure() error { return w.failure }
+
+// UnstoredOwn counts this ATM's entries that wait for a commit.
+func (w *Writer) UnstoredOwn() int { return len(w.next.Own) }
+
+// Room returns how many more postings should be made before some are stored.
+func (w *Writer) Room() int { return maxUnstored - len(w.settled) }
+
+func (w *Writer) urgent() bool { return len(w.next.Own)+len(w.next.Held)+len(w.next.Told) > 0 }
+
+// Secure stores what has been added, but for postings, and a lease that covers a stamp. It reports
+// whether all that is on disk.
+func (w *Writer) Secure(stamp bank.Stamp) bool {
+	if !w.urgent() && stamp <= w.lease {
+		return true
+	}
+	// A provisional answer is stored with all that it was based on.
+	return w.Commit(len(w.next.Told) > 0) == nil
+}
+
+// Due reports whether there is cause for a commit with the journal.
+func (w *Writer) Due() bool {
+	behind := len(w.settled) >= Chunk || len(w.settled) > 0 && w.config.Time.Elapsed() >= w.journalAt
+	return behind || len(w.next.Told) > 0 || w.failure != nil || w.caughtUp || w.nextLease() != 0
+}
+
+// Idle returns how long it is until a commit is due. It leaves out the lease, since the teller's
+// promises come more often than one ends.
+func (w *Writer) Idle() time.Duration {
+	switch now := w.config.Time.Elapsed(); {
+	case w.failure != nil:
+		return max(w.retryAt-now, 0)
+	case len(w.settled) >= Chunk:
+		return 0
+	case len(w.settled) > 0:
+		return max(w.journalAt-now, 0)
+	}
+	return never
+}
+
+// Commit stores what has been added and, if withJournal, the next chunk of postings.
+func (w *Writer) Commit(withJournal bool) error {
+	now := w.config.Time.Elapsed()
+	if w.failure != nil && now < w.retryAt {
+		return w.failure
+	}
+	b := w.next
+	if b.Lease = w.nextLease(); withJournal {
+		w.addJournal(&b)
+	}
+	err := w.config.Disk.Commit(b)
+	switch {
+	case err != nil && w.failure == nil:
+		w.config.Log.Error("the disk is failing; new requests are refused until it works", "error", err)
+	case err == nil && w.failure != nil:
+		w.config.Log.Info("the disk works again")
+	}
+	if w.failure, w.retryAt = err, now+retryEvery; err == nil {
+		if w.moveMarks(&b); withJournal {
+			w.journalAt = now + w.config.JournalEvery
+		}
+	}
+	w.config.Done(err)
+	return err
+}
+
+// addJournal adds the next postings to b. Once those are all in, it adds the peers' unsettled
+// entries too, so that a restart in a partition keeps the provisional balances.
+func (w *Writer) addJournal(b *store.Batch) {
+	if b.Settled = w.settled[:min(len(w.settled), Chunk)]; len(b.Settled) < len(w.settled) {
+		return
+	}
+	b.Frontier, b.Rebuilt = w.config.Book.Frontier(), w.caughtUp
+	for _, origin := range slices.Sorted(maps.Keys(w.stored)) {
+		if origin != w.config.Self {
+			b.Held = append(b.Held, w.config.Book.UnsettledFrom(origin, w.stored[origin].Seq, Chunk)...)
+		}
+	}
+}
+
+func (w *Writer) moveMarks(b *store.Batch) {
+	for i := range b.Own {
+		w.mark(&b.Own[i])
+	}
+	for i := range b.Settled {
+		w.mark(&b.Settled[i].Entry)
+	}
+	for i := range b.Held {
+		w.mark(&b.Held[i])
+	}
+	w.told, w.lease = w.told+uint64(len(b.Told)), max(w.lease, b.Lease)
+	if b.Rebuilt {
+		w.rebuilding, w.caughtUp = false, false
+	}
+	if n := len(b.Settled); n > 0 {
+		w.config.Book.Stored(b.Settled[n-1].ID)
+		w.settled = dropFirst(w.settled, n)
+	}
+	w.next = store.Batch{Own: dropFirst(w.next.Own, len(b.Own)), Told: dropFirst(w.next.Told, len(b.Told))}
+}
+
+func (w *Writer) mark(e *bank.Entry) {
+	if e.Seq > w.stored[e.ID.Origin].Seq {
+		w.stored[e.ID.Origin] = store.Cursor{Seq: e.Seq, Stamp: e.ID.Stamp}
+	}
+}
+
+// dropFirst reuses a slice that it empties, unless a long catch-up has made it large.
+func dropFirst[T any](s []T, n int) []T {
+	switch {
+	case n < len(s):
+		return s[n:]
+	case cap(s) > maxUnstored:
+		return nil
+	}
+	clear(s)
+	return s[:0]
+}

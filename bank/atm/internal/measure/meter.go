@@ -1,0 +1,226 @@
+// Package measure measures the CAL theorem's quantities at one ATM, and samples its arrivals and
+// answers. It is given readings of real messages and answers, and knows nothing of injected faults.
+package measure
+
+import (
+	"iter"
+	"time"
+
+	"calbank/bank"
+	"calbank/config"
+	"calbank/fed/cal"
+	"calbank/internal/roster"
+	"calbank/reactors"
+)
+
+// Span is how far back a report looks, in buckets.
+type Span int64
+
+// The spans.
+const (
+	Window Span = 20 // five seconds
+	Recent Span = 3  // half a second, and the bucket in progress
+)
+
+const (
+	bucketLength = 250 * time.Millisecond
+
+	// Silence is how long a peer can go unheard before it counts as silent.
+	Silence = 500 * time.Millisecond
+)
+
+// CAL holds the theorem's quantities: maxima over the last 5 seconds, of what was stamped since the
+// last change of settings or faults.
+type CAL struct {
+	Unavailability config.Millis      `json:"unavailability_ms"`
+	Predicted      config.Millis      `json:"predicted_ms"`
+	Offset         config.Millis      `json:"offset_ms"`
+	Peers          map[string]PeerCAL `json:"peers"`
+	// Requests counts the answers and waiting requests behind Unavailability, which is 0 with none.
+	Requests int `json:"requests"`
+}
+
+// PeerCAL holds what was measured of one peer. For a silent peer both are bounds that keep growing.
+type PeerCAL struct {
+	Latency       config.Millis `json:"latency_ms"`
+	Inconsistency config.Millis `json:"inconsistency_ms"`
+	Silent        bool          `json:"silent"`
+}
+
+// Meter keeps the maxima of the theorem's quantities in a fixed ring of time buckets.
+type Meter struct {
+	time      reactors.TimeSource
+	since     bank.Stamp // what was stamped earlier belongs to other settings or faults
+	buckets   [Window]bucket
+	peers     map[int]*peer // by origin
+	began     time.Duration
+	beganAt   bank.Stamp    // the same moment, as a time of day
+	relayedAt time.Duration // when the RTI was last heard
+}
+
+type bucket struct {
+	number                 int64 // its start on the monotonic clock, in bucket lengths
+	unavailability, offset time.Duration
+	answers                int
+}
+
+type peer struct {
+	stamp   bank.Stamp // of its latest entry or promise
+	heardAt time.Duration
+	buckets [Window]peerMaxima
+}
+
+type peerMaxima struct {
+	seen                   bool // a peer whose clock is ahead has a negative latency
+	latency, inconsistency time.Duration
+}
+
+func (p *peerMaxima) add(q peerMaxima) {
+	if q.seen && (!p.seen || q.latency > p.latency) {
+		p.seen, p.latency = true, q.latency
+	}
+	p.inconsistency = max(p.inconsistency, q.inconsistency)
+}
+
+// NewMeter returns a meter that has heard nobody.
+func NewMeter(source reactors.TimeSource) *Meter {
+	now := source.Elapsed()
+	return &Meter{time: source, peers: map[int]*peer{}, began: now, beganAt: bank.Stamp(source.Wall()), relayedAt: now}
+}
+
+// Restart forgets what has been measured. It goes by the time of day: a clock that is held after a
+// step back is ahead of every peer's stamps, and those stamps are what shows the wait that it causes.
+func (m *Meter) Restart() {
+	m.since = bank.Stamp(m.time.Wall())
+	for i := range m.buckets {
+		m.reset(i, 0)
+	}
+}
+
+func (m *Meter) reset(slot int, number int64) {
+	m.buckets[slot] = bucket{number: number}
+	for _, p := range m.peers {
+		p.buckets[slot] = peerMaxima{}
+	}
+}
+
+// slot returns the index of the bucket in progress.
+func (m *Meter) slot() int {
+	number := int64(m.time.Elapsed() / bucketLength)
+	slot := int(number % int64(Window))
+	if m.buckets[slot].number != number {
+		m.reset(slot, number)
+	}
+	return slot
+}
+
+func (m *Meter) peer(origin int) *peer {
+	p := m.peers[origin]
+	if p == nil {
+		p = &peer{heardAt: m.began}
+		m.peers[origin] = p
+	}
+	return p
+}
+
+// Offset records O: how long after its stamp the teller took up a request.
+func (m *Meter) Offset(stamp bank.Stamp, offset time.Duration) {
+	if stamp >= m.since {
+		b := &m.buckets[m.slot()]
+		b.offset = max(b.offset, offset)
+	}
+}
+
+// Answered records Ā.
+func (m *Meter) Answered(stamp bank.Stamp, waited time.Duration) {
+	if stamp >= m.since {
+		b := &m.buckets[m.slot()]
+		b.unavailability, b.answers = max(b.unavailability, waited), b.answers+1
+	}
+}
+
+// Arrived records 𝓛 for an entry or a promise.
+func (m *Meter) Arrived(origin int, stamp, now bank.Stamp, relayed bool) {
+	p := m.peer(origin)
+	if p.stamp, p.heardAt = max(stamp, p.stamp), m.time.Elapsed(); relayed {
+		m.relayedAt = p.heardAt
+	}
+	if stamp >= m.since {
+		p.buckets[m.slot()].add(peerMaxima{seen: true, latency: time.Duration(now - stamp)})
+	}
+}
+
+// Taken records C̄: how far the replica's time was past the stamp of an entry or a promise.
+func (m *Meter) Taken(origin int, stamp, replica bank.Stamp) {
+	if stamp >= m.since {
+		m.peer(origin).buckets[m.slot()].add(peerMaxima{inconsistency: reactors.Time(replica).Sub(reactors.Time(stamp))})
+	}
+}
+
+// Heard returns the stamp of a peer's latest entry or promise.
+func (m *Meter) Heard(origin int) bank.Stamp { return m.peer(origin).stamp }
+
+// RTISilent reports whether nothing has come through the RTI of late.
+func (m *Meter) RTISilent() bool { return m.time.Elapsed()-m.relayedAt > Silence }
+
+// Waiting finds the oldest request from a stamp on that has no answer.
+type Waiting interface {
+	Oldest(from bank.Stamp) (stamp bank.Stamp, age time.Duration, found bool)
+}
+
+// Moment is how an ATM stands when a report is made.
+type Moment struct {
+	Now, Replica bank.Stamp // the clock, and the replica's time
+	Tolerance    time.Duration
+	Peers        iter.Seq[roster.ATM] // those that the replica waits for
+	Waiting      Waiting
+}
+
+// Report returns the quantities over a span, with the theorem's prediction from them. What has not
+// arrived, or not been answered, counts with the time that it has taken so far.
+func (m *Meter) Report(span Span, at Moment) CAL {
+	var own bucket
+	for slot := range m.slots(span) {
+		b := &m.buckets[slot]
+		own = bucket{0, max(own.unavailability, b.unavailability), max(own.offset, b.offset), own.answers + b.answers}
+	}
+	if _, age, found := at.Waiting.Oldest(m.since); found {
+		own.unavailability, own.answers = max(own.unavailability, age), own.answers+1
+	}
+	report := CAL{
+		Unavailability: config.InMillis(own.unavailability), Offset: config.InMillis(own.offset),
+		Requests: own.answers, Peers: map[string]PeerCAL{},
+	}
+	var latency, inconsistency cal.Vector
+	for atm := range at.Peers {
+		p, all := m.peer(atm.Origin), peerMaxima{inconsistency: at.Tolerance} // what is on time is taken that late
+		for slot := range m.slots(span) {
+			all.add(p.buckets[slot])
+		}
+		silent := m.time.Elapsed()-p.heardAt > Silence
+		last := reactors.Time(max(p.stamp, m.since))
+		if silent && span == Recent {
+			// A chart of a partition must not drop to 0 at a change of mode.
+			last = reactors.Time(max(p.stamp, min(m.since, m.beganAt)))
+		}
+		if silent || !all.seen {
+			all.add(peerMaxima{true, reactors.Time(at.Now).Sub(last), reactors.Time(at.Replica).Sub(last)})
+		}
+		latency, inconsistency = append(latency, all.latency), append(inconsistency, all.inconsistency)
+		report.Peers[atm.Name] = PeerCAL{config.InMillis(all.latency), config.InMillis(all.inconsistency), silent}
+	}
+	predicted, _ := cal.Predict(own.offset, latency, inconsistency)
+	report.Predicted = config.InMillis(predicted)
+	return report
+}
+
+func (m *Meter) slots(span Span) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		current := int64(m.time.Elapsed() / bucketLength)
+		for slot := range m.buckets {
+			if m.buckets[slot].number > current-int64(span) && !yield(slot) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,97 @@
+package requests
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/store"
+)
+
+// ErrNotFound means that there is no such operation at this ATM.
+var ErrNotFound = errors.New("no such operation")
+
+// Receipt is an operation as it stands.
+type Receipt struct {
+	ID      bank.ID
+	Kind    bank.Kind
+	Account bank.AccountID
+	To      bank.AccountID
+	Amount  bank.Cents
+
+	// Pending means that there is no answer yet; WaitingFor then names the nodes that hold it up.
+	Pending    bool
+	WaitingFor []string
+
+	Answer     bank.Answer
+	Final      bool
+	Settlement bank.Settlement // of a provisional answer, once known
+	Fee        bank.Cents      // the overdraft fee that the operation drew, once settled
+	Waited     time.Duration   // from the stamp to the answer, or until now while pending
+}
+
+// Find returns the ID of the request that was made under an idempotency key.
+func (t *Table) Find(account bank.AccountID, key bank.Key) (id bank.ID, found bool, err error) {
+	stamp, found := t.keys[scopedKey{account, key}]
+	if !found {
+		stamp, found, err = t.records.ByKey(account, key)
+	}
+	return bank.ID{Stamp: stamp, Origin: t.self}, found, err
+}
+
+// Receipt returns an operation as it stands, all but its WaitingFor.
+func (t *Table) Receipt(id bank.ID) (Receipt, error) {
+	if id.Origin != t.self {
+		return Receipt{}, ErrNotFound
+	}
+	if r := t.open[id.Stamp]; r != nil {
+		return pendingReceipt(&r.Entry, t.age(r)), nil
+	}
+	if i, found := slices.BinarySearchFunc(t.queries, id, func(r Receipt, id bank.ID) int { return r.ID.Compare(id) }); found {
+		return t.queries[i], nil
+	}
+	op, found, err := t.records.Operation(id.Stamp)
+	switch {
+	case err != nil:
+		return Receipt{}, fmt.Errorf("read operation %v: %w", id, err)
+	case !found:
+		return Receipt{}, ErrNotFound
+	case op.Told != nil:
+		return provisionalReceipt(&op), nil
+	case op.Posting != nil:
+		return finalReceipt(op.Posting, op.Waited), nil
+	}
+	return pendingReceipt(&op.Entry, t.ageOfStamp(id.Stamp)), nil
+}
+
+func newReceipt(e *bank.Entry) Receipt {
+	return Receipt{ID: e.ID, Kind: e.Kind, Account: e.Account, To: e.To, Amount: e.Amount}
+}
+
+func pendingReceipt(e *bank.Entry, waited time.Duration) Receipt {
+	r := newReceipt(e)
+	r.Pending, r.Waited = true, waited
+	return r
+}
+
+func finalReceipt(p *bank.Posting, waited time.Duration) Receipt {
+	r := newReceipt(&p.Entry)
+	r.Answer, r.Final, r.Fee, r.Waited = p.Answer, true, p.Fee, waited
+	return r
+}
+
+// provisionalReceipt keeps what the customer was told, and adds what came of it.
+func provisionalReceipt(op *store.Operation) Receipt {
+	r := newReceipt(&op.Entry)
+	r.Answer, r.Waited = op.Told.Answer, op.Told.Waited
+	switch {
+	case op.Posting == nil:
+	case op.Told.Advice == 0:
+		r.Settlement = bank.Confirmed
+	case op.Advice != nil:
+		r.Settlement, r.Fee = op.Advice.Settlement, op.Posting.Fee+op.Advice.Fee
+	}
+	return r
+}

@@ -1,0 +1,156 @@
+package atm
+
+import (
+	"iter"
+	"time"
+
+	"calbank/bank"
+	"calbank/config"
+	"calbank/fed"
+	"calbank/internal/roster"
+	"calbank/reactors"
+)
+
+// A teller promises this often in a bank of three. A request waits half a period, on average, on top
+// of the latency, unless asking for the promise is quicker.
+const (
+	idlePeriod = 8 * time.Millisecond
+	busyPeriod = 2 * time.Millisecond
+	nearPeriod = 20 * time.Millisecond
+)
+
+// graph is the reactor program of a roster. Every ATM builds all of it, and runs its own two reactors.
+type graph struct {
+	*reactors.Program
+	tolerance reactors.VariableDelay // the paper's D
+	teller    *teller
+	replica   *replica
+}
+
+func newGraph(members roster.Roster, ts *tellerState, rs *replicaState, by coordinator) *graph {
+	g, n := &graph{Program: reactors.NewProgram()}, members.Len()
+	tellers := reactors.Bank(g, "teller", n, func(r *reactors.Reactor, _ int) *teller { return newTeller(r, ts) })
+	replicas := reactors.Bank(g, "replica", n, func(r *reactors.Reactor, i int) *replica { return newReplica(r, i, n, rs, by) })
+	// Channels are numbered on the wire in this order.
+	for i, t := range tellers {
+		for j, r := range replicas {
+			if j == i {
+				reactors.Connect(t.publish, r.updates[i])
+			} else {
+				reactors.Connect(t.publish, r.updates[i], reactors.AfterVariable(&g.tolerance))
+			}
+		}
+		reactors.Connect(t.query, replicas[i].query)
+		reactors.Feed(replicas[i].advice, t.advice)
+	}
+	self := members.Position(ts.origin)
+	g.teller, g.replica = tellers[self], replicas[self]
+	return g
+}
+
+// program is a graph that is running. It speaks in origins and links, and keeps fed's numbers to itself.
+type program struct {
+	*graph
+	members  roster.Roster
+	node     *fed.Node
+	federate *fed.Federate // the replica's
+	started  bank.Stamp
+	untaken  int // requests that are stamped, and that the teller has not taken up
+}
+
+// startProgram runs a graph's own two federates. c lacks all that follows from the roster.
+func startProgram(g *graph, members roster.Roster, c fed.Config, send func(link int, packet []byte)) (*program, error) {
+	self := g.teller.origin
+	c.Self, c.Hosts = members.Position(self), members.Hosts()
+	c.Period, c.BusyPeriod, c.NearPeriod = scaled(idlePeriod, members), scaled(busyPeriod, members), scaled(nearPeriod, members)
+	c.Send = func(member int, packet []byte) {
+		if link, found := members.LinkOf(member); found {
+			send(link, packet)
+		}
+	}
+	node, err := fed.NewNode(g.Program, c)
+	if err != nil {
+		return nil, err
+	}
+	p := &program{graph: g, members: members, node: node, federate: node.Federate(members.Replica(self))}
+	p.federate.Follow(g.replica.frontier)
+	p.started = p.now()
+	return p, nil
+}
+
+// scaled stretches a period in a larger bank, where more processes share a machine in the demo and
+// each has more peers to tell.
+func scaled(period time.Duration, members roster.Roster) time.Duration {
+	return period * time.Duration(max(1, (members.Len()-1)/2))
+}
+
+func (p *program) configure(s config.Settings) error {
+	coordination := fed.Centralized
+	if s.Mode == config.AvailabilityFirst {
+		coordination = fed.Decentralized
+	}
+	p.tolerance.Set(s.Tolerance.Duration())
+	return p.federate.Coordinate(coordination, s.MaxWait.Duration(), 0)
+}
+
+func (p *program) connected(link int) {
+	if member, found := p.members.MemberOf(link); found {
+		p.node.Connected(member)
+	}
+}
+
+func (p *program) receive(link int, packet []byte) {
+	if member, found := p.members.MemberOf(link); found {
+		p.node.Receive(member, packet)
+	}
+}
+
+// now reads the clock that stamps.
+func (p *program) now() bank.Stamp { return bank.Stamp(p.node.Clock().Now()) }
+
+// time returns the time of the replica's tag.
+func (p *program) time() bank.Stamp { return bank.Stamp(p.federate.Tag().Time) }
+
+// frontier returns the stamp through which the replica has learnt every teller's entries.
+func (p *program) frontier() bank.Stamp { return bank.Stamp(p.federate.Frontier().Time) }
+
+// behind yields the peers whose entries have not all arrived through a stamp.
+func (p *program) behind(stamp bank.Stamp) iter.Seq[roster.ATM] {
+	return func(yield func(roster.ATM) bool) {
+		for peer := range p.members.Peers(p.teller.origin) {
+			if bank.Stamp(p.federate.Complete(p.members.Teller(peer.Origin)).Time) < stamp && !yield(peer) {
+				return
+			}
+		}
+	}
+}
+
+// inbox yields the entries of an origin that have arrived and wait for their tags.
+func (p *program) inbox(origin int) iter.Seq[bank.Entry] {
+	return func(yield func(bank.Entry) bool) {
+		if p.members.Position(origin) < 0 {
+			return
+		}
+		for data := range p.federate.Inbox(p.members.Teller(origin)) {
+			if e := (bank.Entry{}); e.UnmarshalBinary(data) == nil && !yield(e) {
+				return
+			}
+		}
+	}
+}
+
+// inboxLen counts those of all origins.
+func (p *program) inboxLen() (n int) {
+	for _, in := range p.replica.updates {
+		n += p.federate.Held(in.Path())
+	}
+	return n
+}
+
+// fence is [fed.Federate.Fence].
+func (p *program) fence(origin int, floor reactors.Time) reactors.Time {
+	if p.members.Position(origin) < 0 {
+		return floor
+	}
+	return p.federate.Fence(p.members.Teller(origin), floor)
+}
