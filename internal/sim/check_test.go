@@ -90,9 +90,11 @@ func (h *history) rewrite(change func([]bank.Posting) []bank.Posting) {
 
 // badHistories are, by the check that must reject them, ways to spoil goodHistory.
 var badHistories = map[string]map[string]func(*history){
-	"1, replicas agree": {
+	"1, the journals and accounts agree": {
 		"a replica lacks an entry": func(h *history) { h.replicas[1].journal = h.replicas[1].journal[:6] },
 		"a replica is a cent off":  func(h *history) { h.replicas[1].accounts[0].Balance++ },
+	},
+	"1, replicas agree": {
 		"all replicas skip a fee": func(h *history) {
 			h.rewrite(func(j []bank.Posting) []bank.Posting { j[4].Fee = 0; return j })
 		},
@@ -109,7 +111,6 @@ var badHistories = map[string]map[string]func(*history){
 		"a wrong balance":          func(h *history) { h.retell(deposited, func(r *reply) { r.Answer.Balance = 12000 }) },
 		"a stale query":            func(h *history) { h.retell(queried, func(r *reply) { r.Answer.Balance = -9000 }) },
 		"a guess was called final": func(h *history) { h.retell(paidThere, func(r *reply) { r.Final = true }) },
-		"an answer has no entry":   func(h *history) { h.retell(deposited, func(r *reply) { r.ID.Stamp++ }) },
 	},
 	"2, an answer never changes": {
 		"a repeat is declined":      func(h *history) { h.operations[paidThere].replies[1].Answer.Reason = bank.InsufficientFunds },
@@ -137,6 +138,8 @@ var badHistories = map[string]map[string]func(*history){
 		},
 	},
 	"4, the books follow what customers were told": {
+		"a final answer has an advice": func(h *history) { h.retell(paidHere, func(r *reply) { r.Final = true }) },
+		"a receipt hides a force post": func(h *history) { h.retell(paidThere, func(r *reply) { r.Settlement = bank.Confirmed }) },
 		"cash was paid and not booked": func(h *history) { h.retell(declined, func(r *reply) { r.Answer.Reason = bank.NoReason }) },
 		"a fee is not accounted for":   func(h *history) { h.replicas[0].accounts[0].Fees = 0 },
 	},
@@ -144,8 +147,9 @@ var badHistories = map[string]map[string]func(*history){
 		"an advice is lost": func(h *history) {
 			h.rewrite(func(j []bank.Posting) []bank.Posting { return slices.Delete(j, 2, 3) })
 		},
-		"a final answer has an advice": func(h *history) { h.retell(paidHere, func(r *reply) { r.Final = true }) },
-		"a receipt hides a force post": func(h *history) { h.retell(paidThere, func(r *reply) { r.Settlement = bank.Confirmed }) },
+	},
+	"5, each receipt has its line": {
+		"an answer has no entry": func(h *history) { h.retell(deposited, func(r *reply) { r.ID.Stamp++ }) },
 	},
 	"5, a request takes effect once or, if refused, never": {
 		"an answered request is lost": func(h *history) { h.rewrite(func(j []bank.Posting) []bank.Posting { return j[:6] }) },
@@ -192,7 +196,7 @@ func TestLinearizabilityIsDecidedWhenTheSearchGivesUp(t *testing.T) {
 		again := *h.operations[queried]
 		h.operations = append(h.operations, &again)
 	}
-	ref := fold(h.replicas[0].journal)
+	ref := h.reference()
 	if err := checkLinearizable(h, ref); err != nil {
 		t.Fatal(err)
 	}

@@ -8,29 +8,37 @@ import (
 	"slices"
 
 	"calbank/bank"
+	"calbank/internal/audit"
 )
 
-// checks are the bank's invariants, by number, and its stand-in limit.
+// checks are the bank's invariants, by number, and its stand-in limit. Those that the auditor does not
+// make need more than the API shows.
 var checks = []struct {
 	name string
 	run  func(*history, reference) error
 }{
+	{"1, the journals and accounts agree", audited(audit.ReplicasAgree)},
 	{"1, replicas agree", checkReplicas},
 	{"1, a frontier fixes the ledger", checkSamples},
-	{"2, a final answer is the fold", checkFinalAnswers},
+	{"2, a final answer is the fold", audited(audit.FinalAnswersHold)},
 	{"2, an answer never changes", checkAnswersStand},
 	{"2, final answers are linearizable", checkLinearizable},
-	{"3, final debits keep within the overdraft limit", checkOverdrafts},
-	{"4, the books follow what customers were told", checkBalances},
+	{"3, final debits keep within the overdraft limit", audited(audit.LimitsHold)},
+	{"4, the books follow what customers were told", audited(audit.BooksFollowAnswers)},
 	{"4, each provisional debit has its advice", checkAdvices},
+	{"5, each receipt has its line", audited(audit.EffectOnce)},
 	{"5, a request takes effect once or, if refused, never", checkOnce},
 	{"6, availability-first answers in time", checkDeadlines},
 	{"the stand-in limit", checkStandIn},
 }
 
+func audited(i audit.Invariant) func(*history, reference) error {
+	return func(_ *history, ref reference) error { return ref.report.Verdicts[i-1].Broken }
+}
+
 // check returns every invariant that a history breaks.
 func (h *history) check() error {
-	ref := fold(h.replicas[0].journal)
+	ref := h.reference()
 	var errs []error
 	for _, c := range checks {
 		if err := c.run(h, ref); err != nil {
@@ -55,8 +63,8 @@ func checkReplicas(h *history, ref reference) error {
 		if i > 0 && p.ID.Compare(ref.entries[i-1].ID) <= 0 || p.Seq != numbers[p.ID.Origin] {
 			return fmt.Errorf("entry %v, number %d, is out of order", p.ID, p.Seq)
 		}
-		if got := (outcome{p.Answer, p.Fee, p.Settlement}); got != ref.outcomes[p.ID] {
-			return fmt.Errorf("entry %v was posted as %v, and the rule gives %v", p.ID, got, ref.outcomes[p.ID])
+		if want := ref.outcomes[p.ID]; !agrees(p.Answer, want) || p.Fee != want.Fee || p.Settlement.String() != want.Settlement {
+			return fmt.Errorf("entry %v was posted as %v with fee %v and %q, and the rule gives %+v", p.ID, p.Answer, p.Fee, p.Settlement, want)
 		}
 	}
 	return nil
@@ -77,25 +85,6 @@ func checkSamples(h *history, ref reference) error {
 				return fmt.Errorf("ATM %d's mark %v disagrees with another or with the journal", s.atm, m)
 			}
 			digests[m.Entries] = m.Digest
-		}
-	}
-	return nil
-}
-
-func checkFinalAnswers(h *history, ref reference) error {
-	for _, o := range h.operations {
-		r, answered := o.answer()
-		if !answered || !r.Final {
-			continue
-		}
-		want, found := ref.outcomes[r.ID]
-		if o.request.Kind == bank.Query {
-			_, want = ref.states[ref.through(r.ID.Stamp)].apply(o.entry(), outcome{})
-		} else if !found {
-			return fmt.Errorf("%v was answered as %v, which is not in the journal", o, r.ID)
-		}
-		if r.Answer != want.answer || r.Fee != want.fee {
-			return fmt.Errorf("%v was answered %v with fee %v, and the fold at %v gives %v", o, r.Answer, r.Fee, r.ID, want)
 		}
 	}
 	return nil
@@ -123,68 +112,17 @@ func checkAnswersStand(h *history, _ reference) error {
 	return nil
 }
 
-// checkOverdrafts replays the approvals that customers heard, without the rule, up to the first
-// provisional answer that could move money.
-func checkOverdrafts(h *history, _ reference) error {
-	b := books{}
-	for _, o := range h.answeredInOrder() {
-		r, _ := o.answer()
-		e := o.entry()
-		switch {
-		case e.Kind == bank.Query:
-		case !r.Final:
-			return nil
-		case !r.Answer.Approved():
-		case !e.Kind.IsDebit():
-			b, _ = b.apply(e, outcome{})
-		case b[e.Account].balance-e.Amount < -b[e.Account].limit:
-			return fmt.Errorf("%v was approved on %v", o, b[e.Account])
-		default:
-			b.pay(e)
-		}
-	}
-	return nil
-}
-
-func checkBalances(h *history, _ reference) error {
-	told := make(map[bank.AccountID]bank.Cents)
-	for _, o := range h.answeredInOrder() {
-		switch r, _ := o.answer(); {
-		case !r.Answer.Approved():
-		case o.request.Kind.IsDebit():
-			told[o.request.Account] -= o.request.Amount
-			told[o.request.To] += o.request.Amount
-		default:
-			told[o.request.Account] += o.request.Amount
-		}
-	}
-	for _, a := range h.replicas[0].accounts {
-		if a.Balance != told[a.ID]-a.Fees {
-			return fmt.Errorf("%s has %v after %v of fees, and customers were told of %v", a.ID, a.Balance, a.Fees, told[a.ID])
-		}
-	}
-	return nil
-}
-
+// checkAdvices looks at what the API does not show of an advice, and requires the settlement on the receipt.
 func checkAdvices(h *history, ref reference) error {
-	advised := 0
 	for _, o := range h.answeredInOrder() {
 		last := o.replies[len(o.replies)-1]
-		advices := ref.advices[last.ID]
 		if last.Final || !o.request.Kind.IsDebit() {
 			continue
 		}
-		advised++
-		if len(advices) != 1 || advices[0].Told != last.Answer || advices[0].Amount != o.request.Amount {
-			return fmt.Errorf("%v was answered %v, and its advices are %v", o, last.Answer, advices)
+		advices := ref.advices[last.ID]
+		if len(advices) != 1 || advices[0].Told != last.Answer || advices[0].Amount != o.request.Amount || last.Settlement == bank.Unsettled {
+			return fmt.Errorf("%v was answered %v and ended as %q, and its advices are %v", o, last.Answer, last.Settlement, advices)
 		}
-		want := ref.outcomes[advices[0].ID]
-		if fee := ref.outcomes[last.ID].fee + want.fee; last.Settlement != want.settlement || last.Fee != fee {
-			return fmt.Errorf("%v ended as %q with fee %v, and the journal says %q with fee %v", o, last.Settlement, last.Fee, want.settlement, fee)
-		}
-	}
-	if advised != len(ref.advices) {
-		return fmt.Errorf("%d debits were answered provisionally, and %d have an advice", advised, len(ref.advices))
 	}
 	return nil
 }

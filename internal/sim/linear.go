@@ -10,6 +10,8 @@ import (
 	"github.com/anishathalye/porcupine"
 
 	"calbank/bank"
+	"calbank/internal/api"
+	"calbank/internal/audit"
 )
 
 // searchBudget bounds the steps of a search for an order. It is a count and not a time, so that a seed
@@ -18,9 +20,10 @@ const searchBudget = 10_000
 
 // step is one operation of the sequential bank that final answers are compared with.
 type step struct {
-	entry  bank.Entry
-	debit  outcome // for an advice
-	answer bank.Answer
+	id     bank.ID
+	line   api.JournalLine
+	debit  audit.Debit   // for an advice
+	answer audit.Outcome // of which the reason and the balance count
 	final  bool
 	// turn, unless it is 0, fixes the step's place among the others that have one.
 	turn int
@@ -29,7 +32,7 @@ type step struct {
 }
 
 type sequentialBank struct {
-	books books
+	books audit.Books
 	turn  int
 }
 
@@ -58,19 +61,20 @@ func (h *history) steps(ref reference) []step {
 	final := make(map[bank.ID]bool)
 	for _, o := range h.operations {
 		if r, answered := o.answer(); answered && r.Final {
-			s := step{entry: o.entry(), answer: r.Answer, final: true, from: o.called, to: r.at}
-			if s.entry.ID, final[r.ID] = r.ID, true; r.Kind == bank.Query {
-				s.entry.ID.Origin = bank.MaxOrigins // a query sees every entry with its stamp
+			answer := audit.Outcome{Reason: r.Answer.Reason.String(), Balance: r.Answer.Balance}
+			s := step{id: r.ID, line: lineOf(bank.Posting{Entry: o.entry()}), answer: answer, final: true, from: o.called, to: r.at}
+			if final[r.ID] = true; r.Kind == bank.Query {
+				s.id.Origin = bank.MaxOrigins // a query sees every entry with its stamp
 			}
 			steps = append(steps, s)
 		}
 	}
-	for i, e := range ref.entries {
-		if !final[e.ID] && !maps.Equal(ref.states[i], ref.states[i+1]) {
-			steps = append(steps, step{entry: e, debit: ref.outcomes[e.Debit()], answer: ref.outcomes[e.ID].answer, to: h.settledAt(e.ID.Stamp)})
+	for i, p := range h.replicas[0].journal {
+		if !final[p.ID] && !maps.Equal(ref.states[i], ref.states[i+1]) {
+			steps = append(steps, step{id: p.ID, line: lineOf(p), debit: ref.debits[p.Debit()], answer: ref.outcomes[p.ID], to: h.settledAt(p.ID.Stamp)})
 		}
 	}
-	slices.SortStableFunc(steps, func(a, b step) int { return a.entry.ID.Compare(b.entry.ID) })
+	slices.SortStableFunc(steps, func(a, b step) int { return a.id.Compare(b.id) })
 	return steps
 }
 
@@ -95,15 +99,16 @@ func searchOrder(steps []step, pinned func(step) bool) (found, gaveUp bool) {
 	}
 	budget := searchBudget
 	found = porcupine.CheckOperations(porcupine.Model{
-		Init: func() any { return sequentialBank{books: books{}} },
+		Init: func() any { return sequentialBank{books: audit.Books{}} },
 		Step: func(state, input, _ any) (bool, any) {
 			before, s := state.(sequentialBank), input.(*step)
 			if s.turn != 0 && s.turn != before.turn+1 || budget == 0 {
 				return false, nil
 			}
 			budget--
-			after, out := before.books.apply(s.entry, s.debit)
-			return out.answer == s.answer, sequentialBank{after, max(before.turn, s.turn)}
+			after := maps.Clone(before.books)
+			out := after.Apply(s.line, s.debit)
+			return out.Reason == s.answer.Reason && out.Balance == s.answer.Balance, sequentialBank{after, max(before.turn, s.turn)}
 		},
 		Equal: func(a, b any) bool {
 			x, y := a.(sequentialBank), b.(sequentialBank)
