@@ -7,27 +7,17 @@ import (
 	"os/exec"
 	"path/filepath"
 	"sync"
+	"syscall"
 	"testing"
 )
-
-// dir holds the binaries while Main runs.
-var dir string
 
 var (
 	buildATM = sync.OnceValues(func() (string, error) { return build("atm") })
 	buildRTI = sync.OnceValues(func() (string, error) { return build("rti") })
 )
 
-// Main is a TestMain. It runs the tests and removes what was built for them.
-func Main(m *testing.M) {
-	var err error
-	if dir, err = os.MkdirTemp("", "calbank-bin-"); err != nil {
-		fmt.Fprintln(os.Stderr, err)
-		os.Exit(1)
-	}
-	defer os.RemoveAll(dir)
-	m.Run()
-}
+// Main is a TestMain, for a package whose tests run the commands.
+func Main(m *testing.M) { m.Run() }
 
 // ATM returns the path of the atm command, which is built at the first call.
 func ATM(t testing.TB) string { return must(t, buildATM) }
@@ -37,9 +27,6 @@ func RTI(t testing.TB) string { return must(t, buildRTI) }
 
 func must(t testing.TB, built func() (string, error)) string {
 	t.Helper()
-	if dir == "" {
-		t.Fatal("TestMain must call testbin.Main")
-	}
 	path, err := built()
 	if err != nil {
 		t.Fatal(err)
@@ -47,11 +34,32 @@ func must(t testing.TB, built func() (string, error)) string {
 	return path
 }
 
-// build uses `go install`, so every test also shows that installed binaries need nothing from the clone.
+// build installs a command under the checkout's bin folder. The tests of all packages share it, since
+// `go install` does not link again what is up to date.
 func build(name string) (string, error) {
-	// The race detector makes a PIN's hash ten times slower, and the cipher shares nothing.
-	const plainCipher = "-gcflags=golang.org/x/crypto/blowfish=-race=false"
-	install := exec.Command("go", "install", fmt.Sprint("-race=", raceEnabled), plainCipher, "-ldflags=-w", "calbank/cmd/"+name)
+	module, err := exec.Command("go", "env", "GOMOD").Output()
+	if err != nil {
+		return "", fmt.Errorf("finding the checkout: %w", err)
+	}
+	dir := filepath.Join(filepath.Dir(string(module)), "bin", fmt.Sprint("test-race-", raceEnabled))
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return "", err
+	}
+	lock, err := os.Open(dir)
+	if err != nil {
+		return "", err
+	}
+	defer lock.Close()
+	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX); err != nil {
+		return "", err
+	}
+
+	// Without the commit's stamp, only a change of the code makes a binary stale.
+	args := []string{"install", "-buildvcs=false", "-ldflags=-w"}
+	if raceEnabled { // which makes a PIN's hash ten times slower, though the cipher shares nothing
+		args = append(args, "-race", "-gcflags=golang.org/x/crypto/blowfish=-race=false")
+	}
+	install := exec.Command("go", append(args, "calbank/cmd/"+name)...)
 	install.Env = append(os.Environ(), "GOBIN="+dir)
 	if out, err := install.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building %s: %w\n%s", name, err, out)

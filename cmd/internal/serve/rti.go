@@ -16,7 +16,7 @@ func RTI(ctx context.Context, o Options) error {
 		return err
 	}
 	defer port.Close()
-	links, err := o.openLink(len(f.ATMs))
+	links, err := o.openLink(o.roster().RTIs()[0])
 	if err != nil {
 		return err
 	}

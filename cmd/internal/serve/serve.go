@@ -9,6 +9,7 @@ import (
 	"calbank/fed/fault"
 	"calbank/fed/link"
 	"calbank/internal/process"
+	"calbank/internal/roster"
 	"calbank/web"
 )
 
@@ -52,7 +53,10 @@ func (o Options) started(server config.HTTP) {
 	}
 }
 
-// openLink listens for the links of the member with that index. The caller closes the listener.
+// roster numbers the members that the configuration lists.
+func (o Options) roster() roster.Roster { return roster.Founders(o.Federation.ATMNames()) }
+
+// openLink listens as the member with that link. The caller closes the listener.
 func (o Options) openLink(self int) (link.Config, error) {
 	f := o.Federation
 	secret, err := f.Secrets.Federation()
