@@ -92,6 +92,19 @@ func (s Spec) Clone() Spec {
 	return Spec{Links: append([]Link{}, s.Links...), Partition: groups, Nodes: append([]Node{}, s.Nodes...)}
 }
 
+// Among returns the rules that name only the given nodes, for when others have left or are not known yet.
+func (s Spec) Among(members []string) Spec {
+	stranger := func(name string) bool { return name != Any && !slices.Contains(members, name) }
+	s = s.Clone()
+	s.Links = slices.DeleteFunc(s.Links, func(l Link) bool { return stranger(l.From) || stranger(l.To) })
+	s.Nodes = slices.DeleteFunc(s.Nodes, func(n Node) bool { return stranger(n.Name) })
+	for i, group := range s.Partition {
+		s.Partition[i] = slices.DeleteFunc(group, stranger)
+	}
+	s.Partition = slices.DeleteFunc(s.Partition, func(group []string) bool { return len(group) == 0 })
+	return s
+}
+
 // Validate returns the first rule that names a stranger or is out of range.
 func (s Spec) Validate(members []string) error {
 	if max(len(s.Links), len(s.Partition), len(s.Nodes)) > MaxRules {

@@ -108,3 +108,16 @@ func TestNilInjectorHasNoFaults(t *testing.T) {
 		t.Error("a nil injector has faults")
 	}
 }
+
+func TestAmongKeepsTheRulesOfThoseWhoRemain(t *testing.T) {
+	spec := fault.Spec{
+		Links:     []fault.Link{{From: fault.Any, To: "a", Cut: true}, {From: "gone", To: fault.Any}, {From: "a", To: "gone"}},
+		Partition: [][]string{{"gone"}, {"a", "left"}},
+		Nodes:     []fault.Node{{Name: "gone"}, {Name: fault.Any, SlowMS: 1}},
+	}
+	before := spec.Clone()
+	want := fault.Spec{Links: spec.Links[:1], Partition: [][]string{{"a"}}, Nodes: spec.Nodes[1:]}
+	if got := spec.Among([]string{"a", "b"}); !got.Equal(want) || !spec.Equal(before) {
+		t.Errorf("got %+v, and the original is %+v", got, spec)
+	}
+}

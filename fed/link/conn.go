@@ -13,6 +13,7 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"calbank/fed/fault"
@@ -47,6 +48,7 @@ type conn struct {
 	ctx    context.Context // ends with the connection, and has the cause
 	cancel context.CancelCauseFunc
 	heard  atomic.Int64 // when the last frame arrived; never, while the reader waits for room
+	hungUp atomic.Bool  // the other end has closed it
 	// A cut has swallowed a packet. No later one may pass, so the connection has to be replaced.
 	lostIn, lostOut atomic.Bool
 
@@ -148,6 +150,8 @@ func (c *conn) serve() {
 		err = errHungUp
 	}
 	c.close(err)
+	cause := context.Cause(c.ctx)
+	c.hungUp.Store(errors.Is(cause, errHungUp) || errors.Is(cause, syscall.ECONNRESET) || errors.Is(cause, syscall.EPIPE))
 	c.peer.changed.raise()
 	c.awaitWrites()
 }

@@ -29,11 +29,16 @@ const (
 // CPU, and more of them would starve a machine on which they are slow already.
 func (p *peer) dial() {
 	defer p.dialEnded.raise()
-	replaces := p.epoch()
+	replaces, last := p.epoch(), p.current.Load()
+	hungUp := last != nil && last.hungUp.Load()
 	// A shared resolver would make this lookup wait on an earlier one that hangs.
 	dialer := net.Dialer{Timeout: connectTimeout, Resolver: &net.Resolver{}}
-	raw, err := dialer.DialContext(p.mesh.ctx, "tcp", p.Address)
+	raw, err := dialer.DialContext(p.ctx, "tcp", p.address())
 	if err != nil {
+		// A peer that closed its connection and takes no new one has ended: a partition closes nothing.
+		if hungUp && p.gone.Swap(last) != last {
+			p.mesh.ready.raise()
+		}
 		return
 	}
 	if p.current.Load().sound() || !p.greeting.CompareAndSwap(false, true) {
@@ -51,7 +56,7 @@ func (p *peer) dial() {
 
 func (p *peer) shakeHands(raw net.Conn, replaces uint64) error {
 	m := p.mesh
-	ctx, cancel := context.WithTimeout(m.ctx, p.handshakeTimeout)
+	ctx, cancel := context.WithTimeout(p.ctx, p.handshakeTimeout)
 	defer cancel()
 	h := handshake{mesh: m, conn: newConn(raw, tls.Client, m.tls), dialed: p, replaces: replaces}
 	err := h.run(ctx)

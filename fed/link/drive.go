@@ -21,6 +21,14 @@ type Machine interface {
 	Step() (idle time.Duration, err error)
 }
 
+// Mourner is a Machine that also wants to know when a peer's process has ended.
+type Mourner interface {
+	// Gone follows the last packet of a process that is known to have ended: it closed its connection
+	// and no longer answers a dial, or it has been restarted, and then Connected follows. Silence never
+	// counts, since it may be a partition.
+	Gone(peer int, restarted bool)
+}
+
 // Drive runs a machine on the calling goroutine, handing over everything that is waiting before each
 // Step. It returns nil when ctx ends, and otherwise Step's error, a *Refusal that this process cannot
 // outlive, or net.ErrClosed after Close. One Drive runs at a time; a later one goes on where it ended.
@@ -96,6 +104,11 @@ func (d *driver) deliver(p *peer, now time.Duration) time.Duration {
 	if announced != nil {
 		next = d.drain(announced, now)
 	}
+	if announced != nil && announced != p.mourned {
+		if restarted := current.process != announced.process; restarted || next == never && announced == p.gone.Load() && current == announced {
+			d.mourn(p, announced, restarted)
+		}
+	}
 	if current != announced {
 		p.announced.Store(current)
 		d.news = true
@@ -103,6 +116,14 @@ func (d *driver) deliver(p *peer, now time.Duration) time.Duration {
 		next = d.drain(current, now)
 	}
 	return next
+}
+
+func (d *driver) mourn(p *peer, last *conn, restarted bool) {
+	p.mourned = last
+	if mourner, cares := d.machine.(Mourner); cares {
+		d.news = true
+		mourner.Gone(p.index, restarted)
+	}
 }
 
 func (d *driver) drain(c *conn, now time.Duration) (next time.Duration) {

@@ -63,7 +63,7 @@ func TestOneWayCutLosesOnlyThatWay(t *testing.T) {
 			}
 			a.Send(1, []byte("lost"))
 			await(t, "the cut swallows the packet", func() bool {
-				return a.peers[1].current.Load().lostOut.Load() || b.peers[0].current.Load().lostIn.Load()
+				return a.peer(1).current.Load().lostOut.Load() || b.peer(0).current.Load().lostIn.Load()
 			})
 			b.Send(0, []byte("open"))
 			a.awaitPacket(t, 1, "open")
@@ -84,7 +84,7 @@ func TestCutSwallowsPacketsOnTheirWay(t *testing.T) {
 	setFaults(nodes, latency(1e6, 0))
 	a.Send(1, []byte("on its way"))
 	setFaults(nodes, partition)
-	await(t, "the cut swallows the packet", b.peers[0].current.Load().lostIn.Load)
+	await(t, "the cut swallows the packet", b.peer(0).current.Load().lostIn.Load)
 	setFaults(nodes, fault.Spec{})
 	a.reaches(t, b, "healed")
 	if b.count(0, "on its way") > 0 {

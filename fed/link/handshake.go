@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 )
 
@@ -21,15 +20,17 @@ var (
 //
 //  1. TLS, in which both ends prove the secret.
 //  2. A hello each way.
-//  3. The verdict of the member with the higher index, then that of the one with the lower.
+//  3. The verdict of the higher member, then that of the lower.
 //
 // Both members dial, so that a newcomer or a moved node is noticed at once. The lower one decides
-// between connections that cross.
+// between connections that cross. Members compare by name, since their indices may differ from
+// process to process, but by index where one has a fixed list.
 type handshake struct {
 	mesh     *Mesh
 	conn     *conn
 	dialed   *peer  // nil for an accepted connection
 	replaces uint64 // the dialer's hello.Replaces
+	theirs   hello
 	keep     func() bool
 }
 
@@ -50,7 +51,7 @@ func (h *handshake) run(ctx context.Context) (err error) {
 		return errSevered
 	}
 	own := verdict{Duplicate: h.isDuplicate(ctx), Redundant: h.dialed != nil && h.hasSoundConn()}
-	if h.mesh.self < c.peer.index {
+	if h.theirs.Flexible && h.mesh.identity.Name < c.peer.Name || !h.theirs.Flexible && h.mesh.self < c.peer.index {
 		return h.decide(own)
 	}
 	return h.propose(own)
@@ -74,12 +75,18 @@ func (h *handshake) greet() error {
 	if r := m.disagreement(theirs); r != nil {
 		return r
 	}
-	c.peer = m.peers[slices.Index(own.Members, theirs.Name)]
+	if r := m.vet(theirs); r != nil {
+		if theirs.Flexible {
+			_ = h.tell(verdict{Refused: fmt.Sprintf("%.1000s", r.Detail)}) // the refusal stands even if it goes unheard
+		}
+		return r
+	}
+	c.peer, h.theirs = m.peerNamed(theirs.Name), theirs
 	c.process, c.started = theirs.Process, m.now()-theirs.Age
 	switch {
 	case h.dialed != nil && c.peer != h.dialed:
 		return &Refusal{Peer: h.dialed.Name, Cause: ErrAddress,
-			Detail: fmt.Sprintf("%s answers at %s", theirs.Name, h.dialed.Address)}
+			Detail: fmt.Sprintf("%s answers at %s", theirs.Name, h.dialed.address())}
 	case c.peer == nil:
 		return &Refusal{Peer: theirs.Name, Cause: ErrAddress, Detail: "it looks for another member at its namesake's address"}
 	case h.dialed == nil:
@@ -122,7 +129,7 @@ func (h *handshake) hasSoundConn() bool {
 	return current.sound() && current.process == h.conn.process
 }
 
-// propose is the part of the member with the higher index.
+// propose is the part of the higher member.
 func (h *handshake) propose(own verdict) error {
 	c, p := h.conn, h.conn.peer
 	if err := h.tell(own); err != nil {
@@ -141,7 +148,7 @@ func (h *handshake) propose(own verdict) error {
 	return h.adopt()
 }
 
-// decide is the part of the member with the lower index.
+// decide is the part of the lower member.
 func (h *handshake) decide(own verdict) error {
 	c, p := h.conn, h.conn.peer
 	if _, err := h.hear(); err != nil {
@@ -166,14 +173,25 @@ func (h *handshake) tell(v verdict) error {
 		return err
 	}
 	switch {
+	case v.Refused != "":
+		h.linger()
+		return ErrMembers
 	case v.Duplicate:
-		// Let the newcomer hang up first, or a reset could overtake the verdict.
-		_, _ = readMessage[verdict](h.conn.reader)
+		h.linger()
 		return ErrDuplicate
 	case v.Redundant:
 		return errRedundant
 	}
 	return nil
+}
+
+// linger lets the other end hang up first, or a reset could overtake a verdict.
+func (h *handshake) linger() {
+	for {
+		if v, err := readMessage[verdict](h.conn.reader); err != nil || v.Refused != "" || v.Duplicate {
+			return
+		}
+	}
 }
 
 // hear reads a verdict, and returns an error unless that accepts.
@@ -182,6 +200,8 @@ func (h *handshake) hear() (verdict, error) {
 	switch {
 	case err != nil:
 		return v, err
+	case v.Refused != "":
+		return v, &Refusal{Peer: h.theirs.Name, Cause: ErrMembers, Detail: v.Refused, senior: h.theirs.Age > h.mesh.now()}
 	case v.Duplicate:
 		h.mesh.fail(duplicated(h.conn.peer))
 		return v, ErrDuplicate
@@ -194,7 +214,7 @@ func (h *handshake) hear() (verdict, error) {
 // adopt makes the connection the peer's current one. The caller holds peer.adopting.
 func (h *handshake) adopt() error {
 	m, c, p := h.mesh, h.conn, h.conn.peer
-	if !h.keep() || m.ctx.Err() != nil {
+	if !h.keep() || p.ctx.Err() != nil {
 		return context.Canceled
 	}
 	c.socket.detach()

@@ -2,7 +2,8 @@
 //
 // A [Mesh] keeps one TLS connection to each other member and replaces it when it breaks or falls
 // silent. Within a connection packets arrive once and in order. Between connections they may be lost,
-// and the [Machine] on top is told so; numbering and resuming streams is its job.
+// and the [Machine] on top is told so; numbering and resuming streams is its job. Members can be added
+// and dropped while it runs.
 package link
 
 import (
@@ -40,11 +41,17 @@ type Member struct {
 type Config struct {
 	Federation string
 	Secret     []byte   // shared by all members: random, and at least MinSecret bytes
-	Members    []Member // the same names in the same order at every member
+	Members    []Member // the same names in the same order at every member, but see Extras and Admit
 	Self       int      // index in Members
 	Listener   net.Listener
 	Faults     *fault.Injector // nil: none
 	Log        *slog.Logger    // nil: silent
+	// Extras is how many at the end of Members are not founders. Only the founders need be the same at
+	// every member, and a process of an earlier version knows no others.
+	Extras int
+	// Admit, if set, decides on a process that is not in the mesh, or whose founders differ. With no
+	// error it is added and linked. It is called during handshakes, on several goroutines.
+	Admit func(Candidate) error
 }
 
 func (c Config) validate() error {
@@ -53,6 +60,8 @@ func (c Config) validate() error {
 		return fmt.Errorf("the federation's secret has %d bytes and needs at least %d", len(c.Secret), MinSecret)
 	case c.Self < 0 || c.Self >= len(c.Members):
 		return fmt.Errorf("there is no member %d in a list of %d", c.Self, len(c.Members))
+	case c.Extras < 0 || c.Extras > len(c.Members):
+		return fmt.Errorf("%d of %d members cannot be extras", c.Extras, len(c.Members))
 	case c.Listener == nil:
 		return errors.New("a mesh needs a listener")
 	}
@@ -77,12 +86,15 @@ func (c Config) names() []string {
 type Mesh struct {
 	identity hello // the part of a hello that never changes
 	self     int
-	peers    []*peer // nil at self
+	admit    func(Candidate) error
 	listener net.Listener
 	tls      *tls.Config
 	faults   *fault.Injector
 	log      *slog.Logger
 	opened   time.Time
+
+	changing sync.Mutex // held to replace the roster, and to end ctx
+	roster   atomic.Pointer[roster]
 
 	ready    signal      // wakes Drive
 	batching atomic.Bool // Drive is calling the machine, and will flush afterwards
@@ -114,35 +126,40 @@ func newMesh(c Config) (*Mesh, error) {
 		return nil, fmt.Errorf("deriving the links' keys: %w", err)
 	}
 	m := &Mesh{
-		self: c.Self, peers: make([]*peer, len(c.Members)), listener: c.Listener, tls: keys,
+		self: c.Self, admit: c.Admit, listener: c.Listener, tls: keys,
 		faults: c.Faults, log: c.Log, opened: time.Now(), ready: newSignal(),
 	}
 	m.identity = hello{
-		Protocol: protocol, Federation: c.Federation, Members: c.names(),
-		Name: c.Members[c.Self].Name, Process: m.opened.UnixNano(),
+		Protocol: protocol, Federation: c.Federation, Members: c.names()[:len(c.Members)-c.Extras],
+		Name: c.Members[c.Self].Name, Process: m.opened.UnixNano(), Flexible: true, Address: c.Members[c.Self].Address,
 	}
 	if m.log == nil {
 		m.log = slog.New(slog.DiscardHandler)
 	}
 	m.ctx, m.cancel = context.WithCancel(context.Background())
+	r := &roster{members: slices.Clone(c.Members), peers: make([]*peer, len(c.Members))}
 	for i, member := range c.Members {
 		if i != c.Self {
-			m.peers[i] = newPeer(m, i, member)
+			r.peers[i] = newPeer(m, i, member.Name)
+			r.linked = append(r.linked, r.peers[i])
 		}
 	}
+	m.roster.Store(r)
 	return m, nil
 }
 
 func (m *Mesh) start() {
-	m.workers.Go(m.accept)
 	for p := range m.others {
 		m.workers.Go(p.supervise)
 	}
+	m.workers.Go(m.accept)
 }
 
 // Close sends what is waiting, then closes the links and the listener. It may be called again.
 func (m *Mesh) Close() error {
+	m.changing.Lock()
 	m.cancel()
+	m.changing.Unlock()
 	err := m.listener.Close()
 	m.ready.raise()
 	m.workers.Wait()
@@ -159,7 +176,7 @@ func (m *Mesh) Send(peer int, packet []byte) {
 	if len(packet) > MaxPacket {
 		panic(fmt.Sprintf("link: a packet of %d bytes is over the limit of %d", len(packet), MaxPacket))
 	}
-	p := m.peers[peer]
+	p := m.peer(peer)
 	if p == nil {
 		return
 	}
@@ -182,16 +199,8 @@ func (m *Mesh) Flush() {
 
 // Up reports whether there is a connection on which the peer has been heard in the last 3 seconds.
 func (m *Mesh) Up(peer int) bool {
-	p := m.peers[peer]
+	p := m.peer(peer)
 	return p != nil && p.up()
-}
-
-func (m *Mesh) others(yield func(*peer) bool) {
-	for _, p := range m.peers {
-		if p != nil && !yield(p) {
-			return
-		}
-	}
 }
 
 // now is the mesh's age. Every time in this package is a reading of this monotonic clock.

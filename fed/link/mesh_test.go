@@ -104,8 +104,8 @@ func TestPeerThatDoesNotReadNeverBlocksSend(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer undriven.Close()
-	await(t, "a is connected", func() bool { return a.peers[1].announced.Load() != nil })
-	first, packet := a.peers[1].announced.Load(), make([]byte, MaxPacket)
+	await(t, "a is connected", func() bool { return a.peer(1).announced.Load() != nil })
+	first, packet := a.peer(1).announced.Load(), make([]byte, MaxPacket)
 	await(t, "a gives up the connection", func() bool {
 		a.Send(1, packet)
 		return !first.open()

@@ -28,7 +28,9 @@ var errSilent = errors.New("the peer is silent")
 
 // peer is the link to one other member, across all its connections.
 type peer struct {
-	Member
+	Name              string
+	ctx               context.Context // ends with the mesh, or when the member is dropped
+	drop              context.CancelFunc
 	mesh              *Mesh
 	index             int
 	inbound, outbound *fault.Path
@@ -40,6 +42,9 @@ type peer struct {
 	// duplicate is the last process that was turned away under this name.
 	duplicate atomic.Int64
 
+	gone    atomic.Pointer[conn] // the last connection of a process that has ended
+	mourned *conn                // gone, as Drive last told of it
+
 	greeting         atomic.Bool   // a dial is in its handshake
 	handshakeTimeout time.Duration // belongs to that dial
 
@@ -47,14 +52,17 @@ type peer struct {
 	dialEnded signal
 }
 
-func newPeer(m *Mesh, index int, member Member) *peer {
+func newPeer(m *Mesh, index int, name string) *peer {
+	ctx, drop := context.WithCancel(m.ctx)
 	return &peer{
-		Member: member, mesh: m, index: index, handshakeTimeout: minHandshakeTimeout,
-		inbound:  m.faults.Path(member.Name, m.identity.Name),
-		outbound: m.faults.Path(m.identity.Name, member.Name),
+		Name: name, ctx: ctx, drop: drop, mesh: m, index: index, handshakeTimeout: minHandshakeTimeout,
+		inbound:  m.faults.Path(name, m.identity.Name),
+		outbound: m.faults.Path(m.identity.Name, name),
 		changed:  newSignal(), dialEnded: newSignal(),
 	}
 }
+
+func (p *peer) address() string { return p.mesh.Member(p.index).Address }
 
 func (p *peer) up() bool {
 	c := p.current.Load()
@@ -90,7 +98,7 @@ func (p *peer) supervise() {
 			m.workers.Go(p.dial)
 		}
 		select {
-		case <-m.ctx.Done():
+		case <-p.ctx.Done():
 			p.hangUp()
 			return
 		case <-heartbeat.C:
@@ -129,7 +137,7 @@ func (p *peer) logChange(wasUp bool) bool {
 }
 
 func (p *peer) hangUp() {
-	p.adopting.Lock() // no connection is adopted after this, as the mesh's context has ended
+	p.adopting.Lock() // no connection is adopted after this, as its context has ended
 	c := p.current.Load()
 	p.adopting.Unlock()
 	if c != nil {

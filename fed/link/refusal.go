@@ -3,8 +3,6 @@ package link
 import (
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 )
 
@@ -42,7 +40,7 @@ func (r *Refusal) Unwrap() error { return r.Cause }
 
 func wrongSecret(p *peer) *Refusal {
 	return &Refusal{Peer: p.Name, Cause: ErrSecret,
-		Detail: fmt.Sprintf("the process at %s holds another secret than this one", p.Address)}
+		Detail: fmt.Sprintf("the process at %s holds another secret than this one", p.address())}
 }
 
 // duplicated is what a process makes of a peer's verdict that its name is taken.
@@ -67,9 +65,6 @@ func (m *Mesh) disagreement(h hello) *Refusal {
 	case h.Federation != own.Federation:
 		r.Cause, r.Detail = ErrFederation, fmt.Sprintf("it belongs to %q and this process to %q",
 			h.Federation, own.Federation)
-	case !slices.Equal(h.Members, own.Members) || !slices.Contains(own.Members, h.Name):
-		r.Cause, r.Detail = ErrMembers, fmt.Sprintf("it lists [%s] and this process [%s]",
-			strings.Join(h.Members, ", "), strings.Join(own.Members, ", "))
 	default:
 		return nil
 	}

@@ -61,6 +61,7 @@ type node struct {
 
 	mu     sync.Mutex
 	events map[int][]string // per peer: "connected", or a packet
+	gone   []string
 	log    strings.Builder
 }
 
@@ -105,6 +106,12 @@ func setFaults(nodes []*node, s fault.Spec) {
 func (n *node) Connected(peer int) {
 	n.Receive(peer, []byte("connected"))
 	n.Send(peer, []byte("first"))
+}
+
+func (n *node) Gone(peer int, restarted bool) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.gone = append(n.gone, fmt.Sprint(n.Member(peer).Name, " ", restarted))
 }
 
 func (n *node) Receive(peer int, packet []byte) {

@@ -70,13 +70,18 @@ type hello struct {
 	Age time.Duration `json:"age_ns"`
 	// Replaces is the epoch of the dialer's last connection to this peer.
 	Replaces uint64 `json:"replaces,omitempty"`
+	// Flexible says that its members can change, and that it understands a verdict's Refused. Address
+	// is then where it is dialed.
+	Flexible bool   `json:"flexible,omitempty"`
+	Address  string `json:"address,omitempty"`
 }
 
 // verdict is one side's answer to a hello. With no field set it accepts.
 type verdict struct {
-	Duplicate bool `json:"duplicate,omitempty"` // another process under your name is alive
-	Redundant bool `json:"redundant,omitempty"` // there is a good connection already
-	// Epoch orders the connections between two members. The one with the lower index assigns it.
+	Duplicate bool   `json:"duplicate,omitempty"` // another process under your name is alive
+	Redundant bool   `json:"redundant,omitempty"` // there is a good connection already
+	Refused   string `json:"refused,omitempty"`   // why you are no member here
+	// Epoch orders the connections between two members. The one that decides assigns it.
 	Epoch uint64 `json:"epoch,omitempty"`
 }
 
