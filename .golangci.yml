@@ -22,48 +22,129 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
-    # Imports run down the table of packages in docs/architecture.md.
+    # The table of layers in docs/architecture.md, with each one's libraries. An entry covers the packages
+    # beneath it, unless it ends in $. Tests may import anything.
     depguard:
       rules:
-        reactors:
-          files: ["**/reactors/**"]
-          deny:
-            - { pkg: calbank/fed, desc: reactors runs in one process }
-            - { pkg: calbank/bank, desc: reactors knows nothing of money }
-            - { pkg: calbank/web, desc: reactors knows nothing of HTTP }
-            - { pkg: calbank/config, desc: reactors is a general library }
-            - { pkg: calbank/internal, desc: reactors is a general library }
-            - { pkg: net, desc: reactors has no network }
-        fed:
-          files: ["**/fed/**"]
-          deny:
-            - { pkg: calbank/bank, desc: fed knows nothing of money }
-            - { pkg: calbank/web, desc: fed knows nothing of HTTP }
-            - { pkg: calbank/config, desc: fed is a general library }
-            - { pkg: net/http, desc: fed knows nothing of HTTP }
-            - { pkg: database/sql, desc: fed knows nothing of SQL }
-        ledger:
-          files: ["**/bank/*.go", "**/bank/store/**"]
-          deny:
-            - { pkg: calbank/bank/atm, desc: the ATM uses the ledger and its store }
-            - { pkg: calbank/config, desc: the ledger does not depend on the mode }
-            - { pkg: calbank/fed, desc: the ledger does not depend on how entries travel }
-            - { pkg: calbank/reactors, desc: the ledger does not depend on how entries travel }
+        cmd:
+          list-mode: strict
+          files: ["${base-path}/cmd/**", "!$test"]
+          allow: [$gostd, calbank/cmd, calbank/web, calbank/internal/drive, calbank/internal/class,
+            calbank/internal/panel, calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
+            calbank/internal/words, calbank/config, calbank/internal/roster, calbank/bank/store, calbank/bank$,
+            calbank/fed, calbank/reactors, calbank/internal/process, calbank/internal/textfile,
+            calbank/internal/atomicfile, github.com/alecthomas/kong, golang.org/x/, gonum.org/v1/plot]
+        web:
+          list-mode: strict
+          files: ["${base-path}/web/**", "!$test"]
+          allow: [$gostd, calbank/web, calbank/internal/class, calbank/internal/panel, calbank/internal/audit,
+            calbank/internal/api, calbank/bank/atm, calbank/internal/words, calbank/config,
+            calbank/internal/roster, calbank/bank/store, calbank/bank$, calbank/fed, calbank/reactors,
+            calbank/internal/textfile, calbank/internal/atomicfile, github.com/a-h/templ,
+            github.com/boombuler/barcode, github.com/go-chi/chi/v5, github.com/prometheus/client_golang,
+            go.yaml.in/yaml/v3, golang.org/x/, nhooyr.io/websocket]
+          deny: [{ pkg: database/sql, desc: SQL belongs to bank/store }]
+        internal/drive:
+          list-mode: strict
+          files: ["${base-path}/internal/drive/**", "!$test"]
+          allow: [$gostd, calbank/internal/drive, calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
+            calbank/config, calbank/bank$, calbank/fed, golang.org/x/]
+        internal/sim:
+          list-mode: strict
+          files: ["${base-path}/internal/sim/**", "!$test"]
+          allow: [$gostd, calbank/internal/sim, calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
+            calbank/config, calbank/internal/roster, calbank/bank/store, calbank/bank$, calbank/fed,
+            calbank/reactors, github.com/anishathalye/porcupine]
+          deny: [{ pkg: net, desc: it has no network }]
+        internal/class:
+          list-mode: strict
+          files: ["${base-path}/internal/class/**", "!$test"]
+          allow: [$gostd, calbank/internal/class, calbank/internal/panel, calbank/internal/api, calbank/bank$,
+            golang.org/x/]
+        internal/panel:
+          list-mode: strict
+          files: ["${base-path}/internal/panel/**", "!$test"]
+          allow: [$gostd, calbank/internal/panel, calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
+            calbank/internal/words, calbank/config, calbank/bank$, calbank/fed, calbank/reactors, golang.org/x/]
+          deny: [{ pkg: html, desc: HTML belongs to web }]
+        internal/audit:
+          list-mode: strict
+          files: ["${base-path}/internal/audit/**", "!$test"]
+          allow: [$gostd, calbank/internal/audit, calbank/internal/api, calbank/bank$]
+          deny: [{ pkg: net, desc: it has no network }]
+        internal/api:
+          list-mode: strict
+          files: ["${base-path}/internal/api/**", "!$test"]
+          allow: [$gostd, calbank/internal/api, calbank/bank/atm, calbank/config, calbank/bank$, calbank/fed,
+            calbank/reactors]
+        bank/atm:
+          list-mode: strict
+          files: ["${base-path}/bank/atm/**", "!$test"]
+          allow: [$gostd, calbank/bank/atm, calbank/config, calbank/internal/roster, calbank/bank/store, calbank/bank$,
+            calbank/fed, calbank/reactors]
+          deny: [{ pkg: net/http, desc: HTTP belongs to web }, { pkg: database/sql, desc: SQL belongs to bank/store }]
+        internal/words:
+          list-mode: strict
+          files: ["${base-path}/internal/words/**", "!$test"]
+          allow: [$gostd, calbank/internal/words, calbank/config, calbank/bank$]
+        config:
+          list-mode: strict
+          files: ["${base-path}/config/**", "!$test"]
+          allow: [$gostd, calbank/config, calbank/bank$, calbank/internal/textfile, calbank/internal/atomicfile]
+          deny: [{ pkg: net/http, desc: HTTP belongs to web }]
+        internal/roster:
+          list-mode: strict
+          files: ["${base-path}/internal/roster/**", "!$test"]
+          allow: [$gostd, calbank/internal/roster]
+        bank/store:
+          list-mode: strict
+          files: ["${base-path}/bank/store/**", "!$test"]
+          allow: [$gostd, calbank/bank/store, calbank/bank/internal/, calbank/bank$, github.com/mattn/go-sqlite3,
+            golang.org/x/]
+          deny: [{ pkg: net/http, desc: HTTP belongs to web }]
         bank:
-          files: ["**/bank/**", "**/config/**"]
-          deny:
-            - { pkg: calbank/web, desc: web uses the bank }
-            - { pkg: net/http, desc: HTTP belongs to web }
-        commands:
-          files: ["**/web/**", "**/internal/api/**", "**/bank/**", "**/config/**", "**/fed/**"]
-          deny:
-            - { pkg: calbank/internal/drive, desc: only the commands use it }
-        leaves:
-          files: ["**/internal/process/**", "**/internal/textfile/**", "**/internal/atomicfile/**"]
-          deny:
-            - { pkg: calbank, desc: every other package may use these }
+          list-mode: strict
+          files: ["${base-path}/bank/*.go", "${base-path}/bank/internal/pack/**", "!$test"]
+          allow: [$gostd, calbank/bank/internal/pack]
+          deny: [{ pkg: net, desc: it has no network }, { pkg: os, desc: the ledger does no I/O }, { pkg: database/sql, desc: SQL belongs to bank/store }]
+        fed:
+          list-mode: strict
+          files: ["${base-path}/fed/**", "!$test"]
+          allow: [$gostd, calbank/fed, calbank/reactors, calbank/internal/process, calbank/internal/textfile,
+            go.etcd.io/raft/v3, golang.org/x/, google.golang.org/protobuf]
+          deny: [{ pkg: net/http, desc: HTTP belongs to web }, { pkg: database/sql, desc: SQL belongs to bank/store }]
+        reactors:
+          list-mode: strict
+          files: ["${base-path}/reactors/**", "!$test"]
+          allow: [$gostd, calbank/reactors]
+          deny: [{ pkg: net, desc: it has no network }]
+        internal/process:
+          list-mode: strict
+          files: ["${base-path}/internal/process/**", "!$test"]
+          allow: [$gostd, calbank/internal/process, github.com/alecthomas/kong]
+        internal/textfile:
+          list-mode: strict
+          files: ["${base-path}/internal/textfile/**", "!$test"]
+          allow: [$gostd, calbank/internal/textfile, go.yaml.in/yaml/v3]
+        internal/atomicfile:
+          list-mode: strict
+          files: ["${base-path}/internal/atomicfile/**", "!$test"]
+          allow: [$gostd, calbank/internal/atomicfile]
+        # A package that is in no layer may import nothing of the product, nor can a layer import it.
+        no layer:
+          list-mode: lax
+          files:
+            - "$all"
+            - "!$test"
+            - "!${base-path}/{cmd,web,config,fed,reactors,bank,e2e,bench}/**"
+            - "!${base-path}/internal/{drive,sim,class,panel,audit,api,words,roster,process,textfile,atomicfile}/**"
+          deny: [{ pkg: calbank, desc: give this package a layer }]
   exclusions:
-    generated: lax
+    # Generated code is vetted, and spared the rest.
+    generated: disable
+    rules:
+      - path: _templ\.go$
+        linters: [bodyclose, errcheck, errorlint, gocognit, ineffassign, misspell, nolintlint, revive, staticcheck, unconvert, unparam, unused]
     presets:
       - std-error-handling
 
