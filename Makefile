@@ -1,15 +1,33 @@
-.PHONY: test vet lint generate generated soak dist
+.PHONY: quick test fuzz soak vet lint generate generated dist
 
-# The browser tests are slow under the race detector, and there the simulation runs only a few seeds,
-# so these run without it. `make test PLAIN=./internal/sim` puts the browser tests under it too.
-PLAIN ?= ./e2e/browser ./internal/sim
-RACED = $(filter-out $(filter-out %/sim,$(shell go list $(PLAIN))),$(shell go list ./...))
+# With a release's flags, every target shares its compiled packages, SQLite above all, with the Docker
+# and archive tests.
+export GOFLAGS += -trimpath -tags=sqlite_omit_load_extension,netgo,osusergo
+export CGO_CFLAGS = -O2
+
+ALL = $(shell go list ./...)
+# These start real processes. They build the commands in a subprocess, which the test cache cannot see.
+LIVE = calbank/e2e% calbank/internal/drive $(addprefix calbank/cmd/atm/internal/,bench demo lab)
+# The browser tests are slow under the race detector; `make test BROWSER=` puts them there too. In the
+# others it has nothing to watch: they have one goroutine, or run binaries that are built without it.
+BROWSER = calbank/e2e/browser
+PLAIN = $(BROWSER) $(addprefix calbank/,e2e/docker e2e/project e2e/release bank config fed/cal internal/audit internal/textfile)
+
+quick: ## Before a commit: the format, the tests that start no process, and the release's guard
+	@test -z "$$(gofmt -l . | tee /dev/stderr)"
+	go test -short $(filter-out $(LIVE),$(ALL))
+	go test -count=1 ./e2e/project ./e2e/release
 
 # Unoptimized, SQLite compiles in seconds. The race detector would make a PIN's hash ten times slower.
-# The end-to-end tests build their binaries in a subprocess, which the test cache cannot see.
+# The simulation runs twice, since under the detector it takes only a few seeds.
 test: ## Run every test; TESTFLAGS=-short leaves out Docker
-	CGO_CFLAGS=-O0 go test -race -gcflags=golang.org/x/crypto/blowfish=-race=false -count=1 -timeout 14m $(TESTFLAGS) $(RACED)
-	go test -count=1 -timeout 14m $(TESTFLAGS) $(PLAIN)
+	CGO_CFLAGS=-O0 go test -race -gcflags=golang.org/x/crypto/blowfish=-race=false -count=1 -timeout 20m $(TESTFLAGS) $(filter-out $(PLAIN),$(ALL))
+	go test -count=1 -timeout 20m $(TESTFLAGS) $(PLAIN) ./internal/sim
+	go -C bench test -count=1 $(TESTFLAGS) ./...
+
+FUZZTIME ?= 2m
+fuzz: ## Fuzz every target for FUZZTIME; FUZZ=Entry picks some
+	sh scripts/fuzz.sh '$(FUZZ)' -fuzztime $(FUZZTIME) $(FUZZFLAGS)
 
 SEEDS ?= 5000
 soak: ## Simulate SEEDS banks under faults, or replay one with SEED=n
