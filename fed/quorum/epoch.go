@@ -1,0 +1,153 @@
+package quorum
+
+import (
+	"math"
+	"slices"
+
+	"calbank/reactors"
+)
+
+const (
+	// MaxOrigin bounds an origin.
+	MaxOrigin = math.MaxInt32
+	// MaxMembers bounds a roster.
+	MaxMembers = 16
+)
+
+// The least and the greatest stamp.
+var never, forever = reactors.Never.Time, reactors.Forever.Time
+
+// Member is one life of one member's disk.
+type Member struct {
+	// Origin numbers the member's stream, and is never reused.
+	Origin int
+	Name   string
+	// Link and URL say where a member that joined later is found.
+	Link, URL string
+}
+
+// Count is a number of entries of one origin.
+type Count struct {
+	Origin  int
+	Entries uint64
+}
+
+// Counts has at most one Count for each origin.
+type Counts []Count
+
+// Of returns an origin's count, which is 0 if it has none.
+func (c Counts) Of(origin int) uint64 {
+	n, _ := c.find(origin)
+	return n
+}
+
+func (c Counts) find(origin int) (uint64, bool) {
+	for _, count := range c {
+		if count.Origin == origin {
+			return count.Entries, true
+		}
+	}
+	return 0, false
+}
+
+// Epoch is a stretch of the order, with the members whose promises it waits for.
+type Epoch struct {
+	Number uint64
+	Quorum bool
+	// Revision is that of the settings that Quorum obeys. Only a newer one changes it.
+	Revision int64
+	Roster   []Member
+	// RosterSince is the number of the first epoch with this roster.
+	RosterSince uint64
+	// Active has the origins whose entries this epoch takes: a majority, or all without quorum.
+	Active []int
+	// Cut has how many entries lie in earlier epochs, for each origin that the last epoch knew.
+	Cut Counts
+	// Ends has the length of each stream that this epoch retires. It folds what is left of them.
+	Ends Counts
+	// Start is a stamp before which nothing in this epoch gets its tag.
+	Start reactors.Time
+}
+
+// firstEpoch is where every federation begins, under any revision of the settings.
+func firstEpoch(founders []Member) Epoch {
+	return Epoch{Revision: -1, Roster: founders, Active: origins(founders)}
+}
+
+func origins(members []Member) []int {
+	all := make([]int, len(members))
+	for i, m := range members {
+		all[i] = m.Origin
+	}
+	return all
+}
+
+// Majority returns the least number of members that is over half of the roster.
+func (e *Epoch) Majority() int { return len(e.Roster)/2 + 1 }
+
+// Named returns the member of the roster that has a name.
+func (e *Epoch) Named(name string) (Member, bool) {
+	if i := slices.IndexFunc(e.Roster, func(m Member) bool { return m.Name == name }); i >= 0 {
+		return e.Roster[i], true
+	}
+	return Member{}, false
+}
+
+func (e *Epoch) position(origin int) int {
+	return slices.IndexFunc(e.Roster, func(m Member) bool { return m.Origin == origin })
+}
+
+func (e *Epoch) has(origin int) bool { return e.position(origin) >= 0 }
+
+// IsActive reports whether the epoch takes an origin's entries.
+func (e *Epoch) IsActive(origin int) bool { return slices.Contains(e.Active, origin) }
+
+// most reports whether something holds of a majority of the roster.
+func (e *Epoch) most(holds func(origin int) bool) bool {
+	n := 0
+	for _, m := range e.Roster {
+		if holds(m.Origin) {
+			n++
+		}
+	}
+	return n >= e.Majority()
+}
+
+// names returns those of the roster's members of which something holds.
+func (e *Epoch) names(holds func(origin int) bool) (names []string) {
+	for _, m := range e.Roster {
+		if holds(m.Origin) {
+			names = append(names, m.Name)
+		}
+	}
+	return names
+}
+
+// reached returns the greatest value that a majority of the roster has reached.
+func reached[T ~int64 | ~uint64](e *Epoch, value func(origin int) T) T {
+	values := make([]T, 0, MaxMembers)
+	for _, m := range e.Roster {
+		values = append(values, value(m.Origin))
+	}
+	slices.Sort(values)
+	return values[len(values)-e.Majority()]
+}
+
+// successor returns the next epoch as it would be if this one folded nothing but its Ends.
+func (e *Epoch) successor() Epoch {
+	next := *e
+	next.Number, next.Cut, next.Ends = e.Number+1, slices.Clone(e.Ends), nil
+	for _, m := range e.Roster {
+		next.Cut = append(next.Cut, Count{m.Origin, e.Cut.Of(m.Origin)})
+	}
+	return next
+}
+
+// raise makes an origin's count at least n.
+func (c Counts) raise(origin int, n uint64) {
+	for i := range c {
+		if c[i].Origin == origin {
+			c[i].Entries = max(c[i].Entries, n)
+		}
+	}
+}

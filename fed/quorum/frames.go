@@ -1,0 +1,254 @@
+package quorum
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"calbank/fed/internal/field"
+	"calbank/reactors"
+)
+
+const (
+	maxText    = 2048      // a name or an address
+	maxPayload = 128 << 10 // an entry, or a Raft message
+	// fullPacket is the size at which a packet, or a page of entries, is closed.
+	fullPacket = 128 << 10
+)
+
+var errMalformed = errors.New("malformed quorum packet")
+
+// A packet is the host's prefix, a header, and then frames, each behind its kind.
+const (
+	epochFrame byte = iota + 1
+	statusFrame
+	envelopeFrame
+	pageFrame
+)
+
+type header struct {
+	from  int
+	epoch uint64
+}
+
+// status is all that a member says of itself. A later promise makes a newer status.
+type status struct {
+	from    Member
+	promise reactors.Time
+	sent    time.Duration // on the sender's monotonic clock, for it to time the echo
+	epoch   uint64
+	closed  bool
+	markers []marker
+	wish    Wish
+	request request
+	// waits is the stamp of its latest request that has no answer, or 0.
+	waits reactors.Time
+
+	dormant  bool // it needs nothing of this protocol
+	leads    bool // it leads the epoch's Raft group, and hears a majority
+	caughtUp bool
+	drained  bool // it is to leave, and has handed over all that it has
+
+	rows []row
+
+	encoded verbatim // kept, since one status goes over many links
+}
+
+// row is what a status says of one origin.
+type row struct {
+	origin int
+	stored uint64
+	// echo is the origin's latest promise here, and echoSent its sent plus the time since it came.
+	echo     reactors.Time
+	echoSent time.Duration
+
+	direct bool // its statuses come promptly on its own link, so nobody need pass them on
+	trails bool
+	near   bool // it trails by less than half the bound
+
+	pull pull
+}
+
+// pull asks one member for a stream's entries. A new round makes the supplier go back to after.
+type pull struct {
+	from        int
+	round       uint64
+	after, room uint64
+}
+
+// page is a run of one stream's entries.
+type page struct {
+	origin       int
+	round, after uint64
+	entries      [][]byte
+}
+
+// envelope carries a Raft message. Its serial rises for each sender, so that a flood ends.
+type envelope struct {
+	from, to int
+	epoch    uint64
+	serial   reactors.Time
+	flooded  bool
+	message  []byte
+}
+
+func (s *status) row(origin int) *row {
+	if s != nil {
+		for i := range s.rows {
+			if s.rows[i].origin == origin {
+				return &s.rows[i]
+			}
+		}
+	}
+	return nil
+}
+
+// says reports whether the status has a row for an origin of which something holds.
+func (s *status) says(origin int, holds func(*row) bool) bool {
+	r := s.row(origin)
+	return r != nil && holds(r)
+}
+
+func origin(c *field.Coder, v *int) { field.Bounded(c, v, MaxOrigin) }
+
+func (h *header) fields(c *field.Coder) {
+	origin(c, &h.from)
+	c.Unsigned(&h.epoch)
+}
+
+func (m *Member) fields(c *field.Coder) {
+	origin(c, &m.Origin)
+	c.Text(&m.Name, maxText)
+	c.Text(&m.Link, maxText)
+	c.Text(&m.URL, maxText)
+}
+
+func (n *Counts) fields(c *field.Coder) {
+	field.List(c, (*[]Count)(n), func(count *Count) {
+		origin(c, &count.Origin)
+		c.Unsigned(&count.Entries)
+	})
+}
+
+func (e *Epoch) fields(c *field.Coder) {
+	c.Unsigned(&e.Number)
+	c.Flag(&e.Quorum)
+	field.Signed(c, &e.Revision)
+	field.List(c, &e.Roster, func(m *Member) { m.fields(c) })
+	c.Unsigned(&e.RosterSince)
+	active := make([]bool, len(e.Roster))
+	for i, m := range e.Roster {
+		active[i] = e.IsActive(m.Origin)
+		if c.Flag(&active[i]); active[i] && !e.IsActive(m.Origin) {
+			e.Active = append(e.Active, m.Origin)
+		}
+	}
+	e.Cut.fields(c)
+	e.Ends.fields(c)
+	field.Signed(c, &e.Start)
+	c.Failed = c.Failed || len(e.Active) < e.Majority()
+}
+
+func (k *marker) fields(c *field.Coder) {
+	origin(c, &k.origin)
+	c.Unsigned(&k.entries)
+	field.Signed(c, &k.stamp)
+	field.Signed(c, &k.revision)
+}
+
+func (s *status) fields(c *field.Coder) {
+	s.from.fields(c)
+	field.Signed(c, &s.promise)
+	field.Signed(c, &s.sent)
+	c.Unsigned(&s.epoch)
+	field.List(c, &s.markers, func(k *marker) { k.fields(c) })
+	field.Signed(c, &s.wish.Revision)
+	c.Text(&s.request.name, maxText)
+	c.Unsigned(&s.request.rosterSince)
+	field.Signed(c, &s.waits)
+	for _, flag := range [...]*bool{&s.closed, &s.wish.Quorum, &s.request.remove, &s.dormant, &s.leads, &s.caughtUp, &s.drained} {
+		c.Flag(flag)
+	}
+	field.List(c, &s.rows, func(r *row) { r.fields(c) })
+}
+
+func (r *row) fields(c *field.Coder) {
+	origin(c, &r.origin)
+	c.Unsigned(&r.stored)
+	field.Signed(c, &r.echo)
+	field.Signed(c, &r.echoSent)
+	c.Flag(&r.direct)
+	c.Flag(&r.trails)
+	c.Flag(&r.near)
+	origin(c, &r.pull.from)
+	c.Unsigned(&r.pull.round)
+	c.Unsigned(&r.pull.after)
+	c.Unsigned(&r.pull.room)
+}
+
+func (p *page) fields(c *field.Coder) {
+	origin(c, &p.origin)
+	c.Unsigned(&p.round)
+	c.Unsigned(&p.after)
+	field.List(c, &p.entries, func(entry *[]byte) { c.Bytes(entry, maxPayload) })
+}
+
+func (v *envelope) fields(c *field.Coder) {
+	origin(c, &v.from)
+	origin(c, &v.to)
+	c.Unsigned(&v.epoch)
+	field.Signed(c, &v.serial)
+	c.Flag(&v.flooded)
+	c.Bytes(&v.message, maxPayload)
+}
+
+type coded interface{ fields(*field.Coder) }
+
+// verbatim is a frame that is encoded already.
+type verbatim []byte
+
+func (v *verbatim) fields(c *field.Coder) { c.Buf = append(c.Buf, *v...) }
+
+func encode(v coded) []byte {
+	c := field.Coder{Buf: make([]byte, 0, 256)}
+	v.fields(&c)
+	return c.Buf
+}
+
+func decode(data []byte, v coded) error {
+	c := field.Decoder(data)
+	if v.fields(&c); c.Failed || len(c.Buf) > 0 {
+		return errMalformed
+	}
+	return nil
+}
+
+// decodePacket returns a packet's frames, which share its memory.
+func decodePacket(packet []byte) (h header, frames []coded, err error) {
+	c := field.Decoder(packet)
+	for h.fields(&c); !c.Failed && len(c.Buf) > 0; {
+		var frame coded
+		switch c.Next() {
+		case epochFrame:
+			frame = new(Epoch)
+		case statusFrame:
+			frame = new(status)
+		case envelopeFrame:
+			frame = new(envelope)
+		case pageFrame:
+			frame = new(page)
+		default:
+			return h, nil, errMalformed
+		}
+		rest := c.Buf
+		frame.fields(&c)
+		if s, isStatus := frame.(*status); isStatus {
+			s.encoded = slices.Clone(rest[:len(rest)-len(c.Buf)])
+		}
+		frames = append(frames, frame)
+	}
+	if c.Failed {
+		return h, nil, errMalformed
+	}
+	return h, frames, nil
+}

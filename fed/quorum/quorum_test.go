@@ -1,0 +1,302 @@
+package quorum
+
+import (
+	"errors"
+	"maps"
+	"reflect"
+	"slices"
+	"testing"
+	"time"
+
+	"calbank/fed/fault"
+)
+
+// steady returns a world with quorum in force, a leader, and 10 ms on each link.
+func steady(t *testing.T, members int) *world {
+	w := newWorld(t, 1, members)
+	w.setLatency(10 * ms)
+	w.run(time.Second)
+	if e := w.latest(); e.Number != 1 || !e.Quorum || w.leader() != 0 {
+		t.Fatal(w.describe())
+	}
+	return w
+}
+
+func (w *world) wantActive(origins ...int) {
+	w.t.Helper()
+	if !w.until(time.Minute, func() bool { return slices.Equal(w.latest().Active, origins) }) {
+		w.t.Fatalf("want %v active: %s", origins, w.describe())
+	}
+}
+
+func (w *world) cut(where func(from, to int) bool) {
+	w.setLinks(func(from, to int) fault.Effect { return fault.Effect{Latency: 10 * ms, Cut: where(from, to)} })
+}
+
+func touches(k int) func(from, to int) bool {
+	return func(from, to int) bool { return from == k || to == k }
+}
+
+func TestAFinalAnswerTakesTwoDelaysAtEveryMember(t *testing.T) {
+	for _, members := range []int{2, 3, 5} {
+		w := steady(t, members)
+		for i := range members {
+			if wait := w.serve(i); wait < 20*ms || wait > 21*ms {
+				t.Errorf("member %d of %d waited %v", i, members, wait)
+			}
+		}
+	}
+}
+
+func TestTheMajorityGoesOnWithinTheBound(t *testing.T) {
+	troubles := map[string]func(w *world, k int){
+		"dead":       func(w *world, k int) { w.hosts[k].crash() },
+		"cut off":    func(w *world, k int) { w.cut(touches(k)) },
+		"unheard":    func(w *world, k int) { w.cut(func(from, _ int) bool { return from == k }) },
+		"deaf":       func(w *world, k int) { w.cut(func(_, to int) bool { return to == k }) },
+		"slow clock": func(w *world, k int) { w.net.SetClock(k, -10*time.Second) },
+		"far away": func(w *world, k int) {
+			w.setLinks(func(from, to int) fault.Effect {
+				if touches(k)(from, to) {
+					return fault.Effect{Latency: 3 * time.Second}
+				}
+				return fault.Effect{Latency: 10 * ms}
+			})
+		},
+	}
+	for trouble, cause := range troubles {
+		for k, role := range []string{"leader", "follower"} {
+			t.Run(trouble+" "+role, func(t *testing.T) {
+				w := steady(t, 3)
+				cause(w, k)
+				if wait := w.serve(1-k, 2); wait > suspect+300*ms {
+					t.Errorf("the majority waited %v", wait)
+				}
+				for range 20 {
+					w.run(400 * ms)
+					if wait := w.serve(1-k, 2); wait > 70*ms {
+						t.Fatalf("later, it waited %v: %s", wait, w.describe())
+					}
+				}
+				w.checkAnswers()
+			})
+		}
+	}
+}
+
+func TestMembersReachEachOtherThroughOthers(t *testing.T) {
+	shapes := map[string]func(from, to int) bool{
+		"one cut link": func(from, to int) bool { return from+to == 1 },
+		"star":         func(from, to int) bool { return !touches(3)(from, to) },
+		"chain":        func(from, to int) bool { return from-to != 1 && to-from != 1 },
+		"one-way ring": func(from, to int) bool { return to != (from+1)%5 },
+	}
+	for shape, cut := range shapes {
+		t.Run(shape, func(t *testing.T) {
+			w := steady(t, 5)
+			w.cut(cut)
+			if wait := w.serve(0, 1, 2, 3, 4); wait > suspect+500*ms {
+				t.Errorf("they waited %v", wait)
+			}
+			w.run(10 * time.Second)
+			w.wantActive(0, 1, 2, 3, 4)
+			w.serve(0, 1, 2, 3, 4)
+			if wait := w.serve(0, 1, 2, 3, 4); wait > 120*ms {
+				t.Errorf("later, they waited %v", wait)
+			}
+		})
+	}
+}
+
+func TestTheSameLatencyEverywhereLeavesNobodyOut(t *testing.T) {
+	for _, latency := range []time.Duration{2 * time.Second, 5 * time.Second} {
+		w := steady(t, 3)
+		w.setLatency(latency)
+		w.run(40 * time.Second)
+		if wait := w.serve(0, 1, 2); w.latest().Number != 1 || wait > 2*latency+50*ms {
+			t.Errorf("waited %v: %s", wait, w.describe())
+		}
+		w.hosts[2].crash()
+		w.wantActive(0, 1)
+	}
+}
+
+func TestABacklogIsFoldedLateAndStallsNobody(t *testing.T) {
+	w := steady(t, 3)
+	w.cut(touches(2))
+	var last *op
+	for range 3 * window {
+		last = w.hosts[2].request(true)
+		w.hosts[0].request(true)
+	}
+	w.hosts[0].open, w.hosts[2].open = nil, []*op{last}
+	w.wantActive(0, 1)
+	w.serve(0, 1)
+	w.cut(func(int, int) bool { return false })
+	for last.ended == 0 {
+		if wait := w.serve(0, 1); wait > 100*ms || w.net.Now() > 10*time.Second {
+			t.Fatalf("the others waited %v: %s", wait, w.describe())
+		}
+	}
+	if last.tag.Time <= last.stamp || last.place < 6*window {
+		t.Errorf("the backlog's last entry is %+v, and not late", *last)
+	}
+}
+
+func TestOneThatKeepsComingAndGoingWaitsLonger(t *testing.T) {
+	w := steady(t, 3)
+	var away []time.Duration
+	for range 8 {
+		w.cut(touches(2))
+		w.wantActive(0, 1)
+		left := w.net.Now()
+		w.cut(func(int, int) bool { return false })
+		w.wantActive(0, 1, 2)
+		away = append(away, w.net.Now()-left)
+	}
+	if away[0] > 300*ms || away[3] < time.Second || away[7] < maxPenalty || away[7] > maxPenalty+300*ms {
+		t.Errorf("it was away for %v", away)
+	}
+}
+
+func TestWithNoMajorityNothingIsAnswered(t *testing.T) {
+	w := steady(t, 3)
+	w.cut(func(int, int) bool { return true })
+	write, read := w.hosts[0].request(true), w.hosts[1].request(false)
+	w.run(time.Minute)
+	if v := w.hosts[0].machine.View(); write.ended+read.ended > 0 || v.Change != NoMajority || !slices.Equal(v.WaitingFor, []string{"m1", "m2"}) {
+		t.Fatal(w.describe())
+	}
+	w.cut(touches(2))
+	if !w.until(time.Minute, func() bool { return write.ended > 0 && read.ended > 0 }) {
+		t.Fatal(w.describe())
+	}
+}
+
+func TestSwitchingOnWaitsForEveryMemberAndCanBeTakenBack(t *testing.T) {
+	w := steady(t, 3)
+	w.configure(false)
+	w.run(2 * time.Second)
+	sent := w.hosts[0].sent
+	if w.run(time.Minute); w.hosts[0].sent != sent || !w.hosts[0].machine.Silent() {
+		t.Fatalf("without quorum it sent %d packets", w.hosts[0].sent-sent)
+	}
+	w.cut(touches(2))
+	w.configure(true)
+	w.run(5 * time.Second)
+	if v := w.hosts[0].machine.View(); v.Change != Unheard || !slices.Equal(v.WaitingFor, []string{"m2"}) || !w.hosts[0].machine.Federated() {
+		t.Fatal(w.describe())
+	}
+	w.configure(false)
+	w.cut(func(int, int) bool { return false })
+	if w.run(5 * time.Second); w.latest().Number != 2 {
+		t.Fatal(w.describe())
+	}
+}
+
+func TestTheNewestRevisionWins(t *testing.T) {
+	w := steady(t, 3)
+	w.hosts[2].machine.Configure(Wish{5, false}, suspect)
+	w.hosts[1].machine.Configure(Wish{4, true}, suspect)
+	if w.run(time.Minute); w.latest().Number != 2 || w.latest().Quorum {
+		t.Fatal(w.describe())
+	}
+}
+
+func (w *world) wantRoster(names ...string) {
+	w.t.Helper()
+	if !w.until(time.Minute, func() bool {
+		e := w.latest()
+		return slices.Equal(e.names(e.IsActive), names) && len(e.Roster) == len(names) &&
+			!slices.ContainsFunc(e.Roster, func(m Member) bool { return !w.hosts[m.Name[1]-'0'].member() })
+	}) {
+		w.t.Fatalf("want the roster %v: %s", names, w.describe())
+	}
+}
+
+func TestMembersComeAndGo(t *testing.T) {
+	w := steady(t, 3)
+	w.serve(0, 1, 2)
+	w.hosts[3].startEmpty()
+	if w.run(5 * time.Second); w.hosts[3].member() {
+		t.Fatal("it joined unasked")
+	}
+	if err := w.hosts[1].machine.Add("m3"); err != nil {
+		t.Fatal(err)
+	}
+	w.wantRoster("m0", "m1", "m2", "m3")
+	handedOver := w.hosts[0].request(true)
+	if err := w.hosts[1].machine.Remove("m0"); err != nil {
+		t.Fatal(err)
+	}
+	w.wantRoster("m1", "m2", "m3")
+	if w.run(time.Second); handedOver.ended == 0 || w.hosts[0].machine != nil {
+		t.Fatal("the leaver did not answer and stop", w.describe())
+	}
+	for range 3 * MaxMembers {
+		w.hosts[1+w.random.IntN(3)].startEmpty()
+		w.wantRoster("m1", "m2", "m3")
+		w.serve(1, 2, 3)
+	}
+	w.run(2 * strangerFor)
+	if rows := len(w.hosts[1].machine.told.rows); rows != 3 {
+		t.Errorf("a status has %d rows after many origins", rows)
+	}
+	w.checkAnswers()
+}
+
+func TestAChangeThatCannotBeMadeIsRefused(t *testing.T) {
+	w := steady(t, 3)
+	m := w.hosts[0].machine
+	refused := func(err, want error) {
+		t.Helper()
+		if !errors.Is(err, want) {
+			t.Errorf("got %v, want %v", err, want)
+		}
+	}
+	refused(m.Add("m1"), ErrRefused)
+	refused(m.Remove("m5"), ErrUnknownMember)
+	w.hosts[2].crash()
+	w.wantActive(0, 1)
+	refused(m.Remove("m1"), ErrRefused)
+	refused(m.Remove("m2"), nil)
+	w.run(ms * 50)
+	refused(m.Add("m4"), ErrRefused)
+	w.wantRoster("m0", "m1")
+	refused(m.Remove("m1"), ErrRefused)
+	w.configure(false)
+	refused(m.Add("m4"), ErrRefused)
+}
+
+func TestAnOldCopyOfADiskStops(t *testing.T) {
+	w := steady(t, 3)
+	h := w.hosts[1]
+	old := *h.disk
+	old.records = maps.Clone(old.records)
+	w.serve(0)
+	h.crash()
+	h.disk = &old
+	h.start()
+	if err := w.net.Run(w.net.Now()+time.Second, nil); !errors.Is(err, ErrStale) {
+		t.Fatalf("got %v", err)
+	}
+}
+
+func FuzzPacket(f *testing.F) {
+	e := firstEpoch([]Member{{0, "a", "", ""}, {7, "b", "b:1", "http://b"}})
+	for kind, frame := range []coded{&e, &status{rows: []row{{origin: 3}}, markers: []marker{{}}}, &envelope{message: []byte{1}}, &page{entries: [][]byte{{1}}}} {
+		f.Add(append([]byte{1, 1, byte(kind + 1)}, encode(frame)...))
+	}
+	f.Fuzz(func(t *testing.T, packet []byte) {
+		_, frames, _ := decodePacket(packet)
+		for _, frame := range frames {
+			once, again := encode(frame), reflect.New(reflect.TypeOf(frame).Elem()).Interface().(coded)
+			if err := decode(once, again); err != nil {
+				t.Fatalf("%x, as encoded again: %v", packet, err)
+			}
+			if twice := encode(again); !slices.Equal(once, twice) || len(once) > len(packet) {
+				t.Errorf("%x is encoded as %x and then %x", packet, once, twice)
+			}
+		}
+	})
+}
