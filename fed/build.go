@@ -152,7 +152,7 @@ func (n *Node) addChannel(index int, channel reactors.Channel) {
 
 // restore resumes a durable member's streams, and starts it.
 func (n *Node) restore(d *Durable) {
-	n.life = d.Life
+	n.life, n.stored = d.Life, Mark{reactors.Never, reactors.Never.Time}
 	n.clock.Pass(d.Life)
 	for _, f := range n.federates {
 		for _, s := range f.outs {

@@ -106,8 +106,9 @@ type Durable struct {
 	// Sent is the last message of the sequence, and Archive returns up to limit that follow a number.
 	Sent    Position
 	Archive func(after uint64, limit int) ([]Record, error)
-	// Commit is called before anything leaves a federate, which promises up to the given time.
-	// Until it returns true, having stored what was sent and a bound on promises, nothing leaves.
+	// Output waits for the mark given to [Node.Stored], unless Commit is set. That is called within a
+	// Step, before anything leaves a federate that promises up to the given time. Until it returns
+	// true, having stored what was sent and a bound on promises, nothing leaves.
 	Commit func(promise reactors.Time) bool
 	// Received is where each stream from another member resumes, by the sending federate's index.
 	Received map[int]Position

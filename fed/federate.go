@@ -39,7 +39,8 @@ type Federate struct {
 
 	executed bool // a tag was completed since the last flush
 	changed  bool // since the last report
-	withheld bool // the last commit failed
+	withheld bool // it has output that is not stored
+	needed   Mark // by that output
 	reported wire.Report
 	beats    ticker
 }

@@ -11,14 +11,15 @@ import (
 // due. It reports whether a federate in this process got a message.
 func (f *Federate) flush(now reactors.Time) (deliveredLocally bool, err error) {
 	n := f.node
+	if n.config.Durable != nil && len(f.outs) > 0 {
+		var may bool
+		if now, may = f.mayFlush(now); !may {
+			return false, nil
+		}
+	}
 	promise := reactors.Never
 	if n.started() {
 		promise = f.promise(now)
-	}
-	if durable := n.config.Durable; durable != nil && len(f.outs) > 0 {
-		if f.withheld = !durable.Commit(promise.Time); f.withheld {
-			return false, nil
-		}
 	}
 	f.warnOfStop()
 	beat := f.beats.ticked(n.wall, heartbeat)

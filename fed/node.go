@@ -21,6 +21,7 @@ type Node struct {
 	outlets   map[int]*outlet
 	rti       int
 	life      reactors.Time
+	stored    Mark
 
 	sync      *clockSync
 	clock     *reactors.Clock

@@ -20,8 +20,12 @@ import (
 	"calbank/reactors"
 )
 
-// runSalt is a prime number of nanoseconds, under a millisecond.
-const runSalt = 999_983
+const (
+	// runSalt is a prime number of nanoseconds, under a millisecond.
+	runSalt = 999_983
+	// roundsPerStep is enough to store a request, then its advice, and send that.
+	roundsPerStep = 3
+)
 
 // Disk is what a core needs of a [store.Store].
 type Disk interface {
@@ -175,18 +179,27 @@ func (c *Core) Step() (idle time.Duration, err error) {
 	return min(idle, c.writer.Idle()), c.err
 }
 
-// react lets the reactors do all that they can now.
+// react lets the reactors do all that they can now, and stores what they publish so that it can leave.
 func (c *Core) react() time.Duration {
-	idle, err := c.program.node.Step()
-	// A burst can be more than one step takes up, and a request stands only once it is stored.
-	for err == nil && c.program.untaken > 0 {
-		idle, err = c.program.node.Step()
+	for round := 1; ; round++ {
+		idle, err := c.program.node.Step()
+		if stale, ok := errors.AsType[*fed.StaleError](err); ok {
+			err = fmt.Errorf("%w: %s has heard more from %s than it holds", ErrStale, c.program.members.At(stale.Peer).Name, c.self.Name)
+		}
+		if c.fail(cmp.Or(c.replica.err, err)); c.err != nil {
+			return 0
+		}
+		needed, waiting := c.program.node.Unstored()
+		released := waiting && c.writer.Secure(bank.Stamp(needed.Promise))
+		if released {
+			c.program.stored(c.writer.Lease())
+			idle = 0
+		}
+		// A burst can be more than one round takes up, and a request stands only once it is stored.
+		if c.program.untaken == 0 && (!released || round >= roundsPerStep) {
+			return idle
+		}
 	}
-	if stale, ok := errors.AsType[*fed.StaleError](err); ok {
-		err = fmt.Errorf("%w: %s has heard more from %s than it holds", ErrStale, c.program.members.At(stale.Peer).Name, c.self.Name)
-	}
-	c.fail(cmp.Or(c.replica.err, err))
-	return idle
 }
 
 // Store puts all that has been settled on disk, for those who read the journal from there.

@@ -77,6 +77,7 @@ func (o *observer) answered(self string, a *requests.Answer) {
 	if o.changed(a.Account); o.trace.Recording() {
 		event := entryEvent(AnswerEvent, self, &bank.Entry{ID: a.ID, Kind: a.Kind, Account: a.Account, Amount: a.Amount})
 		event.Approved, event.Final, event.Balance = a.Answer.Approved(), a.Final, a.Answer.Balance
+		event.ID, event.Reason, event.Fee = a.ID.String(), a.Answer.Reason.String(), a.Fee
 		o.trace.Add(event, false)
 	}
 }

@@ -93,6 +93,11 @@ func (p *program) configure(s config.Settings) error {
 	return p.federate.Coordinate(coordination, s.MaxWait.Duration(), 0)
 }
 
+// stored lets out all that the teller has published so far, and its promises through a lease.
+func (p *program) stored(lease bank.Stamp) {
+	p.node.Stored(fed.Mark{Tag: p.node.Federate(p.members.Teller(p.teller.origin)).Tag(), Promise: reactors.Time(lease)})
+}
+
 func (p *program) connected(link int) {
 	if member, found := p.members.MemberOf(link); found {
 		p.node.Connected(member)

@@ -37,10 +37,7 @@ func (c *Core) load(state *store.State) {
 // from what is stored, so the book must have learnt no more. life is after all that this ATM has
 // ever stamped or promised.
 func (c *Core) start(members roster.Roster, life reactors.Time) (err error) {
-	durable := &fed.Durable{
-		Life: life, Sent: position(c.teller.last, 0), Archive: c.archive, Received: map[int]fed.Position{},
-		Commit: func(promise reactors.Time) bool { return c.writer.Secure(bank.Stamp(promise)) },
-	}
+	durable := &fed.Durable{Life: life, Sent: position(c.teller.last, 0), Archive: c.archive, Received: map[int]fed.Position{}}
 	for _, atm := range members.All() {
 		durable.Received[members.Teller(atm.Origin)] = position(c.writer.Stored(atm.Origin), c.replica.book.Frontier())
 	}
@@ -123,6 +120,7 @@ func (c *Core) responded(at *reactors.Context, r response) {
 // committed passes the writer's marks to those who wait on them.
 func (c *Core) committed(err error) {
 	if err == nil {
+		c.program.stored(c.writer.Lease())
 		c.requests.Stored(c.writer.Stored(c.self.Origin).Stamp, c.writer.Told())
 		return
 	}

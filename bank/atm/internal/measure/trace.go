@@ -36,9 +36,14 @@ type Event struct {
 	Operation string         `json:"operation,omitempty"` // the kind of entry or request
 	Account   bank.AccountID `json:"account,omitempty"`
 	Amount    bank.Cents     `json:"amount_cents,omitempty"`
-	Balance   bank.Cents     `json:"balance_cents,omitempty"` // that an answer gave
-	Approved  bool           `json:"approved,omitempty"`
-	Final     bool           `json:"final,omitempty"`
+
+	// The rest is from an answer's receipt.
+	ID       string     `json:"id,omitempty"`
+	Reason   string     `json:"reason,omitempty"`
+	Fee      bank.Cents `json:"fee_cents,omitempty"`
+	Balance  bank.Cents `json:"balance_cents,omitempty"`
+	Approved bool       `json:"approved,omitempty"`
+	Final    bool       `json:"final,omitempty"`
 }
 
 // Trace is a sampled record of events.
