@@ -1,6 +1,9 @@
 package bank
 
-import "cmp"
+import (
+	"cmp"
+	"slices"
+)
 
 // unsettled is an entry in a backlog. It leaves out what its place there implies, and shares its
 // account numbers, since a long partition makes hundreds of thousands.
@@ -21,18 +24,17 @@ type unsettled struct {
 // backlog holds one origin's unsettled entries, in order.
 type backlog struct {
 	queue[unsettled]
-	origin    int
-	lastSeq   uint64 // of the last entry learnt, or 0 before the first
-	lastStamp Stamp
+	origin   int
+	firstSeq uint64
 }
 
-func (q *backlog) firstSeq() uint64 { return q.lastSeq - uint64(q.len) + 1 }
+func (q *backlog) lastSeq() uint64 { return q.firstSeq + uint64(q.len) - 1 }
 
 func (q *backlog) entry(i int) Entry {
 	u := q.at(i)
 	e := Entry{
 		ID:      ID{Stamp: u.stamp, Origin: q.origin},
-		Seq:     q.firstSeq() + uint64(i),
+		Seq:     q.firstSeq + uint64(i),
 		Kind:    u.kind,
 		Account: u.account.id,
 		Amount:  u.amount,
@@ -47,7 +49,76 @@ func (q *backlog) entry(i int) Entry {
 	return e
 }
 
-// stamped returns the entry with this stamp, or nil.
-func (q *backlog) stamped(stamp Stamp) *unsettled {
-	return q.find(func(u *unsettled) int { return cmp.Compare(u.stamp, stamp) })
+// backlogs holds a backlog only for the origins that have unsettled entries, so that the thousands
+// which a bank has retired cost nothing.
+type backlogs struct {
+	active []*backlog
+	spare  []*backlog // empty, and kept for their memory
+}
+
+// of returns an origin's backlog, which is never empty, or nil.
+func (s *backlogs) of(origin int) *backlog {
+	for _, q := range s.active {
+		if q.origin == origin {
+			return q
+		}
+	}
+	return nil
+}
+
+// find returns the entry with this ID, or nil.
+func (s *backlogs) find(id ID) *unsettled {
+	q := s.of(id.Origin)
+	if q == nil {
+		return nil
+	}
+	return q.find(func(u *unsettled) int { return cmp.Compare(u.stamp, id.Stamp) })
+}
+
+// earliest returns the backlog whose first entry is a span's next, or nil if the span has no more.
+func (s *backlogs) earliest(span *Span) (first *backlog) {
+	best := ID{Stamp: span.Through, Origin: LastOrigin}
+	for _, q := range s.active {
+		id := ID{Stamp: q.at(0).stamp, Origin: q.origin}
+		if id.Compare(best) <= 0 && (span.Limit == nil || q.firstSeq <= span.Limit(q.origin)) {
+			first, best = q, id
+		}
+	}
+	return first
+}
+
+func (s *backlogs) push(e *Entry, u unsettled) {
+	q := s.of(e.ID.Origin)
+	if q == nil {
+		if n := len(s.spare); n > 0 {
+			q, s.spare = s.spare[n-1], s.spare[:n-1]
+		} else {
+			q = new(backlog)
+		}
+		q.origin, q.firstSeq = e.ID.Origin, e.Seq
+		s.active = append(s.active, q)
+	}
+	q.push(u)
+}
+
+func (s *backlogs) pop(q *backlog) {
+	q.pop()
+	q.firstSeq++
+	s.removeIfEmpty(q)
+}
+
+func (s *backlogs) dropLast(q *backlog) {
+	q.dropLast()
+	s.removeIfEmpty(q)
+}
+
+func (s *backlogs) removeIfEmpty(q *backlog) {
+	const maxSpare = 32
+	if q.len > 0 {
+		return
+	}
+	s.active = slices.DeleteFunc(s.active, func(other *backlog) bool { return other == q })
+	if len(s.spare) < maxSpare {
+		s.spare = append(s.spare, q)
+	}
 }

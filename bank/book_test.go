@@ -115,7 +115,7 @@ func TestAnEntryThatWouldForkTheJournalStopsTheBook(t *testing.T) {
 		"after the ledger was settled": func(e *bank.Entry) { e.ID.Stamp = 10 },
 		"number 4, does not follow":    func(e *bank.Entry) { e.Seq++ },
 		"number 3, does not follow":    func(e *bank.Entry) { e.ID.Stamp = 20 },
-		"no member":                    func(e *bank.Entry) { e.ID.Origin = 2 },
+		"no such origin":               func(e *bank.Entry) { e.ID.Origin = -1 },
 		"the amount":                   func(e *bank.Entry) { e.Amount = -1 },
 		"not a debit in the journal":   func(e *bank.Entry) { e.Kind, e.Ref = bank.Advice, 10 },
 	} {

@@ -10,6 +10,9 @@ import (
 // keyed is set beside an encoded entry's kind when a Key follows.
 const keyed = 0x80
 
+// wideOrigin stands in an origin's one byte when it is that or more. The excess follows.
+const wideOrigin = 0xff
+
 // AppendBinary appends the form in which e is sent, stored and digested: about 20 bytes, and 16 more
 // with a key. It fails on an entry that UnmarshalBinary would refuse.
 func (e Entry) AppendBinary(b []byte) ([]byte, error) {
@@ -20,7 +23,7 @@ func (e Entry) AppendBinary(b []byte) ([]byte, error) {
 }
 
 func (e *Entry) validateStamped() error {
-	if e.ID.Origin < 0 || e.ID.Origin >= MaxOrigins {
+	if e.ID.Origin < 0 || e.ID.Origin > LastOrigin {
 		return fmt.Errorf("entry %v: no such origin", e.ID)
 	}
 	if err := e.Validate(); err != nil {
@@ -31,7 +34,11 @@ func (e *Entry) validateStamped() error {
 
 func (e *Entry) appendTo(b []byte) []byte {
 	b = binary.BigEndian.AppendUint64(b, uint64(e.ID.Stamp))
-	b = append(b, byte(e.ID.Origin))
+	if e.ID.Origin < wideOrigin {
+		b = append(b, byte(e.ID.Origin))
+	} else {
+		b = binary.AppendUvarint(append(b, wideOrigin), uint64(e.ID.Origin-wideOrigin))
+	}
 	if e.Key == (Key{}) {
 		b = append(b, byte(e.Kind))
 	} else {
@@ -95,4 +102,10 @@ func PeekID(data []byte) ID {
 	return readID(&r)
 }
 
-func readID(r *pack.Reader) ID { return ID{Stamp: Stamp(r.Uint64()), Origin: int(r.Byte())} }
+func readID(r *pack.Reader) ID {
+	id := ID{Stamp: Stamp(r.Uint64()), Origin: int(r.Byte())}
+	if id.Origin == wideOrigin {
+		id.Origin += int(min(r.Uvarint(), LastOrigin))
+	}
+	return id
+}

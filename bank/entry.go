@@ -11,8 +11,10 @@ import (
 const (
 	// MaxAmount bounds one operation, an opening balance, an overdraft limit and a fee.
 	MaxAmount Cents = 100_000_000
-	// MaxOrigins bounds the number of ATMs.
+	// MaxOrigins bounds the number of ATMs that found a bank.
 	MaxOrigins = 256
+	// LastOrigin is the largest origin.
+	LastOrigin = 1<<31 - 1
 	// maxPINHash bounds the length of Terms.PINHash, in bytes.
 	maxPINHash = 512
 )
@@ -27,18 +29,24 @@ type AccountID string
 // stamps strictly increase, so the microstep is always 0.
 type Stamp int64
 
-// ID names an operation. Its order is the journal's order.
+// ID names an operation.
 type ID struct {
 	Stamp  Stamp
-	Origin int // the ATM's index in the member list
+	Origin int // one life of one ATM's data folder: a founder's index in the member list, or any later number
 }
 
-// Compare orders IDs as the journal does: by stamp, then by origin.
+// Compare orders IDs as the journal does within an epoch: by stamp, then by origin.
 func (id ID) Compare(other ID) int {
 	if id.Stamp != other.Stamp {
 		return cmp.Compare(id.Stamp, other.Stamp)
 	}
 	return cmp.Compare(id.Origin, other.Origin)
+}
+
+// Cursor is a place in one origin's stream. The zero Cursor is before the first entry.
+type Cursor struct {
+	Seq   uint64
+	Stamp Stamp
 }
 
 // Kind says what an entry does. The values are stored and sent, so they never change.

@@ -19,7 +19,7 @@ func equal[T any](t testing.TB, got, want T) {
 var everyKind = []bank.Entry{
 	{ID: bank.ID{Stamp: 1}, Seq: 1, Kind: bank.Open, Account: "0001", Terms: &bank.Terms{OverdraftLimit: 1, OverdraftFee: 2, PINHash: "h"}},
 	{ID: bank.ID{Stamp: 1 << 62, Origin: 255}, Seq: 1 << 40, Kind: bank.Deposit, Account: "1234567890123456789", Amount: bank.MaxAmount},
-	{ID: bank.ID{Stamp: 3, Origin: 2}, Seq: 3, Kind: bank.Withdrawal, Account: "1001", Amount: 1, Key: bank.KeyOf("k")},
+	{ID: bank.ID{Stamp: 3, Origin: bank.LastOrigin}, Seq: 3, Kind: bank.Withdrawal, Account: "1001", Amount: 1, Key: bank.KeyOf("k")},
 	{ID: bank.ID{Stamp: 4}, Seq: 4, Kind: bank.Transfer, Account: "1001", To: "1002", Amount: 5},
 	{ID: bank.ID{Stamp: 9}, Seq: 5, Kind: bank.Advice, Account: "1001", To: "1002", Amount: 5, Ref: 4, Told: bank.Answer{Reason: bank.StandInLimit, Balance: -7}},
 	{ID: bank.ID{Stamp: 10}, Kind: bank.Query, Account: "1001"},
@@ -88,13 +88,13 @@ func TestValidateNamesTheFault(t *testing.T) {
 }
 
 func TestParseID(t *testing.T) {
-	id := bank.ID{Stamp: 1797845545123456789, Origin: 12}
-	equal(t, id.String(), "1797845545123456789-12")
+	id := bank.ID{Stamp: 1797845545123456789, Origin: bank.LastOrigin}
+	equal(t, id.String(), "1797845545123456789-2147483647")
 	equal(t, id.Stamp.Tag(), "1797845545123456789/0")
 	got, err := bank.ParseID(id.String())
 	equal(t, got, id)
 	equal(t, err, nil)
-	for _, text := range []string{"", "5", "5-", "-5-1", "5--1", "5-1-1", "5-256", "9223372036854775808-0", "+5-1"} {
+	for _, text := range []string{"", "5", "5-", "-5-1", "5--1", "5-1-1", "5-2147483648", "9223372036854775808-0", "+5-1"} {
 		if got, err := bank.ParseID(text); err == nil {
 			t.Errorf("%q gives %v", text, got)
 		}

@@ -2,9 +2,7 @@ package bank
 
 import (
 	"cmp"
-	"crypto/sha256"
-	"encoding/binary"
-	"encoding/hex"
+	"maps"
 	"slices"
 )
 
@@ -28,7 +26,11 @@ type Posting struct {
 	Fee        Cents      // drawn from Account; negative when a reversal undoes it
 	ToBalance  Cents      // the payee's balance afterwards, if money moved
 	Settlement Settlement // on an advice
+	Tag        Tag        // its place in the journal
 }
+
+// Late reports whether p was folded in a later epoch than its stamp's, and so perhaps after later stamps.
+func (p Posting) Late() bool { return p.Tag.Time > p.ID.Stamp }
 
 // Effect returns what p did to one of its two accounts: the change without the fee, the fee, and
 // the balance after both.
@@ -48,34 +50,24 @@ type Totals struct {
 	Fees           Cents  `json:"fees_cents"`
 	Overdrawn      int    `json:"overdrawn"`       // accounts below zero
 	OverdrawnCents Cents  `json:"overdrawn_cents"` // what they owe, as a positive sum
-}
-
-// Digest is a hash chained over every posting so far. Equal digests mean equal journals and ledgers.
-type Digest [16]byte
-
-// String returns the digest in hexadecimal.
-func (d Digest) String() string { return hex.EncodeToString(d[:]) }
-
-// Mark is the digest of the journal through a whole second, which lets replicas with different
-// frontiers be compared.
-type Mark struct {
-	Stamp   Stamp  `json:"stamp,string"`
-	Entries uint64 `json:"entries"`
-	Digest  string `json:"digest"`
+	Late           uint64 `json:"late"`            // postings that were late
 }
 
 // Position says how far a ledger has come.
 type Position struct {
-	Frontier Stamp // every entry through this stamp is folded
+	Frontier Stamp // no posting to come is tagged at or before this
 	Last     ID    // of the last posting, which may lie just past Frontier
 	Entries  uint64
 	Digest   Digest
+	Tag      Tag    // of the last posting
+	Late     uint64 // postings that were late
 }
 
 // Snapshot is all that a ledger needs to go on. The zero Snapshot is a new bank.
 type Snapshot struct {
 	Position
-	Accounts []Account // sorted by ID
+	Accounts []Account      // sorted by ID
+	Settled  map[int]Cursor // by origin: its last posting
 }
 
 // Ledger is the sum of a prefix of the journal's postings. A Book decides them; a store only adds
@@ -84,12 +76,13 @@ type Ledger struct {
 	at       Position
 	accounts map[AccountID]*Account
 	totals   Totals
-	scratch  []byte
+	settled  map[int]Cursor
 }
 
 // NewLedger resumes from a snapshot.
 func NewLedger(from Snapshot) *Ledger {
-	l := &Ledger{at: from.Position, accounts: make(map[AccountID]*Account, len(from.Accounts))}
+	l := &Ledger{at: from.Position, accounts: make(map[AccountID]*Account, len(from.Accounts)), settled: make(map[int]Cursor)}
+	maps.Copy(l.settled, from.Settled)
 	for _, a := range from.Accounts {
 		l.accounts[a.ID] = &a
 		l.totals.ForcePosts += a.ForcePosts
@@ -100,9 +93,9 @@ func NewLedger(from Snapshot) *Ledger {
 	return l
 }
 
-// Apply adds the journal's next posting.
+// Apply adds the journal's next posting. One without a tag takes the first that its stamp allows.
 func (l *Ledger) Apply(p *Posting) {
-	l.chain(p)
+	l.pass(p)
 	switch {
 	case !p.Answer.Approved() || p.Settlement == Confirmed:
 		return
@@ -127,19 +120,17 @@ func (l *Ledger) Apply(p *Posting) {
 	}
 }
 
-// chain moves the position past p. The digest covers the outcome as well as the entry, so replicas
-// that fold one journal differently are told apart too.
-func (l *Ledger) chain(p *Posting) {
-	b := p.appendTo(append(l.scratch[:0], l.at.Digest[:]...))
-	b = binary.AppendVarint(append(b, byte(p.Answer.Reason)), int64(p.Answer.Balance))
-	b = binary.AppendVarint(b, int64(p.ToBalance))
-	sum := sha256.Sum256(b)
-	l.scratch = b
-	l.at.Digest = Digest(sum[:len(Digest{})])
-	l.at.Entries++
-	l.at.Last = p.ID
-	// Another origin may still have an entry with the same stamp.
-	l.Advance(p.ID.Stamp - 1)
+// pass moves the position past p.
+func (l *Ledger) pass(p *Posting) {
+	at := &l.at
+	at.Tag = cmp.Or(p.Tag, at.Tag.Next().atLeast(p.ID.Stamp))
+	at.Last, at.Digest = p.ID, at.Digest.WithPosting(p)
+	at.Entries++
+	if p.Late() {
+		at.Late++
+	}
+	l.settled[p.ID.Origin] = Cursor{Seq: p.Seq, Stamp: p.ID.Stamp}
+	l.Advance(at.Tag.Time - 1) // the next posting may have the same time
 }
 
 func (l *Ledger) setBalance(a *Account, balance Cents) {
@@ -155,7 +146,7 @@ func (l *Ledger) countOverdraft(balance Cents, sign int) {
 	}
 }
 
-// Advance records that every entry through a stamp has been applied. It never moves back.
+// Advance records that every posting tagged through a stamp has been applied. It never moves back.
 func (l *Ledger) Advance(through Stamp) { l.at.Frontier = max(l.at.Frontier, through) }
 
 // Position returns how far the ledger has come.
@@ -169,12 +160,23 @@ func (l *Ledger) Account(id AccountID) (Account, bool) {
 	return Account{}, false
 }
 
+// Settled returns an origin's last posting.
+func (l *Ledger) Settled(origin int) Cursor { return l.settled[origin] }
+
 // Snapshot returns a copy of the ledger.
 func (l *Ledger) Snapshot() Snapshot {
-	s := Snapshot{Position: l.at, Accounts: slices.Grow([]Account(nil), len(l.accounts))}
-	for _, a := range l.accounts {
-		s.Accounts = append(s.Accounts, *a)
+	s := Snapshot{Position: l.at, Accounts: l.sortedAccounts()}
+	if len(l.settled) > 0 {
+		s.Settled = maps.Clone(l.settled)
 	}
-	slices.SortFunc(s.Accounts, func(a, b Account) int { return cmp.Compare(a.ID, b.ID) })
 	return s
+}
+
+func (l *Ledger) sortedAccounts() []Account {
+	accounts := slices.Grow([]Account(nil), len(l.accounts))
+	for _, a := range l.accounts {
+		accounts = append(accounts, *a)
+	}
+	slices.SortFunc(accounts, func(a, b Account) int { return cmp.Compare(a.ID, b.ID) })
+	return accounts
 }

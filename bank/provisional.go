@@ -16,19 +16,19 @@ func (b *Book) beliefAbout(id AccountID) *belief {
 	if id == "" {
 		return nil
 	}
-	held := b.beliefs[id]
-	if held == nil {
-		held = &belief{id: id}
-		b.beliefs[id] = held
+	believed := b.beliefs[id]
+	if believed == nil {
+		believed = &belief{id: id}
+		b.beliefs[id] = believed
 	}
-	return held
+	return believed
 }
 
 // Provisional returns an account's provisional balance, and how many unsettled entries touch it.
 func (b *Book) Provisional(id AccountID) (balance Cents, unsettled int) {
-	if held := b.beliefs[id]; held != nil {
-		unsettled = held.entries
-		if account, ok := b.expect(held); ok {
+	if believed := b.beliefs[id]; believed != nil {
+		unsettled = believed.entries
+		if account, ok := b.expect(believed); ok {
 			return account.Balance, unsettled
 		}
 	}
@@ -37,15 +37,15 @@ func (b *Book) Provisional(id AccountID) (balance Cents, unsettled int) {
 }
 
 // expect returns the account with its provisional balance, if it is open or about to be.
-func (b *Book) expect(held *belief) (Account, bool) {
-	account, open := b.ledger.Account(held.id)
+func (b *Book) expect(believed *belief) (Account, bool) {
+	account, open := b.ledger.Account(believed.id)
 	if !open {
-		if held.opening == nil {
+		if believed.opening == nil {
 			return Account{}, false
 		}
-		account = *held.opening
+		account = *believed.opening
 	}
-	account.Balance += held.change
+	account.Balance += believed.change
 	return account, true
 }
 
@@ -84,7 +84,7 @@ func (b *Book) Decide(e Entry, standIn *Cents) Answer {
 func (b *Book) isSettled(id AccountID) bool { return b.ledger.accounts[id] != nil }
 
 func (b *Book) decideDebit(e Entry, standIn *Cents) Reason {
-	u := b.backlogs[b.self].stamped(e.ID.Stamp)
+	u := b.backlogs.find(e.ID)
 	if u == nil || u.answered || e.ID.Origin != b.self {
 		panic(fmt.Sprintf("bank: Decide(%v): not an own debit that is learnt, unsettled and unanswered", e.ID))
 	}
@@ -101,7 +101,9 @@ func (b *Book) decideDebit(e Entry, standIn *Cents) Reason {
 		u.account.standIn += e.Amount
 	}
 	u.touch(+1)
-	b.unadvised[e.ID.Stamp] = struct{}{}
+	advice := e.Advise(Answer{Reason: reason})
+	advice.ID.Origin = b.self
+	b.unadvised[e.ID.Stamp] = advice
 	return reason
 }
 
@@ -109,9 +111,7 @@ func (b *Book) decideDebit(e Entry, standIn *Cents) Reason {
 func (b *Book) believe(e Entry, u *unsettled) error {
 	switch e.Kind {
 	case Open:
-		if u.account.opening == nil {
-			u.account.opening = &Account{ID: e.Account, Balance: e.Amount, Terms: *e.Terms}
-		}
+		u.expectOpening()
 	case Deposit:
 		u.shift(e.Amount, 0)
 	case Advice:
@@ -135,13 +135,13 @@ func (b *Book) believeAdvice(e Entry, u *unsettled) error {
 		}
 	}
 	u.touch(+1)
-	if debit := b.backlogs[e.ID.Origin].stamped(e.Ref); debit != nil {
+	if debit := b.backlogs.find(e.Debit()); debit != nil {
 		debit.answer(paid)
 		return nil
 	}
 	ruled, err := b.verdictOn(e)
 	if err == nil {
-		u.correct(paid, ruled)
+		u.shift(u.correction(paid, ruled))
 	}
 	return err
 }
@@ -163,28 +163,40 @@ func (b *Book) retire(u *unsettled, p *Posting) {
 		paid := u.counted
 		u.count(false)
 		if u.answered {
-			u.correct(paid, verdictOf(p))
+			u.shift(u.correction(paid, verdictOf(p)))
 		}
 	}
+	b.release(u)
+}
+
+// release ends the part of an entry in the beliefs about its accounts.
+func (b *Book) release(u *unsettled) {
 	u.touch(-1)
-	for _, held := range [...]*belief{u.account, u.payee} {
+	for _, believed := range [...]*belief{u.account, u.payee} {
 		// Mistyped payees must not pile up. An open account keeps its belief, to save allocating it.
-		if held != nil && held.entries == 0 && !b.isSettled(held.id) {
-			delete(b.beliefs, held.id)
+		if believed != nil && believed.entries == 0 && !b.isSettled(believed.id) {
+			delete(b.beliefs, believed.id)
 		}
 	}
 }
 
-// correct keeps a settled debit counting as it was answered, by expecting the force post or the
-// reversal that its advice will bring. Without it, cash that the rule declined would be back in the
-// provisional balance, to be paid again, until the advice settled.
-func (u *unsettled) correct(paid bool, ruled verdict) {
+func (u *unsettled) expectOpening() {
+	if u.account.opening == nil {
+		u.account.opening = &Account{ID: u.account.id, Balance: u.amount, Terms: *u.terms}
+	}
+}
+
+// correction returns the force post or the reversal that a settled debit's advice will bring. Expecting
+// it keeps the debit counting as it was answered. Otherwise cash that the rule declined would be back
+// in the provisional balance, to be paid again, until the advice settled.
+func (u *unsettled) correction(paid bool, ruled verdict) (change, fee Cents) {
 	switch {
 	case paid && !ruled.approved:
-		u.shift(-u.amount, 0)
+		return -u.amount, 0
 	case !paid && ruled.approved:
-		u.shift(u.amount, -ruled.fee)
+		return u.amount, -ruled.fee
 	}
+	return 0, 0
 }
 
 // answer makes a debit count as its customer was told.

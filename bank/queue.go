@@ -38,6 +38,16 @@ func (q *queue[T]) pop() {
 	}
 }
 
+func (q *queue[T]) dropLast() {
+	var zero T
+	q.len--
+	*q.at(q.len) = zero
+	if last := len(q.blocks) - 1; q.head+q.len == last*blockSize {
+		q.blocks[last] = nil
+		q.blocks = q.blocks[:last]
+	}
+}
+
 // find returns the item of a sorted queue for which compare gives 0, or nil. It gallops back from
 // the end, so the cost depends on how recent the item is and not on the length of the queue.
 func (q *queue[T]) find(compare func(*T) int) *T {

@@ -18,7 +18,6 @@ var ErrOverflow = errors.New("the ledger's sums are too large to hold")
 
 // verdict is what an advice needs to know of its settled debit.
 type verdict struct {
-	id       ID
 	fee      Cents
 	approved bool
 }

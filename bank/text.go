@@ -15,7 +15,7 @@ const (
 
 var (
 	errAccountID = errors.New("an account number is 4 to 19 digits")
-	errID        = errors.New("an operation's id is a stamp, a hyphen and an ATM's index, as on its receipt")
+	errID        = errors.New("an operation's id is a stamp, a hyphen and an ATM's number, as on its receipt")
 )
 
 // ParseAccountID reads an account number, ignoring the spaces that people type around and within it.
@@ -57,16 +57,14 @@ func ParseID(text string) (ID, error) {
 	left, right, _ := strings.Cut(text, "-")
 	stamp, stampErr := strconv.ParseUint(left, 10, 63)
 	origin, originErr := strconv.ParseUint(right, 10, 63)
-	if stampErr != nil || originErr != nil || origin >= MaxOrigins {
+	if stampErr != nil || originErr != nil || origin > LastOrigin {
 		return ID{}, errID
 	}
 	return ID{Stamp: Stamp(stamp), Origin: int(origin)}, nil
 }
 
 // Tag returns the stamp as a tag, "NANOSECONDS/MICROSTEP".
-func (s Stamp) Tag() string {
-	return string(append(strconv.AppendInt(make([]byte, 0, 24), int64(s), 10), "/0"...))
-}
+func (s Stamp) Tag() string { return Tag{Time: s}.String() }
 
 // String returns the API's word for the kind.
 func (k Kind) String() string {

@@ -1,50 +1,159 @@
 package store
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
+
+	"calbank/bank/store/internal/kv"
 )
 
-// Backup writes a consistent copy of a data folder's database to a new file. The ATM may be running.
-func Backup(dir, file string) error {
+// Backup writes a consistent, verified copy of a data folder's database to a new file. The ATM may be running.
+func Backup(dir, file string) error { return BackupFile(context.Background(), dir, file) }
+
+// BackupFile is Backup, and leaves nothing behind when ctx ends.
+func BackupFile(ctx context.Context, dir, file string) error {
+	if err := refuseExisting(file); err != nil {
+		return fmt.Errorf("back up %s: %w", dir, err)
+	}
+	return backUp(ctx, dir, filepath.Dir(file), func(made string) error { return putInPlace(made, file) })
+}
+
+// OpenBackup makes a backup to be read. It takes room in dir, but has no name there, so it is gone
+// once it is closed or the process ends.
+func OpenBackup(ctx context.Context, dir string) (backup io.ReadCloser, err error) {
+	err = backUp(ctx, dir, dir, func(made string) (err error) {
+		backup, err = os.Open(made)
+		return err
+	})
+	return backup, err
+}
+
+func backUp(ctx context.Context, dir, scratch string, deliver func(made string) error) error {
 	if err := Available(); err != nil {
 		return err
 	}
-	if err := copyDatabase(filepath.Join(dir, FileName), file, nil); err != nil {
+	path := filepath.Join(dir, FileName)
+	// Copying tidies a file's structure, and could hide what the original has lost. So both are checked.
+	if _, err := verify(ctx, path, nil); err != nil {
+		return fmt.Errorf("no backup was made: %w", inFolder(dir, err))
+	}
+	err := withScratch(scratch, func(made string) error {
+		return inTurn(
+			func() error { return copyDatabase(ctx, path, made) },
+			func() error { _, err := verify(ctx, made, nil); return err },
+			func() error { return deliver(made) },
+		)
+	})
+	if err != nil {
 		return fmt.Errorf("back up %s: %w", dir, err)
 	}
 	return nil
 }
 
-// Restore puts a backup into a data folder that has no database. The ATM then fetches from its peers
-// what it has done since the backup, before it serves.
-func Restore(file, dir string) error {
-	if err := Available(); err != nil {
-		return err
-	}
-	if err := restore(file, dir); err != nil {
-		return fmt.Errorf("restore %s into %s: %w", file, dir, err)
-	}
-	return nil
-}
-
-func restore(file, dir string) error {
-	if _, err := os.Stat(file); err != nil {
-		return err
-	}
-	lock, err := lockFolder(dir)
+func copyDatabase(ctx context.Context, from, to string) error {
+	to, err := filepath.Abs(to) // SQLite would take a relative name that starts with "file:" for a URI
 	if err != nil {
 		return err
 	}
-	defer lock.Close()
-	path := filepath.Join(dir, FileName)
-	// SQLite would apply a log that was left behind to the restored file.
-	if err := refuseExisting(path + "-wal"); err != nil {
+	if err := createPrivate(to); err != nil {
 		return err
 	}
-	return copyDatabase(file, path, markForRebuild)
+	db, err := kv.Connect(from, "mode=ro")
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	_, err = db.ExecContext(ctx, `VACUUM INTO ?`, to)
+	return err
+}
+
+// Restore verifies a backup and puts it into a data folder that has no database. The ATM then fetches
+// from its peers what it has done since the backup, before it serves.
+func Restore(file, dir string) error {
+	backup, err := os.Open(file)
+	if err != nil {
+		return fmt.Errorf("restore %s into %s: %w", file, dir, err)
+	}
+	defer backup.Close()
+	_, err = RestoreFrom(context.Background(), backup, file, dir, Identity{})
+	return err
+}
+
+// RestoreFrom is Restore from a reader, which errors call by name. It refuses, with ErrForeign, the
+// backup of a bank or an ATM other than want's, where want names one.
+func RestoreFrom(ctx context.Context, backup io.Reader, name, dir string, want Identity) (contents Contents, err error) {
+	if err := Available(); err != nil {
+		return contents, err
+	}
+	path := filepath.Join(dir, FileName)
+	_, statErr := os.Stat(dir)
+	lock, err := lockFolder(dir)
+	if err != nil {
+		return contents, fmt.Errorf("nothing was restored: %w", inFolder(dir, err))
+	}
+	defer lock.Close()
+	err = inTurn(
+		func() error { return refuseExisting(path) },
+		func() error { return refuseExisting(path + "-wal") }, // SQLite would apply it to the restored file
+		func() error {
+			return withScratch(dir, func(received string) (err error) {
+				if contents, err = receive(ctx, backup, received, want); err != nil {
+					return inBackup(name, err)
+				}
+				return install(ctx, received, path, contents)
+			})
+		},
+	)
+	if err == nil {
+		return contents, nil
+	}
+	if errors.Is(statErr, os.ErrNotExist) {
+		_, _ = os.Remove(filepath.Join(dir, lockName)), os.Remove(dir) // an empty folder that stays does no harm
+	}
+	return Contents{}, fmt.Errorf("nothing was restored into %s: %w", dir, err)
+}
+
+// receive writes a backup to a file, and checks it.
+func receive(ctx context.Context, backup io.Reader, path string, want Identity) (Contents, error) {
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_WRONLY, privateFile)
+	if err != nil {
+		return Contents{}, err
+	}
+	_, err = io.Copy(file, backup)
+	if err := errors.Join(err, file.Close()); err != nil {
+		return Contents{}, err
+	}
+	got, err := verify(ctx, path, nil)
+	if err != nil {
+		return got, err
+	}
+	return got, got.admits(Identity{Bank: cmp.Or(want.Bank, got.Bank), Name: cmp.Or(want.Name, got.Name), AnyMembers: true}, false)
+}
+
+// install brings a sound backup up to the present schema, marks it for rebuilding, and moves it to path.
+func install(ctx context.Context, received, path string, contents Contents) error {
+	who := contents.Identity
+	if !contents.Checksums {
+		if err := upgrade(ctx, received, who); err != nil {
+			return err
+		}
+	}
+	s, err := openFile(received, who)
+	if err != nil {
+		return err
+	}
+	err = s.commit(func(w *writer) error { w.head.rebuilt = false; return nil })
+	return inTurn(
+		func() error { return errors.Join(err, s.Close()) },
+		func() error { return dropLog(received) },
+		ctx.Err,
+		func() error { return putInPlace(received, path) },
+	)
 }
 
 func refuseExisting(path string) error {
@@ -52,64 +161,4 @@ func refuseExisting(path string) error {
 		return fmt.Errorf("%s: %w; move it away first", path, os.ErrExist)
 	}
 	return nil
-}
-
-// copyDatabase makes the copy under another name, so that no half-made one is ever taken for whole.
-func copyDatabase(from, to string, amend func(path string) error) error {
-	if _, err := os.Stat(from); err != nil {
-		return err
-	}
-	if err := refuseExisting(to); err != nil {
-		return err
-	}
-	dir, err := filepath.Abs(filepath.Dir(to))
-	if err != nil {
-		return err
-	}
-	partial, err := os.CreateTemp(dir, filepath.Base(to)+".partial-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(partial.Name())
-	defer partial.Close()
-	if err := vacuumInto(from, partial.Name()); err != nil {
-		return err
-	}
-	if amend != nil {
-		if err := amend(partial.Name()); err != nil {
-			return err
-		}
-	}
-	if err := partial.Sync(); err != nil {
-		return err
-	}
-	if err := os.Rename(partial.Name(), to); err != nil {
-		return err
-	}
-	return syncPath(dir)
-}
-
-func vacuumInto(from, to string) error {
-	db, err := openDatabase(from, "mode=ro", 1)
-	if err != nil {
-		return err
-	}
-	defer db.Close()
-	switch version, err := schemaVersion(db, len(migrations)); {
-	case err != nil:
-		return err
-	case version == 0:
-		return errors.New("the database is empty")
-	}
-	_, err = db.Exec(`VACUUM INTO ?`, to)
-	return err
-}
-
-func markForRebuild(path string) error {
-	db, err := openDatabase(path, "mode=rw", 1)
-	if err != nil {
-		return err
-	}
-	_, err = db.Exec(`UPDATE state SET rebuild = 1`)
-	return errors.Join(err, db.Close())
 }

@@ -1,244 +1,275 @@
 package store
 
 import (
-	"database/sql"
+	"bytes"
 	"fmt"
+	"slices"
 
 	"calbank/bank"
+	"calbank/bank/internal/pack"
+	"calbank/bank/store/internal/kv"
 )
 
-// writer is the one connection that writes, and what it remembers of the database.
-type writer struct {
-	conn                    *sql.Conn
-	begin, commit, rollback *sql.Stmt
-	own, held, dropHeld     *sql.Stmt
-	journal, checkpoint     *sql.Stmt
-	progress, settings      *sql.Stmt
-	keys, told, accounts    inserter
-
-	// tip is nil after a failure, until the database has been read again.
-	tip                 *tip
-	row, entry, outcome []byte // buffers
-}
-
-func (w *writer) prepare(conn *sql.Conn, p *preparer) error {
-	*w = writer{
-		conn: conn,
-		// Prepared once, these cost less than a sql.Tx, which starts a goroutine.
-		begin:    p.statement(`BEGIN IMMEDIATE`),
-		commit:   p.statement(`COMMIT`),
-		rollback: p.statement(`ROLLBACK`),
-		own:      p.statement(`INSERT INTO own VALUES (?, ?)`),
-		held:     p.statement(`INSERT INTO held VALUES (?, ?, ?)`),
-		dropHeld: p.statement(`DELETE FROM held WHERE origin = ? AND last_seq <= ?`),
-		journal: p.statement(`INSERT INTO journal VALUES (?, ?)
-			ON CONFLICT DO UPDATE SET postings = CAST(postings || excluded.postings AS BLOB)`),
-		checkpoint: p.statement(`REPLACE INTO checkpoint VALUES (1, ?)`),
-		progress:   p.statement(`UPDATE state SET frontier = ?, lease = ?, rebuild = ?`),
-		settings:   p.statement(`UPDATE state SET settings = ?`),
-		keys:       p.inserter(`INSERT OR IGNORE INTO keys`, 3),
-		told:       p.inserter(`INSERT OR IGNORE INTO told`, 2),
-		accounts:   p.inserter(`REPLACE INTO accounts`, 2),
-	}
-	return p.err
-}
+// The accounts are stored after this many postings, or once this many have changed. The first bounds
+// what a restart replays, and the second what one commit has to write.
+const (
+	checkpointPostings = 16384
+	checkpointAccounts = 4096
+)
 
 // Commit stores a batch, all or nothing, and returns once it is on the disk. After an error the batch
 // may or may not be stored; commit it again, alone or at the head of a longer one.
 func (s *Store) Commit(b Batch) error {
-	w := &s.writer
-	if w.tip == nil {
-		if err := s.recall(); err != nil {
-			return fmt.Errorf("read the database again after a failed commit: %w", err)
-		}
+	return s.explain(s.commit(func(w *writer) error { return w.write(&b, s.founder) }))
+}
+
+func (s *Store) commit(change func(*writer) error) error {
+	s.committing.Lock()
+	defer s.committing.Unlock()
+	if err := s.recall(); err != nil {
+		return err
 	}
-	if err := s.write(b); err != nil {
-		// After most I/O errors SQLite has rolled back already, and says so with another error.
-		_, _ = w.rollback.Exec()
-		w.tip = nil
-		w.keys.reset()
-		w.told.reset()
-		w.accounts.reset()
-		return fmt.Errorf("commit: %w", err)
+	w := &writer{tip: s.tip, db: s.db, before: s.tip.head, value: make([]byte, 0, 256)}
+	s.tip = nil // until the commit has succeeded
+	if err := change(w); err != nil {
+		return err
 	}
-	s.reader.publish(w.tip)
+	w.finish()
+	if err := s.db.Commit(); err != nil {
+		return err
+	}
+	s.tip = w.tip
+	s.publish()
 	return nil
 }
 
-func (s *Store) write(b Batch) error {
-	w := &s.writer
-	if _, err := w.begin.Exec(); err != nil {
-		return err
-	}
-	for _, step := range [...]func(*Store, *Batch) error{
-		(*Store).writeOwn, (*Store).writeTold, (*Store).writeSettled, (*Store).writeHeld,
-		(*Store).writeState, (*Store).writeCheckpoint,
-	} {
-		if err := step(s, &b); err != nil {
-			return err
-		}
-	}
-	_, err := w.commit.Exec()
-	return err
+// writer makes one commit's changes.
+type writer struct {
+	*tip
+	db           *kv.DB
+	before       head
+	touched      []int  // origins whose extents have changed
+	entry, value []byte // buffers
 }
 
-// advance moves c on to e. It returns false for an entry that c has passed.
-func (c *Cursor) advance(e *bank.Entry) (bool, error) {
-	switch {
-	case e.Seq <= c.Seq:
-		return false, nil
-	case e.Seq != c.Seq+1 || e.ID.Stamp <= c.Stamp:
-		return false, fmt.Errorf("%w: entry %v, number %d, does not follow number %d, stamped %d", ErrGap, e.ID, e.Seq, c.Seq, c.Stamp)
+func (w *writer) draft() view { return view{View: w.db.Draft()} }
+
+func (w *writer) write(b *Batch, founder int) error {
+	if len(b.Settings) > 0 {
+		w.db.Put(settingsTable.key(), b.Settings)
 	}
-	*c = Cursor{Seq: e.Seq, Stamp: e.ID.Stamp}
-	return true, nil
+	for name, value := range b.Records {
+		w.db.Put(recordTable.named(name), value)
+	}
+	w.head.lease, w.head.rebuilt = max(w.head.lease, b.Lease), w.head.rebuilt || b.Rebuilt
+	w.ledger.Advance(b.Frontier)
+	return inTurn(
+		func() error { return w.writeJournal(b.Settled) },
+		func() error { return forEach(b.Held, w.writeHeld) },
+		func() error { return forEach(b.Own, w.writeOwn) },
+		func() error { return forEach(b.Told, func(t *Told) error { return w.writeTold(*t, founder) }) },
+		func() error { return w.writeEnds(b.Ends) },
+	)
 }
 
-func (s *Store) writeOwn(b *Batch) error {
-	w := &s.writer
-	for i := range b.Own {
-		e := &b.Own[i]
-		if e.ID.Origin != s.self {
-			return fmt.Errorf("entry %v is not this ATM's own", e.ID)
-		}
-		if e.Key != (bank.Key{}) {
-			if err := w.keys.add(string(e.Account), e.Key[:], int64(e.ID.Stamp)); err != nil {
-				return err
-			}
-		}
-	}
-	if err := w.keys.flush(); err != nil {
-		return err
-	}
-	return w.writeStream(b.Own, s.self, func(lastSeq int64) (sql.Result, error) { return w.own.Exec(lastSeq, w.row) })
-}
-
-func (s *Store) writeHeld(b *Batch) error {
-	w := &s.writer
-	for i := range b.Held {
-		if id := b.Held[i].ID; id.Origin == s.self || id.Origin < 0 || id.Origin >= s.members {
-			return fmt.Errorf("entry %v is not a peer's", id)
-		}
-	}
-	for origin := range s.members {
-		err := w.writeStream(b.Held, origin, func(lastSeq int64) (sql.Result, error) {
-			w.tip.holding[origin] = true
-			return w.held.Exec(origin, lastSeq, w.row)
-		})
-		if err == nil && w.tip.holding[origin] && len(b.Settled) > 0 {
-			settled := w.tip.settled[origin]
-			w.tip.holding[origin] = settled != w.tip.stored[origin]
-			_, err = w.dropHeld.Exec(origin, int64(settled.Seq))
-		}
-		if err != nil {
+func forEach[T any](list []T, do func(*T) error) error {
+	for i := range list {
+		if err := do(&list[i]); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// writeStream packs one origin's new entries into w.row, and inserts it each time that it is full.
-func (w *writer) writeStream(entries []bank.Entry, origin int, insert func(lastSeq int64) (sql.Result, error)) error {
-	cursor := &w.tip.stored[origin]
-	flush := func() (err error) {
-		if len(w.row) > 0 {
-			_, err = insert(int64(cursor.Seq))
-		}
-		w.row = w.row[:0]
-		return err
+func (w *writer) extentOf(origin int) Extent {
+	if x := w.extents[origin]; x != nil {
+		return *x
 	}
-	w.row = w.row[:0]
-	for i := range entries {
-		e := &entries[i]
-		if e.ID.Origin != origin {
-			continue
-		}
-		fresh, err := cursor.advance(e)
-		if fresh {
-			err = w.pack(e, nil)
-		}
-		if err == nil && len(w.row) >= rowBytes {
-			err = flush()
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return flush()
+	return Extent{}
 }
 
-func (w *writer) pack(e *bank.Entry, outcome []byte) (err error) {
+// touch returns an origin's extent, to be changed.
+func (w *writer) touch(origin int) *Extent {
+	if w.extents[origin] == nil {
+		w.extents[origin] = new(Extent)
+	}
+	if !slices.Contains(w.touched, origin) {
+		w.touched = append(w.touched, origin)
+	}
+	return w.extents[origin]
+}
+
+// encode leaves an unsettled entry's line in w.value.
+func (w *writer) encode(e *bank.Entry) (err error) {
 	w.entry, err = e.AppendBinary(w.entry[:0])
-	w.row = record{entry: w.entry, outcome: outcome}.appendTo(w.row)
+	w.value = pack.AppendBytes(w.value[:0], w.entry)
 	return err
 }
 
-func (s *Store) writeTold(b *Batch) error {
-	for _, t := range b.Told {
-		if err := s.writer.told.add(int64(t.Stamp), t.appendTo(make([]byte, 0, 32))); err != nil {
+func follows(e *bank.Entry, c bank.Cursor) error {
+	if e.Seq != c.Seq+1 || e.ID.Stamp <= c.Stamp {
+		return fmt.Errorf("%w: entry %v, number %d, does not follow number %d, stamped %d", ErrGap, e.ID, e.Seq, c.Seq, c.Stamp)
+	}
+	return nil
+}
+
+// extend moves the end of a stream on to its next entry.
+func (w *writer) extend(e *bank.Entry) {
+	x := w.touch(e.ID.Origin)
+	x.Stored, x.Digest = bank.Cursor{Seq: e.Seq, Stamp: e.ID.Stamp}, x.Digest.WithEntry(e)
+	if e.Seq%milestoneEvery == 0 {
+		w.db.Put(milestoneTable.of(e.ID.Origin).large(e.Seq), appendVarints(slices.Clone(x.Digest[:]), e.ID.Stamp))
+	}
+}
+
+func (w *writer) writeHeld(e *bank.Entry) error {
+	stored := w.extentOf(e.ID.Origin).Stored
+	if e.Seq <= stored.Seq {
+		return nil
+	}
+	if err := follows(e, stored); err != nil {
+		return err
+	}
+	if err := w.encode(e); err != nil {
+		return err
+	}
+	w.extend(e)
+	w.db.Put(entryTable.at(e.ID), w.value)
+	return nil
+}
+
+func (w *writer) writeOwn(e *bank.Entry) error {
+	indexed := w.extentOf(e.ID.Origin).Own
+	if err := w.writeHeld(e); err != nil || e.Seq <= indexed {
+		return err
+	}
+	if e.Seq > indexed+1 {
+		// From a snapshot, since indexing changes the draft.
+		if err := (view{View: w.db.Snapshot()}).eachEntry(e.ID.Origin, indexed, e.Seq-1, w.indexKey); err != nil {
 			return err
 		}
 	}
-	return s.writer.told.flush()
+	w.indexKey(e)
+	w.touch(e.ID.Origin).Own = e.Seq
+	return nil
 }
 
-// writeSettled appends to the journal. A row is named by its last stamp, and postings with one stamp
-// share a row, even across commits, so the first row at or after a stamp is the one to look in.
-func (s *Store) writeSettled(b *Batch) error {
-	w := &s.writer
-	w.row = w.row[:0]
-	lastRow := w.tip.ledger.Position().Last.Stamp
-	for i := range b.Settled {
-		p, last := &b.Settled[i], w.tip.ledger.Position().Last
-		if p.ID.Compare(last) <= 0 {
-			continue
+func (w *writer) writeTold(t Told, founder int) error {
+	if t.Origin == 0 && w.extentOf(0).Own == 0 {
+		t.Origin = max(founder, 0)
+	}
+	k := toldTable.at(bank.ID{Stamp: t.Stamp, Origin: t.Origin})
+	old, err := w.draft().Get(k)
+	if err == nil && len(old) == 0 {
+		w.db.Put(k, t.appendTo(w.value[:0]))
+	}
+	return err
+}
+
+func (w *writer) writeJournal(settled []Settled) error {
+	for chunk := range slices.Chunk(settled, sectionPostings) {
+		start, last := w.ledger.Position(), bank.ID{}
+		section := append(make([]byte, 0, 32+8*len(chunk)), start.Digest[:]...)
+		for i := range chunk {
+			if p := &chunk[i]; p.Seq > w.extentOf(p.ID.Origin).Settled.Seq {
+				if err := w.writePosting(p); err != nil {
+					return err
+				}
+				section, last = appendPointer(section, last, p.ID), p.ID
+			}
 		}
-		if p.ID.Stamp != last.Stamp && (len(w.row) >= rowBytes || last.Stamp == lastRow) {
-			if err := w.flushJournal(); err != nil {
+		if end := w.ledger.Position().Entries; end > start.Entries {
+			w.db.Put(journalTable.key().large(end), section)
+		}
+	}
+	return nil
+}
+
+func (w *writer) writePosting(p *Settled) error {
+	x, k := w.extentOf(p.ID.Origin), entryTable.at(p.ID)
+	if err := follows(&p.Entry, x.Settled); err != nil {
+		return err
+	}
+	if last := w.ledger.Position().Tag; p.Tag != (bank.Tag{}) && p.Tag.Compare(last) <= 0 {
+		return fmt.Errorf("%w: posting %v is tagged %v, and the journal has reached %v", ErrGap, p.ID, p.Tag, last)
+	}
+	if err := w.encode(&p.Entry); err != nil {
+		return err
+	}
+	if p.Seq > x.Stored.Seq {
+		w.extend(&p.Entry)
+	} else if stored, err := w.draft().Get(k); err != nil {
+		return err
+	} else if !bytes.Equal(stored, w.value) {
+		return fmt.Errorf("%w: posting %v is not the entry that is stored as number %d", ErrGap, p.ID, p.Seq)
+	}
+	w.touch(p.ID.Origin).Settled = bank.Cursor{Seq: p.Seq, Stamp: p.ID.Stamp}
+	l := line{Settled: *p}
+	l.previous, l.payeePrevious = w.post(&p.Posting)
+	l.Tag = w.ledger.Position().Tag
+	w.db.Put(k, l.appendOutcome(w.value))
+	return nil
+}
+
+func (w *writer) writeEnds(ends map[int]uint64) error {
+	for origin, end := range ends {
+		switch x := w.extentOf(origin); {
+		case end < x.Settled.Seq:
+			return fmt.Errorf("%w: origin %d cannot end at entry %d, since %d are settled", ErrGap, origin, end, x.Settled.Seq)
+		case end < x.Stored.Seq:
+			if err := w.truncate(origin, end); err != nil {
 				return err
 			}
 		}
-		if err := s.packPosting(p); err != nil {
-			return err
-		}
 	}
-	return w.flushJournal()
+	return nil
 }
 
-func (s *Store) packPosting(p *Settled) error {
-	w := &s.writer
-	if p.ID.Origin == s.self && p.Seq > w.tip.stored[s.self].Seq {
-		return fmt.Errorf("%w: own entry %v is settled but not stored", ErrGap, p.ID)
-	}
-	l, err := w.tip.post(p)
+func (w *writer) truncate(origin int, end uint64) error {
+	v, x := view{View: w.db.Snapshot()}, w.touch(origin)
+	last, digest, err := v.streamAt(origin, end)
 	if err != nil {
 		return err
 	}
-	w.outcome = l.appendOutcome(w.outcome[:0])
-	return w.pack(&p.Entry, w.outcome)
-}
-
-func (w *writer) flushJournal() error {
-	if len(w.row) == 0 {
-		return nil
+	answers, err := v.answersAfter(origin, last, x.Stored.Seq)
+	if err != nil {
+		return err
 	}
-	_, err := w.journal.Exec(int64(w.tip.ledger.Position().Last.Stamp), w.row)
-	w.row = w.row[:0]
+	for _, t := range answers {
+		w.db.Put(toldTable.at(bank.ID{Stamp: t.Stamp, Origin: origin}), nil)
+	}
+	err = v.eachEntry(origin, end, x.Stored.Seq, func(e *bank.Entry) {
+		w.db.Put(entryTable.at(e.ID), nil)
+		if e.Seq%milestoneEvery == 0 {
+			w.db.Put(milestoneTable.of(origin).large(e.Seq), nil)
+		}
+	})
+	x.Stored, x.Digest, x.Own = last, digest, min(x.Own, end)
 	return err
 }
 
-func (s *Store) writeState(b *Batch) error {
-	w, t := &s.writer, s.writer.tip
-	if len(b.Settings) > 0 {
-		if _, err := w.settings.Exec(b.Settings); err != nil {
-			return err
+// finish stores what the changes have done to the tip.
+func (w *writer) finish() {
+	for _, origin := range w.touched {
+		if x := w.extents[origin]; x.Stored.Seq > 0 {
+			w.db.Put(extentTable.of(origin), x.appendTo(w.value[:0]))
+		} else {
+			w.db.Put(extentTable.of(origin), nil)
+			delete(w.extents, origin)
 		}
 	}
-	if b.Frontier <= t.ledger.Position().Frontier && b.Lease <= t.lease && (!b.Rebuilt || !t.rebuild) {
-		return nil
+	at := w.ledger.Position()
+	if w.head.frontier, w.head.postings = at.Frontier, at.Entries; w.head != w.before {
+		w.db.Put(headTable.key(), w.head.appendTo(w.value[:0]))
 	}
-	t.ledger.Advance(b.Frontier)
-	t.lease, t.rebuild = max(t.lease, b.Lease), t.rebuild && !b.Rebuilt
-	_, err := w.progress.Exec(int64(t.ledger.Position().Frontier), int64(t.lease), t.rebuild)
-	return err
+	if at.Entries-w.checkpointed < checkpointPostings && len(w.changed) < checkpointAccounts {
+		return
+	}
+	for id := range w.changed {
+		account, _ := w.ledger.Account(id)
+		w.db.Put(accountTable.named(string(id)), appendAccount(w.value[:0], account, w.newest[id]))
+	}
+	clear(w.changed)
+	w.checkpointed = at.Entries
+	w.db.Put(checkpointTable.key(), appendPosition(w.value[:0], at))
 }

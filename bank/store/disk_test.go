@@ -13,7 +13,7 @@ import (
 
 func TestCommitsAreSynced(t *testing.T) {
 	s := open(t, t.TempDir())
-	for pragma, want := range map[string]string{"journal_mode": "wal", "synchronous": "2"} {
+	for pragma, want := range map[string]string{"journal_mode": "wal", "synchronous": "2", "fullfsync": "1"} {
 		got, err := s.Pragma(pragma)
 		must(t, err)
 		disktest.Equal(t, pragma, got, want)

@@ -1,13 +1,11 @@
 package store
 
 import (
-	"database/sql"
 	"errors"
-	"net/url"
 	"os"
 	"path/filepath"
+	"strings"
 
-	_ "github.com/mattn/go-sqlite3" // registers the driver
 	"golang.org/x/sys/unix"
 )
 
@@ -16,6 +14,8 @@ const (
 	// FileName is the database's name.
 	FileName = "bank.db"
 	lockName = "bank.lock"
+	// scratchPrefix starts the name of a folder in which a file is being made.
+	scratchPrefix = "calbank-partial-"
 
 	privateFolder = 0o700
 	privateFile   = 0o600
@@ -24,22 +24,22 @@ const (
 // folderLock keeps other processes out of a data folder. The kernel releases it when its process dies.
 type folderLock struct{ file *os.File }
 
-func lockFolder(dir string) (folderLock, error) {
+func lockFolder(dir string) (*folderLock, error) {
 	if err := os.MkdirAll(dir, privateFolder); err != nil {
-		return folderLock{}, err
+		return nil, err
 	}
 	file, err := os.OpenFile(filepath.Join(dir, lockName), os.O_CREATE|os.O_RDWR, privateFile)
 	if err != nil {
-		return folderLock{}, err
+		return nil, err
 	}
 	if err := unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
 		file.Close()
 		if errors.Is(err, unix.EWOULDBLOCK) {
 			err = ErrInUse
 		}
-		return folderLock{}, err
+		return nil, err
 	}
-	return folderLock{file}, nil
+	return &folderLock{file}, nil
 }
 
 // Close unlocks before it closes, since a child that is being started shares the descriptor for a moment.
@@ -67,18 +67,47 @@ func syncPath(path string) error {
 	return errors.Join(file.Sync(), file.Close())
 }
 
-// openDatabase opens a pool. Options go in the DSN, since a PRAGMA would reach only one connection.
-func openDatabase(path, options string, connections int) (*sql.DB, error) {
-	path, err := filepath.Abs(path)
+// withScratch calls use with a path in a private folder under dir, and then removes that folder. So
+// no half-made file is ever taken for whole.
+func withScratch(dir string, use func(path string) error) error {
+	sweep(dir)
+	scratch, err := os.MkdirTemp(dir, scratchPrefix)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	dsn := url.URL{Scheme: "file", Path: path, RawQuery: options}
-	db, err := sql.Open("sqlite3", dsn.String())
+	defer os.RemoveAll(scratch)
+	lock, err := lockFolder(scratch)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	db.SetMaxOpenConns(connections)
-	db.SetMaxIdleConns(connections)
-	return db, nil
+	defer lock.Close()
+	return use(filepath.Join(scratch, FileName))
+}
+
+// sweep removes the scratch folders of processes that were killed. One that it misses only takes room.
+func sweep(dir string) {
+	files, _ := os.ReadDir(dir)
+	for _, file := range files {
+		scratch := filepath.Join(dir, file.Name())
+		if !file.IsDir() || !strings.HasPrefix(file.Name(), scratchPrefix) {
+			continue
+		}
+		// Its maker locks it before it makes the file.
+		if _, err := os.Stat(filepath.Join(scratch, FileName)); err != nil {
+			continue
+		}
+		if lock, err := lockFolder(scratch); err == nil {
+			_ = os.RemoveAll(scratch)
+			lock.Close()
+		}
+	}
+}
+
+// putInPlace gives a finished file its name, durably.
+func putInPlace(made, path string) error {
+	return inTurn(
+		func() error { return syncPath(made) },
+		func() error { return os.Rename(made, path) },
+		func() error { return syncPath(filepath.Dir(path)) },
+	)
 }

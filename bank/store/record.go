@@ -2,74 +2,96 @@ package store
 
 import (
 	"encoding/binary"
-	"fmt"
-	"iter"
 	"time"
 
 	"calbank/bank"
 	"calbank/bank/internal/pack"
+	"calbank/bank/store/internal/kv"
 )
 
-// rowBytes is the size at which a row of records is closed. SQLite's cost is by the row and the page,
-// hardly by the byte, while a lookup scans one row. Two such rows fill a page.
-const rowBytes = 1900
+// A table is the first byte of a key. Numbers in a key are big-endian, so that keys sort as they do.
+// docs/storage.md says what each table holds.
+type table byte
 
-// A row of own, held or journal is a run of records. A record is two fields with their lengths: an
-// entry, and what the journal adds to it, which is empty in the other two tables.
-type record struct{ entry, outcome []byte }
+const (
+	accountTable    table = 'a' // account
+	checkpointTable table = 'c'
+	entryTable      table = 'e' // origin, stamp
+	filterTable     table = 'f' // run
+	headTable       table = 'h'
+	identityTable   table = 'i'
+	journalTable    table = 'j' // position of the last posting
+	keyTable        table = 'k' // run, fingerprint, origin, stamp
+	milestoneTable  table = 'm' // origin, number
+	recordTable     table = 'r' // name
+	settingsTable   table = 's'
+	toldTable       table = 't' // origin, stamp
+	extentTable     table = 'x' // origin
+)
 
-func records(row []byte) iter.Seq[record] {
-	return func(yield func(record) bool) {
-		// A row that is cut short yields an empty entry, which fails to decode.
-		for r := pack.NewReader(row); r.More(); {
-			if !yield(record{entry: r.Bytes(), outcome: r.Bytes()}) {
-				return
-			}
-		}
-	}
-}
+type key []byte
 
-func (r record) appendTo(row []byte) []byte {
-	return pack.AppendBytes(pack.AppendBytes(row, r.entry), r.outcome)
-}
+func (t table) key() key              { return append(make(key, 0, 32), byte(t)) }
+func (t table) of(origin int) key     { return t.key().small(origin) }
+func (t table) at(id bank.ID) key     { return t.key().id(id) }
+func (t table) named(name string) key { return append(t.key(), name...) }
+func (k key) small(n int) key         { return binary.BigEndian.AppendUint32(k, uint32(n)) }
+func (k key) large(n uint64) key      { return binary.BigEndian.AppendUint64(k, n) }
+func (k key) id(id bank.ID) key       { return k.small(id.Origin).large(uint64(id.Stamp)) }
+func isOrigin(origin int) bool        { return origin >= 0 && origin <= bank.LastOrigin }
 
-func (r record) id() bank.ID { return bank.PeekID(r.entry) }
-
-func (r record) decodeEntry() (e bank.Entry, err error) {
-	err = e.UnmarshalBinary(r.entry)
-	return e, damaged(err)
+// lastID returns the ID that a key ends with.
+func (k key) lastID() bank.ID {
+	k = k[len(k)-12:]
+	return bank.ID{Origin: int(binary.BigEndian.Uint32(k)), Stamp: bank.Stamp(binary.BigEndian.Uint64(k[4:]))}
 }
 
 func damaged(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("the database is damaged: %w", err)
+	return kv.Damaged("%v", err)
 }
 
-// line is a posting in the journal. It points back to the line before it in the statement of each of
-// its accounts, which spares the journal an index by account: one that would dirty a page a posting.
+// line is an entry as it is stored. Once it is settled, it points back to the line before it in the
+// statement of each of its accounts, which spares the journal an index by account.
 type line struct {
 	Settled
+	settled                 bool
 	previous, payeePrevious bank.ID
 }
 
+// appendOutcome appends what follows a settled line's entry.
 func (l *line) appendOutcome(b []byte) []byte {
 	b = append(b, byte(l.Answer.Reason), byte(l.Settlement))
 	b = appendVarints(b, l.Answer.Balance, l.Change, l.Fee, l.ToBalance)
 	b = appendVarints(b, l.Waited)
-	return appendPointer(appendPointer(b, l.ID, l.previous), l.ID, l.payeePrevious)
+	b = appendPointer(appendPointer(b, l.ID, l.previous), l.ID, l.payeePrevious)
+	if l.Tag != (bank.Tag{Time: l.ID.Stamp}) {
+		b = binary.AppendUvarint(appendVarints(b, l.Tag.Time-l.ID.Stamp), uint64(l.Tag.Microstep))
+	}
+	return b
 }
 
-func (r record) decodeLine() (l line, err error) {
-	if l.Entry, err = r.decodeEntry(); err != nil {
-		return l, err
-	}
-	in := pack.NewReader(r.outcome)
+func (l *line) readOutcome(in *pack.Reader) {
 	l.Answer.Reason, l.Settlement = bank.Reason(in.Byte()), bank.Settlement(in.Byte())
-	readVarints(&in, &l.Answer.Balance, &l.Change, &l.Fee, &l.ToBalance)
-	readVarints(&in, &l.Waited)
-	l.previous, l.payeePrevious = readPointer(&in, l.ID), readPointer(&in, l.ID)
+	readVarints(in, &l.Answer.Balance, &l.Change, &l.Fee, &l.ToBalance)
+	readVarints(in, &l.Waited)
+	l.previous, l.payeePrevious = readPointer(in, l.ID), readPointer(in, l.ID)
+	l.settled, l.Tag = true, bank.Tag{Time: l.ID.Stamp}
+	if in.More() {
+		l.Tag = bank.Tag{Time: l.ID.Stamp + bank.Stamp(in.Varint()), Microstep: uint32(in.Uvarint())}
+	}
+}
+
+func decodeLine(value []byte) (l line, err error) {
+	in := pack.NewReader(value)
+	if err := l.UnmarshalBinary(in.Bytes()); err != nil {
+		return l, damaged(err)
+	}
+	if in.More() {
+		l.readOutcome(&in)
+	}
 	return l, damaged(in.Close())
 }
 
@@ -93,10 +115,10 @@ func (t Told) appendTo(b []byte) []byte {
 	return appendVarints(append(b, byte(t.Answer.Reason)), int64(t.Answer.Balance), int64(t.Waited), int64(t.Advice))
 }
 
-func decodeTold(stamp bank.Stamp, blob []byte) (Told, error) {
-	in := pack.NewReader(blob)
+func decodeTold(id bank.ID, value []byte) (Told, error) {
+	in := pack.NewReader(value)
 	t := Told{
-		Stamp:  stamp,
+		Stamp: id.Stamp, Origin: id.Origin,
 		Answer: bank.Answer{Reason: bank.Reason(in.Byte()), Balance: bank.Cents(in.Varint())},
 		Waited: time.Duration(in.Varint()),
 		Advice: bank.Stamp(in.Varint()),
@@ -111,33 +133,81 @@ func appendAccount(b []byte, a bank.Account, newest bank.ID) []byte {
 	return appendPointer(pack.AppendBytes(b, a.Terms.PINHash), bank.ID{}, newest)
 }
 
-func decodeAccount(id bank.AccountID, blob []byte) (a bank.Account, newest bank.ID, err error) {
-	in := pack.NewReader(blob)
-	readVarints(&in, &a.Balance, &a.Fees, &a.Terms.OverdraftLimit, &a.Terms.OverdraftFee)
-	readVarints(&in, &a.ForcePosts, &a.Reversals)
+func readAccount(in *pack.Reader, id bank.AccountID) (a bank.Account, newest bank.ID) {
+	readVarints(in, &a.Balance, &a.Fees, &a.Terms.OverdraftLimit, &a.Terms.OverdraftFee)
+	readVarints(in, &a.ForcePosts, &a.Reversals)
 	a.ID, a.Terms.PINHash = id, string(in.Bytes())
-	newest = readPointer(&in, bank.ID{})
-	return a, newest, damaged(in.Close())
+	return a, readPointer(in, bank.ID{})
 }
 
-// appendCheckpoint encodes a ledger's position, less its frontier, and each origin's last posting.
-func appendCheckpoint(b []byte, at bank.Position, settled []Cursor) []byte {
+// appendPosition leaves out the frontier.
+func appendPosition(b []byte, at bank.Position) []byte {
 	b = appendPointer(append(b, at.Digest[:]...), bank.ID{}, at.Last)
-	b = binary.AppendUvarint(b, at.Entries)
-	for _, c := range settled {
-		b = appendVarints(binary.AppendUvarint(b, c.Seq), c.Stamp)
+	return appendVarints(appendUvarints(b, at.Entries, at.Late, uint64(at.Tag.Microstep)), at.Tag.Time)
+}
+
+func readPosition(in *pack.Reader) bank.Position {
+	return bank.Position{
+		Digest: readDigest(in), Last: readPointer(in, bank.ID{}), Entries: in.Uvarint(), Late: in.Uvarint(),
+		Tag: bank.Tag{Microstep: uint32(in.Uvarint()), Time: bank.Stamp(in.Varint())},
+	}
+}
+
+func (x *Extent) appendTo(b []byte) []byte {
+	b = appendUvarints(append(b, x.Digest[:]...), x.Stored.Seq, x.Settled.Seq, x.Own)
+	return appendVarints(b, x.Stored.Stamp, x.Settled.Stamp)
+}
+
+func (x *Extent) read(in *pack.Reader) {
+	x.Digest, x.Stored.Seq, x.Settled.Seq, x.Own = readDigest(in), in.Uvarint(), in.Uvarint(), in.Uvarint()
+	readVarints(in, &x.Stored.Stamp, &x.Settled.Stamp)
+}
+
+// head is the numbers that most commits change.
+type head struct {
+	frontier, lease bank.Stamp
+	postings, keys  uint64
+	rebuilt         bool
+}
+
+func (h *head) appendTo(b []byte) []byte {
+	b = appendUvarints(appendVarints(b, h.frontier, h.lease), h.postings, h.keys)
+	if h.rebuilt {
+		return append(b, 1)
+	}
+	return append(b, 0)
+}
+
+func (h *head) read(in *pack.Reader) {
+	readVarints(in, &h.frontier, &h.lease)
+	h.postings, h.keys, h.rebuilt = in.Uvarint(), in.Uvarint(), in.Byte() == 1
+}
+
+func (who *Identity) appendTo(b []byte) []byte {
+	b = pack.AppendBytes(pack.AppendBytes(b, who.Bank), who.Name)
+	for _, name := range who.Members {
+		b = pack.AppendBytes(b, name)
 	}
 	return b
 }
 
-func decodeCheckpoint(blob []byte, settled []Cursor) (at bank.Position, err error) {
-	in := pack.NewReader(blob)
-	copy(at.Digest[:], in.Take(uint64(len(at.Digest))))
-	at.Last, at.Entries = readPointer(&in, bank.ID{}), in.Uvarint()
-	for i := range settled {
-		settled[i] = Cursor{Seq: in.Uvarint(), Stamp: bank.Stamp(in.Varint())}
+func (who *Identity) read(in *pack.Reader) {
+	who.Bank, who.Name = string(in.Bytes()), string(in.Bytes())
+	for in.More() {
+		who.Members = append(who.Members, string(in.Bytes()))
 	}
-	return at, damaged(in.Close())
+}
+
+func readDigest(in *pack.Reader) (d bank.Digest) {
+	copy(d[:], in.Take(uint64(len(d))))
+	return d
+}
+
+func appendUvarints(b []byte, values ...uint64) []byte {
+	for _, v := range values {
+		b = binary.AppendUvarint(b, v)
+	}
+	return b
 }
 
 func appendVarints[T ~int | ~int64](b []byte, values ...T) []byte {

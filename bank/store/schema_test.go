@@ -47,7 +47,7 @@ func checkFixture(t *testing.T, s *store.Store) {
 		{ID: bank.ID{Stamp: 700, Origin: 1}, Seq: 3, Kind: bank.Deposit, Account: "1001", Amount: 500},
 		{ID: bank.ID{Stamp: 800, Origin: 2}, Seq: 1, Kind: bank.Deposit, Account: "1002", Amount: 700},
 	})
-	disktest.Equal(t, "told", state.Told, []store.Told{{Stamp: 700, Answer: bank.Answer{Balance: -7500}, Waited: 20}})
+	disktest.Equal(t, "told", state.Told, []store.Told{{Stamp: 700, Answer: bank.Answer{Balance: -7500}, Waited: 20, Origin: 1}})
 	disktest.Equal(t, "the rest", fmt.Sprint(state.Snapshot.Frontier, state.Lease, state.Rebuild, " ", string(state.Settings)), "650 900 false {}")
 
 	stamp, _, err := s.ByKey("1001", bank.KeyOf("rent"))
@@ -62,31 +62,85 @@ func checkFixture(t *testing.T, s *store.Store) {
 
 func TestEveryReleasedSchemaOpens(t *testing.T) {
 	for version := 1; version <= store.SchemaVersion; version++ {
-		checkFixture(t, open(t, fixture(t, version)))
-	}
-}
-
-func TestMigrationRunsOnceAndAnOlderProgramThenRefuses(t *testing.T) {
-	dir := fixture(t, 1)
-	t.Run("newer program", func(t *testing.T) {
-		store.AddMigration(t, `CREATE TABLE notes (text TEXT)`)
+		dir := fixture(t, version)
 		for range 2 {
 			s := open(t, dir)
 			checkFixture(t, s)
 			must(t, s.Close())
 		}
-		execute(t, dir, `INSERT INTO notes VALUES ('the table is there')`)
-	})
+	}
+}
+
+func TestNewerSchemaIsRefused(t *testing.T) {
+	dir := fixture(t, store.SchemaVersion)
+	execute(t, dir, fmt.Sprint("PRAGMA user_version = ", store.SchemaVersion+1))
 	_, err := store.Open(dir, disktest.Who)
 	wantError(t, err, store.ErrNewerSchema, fmt.Sprint("version ", store.SchemaVersion+1))
 }
 
-func TestFailedMigrationChangesNothing(t *testing.T) {
+func TestRefusedUpgradeChangesNothing(t *testing.T) {
+	other := store.Identity{Bank: "test-bank", Name: "atm-3", Members: disktest.Who.Members}
+	for name, c := range map[string]struct {
+		who    store.Identity
+		change string
+		want   error
+	}{
+		"another ATM":       {other, `SELECT 1`, store.ErrForeign},
+		"a row cut short":   {disktest.Who, `UPDATE journal SET postings = substr(postings, 1, length(postings) - 3)`, store.ErrDamaged},
+		"a lost row":        {disktest.Who, `DELETE FROM journal WHERE last_stamp = 500`, store.ErrDamaged},
+		"a changed balance": {disktest.Who, `UPDATE journal SET postings = unhex(replace(hex(postings), 'D08C01', 'D08C03'))`, store.ErrDamaged},
+		"a changed PIN":     {disktest.Who, `UPDATE journal SET postings = unhex(replace(hex(postings), '6F6E65', '6F6E64'))`, store.ErrDamaged},
+		"a changed key":     {disktest.Who, `UPDATE own SET entries = unhex(replace(hex(entries), '0E9FD1', '0E9FD0'))`, store.ErrDamaged},
+	} {
+		t.Run(name, func(t *testing.T) {
+			dir := fixture(t, 1)
+			execute(t, dir, "PRAGMA journal_mode = WAL;"+c.change)
+			before := contentOf(t, filepath.Join(dir, store.FileName))
+			_, err := store.Open(dir, c.who)
+			wantError(t, err, c.want, dir)
+			disktest.Equal(t, "the file", contentOf(t, filepath.Join(dir, store.FileName)), before)
+			disktest.Equal(t, "folders left", subfolders(t, dir), nil)
+		})
+	}
+}
+
+func TestUpgradeWorksOutTheBalancesAgain(t *testing.T) {
 	dir := fixture(t, 1)
-	t.Run("newer program", func(t *testing.T) {
-		store.AddMigration(t, `DROP TABLE journal; SELECT * FROM nowhere`)
-		_, err := store.Open(dir, disktest.Who)
-		wantError(t, err, nil, "upgrade the schema")
-	})
+	execute(t, dir, `UPDATE accounts SET account = unhex(replace(hex(account), 'A09C01', 'A09C41'))`)
 	checkFixture(t, open(t, dir))
+}
+
+func TestEverySchemasBackupIsVerifiedAndRestored(t *testing.T) {
+	for version := 1; version <= store.SchemaVersion; version++ {
+		file, dir := filepath.Join(t.TempDir(), "backup"), t.TempDir()
+		must(t, store.Backup(fixture(t, version), file))
+		contents, err := store.Verify(t.Context(), file, nil)
+		must(t, err)
+		disktest.Equal(t, "identity", contents.Identity, disktest.Who)
+		disktest.Equal(t, "postings and unsettled entries", [2]int{int(contents.Journal.Entries), contents.Unsettled}, [2]int{6, 2})
+		must(t, store.Restore(file, dir))
+		s := open(t, dir)
+		disktest.Equal(t, "marked for rebuilding", disktest.Load(t, s).Rebuild, true)
+		disktest.Commit(t, s, store.Batch{Rebuilt: true})
+		checkFixture(t, s)
+	}
+}
+
+func contentOf(t *testing.T, path string) []byte {
+	t.Helper()
+	content, err := os.ReadFile(path)
+	must(t, err)
+	return content
+}
+
+func subfolders(t *testing.T, dir string) (names []string) {
+	t.Helper()
+	files, err := os.ReadDir(dir)
+	must(t, err)
+	for _, file := range files {
+		if file.IsDir() {
+			names = append(names, file.Name())
+		}
+	}
+	return names
 }

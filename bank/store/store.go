@@ -2,123 +2,135 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
-	"io"
 	"path/filepath"
 	"slices"
+	"sync"
 
 	"calbank/bank"
-)
-
-const (
-	writerOptions = "mode=rw&_journal_mode=WAL&_synchronous=FULL&_txlock=immediate&_mutex=no"
-	// A reader's cache is emptied by every commit, so a small one (in KiB) does as well as a large one.
-	readerOptions = "mode=rw&_query_only=true&_cache_size=-256&_mutex=no"
-	maxReaders    = 4
-	// maxIdleLog is the size, in bytes, that the write-ahead log shrinks back to after a large commit.
-	maxIdleLog = 8 << 20
+	"calbank/bank/store/internal/kv"
 )
 
 // Store is an open data folder.
 type Store struct {
-	self    int
-	members int
-	writer  writer
-	reader  reader
-	closers []io.Closer // in the order of opening
+	dir     string
+	lock    *folderLock
+	db      *kv.DB
+	founder int // this ATM's origin as a founder, or -1
+
+	committing sync.Mutex
+	tip        *tip // nil after a failure, until the database has been read again
+	published  published
 }
 
-// Open opens an ATM's data folder, creating it if need be, and keeps other processes out of it.
+// Available reports whether this build has SQLite, which needs cgo.
+func Available() error { return kv.Available() }
+
+// Open opens an ATM's data folder, creating or upgrading it if need be, and keeps other processes out of it.
 func Open(dir string, who Identity) (*Store, error) {
 	if err := Available(); err != nil {
 		return nil, err
 	}
-	s := &Store{self: slices.Index(who.Members, who.Name), members: len(who.Members)}
-	if s.self < 0 || s.members > bank.MaxOrigins {
+	if !who.AnyMembers && !slices.Contains(who.Members, who.Name) || len(who.Members) > bank.MaxOrigins {
 		return nil, fmt.Errorf("the member list must have %q among at most %d ATMs", who.Name, bank.MaxOrigins)
 	}
-	if err := s.open(dir, who); err != nil {
-		s.Close()
-		return nil, fmt.Errorf("data folder %s: %w", dir, err)
+	s, err := openFolder(dir, who)
+	if err != nil {
+		return nil, inFolder(dir, err)
 	}
 	return s, nil
 }
 
-func (s *Store) open(dir string, who Identity) error {
+func openFolder(dir string, who Identity) (*Store, error) {
 	lock, err := lockFolder(dir)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	s.closers = append(s.closers, lock)
+	sweep(dir)
 	path := filepath.Join(dir, FileName)
+	s, err := openFile(path, who)
+	if errors.Is(err, kv.ErrSchema1) {
+		if err = upgrade(context.Background(), path, who); err == nil {
+			s, err = openFile(path, who)
+		}
+	}
+	if err != nil {
+		lock.Close()
+		return nil, err
+	}
+	s.dir, s.lock = dir, lock
+	return s, nil
+}
+
+func openFile(path string, who Identity) (*Store, error) {
 	if err := createPrivate(path); err != nil {
-		return err
+		return nil, err
 	}
-	if err := s.openWriter(path, who); err != nil {
-		return err
-	}
-	pool, err := openDatabase(path, readerOptions, maxReaders)
+	db, err := kv.Open(path)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	s.closers = append(s.closers, pool)
-	if err := s.reader.prepare(s.preparer(pool.PrepareContext)); err != nil {
-		return err
+	s := &Store{db: db, published: published{newest: make(map[bank.AccountID]bank.ID)}}
+	if err = s.readTip(); err == nil {
+		err = s.commit(func(w *writer) error { return w.claim(who) })
 	}
-	return s.recall()
-}
-
-func (s *Store) openWriter(path string, who Identity) error {
-	db, err := openDatabase(path, writerOptions, 1)
 	if err != nil {
-		return err
+		db.Close()
+		return nil, err
 	}
-	s.closers = append(s.closers, db)
-	if err := prepareSchema(db, migrations, who); err != nil {
-		return err
-	}
-	// No request's context may cancel a commit.
-	conn, err := db.Conn(context.Background())
-	if err != nil {
-		return err
-	}
-	s.closers = append(s.closers, conn)
-	if _, err := conn.ExecContext(context.Background(), fmt.Sprint("PRAGMA journal_size_limit = ", maxIdleLog)); err != nil {
-		return err
-	}
-	return s.writer.prepare(conn, s.preparer(conn.PrepareContext))
+	s.founder = slices.Index(s.tip.who.Members, who.Name)
+	return s, nil
 }
 
-// preparer prepares statements that close with the store, and keeps the first error.
-type preparer struct {
-	store   *Store
-	compile func(context.Context, string) (*sql.Stmt, error)
-	err     error
+func (s *Store) readTip() error {
+	t, err := view{View: s.db.Draft()}.readTip()
+	if err == nil {
+		s.tip = t
+		s.publish()
+	}
+	return err
 }
 
-func (s *Store) preparer(compile func(context.Context, string) (*sql.Stmt, error)) *preparer {
-	return &preparer{store: s, compile: compile}
+// recall reads the database again if the last commit failed.
+func (s *Store) recall() error {
+	if err := s.published.damaged(); err != nil || s.tip != nil {
+		return err
+	}
+	return inTurn(s.db.Check, s.db.Reload, s.readTip)
 }
 
-func (p *preparer) statement(query string) *sql.Stmt {
-	if p.err != nil {
-		return nil
+// Check fails with ErrGone if the folder has been deleted or replaced, and with ErrDamaged once any
+// read has met damage. It reads nothing, and never waits for a commit.
+func (s *Store) Check() error { return s.explain(inTurn(s.published.damaged, s.db.Check)) }
+
+// explain adds the folder and the remedy to an error about the folder, and remembers damage.
+func (s *Store) explain(err error) error {
+	switch {
+	case errors.Is(err, ErrDamaged):
+		s.published.noteDamage(err)
+	case !errors.Is(err, ErrGone) && !errors.Is(err, ErrLocked):
+		return err
 	}
-	var stmt *sql.Stmt
-	if stmt, p.err = p.compile(context.Background(), query); p.err == nil {
-		p.store.closers = append(p.store.closers, stmt)
+	return inFolder(s.dir, err)
+}
+
+func inFolder(dir string, err error) error {
+	switch {
+	case errors.Is(err, ErrDamaged):
+		return fmt.Errorf("data folder %s is %w: move it away and start the ATM again, so that it rebuilds from its peers, "+
+			"or first put a backup in its place with `atm restore`", dir, err)
+	case errors.Is(err, ErrGone):
+		return fmt.Errorf("data folder %s was %w: stop the ATM, put the folder back if it was moved, and start it again", dir, err)
 	}
-	return stmt
+	return fmt.Errorf("data folder %s: %w", dir, err)
 }
 
 // Close closes the database and frees the folder.
 func (s *Store) Close() error {
-	var errs []error
-	for _, closer := range slices.Backward(s.closers) {
-		errs = append(errs, closer.Close())
+	err := s.db.Close()
+	if s.lock != nil {
+		err, s.lock = errors.Join(err, s.lock.Close()), nil
 	}
-	s.closers = nil
-	return errors.Join(errs...)
+	return err
 }

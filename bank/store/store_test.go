@@ -95,11 +95,10 @@ func TestRestartGoesOnFromACheckpoint(t *testing.T) {
 			s := open(t, dir)
 			disktest.Equal(t, "journal", journal(t, s), all)
 			disktest.Equal(t, "statement", statement(t, s, "1001", 100), wantStatement(all, "1001"))
-			must(t, s.Close())
-
-			// The start of the journal can go without a restart noticing, so a restart does not read it.
-			execute(t, dir, `DELETE FROM journal WHERE last_stamp < ?`, int64(all[5000].ID.Stamp))
-			disktest.Equal(t, "snapshot", disktest.Load(t, open(t, dir)).Snapshot, ledger.Snapshot())
+			disktest.Equal(t, "snapshot", disktest.Load(t, s).Snapshot, ledger.Snapshot())
+			if n := s.Replayed(); n > 16384 || accounts > 4096 && n > 6100 {
+				t.Errorf("a restart replays %d of %d postings", n, len(all))
+			}
 		})
 	}
 }
@@ -115,7 +114,9 @@ func TestFolderInUse(t *testing.T) {
 
 func TestForeignFolderIsRefusedByName(t *testing.T) {
 	dir := t.TempDir()
-	must(t, open(t, dir).Close())
+	s := open(t, dir)
+	disktest.Commit(t, s, disktest.NewTraffic(1, 3).Next(1))
+	must(t, s.Close())
 	members := disktest.Who.Members
 	for says, who := range map[string]store.Identity{
 		`another bank, "test-bank", not to "other"`: {Bank: "other", Name: "atm-2", Members: members},
@@ -156,12 +157,42 @@ func TestFilesArePrivateWhateverTheFolderIsCalled(t *testing.T) {
 	}
 }
 
-func TestDamagedRowIsAnError(t *testing.T) {
-	dir := t.TempDir()
+func TestEmptyFolderTakesACorrectedMemberList(t *testing.T) {
+	for _, slip := range []store.Identity{
+		{Bank: "test-bank", Name: "atm-2", Members: []string{"atm-1", "atm-2", "atm-33"}},
+		{Bank: "test-bank", Name: "atm-22", Members: []string{"atm-22"}},
+	} {
+		dir := t.TempDir()
+		s, err := store.Open(dir, slip)
+		must(t, err)
+		disktest.Commit(t, s, store.Batch{Lease: 9, Frontier: 8, Rebuilt: true, Records: map[string][]byte{"roster": {1}}})
+		must(t, s.Close())
+		must(t, open(t, dir).Close())
+		want := disktest.Load(t, open(t, t.TempDir()))
+		want.Lease = 9 // it may have made promises
+		disktest.Equal(t, "state", disktest.Load(t, open(t, dir)), want)
+	}
+}
+
+func TestCallerThatKeepsTheRosterOpensAnyMemberList(t *testing.T) {
+	dir, b := t.TempDir(), disktest.NewTraffic(1, 3).Next(20)
 	s := open(t, dir)
-	disktest.Commit(t, s, disktest.NewTraffic(1, 3).Next(20))
+	disktest.Commit(t, s, b)
+	want := disktest.Load(t, s)
 	must(t, s.Close())
-	execute(t, dir, `UPDATE journal SET postings = substr(postings, 1, length(postings) - 3)`)
-	_, err := store.Open(dir, disktest.Who)
-	wantError(t, err, nil, "damaged")
+	s, err := store.Open(dir, store.Identity{Bank: "test-bank", Name: "atm-2", Members: []string{"atm-2", "atm-4"}, AnyMembers: true})
+	must(t, err)
+	defer s.Close()
+	disktest.Equal(t, "state", disktest.Load(t, s), want)
+	disktest.Equal(t, "founders", want.Founders, disktest.Who.Members)
+
+	newcomer := store.Identity{Bank: "test-bank", Name: "atm-4", Members: disktest.Who.Members, AnyMembers: true}
+	dir = t.TempDir()
+	for range 2 {
+		s, err := store.Open(dir, newcomer)
+		must(t, err)
+		disktest.Commit(t, s, b)
+		disktest.Equal(t, "the newcomer's state", disktest.Load(t, s), want)
+		must(t, s.Close())
+	}
 }

@@ -1,73 +1,104 @@
 package store
 
 import (
-	"fmt"
+	"encoding/binary"
 	"maps"
 	"slices"
 
 	"calbank/bank"
-)
-
-// The accounts table is brought up to date after this many postings, or once this many accounts have
-// changed. The first bounds what a restart replays, and the second what one commit has to write.
-const (
-	checkpointPostings = 16384
-	checkpointAccounts = 4096
+	"calbank/bank/internal/pack"
+	"calbank/bank/store/internal/kv"
 )
 
 // tip is the writer's memory of where the database ends. A commit changes it as it goes, and a failed
 // commit throws it away.
 type tip struct {
+	who     Identity
+	head    head
 	ledger  *bank.Ledger
-	settled []Cursor // each origin's last posting
-	stored  []Cursor // each origin's last entry, settled or not
-	holding []bool   // whether an origin may have rows in held
-	lease   bank.Stamp
-	rebuild bool
+	extents map[int]*Extent
+	filters []*filter
 
 	newest       map[bank.AccountID]bank.ID // the last line of each account's statement
 	unpublished  []bank.AccountID           // whose newest line the readers do not know
 	changed      map[bank.AccountID]struct{}
-	checkpointed uint64 // postings that the accounts table reflects
+	checkpointed uint64 // postings that the stored accounts reflect
 }
 
-// post adds the journal's next posting, and links it into its accounts' statements.
-func (t *tip) post(p *Settled) (line, error) {
-	origin := p.ID.Origin
-	if origin < 0 || origin >= len(t.settled) {
-		return line{}, fmt.Errorf("posting %v comes from no member of the bank", p.ID)
+// readTip reads the last checkpoint, and the postings since.
+func (v view) readTip() (*tip, error) {
+	t := &tip{
+		extents: make(map[int]*Extent),
+		newest:  make(map[bank.AccountID]bank.ID),
+		changed: make(map[bank.AccountID]struct{}),
 	}
-	if fresh, err := t.settled[origin].advance(&p.Entry); err != nil {
-		return line{}, err
-	} else if !fresh {
-		return line{}, fmt.Errorf("%w: posting %v repeats number %d", ErrGap, p.ID, p.Seq)
-	}
-	if p.Seq > t.stored[origin].Seq {
-		t.stored[origin] = t.settled[origin]
-	}
-	t.ledger.Apply(&p.Posting)
-	l := line{Settled: *p}
-	if inStatement(&p.Posting, p.Account) && (p.Kind == bank.Open || t.newest[p.Account] != bank.ID{}) {
-		l.previous = t.link(p.Account, p.ID)
-	}
-	if inStatement(&p.Posting, p.To) {
-		l.payeePrevious = t.link(p.To, p.ID)
-	}
-	return l, nil
+	from := bank.Snapshot{Settled: make(map[int]bank.Cursor)}
+	err := inTurn(
+		func() error { return v.decode(identityTable.key(), t.who.read) },
+		func() error { return v.decode(headTable.key(), t.head.read) },
+		func() error {
+			return v.decode(checkpointTable.key(), func(in *pack.Reader) { from.Position = readPosition(in) })
+		},
+		func() error {
+			return v.decodeAll(accountTable.key(), func(id []byte, in *pack.Reader) {
+				account, newest := readAccount(in, bank.AccountID(id))
+				from.Accounts, t.newest[account.ID] = append(from.Accounts, account), newest
+			})
+		},
+		func() error {
+			return v.decodeAll(extentTable.key(), func(rest []byte, in *pack.Reader) {
+				origin, x := int(binary.BigEndian.Uint32(rest)), new(Extent)
+				if x.read(in); x.Settled.Seq > 0 {
+					from.Settled[origin] = x.Settled
+				}
+				t.extents[origin] = x
+			})
+		},
+		func() (err error) { t.filters, err = v.loadFilters(); return err },
+		func() error { return t.replay(v, from) },
+	)
+	t.unpublished = slices.Collect(maps.Keys(t.newest))
+	return t, err
 }
 
-// inStatement reports whether an account's statement shows p. It shows whatever moved the account's
-// money, and its holder's own requests that were declined.
-func inStatement(p *bank.Posting, account bank.AccountID) bool {
-	switch {
-	case account == "" || account != p.Account && account != p.To:
-		return false
-	case p.Kind == bank.Open:
-		return p.Answer.Approved()
-	case p.Kind == bank.Advice || account == p.To:
-		return p.Change != 0
+// inTurn runs steps until one fails.
+func inTurn(steps ...func() error) error {
+	for _, step := range steps {
+		if err := step(); err != nil {
+			return err
+		}
 	}
-	return true
+	return nil
+}
+
+func (t *tip) replay(v view, from bank.Snapshot) error {
+	from.Frontier = t.head.frontier
+	t.ledger, t.checkpointed = bank.NewLedger(from), from.Entries
+	for at := from.Position; at.Entries < t.head.postings; at = t.ledger.Position() {
+		sec, err := v.section(at.Entries + 1)
+		if err != nil {
+			return err
+		}
+		if sec.digest != at.Digest {
+			return kv.Damaged("the journal's digest breaks after %d postings", at.Entries)
+		}
+		for i := range sec.postings {
+			t.post(&sec.postings[i])
+		}
+	}
+	return nil
+}
+
+// post adds the journal's next posting, and returns the lines before it in its accounts' statements.
+func (t *tip) post(p *bank.Posting) (previous, payeePrevious bank.ID) {
+	t.ledger.Apply(p)
+	if inStatement(p, p.Account) && (p.Kind == bank.Open || t.newest[p.Account] != bank.ID{}) {
+		previous = t.link(p.Account, p.ID)
+	}
+	if inStatement(p, p.To) {
+		payeePrevious = t.link(p.To, p.ID)
+	}
+	return previous, payeePrevious
 }
 
 func (t *tip) link(account bank.AccountID, id bank.ID) (previous bank.ID) {
@@ -75,26 +106,4 @@ func (t *tip) link(account bank.AccountID, id bank.ID) (previous bank.ID) {
 	t.changed[account] = struct{}{}
 	t.unpublished = append(t.unpublished, account)
 	return previous
-}
-
-// writeCheckpoint brings the accounts table up to the end of the journal, if that is due.
-func (s *Store) writeCheckpoint(*Batch) error {
-	w, t := &s.writer, s.writer.tip
-	at := t.ledger.Position()
-	if at.Entries-t.checkpointed < checkpointPostings && len(t.changed) < checkpointAccounts {
-		return nil
-	}
-	for _, id := range slices.Sorted(maps.Keys(t.changed)) {
-		account, _ := t.ledger.Account(id)
-		if err := w.accounts.add(string(id), appendAccount(nil, account, t.newest[id])); err != nil {
-			return err
-		}
-	}
-	if err := w.accounts.flush(); err != nil {
-		return err
-	}
-	clear(t.changed)
-	t.checkpointed = at.Entries
-	_, err := w.checkpoint.Exec(appendCheckpoint(nil, at, t.settled))
-	return err
 }

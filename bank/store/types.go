@@ -1,8 +1,8 @@
-// Package store keeps one ATM's durable state in one SQLite file: its own entries, what it told its
-// customers, and the settled journal.
+// Package store keeps one ATM's durable state in one SQLite file: every origin's entries, what it
+// told its customers, and the settled journal. All of it is checked as it is read.
 //
-// Load, Commit and Close belong to one goroutine. The other methods only read, and any goroutine may
-// call them at any time.
+// Load, Commit and Close belong to one goroutine at a time. The other methods only read, and any
+// goroutine may call them at any time.
 package store
 
 import (
@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"calbank/bank"
+	"calbank/bank/store/internal/kv"
 )
 
 // Errors that a caller tells apart with errors.Is. The wrapping error gives the particulars.
@@ -19,24 +20,38 @@ var (
 	// ErrForeign means that the data belongs to another bank, ATM or member list.
 	ErrForeign = errors.New("not this ATM's data")
 	// ErrNewerSchema means that a later version of the program wrote the data.
-	ErrNewerSchema = errors.New("written by a newer calbank")
-	// ErrGap means that a batch skips an entry. Repeating it cannot help.
+	ErrNewerSchema = kv.ErrNewerSchema
+	// ErrGap means that a batch skips an entry, or contradicts one. Repeating it cannot help.
 	ErrGap = errors.New("a gap in a stream")
 	// ErrNotInStatement means that a statement was to go on from a line that it does not have.
 	ErrNotInStatement = errors.New("no such line in this account's statement")
+	// ErrDamaged means that the data is not what was stored. From then on every commit fails with it.
+	ErrDamaged = kv.ErrDamaged
+	// ErrGone means that the open folder was deleted, moved or replaced, so that a commit would be lost.
+	ErrGone = kv.ErrGone
+	// ErrLocked means that another program holds SQLite's lock. A commit works again once it lets go.
+	ErrLocked = kv.ErrLocked
 )
 
 // Identity says whose data a folder holds.
 type Identity struct {
 	Bank    string
 	Name    string
-	Members []string // the ATMs' names, by origin
+	Members []string // the founders' names, by origin
+	// AnyMembers opens a folder that was made for another member list, and lets Name be in neither.
+	// It is for a caller that keeps the roster itself.
+	AnyMembers bool
 }
 
-// Cursor is a place in one origin's stream. The zero Cursor is before the first entry.
-type Cursor struct {
-	Seq   uint64
-	Stamp bank.Stamp
+// Cursor is a bank.Cursor, as State.Cursors has it.
+type Cursor bank.Cursor
+
+// Extent says how much of one origin's stream is stored.
+type Extent struct {
+	Stored  bank.Cursor // the last entry, settled or not
+	Settled bank.Cursor // the last entry in the journal
+	Own     uint64      // the entries through this number have their keys indexed
+	Digest  bank.Digest // of the entries through Stored
 }
 
 // Told is a provisional answer to an own entry.
@@ -45,6 +60,8 @@ type Told struct {
 	Answer bank.Answer
 	Waited time.Duration
 	Advice bank.Stamp // the advice's; 0 for a deposit, which has none
+	// Origin is the entry's. Unless origin 0 has own entries, 0 stands for this ATM's origin as a founder.
+	Origin int
 }
 
 // Settled is a posting on its way to the journal.
@@ -53,16 +70,16 @@ type Settled struct {
 	Waited time.Duration // for an own entry that was answered as it settled
 }
 
-// Batch is what one commit stores. A zero field changes nothing, and neither does a part that is
-// stored already.
+// Batch is what one commit stores, in the order Settled, Held, Own, Told, Ends. A zero field changes
+// nothing, and neither does a part that is stored already.
 type Batch struct {
-	// Own continues this ATM's stream. An own entry is stored here before, or as, it is settled.
+	// Own continues streams whose keys this ATM honours: its own, and those of the ATMs that it has
+	// replaced. An entry here may be stored already. Either way, its stream's keys are indexed through it.
 	Own  []bank.Entry
 	Told []Told
-	// Settled continues the journal, and may stop anywhere.
+	// Settled continues the journal, and may stop anywhere. It continues the streams too, if need be.
 	Settled []Settled
-	// Held continues other origins' streams from where Settled and earlier batches leave them. These
-	// entries are dropped as they settle.
+	// Held continues any streams with entries that are not settled.
 	Held []bank.Entry
 	// Frontier is a stamp through which the stored journal is complete. It never moves back.
 	Frontier bank.Stamp
@@ -71,24 +88,33 @@ type Batch struct {
 	Settings []byte
 	// Rebuilt clears State.Rebuild.
 	Rebuilt bool
+	// Ends gives retired origins' numbers of entries. Those past that, which must be unsettled, are dropped
+	// with their keys and answers. So is an answer whose advice is dropped.
+	Ends map[int]uint64
+	// Records sets small values by name. An empty value deletes one.
+	Records map[string][]byte
 }
 
 // State is what an ATM starts from.
 type State struct {
 	Snapshot bank.Snapshot
-	// Cursors has the last entry stored of each origin, settled or not.
+	// Cursors has the last entry stored of each founder, settled or not.
 	Cursors []Cursor
 	// Held has every unsettled entry, own and remote, by origin and then in order.
 	Held []bank.Entry
-	// Told has the answers to the own entries that are unsettled or whose advice is, in order.
+	// Told has the answers to the own entries that are unsettled or whose advice is, by origin and then in order.
 	Told     []Told
 	Lease    bank.Stamp
 	Settings []byte
 	// Rebuild is true of a new or restored folder, whose peers may know more of its stream than it does.
 	Rebuild bool
+	// Streams has every origin that has an entry stored.
+	Streams  map[int]Extent
+	Records  map[string][]byte
+	Founders []string // the member list that the folder was made for
 }
 
-// Operation is all that is stored about an own entry.
+// Operation is all that is stored about an entry.
 type Operation struct {
 	Entry   bank.Entry
 	Told    *Told         // if it was answered provisionally

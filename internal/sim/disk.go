@@ -3,72 +3,102 @@ package sim
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
-	"time"
 
 	"calbank/bank"
 	"calbank/bank/store"
 )
 
-// Disk is a store in memory, held to the same contract as the SQLite one. Its slices are only ever
-// appended to, so a copy of the value is a backup.
+// Disk is a store in memory, held to the same contract as the SQLite one. No element of its slices
+// is ever overwritten, so copies can share them.
 type Disk struct {
-	self     int
-	streams  [][]bank.Entry // by origin: every entry stored, settled or not
-	settled  []int          // by origin: how many of them are in the journal
-	journal  []store.Settled
-	told     []store.Told
-	frontier bank.Stamp
-	lease    bank.Stamp
-	settings []byte
-	rebuild  bool
+	self     int // the ATM's origin as a founder
+	founders int
+
+	// These are by origin.
+	streams map[int][]bank.Entry  // every entry stored, settled or not
+	digests map[int][]bank.Digest // of the stream through each entry
+	places  map[int][]int         // each settled entry's index in the journal
+	own     map[int]uint64        // how many entries have their keys honoured
+
+	journal        []store.Settled
+	journalDigests []bank.Digest
+	told           []store.Told
+	frontier       bank.Stamp
+	lease          bank.Stamp
+	settings       []byte
+	records        map[string][]byte
+	rebuild        bool
 }
 
-// NewDisk returns the empty disk of one ATM.
-func NewDisk(self, members int) *Disk {
-	return &Disk{self: self, streams: make([][]bank.Entry, members), settled: make([]int, members), rebuild: true}
+// NewDisk returns the empty disk of ATM self, in a bank with this many founders.
+func NewDisk(self, founders int) *Disk {
+	return &Disk{
+		self: self, founders: founders, rebuild: true, records: map[string][]byte{},
+		streams: map[int][]bank.Entry{}, digests: map[int][]bank.Digest{}, places: map[int][]int{}, own: map[int]uint64{},
+	}
+}
+
+// draft returns a disk that may be written in d's place.
+func (d *Disk) draft() *Disk {
+	c := *d
+	c.streams, c.digests, c.places = maps.Clone(d.streams), maps.Clone(d.digests), maps.Clone(d.places)
+	c.own, c.records = maps.Clone(d.own), maps.Clone(d.records)
+	return &c
 }
 
 // copy returns a disk whose future is its own.
 func (d *Disk) copy() *Disk {
-	c := *d
-	c.streams, c.settled = slices.Clone(d.streams), slices.Clone(d.settled)
-	for origin, stream := range c.streams {
-		c.streams[origin] = slices.Clip(stream)
+	c := d.draft()
+	for origin := range d.streams {
+		c.streams[origin], c.digests[origin] = slices.Clip(d.streams[origin]), slices.Clip(d.digests[origin])
+		c.places[origin] = slices.Clip(d.places[origin])
 	}
-	c.journal, c.told = slices.Clip(d.journal), slices.Clip(d.told)
-	return &c
+	c.journal, c.journalDigests, c.told = slices.Clip(d.journal), slices.Clip(d.journalDigests), slices.Clip(d.told)
+	return c
 }
 
+// Commit stores a batch, all or nothing.
 func (d *Disk) Commit(b store.Batch) error {
-	next := *d
-	next.streams, next.settled = slices.Clone(d.streams), slices.Clone(d.settled)
+	next := d.draft()
 	if err := next.write(b); err != nil {
 		return err
 	}
-	*d = next
+	*d = *next
 	return nil
 }
 
 func (d *Disk) write(b store.Batch) error {
-	for _, e := range b.Own {
-		if err := d.extend(e); err != nil {
-			return err
-		}
-	}
 	for _, p := range b.Settled {
 		if err := d.post(p); err != nil {
 			return err
 		}
 	}
-	for _, e := range b.Held {
+	for _, e := range slices.Concat(b.Held, b.Own) {
 		if err := d.extend(e); err != nil {
 			return err
 		}
 	}
+	for _, e := range b.Own {
+		d.own[e.ID.Origin] = max(d.own[e.ID.Origin], e.Seq)
+	}
 	for _, t := range b.Told {
-		if d.toldAbout(t.Stamp) == nil {
+		if t.Origin == 0 && d.own[0] == 0 && d.self < d.founders {
+			t.Origin = max(d.self, 0)
+		}
+		if d.toldOf(bank.ID{Stamp: t.Stamp, Origin: t.Origin}) == nil {
 			d.told = append(d.told, t)
+		}
+	}
+	for origin, end := range b.Ends {
+		if err := d.truncate(origin, end); err != nil {
+			return err
+		}
+	}
+	for name, value := range b.Records {
+		if d.records[name] = slices.Clone(value); len(value) == 0 {
+			delete(d.records, name)
 		}
 	}
 	if len(b.Settings) > 0 {
@@ -79,65 +109,110 @@ func (d *Disk) write(b store.Batch) error {
 }
 
 func (d *Disk) extend(e bank.Entry) error {
-	stream := d.streams[e.ID.Origin]
-	switch n := len(stream); {
-	case e.Seq <= uint64(n):
+	origin := e.ID.Origin
+	switch last := cursorAfter(d.streams[origin]); {
+	case e.Seq <= last.Seq:
 		return nil
-	case e.Seq != uint64(n)+1 || n > 0 && e.ID.Stamp <= stream[n-1].ID.Stamp:
-		return fmt.Errorf("%w: entry %v, number %d, does not follow number %d", store.ErrGap, e.ID, e.Seq, n)
+	case e.Seq != last.Seq+1 || e.ID.Stamp <= last.Stamp:
+		return fmt.Errorf("%w: entry %v, number %d, does not follow number %d", store.ErrGap, e.ID, e.Seq, last.Seq)
 	}
-	d.streams[e.ID.Origin] = append(stream, e)
+	d.streams[origin] = append(d.streams[origin], e)
+	d.digests[origin] = append(d.digests[origin], lastOf(d.digests[origin]).WithEntry(&e))
 	return nil
 }
 
 func (d *Disk) post(p store.Settled) error {
-	origin := p.ID.Origin
-	switch n := len(d.journal); {
-	case n > 0 && p.ID.Compare(d.journal[n-1].ID) <= 0:
+	origin, settled := p.ID.Origin, uint64(len(d.places[p.ID.Origin]))
+	if p.Seq <= settled {
 		return nil
-	case p.Seq != uint64(d.settled[origin])+1, origin == d.self && p.Seq > uint64(len(d.streams[origin])):
-		return fmt.Errorf("%w: posting %v, number %d", store.ErrGap, p.ID, p.Seq)
 	}
-	d.journal, d.frontier = append(d.journal, p), max(d.frontier, p.ID.Stamp-1)
-	d.settled[origin]++
-	return d.extend(p.Entry)
+	if err := d.extend(p.Entry); err != nil {
+		return err
+	}
+	if p.Seq != settled+1 || d.streams[origin][settled].ID != p.ID || p.Tag.Compare(lastOf(d.journal).Tag) <= 0 {
+		return fmt.Errorf("%w: posting %v, number %d, tagged %v", store.ErrGap, p.ID, p.Seq, p.Tag)
+	}
+	d.places[origin] = append(d.places[origin], len(d.journal))
+	d.journal, d.frontier = append(d.journal, p), max(d.frontier, p.Tag.Time-1)
+	d.journalDigests = append(d.journalDigests, lastOf(d.journalDigests).WithPosting(&p.Posting))
+	return nil
 }
 
+func (d *Disk) truncate(origin int, end uint64) error {
+	switch {
+	case end < uint64(len(d.places[origin])):
+		return fmt.Errorf("%w: origin %d cannot end at entry %d, which is settled", store.ErrGap, origin, end)
+	case end >= uint64(len(d.streams[origin])):
+		return nil
+	}
+	d.streams[origin], d.digests[origin] = d.streams[origin][:end:end], d.digests[origin][:end:end]
+	d.own[origin] = min(d.own[origin], end)
+	last := cursorAfter(d.streams[origin]).Stamp
+	d.told = slices.DeleteFunc(slices.Clone(d.told), func(t store.Told) bool { return t.Origin == origin && max(t.Stamp, t.Advice) > last })
+	if end == 0 {
+		delete(d.streams, origin)
+	}
+	return nil
+}
+
+// Load returns what the ATM starts from. It has no names for the founders.
 func (d *Disk) Load() (store.State, error) {
 	ledger := bank.NewLedger(bank.Snapshot{})
 	for i := range d.journal {
 		ledger.Apply(&d.journal[i].Posting)
 	}
 	ledger.Advance(d.frontier)
-	state := store.State{Snapshot: ledger.Snapshot(), Lease: d.lease, Settings: d.settings, Rebuild: d.rebuild}
-	for origin, stream := range d.streams {
-		state.Cursors = append(state.Cursors, cursorAfter(stream))
-		state.Held = append(state.Held, stream[d.settled[origin]:]...)
+	state := store.State{
+		Snapshot: ledger.Snapshot(), Lease: d.lease, Settings: d.settings, Rebuild: d.rebuild,
+		Streams: map[int]store.Extent{}, Records: maps.Clone(d.records),
 	}
-	settled := cursorAfter(d.streams[d.self][:d.settled[d.self]]).Stamp
+	for origin := range d.founders {
+		state.Cursors = append(state.Cursors, store.Cursor(cursorAfter(d.streams[origin])))
+	}
+	for _, origin := range slices.Sorted(maps.Keys(d.streams)) {
+		stream, settled := d.streams[origin], ledger.Settled(origin)
+		state.Streams[origin] = store.Extent{Stored: cursorAfter(stream), Settled: settled, Own: d.own[origin], Digest: lastOf(d.digests[origin])}
+		state.Held = append(state.Held, stream[settled.Seq:]...)
+	}
 	for _, t := range d.told {
-		if max(t.Stamp, t.Advice) > settled {
+		if max(t.Stamp, t.Advice) > ledger.Settled(t.Origin).Stamp {
 			state.Told = append(state.Told, t)
 		}
 	}
-	slices.SortFunc(state.Told, func(a, b store.Told) int { return cmp.Compare(a.Stamp, b.Stamp) })
+	slices.SortFunc(state.Told, func(a, b store.Told) int {
+		return cmp.Or(cmp.Compare(a.Origin, b.Origin), cmp.Compare(a.Stamp, b.Stamp))
+	})
 	return state, nil
 }
 
-func cursorAfter(stream []bank.Entry) store.Cursor {
-	if len(stream) == 0 {
-		return store.Cursor{}
+func lastOf[T any](list []T) (last T) {
+	if len(list) > 0 {
+		last = list[len(list)-1]
 	}
-	return store.Cursor{Seq: uint64(len(stream)), Stamp: stream[len(stream)-1].ID.Stamp}
+	return last
 }
 
+func cursorAfter(stream []bank.Entry) bank.Cursor {
+	return bank.Cursor{Seq: uint64(len(stream)), Stamp: lastOf(stream).ID.Stamp}
+}
+
+// Check never fails: a simulated process adds the faults.
+func (d *Disk) Check() error { return nil }
+
+// Stream returns an origin's entries by number, settled or not.
+func (d *Disk) Stream(origin int, afterSeq uint64, limit int) ([]bank.Entry, error) {
+	stream := d.streams[origin]
+	return firstOf(stream[min(afterSeq, uint64(len(stream))):], limit), nil
+}
+
+// Own is Stream for the ATM's origin as a founder.
 func (d *Disk) Own(afterSeq uint64, limit int) ([]bank.Entry, error) {
-	own := d.streams[d.self]
-	return firstOf(own[min(afterSeq, uint64(len(own))):], limit), nil
+	return d.Stream(d.self, afterSeq, limit)
 }
 
+// From returns an origin's settled entries after a stamp.
 func (d *Disk) From(origin int, after bank.Stamp, limit int) ([]bank.Entry, error) {
-	settled := d.streams[origin][:d.settled[origin]]
+	settled := d.streams[origin][:len(d.places[origin])]
 	i, _ := searchStamp(settled, after+1)
 	return firstOf(settled[i:], limit), nil
 }
@@ -150,47 +225,84 @@ func searchStamp(stream []bank.Entry, stamp bank.Stamp) (int, bool) {
 	return slices.BinarySearchFunc(stream, stamp, func(e bank.Entry, stamp bank.Stamp) int { return cmp.Compare(e.ID.Stamp, stamp) })
 }
 
-func (d *Disk) ByKey(account bank.AccountID, key bank.Key) (bank.Stamp, bool, error) {
-	for _, e := range d.streams[d.self] {
-		if e.Key == key && e.Account == account && key != (bank.Key{}) {
-			return e.ID.Stamp, true, nil
-		}
-	}
-	return 0, false, nil
+// StreamDigest returns the digest of an origin's first entries.
+func (d *Disk) StreamDigest(origin int, entries uint64) (bank.Digest, bool, error) {
+	return digestAt(d.digests[origin], entries)
 }
 
+// JournalDigest returns the digest of the journal's first postings.
+func (d *Disk) JournalDigest(postings uint64) (bank.Digest, bool, error) {
+	return digestAt(d.journalDigests, postings)
+}
+
+func digestAt(digests []bank.Digest, n uint64) (bank.Digest, bool, error) {
+	if n > uint64(len(digests)) {
+		return bank.Digest{}, false, nil
+	}
+	return lastOf(digests[:n]), true, nil
+}
+
+// Keyed returns the first own entry that an account made under a key.
+func (d *Disk) Keyed(account bank.AccountID, key bank.Key) (first bank.ID, found bool, _ error) {
+	for origin, n := range d.own {
+		for _, e := range d.streams[origin][:n] {
+			if e.Key == key && e.Account == account && key != (bank.Key{}) && (!found || e.ID.Compare(first) < 0) {
+				first, found = e.ID, true
+			}
+		}
+	}
+	return first, found, nil
+}
+
+// ByKey is Keyed for an ATM that has had only one origin.
+func (d *Disk) ByKey(account bank.AccountID, key bank.Key) (bank.Stamp, bool, error) {
+	id, found, err := d.Keyed(account, key)
+	return id.Stamp, found, err
+}
+
+// Posting returns a settled entry.
 func (d *Disk) Posting(id bank.ID) (bank.Posting, bool, error) {
-	if p, _ := d.posting(id); p != nil {
-		return *p, true, nil
+	if s := d.settledAs(id); s != nil {
+		return s.Posting, true, nil
 	}
 	return bank.Posting{}, false, nil
 }
 
-func (d *Disk) posting(id bank.ID) (_ *bank.Posting, waited time.Duration) {
-	i, found := slices.BinarySearchFunc(d.journal, id, func(p store.Settled, id bank.ID) int { return p.ID.Compare(id) })
-	if !found {
-		return nil, 0
+func (d *Disk) settledAs(id bank.ID) *store.Settled {
+	places := d.places[id.Origin]
+	if i, found := searchStamp(d.streams[id.Origin][:len(places)], id.Stamp); found {
+		return new(d.journal[places[i]])
 	}
-	return new(d.journal[i].Posting), d.journal[i].Waited
+	return nil
 }
 
-func (d *Disk) toldAbout(stamp bank.Stamp) *store.Told {
-	if i := slices.IndexFunc(d.told, func(t store.Told) bool { return t.Stamp == stamp }); i >= 0 {
+func (d *Disk) toldOf(id bank.ID) *store.Told {
+	if i := slices.IndexFunc(d.told, func(t store.Told) bool { return t.Stamp == id.Stamp && t.Origin == id.Origin }); i >= 0 {
 		return new(d.told[i])
 	}
 	return nil
 }
 
-func (d *Disk) Operation(stamp bank.Stamp) (store.Operation, bool, error) {
-	i, found := searchStamp(d.streams[d.self], stamp)
+// OperationOf returns an entry, and what has become of it.
+func (d *Disk) OperationOf(id bank.ID) (store.Operation, bool, error) {
+	i, found := searchStamp(d.streams[id.Origin], id.Stamp)
 	if !found {
 		return store.Operation{}, false, nil
 	}
-	op := store.Operation{Entry: d.streams[d.self][i], Told: d.toldAbout(stamp)}
-	op.Posting, op.Waited = d.posting(op.Entry.ID)
+	op := store.Operation{Entry: d.streams[id.Origin][i], Told: d.toldOf(id)}
+	if s := d.settledAs(id); s != nil {
+		op.Posting, op.Waited = &s.Posting, s.Waited
+	}
 	if op.Told != nil {
 		op.Waited = op.Told.Waited
-		op.Advice, _ = d.posting(bank.ID{Stamp: op.Told.Advice, Origin: d.self})
+		if s := d.settledAs(bank.ID{Stamp: op.Told.Advice, Origin: id.Origin}); s != nil {
+			op.Advice = &s.Posting
+		}
 	}
 	return op, true, nil
+}
+
+// Operation is OperationOf for the ATM's origin as a founder.
+func (d *Disk) Operation(stamp bank.Stamp) (store.Operation, bool, error) {
+	return d.OperationOf(bank.ID{Stamp: stamp, Origin: d.self})
 }

@@ -63,7 +63,7 @@ func (s *site) answersAreReplicated() bool {
 		if !answered || o.atm != s.index {
 			return false
 		}
-		told := s.disk.toldAbout(r.ID.Stamp)
+		told := s.disk.toldOf(r.ID)
 		return r.ID.Stamp > copied || told != nil && told.Advice > copied
 	})
 }

@@ -21,6 +21,11 @@ type Disk interface {
 	From(origin int, after bank.Stamp, limit int) ([]bank.Entry, error)
 	ByKey(bank.AccountID, bank.Key) (bank.Stamp, bool, error)
 	Operation(bank.Stamp) (store.Operation, bool, error)
+	Stream(origin int, afterSeq uint64, limit int) ([]bank.Entry, error)
+	Keyed(bank.AccountID, bank.Key) (bank.ID, bool, error)
+	OperationOf(bank.ID) (store.Operation, bool, error)
+	StreamDigest(origin int, entries uint64) (bank.Digest, bool, error)
+	JournalDigest(postings uint64) (bank.Digest, bool, error)
 }
 
 // Opener opens one disk of Who's. Each call stands for a restart, and ends the use of the last.
@@ -36,6 +41,11 @@ func Run(t *testing.T, newDisk func(*testing.T) Opener) {
 		"an answer stays until its advice does": keepsAnswers,
 		"streams can be read from anywhere":     readsStreams,
 		"a gap is refused whole":                refusesGaps,
+		"late entries and any origins are kept": keepsLateEntries,
+		"digests can be read anywhere":          readsDigests,
+		"a predecessor's keys are honoured":     honoursPredecessors,
+		"a retired stream is cut at its end":    truncates,
+		"records change with the rest":          keepsRecords,
 	} {
 		t.Run(name, func(t *testing.T) { clause(t, newDisk(t)) })
 	}
@@ -84,7 +94,10 @@ func entries(settled []store.Settled, origins ...int) (list []bank.Entry) {
 
 func keepsState(t *testing.T, open Opener) {
 	d := open()
-	want := store.State{Cursors: make([]store.Cursor, 3), Rebuild: true}
+	want := store.State{
+		Cursors: make([]store.Cursor, 3), Rebuild: true,
+		Streams: map[int]store.Extent{}, Records: map[string][]byte{}, Founders: Load(t, d).Founders,
+	}
 	Equal(t, "a new disk", Load(t, d), want)
 	Commit(t, d, store.Batch{Lease: 90, Frontier: 70, Settings: []byte("first")})
 	Commit(t, d, store.Batch{Lease: 80, Frontier: 60, Settings: []byte("second")})
@@ -234,10 +247,11 @@ func refusesGaps(t *testing.T, open Opener) {
 	d := open()
 	empty := Load(t, d)
 	for what, bad := range map[string]store.Batch{
-		"own entries":             {Own: b.Own[1:], Lease: 5},
-		"postings":                {Own: b.Own, Settled: b.Settled[20:]},
-		"held entries":            {Own: b.Own, Held: entries(b.Settled, 0)[1:]},
-		"own entries, if settled": {Settled: b.Settled},
+		"own entries":            {Own: b.Own[1:], Lease: 5},
+		"postings":               {Own: b.Own, Settled: b.Settled[20:]},
+		"held entries":           {Own: b.Own, Held: entries(b.Settled, 0)[1:]},
+		"the journal's tags":     {Settled: []store.Settled{b.Settled[0], stranger(b.Settled[0].ID.Stamp - 1)}},
+		"a settled stream's end": {Own: b.Own, Ends: map[int]uint64{b.Settled[0].ID.Origin: 0}, Settled: b.Settled},
 	} {
 		if err := d.Commit(bad); !errors.Is(err, store.ErrGap) {
 			t.Fatalf("a gap in %s: got %v", what, err)
@@ -245,4 +259,16 @@ func refusesGaps(t *testing.T, open Opener) {
 		Equal(t, "after a gap in "+what, Load(t, d), empty)
 	}
 	Commit(t, d, b)
+
+	held, forked := stranger(b.Frontier+1), stranger(b.Frontier+2)
+	Commit(t, d, store.Batch{Held: []bank.Entry{held.Entry}})
+	if err := d.Commit(store.Batch{Settled: []store.Settled{forked}}); !errors.Is(err, store.ErrGap) {
+		t.Fatalf("a posting that is not the entry held: got %v", err)
+	}
+}
+
+// stranger returns the first posting of an origin that no Traffic has.
+func stranger(stamp bank.Stamp) store.Settled {
+	e := bank.Entry{ID: bank.ID{Stamp: stamp, Origin: 99}, Seq: 1, Kind: bank.Deposit, Account: unknown, Amount: 1}
+	return store.Settled{Posting: bank.Posting{Entry: e, Answer: bank.Answer{Reason: bank.UnknownAccount}, Tag: bank.Tag{Time: stamp}}}
 }

@@ -2,6 +2,7 @@ package disktest
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"time"
 
@@ -21,34 +22,46 @@ type Traffic struct {
 	accounts int
 	book     *bank.Book
 	now      bank.Stamp
-	seq      [3]uint64
+	origins  [3]int
+	start    bank.Stamp // of the epoch
+	leftOut  bool
 	opened   int
-	advices  [3][]bank.Entry // owed, by origin
+	advices  [3][]bank.Entry // owed, by member
 }
 
 // NewTraffic starts a journal over a number of accounts, which are numbered from 1000.
 func NewTraffic(seed uint64, accounts int) *Traffic {
 	// The book is never told that anything is stored, so it needs no history.
 	book := bank.NewBook(Self, len(Who.Members), bank.Snapshot{}, nil)
-	return &Traffic{random: rand.New(rand.NewPCG(seed, 0)), accounts: accounts, book: book, now: 1e18}
+	book.AllowLate()
+	return &Traffic{origins: [3]int{0, 1, 2}, random: rand.New(rand.NewPCG(seed, 0)), accounts: accounts, book: book, now: 1e18}
 }
 
 // Account returns the ID of the nth account.
 func Account(n int) bank.AccountID { return bank.AccountID(fmt.Sprint(1000 + n)) }
 
-// Next returns a batch of at least n more postings, with the own entries and answers behind them.
+// Next makes at least n more entries, and returns the batch of postings, own entries and answers.
 func (t *Traffic) Next(n int) store.Batch {
 	var b store.Batch
-	for t.book.Unsettled() < n {
+	for n += t.book.Unsettled(); t.book.Unsettled() < n; {
 		t.now += bank.Stamp(2 + t.random.IntN(1e6))
-		for origin := range t.seq {
+		for member := range t.origins {
 			if t.random.IntN(3) == 0 {
-				t.add(origin, &b)
+				t.add(member, &b)
 			}
 		}
 	}
 	b.Frontier = t.now + 1
-	err := t.book.Settle(b.Frontier, func(p bank.Posting) {
+	span := bank.Span{Start: t.start, Through: b.Frontier}
+	if t.leftOut {
+		span.Limit = func(origin int) uint64 {
+			if origin == t.origins[2] {
+				return 0
+			}
+			return math.MaxUint64
+		}
+	}
+	_, err := t.book.SettleEpoch(span, func(p bank.Posting) {
 		s := store.Settled{Posting: p}
 		if p.ID.Origin == Self {
 			s.Waited = time.Duration(t.random.IntN(1e9))
@@ -61,29 +74,35 @@ func (t *Traffic) Next(n int) store.Batch {
 	return b
 }
 
+// LeaveOut starts an epoch without the third member, whose entries then wait, or one that takes it back.
+func (t *Traffic) LeaveOut(out bool) { t.leftOut, t.start = out, t.now+1 }
+
+// Replace gives the third member a new origin.
+func (t *Traffic) Replace(origin int) { t.origins[2], t.advices[2] = origin, nil }
+
 // Accounts returns the accounts after every batch so far.
 func (t *Traffic) Accounts() []bank.Account { return t.book.Accounts() }
 
-func (t *Traffic) add(origin int, b *store.Batch) {
+func (t *Traffic) add(member int, b *store.Batch) {
+	origin := t.origins[member]
 	var e bank.Entry
-	if owed := t.advices[origin]; len(owed) > 0 && t.random.IntN(2) == 0 {
-		e, t.advices[origin] = owed[0], owed[1:]
+	if owed := t.advices[member]; len(owed) > 0 && t.random.IntN(2) == 0 {
+		e, t.advices[member] = owed[0], owed[1:]
 	} else {
 		e = t.request()
 	}
-	t.seq[origin]++
-	e.ID, e.Seq = bank.ID{Stamp: t.now, Origin: origin}, t.seq[origin]
+	e.ID, e.Seq = bank.ID{Stamp: t.now, Origin: origin}, t.book.Learnt(origin).Seq+1
 	t.book.Learn(e)
 	if e.Kind.IsDebit() && e.To != unknown && t.random.IntN(4) == 0 {
 		told := bank.Answer{Reason: bank.Reason(t.random.IntN(2)), Balance: bank.Cents(t.random.IntN(2e4) - 1e4)}
-		t.advices[origin] = append(t.advices[origin], e.Advise(told))
+		t.advices[member] = append(t.advices[member], e.Advise(told))
 	}
 	if origin != Self {
 		return
 	}
 	b.Own = append(b.Own, e)
 	if e.Kind == bank.Advice {
-		b.Told = append(b.Told, store.Told{Stamp: e.Ref, Answer: e.Told, Waited: time.Duration(e.ID.Stamp - e.Ref), Advice: e.ID.Stamp})
+		b.Told = append(b.Told, store.Told{Stamp: e.Ref, Answer: e.Told, Waited: time.Duration(e.ID.Stamp - e.Ref), Advice: e.ID.Stamp, Origin: Self})
 	}
 }
 

@@ -1,6 +1,6 @@
 //go:build !cgo
 
-package store
+package kv
 
 import "errors"
 
@@ -8,3 +8,5 @@ import "errors"
 func Available() error {
 	return errors.New("this program was built without cgo, which SQLite needs: install a C compiler and build with CGO_ENABLED=1")
 }
+
+func kindOf(error) error { return nil }

@@ -1,0 +1,180 @@
+package disktest
+
+import (
+	"errors"
+	"slices"
+	"testing"
+
+	"calbank/bank"
+	"calbank/bank/store"
+)
+
+// Epochs returns a journal of about 5n postings. Its third member is left out and taken back, and then
+// replaced by bank.LastOrigin, of which the same happens.
+func (t *Traffic) Epochs(n int) (batches []store.Batch) {
+	batches = append(batches, t.Next(max(n, 2*t.accounts)))
+	for _, origin := range []int{t.origins[2], bank.LastOrigin} {
+		t.Replace(origin)
+		for _, out := range []bool{true, false} {
+			t.LeaveOut(out)
+			batches = append(batches, t.Next(n))
+		}
+	}
+	return batches
+}
+
+func commitAll(t *testing.T, d Disk, batches []store.Batch) (journal []store.Settled) {
+	t.Helper()
+	for _, b := range batches {
+		Commit(t, d, b)
+		journal = append(journal, b.Settled...)
+	}
+	return journal
+}
+
+// found fails the test unless a look-up succeeds, and returns its answer or nil.
+func found[T any](t *testing.T) func(T, bool, error) *T {
+	return func(answer T, ok bool, err error) *T {
+		t.Helper()
+		if check(t, err); !ok {
+			return nil
+		}
+		return &answer
+	}
+}
+
+func keepsLateEntries(t *testing.T, open Opener) {
+	batches := NewTraffic(7, 3).Epochs(150)
+	journal := commitAll(t, open(), batches)
+	commitAll(t, open(), batches)
+	d, ledger := open(), bank.NewLedger(bank.Snapshot{})
+	for _, p := range journal {
+		ledger.Apply(&p.Posting)
+		Equal(t, "posting", found[bank.Posting](t)(d.Posting(p.ID)), &p.Posting)
+	}
+	ledger.Advance(batches[len(batches)-1].Frontier)
+	state := Load(t, d)
+	Equal(t, "snapshot", state.Snapshot, ledger.Snapshot())
+	Equal(t, "many postings are late", state.Snapshot.Late > 50, true)
+	for _, origin := range []int{0, 2, bank.LastOrigin, 7} {
+		stream := entries(journal, origin)
+		Equal(t, "settled", state.Streams[origin].Settled.Seq, uint64(len(stream)))
+		for after := range len(stream) + 1 {
+			got, err := d.Stream(origin, uint64(after), 70)
+			check(t, err)
+			Equal(t, "a page of a stream", got, append([]bank.Entry(nil), stream[after:min(after+70, len(stream))]...))
+		}
+	}
+}
+
+func readsDigests(t *testing.T, open Opener) {
+	traffic := NewTraffic(8, 3)
+	journal := commitAll(t, open(), traffic.Epochs(70))
+	held := entries(traffic.Next(300).Settled, 0)
+	Commit(t, open(), store.Batch{Held: held})
+	d, digest := open(), found[bank.Digest](t)
+
+	var want bank.Digest
+	for n, p := range journal {
+		Equal(t, "the journal's digest", digest(d.JournalDigest(uint64(n))), &want)
+		want = want.WithPosting(&p.Posting)
+	}
+	Equal(t, "the journal's last digest", digest(d.JournalDigest(uint64(len(journal)))), new(Load(t, d).Snapshot.Digest))
+	Equal(t, "a digest past the journal", digest(d.JournalDigest(uint64(len(journal))+1)), nil)
+
+	want = bank.Digest{}
+	for _, e := range append(entries(journal, 0), held...) {
+		want = want.WithEntry(&e)
+		Equal(t, "a stream's digest", digest(d.StreamDigest(0, e.Seq)), &want)
+	}
+	extent := Load(t, d).Streams[0]
+	Equal(t, "the stream's last digest", extent.Digest, want)
+	Equal(t, "a digest past the stream", digest(d.StreamDigest(0, extent.Stored.Seq+1)), nil)
+}
+
+// checkKeys expects the keys of a stream's first entries, and of no others.
+func checkKeys(t *testing.T, d Disk, stream []bank.Entry, honoured int) {
+	t.Helper()
+	for i, e := range stream {
+		var want *bank.ID
+		if i < honoured && e.Key != (bank.Key{}) {
+			want = &e.ID
+		}
+		Equal(t, "found by key", found[bank.ID](t)(d.Keyed(e.Account, e.Key)), want)
+	}
+}
+
+// answers returns what a stream's advices say that customers were told.
+func answers(stream []bank.Entry) (told []store.Told) {
+	for _, e := range stream {
+		if e.Kind == bank.Advice {
+			told = append(told, store.Told{Stamp: e.Ref, Answer: e.Told, Advice: e.ID.Stamp, Origin: e.ID.Origin})
+		}
+	}
+	return told
+}
+
+func honoursPredecessors(t *testing.T, open Opener) {
+	b := NewTraffic(9, 3).Next(600)
+	for _, origin := range []int{2, 0} {
+		stream, settled := entries(b.Settled, origin), len(entries(b.Settled[:300], origin))
+		Commit(t, open(), store.Batch{Settled: b.Settled[:300], Held: stream[:len(stream)-20]})
+		checkKeys(t, open(), stream, 0)
+		Commit(t, open(), store.Batch{Own: stream[9:10]})
+		checkKeys(t, open(), stream, 10)
+		Commit(t, open(), store.Batch{Own: stream, Told: answers(stream)})
+		d := open()
+		checkKeys(t, d, stream, len(stream))
+		for _, told := range answers(stream) {
+			op := found[store.Operation](t)(d.OperationOf(bank.ID{Stamp: told.Stamp, Origin: origin}))
+			Equal(t, "answer", op.Told, &told)
+			unsettled := told.Advice > stream[settled-1].ID.Stamp
+			Equal(t, "its advice is unsettled", op.Advice == nil, unsettled)
+			Equal(t, "it is loaded", slices.Contains(Load(t, d).Told, told), unsettled)
+		}
+	}
+}
+
+func truncates(t *testing.T, open Opener) {
+	b := NewTraffic(10, 3).Next(900)
+	Commit(t, open(), store.Batch{Own: b.Own, Told: b.Told, Settled: b.Settled[:100]})
+	// The stream ends between a debit and its advice.
+	cut := b.Told[len(b.Told)/2]
+	end := slices.IndexFunc(b.Own, func(e bank.Entry) bool { return e.ID.Stamp == cut.Stamp }) + 1
+	kept := b.Own[:end]
+	Commit(t, open(), store.Batch{Ends: map[int]uint64{Self: uint64(end), 0: 1 << 40, 77: 0}})
+
+	d := open()
+	state, want := Load(t, d), store.Extent{Own: uint64(end), Stored: bank.Cursor{Seq: uint64(end), Stamp: cut.Stamp}}
+	want.Settled = state.Snapshot.Settled[Self]
+	for _, e := range kept {
+		want.Digest = want.Digest.WithEntry(&e)
+	}
+	Equal(t, "extent", state.Streams[Self], want)
+	Equal(t, "origins", len(state.Streams), 3)
+	Equal(t, "held", state.Held, kept[want.Settled.Seq:])
+	Equal(t, "answers", state.Told, slices.DeleteFunc(slices.Clone(b.Told), func(told store.Told) bool {
+		return told.Advice <= want.Settled.Stamp || told.Advice > cut.Stamp
+	}))
+	checkKeys(t, d, b.Own, end)
+	operation := found[store.Operation](t)
+	Equal(t, "the debit that lost its advice", operation(d.OperationOf(kept[end-1].ID)), &store.Operation{Entry: kept[end-1]})
+	Equal(t, "a dropped entry", operation(d.OperationOf(b.Own[end].ID)), nil)
+
+	// A customer whose entry was dropped may use its key again, at the successor.
+	again := b.Own[end+slices.IndexFunc(b.Own[end:], func(e bank.Entry) bool { return e.Key != bank.Key{} })]
+	again.ID, again.Seq = bank.ID{Stamp: b.Frontier, Origin: 500}, 1
+	Commit(t, d, store.Batch{Own: []bank.Entry{again}})
+	checkKeys(t, open(), []bank.Entry{again}, 1)
+	Commit(t, open(), store.Batch{Ends: map[int]uint64{500: 0}})
+	Equal(t, "once a whole stream is dropped", Load(t, open()), state)
+}
+
+func keepsRecords(t *testing.T, open Opener) {
+	large := slices.Repeat([]byte("raft"), 200_000)
+	Commit(t, open(), store.Batch{Records: map[string][]byte{"": {0}, "epoch/1": {1}, "epoch/2": {2}, "raft": large}})
+	Commit(t, open(), store.Batch{Records: map[string][]byte{"epoch/1": nil, "epoch/2": {3}, "never": nil}})
+	gap := store.Batch{Records: map[string][]byte{"epoch/2": {4}}, Own: NewTraffic(1, 3).Next(30).Own[1:]}
+	Equal(t, "a gap is refused", errors.Is(open().Commit(gap), store.ErrGap), true)
+	Equal(t, "records", Load(t, open()).Records, map[string][]byte{"": {0}, "epoch/2": {3}, "raft": large})
+}

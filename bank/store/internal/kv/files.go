@@ -1,0 +1,90 @@
+package kv
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"syscall"
+)
+
+// minPageBytes divides the size of every SQLite file.
+const minPageBytes = 512
+
+// files are a database and its write-ahead log, as they were when they were opened.
+type files struct {
+	path   string
+	opened map[string]os.FileInfo
+}
+
+func (f *files) remember() (err error) {
+	f.opened = make(map[string]os.FileInfo)
+	for _, path := range []string{f.path, f.path + "-wal"} {
+		if f.opened[path], err = os.Stat(path); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *files) check() error {
+	for path, then := range f.opened {
+		switch now, err := os.Stat(path); {
+		case errors.Is(err, os.ErrNotExist), errors.Is(err, syscall.ENOTDIR), err == nil && !os.SameFile(now, then):
+			return ErrGone
+		case err != nil:
+			return err
+		}
+	}
+	return nil
+}
+
+// checkFiles looks for damage that SQLite would pass over in silence.
+func checkFiles(path string) error {
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	log, err := os.Open(path + "-wal")
+	if errors.Is(err, os.ErrNotExist) {
+		if info.Size()%minPageBytes != 0 {
+			return Damaged("it is cut short, or not a database: %d bytes are no whole number of pages", info.Size())
+		}
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	// A log that is being written can look broken, but not twice at one place.
+	if at, broken := brokenFrame(log); broken {
+		if again, broken := brokenFrame(log); broken && again == at {
+			return Damaged("the write-ahead log fails its checksum at byte %d, with commits after that", at)
+		}
+	}
+	return nil
+}
+
+// lockHolder describes the process that keeps this one from writing. Only Linux tells, in lines such
+// as "1: POSIX ADVISORY WRITE pid major:minor:inode start end". Asking the file itself would mean
+// opening and closing it, which drops all of this process's locks on it.
+func lockHolder(path string) string {
+	locks, _ := os.ReadFile("/proc/locks")
+	for _, name := range []string{path + "-shm", path} {
+		var file syscall.Stat_t
+		if syscall.Stat(name, &file) != nil {
+			continue
+		}
+		for line := range strings.Lines(string(locks)) {
+			f := strings.Fields(line)
+			if len(f) < 6 || f[3] != "WRITE" || f[4] == strconv.Itoa(os.Getpid()) || !strings.HasSuffix(f[5], fmt.Sprint(":", file.Ino)) {
+				continue
+			}
+			if program, err := os.ReadFile("/proc/" + f[4] + "/comm"); err == nil {
+				return fmt.Sprintf("%s (process %s)", strings.TrimSpace(string(program)), f[4])
+			}
+		}
+	}
+	return "such as a database browser"
+}
