@@ -67,7 +67,7 @@ func parse(path string, text []byte, environ []string, validate func(*Federation
 	}
 	f.fillDefaults()
 
-	if err := validate(f); err != nil {
+	if err := cmp.Or(validate(f), within("settings", CheckSuspectAfter(f.Settings.SuspectAfter))); err != nil {
 		bad, ok := errors.AsType[*fieldError](err)
 		if !ok {
 			return nil, err

@@ -32,6 +32,11 @@ type Settings struct {
 	RefuseAfter Millis `json:"refuse_after_ms" yaml:"refuse_after_ms"`
 	// StandInLimit is nil for no limit.
 	StandInLimit *int64 `json:"stand_in_limit_cents" yaml:"stand_in_limit_cents"`
+	// Quorum puts final answers on a majority of disks, and lets a majority go on alone.
+	Quorum bool `json:"quorum" yaml:"quorum"`
+	// SuspectAfter is how far an ATM may trail the majority before it is left out. It is 0, which
+	// stands for the default, in settings from a version that has no quorum.
+	SuspectAfter Millis `json:"suspect_after_ms" yaml:"suspect_after_ms"`
 }
 
 // DefaultSettings returns the settings of a new bank.
@@ -42,6 +47,7 @@ func DefaultSettings() Settings {
 		Patience:     2000,
 		RefuseAfter:  30000,
 		StandInLimit: new(int64(50000)),
+		SuspectAfter: 1000,
 	}
 }
 
@@ -72,6 +78,18 @@ func (s Settings) Validate() error {
 	}
 	if limit := s.StandInLimit; limit != nil && (*limit < 0 || *limit > maxStandInLimit) {
 		return invalid("stand_in_limit_cents", "want 0 to %d cents, or null for no limit, not %d", maxStandInLimit, *limit)
+	}
+	if s.SuspectAfter == 0 {
+		return nil
+	}
+	return CheckSuspectAfter(s.SuspectAfter)
+}
+
+// CheckSuspectAfter checks a value that has been given for suspect_after_ms.
+func CheckSuspectAfter(d Millis) error {
+	const least, most Millis = 200, 600_000
+	if inRange := d >= least && d <= most; !inRange {
+		return invalid("suspect_after_ms", "want %.0f to %.0f milliseconds, not %.10g", least, most, d)
 	}
 	return nil
 }

@@ -44,6 +44,8 @@ settings:
   patience_ms: 2000
   refuse_after_ms: 30000
   stand_in_limit_cents: 50000
+  quorum: false
+  suspect_after_ms: 1000
 
 accounts:
   - {id: "1001", pin: "1111", amount_cents: 10000, overdraft_fee_cents: 3000}

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"encoding/json"
 
 	"calbank/bank"
@@ -51,11 +52,22 @@ type SettingsPatch struct {
 	Patience     *config.Millis `json:"patience_ms,omitempty"`
 	RefuseAfter  *config.Millis `json:"refuse_after_ms,omitempty"`
 	StandInLimit Limit          `json:"stand_in_limit_cents,omitzero"`
+	Quorum       *bool          `json:"quorum,omitempty"`
+	SuspectAfter *config.Millis `json:"suspect_after_ms,omitempty"`
 }
 
 // PatchAll returns the patch that sets every setting to s.
 func PatchAll(s config.Settings) SettingsPatch {
-	return SettingsPatch{&s.Mode, &s.Tolerance, &s.MaxWait, &s.Patience, &s.RefuseAfter, Limit{true, s.StandInLimit}}
+	s.SuspectAfter = cmp.Or(s.SuspectAfter, config.DefaultSettings().SuspectAfter)
+	return SettingsPatch{
+		Mode: &s.Mode, Tolerance: &s.Tolerance, MaxWait: &s.MaxWait, Patience: &s.Patience, RefuseAfter: &s.RefuseAfter,
+		StandInLimit: Limit{true, s.StandInLimit}, Quorum: &s.Quorum, SuspectAfter: &s.SuspectAfter,
+	}
+}
+
+// FirstRelease returns the part of the patch that an ATM of the first release can read.
+func (p SettingsPatch) FirstRelease() SettingsPatch {
+	return SettingsPatch{Mode: p.Mode, Tolerance: p.Tolerance, MaxWait: p.MaxWait, Patience: p.Patience, RefuseAfter: p.RefuseAfter, StandInLimit: p.StandInLimit}
 }
 
 // Apply returns s with the patch applied.
@@ -65,6 +77,8 @@ func (p SettingsPatch) Apply(s config.Settings) config.Settings {
 	assign(&s.MaxWait, p.MaxWait)
 	assign(&s.Patience, p.Patience)
 	assign(&s.RefuseAfter, p.RefuseAfter)
+	assign(&s.Quorum, p.Quorum)
+	assign(&s.SuspectAfter, p.SuspectAfter)
 	if p.StandInLimit.given {
 		s.StandInLimit = p.StandInLimit.cents
 	}

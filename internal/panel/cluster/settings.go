@@ -49,7 +49,7 @@ func (c *Cluster) reviseSettings(patch api.SettingsPatch) error {
 		return errNoSettings
 	}
 	settings := patch.Apply(c.settings.Settings)
-	if err := settings.Validate(); err != nil {
+	if err := cmp.Or(settings.Validate(), config.CheckSuspectAfter(settings.SuspectAfter)); err != nil {
 		return api.Invalid("%v", err)
 	}
 	if slices.ContainsFunc(c.roster.atms(), isUnmet) {
@@ -62,6 +62,8 @@ func (c *Cluster) reviseSettings(patch api.SettingsPatch) error {
 
 // adoptSettings needs c.mu.
 func (c *Cluster) adoptSettings(n *node, status *atm.Status) {
+	// An ATM that has yet to be upgraded reports no bound.
+	status.Settings.SuspectAfter = cmp.Or(status.Settings.SuspectAfter, config.DefaultSettings().SuspectAfter)
 	switch change := c.unchecked; {
 	case change != nil && isUnmet(n) && status.Revision > change.base:
 		change.base = status.Revision

@@ -686,6 +686,8 @@ components:
         patience_ms: { type: number, minimum: 0, maximum: 60000, description: When a waiting customer is told so }
         refuse_after_ms: { type: number, minimum: 0, maximum: 86400000, description: When a stalled ATM refuses new requests; 0 is never }
         stand_in_limit_cents: { type: integer, format: int64, minimum: 0, nullable: true, description: null is no limit }
+        quorum: { type: boolean, description: "Final answers are on a majority of disks, and a majority goes on alone" }
+        suspect_after_ms: { type: number, minimum: 200, maximum: 600000, description: An ATM that trails the majority by this much is left out }
     Faults:
       type: object
       properties:
