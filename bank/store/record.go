@@ -61,12 +61,16 @@ type line struct {
 	previous, payeePrevious bank.ID
 }
 
-// appendOutcome appends what follows a settled line's entry.
+// appendOutcome appends what follows a settled line's entry. The last two parts are left out when they say
+// nothing, as they always are in schema 1.
 func (l *line) appendOutcome(b []byte) []byte {
 	b = append(b, byte(l.Answer.Reason), byte(l.Settlement))
 	b = appendVarints(b, l.Answer.Balance, l.Change, l.Fee, l.ToBalance)
 	b = appendVarints(b, l.Waited)
 	b = appendPointer(appendPointer(b, l.ID, l.previous), l.ID, l.payeePrevious)
+	if l.Copies != 0 || l.Tag != (bank.Tag{Time: l.ID.Stamp}) {
+		b = appendVarints(b, l.Copies)
+	}
 	if l.Tag != (bank.Tag{Time: l.ID.Stamp}) {
 		b = binary.AppendUvarint(appendVarints(b, l.Tag.Time-l.ID.Stamp), uint64(l.Tag.Microstep))
 	}
@@ -79,6 +83,9 @@ func (l *line) readOutcome(in *pack.Reader) {
 	readVarints(in, &l.Waited)
 	l.previous, l.payeePrevious = readPointer(in, l.ID), readPointer(in, l.ID)
 	l.settled, l.Tag = true, bank.Tag{Time: l.ID.Stamp}
+	if in.More() {
+		readVarints(in, &l.Copies)
+	}
 	if in.More() {
 		l.Tag = bank.Tag{Time: l.ID.Stamp + bank.Stamp(in.Varint()), Microstep: uint32(in.Uvarint())}
 	}
@@ -112,7 +119,7 @@ func readPointer(in *pack.Reader, from bank.ID) bank.ID {
 }
 
 func (t Told) appendTo(b []byte) []byte {
-	return appendVarints(append(b, byte(t.Answer.Reason)), int64(t.Answer.Balance), int64(t.Waited), int64(t.Advice))
+	return appendVarints(append(b, byte(t.Answer.Reason)), int64(t.Answer.Balance), int64(t.Waited), int64(t.Advice), int64(t.Copies))
 }
 
 func decodeTold(id bank.ID, value []byte) (Told, error) {
@@ -122,6 +129,9 @@ func decodeTold(id bank.ID, value []byte) (Told, error) {
 		Answer: bank.Answer{Reason: bank.Reason(in.Byte()), Balance: bank.Cents(in.Varint())},
 		Waited: time.Duration(in.Varint()),
 		Advice: bank.Stamp(in.Varint()),
+	}
+	if in.More() { // not in schema 1
+		readVarints(&in, &t.Copies)
 	}
 	return t, damaged(in.Close())
 }

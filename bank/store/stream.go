@@ -138,7 +138,7 @@ func (v view) operation(id bank.ID) (*Operation, error) {
 	if l == nil || err != nil {
 		return nil, err
 	}
-	op := &Operation{Entry: l.Entry, Waited: l.Waited}
+	op := &Operation{Entry: l.Entry, Waited: l.Waited, Copies: l.Copies}
 	if l.settled {
 		op.Posting = &l.Posting
 	}
@@ -147,7 +147,7 @@ func (v view) operation(id bank.ID) (*Operation, error) {
 		return op, err
 	}
 	told, err := decodeTold(id, value)
-	op.Told, op.Waited = &told, told.Waited
+	op.Told, op.Waited, op.Copies = &told, told.Waited, told.Copies
 	if err == nil && told.Advice != 0 && l.settled {
 		op.Advice, err = v.posting(bank.ID{Stamp: told.Advice, Origin: id.Origin})
 	}

@@ -62,12 +62,14 @@ type Told struct {
 	Advice bank.Stamp // the advice's; 0 for a deposit, which has none
 	// Origin is the entry's. Unless origin 0 has own entries, 0 stands for this ATM's origin as a founder.
 	Origin int
+	Copies int // the disks known to have the entry when it was answered, or 0 if that is unknown
 }
 
 // Settled is a posting on its way to the journal.
 type Settled struct {
 	bank.Posting
 	Waited time.Duration // for an own entry that was answered as it settled
+	Copies int           // the disks known to have it then, or 0 if that is unknown
 }
 
 // Batch is what one commit stores, in the order Settled, Held, Own, Told, Ends. A zero field changes
@@ -121,4 +123,5 @@ type Operation struct {
 	Posting *bank.Posting // once it has settled
 	Advice  *bank.Posting // once its advice has settled
 	Waited  time.Duration // for its answer, provisional or final
+	Copies  int           // at that answer, or 0 if that is unknown
 }

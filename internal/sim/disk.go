@@ -291,10 +291,10 @@ func (d *Disk) OperationOf(id bank.ID) (store.Operation, bool, error) {
 	}
 	op := store.Operation{Entry: d.streams[id.Origin][i], Told: d.toldOf(id)}
 	if s := d.settledAs(id); s != nil {
-		op.Posting, op.Waited = &s.Posting, s.Waited
+		op.Posting, op.Waited, op.Copies = &s.Posting, s.Waited, s.Copies
 	}
 	if op.Told != nil {
-		op.Waited = op.Told.Waited
+		op.Waited, op.Copies = op.Told.Waited, op.Told.Copies
 		if s := d.settledAs(bank.ID{Stamp: op.Told.Advice, Origin: id.Origin}); s != nil {
 			op.Advice = &s.Posting
 		}

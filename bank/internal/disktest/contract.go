@@ -203,12 +203,13 @@ func expectOperations(b store.Batch, settled int) (operations map[bank.Stamp]*st
 	}
 	for _, p := range b.Settled[:settled] {
 		if p.ID.Origin == Self {
-			operations[p.ID.Stamp].Posting, operations[p.ID.Stamp].Waited = &p.Posting, p.Waited
+			op := operations[p.ID.Stamp]
+			op.Posting, op.Waited, op.Copies = &p.Posting, p.Waited, p.Copies
 		}
 	}
 	for _, told := range b.Told {
 		op := operations[told.Stamp]
-		op.Told, op.Waited, op.Advice = &told, told.Waited, operations[told.Advice].Posting
+		op.Told, op.Waited, op.Copies, op.Advice = &told, told.Waited, told.Copies, operations[told.Advice].Posting
 		if op.Advice == nil {
 			unsettled = append(unsettled, told)
 		}

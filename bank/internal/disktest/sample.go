@@ -64,7 +64,7 @@ func (t *Traffic) Next(n int) store.Batch {
 	_, err := t.book.SettleEpoch(span, func(p bank.Posting) {
 		s := store.Settled{Posting: p}
 		if p.ID.Origin == Self {
-			s.Waited = time.Duration(t.random.IntN(1e9))
+			s.Waited, s.Copies = time.Duration(t.random.IntN(1e9)), int(p.Seq%4)
 		}
 		b.Settled = append(b.Settled, s)
 	})
@@ -102,7 +102,7 @@ func (t *Traffic) add(member int, b *store.Batch) {
 	}
 	b.Own = append(b.Own, e)
 	if e.Kind == bank.Advice {
-		b.Told = append(b.Told, store.Told{Stamp: e.Ref, Answer: e.Told, Waited: time.Duration(e.ID.Stamp - e.Ref), Advice: e.ID.Stamp, Origin: Self})
+		b.Told = append(b.Told, store.Told{Stamp: e.Ref, Answer: e.Told, Waited: time.Duration(e.ID.Stamp - e.Ref), Advice: e.ID.Stamp, Origin: Self, Copies: int(e.Seq % 3)})
 	}
 }
 
