@@ -10,6 +10,9 @@ import (
 // tagsPerStep bounds one step's work, so that a backlog does not hold up promises and answers.
 const tagsPerStep = 4096
 
+// longestStep bounds it in time, so that slow reactions do not keep a federate from hearing of a stop.
+const longestStep = 20 * time.Millisecond
+
 // advance executes every tag that it can, and returns how long it is until time alone allows more.
 // now is from the scheduler's Poll.
 func (f *Federate) advance(now reactors.Time) (idle time.Duration, err error) {
@@ -22,6 +25,9 @@ func (f *Federate) advance(now reactors.Time) (idle time.Duration, err error) {
 			return Infinite, nil
 		}
 		if !f.inTag {
+			if f.node.skipping {
+				f.skipBacklog()
+			}
 			tag := f.choose(now, swamped)
 			if tag == reactors.Forever {
 				return f.untilNext(now), nil
@@ -46,6 +52,9 @@ func (f *Federate) advance(now reactors.Time) (idle time.Duration, err error) {
 		f.inTag, f.completed, f.executed, f.changed = false, f.Tag(), true, true
 		if f.progress != nil {
 			f.frontier = f.Frontier()
+		}
+		if n := f.node; n.config.Durable == nil && n.sync.Elapsed()-n.elapsed > longestStep {
+			break
 		}
 	}
 	f.swamped = true

@@ -27,7 +27,11 @@ func NewNode(p *reactors.Program, c Config) (*Node, error) {
 		sync: &clockSync{source: c.Time, skew: c.Skew, trust: c.TrustClock, period: c.SyncPeriod},
 		wake: make(chan struct{}, 1), control: wire.Undecided,
 	}
-	n.clock, n.outbox, n.connected = reactors.NewClock(n.sync), wire.NewOutbox(n.rti+1, c.Send), make([]bool, n.rti+1)
+	members := n.rti + 1 + c.Standbys
+	n.clock, n.outbox, n.connected = reactors.NewClock(n.sync), wire.NewOutbox(members, c.Send), make([]bool, members)
+	for member := n.rti; member < members; member++ {
+		n.rtis = append(n.rtis, rtiLink{member: member})
+	}
 	for index, host := range c.Hosts {
 		if host != c.Self {
 			continue
@@ -41,8 +45,21 @@ func NewNode(p *reactors.Program, c Config) (*Node, error) {
 	}
 	if c.Durable != nil {
 		n.restore(c.Durable)
+		return n, nil
 	}
+	n.hello = wire.Hello{Name: wire.Clip(names[n.federates[0].index]), Program: p.Fingerprint(), Timeout: c.Timeout}
+	n.warnOfIdleOffsets()
 	return n, nil
+}
+
+// warnOfIdleOffsets does not refuse them, since [Federate.Coordinate] can put them to use.
+func (n *Node) warnOfIdleOffsets() {
+	for _, f := range n.federates {
+		hasSTAA := slices.ContainsFunc(f.inlets, func(in *inlet) bool { return in.staa > 0 })
+		if f.coordination == Centralized && (f.waits.sta > 0 || hasSTAA) {
+			slog.Warn("STA and STAA have no effect under centralized coordination: set Coordination to Decentralized", "federate", n.names[f.index])
+		}
+	}
 }
 
 func (c *Config) fillDefaults(federates int) {
@@ -68,6 +85,8 @@ func (c *Config) check(names []string, channels []reactors.Channel) error {
 		return fmt.Errorf("the program has %d federates, and Hosts places %d", len(names), len(c.Hosts))
 	case !slices.Contains(c.Hosts, c.Self) || slices.Min(c.Hosts) < 0:
 		return fmt.Errorf("no federate runs on member %d", c.Self)
+	case c.Standbys < 0 || c.Standbys > MaxStandbys:
+		return fmt.Errorf("a federation has up to %d standby RTIs, not %d", MaxStandbys, c.Standbys)
 	case c.Coordination > Decentralized:
 		return fmt.Errorf("coordination %d is neither Centralized nor Decentralized", c.Coordination)
 	case c.Period < 0 || c.BusyPeriod < 0 || c.NearPeriod < 0 || c.SyncPeriod < 0 || c.Timeout < 0:
@@ -138,7 +157,7 @@ func (n *Node) addChannel(index int, channel reactors.Channel) {
 		out := from.outStream(channel.To)
 		if out == nil {
 			// Until it says otherwise, a receiver is taken to be coordinated as the sender is.
-			out = &outStream{from: from, to: channel.To, local: in, channel: index, route: from.route(), promised: reactors.Never}
+			out = &outStream{from: from, to: channel.To, local: in, channel: index, route: from.route(), via: n.rti, promised: reactors.Never}
 			out.receiver = wire.Ack{Room: Window, Want: reactors.Never}
 			if in != nil {
 				out.route = unrouted

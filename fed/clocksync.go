@@ -65,6 +65,9 @@ func (c *clockSync) Wall() reactors.Time {
 
 func (c *clockSync) Elapsed() time.Duration { return c.source.Elapsed() }
 
+// atRTI is the time on the RTI's clock, as the first probes found it.
+func (c *clockSync) atRTI() reactors.Time { return c.source.Wall().Add(c.best.offset()) }
+
 // connected starts over if the first probes may have been lost.
 func (c *clockSync) connected() {
 	if !c.done {

@@ -30,6 +30,8 @@ const (
 	// MaxBacklog is how many unconfirmed messages a stream with no archive keeps. Its sender then
 	// begins no further tag.
 	MaxBacklog = 1 << 20
+	// MaxStandbys bounds the standby RTIs, each of which gets every report.
+	MaxStandbys = 15
 )
 
 // DefaultPeriod is the default of [Options.Period].
@@ -43,7 +45,8 @@ type Options struct {
 	Coordination Coordination
 	// STA, by federate, is how long after a tag's time it is safe to advance to that tag.
 	// STAA, by the path of an input, is how much longer until it is safe to assume the input absent.
-	// Both are zero unless given, and apply to decentralized coordination. See cal.Derive.
+	// Both are zero unless given, and apply to decentralized coordination: otherwise a warning is
+	// logged. See cal.Derive.
 	STA, STAA map[string]time.Duration
 	// Period is how often a federate with physical actions promises (a time advance notice).
 	// BusyPeriod, if set, replaces it for a second after someone has said that they wait.
@@ -85,6 +88,9 @@ type Config struct {
 	// connected within a member only if the sender has no logical input from another federate.
 	Self  int
 	Hosts []int
+	// Standbys is how many more RTIs follow the first, as members. A federate uses the first that
+	// hears every federate.
+	Standbys int
 	// Send takes a packet for a member, and must not keep it.
 	Send func(member int, packet []byte)
 	// Time replaces the machine's clocks.

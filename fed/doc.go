@@ -8,6 +8,6 @@
 // comes later is tardy. Both are those of section 5 of Lee, Bateni, Lin, Lohstroh and Menard,
 // "Quantifying and Generalizing the CAP Theorem".
 //
-// [Run] is one process's part of a federation, and [Launch] runs all parts over loopback. Beneath
+// [Join] is one process's part of a federation, and [Launch] runs all parts over loopback. Beneath
 // them, a [Node] is a state machine with no socket or timer, which package simnet can drive too.
 package fed

@@ -2,7 +2,10 @@ package fed_test
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
+	"log/slog"
+	"sync"
 	"time"
 
 	"calbank/fed"
@@ -48,4 +51,30 @@ func ExampleLaunch() {
 	// 0s 1
 	// 10ms 4
 	// 20ms 9
+}
+
+// Each member of a federation is usually a process of its own, and calls Join once.
+func ExampleJoin() {
+	build := func() *reactors.Program {
+		p := reactors.NewProgram()
+		speaker, listener := p.Reactor("speaker"), p.Reactor("listener")
+		out, in := reactors.NewOutput[string](speaker, "out"), reactors.NewInput[string](listener, "in")
+		speaker.On(speaker.Startup()).Sets(out).Do(func(c *reactors.Context) { out.Set(c, "hello") })
+		listener.On(in).Do(func(c *reactors.Context) { fmt.Println(in.Get(c)) })
+		reactors.Connect(out, in)
+		return p
+	}
+	d := fed.Deployment{Secret: rand.Text(), Addresses: freeAddresses(3), Log: slog.New(slog.DiscardHandler)}
+
+	ctx, stop := context.WithCancel(context.Background())
+	var others sync.WaitGroup
+	for _, name := range []string{"rti", "speaker"} {
+		others.Go(func() { _ = fed.Join(ctx, build(), name, d, fed.Options{}) })
+	}
+	fmt.Println(fed.Join(ctx, build(), "listener", d, fed.Options{}))
+	stop()
+	others.Wait()
+	// Output:
+	// hello true
+	// <nil>
 }

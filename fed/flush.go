@@ -48,13 +48,13 @@ func (f *Federate) flush(now reactors.Time) (deliveredLocally bool, err error) {
 			continue
 		}
 		if ack := s.ack(beat); ack != nil {
-			n.outbox.Add(n.nextHop(s.from, f.route()), ack)
+			n.outbox.Add(s.nextHop(), ack)
 		}
 	}
 	return deliveredLocally, nil
 }
 
-// report tells the RTI of the federate's state, if that is due or bears on starting or stopping.
+// report tells the RTIs of the federate's state, if that is due or bears on starting or stopping.
 func (f *Federate) report(now reactors.Time, due bool) {
 	n, old := f.node, &f.reported
 	r := wire.Report{
@@ -84,7 +84,11 @@ func (f *Federate) report(now reactors.Time, due bool) {
 		}
 	}
 	f.reported, f.changed = r, false
-	n.outbox.Add(n.rti, &f.reported)
+	for _, l := range n.rtis {
+		f.reported.Grants = r.Grants && l.member == n.rti
+		n.outbox.Add(l.member, &f.reported)
+	}
+	f.reported.Grants = r.Grants
 }
 
 func (s *inStream) leastDelay() (least reactors.Delay, logical bool) {

@@ -1,6 +1,7 @@
 package fed
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -22,10 +23,10 @@ func Launch(ctx context.Context, p *reactors.Program, faults fault.Spec, o Optio
 	if err := p.Check(); err != nil {
 		return err
 	}
-	if slices.Contains(p.Federates(), "rti") {
-		return errors.New(`no federate can be named "rti"`)
+	names, err := MemberNames(p, 0)
+	if err != nil {
+		return err
 	}
-	names := append(p.Federates(), "rti")
 	if err := faults.Validate(names); err != nil {
 		return err
 	}
@@ -40,14 +41,24 @@ func Launch(ctx context.Context, p *reactors.Program, faults fault.Spec, o Optio
 		return err
 	}
 	defer rtiMesh.Close()
-	// One federate's failure aborts the others, since they could never agree on a stop without it.
+	// One federate's failure aborts the others at once, whatever the faults. Its error is the cause, and
+	// theirs are only its echo.
 	federates, abort := errgroup.WithContext(context.Background())
-	for _, links := range configs[:len(names)-1] {
-		federates.Go(func() error { return run(ctx, abort, p, links, o) })
+	echoes := make([]error, len(names)-1)
+	for i, links := range configs[:len(names)-1] {
+		federates.Go(func() error {
+			err := run(abort, &untilDone{ctx: ctx, complete: true}, p, links, o)
+			if _, echo := errors.AsType[*PeerError](err); echo {
+				echoes[i] = err
+				return nil
+			}
+			return err
+		})
 	}
 	served := make(chan error)
 	go func() { served <- rti.Serve(abort, rtiMesh, len(names)) }()
-	return errors.Join(federates.Wait(), <-served)
+	err = federates.Wait()
+	return errors.Join(cmp.Or(err, cmp.Or(echoes...)), <-served)
 }
 
 // unusedLinks cuts the links that nothing will travel on, so that they are never dialed. With all

@@ -16,7 +16,7 @@ func (n *Node) ready() bool {
 		return false
 	}
 	return n.started() || !slices.ContainsFunc(n.federates, func(f *Federate) bool {
-		return slices.ContainsFunc(f.outs, func(s *outStream) bool { return s.local == nil && !n.connected[n.nextHop(s.to, s.route)] })
+		return slices.ContainsFunc(f.outs, func(s *outStream) bool { return s.local == nil && !n.connected[s.nextHop()] })
 	})
 }
 
@@ -30,6 +30,7 @@ func (n *Node) start(at reactors.Time) {
 		}
 		if n.config.Timeout > 0 {
 			f.last = n.control.Start.Delay(reactors.Delay(n.config.Timeout))
+			f.scheduler.CloseAt(f.last.Time)
 		}
 		for _, s := range f.ins {
 			s.promised = s.promised.Max(f.completed) // nothing comes before an agreed start
@@ -49,6 +50,10 @@ func (n *Node) takeControl(k *wire.Control) {
 	if !n.started() {
 		n.start(k.Start.Time)
 	}
+	if k.Start != n.control.Start {
+		n.fail(fmt.Errorf("its RTIs disagree on the start, %v or %v: every member needs the same standbys", n.control.Start, k.Start))
+		return
+	}
 	for _, f := range n.federates {
 		if k.Asked != reactors.Never {
 			f.propose(k.Asked)
@@ -57,22 +62,28 @@ func (n *Node) takeControl(k *wire.Control) {
 		if k.Stop != reactors.Never {
 			f.last, f.changed = f.last.Min(k.Stop), true
 		}
+		f.changed = f.changed || k.Done // so that a standby hears it too
 	}
 	n.control.Stop = n.control.Stop.Max(k.Stop)
 	n.control.Done = n.control.Done || k.Done
 }
 
 // Stop asks the federation to end after the events that have been stamped so far.
-func (n *Node) Stop() { n.stopAsked = true }
+func (n *Node) Stop() {
+	if n.stopAsked = true; n.config.Durable == nil {
+		n.closeActions(reactors.Never.Time)
+	}
+}
 
 // Done reports whether the whole federation has finished its last tag.
-func (n *Node) Done() bool { return n.control.Done }
+func (n *Node) Done() bool { return n.control.Done || n.deserted }
 
 // propose names, once, the earliest tag from floor on at which the federate can stop.
 func (f *Federate) propose(floor reactors.Tag) {
 	if f.proposal == reactors.Never && f.node.config.Durable == nil {
 		f.proposal = floor.Max(f.Tag().Next()).Min(f.last)
 		f.asked = f.proposal
+		f.scheduler.CloseAt(reactors.Never.Time)
 	}
 }
 
@@ -90,7 +101,7 @@ func (f *Federate) warnOfStop() {
 	f.warned = f.asked
 	for _, s := range f.outs {
 		if s.route == direct {
-			n.outbox.Add(n.nextHop(s.to, direct), &wire.Control{Start: n.control.Start, Asked: f.asked, Stop: reactors.Never})
+			n.outbox.Add(s.nextHop(), &wire.Control{Start: n.control.Start, Asked: f.asked, Stop: reactors.Never})
 		}
 	}
 }

@@ -185,26 +185,32 @@ func TestNewNodeRefuses(t *testing.T) {
 	}
 }
 
-func TestAPeerWithAnotherProgramIsAnError(t *testing.T) {
-	backwards := func(p *reactors.Program, tr *trace) {
-		in := sink(p.Reactor("source"), tr)
-		reactors.Connect(counter(p.Reactor("sink"), 0, 0), in)
-	}
-	twoChannels := func(p *reactors.Program, tr *trace) {
-		source, r := p.Reactor("source"), p.Reactor("sink")
-		reactors.Connect(reactors.NewOutput[int](source, "new"), reactors.NewInput[int](r, "new"))
-		reactors.Connect(counter(source, 0, 0), sink(r, tr))
-	}
-	otherType := func(p *reactors.Program, _ *trace) {
-		out := reactors.NewOutput[[]bool](p.Reactor("source"), "out")
-		reactors.Connect(out, reactors.NewInput[[]bool](p.Reactor("sink"), "in"), reactors.Physical())
-	}
+// These three differ from pipeline.
+
+func backwards(p *reactors.Program, tr *trace) {
+	in := sink(p.Reactor("source"), tr)
+	reactors.Connect(counter(p.Reactor("sink"), 0, 0), in)
+}
+
+func twoChannels(p *reactors.Program, tr *trace) {
+	source, r := p.Reactor("source"), p.Reactor("sink")
+	reactors.Connect(reactors.NewOutput[int](source, "new"), reactors.NewInput[int](r, "new"))
+	reactors.Connect(counter(source, 0, 0), sink(r, tr))
+}
+
+func otherType(p *reactors.Program, _ *trace) {
+	out := reactors.NewOutput[[]bool](p.Reactor("source"), "out")
+	reactors.Connect(out, reactors.NewInput[[]bool](p.Reactor("sink"), "in"), reactors.Physical())
+}
+
+func TestAnotherProgramIsAnErrorEvenIfTheRTICannotTell(t *testing.T) {
 	for want, programs := range map[string][]program{
 		"this one has no connection from federate": {pipeline, backwards},
 		"this one has no channel 1":                {twoChannels, pipeline},
 		"decoding a value for sink.in":             {pipeline, otherType},
 	} {
 		f := simulate(1, pipeline, uniform(ms))
+		f.released = true
 		f.startRTI()
 		for member, build := range programs {
 			f.program, _ = build.instance()

@@ -19,7 +19,8 @@ type Node struct {
 	names     []string    // of all federates
 	federates []*Federate // those that run here
 	outlets   map[int]*outlet
-	rti       int
+	rtis      []rtiLink
+	rti       int // the member among those that is in use
 	life      reactors.Time
 	stored    Mark
 
@@ -34,6 +35,9 @@ type Node struct {
 	control   wire.Control
 	stopAsked bool
 	err       error
+	hello     wire.Hello
+	greetings ticker
+	ending
 }
 
 // Federate returns a federate that runs here, or nil.
@@ -50,31 +54,29 @@ func (n *Node) Clock() *reactors.Clock { return n.clock }
 // Wake has a value when a physical action has been scheduled, and so a Step is due.
 func (n *Node) Wake() <-chan struct{} { return n.wake }
 
-// nextHop returns the member that a frame for a federate goes to.
-func (n *Node) nextHop(federate int, by route) int {
-	if by == relayed {
-		return n.rti
-	}
-	return n.config.Hosts[federate]
-}
-
 // Connected repeats what may have been lost with the member's last connection.
 func (n *Node) Connected(member int) {
 	n.connected[member] = true
 	if member == n.rti && n.config.Durable == nil {
 		n.sync.connected()
 	}
+	rti := n.rtiLink(member)
+	if rti != nil {
+		rti.told, rti.gone = nil, false
+	} else if n.lost != nil && n.names[slices.Index(n.config.Hosts, member)] == n.lost.Name {
+		n.lostAt = 0 // its successor must hear nothing of this run
+	}
 	for _, f := range n.federates {
-		if member == n.rti {
+		if rti != nil {
 			f.beats = ticker{}
 		}
 		for _, s := range f.ins {
-			if !s.local && n.nextHop(s.from, f.route()) == member {
+			if !s.local && s.nextHop() == member {
 				s.resume()
 			}
 		}
 		for _, s := range f.outs {
-			if s.local == nil && n.nextHop(s.to, s.route) == member {
+			if s.local == nil && s.nextHop() == member {
 				s.reconnected()
 			}
 		}
@@ -87,29 +89,29 @@ func (n *Node) Receive(member int, packet []byte) {
 	if err != nil {
 		n.fail(fmt.Errorf("from member %d: %w", member, err))
 	}
-	by := direct
-	if member == n.rti {
-		by = relayed
-	}
 	for _, frame := range frames {
-		n.fail(n.take(frame, by))
+		n.fail(n.take(frame, member))
 	}
 }
 
-func (n *Node) take(frame wire.Frame, by route) error {
+func (n *Node) take(frame wire.Frame, member int) error {
+	rti, by := n.rtiLink(member), direct
+	if rti != nil {
+		by = relayed
+	}
 	switch frame := frame.(type) {
 	case *wire.Data:
 		f := n.Federate(frame.To)
 		if f == nil || f.inStream(frame.From) == nil {
-			return otherProgram(frame.From, frame.To)
+			return n.otherProgram(frame.From, frame.To)
 		}
 		f.inStream(frame.From).receive(frame, by == relayed)
 	case *wire.Ack:
 		f := n.Federate(frame.To)
 		if f == nil || f.outStream(frame.From) == nil {
-			return otherProgram(frame.To, frame.From)
+			return n.otherProgram(frame.To, frame.From)
 		}
-		return f.outStream(frame.From).receive(frame, by)
+		return f.outStream(frame.From).receive(frame, by, member)
 	case *wire.Grant:
 		if f := n.Federate(frame.To); f != nil {
 			f.takeGrant(frame)
@@ -118,11 +120,20 @@ func (n *Node) take(frame wire.Frame, by route) error {
 		n.takeControl(frame)
 	case *wire.Probe:
 		n.sync.answered(frame)
+	case *wire.Roll:
+		if rti != nil {
+			rti.roll, rti.spoke, rti.heardUntil = *frame, true, n.sync.Elapsed()+wire.Silence
+		}
+	case *wire.Leave:
+		n.takeLeave(frame)
 	}
 	return nil
 }
 
-func otherProgram(from, to int) error {
+func (n *Node) otherProgram(from, to int) error {
+	if !n.started() {
+		return nil // the RTI refuses the start, and so tells all
+	}
 	return fmt.Errorf("a peer runs another program: this one has no connection from federate %d to %d", from, to)
 }
 
@@ -134,11 +145,18 @@ func (n *Node) fail(err error) {
 
 // Step does all that can be done now, and returns how long it is until time alone allows more.
 func (n *Node) Step() (idle time.Duration, err error) {
+	n.chooseRTI()
+	untilDue := min(n.mourn(), n.hurry())
+	if n.deserted {
+		return Infinite, nil
+	}
+	untilDue = min(untilDue, n.greet())
 	again := true
 	for pass := 0; again && pass < passesPerStep && n.err == nil; pass++ {
 		idle, again = n.pass()
 	}
 	if n.err != nil {
+		n.announce()
 		return 0, n.err
 	}
 	if again {
@@ -152,7 +170,7 @@ func (n *Node) Step() (idle time.Duration, err error) {
 	for _, f := range n.federates {
 		idle = min(idle, f.untilFlush(), f.scheduler.Patrol())
 	}
-	return min(idle, untilProbe), nil
+	return min(idle, untilProbe, untilDue), nil
 }
 
 // pass gives each federate one turn, and reports whether one of them has made work for another.

@@ -61,6 +61,14 @@ type waiting struct {
 	due reactors.Tag // its tag after the connection's delay
 }
 
+// nextHop returns the member that the stream's acknowledgements go to.
+func (s *inStream) nextHop() int {
+	if s.to.route() == relayed {
+		return s.to.node.rti
+	}
+	return s.to.node.config.Hosts[s.from]
+}
+
 // resume asks the sender to go on from the cursor, by the route now in force.
 func (s *inStream) resume() {
 	s.epoch++

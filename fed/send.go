@@ -39,6 +39,7 @@ type outStream struct {
 
 	receiver  wire.Ack // its latest state
 	route     route
+	via       int // the RTI, on the relayed route
 	promised  reactors.Tag
 	busyUntil time.Duration
 	nearUntil time.Duration
@@ -52,7 +53,15 @@ func (s *outStream) append(m wire.Message) {
 	s.tail = append(s.tail, m)
 }
 
-func (s *outStream) receive(a *wire.Ack, by route) error {
+// nextHop returns the member that the stream's frames go to.
+func (s *outStream) nextHop() int {
+	if s.route == relayed {
+		return s.via
+	}
+	return s.from.node.config.Hosts[s.to]
+}
+
+func (s *outStream) receive(a *wire.Ack, by route, member int) error {
 	n := s.from.node
 	if err := s.checkHistory(a); err != nil {
 		return err
@@ -61,10 +70,11 @@ func (s *outStream) receive(a *wire.Ack, by route) error {
 		n.vouch(n.config.Hosts[s.to], true)
 	}
 	old := s.receiver
-	if a.Life < old.Life || a.Life == old.Life && a.Epoch < old.Epoch || a.Cursor > s.sent {
+	// Before the start a receiver may be a new process, whose epochs begin again.
+	if a.Life < old.Life || a.Life == old.Life && a.Epoch < old.Epoch && n.started() || a.Cursor > s.sent {
 		return nil // overtaken on a faster route
 	}
-	if a.Life != old.Life || a.Epoch != old.Epoch || s.route != by {
+	if a.Life != old.Life || a.Epoch != old.Epoch || s.route != by || s.nextHop() != member {
 		s.transmitted, s.repeat, s.from.changed = a.Cursor, true, true
 	}
 	if old.Want.Before(a.Want) {
@@ -73,7 +83,7 @@ func (s *outStream) receive(a *wire.Ack, by route) error {
 	if s.nearUntil = 0; a.Near {
 		s.nearUntil = n.clock.Elapsed() + 2*heartbeat
 	}
-	s.receiver, s.route = *a, by
+	s.receiver, s.route, s.via = *a, by, member
 	s.transmitted = max(s.transmitted, a.Cursor)
 	s.keep(s.sent - a.Cursor)
 	return nil
@@ -193,7 +203,7 @@ func (s *outStream) transmit(promise reactors.Tag, beat bool) (report bool, err 
 		d.Promise = promise
 	}
 	if len(d.Messages) > 0 || s.repeat || s.route == direct && (due || beat) || beat && s.receiver.Cursor < s.transmitted {
-		n.outbox.Add(n.nextHop(s.to, s.route), &d)
+		n.outbox.Add(s.nextHop(), &d)
 	}
 	s.repeat = false
 	return due && s.route == relayed, nil

@@ -119,28 +119,36 @@ func underDelays(t *testing.T, test func(*testing.T, links)) {
 type federation struct {
 	*simnet.Network
 	*trace
-	program *reactors.Program
-	nodes   []*fed.Node
-	rti     int
+	program  *reactors.Program
+	nodes    []*fed.Node
+	rti      int
+	standbys int
 
 	faults      []fed.Fault
 	provisional int  // grants that carried a PTAG
+	released    bool // the RTI knows only version 1
 	linger      bool // a member stays after it has heard that all are done
 }
 
 // simulate returns a federation with no member attached yet.
 func simulate(seed uint64, build program, l links) *federation {
-	f := &federation{}
+	return simulateWith(0, seed, build, l)
+}
+
+func simulateWith(standbys int, seed uint64, build program, l links) *federation {
+	f := &federation{standbys: standbys}
 	f.program, f.trace = build.instance()
 	f.rti = len(f.program.Federates())
-	f.Network, f.nodes = simnet.New(seed, f.rti+1), make([]*fed.Node, f.rti)
-	for from := range f.rti + 1 {
-		for to := range f.rti + 1 {
+	f.Network, f.nodes = simnet.New(seed, f.members()), make([]*fed.Node, f.rti)
+	for from := range f.members() {
+		for to := range f.members() {
 			f.SetLink(from, to, l(from, to))
 		}
 	}
 	return f
 }
+
+func (f *federation) members() int { return f.rti + 1 + f.standbys }
 
 func (f *federation) launch(t *testing.T, o fed.Options) *federation {
 	t.Helper()
@@ -154,15 +162,26 @@ func (f *federation) launch(t *testing.T, o fed.Options) *federation {
 func (f *federation) startNode(t *testing.T, i int, o fed.Options) {
 	t.Helper()
 	o.OnFault = func(fault fed.Fault) { f.faults = append(f.faults, fault) }
-	node, err := fed.NewNode(f.program, fed.Config{Options: o, Self: i, Send: f.Sender(i), Time: f.Time(i)})
+	send := func(member int, packet []byte) {
+		if !f.released || packet[0] == wire.Version {
+			f.Sender(i)(member, packet)
+		}
+	}
+	node, err := fed.NewNode(f.program, fed.Config{Options: o, Self: i, Standbys: f.standbys, Send: send, Time: f.Time(i)})
 	must(t, err)
 	f.nodes[i] = node
 	f.Attach(i, node)
 }
 
 func (f *federation) startRTI() {
-	send := f.Sender(f.rti)
-	f.Attach(f.rti, rti.New(f.rti+1, f.Time(f.rti), func(member int, packet []byte) {
+	for i := range 1 + f.standbys {
+		f.attachRTI(f.rti + i)
+	}
+}
+
+func (f *federation) attachRTI(self int) {
+	send := f.Sender(self)
+	f.Attach(self, rti.New(f.members(), f.Time(self), func(member int, packet []byte) {
 		frames, _ := wire.Decode(packet)
 		for _, frame := range frames {
 			if g, isGrant := frame.(*wire.Grant); isGrant && g.Provisional != reactors.Never {

@@ -29,8 +29,11 @@ func (p *Program) Channels() []Channel {
 // Fingerprint is a digest of the program's structure and of the types that cross between federates.
 // It cannot see into a reaction's code.
 func (p *Program) Fingerprint() uint64 {
-	digest := fnv.New64a()
-	fmt.Fprint(digest, p.Diagram())
+	digest, d := fnv.New64a(), p.Diagram()
+	for i, c := range p.connections {
+		d.Connections[i].Delay, d.Connections[i].After = c.delay, "" // a variable delay is its receiver's alone
+	}
+	fmt.Fprint(digest, d)
 	for _, c := range p.channels {
 		fmt.Fprintln(digest, codec.Shape(c.carrier.valueType()))
 	}

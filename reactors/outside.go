@@ -1,6 +1,9 @@
 package reactors
 
-import "time"
+import (
+	"errors"
+	"time"
+)
 
 // Tap passes each value of a port to the world outside the program, as the port gets it. It is how an
 // output leaves, and how a connection is measured. Of its context, each may ask only the time.
@@ -15,7 +18,7 @@ func Tap[T any](on Port[T], each func(c *Context, value T)) {
 // coordinator waits for it, so it may close a cycle at no cost.
 func Feed[T any](from *Output[T], to *PhysicalAction[T]) {
 	Tap(from, func(c *Context, value T) {
-		if _, err := to.Schedule(value); err != nil {
+		if _, err := to.Schedule(value); err != nil && !errors.Is(err, ErrEnded) { // as any event after the last tag
 			c.scheduler.fail(err)
 		}
 	})

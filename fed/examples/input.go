@@ -19,6 +19,7 @@ import (
 	"golang.org/x/text/transform"
 
 	"calbank/internal/textfile"
+	"calbank/reactors"
 )
 
 const (
@@ -162,7 +163,9 @@ func (s *setup) typeLines(ctx context.Context, stdin io.Reader, spacing time.Dur
 			break
 		}
 		s.answers.expect(l)
-		if _, err := s.keyboards[l.node].Schedule(l.value); err != nil {
+		if _, err := s.keyboards[l.node].Schedule(l.value); errors.Is(err, reactors.ErrEnded) {
+			return nil
+		} else if err != nil {
 			return err
 		}
 	}

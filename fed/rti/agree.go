@@ -10,10 +10,9 @@ import (
 // startMargin is added to the longest round trip, so that all hear of the start before it comes.
 const startMargin = 10 * time.Millisecond
 
-// agree moves the federation through its start and its stop.
-func (r *RTI) agree() {
+// recall takes what any federate holds as agreed, by an earlier run of the RTI or by another.
+func (r *RTI) recall() {
 	k := &r.control
-	// What any federate holds as agreed was decided by an earlier run of the RTI.
 	for f := range r.known {
 		k.Start = k.Start.Max(f.Control.Start)
 		k.Stop = k.Stop.Max(f.Control.Stop)
@@ -22,16 +21,24 @@ func (r *RTI) agree() {
 			k.Asked = f.Proposal
 		}
 	}
+}
+
+// agree moves the federation through its start and its stop.
+func (r *RTI) agree() {
+	r.recall()
+	k := &r.control
 	if len(r.federates) == 0 || !r.all(func(f *federate) bool { return f.Federates == len(r.federates) }) {
 		return
 	}
 	switch {
+	case k.Start == reactors.Never && !r.all(func(f *federate) bool { return f.current }):
+		return // a member's hello comes before its first report on a connection, and bears on the start
 	case k.Start == reactors.Never:
-		var longest time.Duration
-		for f := range r.known {
-			longest = max(longest, f.RoundTrip)
+		if l := r.dissent(); l != nil {
+			r.callOff(l)
+			return
 		}
-		k.Start = reactors.Tag{Time: r.time.Wall().Add(longest + startMargin)}
+		k.Start = r.start()
 	case k.Asked == reactors.Never && r.all(starved):
 		k.Asked = k.Start
 	case k.Stop == reactors.Never && r.all(func(f *federate) bool { return f.Proposal != reactors.Never }):
@@ -40,6 +47,22 @@ func (r *RTI) agree() {
 		}
 	}
 	k.Done = k.Done || r.all(r.drained)
+}
+
+// start counts from when the last member became ready. Members that have standbys say when that was,
+// so that every RTI comes to the same tag.
+func (r *RTI) start() reactors.Tag {
+	var longest time.Duration
+	ready := reactors.Never.Time
+	for f := range r.known {
+		longest = max(longest, f.RoundTrip)
+		if h := r.members[f.member].hello; h != nil && h.Ready != 0 {
+			ready = max(ready, h.Ready)
+		} else {
+			ready = max(ready, r.time.Wall())
+		}
+	}
+	return reactors.Tag{Time: ready.Add(longest + startMargin)}
 }
 
 // all reports whether every federate has reported, and meets the condition.

@@ -2,13 +2,12 @@
 // coordination, grants them tags, and has a federation start and stop together.
 //
 // It keeps nothing on disk and is told nothing in advance. All that it knows comes from the
-// federates' reports, so it can be restarted at any moment. When a federation has ended, it serves
-// the next.
+// federates' reports, so it can be restarted at any moment. Several can serve one federation, as
+// standbys. When a federation has ended, or has lost a member, it serves the next.
 package rti
 
 import (
 	"context"
-	"math"
 	"slices"
 	"time"
 
@@ -24,12 +23,19 @@ func Serve(ctx context.Context, mesh *link.Mesh, members int) error {
 
 // RTI is a [link.Machine]: it has no socket or timer of its own.
 type RTI struct {
+	// OnHeard, if set, is told of each message that the RTI relays, and of each report that promises
+	// more than the last.
+	OnHeard func(member, federate int, through reactors.Tag)
+
 	time      reactors.TimeSource
+	members   []process
+	greeted   bool // some member has said hello
 	outbox    *wire.Outbox
 	federates []*federate // by index; nil until it has reported
 	reshaped  bool        // the topology has changed since cycles were last looked for
 	control   wire.Control
 	ended     wire.Control // of the federation before this one, if there was one
+	calledOff *wire.Leave  // why the last that did not end in good order was called off
 }
 
 // federate is what the RTI knows of one.
@@ -49,11 +55,12 @@ type federate struct {
 
 // New returns an RTI whose packets go to send, which must not keep them.
 func New(members int, source reactors.TimeSource, send func(member int, packet []byte)) *RTI {
-	return &RTI{time: source, outbox: wire.NewOutbox(members, send), control: wire.Undecided}
+	return &RTI{time: source, members: make([]process, members), outbox: wire.NewOutbox(members, send), control: wire.Undecided}
 }
 
 // Connected repeats what the member may have missed.
 func (r *RTI) Connected(member int) {
+	r.admit(member).hello = nil
 	for f := range r.known {
 		if f.member == member {
 			f.current, f.granted, f.told = false, wire.Grant{}, wire.Undecided
@@ -67,6 +74,8 @@ func (r *RTI) Receive(member int, packet []byte) {
 	if err != nil {
 		return
 	}
+	m := r.admit(member)
+	m.heardAt = r.time.Elapsed()
 	for _, frame := range frames {
 		switch frame := frame.(type) {
 		case *wire.Report:
@@ -74,6 +83,9 @@ func (r *RTI) Receive(member int, packet []byte) {
 		case *wire.Data:
 			if to := r.receiver(frame.From, frame.To); to != nil {
 				to.noteForwarded(frame)
+				for _, message := range frame.Messages {
+					r.heard(member, frame.From, message.Tag)
+				}
 				r.outbox.Add(to.member, frame)
 			}
 		case *wire.Ack:
@@ -83,7 +95,25 @@ func (r *RTI) Receive(member int, packet []byte) {
 		case *wire.Probe:
 			frame.Answered = r.time.Wall()
 			r.outbox.Add(member, frame)
+		case *wire.Hello:
+			m.hello, m.name, m.told, r.greeted = frame, frame.Name, nil, true
+		case *wire.Leave:
+			r.left(member, frame)
 		}
+	}
+}
+
+// admit makes room for a member that has been added to the mesh since the start.
+func (r *RTI) admit(member int) *process {
+	if missing := member + 1 - len(r.members); missing > 0 {
+		r.members = append(r.members, make([]process, missing)...)
+	}
+	return &r.members[member]
+}
+
+func (r *RTI) heard(member, federate int, through reactors.Tag) {
+	if r.OnHeard != nil {
+		r.OnHeard(member, federate, through)
 	}
 }
 
@@ -95,8 +125,8 @@ func (r *RTI) Step() (idle time.Duration, err error) {
 	}
 	r.findEarliest()
 	r.agree()
-	idle = math.MaxInt64
 	now := r.time.Elapsed()
+	idle = r.callRoll(now)
 	for f := range r.known {
 		if !f.current {
 			continue
@@ -114,11 +144,10 @@ func (r *RTI) Step() (idle time.Duration, err error) {
 }
 
 func (r *RTI) report(member int, report *wire.Report) {
-	switch start := report.Control.Start; {
-	case r.ended.Done && start == r.ended.Start:
-		r.outbox.Add(member, &r.ended) // it has missed the end
+	if r.missedTheEnd(member, report) {
 		return
-	case r.control.Done && start == reactors.Never:
+	}
+	if r.control.Done && report.Control.Start != r.control.Start {
 		r.ended, r.control, r.federates = r.control, wire.Undecided, nil
 	}
 	if missing := report.From + 1 - len(r.federates); missing > 0 {
@@ -132,6 +161,9 @@ func (r *RTI) report(member int, report *wire.Report) {
 	if !report.Grants {
 		f.granted = wire.Grant{}
 	}
+	if earliest := report.Next.Min(report.Horizon); f.Next.Min(f.Horizon).Before(earliest) {
+		r.heard(member, report.From, earliest.Prev())
+	}
 	f.Report, f.member, f.current = *report, member, true
 	f.confirmForwarded()
 }
@@ -141,7 +173,7 @@ func sameConnection(a, b wire.Input) bool { return a.From == b.From && a.Delay =
 // receiver returns the federate to relay a frame to, or nil. One that is left over from an ended
 // federation must not be heard in the next.
 func (r *RTI) receiver(from, to int) *federate {
-	if r.ended.Done && r.federate(from) == nil {
+	if (r.ended.Done || r.calledOff != nil) && r.federate(from) == nil {
 		return nil
 	}
 	return r.federate(to)

@@ -148,6 +148,21 @@ func (n *Network) Attach(index int, m link.Machine) {
 // What it has sent still arrives, unless it is attached again first.
 func (n *Network) Crash(member int) { n.members[member].machine = nil }
 
+// Kill is Crash on a host that stays up, so that those who can hear the member learn that it is gone.
+func (n *Network) Kill(member int) {
+	n.Crash(member)
+	for other := range n.members {
+		p := &n.links[member][other]
+		connection := p.connection
+		n.At(max(p.free, n.now+p.Latency), func() {
+			if m, cares := n.members[other].machine.(link.Mourner); cares && p.open && !p.Cut && p.connection == connection {
+				m.Gone(member, false)
+				n.Wake(other)
+			}
+		})
+	}
+}
+
 // Wake steps a member as soon as it can be, as after a physical action.
 func (n *Network) Wake(member int) { n.stepAfter(member, 0) }
 

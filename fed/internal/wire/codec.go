@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// Version is a packet's first byte. Zero is left to applications, for packets of their own.
-	Version = 1
+	// Version or Latest is a packet's first byte. The others are left to applications, for packets of their own.
+	Version, Latest = 1, 2
 	// MaxIndex bounds the number of federates, and of channels between them.
 	MaxIndex = 1 << 14
 	// MaxPayload bounds one encoded value.
@@ -25,13 +25,13 @@ func Decode(packet []byte) ([]Frame, error) {
 	if len(packet) == 0 {
 		return nil, errMalformed
 	}
-	if packet[0] != Version {
-		return nil, fmt.Errorf("the packet has protocol version %d, and this build speaks %d", packet[0], Version)
+	if packet[0] != Version && packet[0] != Latest {
+		return nil, fmt.Errorf("the packet has protocol version %d, and this build speaks %d and %d", packet[0], Version, Latest)
 	}
 	var frames []Frame
 	for c := field.Decoder(packet[1:]); len(c.Buf) > 0; {
 		f := newFrame(kind(c.Next()))
-		if f == nil {
+		if f == nil || f.kind().version() != packet[0] {
 			return nil, errMalformed
 		}
 		if f.fields(&c); c.Failed {
@@ -42,7 +42,7 @@ func Decode(packet []byte) ([]Frame, error) {
 	return frames, nil
 }
 
-// Outbox gathers frames into one packet for each member.
+// Outbox gathers frames into as few packets for each member as their order allows.
 type Outbox struct {
 	send    func(member int, packet []byte)
 	packets []field.Coder
@@ -55,9 +55,13 @@ func NewOutbox(members int, send func(member int, packet []byte)) *Outbox {
 
 // Add encodes f for a member.
 func (o *Outbox) Add(member int, f Frame) {
+	for member >= len(o.packets) {
+		o.packets = append(o.packets, field.Coder{})
+	}
 	c := &o.packets[member]
-	if len(c.Buf) == 0 {
-		c.Buf = append(c.Buf, Version)
+	if version := f.kind().version(); len(c.Buf) == 0 || c.Buf[0] != version {
+		o.flush(member)
+		c.Buf = append(c.Buf, version)
 	}
 	c.Buf = append(c.Buf, byte(f.kind()))
 	if f.fields(c); len(c.Buf) >= MaxBatch {

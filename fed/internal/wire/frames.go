@@ -11,7 +11,7 @@ import (
 	"calbank/reactors"
 )
 
-// Frame is a pointer to one of the types of this file.
+// Frame is a pointer to one of the kinds of frame.
 type Frame interface {
 	kind() kind
 	// fields visits the frame's fields in wire order, to encode or to decode them.
@@ -27,7 +27,18 @@ const (
 	grantKind
 	controlKind
 	probeKind
+	helloKind
+	rollKind
+	leaveKind
 )
+
+// version is that of the packets that a kind of frame goes in.
+func (k kind) version() byte {
+	if k >= helloKind {
+		return Latest
+	}
+	return Version
+}
 
 // Message is one numbered item of a stream.
 type Message struct {
@@ -151,6 +162,12 @@ func newFrame(k kind) Frame {
 		return &Control{}
 	case probeKind:
 		return &Probe{}
+	case helloKind:
+		return &Hello{}
+	case rollKind:
+		return &Roll{}
+	case leaveKind:
+		return &Leave{}
 	}
 	return nil
 }

@@ -98,7 +98,7 @@ func TestEveryTruncationIsRefused(t *testing.T) {
 func TestMalformedPacketsAreRefused(t *testing.T) {
 	for name, c := range map[string]struct{ packet, want string }{
 		"empty":                 {"", "malformed"},
-		"a newer version":       {"02 06 00 00 00", "protocol version 2, and this build speaks 1"},
+		"a newer version":       {"03 06 00 00 00", "protocol version 3, and this build speaks 1 and 2"},
 		"an unknown kind":       {"01 07", "malformed"},
 		"a flag of 2":           {"01 05 0000 0000 0000 02", "malformed"},
 		"an index too high":     {"01 04 818001 00 0000", "malformed"},
@@ -140,4 +140,15 @@ func FuzzDecode(f *testing.F) {
 			t.Errorf("%+v came back as %+v", frames, again)
 		}
 	})
+}
+
+func TestFramesOfVersion2GoInPacketsOfTheirOwn(t *testing.T) {
+	frames := []Frame{
+		&Hello{Name: "a", Program: 1, Timeout: 2, Ready: 3, Hearing: true}, &Probe{Number: 1},
+		&Roll{Federates: 4, RoundTrip: 5, Urgent: true}, &Leave{Start: at(6, 7), Name: "b", Reason: "c"},
+	}
+	want := [][]byte{fromHex(t, "02 07 0161 01 04 06 01 00"), fromHex(t, "01 06 01 00 00"), fromHex(t, "02 08 04 0a 01 09 0c07 0162 0163")}
+	if got := encode(frames...); !reflect.DeepEqual(got, want) || !reflect.DeepEqual(decode(t, got), frames) {
+		t.Errorf("got  %x\nwant %x", got, want)
+	}
 }
