@@ -11,10 +11,7 @@ import (
 	"calbank/e2e/internal/harness"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
-	"calbank/internal/testbin"
 )
-
-func TestMain(m *testing.M) { testbin.Main(m) }
 
 const dollar bank.Cents = 100
 

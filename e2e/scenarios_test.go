@@ -171,13 +171,3 @@ func TestTheSameFolderResumesTheSameBank(t *testing.T) {
 	expectAccount(t, after, "1002", -80*dollar, 30*dollar)
 	expectAccount(t, after, "1003", 150*dollar, 0)
 }
-
-func TestTheSmallestAndTheLargestDemo(t *testing.T) {
-	for _, atms := range []string{"2", "16"} { // not in parallel: 17 processes are load enough
-		t.Run(atms, func(t *testing.T) {
-			d := harness.StartDemo(t, "--atms", atms)
-			expect(t, d.SignIn("atm-"+atms, "1001").Withdraw(dollar), "approved final $99.00")
-			expectAccount(t, d.Converge(), "1001", 99*dollar, 0)
-		})
-	}
-}

@@ -11,8 +11,6 @@ import (
 	"calbank/internal/testbin"
 )
 
-func TestMain(m *testing.M) { testbin.Main(m) }
-
 // succeeds runs a command to its end and returns its output.
 func succeeds(t *testing.T, program string, args ...string) string {
 	t.Helper()

@@ -10,8 +10,6 @@ import (
 
 var record = flag.String("record", "", "write the records from the release that is checked out and built in this `folder`")
 
-func TestMain(m *testing.M) { testbin.Main(m) }
-
 // source returns the tree under test: this one, or the release's while it is recorded.
 func source() string {
 	if *record != "" {

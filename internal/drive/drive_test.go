@@ -19,8 +19,6 @@ import (
 	"calbank/internal/testbin"
 )
 
-func TestMain(m *testing.M) { testbin.Main(m) }
-
 func TestPercentile(t *testing.T) {
 	waits := []time.Duration{40, 10, 30, 20}
 	for p, want := range map[float64]time.Duration{0: 10, 25: 10, 50: 20, 51: 30, 99: 40, 100: 40} {

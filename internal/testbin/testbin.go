@@ -16,9 +16,6 @@ var (
 	buildRTI = sync.OnceValues(func() (string, error) { return build("rti") })
 )
 
-// Main is a TestMain, for a package whose tests run the commands.
-func Main(m *testing.M) { m.Run() }
-
 // ATM returns the path of the atm command, which is built at the first call.
 func ATM(t testing.TB) string { return must(t, buildATM) }
 

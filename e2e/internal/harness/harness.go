@@ -1,8 +1,7 @@
 // Package harness runs the bank as real processes for the end-to-end tests.
 //
 // A [Demo] is `atm demo`; a [Hosted] bank is one process a node, from a configuration file. Every
-// function fails its test rather than return an error, and every process ends with its test. A package
-// that uses it calls testbin.Main from its TestMain.
+// function fails its test rather than return an error, and every process ends with its test.
 package harness
 
 import (

@@ -12,8 +12,6 @@ import (
 	"calbank/internal/testbin"
 )
 
-func TestMain(m *testing.M) { testbin.Main(m) }
-
 func small() Options {
 	return Options{Options: drive.Options{ATMs: 2}, Clients: 4, Accounts: 2, Duration: 300 * time.Millisecond, Mode: config.ConsistencyFirst}
 }

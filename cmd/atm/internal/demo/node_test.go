@@ -9,8 +9,6 @@ import (
 	"calbank/internal/testbin"
 )
 
-func TestMain(m *testing.M) { testbin.Main(m) }
-
 func TestARestartedNodeIsBornWithTheFaults(t *testing.T) {
 	c, err := Start(t.Context(), Options{Dir: t.TempDir(), ATMs: 2, Executable: testbin.ATM(t)})
 	check(t, err)

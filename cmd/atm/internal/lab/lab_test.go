@@ -17,8 +17,6 @@ import (
 	"calbank/internal/testbin"
 )
 
-func TestMain(m *testing.M) { testbin.Main(m) }
-
 func TestPredict(t *testing.T) {
 	const consistent, available = config.ConsistencyFirst, config.AvailabilityFirst
 	for _, c := range []struct {
