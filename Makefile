@@ -15,7 +15,8 @@ PLAIN = $(BROWSER) $(addprefix calbank/,e2e/docker e2e/project e2e/release e2e/s
 
 quick: ## Before a commit: the format, the tests that start no process, and the release's guard
 	@test -z "$$(gofmt -l . | tee /dev/stderr)"
-	go test -short -p 4 -parallel 8 $(filter-out $(LIVE),$(ALL))
+	@echo go test -short, where no process is started
+	@go test -short -p 4 -parallel 8 $(filter-out $(LIVE),$(ALL))
 	go test -count=1 ./e2e/project ./e2e/release
 
 # Unoptimized, SQLite compiles in seconds. The race detector would make a PIN's hash ten times slower.

@@ -40,6 +40,9 @@ func TestSoak(t *testing.T) {
 		}
 		return
 	}
+	if testing.Short() {
+		*seeds = min(*seeds, 50)
+	}
 	total := soak(t, *from, *seeds)
 	for _, name := range slices.Sorted(maps.Keys(total)) {
 		t.Logf("%9d %s", total[name], name)
