@@ -16,7 +16,7 @@ func TestEachRouteTakesOnlyItsOwnKindOfToken(t *testing.T) {
 	here, elsewhere := b.customer("atm-1", "1001").Token(), b.customer("atm-2", "1001").Token()
 	for _, node := range []string{"atm-1", "rti", "panel"} {
 		for line, operation := range b.document(node).operations() {
-			if !strings.Contains(line, "/api/") || line == "POST /api/v1/login" {
+			if !strings.Contains(line, "/api/") || line == "POST /api/v1/login" || strings.Contains(line, " /api/v1/class") {
 				continue
 			}
 			wrong := here

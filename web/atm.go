@@ -6,6 +6,7 @@ import (
 
 	"calbank/config"
 	"calbank/fed/fault"
+	"calbank/internal/class"
 	"calbank/web/internal/atmapi"
 	"calbank/web/internal/atmpage"
 	"calbank/web/internal/auth"
@@ -29,18 +30,24 @@ type ATMOptions struct {
 	// PanelURL is where a browser reaches the panel, whose page may frame this ATM's.
 	PanelURL string
 	Cards    []Card // only for a demo
+	Class    *Class // likewise
 	Log      *slog.Logger
 }
 
 // NewATM returns the site of an open node.
 func NewATM(o ATMOptions) (*Site, error) {
 	name := o.Node.Name()
-	site, err := newSite(name, o.Access, httpx.Policy{FrameAncestors: []string{o.PanelURL}}, o.Log)
+	policy := httpx.Policy{FrameAncestors: []string{o.PanelURL}}
+	if o.Class != nil {
+		policy.FrameAncestors = append(policy.FrameAncestors, httpx.OrAnyHTTP(class.OnHost(o.PanelURL, o.Class.Host)))
+	}
+	site, err := newSite(name, o.Class.widen(o.Access), policy, o.Log)
 	if err != nil {
 		return nil, err
 	}
 	customers, err := auth.NewCustomers(auth.CustomerOptions{
 		Node: name, DataDir: o.DataDir, Secure: o.secure(), PINHash: atmapi.PINHashes(o.Node), Log: site.log,
+		Unlockable: o.Class.unlockable(o.OperatorToken, o.Cards),
 	})
 	if err != nil {
 		return nil, err

@@ -20,6 +20,7 @@ import (
 	"calbank/fed/rti"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
+	"calbank/internal/class"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -39,6 +40,7 @@ type testBank struct {
 	members   []link.Member
 	processes map[string]*process
 	panel     *client.Client
+	class     *class.Room
 
 	mu sync.Mutex // held while a process starts or stops
 }
@@ -150,6 +152,17 @@ func (b *testBank) Start(name string) error {
 	return nil
 }
 
+func (b *testBank) Reset(stopped func()) error {
+	nodes := append([]string{"rti"}, atmNames...)
+	b.kill(nodes...)
+	stopped()
+	for _, name := range nodes {
+		b.processes[name].dir = b.t.TempDir()
+	}
+	b.start(nodes...)
+	return nil
+}
+
 // open returns a process's site, and what runs beside it.
 func (b *testBank) open(name string, p *process) (*Site, func(context.Context) error, error) {
 	access := Access{OperatorToken: operatorToken, PublicURL: p.url()}
@@ -158,6 +171,7 @@ func (b *testBank) open(name string, p *process) (*Site, func(context.Context) e
 		if err != nil {
 			return nil, nil, err
 		}
+		b.class = panel.class
 		return panel.Site, func(context.Context) error { return nil }, nil
 	}
 	links := link.Config{
@@ -186,6 +200,7 @@ func (b *testBank) open(name string, p *process) (*Site, func(context.Context) e
 
 func (b *testBank) panelOptions() PanelOptions {
 	options := PanelOptions{Access: Access{OperatorToken: operatorToken}, RTIURL: b.url("rti"), Supervisor: b}
+	options.Class = &Class{Host: "127.0.0.1", Bank: func() string { return "test" }}
 	for _, name := range atmNames {
 		options.ATMs = append(options.ATMs, Address{Name: name, URL: b.url(name)})
 	}

@@ -3,6 +3,7 @@ package web
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"io"
 	"maps"
 	"net/http"
@@ -10,6 +11,9 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"calbank/internal/api"
+	"calbank/internal/class"
 
 	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/getkin/kin-openapi/openapi3filter"
@@ -185,12 +189,21 @@ func TestEveryDocumentedOperationWorksAsDocumented(t *testing.T) {
 	try("rti", operatorToken, "GET /api/v1/admin/state", "")
 
 	try("panel", operatorToken, "POST /api/v1/accounts", `{"id":"2002","pin":"1234","amount_cents":1,"overdraft_limit_cents":2,"overdraft_fee_cents":3}`)
+	var card api.ClassCard
+	var described api.Class
+	code := class.Keys{OperatorToken: operatorToken}.Code()
+	b.class.Ask("race", "Who is paid?", []string{"one", "both"})
+	try("panel", "", "POST /api/v1/class/cards", `{"code":"`+code+`"}`).decode(t, &card)
+	try("panel", "", "GET /api/v1/class?code="+code, "").decode(t, &described)
+	try("panel", "", "POST /api/v1/class/votes",
+		fmt.Sprintf(`{"account":%q,"pin":%q,"question":%d,"choice":1}`, card.Account, card.PIN, described.Question.Number))
+
 	try("panel", operatorToken, "PATCH /api/v1/settings", `{"tolerance_ms":0.5,"stand_in_limit_cents":null}`)
 	try("panel", operatorToken, "PUT /api/v1/faults", `{"links":[{"from":"*","to":"*","latency_ms":25,"jitter_ms":0},{"from":"atm-1","to":"atm-2","cut":true}],
 		"partition":[["atm-3"]],"nodes":[{"name":"atm-2","clock_skew_ms":-80,"slow_ms":0}]}`)
 	for _, line := range []string{
 		"GET /api/v1/settings", "GET /api/v1/faults", "DELETE /api/v1/faults",
-		"POST /api/v1/nodes/atm-2/kill", "GET /api/v1/cluster", "POST /api/v1/nodes/atm-2/start",
+		"POST /api/v1/nodes/atm-2/kill", "GET /api/v1/cluster", "POST /api/v1/nodes/atm-2/start", "POST /api/v1/reset",
 	} {
 		try("panel", operatorToken, line, "")
 	}

@@ -8,7 +8,9 @@ import (
 
 	"calbank/config"
 	"calbank/fed/fault"
+	"calbank/internal/class"
 	"calbank/internal/panel/cluster"
+	"calbank/web/internal/classpage"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/metrics"
 	"calbank/web/internal/openapi"
@@ -33,6 +35,7 @@ type PanelOptions struct {
 	ClientTLS  *tls.Config
 	Supervisor Supervisor // nil unless this process started the nodes
 	Cards      []Card     // only for a demo
+	Class      *Class     // likewise
 	Log        *slog.Logger
 }
 
@@ -40,6 +43,7 @@ type PanelOptions struct {
 type Panel struct {
 	*Site
 	cluster *cluster.Cluster
+	class   *class.Room // nil with no class
 }
 
 // NewPanel returns the panel, which polls the nodes until it is closed. They need not be up yet.
@@ -49,17 +53,23 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 	for _, atm := range o.ATMs {
 		policy.FrameSources = append(policy.FrameSources, cmp.Or(atm.PublicURL, atm.URL))
 	}
-	site, err := newSite(config.PanelName, o.Access, policy, o.Log)
+	site, err := newSite(config.PanelName, o.Class.widen(o.Access), policy, o.Log)
 	if err != nil {
 		return nil, err
 	}
-	p := &Panel{site, cluster.New(cluster.Options{
+	p := &Panel{Site: site, cluster: cluster.New(cluster.Options{
 		ATMs: o.ATMs, RTIs: []Address{{Name: config.RTIName, URL: o.RTIURL}}, Token: o.OperatorToken,
 		Supervisor: o.Supervisor, TLS: o.ClientTLS, Log: site.log,
 	})}
 	p.closers = append(p.closers, p.cluster.Close)
 	p.mountCommon(openapi.Panel, p.notReady, metrics.Panel(p.cluster.Peek))
 	panelapi.Mount(p.admin, p.cluster)
+	if o.Class != nil {
+		p.class = class.NewRoom(class.Options{
+			Nodes: p.cluster, Keys: class.Keys{OperatorToken: o.OperatorToken}, PanelURL: o.PublicURL, Host: o.Class.Host, Bank: o.Class.Bank,
+		})
+	}
+	classpage.Mount(p.router, p.class)
 	p.closers = append(p.closers, relay.Mount(p.admin, relay.Options{
 		Locate: p.locate, TLS: o.ClientTLS, Secure: o.secure(), Log: site.log,
 	}))
@@ -67,7 +77,7 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 	p.router.Method(http.MethodPost, "/login", httpx.Handler(p.signIn))
 	p.router.Post("/logout", p.signOut)
 	p.closers = append(p.closers, panelpage.Mount(p.router, page.Panel{
-		Cluster: p.cluster, Operator: p.operator, Sockets: p.sockets, Cards: o.Cards, Log: site.log,
+		Cluster: p.cluster, Operator: p.operator, Sockets: p.sockets, Cards: o.Cards, Class: p.class, Log: site.log,
 	}))
 	return p, nil
 }
@@ -75,6 +85,14 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 // Faults returns the faults in force, which a node that starts must have before its first link opens.
 // A Supervisor may call it.
 func (p *Panel) Faults() fault.Spec { return p.cluster.Faults() }
+
+// JoinLink returns the students' link, or "" with no class.
+func (p *Panel) JoinLink() string {
+	if p.class == nil {
+		return ""
+	}
+	return p.class.JoinLink()
+}
 
 func (p *Panel) locate(name string) (url, publicURL string, ok bool) {
 	for _, atm := range p.cluster.Peek().ATMs {

@@ -16,6 +16,9 @@ type demoCmd struct {
 	Port   int    `default:"8080" help:"The panel's port; the ATMs take the ones after it. 0 takes free ports."`
 	Data   string `default:"calbank-data" placeholder:"DIR" help:"Data folder (default ./${default}). The same one again resumes the same bank."`
 	Config string `placeholder:"FILE" help:"Take a new bank's settings, accounts and ATM names from this configuration."`
+	Fresh  bool   `help:"Move the data folder's bank aside, and start a new one."`
+	Class  bool   `help:"Let students join by phone. This opens the pages to the local network, over plain HTTP."`
+	Host   string `placeholder:"HOST" help:"Where the students reach this machine (default: its address on the local network)."`
 	process.LogFlags
 	// UntilStdinCloses is for a program that runs a throwaway bank, which must not outlive it.
 	UntilStdinCloses bool `hidden:""`
@@ -29,7 +32,8 @@ ids and operator's token.
 Examples:
 
   atm demo
-  atm demo --atms 5 --port 9000 --data five-atms`
+  atm demo --atms 5 --port 9000 --data five-atms
+  atm demo --class --fresh`
 }
 
 // Validate is called by kong.
@@ -50,7 +54,7 @@ func (c *demoCmd) Run(ctx context.Context, out *output) error {
 	}
 	options := demo.Options{
 		Dir: c.Data, Port: c.Port, Names: seed.ATMs, Settings: &seed.Settings, Accounts: seed.Accounts,
-		Log: out.stderr, LogFlags: c.LogFlags,
+		Fresh: c.Fresh, Class: c.Class, Host: c.Host, Log: out.stderr, LogFlags: c.LogFlags,
 	}
 	if c.ATMs != nil {
 		options.ATMs = *c.ATMs

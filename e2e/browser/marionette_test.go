@@ -125,10 +125,11 @@ func (f *firefox) find(selector string) (element string) {
 
 func (f *firefox) click(selector string) {
 	f.t.Helper()
-	harness.Await(f.t, selector+" takes a click", func() error {
-		_, err := f.try("WebDriver:ElementClick", params{"id": f.find(selector)})
-		return err
-	})
+	var at point
+	harness.Check(f.t, json.Unmarshal(f.value(centreOf(selector)), &at))
+	f.call("WebDriver:PerformActions", params{"actions": []params{{"type": "pointer", "id": "mouse", "actions": []params{
+		{"type": "pointerMove", "x": int(at.X), "y": int(at.Y)}, {"type": "pointerDown", "button": 0}, {"type": "pointerUp", "button": 0},
+	}}}})
 }
 
 func (f *firefox) seeText(selector, text string) {

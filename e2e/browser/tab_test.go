@@ -135,17 +135,20 @@ func (p *tab) text(selector string) string {
 
 type point struct{ X, Y float64 }
 
-// centre scrolls to an element and waits until it is enabled and nothing covers it.
-func (p *tab) centre(selector string) point {
-	p.t.Helper()
-	locate := `(e => {
+// centreOf is a script that scrolls to an element, and gives its centre if it is enabled and nothing covers it.
+func centreOf(selector string) string {
+	return `(e => {
 		if (!e || e.disabled) return null;
 		e.scrollIntoView({block: "nearest", inline: "nearest"});
 		const box = e.getBoundingClientRect(), X = box.x + box.width / 2, Y = box.y + box.height / 2;
 		const top = document.elementFromPoint(X, Y);
 		return e.contains(top) || e.closest("label")?.contains(top) ? (window.located = {X, Y}) : null;
 	})(` + shown(selector) + ")"
-	p.until(locate)
+}
+
+func (p *tab) centre(selector string) point {
+	p.t.Helper()
+	p.until(centreOf(selector))
 	at := eval[point](p, "window.located")
 	if p.parent != nil {
 		corner := eval[point](p.parent, `(e => {

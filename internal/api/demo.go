@@ -14,6 +14,8 @@ type Demo struct {
 	Panel         string     `json:"panel"`
 	OperatorToken string     `json:"operator_token"`
 	Nodes         []DemoNode `json:"nodes"` // the ATMs in order, then the RTI
+	// Join is the students' link, under --class.
+	Join string `json:"join,omitempty"`
 }
 
 // DemoNode is one of the demo's child processes.

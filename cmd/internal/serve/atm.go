@@ -26,7 +26,7 @@ func ATM(ctx context.Context, o Options, name string) error {
 		}
 	}
 
-	port, err := o.openWebPort(place.HTTP)
+	port, err := o.openPagePort(place.HTTP)
 	if err != nil {
 		return err
 	}
@@ -41,7 +41,7 @@ func ATM(ctx context.Context, o Options, name string) error {
 	}
 	site, err := web.NewATM(web.ATMOptions{
 		Access: port.access, Node: node, Faults: options.Link.Faults, DataDir: place.Data,
-		PanelURL: f.Panel.HTTP.PublicURL, Cards: o.Cards, Log: o.Log,
+		PanelURL: f.Panel.HTTP.PublicURL, Cards: o.Cards, Class: o.class(), Log: o.Log,
 	})
 	if err != nil {
 		ended, end := context.WithCancel(ctx)

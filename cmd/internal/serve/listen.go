@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"syscall"
 	"time"
 
@@ -44,6 +45,25 @@ func (o Options) openWebPort(server config.HTTP) (*webPort, error) {
 	}
 	p.Listener, err = listen(server.Listen)
 	return p, err
+}
+
+// openPagePort is openWebPort for a process with a page, which a class reaches on the same port of its address.
+func (o Options) openPagePort(server config.HTTP) (*webPort, error) {
+	p, err := o.openWebPort(server)
+	if err != nil || o.Class == nil {
+		return p, err
+	}
+	first := p.Addr().(*net.TCPAddr).AddrPort()
+	if first.Addr().Unmap() == o.Class.IP {
+		return p, nil
+	}
+	second, err := listen(netip.AddrPortFrom(o.Class.IP, first.Port()).String())
+	if err != nil {
+		p.Close()
+		return nil, err
+	}
+	p.Listener = listenOnBoth(p.Listener, second)
+	return p, nil
 }
 
 // serveBeside runs a site and its node until ctx ends or either fails. They stop together: the site's

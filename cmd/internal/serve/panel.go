@@ -24,12 +24,13 @@ func OpenPanel(o Options, supervisor web.Supervisor) (*Panel, error) {
 	if err != nil {
 		return nil, err
 	}
-	port, err := o.openWebPort(f.Panel.HTTP)
+	port, err := o.openPagePort(f.Panel.HTTP)
 	if err != nil {
 		return nil, err
 	}
 	options := web.PanelOptions{
-		Access: port.access, RTIURL: f.RTI.HTTP.URL, ClientTLS: trust, Supervisor: supervisor, Cards: o.Cards, Log: o.Log,
+		Access: port.access, RTIURL: f.RTI.HTTP.URL, ClientTLS: trust, Supervisor: supervisor, Cards: o.Cards,
+		Class: o.class(), Log: o.Log,
 	}
 	for _, atm := range f.ATMs {
 		options.ATMs = append(options.ATMs, web.Address{Name: atm.Name, URL: atm.HTTP.URL, PublicURL: atm.HTTP.PublicURL})
@@ -55,6 +56,9 @@ func (p *Panel) Faults() fault.Spec { return p.site.Faults() }
 func (p *Panel) SignInLink() string {
 	return web.SignInLink(p.port.access.PublicURL, p.port.access.OperatorToken)
 }
+
+// JoinLink returns the students' link, or "" with no class.
+func (p *Panel) JoinLink() string { return p.site.JoinLink() }
 
 // trusting returns a client's TLS configuration that trusts the certificates in a file as well as the
 // system's, or nil for no file.

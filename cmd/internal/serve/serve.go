@@ -3,6 +3,7 @@ package serve
 
 import (
 	"log/slog"
+	"net/netip"
 	"os"
 
 	"calbank/config"
@@ -18,11 +19,32 @@ type Options struct {
 	Federation *config.Federation
 	// Cards are offered on the pages, PIN and all.
 	Cards []web.Card
+	// Class, unless nil, opens the pages to students.
+	Class *Class
+	// Bank, unless nil, returns the bank's id, for a panel that outlasts its first bank.
+	Bank func() string
 	// Faults are in force before the first link opens.
 	Faults fault.Spec
 	Log    *slog.Logger
 	// Serving, unless nil, is called once the process has its folder and its ports.
 	Serving func()
+}
+
+// Class is where students reach the pages.
+type Class struct {
+	Host string     // a name or an address
+	IP   netip.Addr // its address, which is one of this machine's
+}
+
+func (o Options) class() *web.Class {
+	if o.Class == nil {
+		return nil
+	}
+	class := &web.Class{Host: o.Class.Host, Bank: o.Bank}
+	if class.Bank == nil {
+		class.Bank = func() string { return o.Federation.Bank }
+	}
+	return class
 }
 
 // Flags are the command line that `atm serve`, `atm panel` and `rti` share.

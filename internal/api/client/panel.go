@@ -55,3 +55,13 @@ func (c *Client) Start(ctx context.Context, name string) error {
 func (c *Client) Cluster(ctx context.Context) (api.Cluster, error) {
 	return get[api.Cluster](ctx, c, "/api/v1/cluster")
 }
+
+// Reset moves a demo's bank aside, and returns once a new one serves.
+func (c *Client) Reset(ctx context.Context) error {
+	return c.do(ctx, http.MethodPost, "/api/v1/reset", nil)
+}
+
+// JoinClass gets a student's card. It needs no token.
+func (c *Client) JoinClass(ctx context.Context, code string) (api.ClassCard, error) {
+	return call[api.ClassCard](ctx, c, http.MethodPost, "/api/v1/class/cards", api.ClassCode{Code: code})
+}

@@ -49,6 +49,16 @@ func (c *Cluster) OpenAccount(ctx context.Context, account api.NewAccount, wait 
 	return opened, nil
 }
 
+// Accounts returns the settled accounts of an ATM, one that is ready if there is any.
+func (c *Cluster) Accounts(ctx context.Context) ([]api.Account, error) {
+	for _, n := range c.candidates(ctx) {
+		if accounts, err := n.client.Accounts(ctx); err == nil {
+			return accounts, nil
+		}
+	}
+	return nil, api.Errorf(http.StatusServiceUnavailable, "no ATM can be reached")
+}
+
 // submitAccount moves on to another ATM only when it is sure that the last one stamped nothing.
 func (c *Cluster) submitAccount(ctx context.Context, account api.NewAccount, wait time.Duration) (api.Receipt, error) {
 	ctx, cancel := context.WithTimeout(ctx, wait+submitSlack)

@@ -54,14 +54,18 @@ type Cluster struct {
 	end   context.CancelFunc
 	tasks sync.WaitGroup
 
-	mu         sync.Mutex
-	roster     roster
-	settings   *api.NodeSettings // nil until an ATM has answered
-	unchecked  *uncheckedChange
-	faults     api.NodeFaults
-	watchedAt  time.Time
-	events     []Event
-	eventCount uint64 // of all events ever read
+	resetting sync.Mutex
+
+	mu          sync.Mutex
+	roster      roster
+	settings    *api.NodeSettings // nil until an ATM has answered
+	unchecked   *uncheckedChange
+	faults      api.NodeFaults
+	beforeReset []func()
+	resetAt     time.Time
+	watchedAt   time.Time
+	events      []Event
+	eventCount  uint64 // of all events ever read
 }
 
 type node struct {

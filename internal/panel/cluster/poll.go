@@ -77,6 +77,9 @@ func (c *Cluster) read(ctx context.Context, n *node) error {
 		c.markDown(n, asked, err)
 		return err
 	}
+	if asked.Before(c.resetAt) {
+		return errors.New("the bank has started over")
+	}
 	if state.Faults.Revision > c.faults.Revision {
 		c.faults = state.Faults
 	}

@@ -25,6 +25,7 @@ type view struct {
 	Mode    config.Mode
 	Warning string // why service is limited, or ""
 	Cards   []page.Card
+	Issuer  string // of the sessions
 
 	Account   bank.AccountID // "" when nobody is signed in
 	Balance   balance
@@ -109,7 +110,7 @@ func (w *viewer) subscribe(wanted subscription) {
 
 func (w *viewer) view(ctx context.Context, account bank.AccountID) (view, error) {
 	status := w.Node.Status()
-	v := view{Name: w.Node.Name(), Mode: status.Settings.Mode, Warning: warning(status), Cards: w.Cards}
+	v := view{Name: w.Node.Name(), Mode: status.Settings.Mode, Warning: warning(status), Cards: w.Cards, Issuer: w.Customers.Issuer()}
 	current, known := w.Node.Balance(account)
 	if !known {
 		return v, nil

@@ -264,3 +264,6 @@ func (c *Customers) SetCookie(w http.ResponseWriter, r *http.Request, s Session)
 func (c *Customers) ClearCookie(w http.ResponseWriter, r *http.Request) {
 	c.cookie.set(w, r, "", -time.Second)
 }
+
+// Issuer returns a public name for the key that signs the sessions. A new data folder has another.
+func (c *Customers) Issuer() string { return c.cookie.name }

@@ -25,6 +25,17 @@ type Policy struct {
 // Self stands in a Policy for the origin under which the browser has reached the node.
 const Self = "'self'"
 
+const anyHTTP = "http:"
+
+// OrAnyHTTP returns an origin for a Policy, or all of plain HTTP in place of one with an IPv6 address,
+// which a policy cannot name. The port may be "*".
+func OrAnyHTTP(origin string) string {
+	if strings.Contains(origin, "[") {
+		return anyHTTP
+	}
+	return origin
+}
+
 var (
 	noSniff    = []string{"nosniff"}
 	noStore    = []string{"no-store"}
@@ -102,8 +113,8 @@ func (p Policy) ContentSecurity() string {
 func sources(urls []string) string {
 	var origins []string
 	for _, text := range urls {
-		if text == Self {
-			origins = append(origins, Self)
+		if text == Self || text == anyHTTP || strings.HasSuffix(text, ":*") {
+			origins = append(origins, text)
 		}
 		u, err := url.Parse(text)
 		if err != nil || u.Host == "" || strings.HasPrefix(u.Host, "[") {

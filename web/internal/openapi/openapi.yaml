@@ -472,6 +472,100 @@ paths:
       security: [operator: []]
       parameters: *nodeName
       responses: *nodeResponses
+  /api/v1/reset:
+    post:
+      tags: [panel]
+      operationId: reset
+      summary: Under `atm demo`, move the bank aside and start a new one on the same addresses
+      security: [operator: []]
+      responses:
+        "200":
+          description: The new bank serves
+          content:
+            application/json:
+              schema: { type: object, properties: { unreachable: { $ref: "#/components/schemas/Names" } } }
+        default: { $ref: "#/components/responses/Problem" }
+  /api/v1/class:
+    get:
+      tags: [panel]
+      operationId: class
+      summary: Under `atm demo --class`, the ATMs as phones reach them, and the question being asked
+      parameters: [{ name: code, in: query, required: true, schema: { type: string } }]
+      responses:
+        "200":
+          description: The class
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [bank, atms]
+                properties:
+                  bank: { type: string, description: Changes when the bank starts over }
+                  atms:
+                    type: array
+                    items:
+                      type: object
+                      additionalProperties: false
+                      properties: { name: { type: string }, url: { type: string }, up: { type: boolean } }
+                  question:
+                    type: object
+                    additionalProperties: false
+                    required: [number, text, choices, open]
+                    properties:
+                      number: { type: integer, format: int64 }
+                      text: { type: string }
+                      choices: { type: array, items: { type: string } }
+                      open: { type: boolean }
+                      right: { type: integer, description: The index of the choice that came true }
+        default: { $ref: "#/components/responses/Problem" }
+  /api/v1/class/cards:
+    post:
+      tags: [panel]
+      operationId: joinClass
+      summary: Get a student's card with $100, and an ATM to use
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { type: object, additionalProperties: false, required: [code], properties: { code: { type: string } } }
+      responses:
+        "201":
+          description: The account is open
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [account, pin, url, bank]
+                properties:
+                  account: { $ref: "#/components/schemas/AccountID" }
+                  pin: { $ref: "#/components/schemas/PIN" }
+                  url: { type: string }
+                  bank: { type: string }
+        "503": { $ref: "#/components/responses/Later" }
+        default: { $ref: "#/components/responses/Problem" }
+  /api/v1/class/votes:
+    post:
+      tags: [panel]
+      operationId: vote
+      summary: Vote on the open question, in place of the card's earlier vote
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [account, pin, question, choice]
+              properties:
+                account: { $ref: "#/components/schemas/AccountID" }
+                pin: { $ref: "#/components/schemas/PIN" }
+                question: { type: integer, format: int64, description: Its number }
+                choice: { type: integer, minimum: 0 }
+      responses:
+        "204": { description: Counted }
+        default: { $ref: "#/components/responses/Problem" }
   /api/v1/cluster:
     get:
       tags: [panel]

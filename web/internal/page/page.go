@@ -9,6 +9,7 @@ import (
 	"log/slog"
 
 	"calbank/bank"
+	"calbank/internal/class"
 	"calbank/internal/panel/cluster"
 	"calbank/web/internal/atmapi"
 	"calbank/web/internal/auth"
@@ -39,6 +40,7 @@ type Panel struct {
 	Cluster  *cluster.Cluster
 	Operator *auth.Operator
 	Sockets  *socket.Hub
-	Cards    []Card // empty outside the demo
+	Cards    []Card      // empty outside the demo
+	Class    *class.Room // nil with no class
 	Log      *slog.Logger
 }

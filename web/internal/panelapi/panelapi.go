@@ -26,6 +26,7 @@ func Mount(router chi.Router, nodes *cluster.Cluster) {
 	router.Method(http.MethodPost, "/api/v1/accounts", httpx.Handler(a.openAccount))
 	router.Method(http.MethodPost, "/api/v1/nodes/{name}/kill", httpx.Handler(a.kill))
 	router.Method(http.MethodPost, "/api/v1/nodes/{name}/start", httpx.Handler(a.start))
+	router.Method(http.MethodPost, "/api/v1/reset", httpx.Handler(a.reset))
 	router.Method(http.MethodGet, "/api/v1/cluster", httpx.Handler(a.summary))
 }
 
@@ -114,6 +115,15 @@ func (a routes) start(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	return httpx.WriteJSON(w, http.StatusOK, nodeChange{name, true, []string{}})
+}
+
+func (a routes) reset(w http.ResponseWriter, r *http.Request) error {
+	if err := a.cluster.Reset(r.Context()); err != nil {
+		return err
+	}
+	return httpx.WriteJSON(w, http.StatusOK, struct {
+		Unreachable []string `json:"unreachable"`
+	}{[]string{}})
 }
 
 func (a routes) summary(w http.ResponseWriter, r *http.Request) error {

@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"calbank/bank/store"
@@ -29,6 +30,8 @@ type Cluster struct {
 	serving serve.Options // the panel's; the children get the same federation and cards
 	token   string
 	resumed bool
+	aside   string                 // where Fresh has moved the last bank
+	bank    atomic.Pointer[string] // its id, which Reset changes
 	folder  *folder
 	ports   ports
 	logs    sharedLog
@@ -39,7 +42,7 @@ type Cluster struct {
 	panelDone chan struct{}
 	panelErr  error
 
-	mu       sync.Mutex // held through each Kill and Start
+	mu       sync.Mutex // held through each Kill, Start and Reset
 	children map[string]*child
 	watchers sync.WaitGroup
 	close    func() error
@@ -80,7 +83,7 @@ func (c *Cluster) setQuiet(quiet bool) {
 }
 
 func (c *Cluster) start(ctx context.Context) error {
-	if err := c.configure(); err != nil {
+	if err := c.configure(ctx); err != nil {
 		return err
 	}
 	if err := c.startNodes(ctx); err != nil {
@@ -105,8 +108,16 @@ func (c *Cluster) start(ctx context.Context) error {
 }
 
 // configure describes the federation. It saves a new bank only once nothing here can refuse it.
-func (c *Cluster) configure() error {
+func (c *Cluster) configure(ctx context.Context) error {
 	o := c.options
+	var class *serve.Class
+	if o.Class {
+		var err error
+		if class, err = findClass(ctx, o.Host); err != nil {
+			return err
+		}
+		c.ports.also = class.IP
+	}
 	id, isNew, err := c.folder.identify(o)
 	if err != nil {
 		return err
@@ -124,6 +135,11 @@ func (c *Cluster) configure() error {
 		return err
 	}
 
+	if o.Fresh {
+		if c.aside, err = c.folder.clear(); err != nil {
+			return err
+		}
+	}
 	if err := f.Secrets.Create(); err != nil {
 		return err
 	}
@@ -131,7 +147,11 @@ func (c *Cluster) configure() error {
 		return err
 	}
 	c.resumed = !isNew
-	c.serving = serve.Options{Federation: f, Cards: id.Cards, Log: o.LogFlags.Logger(c.logs.source(), config.PanelName)}
+	c.bank.Store(&id.Bank)
+	c.serving = serve.Options{
+		Federation: f, Cards: id.Cards, Log: o.LogFlags.Logger(c.logs.source(), config.PanelName),
+		Class: class, Bank: func() string { return *c.bank.Load() },
+	}
 	if isNew {
 		return c.folder.writeIdentity(id)
 	}
@@ -140,7 +160,7 @@ func (c *Cluster) configure() error {
 
 func (c *Cluster) info() api.Demo {
 	f := c.serving.Federation
-	info := api.Demo{Panel: f.Panel.HTTP.URL, OperatorToken: c.token}
+	info := api.Demo{Panel: f.Panel.HTTP.URL, OperatorToken: c.token, Join: c.panel.JoinLink()}
 	for _, atm := range f.ATMs {
 		info.Nodes = append(info.Nodes, api.DemoNode{Name: atm.Name, URL: atm.HTTP.URL, PID: c.children[atm.Name].pid()})
 	}
@@ -150,6 +170,11 @@ func (c *Cluster) info() api.Demo {
 
 // Welcome writes the links and cards that a person needs to begin.
 func (c *Cluster) Welcome(w io.Writer) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.aside != "" {
+		fmt.Fprintf(w, "The old bank is now in %s, where --data can resume it.\n", c.aside)
+	}
 	state := "A new bank is running"
 	if c.resumed {
 		state = "The bank has resumed, with the balances and settings that it had"
@@ -157,6 +182,11 @@ func (c *Cluster) Welcome(w io.Writer) error {
 	fmt.Fprintf(w, "%s. Its data is in %s\n\n", state, c.folder.path)
 	if err := serve.Welcome(w, c.serving, c.panel.SignInLink()); err != nil {
 		return err
+	}
+	if c.serving.Class != nil {
+		if err := c.invite(w); err != nil {
+			return err
+		}
 	}
 	_, err := fmt.Fprint(w, "\nOpen the panel's link in a browser. Ctrl-C stops the bank.\n")
 	return err

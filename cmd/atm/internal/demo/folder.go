@@ -23,6 +23,8 @@ const (
 	identityFile = "bank.json"
 	lockFile     = "demo.lock"
 	atmsFolder   = "atms"
+	// previousFolder holds the banks that were moved aside.
+	previousFolder = "previous"
 )
 
 // folder is a demo's data folder, locked against other demos.
@@ -90,7 +92,7 @@ type identity struct {
 func (f *folder) identify(o Options) (id identity, isNew bool, err error) {
 	path := f.join(identityFile)
 	text, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
+	if o.Fresh || errors.Is(err, fs.ErrNotExist) {
 		return identity{Bank: config.NewBankID(), ATMs: o.newNames(), Cards: serve.Cards(o.accounts())}, true, nil
 	} else if err != nil {
 		return id, false, err
@@ -99,7 +101,7 @@ func (f *folder) identify(o Options) (id identity, isNew bool, err error) {
 		return id, false, fmt.Errorf("%s is damaged: %w", path, err)
 	}
 	if o.ATMs != 0 && o.ATMs != len(id.ATMs) || o.Names != nil && !slices.Equal(o.Names, id.ATMs) {
-		return id, false, fmt.Errorf("the bank in %s has %d ATMs (%s), and its member list cannot change; choose another folder with --data",
+		return id, false, fmt.Errorf("the bank in %s has %d ATMs (%s), and its member list cannot change; start a new one with --fresh, or choose another folder with --data",
 			f.path, len(id.ATMs), strings.Join(id.ATMs, ", "))
 	}
 	return id, false, nil

@@ -20,6 +20,7 @@ const nodeCommand = "node"
 type nodeConfig struct {
 	Federation *config.Federation
 	Cards      []web.Card
+	Class      *serve.Class
 	Faults     fault.Spec
 	Log        process.LogFlags
 }
@@ -41,7 +42,7 @@ func RunNode(ctx context.Context, name string, stdin io.Reader, stdout, stderr i
 	// A report can only fail to reach a parent that is gone.
 	tell := func(r report) { _ = json.NewEncoder(stdout).Encode(r) }
 	options := serve.Options{
-		Federation: given.Federation, Cards: given.Cards, Faults: given.Faults,
+		Federation: given.Federation, Cards: given.Cards, Class: given.Class, Faults: given.Faults,
 		Log:     given.Log.Logger(stderr, name),
 		Serving: func() { tell(report{Serving: true}) },
 	}

@@ -22,6 +22,11 @@ type Options struct {
 	Names []string
 	// Port is the panel's, and the ATMs' follow it. With 0 they are free ones.
 	Port int
+	// Fresh moves a bank in Dir aside, and starts a new one.
+	Fresh bool
+	// Class also serves the pages on Host, which is by default this machine's address on its local network.
+	Class bool
+	Host  string
 	// Settings and Accounts are those of a new bank. Nil means the defaults and the demo's accounts.
 	Settings *config.Settings
 	Accounts []config.Account
@@ -38,6 +43,9 @@ func (o Options) validate() error {
 	}
 	if o.ATMs != 0 && o.Names != nil && o.ATMs != len(o.Names) {
 		return fmt.Errorf("%d ATMs were asked for, but the configuration lists %d", o.ATMs, len(o.Names))
+	}
+	if o.Host != "" && !o.Class {
+		return errors.New("--host says where a class joins, so it needs --class")
 	}
 	if o.Dir == "" {
 		return errors.New("the data folder needs a name")

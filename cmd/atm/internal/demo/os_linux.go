@@ -2,6 +2,7 @@ package demo
 
 import (
 	"io"
+	"net/netip"
 	"os"
 	"syscall"
 )
@@ -14,29 +15,37 @@ func childAttributes() *syscall.SysProcAttr {
 
 // holdPort binds a socket and does not listen on it. The kernel then gives the port to nobody who
 // asks for a free one, and refuses callers while the port's node is down, yet the node can listen on it.
-func holdPort(port int) (io.Closer, int, error) {
-	fd, err := syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM|syscall.SOCK_CLOEXEC, 0)
+func holdPort(at netip.AddrPort) (io.Closer, int, error) {
+	family, wanted := syscall.AF_INET6, syscall.Sockaddr(&syscall.SockaddrInet6{Addr: at.Addr().As16(), Port: int(at.Port())})
+	if at.Addr().Is4() {
+		family, wanted = syscall.AF_INET, &syscall.SockaddrInet4{Addr: at.Addr().As4(), Port: int(at.Port())}
+	}
+	fd, err := syscall.Socket(family, syscall.SOCK_STREAM|syscall.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, 0, err
 	}
 	hold := os.NewFile(uintptr(fd), "port")
-	if port, err = bindLoopback(fd, port); err != nil {
+	port, err := bind(fd, wanted)
+	if err != nil {
 		hold.Close()
 		return nil, 0, err
 	}
 	return hold, port, nil
 }
 
-func bindLoopback(fd, port int) (int, error) {
+func bind(fd int, wanted syscall.Sockaddr) (port int, err error) {
 	if err := syscall.SetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1); err != nil {
 		return 0, err
 	}
-	if err := syscall.Bind(fd, &syscall.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}, Port: port}); err != nil {
+	if err := syscall.Bind(fd, wanted); err != nil {
 		return 0, err
 	}
 	bound, err := syscall.Getsockname(fd)
-	if err != nil {
-		return 0, err
+	switch bound := bound.(type) {
+	case *syscall.SockaddrInet4:
+		port = bound.Port
+	case *syscall.SockaddrInet6:
+		port = bound.Port
 	}
-	return bound.(*syscall.SockaddrInet4).Port, nil
+	return port, err
 }

@@ -5,6 +5,7 @@ package demo
 import (
 	"io"
 	"net"
+	"net/netip"
 	"syscall"
 )
 
@@ -14,8 +15,8 @@ func childAttributes() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setpgi
 
 // holdPort only finds a port that is free now. Elsewhere than on Linux, holding it would shut out the
 // node too.
-func holdPort(port int) (io.Closer, int, error) {
-	listener, err := net.Listen("tcp", address(port))
+func holdPort(at netip.AddrPort) (io.Closer, int, error) {
+	listener, err := net.Listen("tcp", at.String())
 	if err != nil {
 		return nil, 0, err
 	}

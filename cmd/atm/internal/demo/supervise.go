@@ -21,10 +21,13 @@ const (
 	dyingTime = 250 * time.Millisecond
 )
 
-var errTooSlow = fmt.Errorf("gave up after %s", startTimeout)
+var (
+	errTooSlow  = fmt.Errorf("gave up after %s", startTimeout)
+	errStopping = errors.New("the demo is stopping")
+)
 
 func (c *Cluster) spawn(name string, faults fault.Spec) (*child, error) {
-	given := nodeConfig{Federation: c.serving.Federation, Cards: c.serving.Cards, Faults: faults, Log: c.options.LogFlags}
+	given := nodeConfig{Federation: c.serving.Federation, Cards: c.serving.Cards, Class: c.serving.Class, Faults: faults, Log: c.options.LogFlags}
 	child, err := spawn(c.options.Executable, name, given, c.logs.source())
 	if err == nil {
 		c.children[name] = child
@@ -136,7 +139,7 @@ func (c *Cluster) Start(name string) error {
 
 func (c *Cluster) find(name string) (*child, error) {
 	if c.running.Err() != nil {
-		return nil, errors.New("the demo is stopping")
+		return nil, errStopping
 	}
 	if child, ok := c.children[name]; ok {
 		return child, nil
@@ -147,6 +150,11 @@ func (c *Cluster) find(name string) (*child, error) {
 func (c *Cluster) stopNodes() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	return c.stopChildren()
+}
+
+// stopChildren needs c.mu.
+func (c *Cluster) stopChildren() error {
 	children := slices.Collect(maps.Values(c.children))
 	errs := make([]error, len(children))
 	var stopping sync.WaitGroup

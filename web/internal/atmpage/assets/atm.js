@@ -7,11 +7,18 @@ import { loadVisit, newVisit, remember, saveVisit } from "./visit.js";
 
 const REPLY_MS = 15000;
 const RESEND_MS = 1000;
+const REINSERT_MS = 3000;
 
 const screen = document.getElementById("screen");
 const account = () => screen.dataset.account;
 const paneNamed = (name) => screen.querySelector(`[data-pane="${name}"]`);
 const currentPane = () => screen.querySelector("[data-pane]:not([hidden])");
+
+// A student's page frames the machine with their card in the address. A mere link may not do that, since
+// it could put a stranger's card in.
+const given = Object.fromEntries(new URLSearchParams(window === top ? "" : location.hash.slice(1)));
+document.documentElement.toggleAttribute("data-card-given", Boolean(given.account));
+let insertedAt = -Infinity;
 
 let visit = loadVisit();
 let shown = null; // the pane that was last given the focus
@@ -52,8 +59,8 @@ function wantedPane() {
 }
 
 function refresh() {
-  if (account() && account() !== visit.account) {
-    visit = newVisit(account());
+  if (account() && (account() !== visit.account || screen.dataset.issuer !== visit.issuer)) {
+    visit = newVisit(account(), screen.dataset.issuer);
     go("menu");
     return;
   }
@@ -63,6 +70,16 @@ function refresh() {
   screen.toggleAttribute("data-busy", !pane || sending || signingIn);
   runTimer(screen.querySelector("[data-waited-ms]"));
   if (account() && visit.outgoing && !resendTimer) send();
+  if (given.account && account() !== given.account) insertGivenCard();
+}
+
+// It tries again and again, since a new account may not have reached this ATM yet.
+async function insertGivenCard() {
+  if (performance.now() - insertedAt < REINSERT_MS) return;
+  insertedAt = performance.now();
+  setTimeout(refresh, REINSERT_MS + 100);
+  const reply = await post("ui/sign-in", given).catch(() => null);
+  if (reply && !reply.problem) socket.reopen();
 }
 
 function show(pane) {

@@ -6,9 +6,10 @@ const MAX_RECEIPTS = 12;
 // The machines in the panel's frames share its storage, and differ in their paths.
 const STORED_AS = `visit ${location.pathname}`;
 
-export function newVisit(account) {
+export function newVisit(account, issuer = "") {
   return {
     account,
+    issuer, // changes when the bank starts over, and no receipt or request may then carry over
     pane: "menu",
     receipts: [], // ids, newest first
     shown: "", // the id of the receipt on the screen and in the printer
