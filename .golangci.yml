@@ -41,7 +41,7 @@ linters:
             calbank/internal/api, calbank/bank/atm, calbank/internal/words, calbank/config,
             calbank/internal/roster, calbank/bank/store, calbank/bank$, calbank/fed, calbank/reactors,
             calbank/internal/textfile, calbank/internal/atomicfile, github.com/a-h/templ,
-            github.com/boombuler/barcode, github.com/go-chi/chi/v5, github.com/prometheus/client_golang,
+            github.com/go-chi/chi/v5, github.com/prometheus/client_golang,
             go.yaml.in/yaml/v3, golang.org/x/, nhooyr.io/websocket]
           deny: [{ pkg: database/sql, desc: SQL belongs to bank/store }]
         internal/drive:
@@ -60,7 +60,7 @@ linters:
           list-mode: strict
           files: ["${base-path}/internal/class/**", "!$test"]
           allow: [$gostd, calbank/internal/class, calbank/internal/panel, calbank/internal/api, calbank/bank$,
-            golang.org/x/]
+            github.com/boombuler/barcode]
         internal/panel:
           list-mode: strict
           files: ["${base-path}/internal/panel/**", "!$test"]
