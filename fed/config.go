@@ -118,6 +118,9 @@ type Durable struct {
 	Commit func(promise reactors.Time) bool
 	// Received is where each stream from another member resumes, by the sending federate's index.
 	Received map[int]Position
+	// Contradicted, if set, hears of a StaleError, which then shuts the peer out and does not stop the
+	// member: the peer may be the one that is wrong.
+	Contradicted func(*StaleError)
 }
 
 // Position is a place in a stream.
@@ -144,7 +147,11 @@ type Arrival struct {
 
 // StaleError means that a peer holds more of this durable member's past than the member does, so
 // that going on would fork its stream.
-type StaleError struct{ Peer int }
+type StaleError struct {
+	Peer int
+	// Heard is the tag of the last message that the peer holds, or Forever if it has refused this run.
+	Heard reactors.Tag
+}
 
 func (e *StaleError) Error() string {
 	return fmt.Sprintf("member %d has heard more from this member than its stored state holds", e.Peer)

@@ -34,6 +34,8 @@ type inStream struct {
 	// member has vouched for its past with an Ack, the stream counts only as far as it was stored.
 	unvouched bool
 	stored    reactors.Tag
+	// On probation it also waits for the sender to answer an Ack.
+	shut, unanswered bool
 
 	life, refused reactors.Time
 	restored      reactors.Time // what had been heard when this process started
@@ -80,6 +82,7 @@ func (s *inStream) receive(d *wire.Data, relayed bool) {
 	if !relayed && s.to.coordination == Centralized || !s.admits(d.Life) {
 		return
 	}
+	s.unanswered = s.unanswered && d.Epoch != s.epoch
 	if d.After > s.cursor {
 		// Frames of an earlier epoch are already being made up for.
 		if d.Epoch == s.epoch {
@@ -104,8 +107,8 @@ func (s *inStream) receive(d *wire.Data, relayed bool) {
 
 // admits reports whether a run of the sender can follow what has been heard from earlier runs.
 func (s *inStream) admits(life reactors.Time) bool {
-	if life == s.life {
-		return true
+	if s.shut || life == s.life {
+		return !s.shut
 	}
 	// What was restored from disk may be this very run's, even if an earlier one has been heard since.
 	if s.life != 0 && (life < s.life || life < s.heard() && s.restored < s.heard()) {
@@ -199,7 +202,7 @@ func (s *inStream) room() uint64 {
 // ack returns the Ack to send now, or nil.
 func (s *inStream) ack(beat bool) *wire.Ack {
 	room := s.room()
-	if !beat && !s.ackDue && s.cursor < s.acked.Cursor+ackEvery && room < s.acked.Room+ackEvery {
+	if s.shut || !beat && !s.ackDue && s.cursor < s.acked.Cursor+ackEvery && room < s.acked.Room+ackEvery {
 		return nil
 	}
 	s.ackDue = false
@@ -213,7 +216,7 @@ func (s *inStream) ack(beat bool) *wire.Ack {
 // complete returns the tag, as stamped, through which all of the channel's messages are here.
 func (in *inlet) complete() reactors.Tag {
 	s := in.stream
-	if s.unvouched {
+	if !s.trusted() {
 		return s.stored
 	}
 	// A promise made before the stop was agreed knows nothing of shutdown reactions, so at the last

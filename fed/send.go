@@ -1,6 +1,7 @@
 package fed
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -45,6 +46,7 @@ type outStream struct {
 	nearUntil time.Duration
 	ticks     ticker
 	repeat    bool // the last frame may have been lost
+	shut      bool
 }
 
 func (s *outStream) append(m wire.Message) {
@@ -63,7 +65,15 @@ func (s *outStream) nextHop() int {
 
 func (s *outStream) receive(a *wire.Ack, by route, member int) error {
 	n := s.from.node
+	if s.shut {
+		return nil
+	}
 	if err := s.checkHistory(a); err != nil {
+		if stale, is := errors.AsType[*StaleError](err); is && n.config.Durable.Contradicted != nil {
+			n.Admit(stale.Peer, ShutOut)
+			n.config.Durable.Contradicted(stale)
+			return nil
+		}
 		return err
 	}
 	if s.route == unrouted {
@@ -108,10 +118,13 @@ func (s *outStream) checkHistory(a *wire.Ack) error {
 		}
 		stale = a.Last != messages[0].Tag
 	}
-	if stale {
-		return &StaleError{Peer: n.config.Hosts[s.to]}
+	switch {
+	case !stale:
+		return nil
+	case a.Refused == n.life:
+		return &StaleError{Peer: n.config.Hosts[s.to], Heard: reactors.Forever}
 	}
-	return nil
+	return &StaleError{Peer: n.config.Hosts[s.to], Heard: a.Last}
 }
 
 // vouch records whether a member has confirmed this one's stored past.
@@ -119,7 +132,8 @@ func (n *Node) vouch(member int, confirmed bool) {
 	for _, f := range n.federates {
 		for _, s := range f.ins {
 			if n.config.Hosts[s.from] == member {
-				s.unvouched = !confirmed
+				// An Ack that came while the member had this one shut out was lost.
+				s.unvouched, s.ackDue = !confirmed, s.ackDue || confirmed && s.unvouched
 			}
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"calbank/bank"
+	"calbank/bank/atm/internal/history"
 	"calbank/bank/atm/internal/measure"
 	"calbank/bank/atm/internal/requests"
 	"calbank/config"
@@ -22,7 +23,9 @@ var (
 	// ErrNotFound means that this account has no such operation at this ATM.
 	ErrNotFound = requests.ErrNotFound
 	// ErrStale means that the data folder is an old copy, from which going on would fork the journal.
-	ErrStale = errors.New("this data folder is an old copy")
+	ErrStale = history.ErrStale
+	// ErrForked means that the data folder holds another history than the rest of the bank.
+	ErrForked = history.ErrForked
 )
 
 // Patience is the wait that stands for the patience_ms setting.
@@ -57,6 +60,8 @@ type Status struct {
 	Revision int64           `json:"revision"` // of Settings; the highest is the newest
 	// NotReady says why a new request would be refused or stall, and is "" when it would be answered.
 	NotReady string `json:"not_ready,omitempty"`
+	// Troubles says what ails the ATM, ready or not: its disk, its clock, or a peer's other history.
+	Troubles []string `json:"troubles,omitempty"`
 	// Rebuilding is true until an ATM with an empty or restored folder has heard from every peer.
 	Rebuilding bool `json:"rebuilding,omitempty"`
 

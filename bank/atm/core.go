@@ -2,19 +2,17 @@ package atm
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"log/slog"
 	"slices"
 	"time"
 
 	"calbank/bank"
 	"calbank/bank/atm/internal/commit"
+	"calbank/bank/atm/internal/history"
 	"calbank/bank/atm/internal/rebuild"
 	"calbank/bank/atm/internal/requests"
 	"calbank/bank/store"
 	"calbank/config"
-	"calbank/fed"
 	"calbank/fed/fault"
 	"calbank/internal/roster"
 	"calbank/reactors"
@@ -107,6 +105,7 @@ type Core struct {
 
 	program  *program         // nil while fetcher is not
 	fetcher  *rebuild.Fetcher // while the ATM fetches its own stream from its peers
+	history  *history.Checker
 	server   rebuild.Server
 	observer *observer
 	stall    stall
@@ -127,7 +126,12 @@ func NewCore(config CoreConfig) (*Core, error) {
 	if err := c.loadSettings(state.Settings); err != nil {
 		return nil, err
 	}
-	if c.load(&state); state.Rebuild {
+	c.load(&state)
+	c.history = history.NewChecker(history.Config{Time: c.time, Log: config.Log, Send: c.sendReport}, &folder{Core: c}, c.roster, c.self)
+	if c.err != nil {
+		return nil, c.err
+	}
+	if state.Rebuild {
 		c.fetcher = rebuild.NewFetcher(slices.Collect(c.roster.Peers(c.self.Origin)), c.teller.last, c.time.Wall(), config.Disk.Commit)
 		return c, nil
 	}
@@ -141,7 +145,11 @@ func (c *Core) Connected(member int) {
 		c.linked = slices.Insert(c.linked, i, member)
 	}
 	if peer, isATM := c.roster.ByLink(member); isATM {
-		c.askForStream(peer)
+		c.fail(c.history.Connected(peer))
+		if c.fetcher != nil {
+			c.fetcher.Connected(peer)
+		}
+		c.checkHistory()
 	}
 	if c.program != nil {
 		c.program.connected(member)
@@ -151,8 +159,8 @@ func (c *Core) Connected(member int) {
 // Step is part of [link.Machine]. After an error the core must not be used again, since going on
 // past a broken invariant could spread it.
 func (c *Core) Step() (idle time.Duration, err error) {
-	if c.program == nil || c.err != nil {
-		return fed.Infinite, c.err
+	if c.checkHistory(); c.program == nil || c.err != nil {
+		return c.history.Idle(), c.err
 	}
 	// Nothing may leave before this run is on disk, or the next run could seem the older one.
 	if c.writer.Lease() < c.program.started && c.writer.Commit(false) != nil {
@@ -176,16 +184,13 @@ func (c *Core) Step() (idle time.Duration, err error) {
 			idle = 0 // the teller has something to publish
 		}
 	}
-	return min(idle, c.writer.Idle()), c.err
+	return min(idle, c.writer.Idle(), c.history.Idle()), c.err
 }
 
 // react lets the reactors do all that they can now, and stores what they publish so that it can leave.
 func (c *Core) react() time.Duration {
 	for round := 1; ; round++ {
 		idle, err := c.program.node.Step()
-		if stale, ok := errors.AsType[*fed.StaleError](err); ok {
-			err = fmt.Errorf("%w: %s has heard more from %s than it holds", ErrStale, c.program.members.At(stale.Peer).Name, c.self.Name)
-		}
 		if c.fail(cmp.Or(c.replica.err, err)); c.err != nil {
 			return 0
 		}

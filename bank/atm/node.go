@@ -108,7 +108,7 @@ func (n *Node) checkStaleMark() error {
 // Run serves until ctx ends or an invariant breaks. Waiting calls then return pending receipts.
 func (n *Node) Run(ctx context.Context) error {
 	err := n.mesh.Drive(ctx, machine{n}, n.wake)
-	if errors.Is(err, ErrStale) {
+	if errors.Is(err, ErrStale) || errors.Is(err, ErrForked) {
 		err = fmt.Errorf("%s: %w; %s", n.dir, err, staleAdvice)
 		err = errors.Join(err, os.WriteFile(filepath.Join(n.dir, staleFile), []byte(err.Error()+"\n"), 0o600))
 	}

@@ -2,6 +2,7 @@ package atm
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 
 	"calbank/bank"
@@ -15,12 +16,16 @@ import (
 const (
 	ownPacket = 0
 
-	rebuildPacket = 1 // a rebuild.Message
+	rebuildPacket = 1 // a rebuild.Message, or a greeting
+	historyPacket = 2 // a history.Report
 )
 
 // Receive is part of [link.Machine].
 func (c *Core) Receive(member int, packet []byte) {
+	defer c.checkHistory()
 	if len(packet) == 0 || packet[0] != ownPacket {
+		c.history.Heard(member)
+		c.checkHistory()
 		if c.program != nil {
 			c.program.receive(member, packet)
 		}
@@ -30,6 +35,8 @@ func (c *Core) Receive(member int, packet []byte) {
 	switch {
 	case isATM && len(packet) >= 2 && packet[1] == rebuildPacket:
 		c.fail(c.receiveRebuild(peer, packet[2:]))
+	case isATM && len(packet) >= 2 && packet[1] == historyPacket:
+		c.fail(c.receiveReport(peer, packet[2:]))
 	default:
 		c.fail(fmt.Errorf("member %d sent a packet that this version cannot read", member))
 	}
@@ -42,12 +49,15 @@ func sendJSON[T any](c *Core, to roster.ATM, kind byte, message T) {
 }
 
 func (c *Core) receiveRebuild(peer roster.ATM, body []byte) error {
-	var m rebuild.Message
+	var m greeting
 	if err := json.Unmarshal(body, &m); err != nil {
 		return fmt.Errorf("%s sent a packet that this version cannot read: %w", peer.Name, err)
 	}
-	if !m.Reply {
-		reply, err := c.server.Reply(c.streams(), peer.Origin, m)
+	if m.Hello != nil {
+		return c.history.Receive(peer, m.Hello)
+	}
+	if c.history.Heard(peer.Link); !m.Reply {
+		reply, err := c.server.Reply(c.streams(), peer.Origin, m.Message)
 		if err == nil {
 			sendJSON(c, peer, rebuildPacket, reply)
 		}
@@ -56,18 +66,21 @@ func (c *Core) receiveRebuild(peer roster.ATM, body []byte) error {
 	if c.fetcher == nil {
 		return nil
 	}
-	more, err := c.fetcher.Take(peer, m)
-	switch {
-	case more:
-		c.askForStream(peer)
-	case err == nil && c.fetcher.Awaited() == nil:
+	switch err := c.fetcher.Take(peer, m.Message); {
+	case errors.Is(err, rebuild.ErrDiffers):
+		c.history.Differs(peer)
+	case err != nil:
+		return err
+	case c.fetcher.Awaited() == nil:
 		return c.startRebuilt()
+	default:
+		c.askForStream(peer)
 	}
-	return err
+	return nil
 }
 
 func (c *Core) askForStream(peer roster.ATM) {
-	if c.fetcher == nil {
+	if c.fetcher == nil || !c.history.Admits(peer.Link) {
 		return
 	}
 	if question, due := c.fetcher.Question(peer); due {

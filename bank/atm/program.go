@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"calbank/bank"
+	"calbank/bank/atm/internal/history"
 	"calbank/config"
 	"calbank/fed"
 	"calbank/internal/roster"
@@ -54,6 +55,7 @@ type program struct {
 	members  roster.Roster
 	node     *fed.Node
 	federate *fed.Federate // the replica's
+	cleared  bool          // it may send
 	started  bank.Stamp
 	untaken  int // requests that are stamped, and that the teller has not taken up
 }
@@ -63,8 +65,9 @@ func startProgram(g *graph, members roster.Roster, c fed.Config, send func(link 
 	self := g.teller.origin
 	c.Self, c.Hosts = members.Position(self), members.Hosts()
 	c.Period, c.BusyPeriod, c.NearPeriod = scaled(idlePeriod, members), scaled(busyPeriod, members), scaled(nearPeriod, members)
+	p := &program{graph: g, members: members}
 	c.Send = func(member int, packet []byte) {
-		if link, found := members.LinkOf(member); found {
+		if link, found := members.LinkOf(member); found && p.cleared {
 			send(link, packet)
 		}
 	}
@@ -72,7 +75,7 @@ func startProgram(g *graph, members roster.Roster, c fed.Config, send func(link 
 	if err != nil {
 		return nil, err
 	}
-	p := &program{graph: g, members: members, node: node, federate: node.Federate(members.Replica(self))}
+	p.node, p.federate = node, node.Federate(members.Replica(self))
 	p.federate.Follow(g.replica.frontier)
 	p.started = p.now()
 	return p, nil
@@ -96,6 +99,25 @@ func (p *program) configure(s config.Settings) error {
 // stored lets out all that the teller has published so far, and its promises through a lease.
 func (p *program) stored(lease bank.Stamp) {
 	p.node.Stored(fed.Mark{Tag: p.node.Federate(p.members.Teller(p.teller.origin)).Tag(), Promise: reactors.Time(lease)})
+}
+
+// admit deals with those peers, and no others, whose history is not in doubt.
+func (p *program) admit(by *history.Checker) {
+	for peer := range p.members.Peers(p.teller.origin) {
+		admission := fed.OnProbation
+		if !by.Admits(peer.Link) {
+			admission = fed.ShutOut
+		} else if by.Speaks(peer.Link) {
+			admission = fed.Admitted
+		}
+		p.node.Admit(p.members.Position(peer.Origin), admission)
+	}
+	if p.cleared != by.Cleared() {
+		p.cleared = by.Cleared()
+		for _, link := range p.members.RTIs() {
+			p.connected(link) // what was held back counts as lost
+		}
+	}
 }
 
 func (p *program) connected(link int) {

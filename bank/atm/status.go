@@ -45,6 +45,10 @@ func (c *Core) Status() Status {
 		Frontier: book.Frontier(), Marks: book.Marks(), Totals: book.Totals(), Counts: c.observer.counts,
 		CAL: c.measure(measure.Window), Recent: c.measure(measure.Recent),
 	}
+	var dispute string
+	if s.Troubles, dispute = c.history.Troubles(); dispute != "" {
+		s.NotReady = dispute
+	}
 	if c.program == nil {
 		s.WaitingFor = c.waitingFor(0)
 		return s
@@ -78,7 +82,9 @@ func (c *Core) tolerance() bank.Stamp { return bank.Stamp(c.settings.Tolerance.D
 // refusal says why a new request cannot be taken, or returns "".
 func (c *Core) refusal() string {
 	limit := c.settings.RefuseAfter.Duration()
-	switch {
+	switch _, dispute := c.history.Troubles(); {
+	case dispute != "" && (c.settings.Mode == config.ConsistencyFirst || c.writer.Rebuilding()):
+		return dispute
 	case c.fetcher != nil:
 		return "its data folder is new or restored, and it has yet to hear from " + strings.Join(c.fetcher.Awaited(), ", ")
 	case c.writer.Rebuilding():

@@ -37,7 +37,7 @@ func (c *Core) load(state *store.State) {
 // from what is stored, so the book must have learnt no more. life is after all that this ATM has
 // ever stamped or promised.
 func (c *Core) start(members roster.Roster, life reactors.Time) (err error) {
-	durable := &fed.Durable{Life: life, Sent: position(c.teller.last, 0), Archive: c.archive, Received: map[int]fed.Position{}}
+	durable := &fed.Durable{Life: life, Sent: position(c.teller.last, 0), Archive: c.archive, Contradicted: c.contradicted, Received: map[int]fed.Position{}}
 	for _, atm := range members.All() {
 		durable.Received[members.Teller(atm.Origin)] = position(c.writer.Stored(atm.Origin), c.replica.book.Frontier())
 	}
@@ -47,6 +47,7 @@ func (c *Core) start(members roster.Roster, life reactors.Time) (err error) {
 	if err != nil {
 		return err
 	}
+	c.program.admit(c.history)
 	c.stall.since = c.time.Elapsed()
 	_ = c.writer.Commit(false) // takes the first lease; after a failure Step tries again
 	c.observer.meter.Restart()

@@ -64,6 +64,7 @@ type Writer struct {
 	stored     map[int]store.Cursor // by origin
 	told       uint64               // how many provisional answers of this run
 	lease      bank.Stamp
+	frontier   bank.Stamp
 	rebuilding bool
 
 	next      store.Batch     // what the next commit stores, whatever else it does
@@ -77,7 +78,7 @@ type Writer struct {
 
 // NewWriter returns a writer that goes on from a stored state.
 func NewWriter(c Config, state *store.State) *Writer {
-	w := &Writer{config: c, stored: map[int]store.Cursor{}, lease: state.Lease, rebuilding: state.Rebuild}
+	w := &Writer{config: c, stored: map[int]store.Cursor{}, lease: state.Lease, frontier: c.Book.Frontier(), rebuilding: state.Rebuild}
 	for _, origin := range c.Origins {
 		w.stored[origin] = store.Cursor{}
 	}
@@ -115,6 +116,12 @@ func (w *Writer) EndRebuild() { w.caughtUp = w.rebuilding }
 
 // Stored returns the last entry of an origin that is on disk.
 func (w *Writer) Stored(origin int) store.Cursor { return w.stored[origin] }
+
+// Origins returns, in order, those for which there is a mark.
+func (w *Writer) Origins() []int { return slices.Sorted(maps.Keys(w.stored)) }
+
+// Frontier returns the stamp through which the journal is on disk.
+func (w *Writer) Frontier() bank.Stamp { return w.frontier }
 
 // Told returns the ticket of the last provisional answer that is on disk.
 func (w *Writer) Told() uint64 { return w.told }
@@ -196,9 +203,9 @@ func (w *Writer) addJournal(b *store.Batch) {
 		return
 	}
 	b.Frontier, b.Rebuilt = w.config.Book.Frontier(), w.caughtUp
-	for _, origin := range slices.Sorted(maps.Keys(w.stored)) {
+	for _, origin := range w.Origins() {
 		if origin != w.config.Self {
-			b.Held = append(b.Held, w.config.Book.UnsettledFrom(origin, w.stored[origin].Seq, Chunk)...)
+			b.Held = append(b.Held, w.config.Book.UnsettledFrom(origin, w.stored[origin].Seq, math.MaxInt)...)
 		}
 	}
 }
@@ -213,7 +220,7 @@ func (w *Writer) moveMarks(b *store.Batch) {
 	for i := range b.Held {
 		w.mark(&b.Held[i])
 	}
-	w.told, w.lease = w.told+uint64(len(b.Told)), max(w.lease, b.Lease)
+	w.told, w.lease, w.frontier = w.told+uint64(len(b.Told)), max(w.lease, b.Lease), max(w.frontier, b.Frontier)
 	if b.Rebuilt {
 		w.rebuilding, w.caughtUp = false, false
 	}

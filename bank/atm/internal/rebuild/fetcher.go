@@ -4,6 +4,7 @@
 package rebuild
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -12,6 +13,9 @@ import (
 	"calbank/internal/roster"
 	"calbank/reactors"
 )
+
+// ErrDiffers means that a peer's copy of the stream is not the one that is stored.
+var ErrDiffers = errors.New("the peer holds another stream")
 
 // Message asks for the sender's own entries after a place in its stream, or replies. It travels as JSON.
 type Message struct {
@@ -30,45 +34,66 @@ type Fetcher struct {
 	run     reactors.Time
 	floor   reactors.Time
 	last    store.Cursor
-	awaited []roster.ATM // the peers that may have more
+	awaited []roster.ATM                // the peers that may have more
+	asked   map[roster.ATM]store.Cursor // those that owe a reply, with what was stored when they were asked
 	commit  func(store.Batch) error
 }
 
 // NewFetcher returns a fetcher for the entries after last, which it stores with commit. now is the
 // time of day, and tells this run's questions from those of earlier runs.
 func NewFetcher(peers []roster.ATM, last store.Cursor, now reactors.Time, commit func(store.Batch) error) *Fetcher {
-	return &Fetcher{run: now, floor: now, last: last, awaited: peers, commit: commit}
+	return &Fetcher{run: now, floor: now, last: last, awaited: peers, asked: map[roster.ATM]store.Cursor{}, commit: commit}
 }
 
-// Question returns what to ask a peer, on each new connection and after each page.
+// Connected has a peer asked again, since the last question or its reply may have been lost.
+func (f *Fetcher) Connected(peer roster.ATM) { delete(f.asked, peer) }
+
+// Question returns what to ask a peer, if it is due a question. It asks from one entry before the last
+// that is stored, since streams must not be spliced by their numbers alone.
 func (f *Fetcher) Question(peer roster.ATM) (m Message, due bool) {
-	return Message{Run: f.run, Seq: f.last.Seq, Stamp: f.last.Stamp}, slices.Contains(f.awaited, peer)
+	if _, asked := f.asked[peer]; asked || !slices.Contains(f.awaited, peer) {
+		return m, false
+	}
+	if f.asked[peer] = f.last; f.last.Seq == 0 {
+		return Message{Run: f.run}, true
+	}
+	return Message{Run: f.run, Seq: f.last.Seq - 1, Stamp: f.last.Stamp - 1}, true
 }
 
-// Take takes a peer's reply, and reports whether to ask it again.
-func (f *Fetcher) Take(peer roster.ATM, m Message) (more bool, err error) {
-	i := slices.Index(f.awaited, peer)
-	if i < 0 || m.Run != f.run {
-		return false, nil
+// Take takes a peer's reply. It fails with [ErrDiffers] if that does not continue what is stored.
+func (f *Fetcher) Take(peer roster.ATM, m Message) error {
+	from, asked := f.asked[peer]
+	if !asked || m.Run != f.run {
+		return nil
 	}
-	if f.floor = max(f.floor, m.Floor); len(m.Entries) == 0 {
-		f.awaited = slices.Delete(f.awaited, i, i+1)
-		return false, nil
+	delete(f.asked, peer)
+	entries := make([]bank.Entry, len(m.Entries))
+	for i, data := range m.Entries {
+		if err := entries[i].UnmarshalBinary(data); err != nil {
+			return fmt.Errorf("rebuild from %s: %w", peer.Name, err)
+		}
 	}
-	if err := f.store(m.Entries); err != nil {
-		return false, fmt.Errorf("rebuild from %s: %w", peer.Name, err)
+	if f.floor = max(f.floor, m.Floor); len(entries) == 0 || entries[len(entries)-1].Seq <= from.Seq && f.holds(from, entries) {
+		f.awaited = slices.DeleteFunc(f.awaited, func(a roster.ATM) bool { return a == peer })
+		return nil
 	}
-	return true, nil
+	if !f.holds(from, entries) {
+		return ErrDiffers
+	}
+	return f.store(entries)
+}
+
+// holds reports whether a page agrees with the entry that it was asked from, and with the last stored.
+func (f *Fetcher) holds(from store.Cursor, page []bank.Entry) bool {
+	return !slices.ContainsFunc(page, func(e bank.Entry) bool {
+		return e.Seq == from.Seq && e.ID.Stamp != from.Stamp || e.Seq == f.last.Seq && e.ID.Stamp != f.last.Stamp
+	})
 }
 
 // store stores those of the entries that the ATM does not have yet.
-func (f *Fetcher) store(encoded [][]byte) error {
+func (f *Fetcher) store(entries []bank.Entry) error {
 	var b store.Batch
-	for _, data := range encoded {
-		var e bank.Entry
-		if err := e.UnmarshalBinary(data); err != nil {
-			return err
-		}
+	for _, e := range entries {
 		if e.Seq <= f.last.Seq {
 			continue
 		}

@@ -1,0 +1,125 @@
+package atm
+
+import (
+	"encoding/json"
+	"fmt"
+
+	"calbank/bank"
+	"calbank/bank/atm/internal/history"
+	"calbank/bank/atm/internal/rebuild"
+	"calbank/bank/store"
+	"calbank/fed"
+	"calbank/internal/roster"
+)
+
+// greeting is a history report dressed as the reply to a rebuild that nobody has begun, which is the
+// one packet that a released ATM reads and then ignores.
+type greeting struct {
+	rebuild.Message
+	Hello *history.Report `json:"hello,omitempty"`
+}
+
+func (c *Core) sendReport(to roster.ATM, r *history.Report) {
+	if r.Streams != nil {
+		sendJSON(c, to, rebuildPacket, greeting{rebuild.Message{Reply: true}, r})
+	} else {
+		sendJSON(c, to, historyPacket, r)
+	}
+}
+
+func (c *Core) receiveReport(peer roster.ATM, body []byte) error {
+	var r history.Report
+	if err := json.Unmarshal(body, &r); err != nil {
+		return fmt.Errorf("%s sent a report that this version cannot read: %w", peer.Name, err)
+	}
+	return c.history.Receive(peer, &r)
+}
+
+// contradicted takes word from the federates that a peer holds more of this ATM's past than it does.
+func (c *Core) contradicted(e *fed.StaleError) {
+	c.history.Short(c.program.members.At(e.Peer), bank.Stamp(e.Heard.Time))
+}
+
+// checkHistory lets the checker judge what has come in, and puts its judgement in force.
+func (c *Core) checkHistory() {
+	if c.err != nil || !c.history.Due() {
+		return
+	}
+	c.fail(c.history.Step())
+	if c.program != nil {
+		c.program.admit(c.history)
+	}
+	for peer := range c.roster.Peers(c.self.Origin) {
+		c.askForStream(peer)
+	}
+}
+
+// digester is a disk that keeps running hashes. On any other, ATMs compare only counts and stamps.
+type digester interface {
+	StreamDigest(origin int, seq uint64) (bank.Digest, bool, error)
+	JournalDigest(entries uint64) (bank.Digest, bool, error)
+}
+
+// folder is a core's books, as a [history.Folder].
+type folder struct {
+	*Core
+	id string // of the history, once it is known
+}
+
+func (f *folder) Standing() history.Standing {
+	book := f.replica.book
+	if f.id == "" && book.Totals().Entries > 0 {
+		var err error
+		f.id, err = f.JournalDigest(1)
+		f.fail(err)
+	}
+	proven := f.program != nil && !f.writer.Rebuilding() && book.Frontier() >= f.program.started
+	return history.Standing{ID: f.id, Restored: f.writer.Rebuilding(), Proven: proven, Frontier: book.Frontier()}
+}
+
+func (f *folder) Journal() history.Position {
+	at := f.replica.book.Position()
+	return history.Position{Count: at.Entries, Digest: at.Digest.String()}
+}
+
+func (f *folder) Streams() (history.Streams, error) {
+	s := history.Streams{Ends: map[int]history.Position{}, Complete: f.writer.Frontier()}
+	for _, origin := range f.writer.Origins() {
+		end := f.writer.Stored(origin)
+		digest, err := f.StreamDigest(origin, end.Seq)
+		if err != nil {
+			return s, err
+		}
+		s.Ends[origin] = history.Position{Count: end.Seq, Digest: digest, Stamp: end.Stamp}
+	}
+	return s, nil
+}
+
+func (f *folder) JournalDigest(count uint64) (string, error) {
+	if disk, can := f.config.Disk.(digester); can && count > 0 {
+		return digestText(disk.JournalDigest(count))
+	}
+	return "", nil
+}
+
+func (f *folder) StreamDigest(origin int, count uint64) (string, error) {
+	if disk, can := f.config.Disk.(digester); can && count > 0 {
+		return digestText(disk.StreamDigest(origin, count))
+	}
+	return "", nil
+}
+
+func digestText(d bank.Digest, found bool, err error) (string, error) {
+	if !found || err != nil {
+		return "", err
+	}
+	return d.String(), nil
+}
+
+func (f *folder) StampAfter(origin int, at history.Position) (bank.Stamp, error) {
+	entries, err := f.streams().Stream(origin, store.Cursor{Seq: at.Count, Stamp: at.Stamp}, 1)
+	if len(entries) == 0 {
+		return at.Stamp, err // the next entry here is no later than the peer's last
+	}
+	return entries[0].ID.Stamp, nil
+}
