@@ -33,16 +33,15 @@ type header struct {
 
 // status is all that a member says of itself. A later promise makes a newer status.
 type status struct {
-	from    Member
-	promise reactors.Time
-	sent    time.Duration // on the sender's monotonic clock, for it to time the echo
-	epoch   uint64
-	closed  bool
-	markers []marker
-	wish    Wish
-	request request
-	// waits is the stamp of its latest request that has no answer, or 0.
-	waits reactors.Time
+	from            Member
+	promise         reactors.Time
+	sent            time.Duration // on the sender's monotonic clock, for it to time the echo
+	epoch           uint64
+	closed          bool
+	markers         []marker
+	wish            Wish
+	request         request
+	waits, answered reactors.Time // as in Progress
 
 	dormant  bool // it needs nothing of this protocol
 	leads    bool // it leads the epoch's Raft group, and hears a majority
@@ -166,6 +165,7 @@ func (s *status) fields(c *field.Coder) {
 	c.Text(&s.request.name, maxText)
 	c.Unsigned(&s.request.rosterSince)
 	field.Signed(c, &s.waits)
+	field.Signed(c, &s.answered)
 	for _, flag := range [...]*bool{&s.closed, &s.wish.Quorum, &s.request.remove, &s.dormant, &s.leads, &s.caughtUp, &s.drained} {
 		c.Flag(flag)
 	}

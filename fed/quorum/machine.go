@@ -88,9 +88,10 @@ type Machine struct {
 
 	history
 	ballot
-	folding int // the index of the epoch being folded
-	unsaved []Record
-	dirty   bool // the ballot has changed since it was saved
+	federated bool
+	folding   int // the index of the epoch being folded
+	unsaved   []Record
+	dirty     bool // the ballot has changed since it was saved
 
 	self   *peer
 	peers  []*peer // this member too
@@ -115,6 +116,7 @@ func New(c Config) (*Machine, error) {
 	if err := m.load(); err != nil {
 		return nil, fmt.Errorf("read the stored epochs: %w", err)
 	}
+	m.federated = m.mayFederate()
 	return m, nil
 }
 
@@ -128,10 +130,12 @@ func (m *Machine) Epoch() *Epoch { return &m.epochs[len(m.epochs)-1] }
 
 // Federated reports whether the host is to coordinate as the paper does: the open epoch has no
 // quorum, and all earlier ones are folded. Otherwise the host must neither send nor take entries
-// or promises by any way but this machine.
-func (m *Machine) Federated() bool {
+// or promises by any way but this machine. It changes only in Step, and the host follows at once.
+func (m *Machine) Federated() bool { return m.federated }
+
+func (m *Machine) mayFederate() bool {
 	e := m.Epoch()
-	return !e.Quorum && !m.closed && e.has(m.self.origin) && m.foldsOpenEpoch()
+	return !e.Quorum && m.markers == nil && e.has(m.self.origin) && m.foldsOpenEpoch()
 }
 
 // wanted reports whether the settings ask to switch quorum on or off.
@@ -161,6 +165,8 @@ func (m *Machine) Receive(name string, packet []byte) {
 			m.takePage(frame, h)
 		}
 	}
+	// A marker is stored no later than the entries that follow it.
+	m.takeMarkers()
 }
 
 // Step makes the decisions that are due. After an error the machine must not be used again.
@@ -176,6 +182,7 @@ func (m *Machine) Step() error {
 	if !m.confirmed && e.most(func(k int) bool { return m.knows(k, e.Number) }) {
 		m.confirmed, m.dirty = true, true
 	}
+	m.federated = m.mayFederate()
 	return m.err
 }
 
@@ -190,9 +197,6 @@ func (m *Machine) enter(next Epoch) {
 	last := m.Epoch()
 	if next.Number != last.Number+1 {
 		return
-	}
-	if next.Number == 1 {
-		m.save(last)
 	}
 	for _, member := range next.Roster {
 		m.peer(member.Origin).changeSides(last.IsActive(member.Origin), next.IsActive(member.Origin), m.now)

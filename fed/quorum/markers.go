@@ -20,21 +20,32 @@ func (m *Machine) marked(origin int) bool {
 	return slices.ContainsFunc(m.markers, func(k marker) bool { return k.origin == origin })
 }
 
-// mark is the step of an epoch without quorum.
-func (m *Machine) mark() {
-	e, revision, due := m.Epoch(), m.wish.Revision, false
+// takeMarkers takes in the markers whose entries are here, and returns any that has been seen.
+func (m *Machine) takeMarkers() (seen *marker) {
 	for _, p := range m.peers {
-		if p.latest == nil || p.latest.epoch != e.Number {
+		if p.latest == nil || p.latest.epoch != m.Epoch().Number {
 			continue
 		}
-		for _, k := range p.latest.markers {
-			if revision, due = k.revision, true; !m.marked(k.origin) && m.config.Streams.Held(k.origin) >= k.entries {
+		for i, k := range p.latest.markers {
+			if seen = &p.latest.markers[i]; !m.marked(k.origin) && m.config.Streams.Held(k.origin) >= k.entries {
 				m.addMarker(k)
 			}
 		}
 	}
+	if m.markers != nil {
+		return &m.markers[0]
+	}
+	return seen
+}
+
+// mark is the step of an epoch without quorum.
+func (m *Machine) mark() {
+	e, revision := m.Epoch(), m.wish.Revision
 	// The first marker waits until all are heard, so that until then the wish can be taken back.
-	due = due || m.wanted() && e.names(func(k int) bool { return !m.hears(k) }) == nil
+	due := m.wanted() && e.names(func(k int) bool { return !m.hears(k) }) == nil
+	if seen := m.takeMarkers(); seen != nil {
+		due, revision = true, seen.revision
+	}
 	if due && !m.closed && e.has(m.self.origin) {
 		m.closed = true
 		m.addMarker(marker{m.self.origin, m.config.Streams.Held(m.self.origin), m.config.Now(), revision})

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"calbank/reactors"
 )
 
 // Errors of [Machine.Add] and [Machine.Remove]. The wrapping error names the cause.
@@ -147,4 +149,37 @@ func (m *Machine) Leaving() bool {
 func (m *Machine) Retired() bool {
 	r, retired := m.retired[m.self.origin]
 	return retired && (m.confirmed || r.epoch < m.Epoch().Number)
+}
+
+// Answered returns a stamp before which a retired member is known to have answered every request,
+// with all that came of those answers within its stream.
+func (m *Machine) Answered(origin int) reactors.Time {
+	if p := m.known(origin); p != nil && p.arrived.top.entries <= m.retired[origin].end {
+		return p.arrived.top.answered
+	}
+	return 0
+}
+
+// Secede is for a member whose majority is lost for good. It starts an epoch whose roster is this
+// member alone, which must be of a new origin, with all that is held here and nothing else. The old
+// members know another epoch by that number, so the host must never let them meet again.
+func (m *Machine) Secede(start reactors.Time, revision int64) {
+	m.foldsOpenEpoch()
+	kept, streams := m.epochs[:m.folding+1], m.config.Streams
+	for _, e := range m.epochs[len(kept):] {
+		m.unsaved = append(m.unsaved, Record{Name: epochRecord(e.Number)})
+	}
+	next := kept[m.folding].successor()
+	for _, member := range m.admitted {
+		if k := member.Origin; streams.Held(k) > streams.Folded(k) || kept[m.folding].has(k) || slices.Contains(m.owed, k) {
+			next.Ends = append(next.Ends, Count{k, streams.Held(k)})
+		}
+	}
+	for i := range next.Cut {
+		next.Cut[i].Entries = streams.Folded(next.Cut[i].Origin)
+	}
+	next.Quorum, next.Revision, next.Start = true, max(revision, m.Epoch().Revision), max(start, next.Start)
+	next.Roster, next.RosterSince, next.Active = []Member{m.config.Self}, next.Number, []int{m.self.origin}
+	m.epochs = kept
+	m.enter(next)
 }

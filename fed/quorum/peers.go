@@ -47,17 +47,19 @@ type peer struct {
 type ladder struct {
 	reached reactors.Time
 	rungs   []rung
+	top     rung // the latest that has been reached
 }
 
 type rung struct {
-	entries uint64
-	promise reactors.Time
+	entries  uint64
+	promise  reactors.Time
+	answered reactors.Time
 }
 
 func newLadder() ladder { return ladder{reached: never} }
 
 func (l *ladder) add(s *status) {
-	r := rung{promise: s.promise}
+	r := rung{promise: s.promise, answered: s.answered}
 	if own := s.row(s.from.Origin); own != nil {
 		r.entries = own.stored
 	}
@@ -71,17 +73,28 @@ func (l *ladder) add(s *status) {
 func (l *ladder) climb(entries uint64) reactors.Time {
 	n := 0
 	for ; n < len(l.rungs) && l.rungs[n].entries <= entries; n++ {
-		l.reached = max(l.reached, l.rungs[n].promise)
+		l.reached, l.top = max(l.reached, l.rungs[n].promise), l.rungs[n]
 	}
 	l.rungs = slices.Delete(l.rungs, 0, n)
 	return l.reached
 }
 
-func (m *Machine) peer(origin int) *peer {
+func (m *Machine) known(origin int) *peer {
 	for _, p := range m.peers {
 		if p.origin == origin {
 			return p
 		}
+	}
+	return nil
+}
+
+// lostAfter is how long an answer from a peer can take before it is asked again. A link loses
+// nothing unannounced, but a host may drop packets while it checks who sends them.
+func (p *peer) lostAfter() time.Duration { return time.Second + 2*p.roundTrip }
+
+func (m *Machine) peer(origin int) *peer {
+	if p := m.known(origin); p != nil {
+		return p
 	}
 	p := &peer{
 		origin: origin, heardAt: m.now, floor: never, directPromise: never, grace: never, cameBackAt: m.now - flapFor,

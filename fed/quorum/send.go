@@ -17,13 +17,14 @@ const (
 
 // link is the connection to one name, and what has gone over it. It loses packets only as a whole.
 type link struct {
-	name    string
-	passed  map[int]reactors.Time // by origin: the latest status that the other end is known to have
-	flows   map[int]outflow
-	epochs  uint64 // the latest that was sent
-	to      int    // the origin that it was sent to
-	floodAt time.Duration
-	packet  field.Coder
+	name     string
+	passed   map[int]reactors.Time // by origin: the latest status that the other end is known to have
+	flows    map[int]outflow
+	epochs   uint64 // the latest that was sent
+	to       int    // the origin that it was sent to
+	epochsAt time.Duration
+	floodAt  time.Duration
+	packet   field.Coder
 }
 
 // Connected announces a new connection to a member that speaks this protocol.
@@ -61,22 +62,29 @@ func (m *Machine) named(name string) (last *peer) {
 
 // Silent reports whether nobody needs the protocol now, so that a Flush would send nothing.
 func (m *Machine) Silent() bool {
-	return !m.news && m.Federated() && !m.wanted() && !slices.ContainsFunc(m.peers, func(p *peer) bool {
+	return !m.news && !m.dirty && m.federated && !m.wanted() && !slices.ContainsFunc(m.peers, func(p *peer) bool {
 		return p.latest != nil && !p.latest.dormant && m.hears(p.origin)
 	})
 }
 
+// Progress is how far a member has come with its own requests.
+type Progress struct {
+	// Promise is a stamp, later than the last one, through which all of its entries are stored.
+	Promise reactors.Time
+	// Waits is the stamp of its latest request, or 0 if all have their answers.
+	Waits reactors.Time
+	// Answered is a stamp before which no request will cause a further entry.
+	Answered reactors.Time
+}
+
 // Flush sends what is due, and returns how long it is until time alone calls for another step.
-//
-// promise is a stamp, later than the last one, through which all of this member's entries are stored.
-// waits is the stamp of its latest request that has no answer, or 0.
-func (m *Machine) Flush(promise, waits reactors.Time) (idle time.Duration, err error) {
+func (m *Machine) Flush(own Progress) (idle time.Duration, err error) {
 	m.now = m.config.Elapsed()
-	if m.dirty || m.err != nil || m.self.latest != nil && promise <= m.self.latest.promise {
+	if m.dirty || m.err != nil || m.self.latest != nil && own.Promise <= m.self.latest.promise {
 		return m.period(), m.err
 	}
-	m.first = min(m.first, promise)
-	s := m.describe(promise, waits)
+	m.first = min(m.first, own.Promise)
+	s := m.describe(own)
 	m.hear(m.self, s)
 	period, ask := m.pace(s)
 	decided := m.told != nil && s.decidesOtherwise(m.told)
@@ -99,14 +107,14 @@ func (m *Machine) Flush(promise, waits reactors.Time) (idle time.Duration, err e
 }
 
 // describe returns this member's status.
-func (m *Machine) describe(promise, waits reactors.Time) *status {
+func (m *Machine) describe(own Progress) *status {
 	e := m.Epoch()
 	s := &status{
-		from: m.config.Self, promise: promise, sent: m.now, epoch: e.Number, closed: m.closed, markers: m.markers,
-		wish: m.wish, request: m.request, waits: waits,
+		from: m.config.Self, promise: own.Promise, sent: m.now, epoch: e.Number, closed: m.closed, markers: m.markers,
+		wish: m.wish, request: m.request, waits: own.Waits, answered: own.Answered,
 		dormant: m.Federated() && !m.wanted(), leads: m.group != nil && m.group.leads() && e.most(m.hears),
 		caughtUp: !e.IsActive(m.self.origin) && m.caughtUp(),
-		drained:  m.Leaving() && waits == 0 && m.Safe() == m.config.Streams.Held(m.self.origin),
+		drained:  m.Leaving() && own.Waits == 0 && m.Safe() == m.config.Streams.Held(m.self.origin),
 	}
 	if e.has(m.self.origin) {
 		s.from.Link, s.from.URL = "", "" // the roster has them
@@ -123,7 +131,7 @@ func (m *Machine) describe(promise, waits reactors.Time) *status {
 			direct: m.direct(p), trails: trails, near: near,
 		}
 		if p == m.self {
-			s.rows[i].echo = promise
+			s.rows[i].echo = own.Promise
 		} else if p.latest != nil {
 			s.rows[i].echo, s.rows[i].echoSent = p.latest.promise, p.latest.sent+m.now-p.heardAt
 		}
@@ -181,7 +189,7 @@ func (m *Machine) outdates(s *status) bool {
 func (m *Machine) sendTo(l *link, tell bool) (more bool) {
 	to := m.named(l.name)
 	if to != nil {
-		m.sendEpochs(l, to.latest)
+		m.sendEpochs(l, to)
 	}
 	if tell {
 		m.pass(l, m.self.latest)
@@ -199,12 +207,14 @@ func (m *Machine) sendTo(l *link, tell bool) (more bool) {
 	return more
 }
 
-func (m *Machine) sendEpochs(l *link, to *status) {
-	if l.to != to.from.Origin {
-		l.to, l.epochs = to.from.Origin, 0
+func (m *Machine) sendEpochs(l *link, to *peer) {
+	has := to.latest.epoch
+	if l.to != to.origin || l.epochs < has || m.now-l.epochsAt > to.lostAfter() && m.hears(to.origin) {
+		l.to, l.epochs = to.origin, has
 	}
-	for l.epochs = max(l.epochs, to.epoch); l.epochs < min(m.Epoch().Number, to.epoch+epochsAhead); l.epochs++ {
+	for ; l.epochs < min(m.Epoch().Number, has+epochsAhead); l.epochs++ {
 		m.put(l, epochFrame, &m.epochs[l.epochs+1])
+		l.epochsAt = m.now
 	}
 }
 

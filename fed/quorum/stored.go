@@ -7,7 +7,8 @@ import (
 	"calbank/fed/internal/field"
 )
 
-// Record is a named value for the host to store, in place of any earlier one with that name.
+// Record is a named value for the host to store, in place of any earlier one with that name. An
+// empty value deletes it.
 type Record struct {
 	Name  string
 	Value []byte
@@ -47,7 +48,7 @@ type ballot struct {
 	group     *group   // of an epoch with quorum, for a member of its roster
 }
 
-// storedBallot is a ballot on disk. It counts only for the origin and the epoch that it names.
+// storedBallot is a ballot on disk. Its votes count only for the origin that it names.
 type storedBallot struct {
 	header
 	closed, confirmed bool
@@ -74,6 +75,8 @@ func (m *Machine) load() error {
 	}
 	if m.epochs == nil {
 		m.add(firstEpoch(m.config.Founders))
+		m.save(m.Epoch())
+		m.dirty = !m.Epoch().has(m.self.origin) // a newcomer cannot tell the founders from its own list
 	}
 	var b storedBallot
 	if data := m.config.Saved[ballotRecord]; data != nil {
@@ -81,8 +84,10 @@ func (m *Machine) load() error {
 			return err
 		}
 	}
-	if b.header != m.header() {
+	if b.epoch != m.Epoch().Number {
 		b = storedBallot{}
+	} else if b.from != m.self.origin {
+		b = storedBallot{markers: b.markers, confirmed: b.confirmed}
 	}
 	m.config.Saved = nil
 	m.ballot = ballot{closed: b.closed, confirmed: b.confirmed || len(m.epochs) == 1, markers: b.markers}

@@ -19,6 +19,8 @@ type inflow struct {
 	round    uint64
 	usefulAt time.Duration // when the supplier last had something to give, or nobody had
 	folded   uint64
+	held     uint64
+	flowedAt time.Duration // when that last grew, or had no cause to
 }
 
 // outflow is the sending end of one stream on one link.
@@ -26,16 +28,21 @@ type outflow struct{ round, sent uint64 }
 
 // pull returns the request for a stream that goes into this member's status.
 func (m *Machine) pull(p *peer) pull {
-	if p == m.self || !m.wants(p.origin) {
+	if p == m.self || m.federated || !m.wants(p.origin) {
 		return pull{}
 	}
 	in, held := &p.inflow, m.config.Streams.Held(p.origin)
 	if from := m.supplier(p, held); from != in.from {
-		in.from, in.round, in.usefulAt = from, in.round+1, m.now
+		in.from, in.round, in.usefulAt, in.flowedAt = from, in.round+1, m.now, m.now
 	}
 	room := m.room(p, held)
 	if end, retired := m.End(p.origin); retired {
 		room = min(room, end)
+	}
+	if from := m.known(in.from); from == nil || min(m.stored(from.latest, p.origin), room) <= held || held != in.held {
+		in.held, in.flowedAt = held, m.now
+	} else if m.now-in.flowedAt > from.lostAfter() {
+		in.round, in.flowedAt = in.round+1, m.now
 	}
 	return pull{in.from, in.round, held, room}
 }
@@ -91,7 +98,7 @@ func (m *Machine) takePage(pg *page, sender header) {
 	}
 	in, held := &m.peer(pg.origin).inflow, m.config.Streams.Held(pg.origin)
 	// Entries from a later epoch must wait for it, or one without quorum could take them for its own.
-	if pg.after > held || sender.epoch > m.Epoch().Number {
+	if pg.after > held || m.federated || sender.epoch > m.Epoch().Number {
 		if pg.round == in.round {
 			in.round++
 		}

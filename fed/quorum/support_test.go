@@ -179,7 +179,7 @@ func (h *host) Step() (time.Duration, error) {
 	if len(h.open) > 0 {
 		waits = h.open[len(h.open)-1].stamp
 	}
-	idle, err := m.Flush(h.disk.lease-1, waits)
+	idle, err := m.Flush(Progress{Promise: h.disk.lease - 1, Waits: waits})
 	if h.machine == nil {
 		return 0, nil
 	}
