@@ -28,7 +28,7 @@ func NewNode(p *reactors.Program, c Config) (*Node, error) {
 		wake: make(chan struct{}, 1), control: wire.Undecided,
 	}
 	members := n.rti + 1 + c.Standbys
-	n.clock, n.outbox, n.connected = reactors.NewClock(n.sync), wire.NewOutbox(members, c.Send), make([]bool, members)
+	n.clock, n.outbox, n.connected = reactors.NewClock(n.sync), wire.NewOutbox(members, wire.Wrap(c.Generation, c.Send)), make([]bool, members)
 	for member := n.rti; member < members; member++ {
 		n.rtis = append(n.rtis, rtiLink{member: member})
 	}

@@ -91,6 +91,9 @@ type Config struct {
 	// Standbys is how many more RTIs follow the first, as members. A federate uses the first that
 	// hears every federate.
 	Standbys int
+	// Generation tells apart the programs that the same processes run one after another, as when their
+	// members change. A node ignores the packets of any other, and an RTI keeps each apart.
+	Generation uint64
 	// Send takes a packet for a member, and must not keep it.
 	Send func(member int, packet []byte)
 	// Time replaces the machine's clocks.

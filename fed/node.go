@@ -85,6 +85,10 @@ func (n *Node) Connected(member int) {
 
 // Receive takes a packet from a member. A fault in it is the next Step's error.
 func (n *Node) Receive(member int, packet []byte) {
+	generation, packet := wire.Unwrap(packet)
+	if generation != n.config.Generation {
+		return
+	}
 	frames, err := wire.Decode(packet)
 	if err != nil {
 		n.fail(fmt.Errorf("from member %d: %w", member, err))

@@ -11,7 +11,7 @@ import (
 const startMargin = 10 * time.Millisecond
 
 // recall takes what any federate holds as agreed, by an earlier run of the RTI or by another.
-func (r *RTI) recall() {
+func (r *federation) recall() {
 	k := &r.control
 	for f := range r.known {
 		k.Start = k.Start.Max(f.Control.Start)
@@ -24,7 +24,7 @@ func (r *RTI) recall() {
 }
 
 // agree moves the federation through its start and its stop.
-func (r *RTI) agree() {
+func (r *federation) agree() {
 	r.recall()
 	k := &r.control
 	if len(r.federates) == 0 || !r.all(func(f *federate) bool { return f.Federates == len(r.federates) }) {
@@ -51,12 +51,12 @@ func (r *RTI) agree() {
 
 // start counts from when the last member became ready. Members that have standbys say when that was,
 // so that every RTI comes to the same tag.
-func (r *RTI) start() reactors.Tag {
+func (r *federation) start() reactors.Tag {
 	var longest time.Duration
 	ready := reactors.Never.Time
 	for f := range r.known {
 		longest = max(longest, f.RoundTrip)
-		if h := r.members[f.member].hello; h != nil && h.Ready != 0 {
+		if h := r.processes[f.member].hello; h != nil && h.Ready != 0 {
 			ready = max(ready, h.Ready)
 		} else {
 			ready = max(ready, r.time.Wall())
@@ -66,13 +66,13 @@ func (r *RTI) start() reactors.Tag {
 }
 
 // all reports whether every federate has reported, and meets the condition.
-func (r *RTI) all(condition func(*federate) bool) bool {
+func (r *federation) all(condition func(*federate) bool) bool {
 	return !slices.ContainsFunc(r.federates, func(f *federate) bool { return f == nil || !condition(f) })
 }
 
 func starved(f *federate) bool { return f.earliest == reactors.Forever }
 
-func (r *RTI) drained(f *federate) bool {
+func (r *federation) drained(f *federate) bool {
 	for _, in := range f.Inputs {
 		if r.inTransit(f, in) != reactors.Forever {
 			return false

@@ -54,7 +54,7 @@ func (f *federate) sentTo(index int) uint64 {
 // findEarliest computes, for each federate, the earliest tag at which it may yet act: at an event
 // of its own, a physical action, a message on its way, or one that an upstream may yet send. That
 // is a least-delay path problem, solved by relaxing from above.
-func (r *RTI) findEarliest() {
+func (r *federation) findEarliest() {
 	for f := range r.known {
 		f.earliest = f.Next.Min(f.Horizon)
 		for _, in := range f.Inputs {
@@ -85,7 +85,7 @@ func (f *federate) lower(tag reactors.Tag) bool {
 
 // inTransit returns the earliest tag of a message that was sent to f and that f's report does not
 // count yet. It returns Never when there may be one whose tag the RTI has not seen.
-func (r *RTI) inTransit(f *federate, in wire.Input) reactors.Tag {
+func (r *federation) inTransit(f *federate, in wire.Input) reactors.Tag {
 	up, list := r.federate(in.From), f.forwarded[in.From]
 	switch {
 	case up == nil:
@@ -99,7 +99,7 @@ func (r *RTI) inTransit(f *federate, in wire.Input) reactors.Tag {
 }
 
 // grant sends f its grant if that has changed, and returns how soon to look again.
-func (r *RTI) grant(f *federate, now time.Duration) time.Duration {
+func (r *federation) grant(f *federate, now time.Duration) time.Duration {
 	g := wire.Grant{To: f.From, Provisional: f.provisional(), Bounds: make([]wire.Bound, len(f.Inputs))}
 	for i, in := range f.Inputs {
 		g.Bounds[i] = wire.Bound{From: in.From, Through: reactors.Never}
@@ -140,7 +140,7 @@ func (f *federate) provisional() reactors.Tag {
 	return reactors.Never
 }
 
-func (r *RTI) findCycles() {
+func (r *federation) findCycles() {
 	upstream := map[*federate][]*federate{}
 	for f := range r.known {
 		upstream[f] = r.zeroDelayUpstream(f, nil)
@@ -156,7 +156,7 @@ func (r *RTI) findCycles() {
 }
 
 // zeroDelayUpstream adds to found the federates that can affect f within one tag.
-func (r *RTI) zeroDelayUpstream(f *federate, found []*federate) []*federate {
+func (r *federation) zeroDelayUpstream(f *federate, found []*federate) []*federate {
 	for _, in := range f.Inputs {
 		if up := r.federate(in.From); up != nil && in.Delay < 0 && !slices.Contains(found, up) {
 			found = r.zeroDelayUpstream(up, append(found, up))

@@ -18,8 +18,8 @@ type process struct {
 	unaware bool       // it belongs to a run that has been called off
 }
 
-func (r *RTI) name(member int) string {
-	if name := r.members[member].name; name != "" {
+func (r *federation) name(member int) string {
+	if name := r.processes[member].name; name != "" {
 		return name
 	}
 	return fmt.Sprint("member ", member)
@@ -27,14 +27,14 @@ func (r *RTI) name(member int) string {
 
 // callRoll tells each member that has said hello how many federates this RTI could serve, and returns
 // how soon that may change by silence alone.
-func (r *RTI) callRoll(now time.Duration) (idle time.Duration) {
+func (r *federation) callRoll(now time.Duration) (idle time.Duration) {
 	idle = math.MaxInt64
 	if !r.greeted {
 		return idle
 	}
 	var roll wire.Roll
 	for f := range r.known {
-		m := &r.members[f.member]
+		m := &r.processes[f.member]
 		roll.RoundTrip = max(roll.RoundTrip, f.RoundTrip)
 		roll.Urgent = roll.Urgent || m.hello != nil && m.hello.Urgent
 		if left := m.heardAt + wire.Silence - now; left > 0 && (m.hello == nil || m.hello.Hearing) {
@@ -42,8 +42,8 @@ func (r *RTI) callRoll(now time.Duration) (idle time.Duration) {
 			idle = min(idle, left)
 		}
 	}
-	for i := range r.members {
-		if m := &r.members[i]; m.hello != nil && !m.unaware && (m.told == nil || *m.told != roll) {
+	for i := range r.processes {
+		if m := &r.processes[i]; m.hello != nil && !m.unaware && (m.told == nil || *m.told != roll) {
 			m.told = &roll
 			r.outbox.Add(i, m.told)
 		}
@@ -52,10 +52,10 @@ func (r *RTI) callRoll(now time.Duration) (idle time.Duration) {
 }
 
 // dissent returns why the federates, which have all reported, cannot run together, or nil.
-func (r *RTI) dissent() *wire.Leave {
+func (r *federation) dissent() *wire.Leave {
 	var first *wire.Hello
 	for f := range r.known {
-		switch h := r.members[f.member].hello; {
+		switch h := r.processes[f.member].hello; {
 		case h == nil:
 		case first == nil:
 			first = h
@@ -68,12 +68,11 @@ func (r *RTI) dissent() *wire.Leave {
 	return nil
 }
 
-func (r *RTI) leave(member int, reason string) *wire.Leave {
+func (r *federation) leave(member int, reason string) *wire.Leave {
 	return &wire.Leave{Start: r.control.Start, Name: r.name(member), Reason: wire.Clip(reason)}
 }
 
-// Gone calls off the run that a member's process was part of. It is part of [link.Mourner].
-func (r *RTI) Gone(member int, restarted bool) {
+func (r *federation) gone(member int, restarted bool) {
 	r.admit(member)
 	r.recall()
 	for f := range r.known {
@@ -83,15 +82,15 @@ func (r *RTI) Gone(member int, restarted bool) {
 			break
 		}
 	}
-	r.members[member] = process{heardAt: -wire.Silence}
+	r.processes[member] = process{heardAt: -wire.Silence}
 }
 
 // left takes in that a member is no longer part of its run. Before the start another process can
 // take its place.
-func (r *RTI) left(member int, l *wire.Leave) {
+func (r *federation) left(member int, l *wire.Leave) {
 	r.recall()
 	switch {
-	case r.members[member].unaware || r.control.Done || r.ended.Done && l.Start == r.ended.Start:
+	case r.processes[member].unaware || r.control.Done || r.ended.Done && l.Start == r.ended.Start:
 	case r.calledOff != nil && l.Start != reactors.Never && l.Start == r.calledOff.Start:
 	case l.Start == reactors.Never && r.control.Start == reactors.Never:
 		for f := range r.known {
@@ -106,9 +105,9 @@ func (r *RTI) left(member int, l *wire.Leave) {
 }
 
 // callOff ends a run for all its members, and makes way for the next.
-func (r *RTI) callOff(l *wire.Leave) {
+func (r *federation) callOff(l *wire.Leave) {
 	for f := range r.known {
-		if m := &r.members[f.member]; !m.unaware && f.Life == 0 {
+		if m := &r.processes[f.member]; !m.unaware && f.Life == 0 {
 			m.unaware = true
 			r.outbox.Add(f.member, l)
 		}
@@ -117,8 +116,8 @@ func (r *RTI) callOff(l *wire.Leave) {
 }
 
 // missedTheEnd answers the report of a federate whose run is over, and reports whether it was one.
-func (r *RTI) missedTheEnd(member int, report *wire.Report) bool {
-	m, start := &r.members[member], report.Control.Start
+func (r *federation) missedTheEnd(member int, report *wire.Report) bool {
+	m, start := &r.processes[member], report.Control.Start
 	// A process is never unready again, so this is a new one.
 	m.unaware = m.unaware && report.Federates > 0
 	switch {

@@ -30,6 +30,7 @@ const (
 	helloKind
 	rollKind
 	leaveKind
+	generationKind // no frame: see Wrap
 )
 
 // version is that of the packets that a kind of frame goes in.
