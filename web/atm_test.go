@@ -187,3 +187,20 @@ func TestStatementPagesAndCSV(t *testing.T) {
 		b.call("atm-1", c.Token(), "GET /api/v1/statement?"+query, "").want(t, http.StatusBadRequest)
 	}
 }
+
+func TestAKeyIsTheSameInQuotes(t *testing.T) {
+	b := startBank(t)
+	c := b.customer("atm-1", "1001")
+	deposit := func(key string) api.Receipt {
+		return must(c.Deposit(t.Context(), 1, client.Wait(patient), client.Key(key)))(t)
+	}
+	bare, quoted := deposit(`rent`), deposit(`"food"`)
+	same(t, "in quotes", deposit(`"rent"`).ID, bare.ID)
+	b.kill("atm-1")
+	b.start("atm-1")
+	b.http.CloseIdleConnections()
+	same(t, "as it was stored", deposit(`"food"`).ID, quoted.ID)
+	same(t, "without its quotes", deposit(`food`).ID, quoted.ID)
+	same(t, "the balance", deposit(`"other"`).Balance, 100_03)
+	b.call("atm-1", c.Token(), "POST /api/v1/deposits", `{"amount_cents":2}`, "Idempotency-Key", `"rent"`).want(t, http.StatusUnprocessableEntity)
+}

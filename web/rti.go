@@ -2,7 +2,6 @@ package web
 
 import (
 	"log/slog"
-	"slices"
 	"strings"
 
 	"calbank/config"
@@ -30,9 +29,7 @@ func NewRTI(o RTIOptions) (*Site, error) {
 		return nil, err
 	}
 	site.mountCommon(openapi.RTI, o.notReady, metrics.RTI(o.ATMs, o.Linked))
-	nodeapi.Mount(site.admin, nodeapi.Member{
-		Name: config.RTIName, Members: slices.Concat(o.ATMs, []string{config.RTIName}), Faults: o.Faults, Log: site.log,
-	})
+	nodeapi.Mount(site.admin, nodeapi.Member{Name: config.RTIName, Faults: o.Faults, Log: site.log})
 	return site, nil
 }
 

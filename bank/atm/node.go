@@ -168,6 +168,9 @@ func (n *Node) Roster() roster.Roster {
 	return n.core.roster
 }
 
+// OriginName returns the name of the ATM that stamps, or once stamped, under an origin.
+func (n *Node) OriginName(origin int) string { return n.Roster().Name(origin) }
+
 // Configure is [Core.Configure].
 func (n *Node) Configure(settings config.Settings, revision int64) error {
 	n.mu.Lock()

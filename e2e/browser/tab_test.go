@@ -224,7 +224,7 @@ func (p *tab) frame(selector string) *tab {
 	defer poll.Stop()
 	for deadline := time.Now().Add(stepTimeout); time.Now().Before(deadline); <-poll.C {
 		for _, child := range call(p, page.GetFrameTree, cdp.Empty{}).FrameTree.ChildFrames {
-			if child.Frame.URL == source {
+			if child.Frame.URL+child.Frame.URLFragment == source {
 				world := call(p, page.CreateIsolatedWorld, page.CreateIsolatedWorldParams{FrameID: child.Frame.ID})
 				return &tab{t: p.t, ctx: p.ctx, console: p.console, world: world.ExecutionContextID, parent: p, holder: selector}
 			}

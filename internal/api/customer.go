@@ -96,7 +96,8 @@ type Statement struct {
 type StatementLine struct {
 	ID         string         `json:"id"`
 	Tag        string         `json:"tag"`
-	Time       string         `json:"time"` // RFC 3339, UTC
+	Time       string         `json:"time"`           // of its stamp: RFC 3339, UTC
+	Late       bool           `json:"late,omitempty"` // its tag is after its stamp
 	Origin     string         `json:"origin"`
 	Kind       string         `json:"kind"`
 	Status     string         `json:"status"`

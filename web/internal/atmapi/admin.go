@@ -92,10 +92,11 @@ func (a *routes) openAccount(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (a *routes) journal(w http.ResponseWriter, r *http.Request) error {
+	nameOf := OriginNames(a.node)
 	w.Header().Set("Content-Type", "application/x-ndjson")
 	return a.exports.run(w, "operator", func(out *bufio.Writer) error {
 		return a.node.Journal(r.Context(), func(p bank.Posting) error {
-			_, err := out.Write(api.JournalLineOf(&p.Entry, a.members[p.ID.Origin]).AppendJSON(out.AvailableBuffer()))
+			_, err := out.Write(api.JournalLineOf(&p.Entry, nameOf(p.ID.Origin)).AppendJSON(out.AvailableBuffer()))
 			return err
 		})
 	})

@@ -14,6 +14,7 @@ import (
 	"calbank/bank/atm"
 	"calbank/config"
 	"calbank/internal/api"
+	"calbank/internal/roster"
 	"calbank/reactors"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
@@ -41,16 +42,32 @@ type Node interface {
 	Diagram() reactors.Diagram
 }
 
+// OriginNames returns a look-up of the ATM that stamped an entry, for one answer: the members can change
+// before the next.
+func OriginNames(node Node) func(origin int) string {
+	// Node is released and cannot grow. One that is no *atm.Node has only its founders.
+	lookUp := roster.Founders(node.Members()).Name
+	if changing, ok := node.(interface{ OriginName(int) string }); ok {
+		lookUp = changing.OriginName
+	}
+	known := map[int]string{}
+	return func(origin int) string {
+		if known[origin] == "" {
+			known[origin] = lookUp(origin)
+		}
+		return known[origin]
+	}
+}
+
 type routes struct {
 	node      Node
-	members   []string
 	customers *auth.Customers
 	exports   *exports
 }
 
 // Mount adds the customer's routes to router, and the operator's to admin, which admits nobody else.
 func Mount(router, admin chi.Router, node Node, customers *auth.Customers) {
-	a := &routes{node: node, members: node.Members(), customers: customers, exports: newExports()}
+	a := &routes{node: node, customers: customers, exports: newExports()}
 
 	router.Method(http.MethodPost, "/api/v1/login", httpx.Handler(a.login))
 	router.Method(http.MethodPost, "/api/v1/logout", a.customer(a.logout))

@@ -2,7 +2,6 @@ package atmapi
 
 import (
 	"net/http"
-	"strings"
 	"sync"
 
 	"github.com/go-chi/chi/v5"
@@ -13,8 +12,6 @@ import (
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 )
-
-const maxKeyBytes = 255
 
 // buffers hold a body or a receipt for a moment. None is kept while a request waits.
 var buffers = sync.Pool{New: func() any { return new([512]byte) }}
@@ -33,11 +30,13 @@ func (a *routes) payment(kind bank.Kind) customerHandler {
 		if err := entry.Validate(); err != nil {
 			return api.Invalid("%v", err)
 		}
-		key, err := idempotencyKey(r)
+		key, alias, err := idempotencyKey(r)
 		if err != nil {
 			return err
 		}
-		return a.submit(w, r, atm.Request{Kind: kind, Account: session.Account, To: payment.To, Amount: payment.Amount, Key: key})
+		return a.submit(w, r, atm.Request{
+			Kind: kind, Account: session.Account, To: payment.To, Amount: payment.Amount, Key: key, KeyAlias: alias,
+		})
 	}
 }
 
@@ -82,18 +81,4 @@ func writeReceipt(w http.ResponseWriter, receipt *atm.Receipt) {
 	buffer := buffers.Get().(*[512]byte)
 	defer buffers.Put(buffer)
 	httpx.WriteEncoded(w, status, api.ReceiptOf(receipt).AppendJSON(buffer[:0]))
-}
-
-// idempotencyKey refuses an empty key: its sender believes that a repeat is safe, and it would not be.
-func idempotencyKey(r *http.Request) (string, error) {
-	keys := r.Header["Idempotency-Key"]
-	switch {
-	case len(keys) == 0:
-		return "", nil
-	case len(keys) > 1:
-		return "", api.Invalid("Idempotency-Key is given twice")
-	case strings.TrimSpace(keys[0]) == "" || len(keys[0]) > maxKeyBytes:
-		return "", api.Invalid("Idempotency-Key must be 1 to %d bytes", maxKeyBytes)
-	}
-	return keys[0], nil
 }

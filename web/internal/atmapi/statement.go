@@ -96,19 +96,21 @@ func (a *routes) page(ctx context.Context, account bank.AccountID, before bank.I
 		next = postings[limit-1].ID
 		page.Next = next.String()
 	}
+	nameOf := OriginNames(a.node)
 	for _, posting := range postings {
-		page.Entries = append(page.Entries, a.line(posting, account))
+		page.Entries = append(page.Entries, statementLine(posting, account, nameOf(posting.ID.Origin)))
 	}
 	return page, next, nil
 }
 
-// line shows a payee nothing of the payer's balance or fee.
-func (a *routes) line(p bank.Posting, account bank.AccountID) api.StatementLine {
+// statementLine shows a payee nothing of the payer's balance or fee.
+func statementLine(p bank.Posting, account bank.AccountID, origin string) api.StatementLine {
 	line := api.StatementLine{
 		ID:         p.ID.String(),
-		Tag:        p.ID.Stamp.Tag(),
+		Tag:        p.Tag.String(),
+		Late:       p.Late(),
 		Time:       time.Unix(0, int64(p.ID.Stamp)).UTC().Format("2006-01-02T15:04:05.000Z"),
-		Origin:     a.members[p.ID.Origin],
+		Origin:     origin,
 		Kind:       p.Kind.String(),
 		Status:     api.Outcome(p.Answer),
 		Reason:     p.Answer.Reason.String(),

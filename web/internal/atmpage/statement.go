@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"calbank/bank"
+	"calbank/web/internal/atmapi"
 )
 
 const statementLines = 20 // a page
@@ -20,6 +21,7 @@ type statement struct {
 
 type line struct {
 	Title, Detail        string
+	Late                 string // why it stands after entries that were made later, if it does
 	Change, Fee, Balance bank.Cents
 }
 
@@ -42,15 +44,18 @@ func (w *viewer) statement(ctx context.Context, account bank.AccountID) *stateme
 		postings = postings[:statementLines]
 		s.Older = postings[statementLines-1].ID.String()
 	}
-	members := w.Node.Members()
+	nameOf := atmapi.OriginNames(w.Node)
 	for _, p := range postings {
-		l := line{Title: title(p, account), Detail: w.clock(p.ID.Stamp).Format("2 Jan 15:04:05") + " · " + members[p.ID.Origin]}
+		l := line{Title: title(p, account), Detail: w.clock(p.ID.Stamp).Format("2 Jan 15:04:05") + " · " + nameOf(p.ID.Origin)}
 		l.Change, l.Fee, l.Balance = p.Effect(account)
 		switch p.Settlement {
 		case bank.ForcePosted:
 			l.Detail += " · had paid before the books declined"
 		case bank.Reversed:
 			l.Detail += " · had declined before the books approved"
+		}
+		if p.Late() {
+			l.Late = "Booked late: that ATM was out of touch."
 		}
 		s.Lines = append(s.Lines, l)
 	}

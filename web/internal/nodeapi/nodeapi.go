@@ -4,6 +4,7 @@ package nodeapi
 import (
 	"log/slog"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -21,11 +22,10 @@ var NullableFaults = []string{"links", "partition", "nodes"}
 
 // Member is one process of the federation.
 type Member struct {
-	Name    string
-	Members []string // the ATMs and the RTI
-	Faults  *fault.Injector
-	Status  func() atm.Status // nil for the RTI
-	Log     *slog.Logger
+	Name   string
+	Faults *fault.Injector
+	Status func() atm.Status // nil for the RTI
+	Log    *slog.Logger
 }
 
 type routes struct {
@@ -68,12 +68,24 @@ func (a *routes) putFaults(w http.ResponseWriter, r *http.Request) error {
 	if err := CheckRevision(faults.Revision); err != nil {
 		return err
 	}
-	if err := faults.Spec.Validate(a.Members); err != nil {
+	if err := faults.Spec.Validate(namesIn(faults.Spec)); err != nil {
 		return api.Invalid("%v", err)
 	}
 	a.apply(faults)
 	w.WriteHeader(http.StatusNoContent)
 	return nil
+}
+
+// namesIn lets any name pass. The panel has checked them, and may know of a member before this node does.
+func namesIn(spec fault.Spec) []string {
+	names := slices.Concat(spec.Partition...)
+	for _, link := range spec.Links {
+		names = append(names, link.From, link.To)
+	}
+	for _, node := range spec.Nodes {
+		names = append(names, node.Name)
+	}
+	return slices.DeleteFunc(names, func(name string) bool { return name == "" || name == fault.Any })
 }
 
 // apply ignores an older revision, such as one that waited in the socket of a paused process.

@@ -613,8 +613,10 @@ components:
     IdempotencyKey:
       name: Idempotency-Key
       in: header
-      description: Scoped to account and ATM. A repeat is the same operation, also while pending and after a restart.
-      schema: { type: string, minLength: 1, maxLength: 255 }
+      description: >-
+        Up to 255 bytes, with or without quotes around them. Scoped to account and ATM.
+        A repeat is the same operation, also while pending and after a restart.
+      schema: { type: string, minLength: 1 }
 
   requestBodies:
     Amount:
@@ -713,7 +715,8 @@ components:
       properties:
         id: { type: string }
         tag: { $ref: "#/components/schemas/Tag" }
-        time: { type: string, format: date-time }
+        time: { type: string, format: date-time, description: When it was stamped }
+        late: { type: boolean, description: "Its ATM was left out of the majority, so it was booked after entries of a later time" }
         origin: { type: string }
         kind: { $ref: "#/components/schemas/EntryKind" }
         status: { type: string, enum: [approved, declined] }

@@ -1,0 +1,74 @@
+package browser
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"calbank/e2e/internal/harness"
+)
+
+// student holds a phone with the class's page.
+type student struct{ *tab }
+
+// studentFlaws lists what is cut off or too small for a thumb.
+const studentFlaws = `(() => {
+	const flaws = [], root = document.documentElement;
+	if (root.scrollWidth > innerWidth || root.scrollHeight > innerHeight) flaws.push("the page scrolls");
+	for (const e of [...document.querySelectorAll("button, label")].filter(e => e.checkVisibility())) {
+		if (e.offsetHeight < 36 || e.scrollWidth > e.clientWidth + 1) flaws.push("too small: " + e.outerHTML.slice(0, 90));
+	}
+	return flaws;
+})()`
+
+// inspect checks the page and the machine in it on what browsers leave of a small and of a usual phone.
+func (s student) inspect(state string, at customer) {
+	s.t.Helper()
+	for _, size := range [][2]int64{{320, 500}, {390, 664}} {
+		s.resize(size[0], size[1])
+		at.until(fmt.Sprintf("innerWidth === %d", size[0]))
+		for _, flaw := range append(eval[[]string](s.tab, studentFlaws), eval[[]string](at.tab, customerFlaws)...) {
+			s.t.Errorf("%s, %v: %s", state, size, flaw)
+		}
+		s.saveScreenshot(fmt.Sprint("student-", state, "-", size[0]))
+	}
+}
+
+// machine waits until the student's card is in the named ATM.
+func (s student) machine(name, account string) customer {
+	s.t.Helper()
+	at := customer{s.frame(fmt.Sprintf(`iframe[title$="%s"]`, name))}
+	at.seeText("#balance", "Account "+account)
+	return at
+}
+
+func TestAStudentJoinsByPhone(t *testing.T) {
+	tunnel(t, "127.0.0.2") // skips the test where there is no such address
+	demo, browser := startATMs(t, "--class", "--host", "127.0.0.2")
+	join := demo.Info().Join
+	s := student{browser.open(join)}
+	s.resize(390, 664)
+	at := s.machine("atm-1", "500001")
+	s.inspect("menu", at)
+	at.quick("withdraw", 60)
+	at.seeReceipt("Please take your $60.00")
+	s.inspect("paid", at)
+
+	s.click("#atms label:last-child")
+	s.machine("atm-3", "500001").seeBalance("$40.00", "Settled")
+	s.navigate(join) // Scanning again takes no second card.
+	s.machine("atm-3", "500001").seeBalance("$40.00", "Settled")
+
+	s.console.expect(connectionErrors...)
+	s.console.expect("503 (Service Unavailable)")
+	demo.Kill("atm-3")
+	s.seeText("#status", "atm-3 is down")
+	old := s.text("#card")
+	harness.Check(t, demo.Panel.Reset(t.Context()))
+	s.until(`document.getElementById("card").textContent !== ` + js(old))
+	s.machine("atm-1", "500001").seeBalance("$100.00", "Settled")
+
+	s.console.expect("403 (Forbidden)")
+	s.navigate(strings.Replace(join, "code=", "code=X", 1))
+	s.seeText("#status", "not this class's code")
+}
