@@ -32,6 +32,9 @@ type Settings struct {
 	RefuseAfter Millis `json:"refuse_after_ms" yaml:"refuse_after_ms"`
 	// StandInLimit is nil for no limit.
 	StandInLimit *int64 `json:"stand_in_limit_cents" yaml:"stand_in_limit_cents"`
+	// ClockAhead puts the bank's time ahead of its machines' clocks. It is the cure for a clock that ran
+	// ahead and was set back, since no ATM can take back a promise.
+	ClockAhead Millis `json:"clock_ahead_ms,omitempty" yaml:"clock_ahead_ms,omitempty"`
 	// Quorum puts final answers on a majority of disks, and lets a majority go on alone.
 	Quorum bool `json:"quorum" yaml:"quorum"`
 	// SuspectAfter is how far an ATM may trail the majority before it is left out. It is 0, which
@@ -55,6 +58,7 @@ func DefaultSettings() Settings {
 const (
 	MaxDelay        Millis = 60_000 // of tolerance_ms, max_wait_ms and patience_ms
 	maxRefuseAfter  Millis = 24 * 60 * 60 * 1000
+	maxClockAhead   Millis = 100 * 366 * maxRefuseAfter
 	maxStandInLimit int64  = 1_000_000_000_000
 )
 
@@ -71,6 +75,7 @@ func (s Settings) Validate() error {
 		{"max_wait_ms", s.MaxWait, MaxDelay},
 		{"patience_ms", s.Patience, MaxDelay},
 		{"refuse_after_ms", s.RefuseAfter, maxRefuseAfter},
+		{"clock_ahead_ms", s.ClockAhead, maxClockAhead},
 	} {
 		if inRange := d.value >= 0 && d.value <= d.most; !inRange { // a NaN fails both comparisons
 			return invalid(d.key, "want 0 to %.0f milliseconds, not %.10g", d.most, d.value)

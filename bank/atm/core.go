@@ -109,6 +109,7 @@ type Core struct {
 	server   rebuild.Server
 	observer *observer
 	stall    stall
+	clock    clockTrouble
 
 	faultChanges uint64
 	err          error
@@ -121,8 +122,10 @@ func NewCore(config CoreConfig) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Core{config: config, time: skewed{config.Time, config.Faults}, roster: roster.Founders(config.Members), settings: config.Settings}
-	c.self, c.observer = c.roster.At(config.Self), newObserver(config.Time, c.time, config.Changed)
+	c := &Core{config: config, roster: roster.Founders(config.Members), settings: config.Settings}
+	c.config.Time = bankTime{config.Time, &c.settings}
+	c.time = skewed{c.config.Time, config.Faults}
+	c.self, c.observer = c.roster.At(config.Self), newObserver(c.config.Time, c.time, config.Changed)
 	if err := c.loadSettings(state.Settings); err != nil {
 		return nil, err
 	}

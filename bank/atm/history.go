@@ -46,6 +46,7 @@ func (c *Core) checkHistory() {
 		return
 	}
 	c.fail(c.history.Step())
+	c.checkClock()
 	if c.program != nil {
 		c.program.admit(c.history)
 	}

@@ -49,6 +49,7 @@ func (c *Core) Configure(settings config.Settings, revision int64) error {
 		return nil
 	}
 	c.observer.meter.Restart()
+	c.checkClock()
 	return c.program.configure(settings)
 }
 

@@ -45,10 +45,7 @@ func (c *Core) Status() Status {
 		Frontier: book.Frontier(), Marks: book.Marks(), Totals: book.Totals(), Counts: c.observer.counts,
 		CAL: c.measure(measure.Window), Recent: c.measure(measure.Recent),
 	}
-	var dispute string
-	if s.Troubles, dispute = c.history.Troubles(); dispute != "" {
-		s.NotReady = dispute
-	}
+	c.addTroubles(&s)
 	if c.program == nil {
 		s.WaitingFor = c.waitingFor(0)
 		return s
@@ -91,6 +88,8 @@ func (c *Core) refusal() string {
 		return "its data folder is new or restored, and it is catching up with the journal"
 	case c.writer.Failure() != nil:
 		return "its disk is failing: " + c.writer.Failure().Error()
+	case c.clock.grave() && c.settings.Mode == config.ConsistencyFirst && limit > 0 && c.clock.wait > limit:
+		return c.clock.text
 	case c.requests.Full():
 		return fmt.Sprintf("%d requests are already waiting", requests.Limit)
 	case c.replica.book.Unsettled() >= maxUnsettled:
@@ -122,6 +121,9 @@ func (c *Core) describeStall() (why string, waitingFor []string) {
 func (c *Core) waitingFor(stamp bank.Stamp) (names []string) {
 	if c.fetcher != nil {
 		return c.fetcher.Awaited()
+	}
+	if c.clock.grave() && c.clock.kind == setBack {
+		return []string{c.self.Name} // its peers are not to blame
 	}
 	for peer := range c.program.behind(stamp) {
 		names = append(names, peer.Name)

@@ -108,6 +108,8 @@ func (c *Core) responded(at *reactors.Context, r response) {
 	switch stamp := stampOf(at); {
 	case r.none:
 		c.requests.AwaitFinal(stamp)
+	case r.kind == bank.Query && !r.final && !c.writer.HasBasis():
+		c.requests.TellQuery(stamp, r.answer, c.writer.AddBasis())
 	case r.kind == bank.Query:
 		c.requests.AnswerQuery(stamp, r.answer, r.final)
 	case r.kind.IsDebit():
@@ -125,8 +127,8 @@ func (c *Core) committed(err error) {
 		c.requests.Stored(c.writer.Stored(c.self.Origin).Stamp, c.writer.Told())
 		return
 	}
-	if errors.Is(err, store.ErrGap) {
-		c.fail(err)
+	if errors.Is(err, store.ErrGap) || errors.Is(err, store.ErrDamaged) || errors.Is(err, store.ErrGone) {
+		c.fail(err) // no later commit can work
 	}
 	for stamp := range c.requests.Unstored() {
 		if stamp <= c.teller.last.Stamp {

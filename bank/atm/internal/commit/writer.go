@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// Chunk is the most postings in one commit, which bounds its pause. As many are stored at once,
+	// Chunk is the most postings in a commit with no provisional answer, which bounds its pause. As many are stored at once,
 	// however lately the journal was.
 	Chunk = 2048
 	// maxUnstored is how many postings may wait for the disk before there is no [Writer.Room].
@@ -36,6 +36,7 @@ type Disk interface {
 type Book interface {
 	Frontier() bank.Stamp
 	UnsettledFrom(origin int, afterSeq uint64, limit int) []bank.Entry
+	Learnt(origin int) bank.Cursor
 	Stored(through bank.ID)
 }
 
@@ -62,11 +63,12 @@ type Writer struct {
 
 	// The marks.
 	stored     map[int]store.Cursor // by origin
-	told       uint64               // how many provisional answers of this run
+	told       uint64               // the last ticket
 	lease      bank.Stamp
 	frontier   bank.Stamp
 	rebuilding bool
 
+	tickets   uint64          // given out
 	next      store.Batch     // what the next commit stores, whatever else it does
 	settled   []store.Settled // the postings that the journal lacks
 	journalAt time.Duration   // when they are due
@@ -100,7 +102,24 @@ func (w *Writer) AddEntry(e bank.Entry) {
 // AddTold adds a provisional answer to the next commit. It is stored once [Writer.Told] reaches the ticket.
 func (w *Writer) AddTold(t store.Told) (ticket uint64) {
 	w.next.Told = append(w.next.Told, t)
-	return w.told + uint64(len(w.next.Told))
+	return w.AddBasis()
+}
+
+// AddBasis has the next commit store all that the book has learnt or settled, since a provisional
+// answer rests on it. That is done once [Writer.Told] reaches the ticket.
+func (w *Writer) AddBasis() (ticket uint64) {
+	w.tickets++
+	return w.tickets
+}
+
+// HasBasis reports whether all that the book has learnt or settled is on disk.
+func (w *Writer) HasBasis() bool {
+	for origin, stored := range w.stored {
+		if w.config.Book.Learnt(origin).Seq > stored.Seq {
+			return false
+		}
+	}
+	return len(w.settled) == 0
 }
 
 // AddSettled adds the journal's next posting, which is stored in its own time.
@@ -146,14 +165,13 @@ func (w *Writer) Secure(stamp bank.Stamp) bool {
 	if !w.urgent() && stamp <= w.lease {
 		return true
 	}
-	// A provisional answer is stored with all that it was based on.
-	return w.Commit(len(w.next.Told) > 0) == nil
+	return w.Commit(false) == nil
 }
 
 // Due reports whether there is cause for a commit with the journal.
 func (w *Writer) Due() bool {
 	behind := len(w.settled) >= Chunk || len(w.settled) > 0 && w.config.Time.Elapsed() >= w.journalAt
-	return behind || len(w.next.Told) > 0 || w.failure != nil || w.caughtUp || w.nextLease() != 0
+	return behind || w.tickets > w.told || w.failure != nil || w.caughtUp || w.nextLease() != 0
 }
 
 // Idle returns how long it is until a commit is due. It leaves out the lease, since the teller's
@@ -170,13 +188,15 @@ func (w *Writer) Idle() time.Duration {
 	return never
 }
 
-// Commit stores what has been added and, if withJournal, the next chunk of postings.
+// Commit stores what has been added and, if withJournal, the next chunk of postings. With a provisional
+// answer it stores all that the book holds.
 func (w *Writer) Commit(withJournal bool) error {
 	now := w.config.Time.Elapsed()
 	if w.failure != nil && now < w.retryAt {
 		return w.failure
 	}
 	b := w.next
+	withJournal = withJournal || w.tickets > w.told
 	if b.Lease = w.nextLease(); withJournal {
 		w.addJournal(&b)
 	}
@@ -199,7 +219,8 @@ func (w *Writer) Commit(withJournal bool) error {
 // addJournal adds the next postings to b. Once those are all in, it adds the peers' unsettled
 // entries too, so that a restart in a partition keeps the provisional balances.
 func (w *Writer) addJournal(b *store.Batch) {
-	if b.Settled = w.settled[:min(len(w.settled), Chunk)]; len(b.Settled) < len(w.settled) {
+	if b.Settled = w.settled; len(w.settled) > Chunk && w.tickets == w.told {
+		b.Settled = w.settled[:Chunk]
 		return
 	}
 	b.Frontier, b.Rebuilt = w.config.Book.Frontier(), w.caughtUp
@@ -220,7 +241,7 @@ func (w *Writer) moveMarks(b *store.Batch) {
 	for i := range b.Held {
 		w.mark(&b.Held[i])
 	}
-	w.told, w.lease, w.frontier = w.told+uint64(len(b.Told)), max(w.lease, b.Lease), max(w.frontier, b.Frontier)
+	w.told, w.lease, w.frontier = w.tickets, max(w.lease, b.Lease), max(w.frontier, b.Frontier)
 	if b.Rebuilt {
 		w.rebuilding, w.caughtUp = false, false
 	}

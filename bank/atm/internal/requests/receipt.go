@@ -3,7 +3,6 @@ package requests
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"calbank/bank"
@@ -49,7 +48,7 @@ func (t *Table) Receipt(id bank.ID) (Receipt, error) {
 	if r := t.open[id.Stamp]; r != nil {
 		return pendingReceipt(&r.Entry, t.age(r)), nil
 	}
-	if i, found := slices.BinarySearchFunc(t.queries, id, func(r Receipt, id bank.ID) int { return r.ID.Compare(id) }); found {
+	if i, found := t.findQuery(id); found {
 		return t.queries[i], nil
 	}
 	op, found, err := t.records.Operation(id.Stamp)

@@ -94,9 +94,15 @@ func (t *Table) Add(e bank.Entry, since time.Duration) {
 	}
 }
 
-// AnswerQuery answers a balance query at once, since nothing of it is stored.
+// AnswerQuery answers a balance query at once.
 func (t *Table) AnswerQuery(stamp bank.Stamp, a bank.Answer, final bool) {
-	t.queries = append(t.queries[max(len(t.queries)+1-Limit, 0):], t.answer(t.open[stamp], a, final, 0))
+	t.answer(t.open[stamp], a, final, 0)
+}
+
+// TellQuery gives a query its provisional answer once [Table.Stored] reaches a ticket.
+func (t *Table) TellQuery(stamp bank.Stamp, a bank.Answer, ticket uint64) {
+	t.Decide(stamp, a)
+	t.Tell(stamp, 0, func(store.Told) uint64 { return ticket })
 }
 
 // AwaitFinal leaves a request to be answered when it settles.
@@ -156,8 +162,17 @@ func (t *Table) answer(r *request, a bank.Answer, final bool, fee bank.Cents) Re
 	for len(t.ordered) > 0 && (t.ordered[0].answered || t.ordered[0].finalOnly) {
 		shift(&t.ordered)
 	}
+	if r.Kind == bank.Query {
+		i, _ := t.findQuery(r.ID)
+		t.queries = slices.Insert(t.queries, i, receipt)
+		t.queries = t.queries[max(len(t.queries)-Limit, 0):]
+	}
 	t.answered(Answer{Receipt: receipt, Took: took})
 	return receipt
+}
+
+func (t *Table) findQuery(id bank.ID) (int, bool) {
+	return slices.BinarySearchFunc(t.queries, id, func(r Receipt, id bank.ID) int { return r.ID.Compare(id) })
 }
 
 func shift(list *[]*request) *request {
