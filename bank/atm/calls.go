@@ -58,6 +58,15 @@ func (q *queue) add(c *call) (taken <-chan struct{}, ok bool) {
 	return q.taken, true
 }
 
+// remove takes a call back, unless a step has taken it.
+func (q *queue) remove(c *call) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	before := len(q.calls)
+	q.calls = slices.DeleteFunc(q.calls, func(queued *call) bool { return queued == c })
+	return len(q.calls) < before
+}
+
 func (q *queue) take() (calls []*call, taken chan struct{}) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -74,38 +83,55 @@ func (q *queue) close() {
 // Submit makes a request and waits for its answer, for the given time or for [Patience]. If there
 // is none by then, or ctx ends first, the receipt is pending and the operation stands.
 func (n *Node) Submit(ctx context.Context, r Request, wait time.Duration) (Receipt, error) {
+	if err := n.mu.stuck(); err != nil {
+		return Receipt{}, refuse(r, err)
+	}
 	c := newCall(r, wait)
 	taken, ok := n.queue.add(c)
 	if !ok {
-		if r.Key != "" {
-			return Receipt{}, fmt.Errorf("%w: it is stopping", ErrInDoubt) // it may be a repeat
-		}
-		return Receipt{}, errStopping
+		return Receipt{}, refuse(r, errors.New("it is stopping"))
 	}
 	nudge(n.wake)
-	if !n.await(ctx, c, wait) {
-		<-taken // only a stored request can be said to stand
-		n.endWait(c)
+	if n.await(ctx, c, wait) {
+		return c.receipt, c.err
 	}
-	return c.receipt, c.err
+	// Only a stored request can be said to stand.
+	switch err := n.mu.waitUnlessStuck(taken); {
+	case err == nil:
+		return n.endWait(c)
+	case n.queue.remove(c):
+		return Receipt{}, refuse(r, err)
+	default:
+		return Receipt{}, fmt.Errorf("%w: %w", ErrInDoubt, err)
+	}
+}
+
+// refuse turns away a request that has not been looked at. One with a key may be a repeat.
+func refuse(r Request, cause error) error {
+	if r.Key != "" {
+		return fmt.Errorf("%w: %w", ErrInDoubt, cause)
+	}
+	return fmt.Errorf("%w: %w", ErrUnavailable, cause)
 }
 
 // Receipt returns one of an account's operations, and waits as Submit does while it is pending.
 func (n *Node) Receipt(ctx context.Context, account bank.AccountID, id bank.ID, wait time.Duration) (Receipt, error) {
 	c := newCall(Request{Account: account}, wait)
 	c.id = id
-	n.mu.Lock()
+	// Neither error is ErrUnavailable, which would say that the operation never happens.
+	if err := n.mu.lockUnlessStuck(); err != nil {
+		return Receipt{}, fmt.Errorf("the ATM cannot look up %v: %w", id, err)
+	}
 	if n.closed {
-		// Not ErrUnavailable, which would say that the operation never happens.
 		c.finish(Receipt{}, errors.New("the ATM is stopping; ask again when it is back"))
 	} else {
 		n.follow(c)
 	}
 	n.mu.Unlock()
-	if !n.await(ctx, c, wait) {
-		n.endWait(c)
+	if n.await(ctx, c, wait) {
+		return c.receipt, c.err
 	}
-	return c.receipt, c.err
+	return n.endWait(c)
 }
 
 // await reports whether the call was finished in time.
@@ -124,11 +150,14 @@ func (n *Node) await(ctx context.Context, c *call, wait time.Duration) bool {
 	return false
 }
 
-// endWait ends a call's wait, if nothing else has.
-func (n *Node) endWait(c *call) {
-	n.mu.Lock()
+// endWait ends a call's wait, if nothing else has, and returns its outcome.
+func (n *Node) endWait(c *call) (Receipt, error) {
+	if err := n.mu.lockUnlessStuck(); err != nil {
+		return Receipt{}, fmt.Errorf("%w: %w", ErrInDoubt, err)
+	}
 	defer n.mu.Unlock()
 	n.release(c.id.Stamp, func(waiter *call) bool { return waiter == c })
+	return c.receipt, c.err
 }
 
 // The rest runs under the node's lock.

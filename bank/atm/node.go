@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,7 +20,7 @@ import (
 	"calbank/reactors"
 )
 
-// staleFile marks a folder that a peer has found to be an old copy. Without it a second start could
+// staleFile marks a folder that a peer has found to be an old copy, or of another history. Without it a second start could
 // look new enough to get past that peer.
 const staleFile = "STALE"
 
@@ -47,8 +48,8 @@ type Node struct {
 	queue    queue
 	patience atomic.Int64
 
-	mu       sync.Mutex // guards the rest, and is held during a step
-	stepped  sync.Cond  // on mu: a step has ended, or the node has closed
+	mu       *coreLock // guards the rest, and is held during a step
+	stepped  sync.Cond // on mu: a step has ended, or the node has closed
 	core     *Core
 	waiters  map[bank.Stamp][]*call
 	watchers map[bank.AccountID]map[chan struct{}]struct{}
@@ -58,10 +59,12 @@ type Node struct {
 // Open opens an ATM's data folder and its links. Run must follow, and closes them.
 func Open(o Options) (_ *Node, err error) {
 	n := &Node{
-		name: o.Link.Members[o.Link.Self].Name, dir: o.DataDir, wake: make(chan struct{}, 1),
+		name: o.Link.Members[o.Link.Self].Name, dir: o.DataDir, wake: make(chan struct{}, 1), mu: newCoreLock(),
 		waiters: map[bank.Stamp][]*call{}, watchers: map[bank.AccountID]map[chan struct{}]struct{}{},
 	}
-	n.stepped.L = &n.mu
+	n.stepped.L = n.mu
+	n.mu.Lock()
+	defer n.mu.Unlock()
 	var founders []string
 	for _, m := range o.Link.Members[:len(o.Link.Members)-1] {
 		founders = append(founders, m.Name)
@@ -76,7 +79,7 @@ func Open(o Options) (_ *Node, err error) {
 	}
 	n.core, err = NewCore(CoreConfig{
 		Members: founders, Self: o.Link.Self, Settings: o.Settings, Accounts: o.Accounts,
-		Disk: n.store, Faults: o.Link.Faults, Log: o.Link.Log,
+		Disk: waitedDisk{n.store, n.mu}, Faults: o.Link.Faults, Log: o.Link.Log,
 		Send:     func(member int, packet []byte) { n.mesh.Send(member, packet) },
 		Flush:    func() { n.mesh.Flush() },
 		Answered: n.answered, Overdue: n.overdue, Changed: n.changed,
@@ -96,17 +99,45 @@ func Open(o Options) (_ *Node, err error) {
 
 func (n *Node) checkStaleMark() error {
 	mark := filepath.Join(n.dir, staleFile)
-	if _, err := os.Stat(mark); err != nil {
+	found, err := os.ReadFile(mark)
+	if err != nil {
 		return nil
 	}
 	if n.core.writer.Rebuilding() {
 		return os.Remove(mark) // the database has been replaced since
 	}
-	return fmt.Errorf("%s: %w, as a peer found earlier: %s", n.dir, ErrStale, staleAdvice)
+	if err = ErrStale; strings.Contains(string(found), ErrForked.Error()) {
+		err = ErrForked
+	}
+	return fmt.Errorf("%s: %w, as a peer found earlier: %s", n.dir, err, staleAdvice)
 }
 
 // Run serves until ctx ends or an invariant breaks. Waiting calls then return pending receipts.
+// If the disk does not answer then, Run closes the links and returns without it.
 func (n *Node) Run(ctx context.Context) error {
+	var err error
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		err = n.run(ctx)
+	}()
+	var reported *time.Time // the start of the call that has been logged
+	for {
+		cause := n.mu.waitUnlessStuck(ended)
+		switch {
+		case cause == nil:
+			return err
+		case ctx.Err() != nil:
+			n.queue.close()
+			return errors.Join(fmt.Errorf("%s: stopped while %w; nothing that was answered is lost", n.dir, cause), n.mesh.Close())
+		case reported != n.mu.since.Load():
+			reported = n.mu.since.Load()
+			n.core.config.Log.Error("the disk does not answer; new requests are refused until it does", "folder", n.dir)
+		}
+	}
+}
+
+func (n *Node) run(ctx context.Context) error {
 	err := n.mesh.Drive(ctx, machine{n}, n.wake)
 	if errors.Is(err, ErrStale) || errors.Is(err, ErrForked) {
 		err = fmt.Errorf("%s: %w; %s", n.dir, err, staleAdvice)
@@ -123,7 +154,7 @@ func (n *Node) Run(ctx context.Context) error {
 	n.finishAll()
 	n.closed = true
 	n.stepped.Broadcast()
-	return errors.Join(err, n.mesh.Close(), n.store.Close())
+	return errors.Join(err, n.mesh.Close(), waitedDisk{n.store, n.mu}.Close())
 }
 
 // machine is the node as its links see it.
@@ -163,8 +194,7 @@ func (n *Node) Members() []string { return n.Roster().Names() }
 
 // Roster returns the bank's members as they stand.
 func (n *Node) Roster() roster.Roster {
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	defer n.mu.look()()
 	return n.core.roster
 }
 
@@ -173,7 +203,9 @@ func (n *Node) OriginName(origin int) string { return n.Roster().Name(origin) }
 
 // Configure is [Core.Configure].
 func (n *Node) Configure(settings config.Settings, revision int64) error {
-	n.mu.Lock()
+	if err := n.mu.lockUnlessStuck(); err != nil {
+		return fmt.Errorf("%w: %w", ErrUnavailable, err)
+	}
 	defer n.mu.Unlock()
 	if n.closed {
 		return errStopping
@@ -186,9 +218,11 @@ func (n *Node) Configure(settings config.Settings, revision int64) error {
 
 // Status is [Core.Status].
 func (n *Node) Status() Status {
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	defer n.mu.look()()
 	s := n.core.Status()
+	if err := n.mu.stuck(); err != nil {
+		s.NotReady, s.WaitingFor, s.Troubles = err.Error(), nil, append(s.Troubles, err.Error())
+	}
 	if n.closed {
 		s.NotReady = "it is stopping"
 	}
@@ -197,29 +231,25 @@ func (n *Node) Status() Status {
 
 // Balance is [Core.Balance].
 func (n *Node) Balance(account bank.AccountID) (Balance, bool) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	defer n.mu.look()()
 	return n.core.Balance(account)
 }
 
 // Balances is [Core.Balances].
 func (n *Node) Balances() []Balance {
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	defer n.mu.look()()
 	return n.core.Balances()
 }
 
 // Events is [Core.Events].
 func (n *Node) Events(after uint64) []Event {
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	defer n.mu.look()()
 	return n.core.Events(after)
 }
 
 // Diagram describes the reactor program that is running.
 func (n *Node) Diagram() reactors.Diagram {
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	defer n.mu.look()()
 	return n.core.diagram()
 }
 
@@ -240,7 +270,9 @@ func (n *Node) Statement(ctx context.Context, account bank.AccountID, before ban
 }
 
 func (n *Node) storeSettled() error {
-	n.mu.Lock()
+	if err := n.mu.lockUnlessStuck(); err != nil {
+		return fmt.Errorf("%w: %w", ErrUnavailable, err)
+	}
 	defer n.mu.Unlock()
 	// A backlog is left to the steps, which store a chunk each and answer requests in between.
 	settled := n.core.replica.book.Totals().Entries
@@ -261,16 +293,14 @@ func (n *Node) storeSettled() error {
 // Watch returns a channel that has a value whenever an account's balance or receipts may have
 // changed. A slow reader misses nothing but repeats, and never holds up the bank.
 func (n *Node) Watch(account bank.AccountID) (changed <-chan struct{}, stop func()) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	defer n.mu.look()()
 	c := make(chan struct{}, 1)
 	if n.watchers[account] == nil {
 		n.watchers[account] = map[chan struct{}]struct{}{}
 	}
 	n.watchers[account][c] = struct{}{}
 	return c, func() {
-		n.mu.Lock()
-		defer n.mu.Unlock()
+		defer n.mu.look()()
 		if delete(n.watchers[account], c); len(n.watchers[account]) == 0 {
 			delete(n.watchers, account)
 		}

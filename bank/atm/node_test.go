@@ -21,7 +21,13 @@ type liveATM struct {
 	*atm.Node
 	dir    string
 	faults *fault.Injector
-	stop   func()
+	end    func() error // ends Run, and returns its error
+}
+
+func (n liveATM) stop(t *testing.T) {
+	if err := n.end(); err != nil {
+		t.Errorf("%s ended with %v", n.Name(), err)
+	}
 }
 
 // startLiveATMs returns three availability-first ATMs with no RTI, once they have the account.
@@ -53,14 +59,13 @@ func startLiveATMs(t *testing.T) (nodes []liveATM) {
 		ctx, cancel := context.WithCancel(context.Background())
 		ended := make(chan error, 1)
 		go func() { ended <- node.Run(ctx) }()
-		stop := sync.OnceFunc(func() {
-			cancel()
-			if err := <-ended; err != nil {
-				t.Errorf("%s ended with %v", node.Name(), err)
+		end := sync.OnceValue(func() error { cancel(); return <-ended })
+		t.Cleanup(func() {
+			if ctx.Err() == nil {
+				nodes[i].stop(t)
 			}
 		})
-		t.Cleanup(stop)
-		nodes = append(nodes, liveATM{node, dir, faults, stop})
+		nodes = append(nodes, liveATM{node, dir, faults, end})
 	}
 	for _, node := range nodes {
 		eventually(t, "the account is open", func() bool {
@@ -82,9 +87,9 @@ func eventually(t *testing.T, what string, holds func() bool) {
 
 var deposit = atm.Request{Kind: bank.Deposit, Account: account, Amount: 1}
 
-func TestStopSendsWaitersHomeAndStoresWhatItKnows(t *testing.T) {
+func TestStopEndsEveryWaitAndStoresWhatItKnows(t *testing.T) {
 	nodes := startLiveATMs(t)
-	nodes[2].stop()
+	nodes[2].stop(t)
 	settings := nodes[1].Status().Settings
 	settings.MaxWait = 0
 	if err := nodes[1].Configure(settings, 1); err != nil {
@@ -106,8 +111,8 @@ func TestStopSendsWaitersHomeAndStoresWhatItKnows(t *testing.T) {
 		})
 	}
 	eventually(t, "the peer has learnt it", func() bool { b, _ := nodes[1].Balance(account); return b.Unsettled == 1 })
-	nodes[1].stop()
-	node.stop()
+	nodes[1].stop(t)
+	node.stop(t)
 	waiters.Wait()
 
 	if _, err := node.Receipt(t.Context(), account, first.ID, 0); err == nil || errors.Is(err, atm.ErrUnavailable) {

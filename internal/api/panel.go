@@ -54,9 +54,10 @@ type SettingsPatch struct {
 	StandInLimit Limit          `json:"stand_in_limit_cents,omitzero"`
 	Quorum       *bool          `json:"quorum,omitempty"`
 	SuspectAfter *config.Millis `json:"suspect_after_ms,omitempty"`
+	ClockAhead   *config.Millis `json:"clock_ahead_ms,omitempty"`
 }
 
-// PatchAll returns the patch that sets every setting to s.
+// PatchAll returns the patch that sets every setting to s, but for ClockAhead: lowering that sets every clock back.
 func PatchAll(s config.Settings) SettingsPatch {
 	s.SuspectAfter = cmp.Or(s.SuspectAfter, config.DefaultSettings().SuspectAfter)
 	return SettingsPatch{
@@ -77,6 +78,7 @@ func (p SettingsPatch) Apply(s config.Settings) config.Settings {
 	assign(&s.MaxWait, p.MaxWait)
 	assign(&s.Patience, p.Patience)
 	assign(&s.RefuseAfter, p.RefuseAfter)
+	assign(&s.ClockAhead, p.ClockAhead)
 	assign(&s.Quorum, p.Quorum)
 	assign(&s.SuspectAfter, p.SuspectAfter)
 	if p.StandInLimit.given {

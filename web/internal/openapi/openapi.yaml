@@ -785,6 +785,7 @@ components:
         stand_in_limit_cents: { type: integer, format: int64, minimum: 0, nullable: true, description: null is no limit }
         quorum: { type: boolean, description: "Final answers are on a majority of disks, and a majority goes on alone" }
         suspect_after_ms: { type: number, minimum: 200, maximum: 600000, description: An ATM that trails the majority by this much is left out }
+        clock_ahead_ms: { type: number, minimum: 0, description: "How far the bank's time is ahead of its machines' clocks; the cure for a clock that was set back" }
     Faults:
       type: object
       properties:
