@@ -1,6 +1,7 @@
 package config
 
 import (
+	"encoding/json"
 	"fmt"
 	"reflect"
 	"slices"
@@ -33,6 +34,10 @@ func (f *Federation) override(environ []string) (map[string]string, error) {
 		known.addSection(envName(envPrefix, f.ATMs[i].Name), fmt.Sprintf("atms[%d]", i), reflect.ValueOf(&f.ATMs[i]).Elem())
 	}
 
+	for i, name := range f.RTINames()[1:] {
+		known.addSection(envName(envPrefix, name), fmt.Sprintf("standby_rtis[%d]", i), reflect.ValueOf(&f.StandbyRTIs[i]).Elem())
+	}
+
 	overridden := map[string]string{}
 	for _, assignment := range environ {
 		name, text, _ := strings.Cut(assignment, "=")
@@ -61,8 +66,8 @@ func (v *variables) addFields(prefix, pathPrefix string, section reflect.Value) 
 	for i, field := range fields {
 		name, path := envName(prefix, keys[i]), pathPrefix+keys[i]
 		switch {
-		case keys[i] == "atms", keys[i] == "accounts", keys[i] == "name":
-		case field.Kind() == reflect.Struct:
+		case keys[i] == "atms", keys[i] == "accounts", keys[i] == "standby_rtis", keys[i] == "name":
+		case field.Kind() == reflect.Struct && keys[i] != "tolerances":
 			v.addSection(name, path, field)
 		default:
 			v.byName[name] = variable{path, field}
@@ -76,6 +81,8 @@ func envName(prefix, key string) string {
 
 func set(into reflect.Value, text string) error {
 	switch into.Kind() {
+	case reflect.Struct:
+		return json.Unmarshal([]byte(text), into.Addr().Interface())
 	case reflect.Slice:
 		into.Set(reflect.ValueOf(strings.Fields(strings.ReplaceAll(text, ",", " "))))
 		return nil

@@ -4,6 +4,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -14,6 +15,7 @@ import (
 const (
 	MinATMs     = 2
 	MaxATMs     = 16
+	MaxRTIs     = 3   // the first and its standbys
 	maxAccounts = 100 // in the file; each costs a slow hash when the first ATM starts
 )
 
@@ -34,6 +36,8 @@ type Federation struct {
 	RTI   RTI   `yaml:"rti"`
 	ATMs  []ATM `yaml:"atms"` // their order is part of the journal's order, so it never changes
 	Panel Panel `yaml:"panel"`
+	// StandbyRTIs are used, in this order, while the first does not hear every ATM.
+	StandbyRTIs []StandbyRTI `yaml:"standby_rtis,omitempty"`
 
 	// Settings and Accounts are those of a new bank. Later changes are made from the panel.
 	Settings Settings  `yaml:"settings"`
@@ -44,6 +48,13 @@ type Federation struct {
 type RTI struct {
 	Link Link `yaml:"link"`
 	HTTP HTTP `yaml:"http"`
+}
+
+// StandbyRTI places a further RTI.
+type StandbyRTI struct {
+	Name string `yaml:"name,omitempty"` // rti-2, rti-3 by default
+	Link Link   `yaml:"link"`
+	HTTP HTTP   `yaml:"http"`
 }
 
 // ATM places one ATM.
@@ -111,8 +122,26 @@ func (f *Federation) ATMNames() []string {
 	return names
 }
 
-// MemberNames returns the ATMs' names and then the RTI's, which is how members are indexed.
-func (f *Federation) MemberNames() []string { return append(f.ATMNames(), RTIName) }
+// RTIs returns the first RTI and then its standbys, each with its name.
+func (f *Federation) RTIs() []StandbyRTI {
+	all := []StandbyRTI{{RTIName, f.RTI.Link, f.RTI.HTTP}}
+	for _, standby := range f.StandbyRTIs {
+		standby.Name = cmp.Or(standby.Name, fmt.Sprintf("%s-%d", RTIName, len(all)+1))
+		all = append(all, standby)
+	}
+	return all
+}
+
+// RTINames returns their names.
+func (f *Federation) RTINames() (names []string) {
+	for _, rti := range f.RTIs() {
+		names = append(names, rti.Name)
+	}
+	return names
+}
+
+// MemberNames returns the ATMs' names and then the RTIs', which is how members are indexed.
+func (f *Federation) MemberNames() []string { return append(f.ATMNames(), f.RTINames()...) }
 
 // IndexOf returns the index of the named ATM.
 func (f *Federation) IndexOf(name string) (int, error) {

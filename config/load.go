@@ -31,6 +31,7 @@ type Seed struct {
 	ATMs     []string // their names, or nil
 	Settings Settings
 	Accounts []Account // nil if the file has no such key
+	Standbys int       // how many standby RTIs
 }
 
 // LoadSeed is Load for a bank that places its own members, so the file may leave out any part. With
@@ -47,7 +48,7 @@ func LoadSeed(path string, environ []string) (Seed, error) {
 	if err != nil {
 		return Seed{}, err
 	}
-	seed := Seed{Settings: f.Settings, Accounts: f.Accounts}
+	seed := Seed{Settings: f.Settings, Accounts: f.Accounts, Standbys: len(f.StandbyRTIs)}
 	if len(f.ATMs) > 0 {
 		seed.ATMs = f.ATMNames()
 	}
@@ -84,6 +85,9 @@ func parse(path string, text []byte, environ []string, validate func(*Federation
 func (f *Federation) fillDefaults() {
 	f.Settings.Mode = Mode(strings.ToLower(string(f.Settings.Mode)))
 	f.RTI.Link.fillDefaults()
+	for i := range f.StandbyRTIs {
+		f.StandbyRTIs[i].Link.fillDefaults()
+	}
 	for i := range f.ATMs {
 		atm := &f.ATMs[i]
 		atm.Link.fillDefaults()
@@ -120,6 +124,9 @@ func (f *Federation) servers() []*HTTP {
 	servers := []*HTTP{&f.RTI.HTTP, &f.Panel.HTTP}
 	for i := range f.ATMs {
 		servers = append(servers, &f.ATMs[i].HTTP)
+	}
+	for i := range f.StandbyRTIs {
+		servers = append(servers, &f.StandbyRTIs[i].HTTP)
 	}
 	return servers
 }

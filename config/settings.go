@@ -35,6 +35,8 @@ type Settings struct {
 	// ClockAhead puts the bank's time ahead of its machines' clocks. It is the cure for a clock that ran
 	// ahead and was set back, since no ATM can take back a promise.
 	ClockAhead Millis `json:"clock_ahead_ms,omitempty" yaml:"clock_ahead_ms,omitempty"`
+	// Tolerances override Tolerance on single links.
+	Tolerances Tolerances `json:"tolerances" yaml:"tolerances"`
 	// Quorum puts final answers on a majority of disks, and lets a majority go on alone.
 	Quorum bool `json:"quorum" yaml:"quorum"`
 	// SuspectAfter is how far an ATM may trail the majority before it is left out. It is 0, which
@@ -83,6 +85,9 @@ func (s Settings) Validate() error {
 	}
 	if limit := s.StandInLimit; limit != nil && (*limit < 0 || *limit > maxStandInLimit) {
 		return invalid("stand_in_limit_cents", "want 0 to %d cents, or null for no limit, not %d", maxStandInLimit, *limit)
+	}
+	if err := s.Tolerances.validate(); err != nil {
+		return err
 	}
 	if s.SuspectAfter == 0 {
 		return nil

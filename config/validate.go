@@ -42,8 +42,28 @@ func (f *Federation) validateSeed() error {
 		if err := ValidateNames(f.ATMNames()); err != nil {
 			return err
 		}
+		if err := f.Settings.Tolerances.CheckNames(f.ATMNames()); err != nil {
+			return within("settings", err)
+		}
 	}
-	return cmp.Or(within("settings", f.Settings.Validate()), validateAccounts(f.Accounts))
+	return cmp.Or(f.validateStandbys(), within("settings", f.Settings.Validate()), validateAccounts(f.Accounts))
+}
+
+func (f *Federation) validateStandbys() error {
+	if len(f.StandbyRTIs) >= MaxRTIs {
+		return invalid("standby_rtis", "want at most %d, not %d", MaxRTIs-1, len(f.StandbyRTIs))
+	}
+	taken := append(f.ATMNames(), RTIName, PanelName)
+	for i, name := range f.RTINames()[1:] {
+		switch path := fmt.Sprintf("standby_rtis[%d].name", i); {
+		case !namePattern.MatchString(name):
+			return invalid(path, "want up to 32 lower-case letters, digits and dashes, such as rti-2, not %.60q", name)
+		case slices.Contains(taken, name):
+			return invalid(path, "another process is already named %s", name)
+		}
+		taken = append(taken, name)
+	}
+	return nil
 }
 
 // ValidateNames checks the number of a bank's ATMs and their names.
@@ -92,6 +112,11 @@ func (f *Federation) validatePlaces() error {
 	}
 	for i, atm := range f.ATMs {
 		if err := taken.addMember(fmt.Sprintf("atms[%d]", i), atm.Link, atm.HTTP); err != nil {
+			return err
+		}
+	}
+	for i, standby := range f.StandbyRTIs {
+		if err := taken.addMember(fmt.Sprintf("standby_rtis[%d]", i), standby.Link, standby.HTTP); err != nil {
 			return err
 		}
 	}

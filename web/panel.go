@@ -29,8 +29,9 @@ type Supervisor = cluster.Supervisor
 // PanelOptions describe the panel's site.
 type PanelOptions struct {
 	Access
-	ATMs   []Address // in the configuration's order
-	RTIURL string
+	ATMs     []Address // in the configuration's order
+	RTIURL   string
+	Standbys []Address // further RTIs
 	// ClientTLS is for nodes that serve HTTPS under a private authority. It may be nil.
 	ClientTLS  *tls.Config
 	Supervisor Supervisor // nil unless this process started the nodes
@@ -58,7 +59,7 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 		return nil, err
 	}
 	p := &Panel{Site: site, cluster: cluster.New(cluster.Options{
-		ATMs: o.ATMs, RTIs: []Address{{Name: config.RTIName, URL: o.RTIURL}}, Token: o.OperatorToken,
+		ATMs: o.ATMs, RTIs: append([]Address{{Name: config.RTIName, URL: o.RTIURL}}, o.Standbys...), Token: o.OperatorToken,
 		Supervisor: o.Supervisor, TLS: o.ClientTLS, Log: site.log,
 	})}
 	p.closers = append(p.closers, p.cluster.Close)

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"log/slog"
 	"strings"
 
@@ -15,6 +16,8 @@ import (
 // RTIOptions describe the RTI's site.
 type RTIOptions struct {
 	Access
+	// Name is the RTI's own, if it is a standby.
+	Name string
 	ATMs []string // in the configuration's order
 	// Linked reports whether the link to the ATM with that index is up, as (*link.Mesh).Up does.
 	Linked func(atm int) bool
@@ -24,12 +27,13 @@ type RTIOptions struct {
 
 // NewRTI returns the RTI's site, which has no page: only its health, its metrics and the panel's way in.
 func NewRTI(o RTIOptions) (*Site, error) {
-	site, err := newSite(config.RTIName, o.Access, httpx.Policy{}, o.Log)
+	name := cmp.Or(o.Name, config.RTIName)
+	site, err := newSite(name, o.Access, httpx.Policy{}, o.Log)
 	if err != nil {
 		return nil, err
 	}
 	site.mountCommon(openapi.RTI, o.notReady, metrics.RTI(o.ATMs, o.Linked))
-	nodeapi.Mount(site.admin, nodeapi.Member{Name: config.RTIName, Faults: o.Faults, Log: site.log})
+	nodeapi.Mount(site.admin, nodeapi.Member{Name: name, Faults: o.Faults, Log: site.log})
 	return site, nil
 }
 

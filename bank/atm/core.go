@@ -39,6 +39,7 @@ type Disk interface {
 // CoreConfig is a core's place in the bank, and its ways out. The functions may be nil, but for Send.
 type CoreConfig struct {
 	Members  []string // the founders' names, by origin; the RTI is the member after them
+	Standbys int      // further RTIs, which are the members after that
 	Self     int
 	Settings config.Settings // until the operator changes them
 	Accounts []Request       // opened by the first ATM of a new bank
@@ -122,7 +123,7 @@ func NewCore(config CoreConfig) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Core{config: config, roster: roster.Founders(config.Members), settings: config.Settings}
+	c := &Core{config: config, roster: roster.Founders(config.Members).WithStandbys(config.Standbys), settings: config.Settings}
 	c.config.Time = bankTime{config.Time, &c.settings}
 	c.time = skewed{c.config.Time, config.Faults}
 	c.self, c.observer = c.roster.At(config.Self), newObserver(c.config.Time, c.time, config.Changed)

@@ -28,7 +28,7 @@ const staleAdvice = "going on would fork the journal. Move the folder away and s
 
 // Options describe one ATM.
 type Options struct {
-	// Link lists the ATMs and then the RTI. The node closes its listener.
+	// Link lists the ATMs, the RTI, and as extras any standby RTIs. The node closes its listener.
 	Link    link.Config
 	DataDir string
 	// Settings hold until the operator changes them.
@@ -66,7 +66,7 @@ func Open(o Options) (_ *Node, err error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	var founders []string
-	for _, m := range o.Link.Members[:len(o.Link.Members)-1] {
+	for _, m := range o.Link.Members[:len(o.Link.Members)-1-o.Link.Extras] {
 		founders = append(founders, m.Name)
 	}
 	defer func() {
@@ -78,7 +78,7 @@ func Open(o Options) (_ *Node, err error) {
 		return nil, err
 	}
 	n.core, err = NewCore(CoreConfig{
-		Members: founders, Self: o.Link.Self, Settings: o.Settings, Accounts: o.Accounts,
+		Members: founders, Standbys: o.Link.Extras, Self: o.Link.Self, Settings: o.Settings, Accounts: o.Accounts,
 		Disk: waitedDisk{n.store, n.mu}, Faults: o.Link.Faults, Log: o.Link.Log,
 		Send:     func(member int, packet []byte) { n.mesh.Send(member, packet) },
 		Flush:    func() { n.mesh.Flush() },

@@ -41,7 +41,7 @@ func (o *observer) arrived(from roster.ATM, a fed.Arrival, at *program, waiting 
 			event.Kind = GrantEvent
 		}
 		// It is not idle if it is the peer's first to cover a waiting request.
-		tolerance := bank.Stamp(at.tolerance.Get())
+		tolerance := at.tolerance(from.Origin)
 		oldest, _, found := waiting.Oldest(o.meter.Heard(from.Origin) + tolerance + 1)
 		o.trace.Add(event, !found || oldest > stamp+tolerance)
 	default:

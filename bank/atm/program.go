@@ -23,13 +23,15 @@ const (
 // graph is the reactor program of a roster. Every ATM builds all of it, and runs its own two reactors.
 type graph struct {
 	*reactors.Program
-	tolerance reactors.VariableDelay // the paper's D
-	teller    *teller
-	replica   *replica
+	members    roster.Roster
+	tolerances []reactors.VariableDelay // the paper's D, by the positions of sender and receiver
+	teller     *teller
+	replica    *replica
 }
 
 func newGraph(members roster.Roster, ts *tellerState, rs *replicaState, by coordinator) *graph {
-	g, n := &graph{Program: reactors.NewProgram()}, members.Len()
+	g, n := &graph{Program: reactors.NewProgram(), members: members}, members.Len()
+	g.tolerances = make([]reactors.VariableDelay, n*n)
 	tellers := reactors.Bank(g, "teller", n, func(r *reactors.Reactor, _ int) *teller { return newTeller(r, ts) })
 	replicas := reactors.Bank(g, "replica", n, func(r *reactors.Reactor, i int) *replica { return newReplica(r, i, n, rs, by) })
 	// Channels are numbered on the wire in this order.
@@ -38,7 +40,7 @@ func newGraph(members roster.Roster, ts *tellerState, rs *replicaState, by coord
 			if j == i {
 				reactors.Connect(t.publish, r.updates[i])
 			} else {
-				reactors.Connect(t.publish, r.updates[i], reactors.AfterVariable(&g.tolerance))
+				reactors.Connect(t.publish, r.updates[i], reactors.AfterVariable(&g.tolerances[i*n+j]))
 			}
 		}
 		reactors.Connect(t.query, replicas[i].query)
@@ -49,10 +51,27 @@ func newGraph(members roster.Roster, ts *tellerState, rs *replicaState, by coord
 	return g
 }
 
+// tolerate sets the delay of every connection between two ATMs.
+func (g *graph) tolerate(s config.Settings) {
+	for i, from := range g.members.All() {
+		for j, to := range g.members.All() {
+			g.tolerances[i*g.members.Len()+j].Set(s.ToleranceOn(from.Name, to.Name).Duration())
+		}
+	}
+}
+
+// tolerance returns the delay of an origin's entries at this ATM.
+func (g *graph) tolerance(origin int) bank.Stamp {
+	from := g.members.Position(origin)
+	if from < 0 {
+		return 0
+	}
+	return bank.Stamp(g.tolerances[from*g.members.Len()+g.members.Position(g.teller.origin)].Get())
+}
+
 // program is a graph that is running. It speaks in origins and links, and keeps fed's numbers to itself.
 type program struct {
 	*graph
-	members  roster.Roster
 	node     *fed.Node
 	federate *fed.Federate // the replica's
 	cleared  bool          // it may send
@@ -63,9 +82,9 @@ type program struct {
 // startProgram runs a graph's own two federates. c lacks all that follows from the roster.
 func startProgram(g *graph, members roster.Roster, c fed.Config, send func(link int, packet []byte)) (*program, error) {
 	self := g.teller.origin
-	c.Self, c.Hosts = members.Position(self), members.Hosts()
+	c.Self, c.Hosts, c.Standbys = members.Position(self), members.Hosts(), max(len(members.RTIs())-1, 0)
 	c.Period, c.BusyPeriod, c.NearPeriod = scaled(idlePeriod, members), scaled(busyPeriod, members), scaled(nearPeriod, members)
-	p := &program{graph: g, members: members}
+	p := &program{graph: g}
 	c.Send = func(member int, packet []byte) {
 		if link, found := members.LinkOf(member); found && p.cleared {
 			send(link, packet)
@@ -92,7 +111,7 @@ func (p *program) configure(s config.Settings) error {
 	if s.Mode == config.AvailabilityFirst {
 		coordination = fed.Decentralized
 	}
-	p.tolerance.Set(s.Tolerance.Duration())
+	p.tolerate(s)
 	return p.federate.Coordinate(coordination, s.MaxWait.Duration(), 0)
 }
 
@@ -141,11 +160,15 @@ func (p *program) time() bank.Stamp { return bank.Stamp(p.federate.Tag().Time) }
 // frontier returns the stamp through which the replica has learnt every teller's entries.
 func (p *program) frontier() bank.Stamp { return bank.Stamp(p.federate.Frontier().Time) }
 
-// behind yields the peers whose entries have not all arrived through a stamp.
-func (p *program) behind(stamp bank.Stamp) iter.Seq[roster.ATM] {
+// behind yields the peers whose entries have not all arrived through a stamp, less their tolerance if that counts.
+func (p *program) behind(stamp bank.Stamp, tolerant bool) iter.Seq[roster.ATM] {
 	return func(yield func(roster.ATM) bool) {
 		for peer := range p.members.Peers(p.teller.origin) {
-			if bank.Stamp(p.federate.Complete(p.members.Teller(peer.Origin)).Time) < stamp && !yield(peer) {
+			needed := stamp
+			if tolerant {
+				needed -= p.tolerance(peer.Origin)
+			}
+			if bank.Stamp(p.federate.Complete(p.members.Teller(peer.Origin)).Time) < needed && !yield(peer) {
 				return
 			}
 		}

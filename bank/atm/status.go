@@ -47,7 +47,7 @@ func (c *Core) Status() Status {
 	}
 	c.addTroubles(&s)
 	if c.program == nil {
-		s.WaitingFor = c.waitingFor(0)
+		s.WaitingFor = c.waitingFor(0, false)
 		return s
 	}
 	// The teller's latest entries may be on their way to the disk, and the rest wait for their tags.
@@ -56,7 +56,7 @@ func (c *Core) Status() Status {
 		s.Lag = config.InMillis(time.Duration(c.program.now() - s.Frontier))
 	}
 	if oldest, _, found := c.requests.Oldest(0); found {
-		s.WaitingFor = c.waitingFor(oldest - c.tolerance())
+		s.WaitingFor = c.waitingFor(oldest, true)
 	}
 	if s.NotReady == "" && c.stalledFor() > measure.Silence {
 		s.NotReady, s.WaitingFor = c.describeStall()
@@ -69,12 +69,10 @@ func (c *Core) measure(span measure.Span) CAL {
 		return CAL{Peers: map[string]PeerCAL{}}
 	}
 	return c.observer.meter.Report(span, measure.Moment{
-		Now: c.program.now(), Replica: c.program.time(), Tolerance: c.settings.Tolerance.Duration(),
+		Now: c.program.now(), Replica: c.program.time(), Tolerance: c.program.tolerance,
 		Peers: c.roster.Peers(c.self.Origin), Waiting: c.requests,
 	})
 }
-
-func (c *Core) tolerance() bank.Stamp { return bank.Stamp(c.settings.Tolerance.Duration()) }
 
 // refusal says why a new request cannot be taken, or returns "".
 func (c *Core) refusal() string {
@@ -111,21 +109,21 @@ func (c *Core) stalledFor() time.Duration {
 
 func (c *Core) describeStall() (why string, waitingFor []string) {
 	why = fmt.Sprintf("it is consistency-first and has been stalled for %v", c.stalledFor().Round(leastStall))
-	if waitingFor = c.waitingFor(c.stall.at + bank.Stamp(leastStall) - c.tolerance()); waitingFor != nil {
+	if waitingFor = c.waitingFor(c.stall.at+bank.Stamp(leastStall), true); waitingFor != nil {
 		why += ", waiting for " + strings.Join(waitingFor, ", ")
 	}
 	return why, waitingFor
 }
 
 // waitingFor names the peers that have not promised a stamp, and the RTI if that is silent.
-func (c *Core) waitingFor(stamp bank.Stamp) (names []string) {
+func (c *Core) waitingFor(stamp bank.Stamp, tolerant bool) (names []string) {
 	if c.fetcher != nil {
 		return c.fetcher.Awaited()
 	}
 	if c.clock.grave() && c.clock.kind == setBack {
 		return []string{c.self.Name} // its peers are not to blame
 	}
-	for peer := range c.program.behind(stamp) {
+	for peer := range c.program.behind(stamp, tolerant) {
 		names = append(names, peer.Name)
 	}
 	// With one peer, its silence and the RTI's look the same.
@@ -144,7 +142,7 @@ func (c *Core) diagram() reactors.Diagram {
 		return c.program.Diagram()
 	}
 	g := newGraph(c.roster, c.teller, c.replica, c)
-	g.tolerance.Set(c.settings.Tolerance.Duration())
+	g.tolerate(c.settings)
 	return g.Diagram()
 }
 

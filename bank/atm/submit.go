@@ -90,10 +90,6 @@ func (c *Core) Receipt(account bank.AccountID, id bank.ID) (Receipt, error) {
 	case r.Kind != bank.Query && c.writer.Failure() != nil && id.Stamp > c.writer.Stored(id.Origin).Stamp:
 		return Receipt{}, fmt.Errorf("%w: %w", ErrInDoubt, c.writer.Failure())
 	}
-	needed := id.Stamp
-	if !c.requests.FinalOnly(id.Stamp) {
-		needed -= c.tolerance()
-	}
-	r.WaitingFor = c.waitingFor(needed)
+	r.WaitingFor = c.waitingFor(id.Stamp, !c.requests.FinalOnly(id.Stamp))
 	return r, nil
 }

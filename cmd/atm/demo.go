@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +14,7 @@ import (
 
 type demoCmd struct {
 	ATMs   *int   `name:"atms" placeholder:"3" help:"Number of ATMs in a new bank, 2 to 16."`
+	RTIs   *int   `name:"rtis" placeholder:"1" help:"Number of RTIs, 1 to 3. All but the first stand by."`
 	Port   int    `default:"8080" help:"The panel's port; the ATMs take the ones after it. 0 takes free ports."`
 	Data   string `default:"calbank-data" placeholder:"DIR" help:"Data folder (default ./${default}). The same one again resumes the same bank."`
 	Config string `placeholder:"FILE" help:"Take a new bank's settings, accounts and ATM names from this configuration."`
@@ -41,6 +43,9 @@ func (c *demoCmd) Validate() error {
 	if c.ATMs != nil && (*c.ATMs < config.MinATMs || *c.ATMs > config.MaxATMs) {
 		return fmt.Errorf("--atms must be %d to %d, not %d", config.MinATMs, config.MaxATMs, *c.ATMs)
 	}
+	if c.RTIs != nil && (*c.RTIs < 1 || *c.RTIs > config.MaxRTIs) {
+		return fmt.Errorf("--rtis must be 1 to %d, not %d", config.MaxRTIs, *c.RTIs)
+	}
 	return nil
 }
 
@@ -53,7 +58,7 @@ func (c *demoCmd) Run(ctx context.Context, out *output) error {
 		ctx = process.UntilClosed(ctx, os.Stdin)
 	}
 	options := demo.Options{
-		Dir: c.Data, Port: c.Port, Names: seed.ATMs, Settings: &seed.Settings, Accounts: seed.Accounts,
+		Dir: c.Data, Port: c.Port, Names: seed.ATMs, RTIs: *cmp.Or(c.RTIs, new(1+seed.Standbys)), Settings: &seed.Settings, Accounts: seed.Accounts,
 		Fresh: c.Fresh, Class: c.Class, Host: c.Host, Log: out.stderr, LogFlags: c.LogFlags,
 	}
 	if c.ATMs != nil {

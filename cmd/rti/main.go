@@ -3,11 +3,11 @@ package main
 
 import (
 	"context"
+	"strings"
 
 	"github.com/alecthomas/kong"
 
 	"calbank/cmd/internal/serve"
-	"calbank/config"
 	"calbank/internal/process"
 )
 
@@ -17,19 +17,22 @@ ATMs' entries and grants them tags. It keeps nothing on disk, and can be restart
 Examples:
 
   rti --config calbank.yaml
+  rti --config calbank.yaml --name rti-2
   CALBANK_RTI_LINK_LISTEN=:7400 rti --config calbank.yaml --log-format json`
 
 type rtiCmd struct {
 	serve.Flags
+	Name    string           `default:"rti" help:"Which RTI to run: rti, or one of the configuration's standby_rtis."`
 	Version kong.VersionFlag `help:"Print the version."`
 }
 
 func (c *rtiCmd) Run(ctx context.Context) error {
-	options, err := c.Options(config.RTIName)
+	name := strings.ToLower(strings.TrimSpace(c.Name))
+	options, err := c.Options(name)
 	if err != nil {
 		return err
 	}
-	return process.Profiled(config.RTIName, func() error { return serve.RTI(ctx, options) })
+	return process.Profiled(name, func() error { return serve.RTI(ctx, options, name) })
 }
 
 func main() { process.Main(&rtiCmd{}, kong.Name("rti"), kong.Description(description)) }

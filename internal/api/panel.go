@@ -46,15 +46,16 @@ type Opened struct {
 
 // SettingsPatch changes the settings that it names.
 type SettingsPatch struct {
-	Mode         *config.Mode   `json:"mode,omitempty"`
-	Tolerance    *config.Millis `json:"tolerance_ms,omitempty"`
-	MaxWait      *config.Millis `json:"max_wait_ms,omitempty"`
-	Patience     *config.Millis `json:"patience_ms,omitempty"`
-	RefuseAfter  *config.Millis `json:"refuse_after_ms,omitempty"`
-	StandInLimit Limit          `json:"stand_in_limit_cents,omitzero"`
-	Quorum       *bool          `json:"quorum,omitempty"`
-	SuspectAfter *config.Millis `json:"suspect_after_ms,omitempty"`
-	ClockAhead   *config.Millis `json:"clock_ahead_ms,omitempty"`
+	Mode         *config.Mode       `json:"mode,omitempty"`
+	Tolerance    *config.Millis     `json:"tolerance_ms,omitempty"`
+	MaxWait      *config.Millis     `json:"max_wait_ms,omitempty"`
+	Patience     *config.Millis     `json:"patience_ms,omitempty"`
+	RefuseAfter  *config.Millis     `json:"refuse_after_ms,omitempty"`
+	StandInLimit Limit              `json:"stand_in_limit_cents,omitzero"`
+	Tolerances   *config.Tolerances `json:"tolerances,omitempty"`
+	Quorum       *bool              `json:"quorum,omitempty"`
+	SuspectAfter *config.Millis     `json:"suspect_after_ms,omitempty"`
+	ClockAhead   *config.Millis     `json:"clock_ahead_ms,omitempty"`
 }
 
 // PatchAll returns the patch that sets every setting to s, but for ClockAhead: lowering that sets every clock back.
@@ -62,7 +63,7 @@ func PatchAll(s config.Settings) SettingsPatch {
 	s.SuspectAfter = cmp.Or(s.SuspectAfter, config.DefaultSettings().SuspectAfter)
 	return SettingsPatch{
 		Mode: &s.Mode, Tolerance: &s.Tolerance, MaxWait: &s.MaxWait, Patience: &s.Patience, RefuseAfter: &s.RefuseAfter,
-		StandInLimit: Limit{true, s.StandInLimit}, Quorum: &s.Quorum, SuspectAfter: &s.SuspectAfter,
+		StandInLimit: Limit{true, s.StandInLimit}, Tolerances: &s.Tolerances, Quorum: &s.Quorum, SuspectAfter: &s.SuspectAfter,
 	}
 }
 
@@ -78,6 +79,7 @@ func (p SettingsPatch) Apply(s config.Settings) config.Settings {
 	assign(&s.MaxWait, p.MaxWait)
 	assign(&s.Patience, p.Patience)
 	assign(&s.RefuseAfter, p.RefuseAfter)
+	assign(&s.Tolerances, p.Tolerances)
 	assign(&s.ClockAhead, p.ClockAhead)
 	assign(&s.Quorum, p.Quorum)
 	assign(&s.SuspectAfter, p.SuspectAfter)

@@ -40,6 +40,15 @@ func Founders(names []string) Roster {
 	return r
 }
 
+// WithStandbys returns the roster with so many more RTIs, whose links follow the last one's.
+func (r Roster) WithStandbys(n int) Roster {
+	r.rtis = slices.Clone(r.rtis)
+	for range n {
+		r.rtis = append(r.rtis, r.rtis[len(r.rtis)-1]+1)
+	}
+	return r
+}
+
 // Only returns a roster of one of the ATMs, with no RTI.
 func (r Roster) Only(origin int) Roster {
 	return Roster{atms: slices.DeleteFunc(slices.Clone(r.atms), func(a ATM) bool { return a.Origin != origin })}

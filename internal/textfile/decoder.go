@@ -23,6 +23,11 @@ type decoder struct {
 	values int
 }
 
+// unmarshaler is a type that is read by way of another, as the library allows too.
+type unmarshaler interface {
+	UnmarshalYAML(decode func(any) error) error
+}
+
 func (d *decoder) fail(node *yaml.Node, path, format string, args ...any) error {
 	return d.doc.errorAt(node.Line, path, fmt.Errorf(format, args...))
 }
@@ -36,6 +41,9 @@ func (d *decoder) value(node *yaml.Node, path string, into reflect.Value) error 
 	}
 	if node.Kind == yaml.AliasNode {
 		node = node.Alias
+	}
+	if custom, ok := into.Addr().Interface().(unmarshaler); ok {
+		return custom.UnmarshalYAML(func(standIn any) error { return d.value(node, path, reflect.ValueOf(standIn).Elem()) })
 	}
 	if isNull(node) {
 		return d.null(node, path, into)

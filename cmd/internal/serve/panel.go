@@ -35,6 +35,9 @@ func OpenPanel(o Options, supervisor web.Supervisor) (*Panel, error) {
 	for _, atm := range f.ATMs {
 		options.ATMs = append(options.ATMs, web.Address{Name: atm.Name, URL: atm.HTTP.URL, PublicURL: atm.HTTP.PublicURL})
 	}
+	for _, rti := range f.RTIs()[1:] {
+		options.Standbys = append(options.Standbys, web.Address{Name: rti.Name, URL: rti.HTTP.URL})
+	}
 	site, err := web.NewPanel(options)
 	if err != nil {
 		port.Close()

@@ -2,38 +2,63 @@ package serve
 
 import (
 	"context"
+	"fmt"
+	"slices"
+	"strings"
 
 	"calbank/fed/link"
 	"calbank/fed/rti"
+	"calbank/reactors"
 	"calbank/web"
 )
 
-// RTI runs the run-time infrastructure until ctx ends.
-func RTI(ctx context.Context, o Options) error {
+// RTI runs the named RTI until ctx ends.
+func RTI(ctx context.Context, o Options, name string) error {
 	f := o.Federation
-	port, err := o.openWebPort(f.RTI.HTTP)
+	self := slices.Index(f.RTINames(), name)
+	if self < 0 {
+		return fmt.Errorf("no RTI is named %.60q: the configuration has %s, and further ones go under standby_rtis", name, strings.Join(f.RTINames(), ", "))
+	}
+	place := f.RTIs()[self]
+	port, err := o.openWebPort(place.HTTP)
 	if err != nil {
 		return err
 	}
 	defer port.Close()
-	links, err := o.openLink(o.roster().RTIs()[0])
+	links, err := o.openLink(o.roster().RTIs()[self])
 	if err != nil {
 		return err
 	}
 	defer links.Listener.Close()
+	// The roster lives in the ATMs, which check each other. The RTI serves whoever holds the secret.
+	links.Admit = func(link.Candidate) error { return nil }
 	mesh, err := link.Open(links)
 	if err != nil {
 		return err
 	}
 	defer mesh.Close()
 	site, err := web.NewRTI(web.RTIOptions{
-		Access: port.access, ATMs: f.ATMNames(), Linked: mesh.Up, Faults: links.Faults, Log: o.Log,
+		Access: port.access, Name: name, ATMs: f.ATMNames(), Linked: mesh.Up, Faults: links.Faults, Log: o.Log,
 	})
 	if err != nil {
 		return err
 	}
-	o.started(f.RTI.HTTP)
+	o.started(place.HTTP)
 	return port.serveBeside(ctx, site, func(ctx context.Context) error {
-		return rti.Serve(ctx, mesh, len(links.Members))
+		return mesh.Drive(ctx, host{rti.New(len(links.Members), reactors.SystemTime(), mesh.Send), mesh, len(links.Members)}, nil)
 	})
+}
+
+// host is an RTI that stops dialing an ATM that its file does not list, once that is gone. If the ATM
+// returns, it dials.
+type host struct {
+	*rti.RTI
+	mesh   *link.Mesh
+	listed int
+}
+
+func (h host) Gone(member int, restarted bool) {
+	if h.RTI.Gone(member, restarted); member >= h.listed && !restarted {
+		h.mesh.Drop(h.mesh.Member(member).Name)
+	}
 }

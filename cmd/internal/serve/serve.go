@@ -76,7 +76,9 @@ func (o Options) started(server config.HTTP) {
 }
 
 // roster numbers the members that the configuration lists.
-func (o Options) roster() roster.Roster { return roster.Founders(o.Federation.ATMNames()) }
+func (o Options) roster() roster.Roster {
+	return roster.Founders(o.Federation.ATMNames()).WithStandbys(len(o.Federation.StandbyRTIs))
+}
 
 // openLink listens as the member with that link. The caller closes the listener.
 func (o Options) openLink(self int) (link.Config, error) {
@@ -85,12 +87,14 @@ func (o Options) openLink(self int) (link.Config, error) {
 	if err != nil {
 		return link.Config{}, err
 	}
-	c := link.Config{Federation: f.Bank, Secret: secret, Self: self, Log: o.Log}
+	c := link.Config{Federation: f.Bank, Secret: secret, Self: self, Extras: len(f.StandbyRTIs), Log: o.Log}
 	var ends []config.Link
 	for _, atm := range f.ATMs {
 		ends = append(ends, atm.Link)
 	}
-	ends = append(ends, f.RTI.Link)
+	for _, rti := range f.RTIs() {
+		ends = append(ends, rti.Link)
+	}
 	for i, name := range f.MemberNames() {
 		c.Members = append(c.Members, link.Member{Name: name, Address: ends[i].Address})
 	}

@@ -52,6 +52,11 @@ func (c *Cluster) reviseSettings(patch api.SettingsPatch) error {
 	if err := cmp.Or(settings.Validate(), config.CheckSuspectAfter(settings.SuspectAfter)); err != nil {
 		return api.Invalid("%v", err)
 	}
+	if patch.Tolerances != nil {
+		if err := patch.Tolerances.CheckNames(c.roster.atms().names()); err != nil {
+			return api.Invalid("%v", err)
+		}
+	}
 	if slices.ContainsFunc(c.roster.atms(), isUnmet) {
 		c.unchecked = cmp.Or(c.unchecked, &uncheckedChange{base: c.settings.Revision})
 		c.unchecked.patch = c.unchecked.patch.Then(patch)

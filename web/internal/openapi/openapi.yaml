@@ -779,6 +779,18 @@ components:
       properties:
         mode: { $ref: "#/components/schemas/Mode" }
         tolerance_ms: { type: number, minimum: 0, maximum: 60000, description: The tolerated inconsistency D }
+        tolerances:
+          type: array
+          maxItems: 512
+          description: Each overrides tolerance_ms for the entries of one ATM at another. * is any ATM. A later rule replaces an earlier one.
+          items:
+            type: object
+            additionalProperties: false
+            required: [from, to]
+            properties:
+              from: { type: string }
+              to: { type: string }
+              tolerance_ms: { type: number, minimum: 0, maximum: 60000 }
         max_wait_ms: { type: number, minimum: 0, maximum: 60000, description: Availability-first's bound on waiting }
         patience_ms: { type: number, minimum: 0, maximum: 60000, description: When a waiting customer is told so }
         refuse_after_ms: { type: number, minimum: 0, maximum: 86400000, description: When a stalled ATM refuses new requests; 0 is never }

@@ -171,7 +171,7 @@ type Waiting interface {
 // Moment is how an ATM stands when a report is made.
 type Moment struct {
 	Now, Replica bank.Stamp // the clock, and the replica's time
-	Tolerance    time.Duration
+	Tolerance    func(origin int) bank.Stamp
 	Peers        iter.Seq[roster.ATM] // those that the replica waits for
 	Waiting      Waiting
 }
@@ -193,7 +193,7 @@ func (m *Meter) Report(span Span, at Moment) CAL {
 	}
 	var latency, inconsistency cal.Vector
 	for atm := range at.Peers {
-		p, all := m.peer(atm.Origin), peerMaxima{inconsistency: at.Tolerance} // what is on time is taken that late
+		p, all := m.peer(atm.Origin), peerMaxima{inconsistency: time.Duration(at.Tolerance(atm.Origin))} // what is on time is taken that late
 		for slot := range m.slots(span) {
 			all.add(p.buckets[slot])
 		}

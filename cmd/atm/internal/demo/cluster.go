@@ -124,6 +124,7 @@ func (c *Cluster) configure(ctx context.Context) error {
 	}
 	f := &config.Federation{
 		Bank: id.Bank, Secrets: config.DefaultSecrets().In(c.folder.path), Settings: o.settings(), Accounts: o.accounts(),
+		StandbyRTIs: make([]config.StandbyRTI, max(o.RTIs-1, 0)),
 	}
 	for _, name := range id.ATMs {
 		f.ATMs = append(f.ATMs, config.ATM{Name: name, Data: c.folder.join(atmsFolder, name)})
@@ -164,7 +165,9 @@ func (c *Cluster) info() api.Demo {
 	for _, atm := range f.ATMs {
 		info.Nodes = append(info.Nodes, api.DemoNode{Name: atm.Name, URL: atm.HTTP.URL, PID: c.children[atm.Name].pid()})
 	}
-	info.Nodes = append(info.Nodes, api.DemoNode{Name: config.RTIName, StatusURL: f.RTI.HTTP.URL, PID: c.children[config.RTIName].pid()})
+	for _, rti := range f.RTIs() {
+		info.Nodes = append(info.Nodes, api.DemoNode{Name: rti.Name, StatusURL: rti.HTTP.URL, PID: c.children[rti.Name].pid()})
+	}
 	return info
 }
 

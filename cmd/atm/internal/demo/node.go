@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
 
 	"calbank/cmd/internal/serve"
 	"calbank/config"
@@ -47,8 +48,8 @@ func RunNode(ctx context.Context, name string, stdin io.Reader, stdout, stderr i
 		Serving: func() { tell(report{Serving: true}) },
 	}
 	var err error
-	if name == config.RTIName {
-		err = serve.RTI(ctx, options)
+	if slices.Contains(given.Federation.RTINames(), name) {
+		err = serve.RTI(ctx, options, name)
 	} else {
 		err = serve.ATM(ctx, options, name)
 	}

@@ -20,6 +20,8 @@ type Options struct {
 	// ATMs and Names, where given, must agree with each other and with a bank that resumes.
 	ATMs  int
 	Names []string
+	// RTIs counts the standbys too. They keep nothing, so it can differ from run to run.
+	RTIs int
 	// Port is the panel's, and the ATMs' follow it. With 0 they are free ones.
 	Port int
 	// Fresh moves a bank in Dir aside, and starts a new one.

@@ -41,6 +41,9 @@ func (p *ports) place(f *config.Federation, first int) error {
 	}
 	// Free ports come last, so that none of them is one that was asked for.
 	f.RTI = config.RTI{HTTP: serverAt(p.reserve(config.RTIName, 0, netip.Addr{})), Link: p.link(config.RTIName)}
+	for i, name := range f.RTINames()[1:] {
+		f.StandbyRTIs[i] = config.StandbyRTI{HTTP: serverAt(p.reserve(name, 0, netip.Addr{})), Link: p.link(name)}
+	}
 	for i := range f.ATMs {
 		f.ATMs[i].Link = p.link(f.ATMs[i].Name)
 	}

@@ -62,8 +62,13 @@ func (c *Cluster) awaitReady(ctx context.Context) error {
 			return err
 		}
 	}
-	rti := client.New(f.RTI.HTTP.URL, "").Using(http)
-	return c.await(ctx, "the RTI", func() error { return rti.Ready(ctx) })
+	for _, rti := range f.RTIs() {
+		node := client.New(rti.HTTP.URL, "").Using(http)
+		if err := c.await(ctx, rti.Name, func() error { return node.Ready(ctx) }); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (c *Cluster) checkATM(ctx context.Context, node *client.Client) error {
