@@ -22,18 +22,8 @@ func script(t *testing.T, mode config.Mode, story func(*world)) {
 	}
 }
 
-func (w *world) pass(d time.Duration) { w.runUntil(w.net.Now() + d) }
-
 func (w *world) withdraw(site int, amount bank.Cents) *operation {
 	return w.request(w.net.Now(), site, atm.Request{Kind: bank.Withdrawal, Account: "1001", Amount: amount})
-}
-
-func (w *world) isolate(member int, lasts time.Duration) {
-	for from, to := range w.eachLink {
-		if from == member || to == member {
-			w.cut(from, to, lasts)
-		}
-	}
 }
 
 // Two ATMs race for one account, apart and then together, while one crashes at its nth moment, for every n.

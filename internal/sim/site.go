@@ -39,7 +39,8 @@ type site struct {
 	disk        *Disk
 	backup      *Disk
 	diskFault   diskFault
-	runs        int // counts its processes
+	ruin        error // the cause of diskFault, if that is for good
+	runs        int   // counts its processes
 	skew        time.Duration
 	steadyClock bool     // it never steps back
 	process     *process // nil while it is down
@@ -210,7 +211,7 @@ func (d processDisk) failure() error {
 	p.site.tally["disk: failure"]++
 	p.failedAt = p.site.net.Now()
 	p.excuse()
-	return errDisk
+	return errors.Join(errDisk, p.site.ruin)
 }
 
 func (d processDisk) Commit(b store.Batch) error {

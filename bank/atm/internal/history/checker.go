@@ -16,7 +16,7 @@ import (
 
 const (
 	reportEvery = time.Second
-	// grace is how long a peer has to greet. One that does not is a released ATM or out of reach, and is
+	// grace is how long a peer has to greet. One that is linked and does not is a released ATM, and is
 	// dealt with under the weaker checks of package fed, which compare only each stream's last stamp.
 	grace = time.Second
 )
@@ -244,10 +244,24 @@ func (c *Checker) inTheClear(now time.Duration) bool {
 		return true
 	case slices.ContainsFunc(c.peers, func(p *peer) bool { return p.verdict == undecided }):
 		return false
-	case slices.ContainsFunc(c.peers, func(p *peer) bool { return c.agrees(p) && p.report.Proven }):
+	case c.vouchedFor():
 		return true
 	}
-	return !slices.ContainsFunc(c.peers, func(p *peer) bool { return p.report.Checked != c.run && !p.released && now < p.since+grace })
+	met := 1
+	for _, p := range c.peers {
+		if p.report.Checked != c.run && !p.released && now < p.since+grace {
+			return false
+		}
+		if p.linked {
+			met++
+		}
+	}
+	return met > c.roster.Len()/2
+}
+
+// vouchedFor reports whether this ATM, or one that it agrees with, has settled together with the bank.
+func (c *Checker) vouchedFor() bool {
+	return c.standing.Proven || slices.ContainsFunc(c.peers, func(p *peer) bool { return c.agrees(p) && p.report.Proven })
 }
 
 func (c *Checker) reportFor(p *peer) *Report {
@@ -285,6 +299,8 @@ func (c *Checker) Admits(link int) bool {
 		return false
 	case p.report.Run != 0:
 		return c.agrees(p) && p.report.Cleared
+	case !p.linked:
+		return c.vouchedFor() // it may be reached through the RTI, and doubts its own folder if it has to
 	default:
 		return p.released || c.config.Time.Elapsed() >= p.since+grace
 	}

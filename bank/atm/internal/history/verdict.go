@@ -60,7 +60,7 @@ func (c *Checker) judge(p *peer) verdict {
 		return noConflict
 	case p.report.Run == 0:
 		// A released ATM says nothing for itself. One that is out of reach may yet do so.
-		if s := c.standing; p.linked && !s.Proven && (s.Restored || s.Frontier < conflict.Lacks) {
+		if s := c.standing; p.linked && !s.Proven && (p.released || !slices.ContainsFunc(c.peers, c.agrees)) && (s.Restored || s.Frontier < conflict.Lacks) {
 			return selfIsWrong
 		}
 		return undecided
