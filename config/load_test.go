@@ -82,6 +82,14 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{minimal + "settings:\n  max_wait_ms: 100ms\n", "line 17: settings.max_wait_ms: want a number with no unit"},
 		{minimal + "settings:\n  stand_in_limit_cents:\n", "line 17: settings.stand_in_limit_cents: needs a value"},
 		{minimal + "settings:\n  stand_in_limit_cents: -5\n", "line 17: settings.stand_in_limit_cents: want 0 to"},
+		{minimal + "settings:\n  tolerances:\n    - {from: atm-9, to: atm-1}\n", "line 18: settings.tolerances[0].from: want one of atm-1, atm-2"},
+		{minimal + "settings:\n  tolerances:\n    - {from: atm-1}\n", "line 18: settings.tolerances[0].to: want one of"},
+		{minimal + "settings:\n  tolerances:\n    - {from: atm-1, to: atm-1}\n", "line 18: settings.tolerances[0]: from and to are both atm-1"},
+		{minimal + "settings:\n  tolerances:\n    - {from: '*', to: '*', tolerance_ms: -1}\n", "line 18: settings.tolerances[0].tolerance_ms: want 0 to 60000"},
+		{minimal + "settings:\n  tolerances: 60\n", "line 17: settings.tolerances: want a list"},
+		{minimal + "standby_rtis:\n  - name: atm-1\n", "line 17: standby_rtis[0].name: another process is already named atm-1"},
+		{minimal + "standby_rtis:\n  - name: rti-2\n", "line 17: standby_rtis[0].link.address: missing"},
+		{minimal + "standby_rtis: [{}, {}, {}]\n", "line 16: standby_rtis: want at most 2, not 3"},
 		{minimal + account + "    amount_cents: 99.50\n", "line 19: accounts[0].amount_cents: want a whole number"},
 		{minimal + account + "    overdraft_limit_cents: -1\n", "line 19: accounts[0].overdraft_limit_cents: want 0 to"},
 		{minimal + account + "  - {id: 1001, pin: 2222}\n", "line 19: accounts[1].id: account 1001 is already listed"},
@@ -114,6 +122,19 @@ func TestEnvironmentOverridesTheFile(t *testing.T) {
 	atm := f.ATMs[1]
 	if atm.Link != (Link{"east:9", "east:9"}) || atm.Data != "/var/bank" || strings.Join(atm.HTTP.AllowedHosts, "|") != "a.example|b.example" {
 		t.Errorf("atm-2 = %+v", atm)
+	}
+}
+
+func TestStandbysAreNamedInOrder(t *testing.T) {
+	f, err := parseText(minimal+`standby_rtis:
+  - {link: {address: "east:1"}, http: {url: "http://east:2"}}
+  - {name: spare, link: {address: "west:1"}, http: {url: "http://west:2"}}
+`, "CALBANK_RTI_2_LINK_LISTEN=:1")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if names, rtis := strings.Join(f.MemberNames(), " "), f.RTIs(); names != "atm-1 atm-2 rti rti-2 spare" || rtis[1].Link.Listen != ":1" || rtis[2].HTTP.Listen != "west:2" {
+		t.Errorf("the members are %s, and the RTIs %+v", names, rtis)
 	}
 }
 

@@ -14,6 +14,9 @@ rti:
   http:
     url: http://127.0.0.1:8084
 
+# standby_rtis:    # up to two; start each with `rti --name`
+#   - {name: rti-2, link: {address: 127.0.0.1:7399}, http: {url: http://127.0.0.1:8085}}
+
 atms:
   - name: atm-1
     link:
@@ -40,6 +43,7 @@ panel:
 settings:
   mode: consistency-first
   tolerance_ms: 0
+  tolerances: [] # such as [{from: "*", to: atm-1, tolerance_ms: 60}]
   max_wait_ms: 100
   patience_ms: 2000
   refuse_after_ms: 30000

@@ -41,6 +41,10 @@ type visit struct {
 func (l *lab) apply(ctx context.Context, c condition, limit *bank.Cents) error {
 	settings := config.DefaultSettings()
 	settings.Mode, settings.Tolerance, settings.MaxWait, settings.StandInLimit = c.Mode, c.Tolerance, c.MaxWait, (*int64)(limit)
+	if c.Local {
+		settings.Tolerance = 0
+		settings.Tolerances = config.TolerancesOf(config.LinkTolerance{From: config.AnyATM, To: l.bank.ATMs[0], Tolerance: c.Tolerance})
+	}
 	faults := drive.Latency(c.Latency)
 	faults.Nodes = []fault.Node{{Name: l.bank.ATMs[0], ClockSkewMS: float64(c.Skew)}}
 	if err := errors.Join(l.bank.SetFaults(ctx, faults), l.bank.Configure(ctx, api.PatchAll(settings))); err != nil {
@@ -152,6 +156,21 @@ func (l *lab) measureSweep(ctx context.Context, c condition) error {
 	l.Sweep = append(l.Sweep, p)
 	l.tell(c, "L %3g ms, D %3g ms: median wait %5.1f ms, predicted %3g; %3.0f%% final",
 		c.Latency, c.Tolerance, p.Median, p.Predicted, p.FinalPercent())
+	return nil
+}
+
+func (l *lab) measureLinks(ctx context.Context) error {
+	c := condition{Mode: config.AvailabilityFirst, Latency: linkLatency, Tolerance: linkTolerance, MaxWait: l.MaxWait, Local: true}
+	pointOf, err := l.observe(ctx, c)
+	if err != nil {
+		return err
+	}
+	tolerant, others := pointOf(0, 1), pointOf(1, atms)
+	others.Tolerance = 0
+	others.Predicted = others.predict(0)
+	l.Links = append(l.Links, tolerant, others)
+	l.tell(c, "L %3g ms, D %g ms into %s alone: median wait %5.1f ms there, predicted %3g; %5.1f ms elsewhere, predicted %3g",
+		c.Latency, c.Tolerance, l.bank.ATMs[0], tolerant.Median, tolerant.Predicted, others.Median, others.Predicted)
 	return nil
 }
 

@@ -20,6 +20,8 @@ const (
 	atms = 3
 	// skewLatency is on every link while one clock is ahead.
 	skewLatency config.Millis = 25
+	// linkLatency is on every link while the first ATM alone tolerates linkTolerance.
+	linkLatency, linkTolerance config.Millis = 80, 60
 )
 
 // The limits of a run.
@@ -137,6 +139,7 @@ func (l *lab) schedule() (steps []func(context.Context) error) {
 			}
 		}
 	}
+	steps = append(steps, l.measureLinks)
 	partition(config.ConsistencyFirst, nil)
 	for _, limit := range ascending(l.Limits) {
 		partition(config.AvailabilityFirst, &limit)

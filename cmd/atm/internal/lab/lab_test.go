@@ -91,13 +91,13 @@ func TestRun(t *testing.T) {
 	if _, err := Run(t.Context(), o, &progress); err != nil {
 		t.Fatal(err, "\n", &progress)
 	}
-	if !strings.Contains(progress.String(), "[ 9/9]") {
+	if !strings.Contains(progress.String(), "[10/10]") {
 		t.Errorf("the progress lacks its last step:\n%s", &progress)
 	}
 
 	rows, err := csv.NewReader(strings.NewReader(readFile(t, o.Out, "results.csv"))).ReadAll()
-	if err != nil || len(rows) != 1+4+4+3 {
-		t.Fatalf("got %d lines (error %v), want a header, 4 of the sweep, 4 of skew and 3 partitions", len(rows), err)
+	if err != nil || len(rows) != 1+4+4+3+2 {
+		t.Fatalf("got %d lines (error %v), want a header, 4 of the sweep, 4 of skew, 3 partitions and 2 of links", len(rows), err)
 	}
 	cell := func(row []string, column string) float64 {
 		x, err := strconv.ParseFloat(row[slices.Index(rows[0], column)], 64)
@@ -105,6 +105,12 @@ func TestRun(t *testing.T) {
 			t.Fatal(column, ": ", err)
 		}
 		return x
+	}
+	// A loaded machine only adds to a wait.
+	for i, least := range []float64{20, 80} {
+		if row, want := rows[12+i], min(least, float64(o.MaxWait)); cell(row, "predicted_wait_ms") != want || cell(row, "median_wait_ms") < want {
+			t.Errorf("with a tolerance into one ATM, want a wait of %v ms: %v", want, row)
+		}
 	}
 	waits, refuses, pays := rows[9], rows[10], rows[11]
 	if cell(waits, "waiting_at_heal") == 0 || cell(waits, "final_share") != 1 || cell(waits, "paid_cents") != 400_00 {

@@ -72,7 +72,7 @@ func (r results) render() (files map[string][]byte, err error) {
 
 // verdict says how well the theorem held.
 func (r results) verdict() string {
-	points := slices.Concat(r.Sweep, r.Skew)
+	points := slices.Concat(r.Sweep, r.Skew, r.Links)
 	worst := slices.MaxFunc(points, func(a, b point) int { return cmp.Compare(a.distance(), b.distance()) })
 	off := slices.DeleteFunc(slices.Clone(points), point.OnTheLine)
 	return fmt.Sprintf("%d of %d median waits are within %g ms of the theorem. The furthest is %+.1f ms off: %s, L %g ms, D %g ms, skew %g ms.",

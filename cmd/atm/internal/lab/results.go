@@ -21,6 +21,7 @@ type condition struct {
 	Tolerance config.Millis // D
 	Skew      config.Millis // E: how far the first ATM's clock is ahead
 	MaxWait   config.Millis
+	Local     bool // D holds only on the links into the first ATM, and is 0 elsewhere
 }
 
 // predict returns the theorem's wait at an ATM whose clock is ahead of its slowest peer's by lead.
@@ -98,6 +99,7 @@ type results struct {
 	Machine    string
 	Sweep      []point
 	Skew       []point
+	Links      []point // at the ATM that tolerates, and at the others
 	Partitions []cost
 	Audited    int // the entries in the journal at the end
 }
@@ -129,6 +131,13 @@ func (r results) writeCSV(w io.Writer) error {
 		}
 		rows = append(rows, append(commonCells("partition", c.condition, "all", c.seen), "", "", "", "",
 			limit, whole(c.Waiting), whole(c.TurnedAway), whole(c.Paid), whole(c.Overdrawn)))
+	}
+	for _, p := range r.Links {
+		customers := "others"
+		if p.Tolerance > 0 {
+			customers = "tolerant"
+		}
+		rows = append(rows, p.row("links", customers))
 	}
 	return csv.NewWriter(w).WriteAll(rows)
 }
