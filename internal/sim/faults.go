@@ -23,6 +23,8 @@ var harmlessHazards = []hazard{
 	{"clock skew", (*world).skewClock},
 	{"clock steps back", (*world).stepClockBack},
 	{"RTI restart", (*world).restartRTI},
+	{"link to an RTI lost", (*world).loseRTILink},
+	{"a tolerance for each link", (*world).changeTolerances},
 	{"settings reach some ATMs", (*world).changeSettings},
 	{"mode flips", (*world).flipMode},
 }
@@ -129,9 +131,35 @@ func (w *world) stepClockBack() {
 	s.setClock(s.skew - w.clockError())
 }
 
+// restartRTI may keep an RTI down for long enough that a standby takes over.
 func (w *world) restartRTI() {
-	w.killRTI()
-	w.after(w.upTo(400*ms), w.startRTI)
+	member, longest := w.rti(), 400*ms
+	if len(w.rtiUp) > 1 {
+		member, longest = member+w.random.IntN(len(w.rtiUp)), 3*time.Second
+	}
+	w.killRTI(member)
+	w.after(w.upTo(longest), func() { w.startRTI(member) })
+}
+
+// loseRTILink cuts one ATM off from an RTI, one way or both, for as long.
+func (w *world) loseRTILink() {
+	atm, member, lasts := w.random.IntN(len(w.sites)), w.rti()+w.random.IntN(len(w.rtiUp)), w.upTo(3*time.Second)
+	ways := shuffled(w, [][2]int{{atm, member}, {member, atm}})
+	for _, way := range ways[:1+w.random.IntN(2)] {
+		w.cut(way[0], way[1], lasts)
+	}
+}
+
+// changeTolerances gives the links into one ATM tolerances of their own.
+func (w *world) changeTolerances() {
+	var rules []config.LinkTolerance
+	s := pick(w, w.sites...)
+	for _, from := range w.names {
+		if to := w.names[s.index]; from != to && w.chance(0.7) {
+			rules = append(rules, config.LinkTolerance{From: from, To: to, Tolerance: pick[config.Millis](w, 0, 0.5, 10, 60, 300)})
+		}
+	}
+	s.configure(func(old *config.Settings) { old.Tolerances = config.TolerancesOf(rules...) })
 }
 
 func (w *world) randomSettings() config.Settings {

@@ -21,9 +21,9 @@ type Result struct {
 // that is nil.
 func Run(seed uint64, log io.Writer) Result {
 	dice := &world{random: rand.New(rand.NewPCG(seed, 2))}
-	w := newWorld(seed, pick(dice, 2, 2, 2, 3, 3, 3, 3, 4, 4, 5, 6, 7), dice.randomSettings())
+	w := newWorldWith(seed, pick(dice, 2, 2, 2, 3, 3, 3, 3, 4, 4, 5, 6, 7), pick(dice, 1, 1, 1, 1, 2, 3), dice.randomSettings())
 	w.log = log
-	w.note("%d ATMs, %s, with tolerance %v ms and max wait %v ms", len(w.sites), w.settings.Mode, w.settings.Tolerance, w.settings.MaxWait)
+	w.note("%d ATMs, %d RTIs, %s, with tolerance %v ms and max wait %v ms", len(w.sites), len(w.rtiUp), w.settings.Mode, w.settings.Tolerance, w.settings.MaxWait)
 	err := w.play(w.storm)
 	return Result{Err: err, Trace: w.trace.Sum64(), Tally: w.tally}
 }
@@ -39,6 +39,9 @@ func (w *world) storm() {
 		w.converge()
 	}
 	start, length := w.net.Now(), pick(w, 300*ms, 600*ms, 600*ms, 1500*ms)
+	if len(w.rtiUp) > 1 {
+		length *= 2 // a standby takes over after half a second
+	}
 	w.crowd(start, start+length, 10+w.random.IntN(70))
 	hazards := w.chooseHazards()
 	for range w.random.IntN(20) {

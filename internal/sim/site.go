@@ -69,7 +69,7 @@ func (s *site) start() {
 	s.process = p
 	s.runs++
 	core, err := atm.NewCore(atm.CoreConfig{
-		Members: s.names, Self: s.index, Settings: s.settings, Accounts: s.seeded,
+		Members: s.names, Standbys: len(s.rtiUp) - 1, Self: s.index, Settings: s.settings, Accounts: s.seeded,
 		Disk: processDisk{s.disk, p}, Time: s.net.Time(s.index), Send: p.send, Answered: p.answered, Overdue: p.overdue,
 	})
 	if err != nil {

@@ -34,9 +34,9 @@ type world struct {
 	random *rand.Rand
 	net    *simnet.Network
 	names  []string
-	sites  []*site // the ATMs; the RTI is the member after them
+	sites  []*site // the ATMs; the RTIs are the members after them
 	links  [][]path
-	rtiUp  bool
+	rtiUp  []bool
 	steps  []int // by member, at the last sample
 
 	settings config.Settings // of the new bank
@@ -64,16 +64,21 @@ type tally map[string]int
 
 // newWorld returns a bank with the demo's three accounts, whose members start at time 0.
 func newWorld(seed uint64, atms int, settings config.Settings) *world {
+	return newWorldWith(seed, atms, 1, settings)
+}
+
+// newWorldWith is newWorld with so many RTIs, of which all but the first stand by.
+func newWorldWith(seed uint64, atms, rtis int, settings config.Settings) *world {
 	w := &world{
-		random: rand.New(rand.NewPCG(seed, 1)), net: simnet.New(seed, atms+1), steps: make([]int, atms+1),
+		random: rand.New(rand.NewPCG(seed, 1)), net: simnet.New(seed, atms+rtis), steps: make([]int, atms+rtis), rtiUp: make([]bool, rtis),
 		settings: settings, tally: tally{}, trace: fnv.New64a(),
 	}
 	for i := range atms {
 		w.names = append(w.names, fmt.Sprint("atm-", i+1))
 		w.sites = append(w.sites, &site{world: w, index: i, disk: NewDisk(i, atms)})
 	}
-	for range atms + 1 {
-		w.links = append(w.links, make([]path, atms+1))
+	for range atms + rtis {
+		w.links = append(w.links, make([]path, atms+rtis))
 	}
 	w.net.At(0, w.startAll)
 	w.seeded = []atm.Request{opening("1001", 100_00, 0), opening("1002", 100_00, 200_00), opening("1003", 0, 0)}
@@ -89,6 +94,7 @@ func opening(id bank.AccountID, amount, limit bank.Cents) atm.Request {
 	return atm.Request{Kind: bank.Open, Account: id, Amount: amount, Terms: terms, Key: "open " + string(id)}
 }
 
+// rti returns the first RTI.
 func (w *world) rti() int { return len(w.sites) }
 
 func (w *world) note(format string, args ...any) {
@@ -113,25 +119,27 @@ func (w *world) send(from, to int, packet []byte) {
 }
 
 func (w *world) startAll() {
-	w.startRTI()
+	for i := range w.rtiUp {
+		w.startRTI(w.rti() + i)
+	}
 	for _, s := range w.sites {
 		s.start()
 	}
 }
 
-func (w *world) startRTI() {
-	if w.rtiUp {
+func (w *world) startRTI(member int) {
+	if w.rtiUp[member-w.rti()] {
 		return
 	}
-	w.note("the RTI starts")
-	w.rtiUp = true
-	w.net.Attach(w.rti(), rti.New(w.rti()+1, w.net.Time(w.rti()), func(to int, packet []byte) { w.send(w.rti(), to, packet) }))
+	w.note("RTI %d starts", member)
+	w.rtiUp[member-w.rti()] = true
+	w.net.Attach(member, rti.New(len(w.links), w.net.Time(member), func(to int, packet []byte) { w.send(member, to, packet) }))
 }
 
-func (w *world) killRTI() {
-	w.note("the RTI crashes")
-	w.rtiUp = false
-	w.net.Crash(w.rti())
+func (w *world) killRTI(member int) {
+	w.note("RTI %d crashes", member)
+	w.rtiUp[member-w.rti()] = false
+	w.net.Crash(member)
 }
 
 func (w *world) changeLink(from, to int, change func(*path)) {
