@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
+	"sync"
 
 	"calbank/bank"
 	"calbank/bank/internal/pack"
@@ -29,7 +30,7 @@ func (s *Store) commit(change func(*writer) error) error {
 	if err := s.recall(); err != nil {
 		return err
 	}
-	w := &writer{tip: s.tip, db: s.db, before: s.tip.head, value: make([]byte, 0, 256)}
+	w := &writer{tip: s.tip, db: s.db, before: s.tip.head, buffers: &s.buffers}
 	s.tip = nil // until the commit has succeeded
 	if err := change(w); err != nil {
 		return err
@@ -46,12 +47,16 @@ func (s *Store) commit(change func(*writer) error) error {
 // writer makes one commit's changes.
 type writer struct {
 	*tip
-	db           *kv.DB
-	before       head
-	touched      []int  // origins whose extents have changed
-	entry, value []byte // buffers
+	db      *kv.DB
+	before  head
+	touched []int // origins whose extents have changed
+	*buffers
 }
 
+// buffers save each commit some allocation.
+type buffers struct{ entry, value []byte }
+
+// draft reads the tables with this commit's changes so far. It is slow.
 func (w *writer) draft() view { return view{View: w.db.Draft()} }
 
 func (w *writer) write(b *Batch, founder int) error {
@@ -66,8 +71,8 @@ func (w *writer) write(b *Batch, founder int) error {
 	return inTurn(
 		func() error { return w.writeJournal(b.Settled) },
 		func() error { return forEach(b.Held, w.writeHeld) },
-		func() error { return forEach(b.Own, w.writeOwn) },
-		func() error { return forEach(b.Told, func(t *Told) error { return w.writeTold(*t, founder) }) },
+		func() error { return w.writeOwn(b.Own) },
+		func() error { return w.writeTold(b.Told, founder) },
 		func() error { return w.writeEnds(b.Ends) },
 	)
 }
@@ -138,32 +143,38 @@ func (w *writer) writeHeld(e *bank.Entry) error {
 	return nil
 }
 
-func (w *writer) writeOwn(e *bank.Entry) error {
-	indexed := w.extentOf(e.ID.Origin).Own
-	if err := w.writeHeld(e); err != nil || e.Seq <= indexed {
+func (w *writer) writeOwn(own []bank.Entry) error {
+	if err := forEach(own, w.writeHeld); err != nil {
 		return err
 	}
-	if e.Seq > indexed+1 {
-		// From a snapshot, since indexing changes the draft.
-		if err := (view{View: w.db.Snapshot()}).eachEntry(e.ID.Origin, indexed, e.Seq-1, w.indexKey); err != nil {
-			return err
+	draft := sync.OnceValue(w.draft)
+	return forEach(own, func(e *bank.Entry) (err error) {
+		indexed := w.extentOf(e.ID.Origin).Own
+		if e.Seq > indexed+1 {
+			err = draft().eachEntry(e.ID.Origin, indexed, e.Seq-1, w.indexKey)
 		}
-	}
-	w.indexKey(e)
-	w.touch(e.ID.Origin).Own = e.Seq
-	return nil
+		if e.Seq > indexed {
+			w.indexKey(e)
+			w.touch(e.ID.Origin).Own = e.Seq
+		}
+		return err
+	})
 }
 
-func (w *writer) writeTold(t Told, founder int) error {
-	if t.Origin == 0 && w.extentOf(0).Own == 0 {
-		t.Origin = max(founder, 0)
+// writeTold keeps the first answer to each entry, which is why it goes backwards.
+func (w *writer) writeTold(answers []Told, founder int) error {
+	for _, t := range slices.Backward(answers) {
+		if t.Origin == 0 && w.extentOf(0).Own == 0 {
+			t.Origin = max(founder, 0)
+		}
+		k := toldTable.at(bank.ID{Stamp: t.Stamp, Origin: t.Origin})
+		if stored, err := w.db.View().Get(k); err != nil {
+			return err
+		} else if len(stored) == 0 {
+			w.db.Put(k, t.appendTo(w.value[:0]))
+		}
 	}
-	k := toldTable.at(bank.ID{Stamp: t.Stamp, Origin: t.Origin})
-	old, err := w.draft().Get(k)
-	if err == nil && len(old) == 0 {
-		w.db.Put(k, t.appendTo(w.value[:0]))
-	}
-	return err
+	return nil
 }
 
 func (w *writer) writeJournal(settled []Settled) error {
@@ -198,7 +209,7 @@ func (w *writer) writePosting(p *Settled) error {
 	}
 	if p.Seq > x.Stored.Seq {
 		w.extend(&p.Entry)
-	} else if stored, err := w.draft().Get(k); err != nil {
+	} else if stored, err := w.db.View().Get(k); err != nil {
 		return err
 	} else if !bytes.Equal(stored, w.value) {
 		return fmt.Errorf("%w: posting %v is not the entry that is stored as number %d", ErrGap, p.ID, p.Seq)
@@ -207,7 +218,8 @@ func (w *writer) writePosting(p *Settled) error {
 	l := line{Settled: *p}
 	l.previous, l.payeePrevious = w.post(&p.Posting)
 	l.Tag = w.ledger.Position().Tag
-	w.db.Put(k, l.appendOutcome(w.value))
+	w.value = l.appendOutcome(w.value)
+	w.db.Put(k, w.value)
 	return nil
 }
 
@@ -226,7 +238,7 @@ func (w *writer) writeEnds(ends map[int]uint64) error {
 }
 
 func (w *writer) truncate(origin int, end uint64) error {
-	v, x := view{View: w.db.Snapshot()}, w.touch(origin)
+	v, x := w.draft(), w.touch(origin)
 	last, digest, err := v.streamAt(origin, end)
 	if err != nil {
 		return err

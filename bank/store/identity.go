@@ -23,12 +23,12 @@ func (was *Identity) admits(who Identity, empty bool) error {
 
 // claim checks whose the folder is. A new one, or an empty one with another member list, starts as who's.
 func (w *writer) claim(who Identity) error {
-	was, err := w.draft().Get(identityTable.key())
+	was, err := w.db.View().Get(identityTable.key())
 	if err != nil {
 		return err
 	}
 	var records [][]byte
-	err = w.draft().Scan(recordTable.key(), recordTable.key(), func(k, _ []byte) (bool, error) {
+	err = w.db.View().Scan(recordTable.key(), recordTable.key(), func(k, _ []byte) (bool, error) {
 		records = append(records, k)
 		return true, nil
 	})

@@ -21,6 +21,7 @@ type Store struct {
 
 	committing sync.Mutex
 	tip        *tip // nil after a failure, until the database has been read again
+	buffers    buffers
 	published  published
 }
 
@@ -84,7 +85,7 @@ func openFile(path string, who Identity) (*Store, error) {
 }
 
 func (s *Store) readTip() error {
-	t, err := view{View: s.db.Draft()}.readTip()
+	t, err := view{View: s.db.View()}.readTip()
 	if err == nil {
 		s.tip = t
 		s.publish()

@@ -63,7 +63,7 @@ func verify(ctx context.Context, file string, progress func(done, total int)) (C
 	if err := db.Verify(ctx, progress); err != nil {
 		return Contents{}, err
 	}
-	t, err := view{View: db.Draft()}.readTip()
+	t, err := view{View: db.View()}.readTip()
 	if err != nil {
 		return Contents{}, err
 	}

@@ -47,7 +47,7 @@ type published struct {
 
 func (s *Store) publish() {
 	p, t := &s.published, s.tip
-	latest := view{View: s.db.Snapshot(), postings: t.head.postings, filters: t.filters}
+	latest := view{View: s.db.View(), postings: t.head.postings, filters: t.filters}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.view = latest

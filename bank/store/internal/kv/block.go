@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
+	"iter"
 	"math"
 	"slices"
 	"sync"
@@ -15,7 +16,7 @@ import (
 
 const (
 	// blockBytes is how much of its items a block holds, so that it just fits one of SQLite's pages.
-	blockBytes   = 3900
+	blockBytes   = 3850
 	cachedBlocks = 64
 	// blockSalt keeps a row of the log from passing for a block.
 	blockSalt = math.MaxUint64
@@ -30,6 +31,9 @@ type item struct{ key, value []byte }
 
 func (it item) less(other item) bool { return bytes.Compare(it.key, other.key) < 0 }
 
+// size is that of the encoded item, or a little less.
+func (it item) size() int { return len(it.key) + len(it.value) + 2 }
+
 func (it item) appendTo(b []byte) []byte {
 	return pack.AppendBytes(pack.AppendBytes(b, it.key), it.value)
 }
@@ -41,17 +45,22 @@ func seal(row []byte, salt uint64) []byte {
 	return binary.BigEndian.AppendUint32(row, crc32.Update(uint32(salt), castagnoli, row))
 }
 
-func unseal(row []byte, salt uint64) (items []item, ok bool) {
+func unseal(row []byte, salt uint64) (items []byte, ok bool) {
 	end := len(row) - crc32.Size
 	if end <= 0 || binary.BigEndian.Uint32(row[end:]) != crc32.Update(uint32(salt), castagnoli, row[:end]) {
 		return nil, false
 	}
-	items = make([]item, 0, end/32)
-	in := pack.NewReader(row[:end])
-	for in.More() {
-		items = append(items, item{in.Bytes(), in.Bytes()})
+	return row[:end], true
+}
+
+func itemsOf(row []byte) iter.Seq[item] {
+	return func(yield func(item) bool) {
+		for in := pack.NewReader(row); in.More(); {
+			if !yield(item{in.Bytes(), in.Bytes()}) {
+				return
+			}
+		}
 	}
-	return items, in.Close() == nil
 }
 
 // block has every item whose key is from low up to, but not including, high.
@@ -110,7 +119,8 @@ func (s *blocks) fetch(key []byte) (*block, error) {
 	if err != nil && !errors.Is(err, sql.ErrNoRows) {
 		return nil, Explain(s.files.path, err)
 	}
-	if items, ok := unseal(row, blockSalt); ok {
+	if row, ok := unseal(row, blockSalt); ok {
+		items := slices.AppendSeq(make([]item, 0, len(row)/24), itemsOf(row))
 		if b := (&block{low: items[0].key, high: items[0].value, items: items[1:]}); b.covers(key) {
 			return b, nil
 		}

@@ -14,8 +14,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-
-	"github.com/tidwall/btree"
 )
 
 // Errors that a caller tells apart with errors.Is.
@@ -54,8 +52,8 @@ type DB struct {
 	readBlock             *sql.Stmt
 	closers               []io.Closer // in the order of opening
 
-	view     View   // with the changes that are not committed yet
-	changes  []byte // those changes, as a row of the log
+	view     View
+	changes  []byte // since the last commit, as a row of the log
 	nextRow  uint64
 	logBytes int
 }
@@ -164,9 +162,7 @@ func (db *DB) Reload() error {
 
 // forget starts afresh from the blocks.
 func (db *DB) forget() {
-	// Small nodes, since each commit copies those that it changes.
-	recent := btree.NewBTreeGOptions(item.less, btree.Options{Degree: 8, NoLocks: true})
-	db.view = View{recent: recent, blocks: &blocks{read: db.readBlock, files: &db.files}}
+	db.view = View{recent: newRecent(), blocks: &blocks{read: db.readBlock, files: &db.files}}
 	db.changes, db.logBytes = nil, 0
 }
 
@@ -189,9 +185,7 @@ func (db *DB) replay() error {
 		if !ok {
 			return Damaged("row %d of the log is missing or fails its checksum", db.nextRow)
 		}
-		for _, it := range items {
-			db.view.recent.Set(it)
-		}
+		db.view.recent.add(items)
 		db.logBytes += len(row)
 	}
 	return rows.Err()

@@ -1,9 +1,9 @@
 package kv
 
 import (
-	"bytes"
+	"cmp"
 	"encoding/binary"
-	"slices"
+	"hash/crc32"
 )
 
 // maxLogBytes bounds the log, and so what a restart reads and the pause of one merge.
@@ -12,36 +12,37 @@ const maxLogBytes = 512 << 10
 const writeBlockSQL = `INSERT INTO blocks VALUES (?, ?) ON CONFLICT DO UPDATE SET items = excluded.items`
 
 // Put sets a key's value as part of the next commit. An empty value deletes the key. Both are copied.
-func (db *DB) Put(key, value []byte) {
-	db.changes = item{key, value}.appendTo(db.changes)
-	own := slices.Concat(key, value)
-	db.view.recent.Set(item{own[:len(key):len(key)], own[len(key):]})
+func (db *DB) Put(key, value []byte) { db.changes = item{key, value}.appendTo(db.changes) }
+
+// View returns the map as it is committed, for any goroutine.
+func (db *DB) View() View { return db.view }
+
+// Draft returns the map with the changes so far, at a cost that grows with their number.
+func (db *DB) Draft() View {
+	return View{recent: db.view.recent.with(db.changes), blocks: db.view.blocks}
 }
-
-// Draft returns the map with the changes so far. It is for the goroutine that writes, until it commits.
-func (db *DB) Draft() View { return db.view }
-
-// Snapshot returns the map as it is now, for any goroutine.
-func (db *DB) Snapshot() View { return View{recent: db.view.recent.Copy(), blocks: db.view.blocks} }
 
 // Commit stores the changes, all or nothing, and returns once they are on the disk. After an error
 // they may or may not be stored, and Reload must come next.
-func (db *DB) Commit() (err error) {
-	switch size := db.logBytes + len(db.changes); {
+func (db *DB) Commit() error {
+	switch {
 	case len(db.changes) == 0:
-	case size > maxLogBytes:
-		err = db.merge()
-	default:
-		row := seal(db.changes, db.nextRow)
-		_, err = db.appendRow.Exec(int64(db.nextRow), row)
-		db.changes, db.logBytes, db.nextRow = row[:0], size, db.nextRow+1
+		return db.Check()
+	case db.logBytes+len(db.changes) > maxLogBytes:
+		return db.outcome(db.merge())
 	}
-	// A write to a deleted file succeeds, so this comes last.
-	if gone := db.Check(); gone != nil {
-		return gone
+	row := seal(append(make([]byte, 0, len(db.changes)+crc32.Size), db.changes...), db.nextRow)
+	_, err := db.appendRow.Exec(int64(db.nextRow), row)
+	if err := db.outcome(err); err != nil {
+		return err
 	}
-	return Explain(db.files.path, err)
+	db.view.recent.add(row[:len(db.changes)])
+	db.changes, db.logBytes, db.nextRow = db.changes[:0], db.logBytes+len(row), db.nextRow+1
+	return nil
 }
+
+// outcome says how a write went. One to a deleted file succeeds, so that is checked afterwards.
+func (db *DB) outcome(err error) error { return cmp.Or(db.Check(), Explain(db.files.path, err)) }
 
 // merge moves all recent items into the blocks, and empties the log.
 func (db *DB) merge() (err error) {
@@ -57,7 +58,7 @@ func (db *DB) merge() (err error) {
 	if err := db.exec(`DELETE FROM log`); err != nil {
 		return err
 	}
-	for recent := db.view.recent.Items(); len(recent) > 0; {
+	for recent := db.Draft().recent.tree.Items(); len(recent) > 0; {
 		old, err := db.view.blocks.fetch(recent[0].key)
 		if err != nil {
 			return err
@@ -75,16 +76,21 @@ func (db *DB) merge() (err error) {
 	return nil
 }
 
-// rewrite replaces a block by as many as its items and the recent ones fill.
+// rewrite replaces a block by as many as its items and the recent ones need. They get equal shares,
+// or one that is full would split again at each merge.
 func (db *DB) rewrite(old *block, recent []item) error {
-	low, body := old.low, make([]byte, 0, blockBytes)
+	items, left := overlay(recent, old.items), 0
+	for it := range items {
+		left += it.size()
+	}
+	low, body := old.low, make([]byte, 0, 2*blockBytes)
 	write := func(high []byte) error {
 		_, err := db.writeBlock.Exec(low, encodeBlock(low, high, body))
-		low, body = high, body[:0]
+		low, body, left = high, body[:0], max(left-len(body), 0)
 		return err
 	}
-	for it := range overlay(slices.Values(recent), old.items) {
-		if len(body) > 0 && len(body)+len(it.key)+len(it.value) > blockBytes {
+	for it := range items {
+		if share := left / (left/blockBytes + 1); len(body) > 0 && len(body)+it.size()/2 > share {
 			if err := write(it.key); err != nil {
 				return err
 			}
@@ -92,8 +98,4 @@ func (db *DB) rewrite(old *block, recent []item) error {
 		body = it.appendTo(body)
 	}
 	return write(old.high)
-}
-
-func search(items []item, key []byte) (int, bool) {
-	return slices.BinarySearchFunc(items, key, func(it item, key []byte) int { return bytes.Compare(it.key, key) })
 }
