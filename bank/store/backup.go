@@ -84,7 +84,7 @@ func Restore(file, dir string) error {
 	return err
 }
 
-// RestoreFrom is Restore from a reader, which errors call by name. It refuses, with ErrForeign, the
+// RestoreFrom is Restore from a reader, of the file or stream with this name. It refuses, with ErrForeign, the
 // backup of a bank or an ATM other than want's, where want names one.
 func RestoreFrom(ctx context.Context, backup io.Reader, name, dir string, want Identity) (contents Contents, err error) {
 	if err := Available(); err != nil {
@@ -102,7 +102,7 @@ func RestoreFrom(ctx context.Context, backup io.Reader, name, dir string, want I
 		func() error { return refuseExisting(path + "-wal") }, // SQLite would apply it to the restored file
 		func() error {
 			return withScratch(dir, func(received string) (err error) {
-				if contents, err = receive(ctx, backup, received, want); err != nil {
+				if contents, err = receive(ctx, backup, name, received, want); err != nil {
 					return inBackup(name, err)
 				}
 				return install(ctx, received, path, contents)
@@ -119,13 +119,16 @@ func RestoreFrom(ctx context.Context, backup io.Reader, name, dir string, want I
 }
 
 // receive writes a backup to a file, and checks it.
-func receive(ctx context.Context, backup io.Reader, path string, want Identity) (Contents, error) {
-	file, err := os.OpenFile(path, os.O_CREATE|os.O_WRONLY, privateFile)
-	if err != nil {
-		return Contents{}, err
-	}
-	_, err = io.Copy(file, backup)
-	if err := errors.Join(err, file.Close()); err != nil {
+func receive(ctx context.Context, backup io.Reader, name, path string, want Identity) (Contents, error) {
+	if log, err := os.Stat(name + "-wal"); err == nil && log.Size() > 0 {
+		// It is a folder's own database, whose latest commits are in that log.
+		if _, err := verify(ctx, name, nil); err != nil {
+			return Contents{}, err
+		}
+		if err := copyDatabase(ctx, name, path); err != nil {
+			return Contents{}, err
+		}
+	} else if err := writePrivate(path, backup); err != nil {
 		return Contents{}, err
 	}
 	got, err := verify(ctx, path, nil)

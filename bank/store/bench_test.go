@@ -52,6 +52,43 @@ func BenchmarkCommit(b *testing.B) {
 	}
 }
 
+// BenchmarkKeys looks up and stores 64 new keys a commit.
+func BenchmarkKeys(b *testing.B) {
+	for _, stored := range []int{0, 1_000_000} {
+		b.Run(fmt.Sprint(stored), func(b *testing.B) {
+			s, n := open(b, b.TempDir()), 0
+			for ; n < stored; n += 10_000 {
+				disktest.Commit(b, s, store.Batch{Own: keyedEntries(n, 10_000)})
+			}
+			for ; b.Loop(); n += 64 {
+				own := keyedEntries(n, 64)
+				for _, e := range own {
+					_, _, err := s.ByKey(e.Account, e.Key)
+					must(b, err)
+				}
+				disktest.Commit(b, s, store.Batch{Own: own})
+			}
+		})
+	}
+}
+
+// BenchmarkStreams reads every stream of a journal of 1,000,000 postings, as a newcomer does.
+func BenchmarkStreams(b *testing.B) {
+	const page = 1024
+	s, traffic := open(b, b.TempDir()), disktest.NewTraffic(1, 1000)
+	for range 100 {
+		disktest.Commit(b, s, traffic.Next(10_000))
+	}
+	for b.Loop() {
+		for origin, extent := range disktest.Load(b, s).Streams {
+			for after := uint64(0); after < extent.Stored.Seq; after += page {
+				_, err := s.Stream(origin, after, page)
+				must(b, err)
+			}
+		}
+	}
+}
+
 func BenchmarkRestart(b *testing.B) {
 	for _, size := range []int{100_000, 1_000_000} {
 		b.Run(fmt.Sprint(size), func(b *testing.B) {

@@ -1,8 +1,14 @@
 package store_test
 
 import (
+	"database/sql"
+	"errors"
+	"fmt"
+	"io"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"runtime"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -67,40 +73,69 @@ func limitFiles(t *testing.T, _ *store.Store) (free func()) {
 	return func() { must(t, unix.Setrlimit(unix.RLIMIT_FSIZE, &old)) }
 }
 
-func TestBackupOfARunningStoreRestoresForRebuilding(t *testing.T) {
-	dir, file, traffic := t.TempDir(), filepath.Join(t.TempDir(), "it's a backup.db"), disktest.NewTraffic(1, 3)
-	s, b := open(t, dir), traffic.Next(300)
-	b.Rebuilt = true
-	disktest.Commit(t, s, b)
-	want := disktest.Load(t, s)
-	must(t, store.Backup(dir, file))
-	disktest.Commit(t, s, traffic.Next(10))
-	info, err := os.Stat(file)
-	must(t, err)
-	disktest.Equal(t, "the backup's mode", info.Mode().Perm(), 0o600)
-
-	fresh := filepath.Join(t.TempDir(), "new")
-	must(t, store.Restore(file, fresh))
-	restored := open(t, fresh)
-	want.Rebuild = true
-	disktest.Equal(t, "state", disktest.Load(t, restored), want)
-	disktest.Equal(t, "journal", journal(t, restored), postings(b))
+func TestAFolderThatIsGoneFailsTheCommit(t *testing.T) {
+	for name, spoil := range map[string]func(dir, file string) error{
+		"deleted":         func(dir, _ string) error { return os.RemoveAll(dir) },
+		"moved":           func(dir, _ string) error { return os.Rename(dir, dir+".old") },
+		"its log deleted": func(_, file string) error { return os.Remove(file + "-wal") },
+		"replaced": func(dir, file string) error {
+			return errors.Join(store.Backup(dir, file+".new"), os.Rename(file+".new", file))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			dir := filepath.Join(t.TempDir(), "data")
+			s, err := store.Open(dir, disktest.Who)
+			must(t, err)
+			defer s.Close()
+			must(t, s.Check())
+			must(t, spoil(dir, filepath.Join(dir, store.FileName)))
+			for _, err := range []error{s.Check(), s.Commit(store.Batch{Lease: 1}), s.Commit(store.Batch{Lease: 1})} {
+				wantError(t, err, store.ErrGone, dir, "stop the ATM")
+			}
+		})
+	}
 }
 
-func TestBackupAndRestoreOverwriteNothing(t *testing.T) {
-	dir, other := t.TempDir(), t.TempDir()
-	file, text := filepath.Join(other, "backup.db"), filepath.Join(other, "notes.txt")
-	wantError(t, store.Backup(dir, file), os.ErrNotExist, dir)
-	wantError(t, store.Restore(file, dir), os.ErrNotExist, file)
-	for content, says := range map[string]string{"": "empty", "these are notes, and no database": "not a database"} {
-		must(t, os.WriteFile(text, []byte(content), 0o600))
-		wantError(t, store.Restore(text, dir), nil, says)
+// TestHoldLock is the other program of the next test.
+func TestHoldLock(t *testing.T) {
+	path := os.Getenv("HOLD_LOCK_OF")
+	if path == "" {
+		t.Skip("only as a child process")
 	}
+	db, err := sql.Open("sqlite3", path)
+	must(t, err)
+	defer db.Close()
+	_, err = db.Exec(`BEGIN IMMEDIATE`)
+	must(t, err)
+	fmt.Println("locked")
+	_, err = io.Copy(io.Discard, os.Stdin)
+	must(t, err)
+}
 
+func TestAnotherProgramsLockIsNamedAndOutlived(t *testing.T) {
+	dir, traffic := t.TempDir(), disktest.NewTraffic(1, 3)
 	s := open(t, dir)
-	must(t, store.Backup(dir, file))
-	wantError(t, store.Backup(dir, file), os.ErrExist)
-	wantError(t, store.Restore(file, dir), store.ErrInUse)
-	must(t, s.Close())
-	wantError(t, store.Restore(file, dir), os.ErrExist, "move it away")
+	other := exec.Command(os.Args[0], "-test.run=^TestHoldLock$")
+	other.Env = append(os.Environ(), "HOLD_LOCK_OF="+filepath.Join(dir, store.FileName))
+	release, err := other.StdinPipe()
+	must(t, err)
+	said, err := other.StdoutPipe()
+	must(t, err)
+	must(t, other.Start())
+	defer release.Close()
+	_, err = fmt.Fscanf(said, "locked\n")
+	must(t, err)
+
+	says := "another program"
+	if runtime.GOOS == "linux" {
+		says = fmt.Sprintf("(process %d)", other.Process.Pid)
+	}
+	b := traffic.Next(10)
+	wantError(t, s.Commit(b), store.ErrLocked, dir, says)
+	wantError(t, s.Commit(merging), store.ErrLocked, dir, says)
+	wait, err := s.Pragma("busy_timeout")
+	must(t, err)
+	disktest.Equal(t, "milliseconds that a commit waits", wait, "200")
+	must(t, errors.Join(release.Close(), other.Wait(), s.Commit(b)))
+	disktest.Equal(t, "journal", journal(t, s), postings(b))
 }

@@ -2,6 +2,7 @@ package store
 
 import (
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -57,6 +58,15 @@ func createPrivate(path string) error {
 		return err
 	}
 	return errors.Join(file.Close(), syncPath(filepath.Dir(path)))
+}
+
+func writePrivate(path string, content io.Reader) error {
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, privateFile)
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(file, content)
+	return errors.Join(err, file.Close())
 }
 
 func syncPath(path string) error {

@@ -39,6 +39,9 @@ func TestStatementExplainsTheBalance(t *testing.T) {
 	for _, n := range []int{1, 1, 700, 2, 300} {
 		disktest.Commit(t, s, traffic.Next(n))
 	}
+	for _, b := range traffic.Epochs(100) {
+		disktest.Commit(t, s, b)
+	}
 	for _, account := range traffic.Accounts() {
 		lines := statement(t, s, account.ID, 7)
 		disktest.Equal(t, "statement", lines, wantStatement(journal(t, s), account.ID))
@@ -96,7 +99,10 @@ func TestReadersSeeOnlyWholeCommits(t *testing.T) {
 		stop()
 		must(t, readers.Wait())
 	}()
-	for range 100 {
+	for i := range 100 {
 		disktest.Commit(t, s, traffic.Next(5))
+		if i%10 == 0 {
+			disktest.Commit(t, s, merging)
+		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -62,18 +63,57 @@ func postings(batches ...store.Batch) (all []bank.Posting) {
 	return all
 }
 
+// merging changes nothing, but is too large for the log, which is therefore merged into the blocks.
+var merging = store.Batch{Records: map[string][]byte{strings.Repeat("x", 512<<10): nil}}
+
+// TestContract merges at every third restart, so that reads meet blocks, the log, and both.
 func TestContract(t *testing.T) {
 	disktest.Run(t, func(t *testing.T) disktest.Opener {
-		dir := t.TempDir()
+		dir, restarts := t.TempDir(), 0
 		var s *store.Store
 		return func() disktest.Disk {
 			if s != nil {
+				if restarts++; restarts%3 == 1 {
+					disktest.Commit(t, s, merging)
+				}
 				must(t, s.Close())
 			}
 			s = open(t, dir)
 			return s
 		}
 	})
+}
+
+func TestKeysAreFoundInEveryRun(t *testing.T) {
+	dir := t.TempDir()
+	s, own := open(t, dir), keyedEntries(0, 40_000)
+	for page := range slices.Chunk(own, 7000) {
+		disktest.Commit(t, s, store.Batch{Own: page})
+	}
+	for range 2 {
+		for i := 0; i < len(own); i += 37 {
+			id, _, err := s.Keyed(own[i].Account, own[i].Key)
+			must(t, err)
+			disktest.Equal(t, "found by key", id, own[i].ID)
+		}
+		for _, e := range keyedEntries(len(own), 5000) {
+			_, found, err := s.Keyed(e.Account, e.Key)
+			must(t, err)
+			disktest.Equal(t, "a new key is found", found, false)
+		}
+		must(t, s.Close())
+		s = open(t, dir)
+	}
+}
+
+func keyedEntries(after, n int) (own []bank.Entry) {
+	for i := after + 1; i <= after+n; i++ {
+		own = append(own, bank.Entry{
+			ID: bank.ID{Stamp: bank.Stamp(i), Origin: disktest.Self}, Seq: uint64(i),
+			Kind: bank.Deposit, Account: "1001", Amount: 1, Key: bank.KeyOf(strconv.Itoa(i)),
+		})
+	}
+	return own
 }
 
 func TestRestartGoesOnFromACheckpoint(t *testing.T) {

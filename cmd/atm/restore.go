@@ -1,11 +1,12 @@
 package main
 
 import (
+	"context"
 	"fmt"
+	"io"
 	"os"
 
 	"calbank/bank/store"
-	"calbank/cmd/atm/internal/backup"
 )
 
 type restoreCmd struct {
@@ -15,7 +16,8 @@ type restoreCmd struct {
 
 func (*restoreCmd) Help() string {
 	return `Stop the ATM and move its old folder away first: nothing is overwritten. At its next start the ATM
-fetches from its peers all that has happened since the backup, and only then serves.
+fetches from its peers all that has happened since the backup, and only then serves. A backup that
+is damaged or cut short is refused, and so is one of another ATM than --name.
 
 Examples:
 
@@ -23,19 +25,25 @@ Examples:
   gunzip <monday.backup.gz | atm restore --data calbank-data/atms/atm-1 -`
 }
 
-func (c *restoreCmd) Run(out *output) error {
-	dir, err := c.folder()
+func (c *restoreCmd) Run(ctx context.Context, out *output) error {
+	dir, who, err := c.folder()
 	if err != nil {
 		return err
 	}
-	if c.File == stream {
-		err = backup.Read(os.Stdin, dir)
-	} else {
-		err = store.Restore(c.File, dir)
+	source, name := os.Stdin, "on standard input"
+	if c.File != stream {
+		if source, err = os.Open(c.File); err != nil {
+			return err
+		}
+		defer source.Close()
+		name = c.File
 	}
+	backup, feed := io.Pipe()
+	go func() { feed.CloseWithError(copyUntil(ctx, feed, source)) }()
+	contents, err := store.RestoreFrom(ctx, backup, name, dir, who)
 	if err != nil {
-		return err
+		return unlessInterrupted(ctx, err)
 	}
-	fmt.Fprintf(out.stdout, "Restored into %s. Start the ATM: it serves once it has caught up with all its peers.\n", dir)
+	fmt.Fprintf(out.stdout, "Restored into %s: %s.\nStart the ATM: it serves once it has caught up with its peers.\n", dir, describe(contents))
 	return nil
 }

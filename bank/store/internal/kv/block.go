@@ -113,7 +113,7 @@ func (s *blocks) fetch(key []byte) (*block, error) {
 	var row []byte
 	err := s.read.QueryRow(key).Scan(&row)
 	// A new connection would have opened whatever file has taken this one's place.
-	if gone := s.files.check(); gone != nil {
+	if gone := s.files.checkOften(); gone != nil {
 		return nil, gone
 	}
 	if err != nil && !errors.Is(err, sql.ErrNoRows) {

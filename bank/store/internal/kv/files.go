@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -14,30 +15,40 @@ const minPageBytes = 512
 
 // files are a database and its write-ahead log, as they were when they were opened.
 type files struct {
-	path   string
-	opened map[string]os.FileInfo
+	path          string
+	database, log os.FileInfo // nil if the database is only being read
 }
 
 func (f *files) remember() (err error) {
-	f.opened = make(map[string]os.FileInfo)
-	for _, path := range []string{f.path, f.path + "-wal"} {
-		if f.opened[path], err = os.Stat(path); err != nil {
-			return err
-		}
+	if f.database, err = os.Stat(f.path); err == nil {
+		f.log, err = os.Stat(f.path + "-wal")
 	}
-	return nil
+	return err
 }
 
+// check fails with ErrGone unless the files are still there.
 func (f *files) check() error {
-	for path, then := range f.opened {
-		switch now, err := os.Stat(path); {
-		case errors.Is(err, os.ErrNotExist), errors.Is(err, syscall.ENOTDIR), err == nil && !os.SameFile(now, then):
-			return ErrGone
-		case err != nil:
-			return err
-		}
+	return cmp.Or(stillThere(f.path, f.database), stillThere(f.path+"-wal", f.log))
+}
+
+// checkOften asks of the log only whether it exists. On Linux a look at a file's times makes the next
+// write update them, which every commit would then have to flush.
+func (f *files) checkOften() error {
+	if f.log != nil && syscall.Access(f.path+"-wal", 0) != nil {
+		return f.check()
 	}
-	return nil
+	return stillThere(f.path, f.database)
+}
+
+func stillThere(path string, then os.FileInfo) error {
+	if then == nil {
+		return nil
+	}
+	now, err := os.Stat(path)
+	if errors.Is(err, os.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || err == nil && !os.SameFile(now, then) {
+		return ErrGone
+	}
+	return err
 }
 
 // checkFiles looks for damage that SQLite would pass over in silence.

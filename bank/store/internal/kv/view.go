@@ -84,7 +84,7 @@ func search(items []item, key []byte) (int, bool) {
 type recent struct {
 	mu    sync.Mutex
 	tree  *btree.BTreeG[item]
-	hints [256]btree.PathHint // by a key's first byte, since most keys come right after one like them
+	hints [256]btree.PathHint // most keys come right after the last one that starts like them
 }
 
 func newRecent() *recent {
@@ -96,7 +96,11 @@ func (r *recent) add(row []byte) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for it := range itemsOf(row) {
-		r.tree.SetHint(it, &r.hints[it.key[0]])
+		var start byte
+		for _, b := range it.key[:min(len(it.key), 5)] {
+			start = 31*start + b
+		}
+		r.tree.SetHint(it, &r.hints[start])
 	}
 }
 

@@ -42,7 +42,9 @@ func (db *DB) Commit() error {
 }
 
 // outcome says how a write went. One to a deleted file succeeds, so that is checked afterwards.
-func (db *DB) outcome(err error) error { return cmp.Or(db.Check(), Explain(db.files.path, err)) }
+func (db *DB) outcome(err error) error {
+	return cmp.Or(db.files.checkOften(), Explain(db.files.path, err))
+}
 
 // merge moves all recent items into the blocks, and empties the log.
 func (db *DB) merge() (err error) {
