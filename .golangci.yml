@@ -100,6 +100,7 @@ linters:
           list-mode: strict
           files: ["${base-path}/bank/store/**", "!$test"]
           allow: [$gostd, calbank/bank/store, calbank/bank/internal/, calbank/bank$, github.com/mattn/go-sqlite3,
+            github.com/tidwall/btree,
             golang.org/x/]
           deny: [{ pkg: net/http, desc: HTTP belongs to web }]
         bank:

@@ -44,10 +44,10 @@ type Mark struct {
 	Digest  string `json:"digest"`
 }
 
-const (
-	markInterval Stamp = 1e9
-	maxMarks           = 16 // the latest are kept
-)
+const markInterval Stamp = 1e9
+
+// maxMarks is how many of the latest marks are kept.
+const maxMarks = 16
 
 type marks struct {
 	latest  []Mark

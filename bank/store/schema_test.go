@@ -13,12 +13,12 @@ import (
 )
 
 // execute runs SQL on the database of a folder that is not open.
-func execute(t *testing.T, dir, query string, args ...any) {
+func execute(t *testing.T, dir, query string) {
 	t.Helper()
 	db, err := sql.Open("sqlite3", filepath.Join(dir, store.FileName))
 	must(t, err)
 	defer db.Close()
-	_, err = db.Exec(query, args...)
+	_, err = db.Exec(query)
 	must(t, err)
 }
 

@@ -42,7 +42,6 @@ func (c *verifyCmd) Run(ctx context.Context, out *output) (err error) {
 			return err
 		}
 	}
-	fmt.Fprintf(out.stderr, "Checking %s.\n", path)
 	contents, err := store.Verify(ctx, path, progressTo(out.stderr))
 	if err != nil {
 		return unlessInterrupted(ctx, err)
