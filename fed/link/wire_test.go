@@ -39,6 +39,7 @@ func TestHelloOfALaterVersionIsStillRead(t *testing.T) {
 
 func FuzzWire(f *testing.F) {
 	m := &Mesh{identity: hello{Protocol: protocol, Federation: "test", Members: []string{"a", "b"}, Name: "a"}}
+	m.roster.Store(&roster{members: []Member{{Name: "a"}, {Name: "b"}}, peers: []*peer{nil, {}}})
 	var greeting bytes.Buffer
 	if err := writeMessage(&greeting, m.identity); err != nil {
 		f.Fatal(err)
@@ -58,7 +59,7 @@ func FuzzWire(f *testing.F) {
 			t.Fatalf("the frames of %q encode as %q", wire, again)
 		}
 		h, helloErr := readMessage[hello](reader(wire))
-		if helloErr == nil && m.disagreement(h) == nil && h.Name != "a" && h.Name != "b" {
+		if helloErr == nil && m.disagreement(h) == nil && m.vet(h) == nil && h.Name != "a" && h.Name != "b" {
 			t.Fatalf("a hello from %q was accepted", h.Name)
 		}
 		if _, err := readMessage[verdict](reader(wire)); err == nil && helloErr == nil {
