@@ -32,6 +32,7 @@ type Layout struct {
 	// LinkPort is the RTI's. The ATMs' follow it.
 	LinkPort int
 	Accounts []Account
+	Quorum   bool
 }
 
 // NewBankID returns a name that no other bank has.
@@ -79,6 +80,7 @@ func (l Layout) yaml() ([]byte, error) {
 		Settings: DefaultSettings(),
 		Accounts: l.Accounts,
 	}
+	f.Settings.Quorum = l.Quorum
 	for i, name := range DefaultNames(len(l.ATMHosts)) {
 		host := l.ATMHosts[i]
 		f.ATMs = append(f.ATMs, ATM{Name: name, Link: linkAt(host, l.LinkPort+1+i), HTTP: httpAt(host, l.Port+1+i)})

@@ -6,9 +6,11 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm/internal/history"
+	"calbank/bank/atm/internal/majority"
 	"calbank/bank/atm/internal/measure"
 	"calbank/bank/atm/internal/requests"
 	"calbank/config"
+	"calbank/fed/quorum"
 )
 
 // Errors that a caller tells apart with errors.Is. The wrapping error names the cause.
@@ -26,6 +28,14 @@ var (
 	ErrStale = history.ErrStale
 	// ErrForked means that the data folder holds another history than the rest of the bank.
 	ErrForked = history.ErrForked
+	// ErrRemoved ends the run of an ATM that has left the bank in good order.
+	ErrRemoved = majority.ErrRemoved
+	// ErrRetired means that the bank has removed or replaced the ATM that this data folder belongs to.
+	ErrRetired = majority.ErrRetired
+	// ErrUnknownMember means that the roster has no such name.
+	ErrUnknownMember = quorum.ErrUnknownMember
+	// ErrMembersFixed means that the members cannot change now, or not in that way.
+	ErrMembersFixed = quorum.ErrRefused
 )
 
 // Patience is the wait that stands for the patience_ms setting.
@@ -74,12 +84,29 @@ type Status struct {
 	// Marks are recent digests of the journal, oldest first. Replicas make them at the same stamps.
 	Marks []bank.Mark `json:"marks"`
 
+	// Epoch is nil from an ATM of the first release.
+	Epoch *Epoch `json:"epoch,omitempty"`
+	// CatchUp is set while a newcomer catches up.
+	CatchUp *CatchUp `json:"catch_up,omitempty"`
+	Doubts  []Doubt  `json:"doubts,omitempty"`
+
 	Totals bank.Totals `json:"totals"`
 	Counts Counts      `json:"counts"`
 	CAL    CAL         `json:"cal"`
 	// Recent is CAL over the last half second, for charts.
 	Recent CAL `json:"recent"`
 }
+
+type (
+	// Epoch is the stretch of the journal that an ATM is in: who its members are, and whom it waits for.
+	Epoch = majority.Epoch
+	// Member is an ATM in an epoch's roster.
+	Member = majority.Seat
+	// CatchUp is how many entries an ATM has settled, of those that it knows to exist.
+	CatchUp = majority.CatchUp
+	// Doubt is a debit about which a retired ATM may have told its customer otherwise than the books.
+	Doubt = majority.Doubt
+)
 
 // Counts are totals since the process started.
 type Counts struct {
@@ -108,6 +135,9 @@ const (
 	GrantEvent   EventKind = "grant"
 	TardyEvent   EventKind = "tardy"
 	AnswerEvent  EventKind = "answer"
+	// CopyEvent says that a peer has stored the request with that stamp, or has echoed it if it is a read.
+	CopyEvent  EventKind = "copy"
+	EpochEvent EventKind = "epoch"
 )
 
 // Event is one arrival or answer at this ATM, for the space-time diagram. Events are sampled.

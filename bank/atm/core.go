@@ -9,11 +9,13 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm/internal/commit"
 	"calbank/bank/atm/internal/history"
+	"calbank/bank/atm/internal/majority"
 	"calbank/bank/atm/internal/rebuild"
 	"calbank/bank/atm/internal/requests"
 	"calbank/bank/store"
 	"calbank/config"
 	"calbank/fed/fault"
+	"calbank/fed/quorum"
 	"calbank/internal/roster"
 	"calbank/reactors"
 )
@@ -36,6 +38,25 @@ type Disk interface {
 	Operation(bank.Stamp) (store.Operation, bool, error)
 }
 
+// Links finds the other processes by name, once the members can change.
+type Links interface {
+	// Find returns the link of a name, or −1. It makes one if there is none and it is given an address.
+	Find(name, address string) int
+	Name(link int) string
+}
+
+// fixedLinks is the links of the founders.
+type fixedLinks []string
+
+func (l fixedLinks) Find(name, _ string) int { return slices.Index(l, name) }
+
+func (l fixedLinks) Name(link int) string {
+	if link < len(l) {
+		return l[link]
+	}
+	return ""
+}
+
 // CoreConfig is a core's place in the bank, and its ways out. The functions may be nil, but for Send.
 type CoreConfig struct {
 	Members  []string // the founders' names, by origin; the RTI is the member after them
@@ -43,6 +64,9 @@ type CoreConfig struct {
 	Self     int
 	Settings config.Settings // until the operator changes them
 	Accounts []Request       // opened by the first ATM of a new bank
+	// Links may be nil if only the founders are ever linked. Link and URL are where this ATM is found.
+	Links     Links
+	Link, URL string
 
 	Disk   Disk
 	Time   reactors.TimeSource
@@ -64,6 +88,9 @@ func (c *CoreConfig) fillDefaults() {
 	c.Log = cmp.Or(c.Log, slog.New(slog.DiscardHandler))
 	if c.Time == nil {
 		c.Time = reactors.SystemTime()
+	}
+	if c.Links == nil {
+		c.Links = fixedLinks(c.Members)
 	}
 	if c.Flush == nil {
 		c.Flush = func() {}
@@ -91,6 +118,7 @@ func (s skewed) Wall() reactors.Time { return s.TimeSource.Wall().Add(s.faults.S
 // each Submit and Configure.
 type Core struct {
 	config   CoreConfig
+	disk     disk
 	time     reactors.TimeSource // skew included
 	roster   roster.Roster
 	self     roster.ATM
@@ -103,6 +131,7 @@ type Core struct {
 	replica  *replicaState
 	requests *requests.Table
 	writer   *commit.Writer
+	member   *majority.Member
 
 	program  *program         // nil while fetcher is not
 	fetcher  *rebuild.Fetcher // while the ATM fetches its own stream from its peers
@@ -112,6 +141,9 @@ type Core struct {
 	stall    stall
 	clock    clockTrouble
 
+	keepsRecords bool         // the disk does, so quorum is possible
+	conferring   map[int]bool // by link: the quorum deals with it
+	vacancyAt    time.Duration
 	faultChanges uint64
 	err          error
 }
@@ -123,24 +155,34 @@ func NewCore(config CoreConfig) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Core{config: config, roster: roster.Founders(config.Members).WithStandbys(config.Standbys), settings: config.Settings}
+	c := &Core{config: config, roster: roster.Founders(config.Members).WithStandbys(config.Standbys), settings: config.Settings, conferring: map[int]bool{}}
+	c.disk, c.keepsRecords = widen(config.Disk, config.Self)
 	c.config.Time = bankTime{config.Time, &c.settings}
 	c.time = skewed{c.config.Time, config.Faults}
 	c.self, c.observer = c.roster.At(config.Self), newObserver(c.config.Time, c.time, config.Changed)
+	if err := c.checkFounders(&state); err != nil {
+		return nil, err
+	}
 	if err := c.loadSettings(state.Settings); err != nil {
 		return nil, err
 	}
-	c.load(&state)
+	newcomer := state.Rebuild && quorum.Begun(state.Records)
+	if c.self.Origin = majority.StoredOrigin(state.Records, config.Self); newcomer {
+		c.self.Origin = majority.NewOrigin(c.self.Name, c.time.Wall())
+	}
+	if err := c.load(&state, config.Members, state.Lease); err != nil {
+		return nil, err
+	}
 	c.history = history.NewChecker(history.Config{Time: c.time, Log: config.Log, Send: c.sendReport}, &folder{Core: c}, c.roster, c.self)
 	if c.err != nil {
 		return nil, c.err
 	}
-	if state.Rebuild {
-		c.fetcher = rebuild.NewFetcher(slices.Collect(c.roster.Peers(c.self.Origin)), c.teller.last, c.time.Wall(), config.Disk.Commit)
+	if state.Rebuild && !newcomer {
+		c.fetch(c.self.Origin)
 		return c, nil
 	}
 	// Two runs from copies of one folder must differ, or peers would take them for one run.
-	return c, c.start(c.roster, reactors.Time(state.Lease)+1+config.Time.Wall()%runSalt)
+	return c, c.start(reactors.Time(state.Lease) + 1 + config.Time.Wall()%runSalt)
 }
 
 // Connected is part of [link.Machine].
@@ -148,7 +190,10 @@ func (c *Core) Connected(member int) {
 	if i, found := slices.BinarySearch(c.linked, member); !found {
 		c.linked = slices.Insert(c.linked, i, member)
 	}
-	if peer, isATM := c.roster.ByLink(member); isATM {
+	if peer, _ := c.peerAt(member); peer.Origin < 0 {
+		c.followRoster() // it may be a member whose link was not known
+	}
+	if peer, isATM := c.peerAt(member); isATM {
 		c.fail(c.history.Connected(peer))
 		if c.fetcher != nil {
 			c.fetcher.Connected(peer)
@@ -177,8 +222,11 @@ func (c *Core) Step() (idle time.Duration, err error) {
 	if idle = c.react(); c.err != nil {
 		return 0, c.err
 	}
-	c.stall.note(c.program, c.time.Elapsed())
-	if c.replica.book.Frontier() >= c.program.started {
+	if idle = min(idle, c.confer()); c.err != nil || c.program == nil {
+		return 0, c.err
+	}
+	c.stall.note(c.progress(), c.program, c.time.Elapsed())
+	if c.replica.through >= c.program.started && c.member.Joined() {
 		c.writer.EndRebuild()
 	}
 	if c.writer.Due() {

@@ -50,7 +50,8 @@ func (c *Core) checkHistory() {
 	if c.program != nil {
 		c.program.admit(c.history)
 	}
-	for peer := range c.roster.Peers(c.self.Origin) {
+	c.admitToQuorum()
+	for _, peer := range c.roster.All() {
 		c.askForStream(peer)
 	}
 }
@@ -74,7 +75,7 @@ func (f *folder) Standing() history.Standing {
 		f.id, err = f.JournalDigest(1)
 		f.fail(err)
 	}
-	proven := f.program != nil && !f.writer.Rebuilding() && book.Frontier() >= f.program.started
+	proven := f.program != nil && !f.writer.Rebuilding() && f.replica.through >= f.program.started
 	return history.Standing{ID: f.id, Restored: f.writer.Rebuilding(), Proven: proven, Frontier: book.Frontier()}
 }
 
@@ -85,6 +86,9 @@ func (f *folder) Journal() history.Position {
 
 func (f *folder) Streams() (history.Streams, error) {
 	s := history.Streams{Ends: map[int]history.Position{}, Complete: f.writer.Frontier()}
+	if f.member.Begun() {
+		s.Complete = 0
+	}
 	for _, origin := range f.writer.Origins() {
 		end := f.writer.Stored(origin)
 		digest, err := f.StreamDigest(origin, end.Seq)

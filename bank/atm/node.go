@@ -35,6 +35,8 @@ type Options struct {
 	Settings config.Settings
 	// Accounts are opened once, by the first ATM of a new bank.
 	Accounts []Request
+	// URL is where the panel finds this ATM. The roster keeps it, for one that is not a founder.
+	URL string
 }
 
 // Node is a running ATM. It is safe for concurrent use.
@@ -43,6 +45,7 @@ type Node struct {
 	dir   string
 	store *store.Store
 	mesh  *link.Mesh
+	links links
 
 	wake     chan struct{}
 	queue    queue
@@ -74,21 +77,28 @@ func Open(o Options) (_ *Node, err error) {
 			_ = o.Link.Listener.Close() // the error that matters is the one in hand
 		}
 	}()
-	if n.store, err = store.Open(o.DataDir, store.Identity{Bank: o.Link.Federation, Name: n.name, Members: founders}); err != nil {
+	// The core checks the member list, since the roster may live in the folder.
+	if n.store, err = store.Open(o.DataDir, store.Identity{Bank: o.Link.Federation, Name: n.name, Members: founders, AnyMembers: true}); err != nil {
 		return nil, err
 	}
+	n.links.init(&o.Link)
 	n.core, err = NewCore(CoreConfig{
 		Members: founders, Standbys: o.Link.Extras, Self: o.Link.Self, Settings: o.Settings, Accounts: o.Accounts,
+		Links: &n.links, Link: o.Link.Members[o.Link.Self].Address, URL: o.URL,
 		Disk: waitedDisk{n.store, n.mu}, Faults: o.Link.Faults, Log: o.Link.Log,
 		Send:     func(member int, packet []byte) { n.mesh.Send(member, packet) },
 		Flush:    func() { n.mesh.Flush() },
 		Answered: n.answered, Overdue: n.overdue, Changed: n.changed,
 	})
+	if errors.Is(err, store.ErrForeign) || errors.Is(err, ErrRetired) {
+		err = fmt.Errorf("%s: %w", n.dir, err)
+	}
 	if err == nil {
 		err = n.checkStaleMark()
 	}
 	if err == nil {
-		n.mesh, err = link.Open(o.Link)
+		n.links.follow(n.core)
+		n.mesh, err = n.links.open(o.Link)
 	}
 	if err != nil {
 		return nil, errors.Join(err, n.store.Close())
@@ -143,6 +153,9 @@ func (n *Node) run(ctx context.Context) error {
 		err = fmt.Errorf("%s: %w; %s", n.dir, err, staleAdvice)
 		err = errors.Join(err, os.WriteFile(filepath.Join(n.dir, staleFile), []byte(err.Error()+"\n"), 0o600))
 	}
+	if errors.Is(err, ErrRetired) {
+		err = fmt.Errorf("%s: %w", n.dir, err)
+	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.queue.close()
@@ -176,6 +189,7 @@ func (m machine) Step() (time.Duration, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	defer m.stepped.Broadcast()
+	defer m.links.follow(m.core)
 	return m.step()
 }
 
@@ -199,7 +213,27 @@ func (n *Node) Roster() roster.Roster {
 }
 
 // OriginName returns the name of the ATM that stamps, or once stamped, under an origin.
-func (n *Node) OriginName(origin int) string { return n.Roster().Name(origin) }
+func (n *Node) OriginName(origin int) string {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.core.member.Name(origin)
+}
+
+// AddMember is [Core.AddMember].
+func (n *Node) AddMember(name string) error { return n.changeMembers(name, (*Core).AddMember) }
+
+// RemoveMember is [Core.RemoveMember].
+func (n *Node) RemoveMember(name string) error { return n.changeMembers(name, (*Core).RemoveMember) }
+
+func (n *Node) changeMembers(name string, change func(*Core, string) error) error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.closed {
+		return errStopping
+	}
+	defer nudge(n.wake)
+	return change(n.core, name)
+}
 
 // Configure is [Core.Configure].
 func (n *Node) Configure(settings config.Settings, revision int64) error {

@@ -2,10 +2,12 @@ package atm
 
 import (
 	"calbank/bank"
+	"calbank/bank/atm/internal/majority"
 	"calbank/bank/atm/internal/measure"
 	"calbank/bank/atm/internal/requests"
 	"calbank/config"
 	"calbank/fed"
+	"calbank/fed/quorum"
 	"calbank/internal/roster"
 	"calbank/reactors"
 )
@@ -17,10 +19,11 @@ type observer struct {
 	trace   *measure.Trace
 	counts  Counts
 	changed func(bank.AccountID)
+	echoes  map[int]bank.Stamp // by origin
 }
 
 func newObserver(machine, skewed reactors.TimeSource, changed func(bank.AccountID)) *observer {
-	return &observer{meter: measure.NewMeter(skewed), trace: measure.NewTrace(machine), changed: changed}
+	return &observer{meter: measure.NewMeter(skewed), trace: measure.NewTrace(machine), changed: changed, echoes: map[int]bank.Stamp{}}
 }
 
 func entryEvent(kind EventKind, from string, e *bank.Entry) Event {
@@ -40,10 +43,7 @@ func (o *observer) arrived(from roster.ATM, a fed.Arrival, at *program, waiting 
 		if a.Relayed {
 			event.Kind = GrantEvent
 		}
-		// It is not idle if it is the peer's first to cover a waiting request.
-		tolerance := at.tolerance(from.Origin)
-		oldest, _, found := waiting.Oldest(o.meter.Heard(from.Origin) + tolerance + 1)
-		o.trace.Add(event, !found || oldest > stamp+tolerance)
+		o.tracePromise(from, event, at.tolerance(from.Origin), waiting)
 	default:
 		if e := (bank.Entry{}); e.UnmarshalBinary(a.Payload) == nil {
 			event := entryEvent(EntryEvent, from.Name, &e)
@@ -52,6 +52,41 @@ func (o *observer) arrived(from roster.ATM, a fed.Arrival, at *program, waiting 
 		}
 	}
 	o.meter.Arrived(from.Origin, stamp, at.now(), a.Relayed)
+}
+
+// tracePromise records a promise, which is not idle if it is the peer's first to cover a waiting request.
+func (o *observer) tracePromise(from roster.ATM, event Event, tolerance bank.Stamp, waiting measure.Waiting) {
+	oldest, _, found := waiting.Oldest(o.meter.Heard(from.Origin) + tolerance + 1)
+	o.trace.Add(event, !found || oldest > event.Stamp+tolerance)
+}
+
+// heard takes a peer's status.
+func (o *observer) heard(from roster.ATM, a quorum.Arrival, at measure.Moment) {
+	promise, echo := bank.Stamp(a.Promise), bank.Stamp(a.Echo)
+	if o.trace.Recording() {
+		o.tracePromise(from, Event{Kind: PromiseEvent, From: from.Name, Stamp: promise}, at.Tolerance(from.Origin), at.Waiting)
+		if oldest, _, found := at.Waiting.Oldest(o.echoes[from.Origin]); found && oldest < echo {
+			o.trace.Add(Event{Kind: CopyEvent, From: from.Name, Stamp: oldest}, false)
+		}
+	}
+	o.echoes[from.Origin] = echo
+	o.meter.Taken(from.Origin, promise, at.Replica)
+	o.meter.Arrived(from.Origin, promise, at.Now, false)
+}
+
+func (o *observer) entered(self string, epoch uint64, now bank.Stamp) {
+	if clear(o.echoes); o.trace.Recording() {
+		o.trace.Add(Event{Kind: EpochEvent, From: self, Stamp: now, Epoch: epoch}, false)
+	}
+}
+
+// settled takes each posting. A late one is shown as tardy, at the moment that it is folded.
+func (o *observer) settled(p *bank.Posting, names *majority.Member) {
+	if o.touched(&p.Entry); p.Late() && o.trace.Recording() {
+		event := entryEvent(TardyEvent, names.Name(p.ID.Origin), &p.Entry)
+		event.Late = true
+		o.trace.Add(event, false)
+	}
 }
 
 // learnt takes a peer's entry as the replica does, at the given time.
@@ -78,6 +113,7 @@ func (o *observer) answered(self string, a *requests.Answer) {
 		event := entryEvent(AnswerEvent, self, &bank.Entry{ID: a.ID, Kind: a.Kind, Account: a.Account, Amount: a.Amount})
 		event.Approved, event.Final, event.Balance = a.Answer.Approved(), a.Final, a.Answer.Balance
 		event.ID, event.Reason, event.Fee = a.ID.String(), a.Answer.Reason.String(), a.Fee
+		event.Tag, event.Copies = a.Tag.String(), a.Copies
 		o.trace.Add(event, false)
 	}
 }

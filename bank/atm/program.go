@@ -18,6 +18,8 @@ const (
 	idlePeriod = 8 * time.Millisecond
 	busyPeriod = 2 * time.Millisecond
 	nearPeriod = 20 * time.Millisecond
+	// alonePeriod replaces them with quorum, when the only receiver is its own replica, which asks.
+	alonePeriod = 200 * time.Millisecond
 )
 
 // graph is the reactor program of a roster. Every ATM builds all of it, and runs its own two reactors.
@@ -72,11 +74,14 @@ func (g *graph) tolerance(origin int) bank.Stamp {
 // program is a graph that is running. It speaks in origins and links, and keeps fed's numbers to itself.
 type program struct {
 	*graph
-	node     *fed.Node
-	federate *fed.Federate // the replica's
-	cleared  bool          // it may send
-	started  bank.Stamp
-	untaken  int // requests that are stamped, and that the teller has not taken up
+	node      *fed.Node
+	federate  *fed.Federate // the replica's
+	cleared   bool          // it may send
+	started   bank.Stamp
+	epoch     uint64 // the number of the one in which it started
+	federated bool   // it deals with the peers, and not only with its own two reactors
+	unadvised int    // advices that the teller has not taken up
+	untaken   int    // requests that are stamped, and that the teller has not taken up
 }
 
 // startProgram runs a graph's own two federates. c lacks all that follows from the roster.
@@ -84,7 +89,10 @@ func startProgram(g *graph, members roster.Roster, c fed.Config, send func(link 
 	self := g.teller.origin
 	c.Self, c.Hosts, c.Standbys = members.Position(self), members.Hosts(), max(len(members.RTIs())-1, 0)
 	c.Period, c.BusyPeriod, c.NearPeriod = scaled(idlePeriod, members), scaled(busyPeriod, members), scaled(nearPeriod, members)
-	p := &program{graph: g}
+	p := &program{graph: g, federated: g.replica.by.federated()}
+	if !p.federated {
+		c.Period, c.BusyPeriod, c.NearPeriod = alonePeriod, 0, 0
+	}
 	c.Send = func(member int, packet []byte) {
 		if link, found := members.LinkOf(member); found && p.cleared {
 			send(link, packet)

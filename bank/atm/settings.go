@@ -38,6 +38,10 @@ func (c *Core) Configure(settings config.Settings, revision int64) error {
 	if revision <= c.revision {
 		return nil
 	}
+	if settings.SuspectAfter == 0 {
+		// They come from a version that has no quorum, and so do not mean to switch it off.
+		settings.Quorum, settings.SuspectAfter = settings.Quorum || c.settings.Quorum, c.settings.SuspectAfter
+	}
 	if err := c.storeSettings(settings, revision); err != nil {
 		return err
 	}
@@ -45,6 +49,7 @@ func (c *Core) Configure(settings config.Settings, revision int64) error {
 		c.config.Log.Info("mode changed", "mode", settings.Mode)
 	}
 	c.settings, c.revision = settings, revision
+	c.member.Configure(settings, revision)
 	if c.program == nil {
 		return nil
 	}

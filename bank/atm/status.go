@@ -29,10 +29,21 @@ type stall struct {
 
 // note records that the replica's tag has moved. A clock that was set back gains a nanosecond a
 // reading, and to creep behind a peer's is to stand still. Behind the ATM's own, nobody waits.
-func (s *stall) note(p *program, elapsed time.Duration) {
-	if t := p.time(); t != s.at && (t-s.at >= leastAdvance || p.now()-t < leastAdvance) {
+func (s *stall) note(t bank.Stamp, p *program, elapsed time.Duration) {
+	if t != s.at && (t-s.at >= leastAdvance || p.now()-t < leastAdvance) {
 		*s = stall{t, elapsed}
 	}
+}
+
+// progress returns the stamp up to which requests have stopped waiting for the peers.
+func (c *Core) progress() bank.Stamp {
+	switch {
+	case c.program.federated:
+		return c.program.time()
+	case c.member.Active() && c.replica.through > 0:
+		return max(c.stall.at, min(c.replica.through, bank.Stamp(c.member.Echoed())))
+	}
+	return c.stall.at
 }
 
 // Status returns the ATM's state.
@@ -45,13 +56,18 @@ func (c *Core) Status() Status {
 		Frontier: book.Frontier(), Marks: book.Marks(), Totals: book.Totals(), Counts: c.observer.counts,
 		CAL: c.measure(measure.Window), Recent: c.measure(measure.Recent),
 	}
+	var progress CatchUp
+	if s.Epoch, progress = c.member.Describe(); s.Rebuilding && c.member.Begun() {
+		s.CatchUp = &progress
+	}
+	s.Doubts = c.member.Doubts()
 	c.addTroubles(&s)
 	if c.program == nil {
 		s.WaitingFor = c.waitingFor(0, false)
 		return s
 	}
 	// The teller's latest entries may be on their way to the disk, and the rest wait for their tags.
-	s.Unsettled += c.writer.UnstoredOwn() + c.program.inboxLen()
+	s.Unsettled += c.writer.UnstoredOwn() + c.program.inboxLen() + len(c.member.Arrived())
 	if s.Frontier > 0 {
 		s.Lag = config.InMillis(time.Duration(c.program.now() - s.Frontier))
 	}
@@ -68,10 +84,30 @@ func (c *Core) measure(span measure.Span) CAL {
 	if c.program == nil {
 		return CAL{Peers: map[string]PeerCAL{}}
 	}
-	return c.observer.meter.Report(span, measure.Moment{
+	at := c.moment()
+	if !c.program.federated {
+		at.RoundTrip, at.LeftOut = c.member.RoundTrip(), func(origin int) bool { return !c.member.Epoch().IsActive(origin) }
+		if c.settings.Mode == config.AvailabilityFirst {
+			at.Bound = &c.settings.MaxWait
+		}
+	}
+	return c.observer.meter.Report(span, at)
+}
+
+func (c *Core) moment() measure.Moment {
+	at := measure.Moment{
 		Now: c.program.now(), Replica: c.program.time(), Tolerance: c.program.tolerance,
 		Peers: c.roster.Peers(c.self.Origin), Waiting: c.requests,
-	})
+	}
+	if !c.program.federated {
+		// The replica's tags follow the clock. Its time in the theorem's sense is where requests stop waiting.
+		t := c.terms()
+		at.Tolerance = func(origin int) bank.Stamp { return bank.Stamp(t.tolerance(c.roster.Name(origin))) }
+		if at.Replica = min(at.Now, c.stall.at); c.settings.Mode == config.AvailabilityFirst {
+			at.Replica = max(at.Replica, at.Now-bank.Stamp(c.settings.MaxWait.Duration()))
+		}
+	}
+	return at
 }
 
 // refusal says why a new request cannot be taken, or returns "".
@@ -83,7 +119,9 @@ func (c *Core) refusal() string {
 	case c.fetcher != nil:
 		return "its data folder is new or restored, and it has yet to hear from " + strings.Join(c.fetcher.Awaited(), ", ")
 	case c.writer.Rebuilding():
-		return "its data folder is new or restored, and it is catching up with the journal"
+		return "its data folder is new or restored, and " + c.member.Joining()
+	case c.member.HandsOver():
+		return "it is leaving the bank"
 	case c.writer.Failure() != nil:
 		return "its disk is failing: " + c.writer.Failure().Error()
 	case c.clock.grave() && c.settings.Mode == config.ConsistencyFirst && limit > 0 && c.clock.wait > limit:
@@ -112,6 +150,9 @@ func (c *Core) describeStall() (why string, waitingFor []string) {
 	if waitingFor = c.waitingFor(c.stall.at+bank.Stamp(leastStall), true); waitingFor != nil {
 		why += ", waiting for " + strings.Join(waitingFor, ", ")
 	}
+	if cause := c.member.Why(); cause != "" {
+		why += ". " + strings.TrimSuffix(cause, ".")
+	}
 	return why, waitingFor
 }
 
@@ -122,6 +163,14 @@ func (c *Core) waitingFor(stamp bank.Stamp, tolerant bool) (names []string) {
 	}
 	if c.clock.grave() && c.clock.kind == setBack {
 		return []string{c.self.Name} // its peers are not to blame
+	}
+	if !c.program.federated {
+		return c.member.WaitingFor(reactors.Time(stamp), func(peer string) time.Duration {
+			if !tolerant {
+				return 0
+			}
+			return c.terms().tolerance(peer)
+		})
 	}
 	for peer := range c.program.behind(stamp, tolerant) {
 		names = append(names, peer.Name)
@@ -141,7 +190,7 @@ func (c *Core) diagram() reactors.Diagram {
 	if c.program != nil {
 		return c.program.Diagram()
 	}
-	g := newGraph(c.roster, c.teller, c.replica, c)
+	g := newGraph(c.roster, &tellerState{origin: c.fetcher.Origin()}, c.replica, &byPromises{})
 	g.tolerate(c.settings)
 	return g.Diagram()
 }

@@ -60,7 +60,7 @@ func (c *Core) findRepeat(e *bank.Entry, key bank.Key) (bank.ID, bool, error) {
 	switch {
 	case err != nil:
 		return bank.ID{}, false, fmt.Errorf("%w: %w", ErrInDoubt, err)
-	case !found && c.fetcher != nil:
+	case !found && !c.knowsItsPast():
 		// The key may be among the entries that only the peers hold.
 		return bank.ID{}, false, fmt.Errorf("%w: %s", ErrInDoubt, c.refusal())
 	case !found:
@@ -77,7 +77,7 @@ func (c *Core) findRepeat(e *bank.Entry, key bank.Key) (bank.ID, bool, error) {
 func (c *Core) Receipt(account bank.AccountID, id bank.ID) (Receipt, error) {
 	r, err := c.requests.Receipt(id)
 	switch {
-	case errors.Is(err, ErrNotFound) && id.Origin == c.self.Origin && c.fetcher != nil:
+	case errors.Is(err, ErrNotFound) && !c.knowsItsPast(), r.Pending && id.Origin != c.self.Origin:
 		return Receipt{}, fmt.Errorf("the ATM cannot look up %v yet: %s", id, c.refusal())
 	case err != nil:
 		return Receipt{}, err
@@ -90,6 +90,9 @@ func (c *Core) Receipt(account bank.AccountID, id bank.ID) (Receipt, error) {
 	case r.Kind != bank.Query && c.writer.Failure() != nil && id.Stamp > c.writer.Stored(id.Origin).Stamp:
 		return Receipt{}, fmt.Errorf("%w: %w", ErrInDoubt, c.writer.Failure())
 	}
-	r.WaitingFor = c.waitingFor(id.Stamp, !c.requests.FinalOnly(id.Stamp))
+	r.WaitingFor, r.Why = c.waitingFor(id.Stamp, !c.requests.FinalOnly(id.Stamp)), c.member.Why()
 	return r, nil
 }
+
+// knowsItsPast reports whether the ATM holds all that has been stamped under its name.
+func (c *Core) knowsItsPast() bool { return c.fetcher == nil && c.member.Joined() }

@@ -6,10 +6,11 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm/internal/commit"
+	"calbank/bank/atm/internal/majority"
 	"calbank/bank/atm/internal/requests"
 	"calbank/bank/store"
-	"calbank/config"
 	"calbank/fed"
+	"calbank/fed/quorum"
 	"calbank/internal/roster"
 	"calbank/reactors"
 )
@@ -17,43 +18,77 @@ import (
 // journalEvery is how often a bank of three stores its postings.
 const journalEvery = 50 * time.Millisecond
 
-// load makes the reactors' state, and the parts that go with it, from what is stored.
-func (c *Core) load(state *store.State) {
-	self, disk := c.self.Origin, c.config.Disk
-	book := bank.NewBook(self, c.roster.Len(), state.Snapshot, disk)
+// load makes the reactors' state, and the parts that go with it, from what is stored. lease is after
+// all that this ATM's origin has promised.
+func (c *Core) load(state *store.State, founders []string, lease bank.Stamp) (err error) {
+	self, now := c.self.Origin, func() bank.Stamp { return c.program.now() }
+	book := bank.NewBook(self, c.roster.Len(), state.Snapshot, c.disk)
+	if quorum.Begun(state.Records) {
+		book.AllowLate()
+	}
 	for _, e := range state.Held {
 		book.Learn(e)
 	}
 	c.writer = commit.NewWriter(commit.Config{
-		Self: self, Origins: c.roster.Origins(), Disk: disk, Book: book, Log: c.config.Log, Time: c.time,
-		Now: func() bank.Stamp { return c.program.now() }, JournalEvery: scaled(journalEvery, c.roster), Done: c.committed,
+		Self: self, Disk: c.disk, Book: book, Log: c.config.Log, Time: c.time, Now: now,
+		JournalEvery: scaled(journalEvery, c.roster), Done: c.committed,
 	}, state)
-	c.requests = requests.NewTable(self, state, c.time, c.writer, c.answered)
 	c.teller = &tellerState{origin: self, last: c.writer.Stored(self)}
-	c.replica = &replicaState{book: book, settings: &c.settings}
-}
-
-// start builds the program of a roster and runs it, in place of any other. The peers' streams resume
-// from what is stored, so the book must have learnt no more. life is after all that this ATM has
-// ever stamped or promised.
-func (c *Core) start(members roster.Roster, life reactors.Time) (err error) {
-	durable := &fed.Durable{Life: life, Sent: position(c.teller.last, 0), Archive: c.archive, Contradicted: c.contradicted, Received: map[int]fed.Position{}}
-	for _, atm := range members.All() {
-		durable.Received[members.Teller(atm.Origin)] = position(c.writer.Stored(atm.Origin), c.replica.book.Frontier())
-	}
-	g := newGraph(members, c.teller, c.replica, c)
-	c.tap(g)
-	c.program, err = startProgram(g, members, fed.Config{Durable: durable, Time: c.config.Time, Skew: c.config.Faults.Skew, Observe: c.arrived}, c.config.Send)
+	c.replica = &replicaState{origin: self, book: book, settings: &c.settings}
+	c.member, err = majority.New(self, majority.Config{
+		Name: c.self.Name, Link: c.config.Link, URL: c.config.URL, Founders: founders, Records: state.Records, Lease: lease,
+		Books: majority.Books{Book: book, Numbered: func() uint64 { return c.teller.last.Seq }, Writer: c.writer, Disk: c.disk},
+		Log:   c.config.Log, Time: c.time, Now: now, Send: c.sendToName, Prefix: []byte{ownPacket, quorumPacket},
+		Heard: c.heard, Entered: c.entered,
+	})
 	if err != nil {
 		return err
 	}
+	c.member.Configure(c.settings, c.revision)
+	c.writer.Keep(c.member, !c.member.Joined())
+	c.requests = requests.NewTable(self, state, c.time, c.writer, c.member.Owns, c.answered)
+	c.followRoster()
+	return nil
+}
+
+func (c *Core) terms() terms {
+	return terms{c.self.Name, &c.settings, c.writer, c.requests, c.config.Overdue}
+}
+
+// start builds the program that the open epoch calls for, and runs it in place of any other. With
+// quorum that is only this ATM's teller and replica. life is after all that this ATM has ever stamped
+// or promised.
+func (c *Core) start(life reactors.Time) (err error) {
+	book, epoch := c.replica.book, c.member.Epoch()
+	paper := &byPromises{terms: c.terms(), start: bank.Stamp(epoch.Start)}
+	members, by, complete := c.roster, coordinator(paper), book.Frontier()
+	if !c.member.Federated() {
+		members, by = roster.New([]roster.ATM{c.self}), byMajority{c.terms(), c.member}
+	}
+	if c.member.Begun() {
+		book.AllowLate()
+		complete = 0 // the frontier says nothing of an ATM that was left out
+	}
+	durable := &fed.Durable{Life: life, Sent: position(c.teller.last, 0), Archive: c.archive, Contradicted: c.contradicted, Received: map[int]fed.Position{}}
+	for _, atm := range members.All() {
+		durable.Received[members.Teller(atm.Origin)] = position(c.writer.Added(atm.Origin), complete)
+	}
+	g := newGraph(members, c.teller, c.replica, by)
+	c.tap(g)
+	c.program, err = startProgram(g, members, fed.Config{
+		Durable: durable, Generation: epoch.RosterSince, Time: c.config.Time, Skew: c.config.Faults.Skew, Observe: c.arrived,
+	}, c.config.Send)
+	if err != nil {
+		return err
+	}
+	paper.program, c.program.epoch, c.replica.through = c.program, epoch.Number, 0
 	c.program.admit(c.history)
 	c.stall.since = c.time.Elapsed()
 	_ = c.writer.Commit(false) // takes the first lease; after a failure Step tries again
 	c.observer.meter.Restart()
 	err = c.program.configure(c.settings)
 	for origin, floor := range c.server.Fences() {
-		c.program.fence(origin, floor)
+		c.streams().Fence(origin, floor)
 	}
 	for _, link := range c.linked {
 		c.program.connected(link)
@@ -72,6 +107,7 @@ func (c *Core) tap(g *graph) {
 	for _, in := range g.replica.updates {
 		reactors.Tap(in, func(at *reactors.Context, e bank.Entry) { c.learnt(&e, in.Intended(at) != at.Tag()) })
 	}
+	reactors.Tap(g.replica.advice, func(*reactors.Context, bank.Entry) { c.program.unadvised++ })
 	reactors.Tap(g.replica.postings, c.posted)
 	reactors.Tap(g.replica.response, c.responded)
 }
@@ -82,7 +118,8 @@ func (c *Core) takenUp(at *reactors.Context) {
 }
 
 func (c *Core) published(at *reactors.Context, e bank.Entry) {
-	if c.writer.AddEntry(e); e.Kind == bank.Advice {
+	if c.writer.AddEntry(e, true); e.Kind == bank.Advice {
+		c.program.unadvised--
 		c.requests.Tell(e.Ref, e.ID.Stamp, c.writer.AddTold)
 	} else {
 		c.takenUp(at)
@@ -99,23 +136,37 @@ func (c *Core) learnt(e *bank.Entry, tardy bool) {
 func (c *Core) posted(_ *reactors.Context, postings []bank.Posting) {
 	for i := range postings {
 		p := &postings[i]
-		c.writer.AddSettled(store.Settled{Posting: *p, Waited: c.requests.Settled(p)})
-		c.observer.touched(&p.Entry)
+		settled := store.Settled{Posting: *p}
+		if c.member.Owns(p.ID.Origin) {
+			settled.Copies = c.copies(&p.Entry, true)
+			settled.Waited = c.requests.Settled(p, settled.Copies)
+		}
+		c.writer.AddSettled(settled)
+		c.observer.settled(p, c.member)
 	}
 }
 
-func (c *Core) responded(at *reactors.Context, r response) {
-	switch stamp := stampOf(at); {
+// copies returns how many ATMs are known to have an own entry on disk.
+func (c *Core) copies(e *bank.Entry, settled bool) int {
+	if c.program.federated {
+		return 1
+	}
+	return c.member.CopiesOf(e, settled)
+}
+
+func (c *Core) responded(_ *reactors.Context, r response) {
+	stamp, kind, final := r.request.ID.Stamp, r.request.Kind, r.tag != bank.Tag{}
+	switch {
 	case r.none:
 		c.requests.AwaitFinal(stamp)
-	case r.kind == bank.Query && !r.final && !c.writer.HasBasis():
+	case kind == bank.Query && !final && !c.writer.HasBasis():
 		c.requests.TellQuery(stamp, r.answer, c.writer.AddBasis())
-	case r.kind == bank.Query:
-		c.requests.AnswerQuery(stamp, r.answer, r.final)
-	case r.kind.IsDebit():
-		c.requests.Decide(stamp, r.answer) // it is told once the teller has made its advice
+	case kind == bank.Query:
+		c.requests.AnswerQuery(stamp, r.answer, r.tag)
+	case kind.IsDebit():
+		c.requests.Decide(stamp, r.answer, c.copies(&r.request, false)) // it is told once the teller has made its advice
 	default:
-		c.requests.Decide(stamp, r.answer)
+		c.requests.Decide(stamp, r.answer, c.copies(&r.request, false))
 		c.requests.Tell(stamp, 0, c.writer.AddTold)
 	}
 }
@@ -149,32 +200,9 @@ func (c *Core) arrived(a fed.Arrival) {
 	c.observer.arrived(c.program.members.Host(a.From), a, c.program, c.requests)
 }
 
-// settleThrough is part of coordinator. One promise can release a whole partition's backlog, and
-// under availability-first folding that faster than it is stored would hold up new requests.
-func (c *Core) settleThrough() bank.Stamp {
-	through, book, room := c.program.frontier(), c.replica.book, c.writer.Room()
-	switch {
-	case c.settings.Mode != config.AvailabilityFirst || book.Unsettled() <= room:
-		return through
-	case room <= 0:
-		return book.Frontier()
-	}
-	for _, atm := range c.roster.All() {
-		for _, first := range book.UnsettledFrom(atm.Origin, 0, 1) {
-			for _, last := range book.UnsettledFrom(atm.Origin, first.Seq+uint64(room)-1, 1) {
-				through = min(through, last.ID.Stamp)
-			}
-		}
-	}
-	return through
-}
-
-// overdue is part of coordinator.
-func (c *Core) overdue(tag reactors.Tag) { c.config.Overdue(bank.Stamp(tag.Time)) }
-
 // archive gives the teller's streams the backlog that has left memory.
 func (c *Core) archive(after uint64, limit int) ([]fed.Record, error) {
-	entries, err := c.config.Disk.Own(after, limit)
+	entries, err := c.disk.Stream(c.self.Origin, after, limit)
 	if err != nil {
 		return nil, err
 	}

@@ -34,7 +34,8 @@ func (c *initCmd) Run(out *output) error {
 		return fmt.Errorf("name %d to %d hosts, one for each ATM, not %d", config.MinATMs, config.MaxATMs, len(hosts))
 	}
 	layout := config.Layout{
-		Bank: cmp.Or(c.Bank, config.NewBankID()), ATMHosts: hosts, RTIHost: cmp.Or(c.RTI, hosts[0]), PanelHost: c.Panel,
+		Quorum: len(hosts) >= 3, // two have no fault tolerance: their majority is both
+		Bank:   cmp.Or(c.Bank, config.NewBankID()), ATMHosts: hosts, RTIHost: cmp.Or(c.RTI, hosts[0]), PanelHost: c.Panel,
 		Port: c.Port, LinkPort: c.LinkPort,
 	}
 	if c.DemoAccounts {

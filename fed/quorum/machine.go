@@ -91,6 +91,7 @@ type Machine struct {
 	federated bool
 	folding   int // the index of the epoch being folded
 	unsaved   []Record
+	begun     bool
 	dirty     bool // the ballot has changed since it was saved
 
 	self   *peer

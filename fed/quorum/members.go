@@ -37,7 +37,10 @@ func (m *Machine) Add(name string) error {
 func (m *Machine) Remove(name string) error {
 	e := m.Epoch()
 	leaver, found := e.Named(name)
-	if !found {
+	if !found && m.request.name == name && m.request.rosterSince == e.RosterSince {
+		m.request = request{} // it was only invited
+		return nil
+	} else if !found {
 		return fmt.Errorf("%w: %s", ErrUnknownMember, name)
 	}
 	rest := Epoch{Roster: without(e.Roster, leaver)}

@@ -119,11 +119,18 @@ func (m *Machine) wants(origin int) bool {
 }
 
 // Fence is for a member that has lost its disk and keeps its origin, which it may only while
-// [Machine.Vacant]. Nothing that it said before a stamp counts from now on.
-func (m *Machine) Fence(origin int, floor reactors.Time) {
-	if p := m.peer(origin); p.floor < floor {
-		p.floor, p.latest, p.believed, p.arrived, p.safe = floor, nil, nil, newLadder(), newLadder()
+// [Machine.Vacant]. Nothing that it has said so far counts from now on. The result is the floor,
+// raised past all of that.
+func (m *Machine) Fence(origin int, floor reactors.Time) reactors.Time {
+	p := m.peer(origin)
+	if p.floor >= floor {
+		return p.floor
 	}
+	if p.latest != nil {
+		floor = max(floor, p.latest.promise+1)
+	}
+	p.floor, p.latest, p.believed, p.arrived, p.safe = floor, nil, nil, newLadder(), newLadder()
+	return floor
 }
 
 func (m *Machine) takeStatus(s *status, via *link, direct bool) {

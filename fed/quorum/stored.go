@@ -89,7 +89,7 @@ func (m *Machine) load() error {
 	} else if b.from != m.self.origin {
 		b = storedBallot{markers: b.markers, confirmed: b.confirmed}
 	}
-	m.config.Saved = nil
+	m.begun, m.config.Saved = Begun(m.config.Saved), nil
 	m.ballot = ballot{closed: b.closed, confirmed: b.confirmed || len(m.epochs) == 1, markers: b.markers}
 	return m.convene(b.raft)
 }
@@ -116,10 +116,20 @@ func (m *Machine) Unsaved() []Record {
 }
 
 // Saved says that the records are stored. No other call comes between Unsaved and this.
-func (m *Machine) Saved() { m.unsaved, m.dirty = nil, false }
+func (m *Machine) Saved() {
+	if m.dirty {
+		m.unsaved, m.dirty, m.begun = nil, false, true
+	}
+}
 
 // Begun reports whether saved records show that quorum has ever been switched on, or is being.
 func Begun(saved map[string][]byte) bool { return saved[ballotRecord] != nil }
+
+// Begun reports the same of this member, saved or not.
+func (m *Machine) Begun() bool { return m.begun || m.dirty }
+
+// EpochAt returns the epoch with a number, up to the latest.
+func (m *Machine) EpochAt(number uint64) *Epoch { return &m.epochs[number] }
 
 // Admitted returns all who have ever been members, in the order of their admission.
 func (m *Machine) Admitted() []Member { return m.admitted }

@@ -1,6 +1,10 @@
 package quorum
 
-import "calbank/reactors"
+import (
+	"time"
+
+	"calbank/reactors"
+)
 
 // Change is what keeps the federation from its next steady epoch.
 type Change uint8
@@ -41,7 +45,7 @@ func (m *Machine) View() View {
 			v.Leader = e.Roster[lead-1].Name
 		}
 	}
-	v.Change, v.WaitingFor = m.change()
+	v.Change, v.WaitingFor = m.Change()
 	for _, member := range m.admitted {
 		known := m.config.Streams.Held(member.Origin)
 		for _, p := range m.peers {
@@ -52,7 +56,9 @@ func (m *Machine) View() View {
 	return v
 }
 
-func (m *Machine) change() (Change, []string) {
+// Change returns what is under way, and who is waited for.
+func (m *Machine) Change() (Change, []string) {
+	m.now = m.config.Elapsed()
 	e := m.Epoch()
 	unheard := e.names(func(k int) bool { return !m.hears(k) })
 	switch name := m.underWay(); {
@@ -75,14 +81,24 @@ func (m *Machine) change() (Change, []string) {
 	return Steady, nil
 }
 
-// WaitingFor names the members that hold up a request of this member, which needs promises through a stamp.
-func (m *Machine) WaitingFor(stamp reactors.Time) []string {
-	m.now = m.config.Elapsed()
+// Behind names the active peers whose streams are not complete up to their tolerance before a stamp.
+func (m *Machine) Behind(stamp reactors.Time, tolerance func(name string) time.Duration) (names []string) {
 	e := m.Epoch()
-	if change, names := m.change(); change == Unmarked || change == NoMajority {
+	for _, peer := range e.Roster {
+		if k := peer.Origin; k != m.self.origin && e.IsActive(k) && m.complete(k, m.safe(k)) < stamp.Add(-tolerance(peer.Name)) {
+			names = append(names, peer.Name)
+		}
+	}
+	return names
+}
+
+// WaitingFor names the members that hold up this member's request with a stamp.
+func (m *Machine) WaitingFor(stamp reactors.Time, tolerance func(name string) time.Duration) []string {
+	if change, names := m.Change(); change == Unmarked || change == NoMajority {
 		return names
 	}
-	return e.names(func(k int) bool {
-		return k != m.self.origin && e.IsActive(k) && (m.complete(k, m.safe(k)) < stamp || m.Echoed() <= stamp && m.echo(k) <= stamp)
-	})
+	if names := m.Behind(stamp, tolerance); names != nil || m.Echoed() > stamp {
+		return names
+	}
+	return m.Epoch().names(func(k int) bool { return k != m.self.origin && m.echo(k) <= stamp })
 }

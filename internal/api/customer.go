@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"strings"
 
 	"calbank/bank"
@@ -31,21 +32,31 @@ type Receipt struct {
 	Tag        string         `json:"tag"`
 	Waited     config.Millis  `json:"waited_ms"`
 	WaitingFor []string       `json:"waiting_for,omitempty"`
+	Why        string         `json:"why,omitempty"`    // it waits, in a customer's words
+	Copies     int            `json:"copies,omitempty"` // how many ATMs were known to have it on disk when it was answered
 }
 
 // ReceiptOf returns an ATM's receipt as the routes give it.
 func ReceiptOf(r *atm.Receipt) Receipt {
 	receipt := Receipt{
 		ID: r.ID.String(), Kind: r.Kind.String(), Status: Pending, Account: r.Account, To: r.To, Amount: r.Amount, Fee: r.Fee,
-		Tag: r.ID.Stamp.Tag(), Waited: config.Millis(r.Waited.Microseconds()) / 1000,
+		Tag: tagOf(r.Tag, r.ID), Waited: config.Millis(r.Waited.Microseconds()) / 1000,
 	}
 	if r.Pending {
-		receipt.WaitingFor = r.WaitingFor
+		receipt.WaitingFor, receipt.Why = r.WaitingFor, r.Why
 		return receipt
 	}
 	receipt.Status, receipt.Reason, receipt.Balance = Outcome(r.Answer), r.Answer.Reason.String(), r.Answer.Balance
 	receipt.Final, receipt.Settlement = r.Final, r.Settlement.String()
+	if r.Kind != bank.Query {
+		receipt.Copies = max(r.Copies, 1)
+	}
 	return receipt
+}
+
+// tagOf returns an operation's tag, which is its stamp unless it has been given another.
+func tagOf(tag bank.Tag, id bank.ID) string {
+	return cmp.Or(tag, bank.Tag{Time: id.Stamp}).String()
 }
 
 // Outcome returns the status of an answer: Approved or Declined.

@@ -49,6 +49,13 @@ func (r Receipt) AppendJSON(b []byte) []byte {
 		names, _ := json.Marshal(r.WaitingFor) // Strings always encode.
 		o = append(o.key("waiting_for"), names...)
 	}
+	if r.Why != "" {
+		why, _ := json.Marshal(r.Why)
+		o = append(o.key("why"), why...)
+	}
+	if r.Copies > 0 {
+		o = strconv.AppendInt(o.key("copies"), int64(r.Copies), 10)
+	}
 	o = o.word("account", string(r.Account)).wordIfAny("to", string(r.To))
 	if r.Kind != bank.Query.String() {
 		o = o.cents("amount_cents", r.Amount)
@@ -62,7 +69,7 @@ func (r Receipt) AppendJSON(b []byte) []byte {
 
 // AppendJSON appends the line, with the members that its kind has.
 func (l JournalLine) AppendJSON(b []byte) []byte {
-	o := object(append(b, '{')).word("tag", l.Tag).word("origin", l.Origin).word("id", l.ID).word("kind", l.Kind)
+	o := object(append(b, '{')).word("tag", l.Tag).wordIfAny("stamp", l.Stamp).word("origin", l.Origin).word("id", l.ID).word("kind", l.Kind)
 	if l.Kind == bank.Advice.String() {
 		return o.word("ref", l.Ref).flag("paid", l.Paid).end()
 	}

@@ -22,6 +22,7 @@ type Accounts struct {
 // JournalLine is one line of the settled journal. Which fields it has depends on Kind.
 type JournalLine struct {
 	Tag            string         `json:"tag"`
+	Stamp          string         `json:"stamp,omitempty"` // a late entry's first tag
 	Origin         string         `json:"origin"`
 	ID             string         `json:"id"`
 	Kind           string         `json:"kind"`
@@ -35,8 +36,12 @@ type JournalLine struct {
 }
 
 // JournalLineOf returns an entry's line. It leaves out the PIN's hash, and the digest of the idempotency key.
-func JournalLineOf(e *bank.Entry, origin string) JournalLine {
-	line := JournalLine{Tag: e.ID.Stamp.Tag(), Origin: origin, ID: e.ID.String(), Kind: e.Kind.String()}
+func JournalLineOf(p *bank.Posting, origin string) JournalLine {
+	e := &p.Entry
+	line := JournalLine{Tag: tagOf(p.Tag, e.ID), Origin: origin, ID: e.ID.String(), Kind: e.Kind.String()}
+	if p.Late() {
+		line.Stamp = e.ID.Stamp.Tag()
+	}
 	if e.Kind == bank.Advice {
 		line.Ref, line.Paid = e.Debit().String(), e.Told.Approved()
 		return line

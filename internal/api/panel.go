@@ -162,6 +162,7 @@ type ClusterNode struct {
 	WaitingFor []string    `json:"waiting_for,omitempty"`
 	NotReady   string      `json:"not_ready,omitempty"`
 	CAL        atm.CAL     `json:"cal"`
+	Epoch      *atm.Epoch  `json:"epoch,omitempty"`
 }
 
 // MarshalJSON leaves out what is not known, so that a dead node never seems to have settled everything.

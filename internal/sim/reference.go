@@ -74,7 +74,7 @@ func (h *history) evidence() (e audit.Evidence) {
 }
 
 func lineOf(p bank.Posting) api.JournalLine {
-	return api.JournalLineOf(&p.Entry, strconv.Itoa(p.ID.Origin))
+	return api.JournalLineOf(&p, strconv.Itoa(p.ID.Origin))
 }
 
 func booksOf(accounts []bank.Account) audit.Books {

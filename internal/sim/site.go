@@ -247,11 +247,11 @@ func (d processDisk) Load() (store.State, error) {
 	return d.Disk.Load()
 }
 
-func (d processDisk) Own(afterSeq uint64, limit int) ([]bank.Entry, error) {
+func (d processDisk) Stream(origin int, afterSeq uint64, limit int) ([]bank.Entry, error) {
 	if err := d.readable(); err != nil {
 		return nil, err
 	}
-	return d.Disk.Own(afterSeq, limit)
+	return d.Disk.Stream(origin, afterSeq, limit)
 }
 
 func (d processDisk) Posting(id bank.ID) (bank.Posting, bool, error) {
@@ -261,16 +261,16 @@ func (d processDisk) Posting(id bank.ID) (bank.Posting, bool, error) {
 	return d.Disk.Posting(id)
 }
 
-func (d processDisk) ByKey(account bank.AccountID, key bank.Key) (bank.Stamp, bool, error) {
+func (d processDisk) Keyed(account bank.AccountID, key bank.Key) (bank.ID, bool, error) {
 	if err := d.readable(); err != nil {
-		return 0, false, err
+		return bank.ID{}, false, err
 	}
-	return d.Disk.ByKey(account, key)
+	return d.Disk.Keyed(account, key)
 }
 
-func (d processDisk) Operation(stamp bank.Stamp) (store.Operation, bool, error) {
+func (d processDisk) OperationOf(id bank.ID) (store.Operation, bool, error) {
 	if err := d.readable(); err != nil {
 		return store.Operation{}, false, err
 	}
-	return d.Disk.Operation(stamp)
+	return d.Disk.OperationOf(id)
 }

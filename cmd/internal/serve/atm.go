@@ -19,7 +19,7 @@ func ATM(ctx context.Context, o Options, name string) error {
 		return err
 	}
 	place := f.ATMs[self]
-	options := atm.Options{DataDir: place.Data, Settings: f.Settings}
+	options := atm.Options{DataDir: place.Data, Settings: f.Settings, URL: place.HTTP.URL}
 	if self == 0 {
 		if options.Accounts, err = openings(f.Accounts); err != nil {
 			return err

@@ -96,7 +96,7 @@ func (a *routes) journal(w http.ResponseWriter, r *http.Request) error {
 	w.Header().Set("Content-Type", "application/x-ndjson")
 	return a.exports.run(w, "operator", func(out *bufio.Writer) error {
 		return a.node.Journal(r.Context(), func(p bank.Posting) error {
-			_, err := out.Write(api.JournalLineOf(&p.Entry, nameOf(p.ID.Origin)).AppendJSON(out.AvailableBuffer()))
+			_, err := out.Write(api.JournalLineOf(&p, nameOf(p.ID.Origin)).AppendJSON(out.AvailableBuffer()))
 			return err
 		})
 	})

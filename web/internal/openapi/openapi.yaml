@@ -596,6 +596,7 @@ paths:
                         waiting: { type: integer, description: Requests with no answer yet }
                         waiting_for: { $ref: "#/components/schemas/Names" }
                         not_ready: { type: string }
+                        epoch: { $ref: "#/components/schemas/Epoch" }
                         cal: { $ref: "#/components/schemas/CAL" }
         default: { $ref: "#/components/responses/Problem" }
 
@@ -708,6 +709,8 @@ components:
         tag: { $ref: "#/components/schemas/Tag" }
         waited_ms: { type: number }
         waiting_for: { $ref: "#/components/schemas/Names" }
+        why: { type: string, description: "Why a pending request waits, in a customer's words, if the cause is more than a slow peer" }
+        copies: { type: integer, minimum: 1, description: How many ATMs were known to have it on disk when it was answered }
     StatementLine:
       type: object
       additionalProperties: false
@@ -735,6 +738,7 @@ components:
       required: [tag, origin, id, kind]
       properties:
         tag: { $ref: "#/components/schemas/Tag" }
+        stamp: { $ref: "#/components/schemas/Tag" }
         origin: { type: string }
         id: { type: string }
         kind: { $ref: "#/components/schemas/EntryKind" }
@@ -847,10 +851,23 @@ components:
         settings: { $ref: "#/components/schemas/Settings" }
         revision: { $ref: "#/components/schemas/Revision" }
         not_ready: { type: string }
+        epoch: { $ref: "#/components/schemas/Epoch" }
         waiting: { type: integer }
         unsettled: { type: integer }
         frontier: { $ref: "#/components/schemas/Stamp" }
         cal: { $ref: "#/components/schemas/CAL" }
+    Epoch:
+      type: object
+      description: The stretch of the journal that an ATM is in
+      required: [number, quorum, members, active]
+      properties:
+        number: { type: integer }
+        quorum: { type: boolean, description: Whether quorum is in force }
+        members: { $ref: "#/components/schemas/Names" }
+        active: { $ref: "#/components/schemas/Names" }
+        leader: { type: string, description: Leads the Raft group that will decide the next epoch }
+        change: { type: string, description: What keeps the bank from its next steady epoch }
+        waiting_for: { $ref: "#/components/schemas/Names" }
     CAL:
       type: object
       description: Maxima over the last 5 seconds, of what was stamped since the last change of settings or faults

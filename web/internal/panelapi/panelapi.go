@@ -133,7 +133,7 @@ func (a routes) summary(w http.ResponseWriter, r *http.Request) error {
 	for _, seen := range view.Nodes() {
 		node := api.ClusterNode{Name: seen.Name, Up: seen.Up}
 		if status := seen.Status; seen.Up {
-			node.Mode, node.Unsettled, node.CAL = status.Settings.Mode, status.Unsettled, status.CAL
+			node.Mode, node.Unsettled, node.CAL, node.Epoch = status.Settings.Mode, status.Unsettled, status.CAL, status.Epoch
 			node.Waiting, node.WaitingFor, node.NotReady = status.Waiting, status.WaitingFor, status.NotReady
 		}
 		summary.Nodes = append(summary.Nodes, node)

@@ -31,32 +31,41 @@ func (w *Writer) Close() error {
 	return nil
 }
 
-// ByKey is [store.Store.ByKey].
-func (w *Writer) ByKey(account bank.AccountID, key bank.Key) (bank.Stamp, bool, error) {
-	return w.config.Disk.ByKey(account, key)
+// Keyed is [store.Store.Keyed].
+func (w *Writer) Keyed(account bank.AccountID, key bank.Key) (bank.ID, bool, error) {
+	return w.config.Disk.Keyed(account, key)
 }
 
-// Operation is [store.Store.Operation], as it will be once the postings are stored.
-func (w *Writer) Operation(stamp bank.Stamp) (store.Operation, bool, error) {
-	op, found, err := w.config.Disk.Operation(stamp)
+// OperationOf is [store.Store.OperationOf], as it will be once the postings are stored.
+func (w *Writer) OperationOf(id bank.ID) (store.Operation, bool, error) {
+	op, found, err := w.config.Disk.OperationOf(id)
 	if !found || err != nil {
 		return op, false, err
 	}
-	if s := w.ownPosting(stamp); s != nil {
-		op.Posting, op.Waited = &s.Posting, s.Waited
+	if s := w.unstoredPosting(id); s != nil {
+		op.Posting, op.Waited, op.Copies = &s.Posting, s.Waited, s.Copies
 	}
 	if op.Told != nil {
-		if s := w.ownPosting(op.Told.Advice); s != nil {
+		if s := w.unstoredPosting(bank.ID{Stamp: op.Told.Advice, Origin: id.Origin}); s != nil {
 			op.Advice = &s.Posting
 		}
 	}
 	return op, true, nil
 }
 
-func (w *Writer) ownPosting(stamp bank.Stamp) *store.Settled {
-	id := bank.ID{Stamp: stamp, Origin: w.config.Self}
-	if i, found := slices.BinarySearchFunc(w.settled, id, func(s store.Settled, id bank.ID) int { return s.ID.Compare(id) }); found {
-		return &w.settled[i]
+// unstoredPosting searches from the first posting whose tag is not before the stamp. Unless the entry
+// is late, that is the one.
+func (w *Writer) unstoredPosting(id bank.ID) *store.Settled {
+	if id.Stamp > w.config.Book.Settled(id.Origin).Stamp || id.Stamp == 0 {
+		return nil
+	}
+	i, _ := slices.BinarySearchFunc(w.settled, bank.Tag{Time: id.Stamp}, func(s store.Settled, t bank.Tag) int { return s.Tag.Compare(t) })
+	for ; i < len(w.settled); i++ {
+		if other := w.settled[i].ID; other == id {
+			return &w.settled[i]
+		} else if other.Origin == id.Origin && other.Stamp > id.Stamp {
+			break
+		}
 	}
 	return nil
 }

@@ -28,8 +28,8 @@ const (
 // Disk is what a writer needs of a [store.Store].
 type Disk interface {
 	Commit(store.Batch) error
-	ByKey(bank.AccountID, bank.Key) (bank.Stamp, bool, error)
-	Operation(bank.Stamp) (store.Operation, bool, error)
+	Keyed(bank.AccountID, bank.Key) (bank.ID, bool, error)
+	OperationOf(bank.ID) (store.Operation, bool, error)
 }
 
 // Book is what a writer needs of a [bank.Book].
@@ -37,17 +37,24 @@ type Book interface {
 	Frontier() bank.Stamp
 	UnsettledFrom(origin int, afterSeq uint64, limit int) []bank.Entry
 	Learnt(origin int) bank.Cursor
+	Settled(origin int) bank.Cursor
 	Stored(through bank.ID)
+}
+
+// Records is state that must be stored no later than the entries which are added beside it.
+type Records interface {
+	// Records returns what has changed, or nil. Saved says that it is stored.
+	Records() map[string][]byte
+	Saved()
 }
 
 // Config is what a writer works with.
 type Config struct {
-	Self    int   // the ATM's origin
-	Origins []int // those whose entries the book may learn
-	Disk    Disk
-	Book    Book
-	Log     *slog.Logger
-	Time    reactors.TimeSource
+	Self int // the ATM's origin
+	Disk Disk
+	Book Book
+	Log  *slog.Logger
+	Time reactors.TimeSource
 	// Now reads the clock that stamps. Unlike Time's, it never steps back.
 	Now func() bank.Stamp
 	// JournalEvery is how often postings are stored. They can be had again from their origins, so
@@ -68,6 +75,9 @@ type Writer struct {
 	frontier   bank.Stamp
 	rebuilding bool
 
+	origins   []int                // those whose entries the book may learn without their being added
+	added     map[int]store.Cursor // by origin: the last entry in next
+	records   Records
 	tickets   uint64          // given out
 	next      store.Batch     // what the next commit stores, whatever else it does
 	settled   []store.Settled // the postings that the journal lacks
@@ -80,23 +90,68 @@ type Writer struct {
 
 // NewWriter returns a writer that goes on from a stored state.
 func NewWriter(c Config, state *store.State) *Writer {
-	w := &Writer{config: c, stored: map[int]store.Cursor{}, lease: state.Lease, frontier: c.Book.Frontier(), rebuilding: state.Rebuild}
-	for _, origin := range c.Origins {
-		w.stored[origin] = store.Cursor{}
+	w := &Writer{
+		config: c, stored: map[int]store.Cursor{}, added: map[int]store.Cursor{},
+		lease: state.Lease, frontier: c.Book.Frontier(), rebuilding: state.Rebuild,
 	}
 	for origin, cursor := range state.Cursors {
 		w.stored[origin] = cursor
 	}
+	for origin, extent := range state.Streams {
+		w.stored[origin] = store.Cursor(extent.Stored)
+	}
 	return w
 }
 
-// AddEntry adds the next unsettled entry of an origin, this ATM's or a peer's, to the next commit.
-func (w *Writer) AddEntry(e bank.Entry) {
-	if e.ID.Origin == w.config.Self {
+// SetOrigins says whose entries the book may learn by itself. They are stored with the journal.
+func (w *Writer) SetOrigins(origins []int) { w.origins = origins }
+
+// Keep has records stored with each commit. With catchingUp the folder counts as new until [Writer.EndRebuild].
+func (w *Writer) Keep(records Records, catchingUp bool) {
+	w.records, w.rebuilding = records, w.rebuilding || catchingUp
+}
+
+// AddEntry adds the next unsettled entry of an origin to the next commit. The keys of an own one are kept.
+func (w *Writer) AddEntry(e bank.Entry, own bool) {
+	if w.added[e.ID.Origin] = (store.Cursor{Seq: e.Seq, Stamp: e.ID.Stamp}); own {
 		w.next.Own = append(w.next.Own, e)
 	} else {
 		w.next.Held = append(w.next.Held, e)
 	}
+}
+
+// Added returns the last entry of an origin that is on disk or in the next commit.
+func (w *Writer) Added(origin int) store.Cursor {
+	if added := w.added[origin]; added.Seq > w.stored[origin].Seq {
+		return added
+	}
+	return w.stored[origin]
+}
+
+// AddLearnt adds all the peers' entries that the book has and the disk lacks, so that more can follow them.
+func (w *Writer) AddLearnt() {
+	for i := range w.settled {
+		if e := w.settled[i].Entry; e.Seq > w.Added(e.ID.Origin).Seq {
+			w.AddEntry(e, false)
+		}
+	}
+	for _, e := range w.appendLearnt(nil) {
+		w.AddEntry(e, false)
+	}
+}
+
+// AddEnd has the next commit drop a retired origin's entries past a number.
+func (w *Writer) AddEnd(origin int, entries uint64) {
+	past := func(e bank.Entry) bool { return e.ID.Origin == origin && e.Seq > entries }
+	w.next.Told = slices.DeleteFunc(w.next.Told, func(t store.Told) bool {
+		return t.Origin == origin && slices.ContainsFunc(w.next.Own, func(e bank.Entry) bool { return past(e) && e.ID.Stamp == t.Advice })
+	})
+	w.next.Own, w.next.Held = slices.DeleteFunc(w.next.Own, past), slices.DeleteFunc(w.next.Held, past)
+	if w.next.Ends == nil {
+		w.next.Ends = map[int]uint64{}
+	}
+	w.next.Ends[origin] = entries
+	delete(w.added, origin)
 }
 
 // AddTold adds a provisional answer to the next commit. It is stored once [Writer.Told] reaches the ticket.
@@ -114,8 +169,8 @@ func (w *Writer) AddBasis() (ticket uint64) {
 
 // HasBasis reports whether all that the book has learnt or settled is on disk.
 func (w *Writer) HasBasis() bool {
-	for origin, stored := range w.stored {
-		if w.config.Book.Learnt(origin).Seq > stored.Seq {
+	for _, origin := range w.origins {
+		if w.config.Book.Learnt(origin).Seq > w.stored[origin].Seq {
 			return false
 		}
 	}
@@ -152,12 +207,16 @@ func (w *Writer) Rebuilding() bool { return w.rebuilding }
 func (w *Writer) Failure() error { return w.failure }
 
 // UnstoredOwn counts this ATM's entries that wait for a commit.
-func (w *Writer) UnstoredOwn() int { return len(w.next.Own) }
+func (w *Writer) UnstoredOwn() int {
+	return int(w.Added(w.config.Self).Seq - w.stored[w.config.Self].Seq)
+}
 
 // Room returns how many more postings should be made before some are stored.
 func (w *Writer) Room() int { return maxUnstored - len(w.settled) }
 
-func (w *Writer) urgent() bool { return len(w.next.Own)+len(w.next.Held)+len(w.next.Told) > 0 }
+func (w *Writer) urgent() bool {
+	return len(w.next.Own)+len(w.next.Held)+len(w.next.Told)+len(w.next.Ends) > 0 || w.records.Records() != nil
+}
 
 // Secure stores what has been added, but for postings, and a lease that covers a stamp. It reports
 // whether all that is on disk.
@@ -200,6 +259,10 @@ func (w *Writer) Commit(withJournal bool) error {
 	if b.Lease = w.nextLease(); withJournal {
 		w.addJournal(&b)
 	}
+	// A folder that has a part in a quorum is no longer a blank that could take up any origin.
+	b.Records = w.records.Records()
+	caughtUp := b.Rebuilt
+	b.Rebuilt = caughtUp || b.Records != nil
 	err := w.config.Disk.Commit(b)
 	switch {
 	case err != nil && w.failure == nil:
@@ -208,6 +271,7 @@ func (w *Writer) Commit(withJournal bool) error {
 		w.config.Log.Info("the disk works again")
 	}
 	if w.failure, w.retryAt = err, now+retryEvery; err == nil {
+		w.rebuilding, w.caughtUp = w.rebuilding && !caughtUp, w.caughtUp && !caughtUp
 		if w.moveMarks(&b); withJournal {
 			w.journalAt = now + w.config.JournalEvery
 		}
@@ -224,11 +288,16 @@ func (w *Writer) addJournal(b *store.Batch) {
 		return
 	}
 	b.Frontier, b.Rebuilt = w.config.Book.Frontier(), w.caughtUp
-	for _, origin := range w.Origins() {
+	b.Held = w.appendLearnt(slices.Clip(b.Held))
+}
+
+func (w *Writer) appendLearnt(entries []bank.Entry) []bank.Entry {
+	for _, origin := range w.origins {
 		if origin != w.config.Self {
-			b.Held = append(b.Held, w.config.Book.UnsettledFrom(origin, w.stored[origin].Seq, math.MaxInt)...)
+			entries = append(entries, w.config.Book.UnsettledFrom(origin, w.Added(origin).Seq, math.MaxInt)...)
 		}
 	}
+	return entries
 }
 
 func (w *Writer) moveMarks(b *store.Batch) {
@@ -242,8 +311,11 @@ func (w *Writer) moveMarks(b *store.Batch) {
 		w.mark(&b.Held[i])
 	}
 	w.told, w.lease, w.frontier = w.tickets, max(w.lease, b.Lease), max(w.frontier, b.Frontier)
-	if b.Rebuilt {
-		w.rebuilding, w.caughtUp = false, false
+	for origin, end := range b.Ends {
+		w.stored[origin] = store.Cursor{Seq: min(end, w.stored[origin].Seq), Stamp: w.stored[origin].Stamp}
+	}
+	if clear(w.added); b.Records != nil {
+		w.records.Saved()
 	}
 	if n := len(b.Settled); n > 0 {
 		w.config.Book.Stored(b.Settled[n-1].ID)

@@ -36,6 +36,8 @@ type CAL struct {
 	Predicted      config.Millis      `json:"predicted_ms"`
 	Offset         config.Millis      `json:"offset_ms"`
 	Peers          map[string]PeerCAL `json:"peers"`
+	// RoundTrip is the time to the nearest majority and back, disks included. It is 0 without quorum.
+	RoundTrip config.Millis `json:"round_trip_ms,omitempty"`
 	// Requests counts the answers and waiting requests behind Unavailability, which is 0 with none.
 	Requests int `json:"requests"`
 }
@@ -45,6 +47,8 @@ type PeerCAL struct {
 	Latency       config.Millis `json:"latency_ms"`
 	Inconsistency config.Millis `json:"inconsistency_ms"`
 	Silent        bool          `json:"silent"`
+	// LeftOut is true for a peer that the majority does not wait for. It has no part in the prediction.
+	LeftOut bool `json:"left_out,omitempty"`
 }
 
 // Meter keeps the maxima of the theorem's quantities in a fixed ring of time buckets.
@@ -62,6 +66,7 @@ type bucket struct {
 	number                 int64 // its start on the monotonic clock, in bucket lengths
 	unavailability, offset time.Duration
 	answers                int
+	roundTrip              time.Duration
 }
 
 type peer struct {
@@ -131,6 +136,14 @@ func (m *Meter) Offset(stamp bank.Stamp, offset time.Duration) {
 	}
 }
 
+// RoundTrip records the time to the nearest majority and back, for a status with a stamp.
+func (m *Meter) RoundTrip(stamp bank.Stamp, trip time.Duration) {
+	if stamp >= m.since {
+		b := &m.buckets[m.slot()]
+		b.roundTrip = max(b.roundTrip, trip)
+	}
+}
+
 // Answered records Ā.
 func (m *Meter) Answered(stamp bank.Stamp, waited time.Duration) {
 	if stamp >= m.since {
@@ -174,6 +187,11 @@ type Moment struct {
 	Tolerance    func(origin int) bank.Stamp
 	Peers        iter.Seq[roster.ATM] // those that the replica waits for
 	Waiting      Waiting
+
+	// These are set with quorum. Bound is availability-first's, on any wait.
+	RoundTrip time.Duration
+	LeftOut   func(origin int) bool
+	Bound     *config.Millis
 }
 
 // Report returns the quantities over a span, with the theorem's prediction from them. What has not
@@ -182,7 +200,7 @@ func (m *Meter) Report(span Span, at Moment) CAL {
 	var own bucket
 	for slot := range m.slots(span) {
 		b := &m.buckets[slot]
-		own = bucket{0, max(own.unavailability, b.unavailability), max(own.offset, b.offset), own.answers + b.answers}
+		own = bucket{0, max(own.unavailability, b.unavailability), max(own.offset, b.offset), own.answers + b.answers, max(own.roundTrip, b.roundTrip)}
 	}
 	if _, age, found := at.Waiting.Oldest(m.since); found {
 		own.unavailability, own.answers = max(own.unavailability, age), own.answers+1
@@ -206,10 +224,17 @@ func (m *Meter) Report(span Span, at Moment) CAL {
 		if silent || !all.seen {
 			all.add(peerMaxima{true, reactors.Time(at.Now).Sub(last), reactors.Time(at.Replica).Sub(last)})
 		}
-		latency, inconsistency = append(latency, all.latency), append(inconsistency, all.inconsistency)
-		report.Peers[atm.Name] = PeerCAL{config.InMillis(all.latency), config.InMillis(all.inconsistency), silent}
+		leftOut := at.LeftOut != nil && at.LeftOut(atm.Origin)
+		if !leftOut {
+			latency, inconsistency = append(latency, all.latency), append(inconsistency, all.inconsistency)
+		}
+		report.Peers[atm.Name] = PeerCAL{config.InMillis(all.latency), config.InMillis(all.inconsistency), silent, leftOut}
 	}
-	predicted, _ := cal.Predict(own.offset, latency, inconsistency)
+	trip := max(own.roundTrip, at.RoundTrip)
+	if report.RoundTrip = config.InMillis(trip); at.Bound != nil {
+		trip = min(trip, at.Bound.Duration())
+	}
+	predicted, _ := cal.Predict(max(own.offset, trip), latency, inconsistency)
 	report.Predicted = config.InMillis(predicted)
 	return report
 }

@@ -36,9 +36,14 @@ type Event struct {
 	Operation string         `json:"operation,omitempty"` // the kind of entry or request
 	Account   bank.AccountID `json:"account,omitempty"`
 	Amount    bank.Cents     `json:"amount_cents,omitempty"`
+	// Late marks an entry that was folded after its stamp's place in the journal had passed.
+	Late  bool   `json:"late,omitempty"`
+	Epoch uint64 `json:"epoch,omitempty"` // the number of the one that has begun
 
 	// The rest is from an answer's receipt.
 	ID       string     `json:"id,omitempty"`
+	Tag      string     `json:"tag,omitempty"`
+	Copies   int        `json:"copies,omitempty"`
 	Reason   string     `json:"reason,omitempty"`
 	Fee      bank.Cents `json:"fee_cents,omitempty"`
 	Balance  bank.Cents `json:"balance_cents,omitempty"`

@@ -17,6 +17,9 @@ import (
 // ErrDiffers means that a peer's copy of the stream is not the one that is stored.
 var ErrDiffers = errors.New("the peer holds another stream")
 
+// ErrRetired means that the bank has a quorum, or is in another epoch, so the origin cannot be kept.
+var ErrRetired = errors.New("the origin cannot be taken up again")
+
 // Message asks for the sender's own entries after a place in its stream, or replies. It travels as JSON.
 type Message struct {
 	Reply bool          `json:"reply,omitempty"`
@@ -27,10 +30,19 @@ type Message struct {
 	Entries [][]byte `json:"entries,omitempty"` // none means that the peer has no more
 	// Floor is after all that the peer has heard the asker stamp or promise.
 	Floor reactors.Time `json:"floor,omitempty"`
+
+	// Members is the list in the asker's configuration. Two empty folders link whatever their lists.
+	Members []string `json:"members,omitempty"`
+	// Epoch is the one that the asker takes the bank to be in. Founders, the names of the first roster,
+	// is set in a reply that refuses.
+	Epoch    uint64   `json:"epoch,omitempty"`
+	Founders []string `json:"founders,omitempty"`
 }
 
 // Fetcher is the side of the ATM that rebuilds.
 type Fetcher struct {
+	origin  int
+	epoch   uint64
 	run     reactors.Time
 	floor   reactors.Time
 	last    store.Cursor
@@ -41,8 +53,8 @@ type Fetcher struct {
 
 // NewFetcher returns a fetcher for the entries after last, which it stores with commit. now is the
 // time of day, and tells this run's questions from those of earlier runs.
-func NewFetcher(peers []roster.ATM, last store.Cursor, now reactors.Time, commit func(store.Batch) error) *Fetcher {
-	return &Fetcher{run: now, floor: now, last: last, awaited: peers, asked: map[roster.ATM]store.Cursor{}, commit: commit}
+func NewFetcher(origin int, epoch uint64, peers []roster.ATM, last store.Cursor, now reactors.Time, commit func(store.Batch) error) *Fetcher {
+	return &Fetcher{origin: origin, epoch: epoch, run: now, floor: now, last: last, awaited: peers, asked: map[roster.ATM]store.Cursor{}, commit: commit}
 }
 
 // Connected has a peer asked again, since the last question or its reply may have been lost.
@@ -55,9 +67,9 @@ func (f *Fetcher) Question(peer roster.ATM) (m Message, due bool) {
 		return m, false
 	}
 	if f.asked[peer] = f.last; f.last.Seq == 0 {
-		return Message{Run: f.run}, true
+		return Message{Run: f.run, Epoch: f.epoch}, true
 	}
-	return Message{Run: f.run, Seq: f.last.Seq - 1, Stamp: f.last.Stamp - 1}, true
+	return Message{Run: f.run, Epoch: f.epoch, Seq: f.last.Seq - 1, Stamp: f.last.Stamp - 1}, true
 }
 
 // Take takes a peer's reply. It fails with [ErrDiffers] if that does not continue what is stored.
@@ -66,7 +78,9 @@ func (f *Fetcher) Take(peer roster.ATM, m Message) error {
 	if !asked || m.Run != f.run {
 		return nil
 	}
-	delete(f.asked, peer)
+	if delete(f.asked, peer); m.Founders != nil {
+		return ErrRetired
+	}
 	entries := make([]bank.Entry, len(m.Entries))
 	for i, data := range m.Entries {
 		if err := entries[i].UnmarshalBinary(data); err != nil {
@@ -99,7 +113,7 @@ func (f *Fetcher) store(entries []bank.Entry) error {
 		}
 		b.Own, f.last = append(b.Own, e), store.Cursor{Seq: e.Seq, Stamp: e.ID.Stamp}
 		if e.Kind == bank.Advice {
-			b.Told = append(b.Told, store.Told{Stamp: e.Ref, Answer: e.Told, Advice: e.ID.Stamp})
+			b.Told = append(b.Told, store.Told{Origin: f.origin, Stamp: e.Ref, Answer: e.Told, Advice: e.ID.Stamp})
 		}
 	}
 	return f.commit(b)
@@ -115,3 +129,6 @@ func (f *Fetcher) Awaited() (names []string) {
 
 // Floor returns a time after all that the ATM is known to have stamped or promised.
 func (f *Fetcher) Floor() reactors.Time { return max(f.floor, reactors.Time(f.last.Stamp)) }
+
+// Origin returns the origin whose stream is fetched.
+func (f *Fetcher) Origin() int { return f.origin }

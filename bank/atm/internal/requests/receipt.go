@@ -23,35 +23,39 @@ type Receipt struct {
 	// Pending means that there is no answer yet; WaitingFor then names the nodes that hold it up.
 	Pending    bool
 	WaitingFor []string
+	Why        string // in a customer's words, if the cause is more than a slow peer
 
 	Answer     bank.Answer
 	Final      bool
 	Settlement bank.Settlement // of a provisional answer, once known
 	Fee        bank.Cents      // the overdraft fee that the operation drew, once settled
 	Waited     time.Duration   // from the stamp to the answer, or until now while pending
+	// Tag is a final answer's place in the journal, and for any other the stamp.
+	Tag bank.Tag
+	// Copies is how many ATMs were known to have the entry on disk when it was answered.
+	Copies int
 }
 
 // Find returns the ID of the request that was made under an idempotency key.
 func (t *Table) Find(account bank.AccountID, key bank.Key) (id bank.ID, found bool, err error) {
-	stamp, found := t.keys[scopedKey{account, key}]
-	if !found {
-		stamp, found, err = t.records.ByKey(account, key)
+	if stamp, found := t.keys[scopedKey{account, key}]; found {
+		return bank.ID{Stamp: stamp, Origin: t.self}, true, nil
 	}
-	return bank.ID{Stamp: stamp, Origin: t.self}, found, err
+	return t.records.Keyed(account, key)
 }
 
 // Receipt returns an operation as it stands, all but its WaitingFor.
 func (t *Table) Receipt(id bank.ID) (Receipt, error) {
-	if id.Origin != t.self {
+	if !t.owns(id.Origin) {
 		return Receipt{}, ErrNotFound
 	}
-	if r := t.open[id.Stamp]; r != nil {
+	if r := t.open[id.Stamp]; r != nil && r.ID == id {
 		return pendingReceipt(&r.Entry, t.age(r)), nil
 	}
 	if i, found := t.findQuery(id); found {
 		return t.queries[i], nil
 	}
-	op, found, err := t.records.Operation(id.Stamp)
+	op, found, err := t.records.OperationOf(id)
 	switch {
 	case err != nil:
 		return Receipt{}, fmt.Errorf("read operation %v: %w", id, err)
@@ -60,13 +64,13 @@ func (t *Table) Receipt(id bank.ID) (Receipt, error) {
 	case op.Told != nil:
 		return provisionalReceipt(&op), nil
 	case op.Posting != nil:
-		return finalReceipt(op.Posting, op.Waited), nil
+		return finalReceipt(op.Posting, op.Waited, op.Copies), nil
 	}
 	return pendingReceipt(&op.Entry, t.ageOfStamp(id.Stamp)), nil
 }
 
 func newReceipt(e *bank.Entry) Receipt {
-	return Receipt{ID: e.ID, Kind: e.Kind, Account: e.Account, To: e.To, Amount: e.Amount}
+	return Receipt{ID: e.ID, Kind: e.Kind, Account: e.Account, To: e.To, Amount: e.Amount, Tag: bank.Tag{Time: e.ID.Stamp}}
 }
 
 func pendingReceipt(e *bank.Entry, waited time.Duration) Receipt {
@@ -75,16 +79,17 @@ func pendingReceipt(e *bank.Entry, waited time.Duration) Receipt {
 	return r
 }
 
-func finalReceipt(p *bank.Posting, waited time.Duration) Receipt {
+func finalReceipt(p *bank.Posting, waited time.Duration, copies int) Receipt {
 	r := newReceipt(&p.Entry)
 	r.Answer, r.Final, r.Fee, r.Waited = p.Answer, true, p.Fee, waited
+	r.Tag, r.Copies = p.Tag, max(copies, 1)
 	return r
 }
 
 // provisionalReceipt keeps what the customer was told, and adds what came of it.
 func provisionalReceipt(op *store.Operation) Receipt {
 	r := newReceipt(&op.Entry)
-	r.Answer, r.Waited = op.Told.Answer, op.Told.Waited
+	r.Answer, r.Waited, r.Copies = op.Told.Answer, op.Told.Waited, max(op.Told.Copies, 1)
 	switch {
 	case op.Posting == nil:
 	case op.Told.Advice == 0:

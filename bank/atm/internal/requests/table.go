@@ -19,8 +19,8 @@ const Limit = 50_000
 
 // Records finds the operations that are no longer open.
 type Records interface {
-	ByKey(bank.AccountID, bank.Key) (bank.Stamp, bool, error)
-	Operation(bank.Stamp) (store.Operation, bool, error)
+	Keyed(bank.AccountID, bank.Key) (bank.ID, bool, error)
+	OperationOf(bank.ID) (store.Operation, bool, error)
 }
 
 // Answer is a receipt that its customer may now have.
@@ -37,6 +37,7 @@ type Table struct {
 	self     int
 	time     reactors.TimeSource
 	records  Records
+	owns     func(origin int) bool // the origin is self, or one that self has replaced
 	answered func(Answer)
 
 	open     map[bank.Stamp]*request
@@ -45,7 +46,8 @@ type Table struct {
 	keys     map[scopedKey]bank.Stamp // of those
 	decided  []*request               // those whose provisional answers are on their way to the disk
 	resumed  []bank.Stamp             // the unanswered entries of earlier runs, in order
-	queries  []Receipt                // the latest answered, in order
+	latest   bank.Stamp
+	queries  []Receipt // the latest answered, in order
 }
 
 type scopedKey struct {
@@ -60,6 +62,7 @@ type request struct {
 	finalOnly bool // it gets only a final answer, and holds up nothing meanwhile
 	decided   bool // it has the provisional answer told, which the customer gets once that is stored
 	told      bank.Answer
+	copies    int
 	ticket    uint64 // the place of told among the answers to store
 	waited    time.Duration
 	answered  bool
@@ -67,16 +70,18 @@ type request struct {
 
 // NewTable returns the table of the ATM with the origin self, as it starts from a stored state. An
 // entry that was not answered provisionally may have had its final answer, so it can get no other.
-func NewTable(self int, state *store.State, time reactors.TimeSource, records Records, answered func(Answer)) *Table {
+func NewTable(self int, state *store.State, time reactors.TimeSource, records Records, owns func(origin int) bool, answered func(Answer)) *Table {
 	t := &Table{
-		self: self, time: time, records: records, answered: answered,
+		self: self, time: time, records: records, owns: owns, answered: answered,
 		open: map[bank.Stamp]*request{}, keys: map[scopedKey]bank.Stamp{},
 	}
+	told := map[bank.Stamp]bool{}
+	for _, answer := range state.Told {
+		told[answer.Stamp] = true
+	}
 	for i := range state.Held {
-		if e := &state.Held[i]; e.ID.Origin == self && e.Kind != bank.Advice {
-			if _, told := slices.BinarySearchFunc(state.Told, e.ID.Stamp, func(t store.Told, s bank.Stamp) int { return cmp.Compare(t.Stamp, s) }); !told {
-				t.resumed = append(t.resumed, e.ID.Stamp)
-			}
+		if e := &state.Held[i]; e.ID.Origin == self && e.Kind != bank.Advice && !told[e.ID.Stamp] {
+			t.resumed = append(t.resumed, e.ID.Stamp)
 		}
 	}
 	return t
@@ -85,6 +90,7 @@ func NewTable(self int, state *store.State, time reactors.TimeSource, records Re
 // Add opens a request that was stamped when the monotonic clock read since.
 func (t *Table) Add(e bank.Entry, since time.Duration) {
 	r := &request{Entry: e, since: since}
+	t.latest = e.ID.Stamp
 	t.open[e.ID.Stamp], t.ordered = r, append(t.ordered, r)
 	if e.Kind != bank.Query {
 		t.unstored = append(t.unstored, r)
@@ -94,14 +100,14 @@ func (t *Table) Add(e bank.Entry, since time.Duration) {
 	}
 }
 
-// AnswerQuery answers a balance query at once.
-func (t *Table) AnswerQuery(stamp bank.Stamp, a bank.Answer, final bool) {
-	t.answer(t.open[stamp], a, final, 0)
+// AnswerQuery answers a balance query at once. The answer is final if it has a tag.
+func (t *Table) AnswerQuery(stamp bank.Stamp, a bank.Answer, tag bank.Tag) {
+	t.answer(t.open[stamp], a, tag, 0)
 }
 
 // TellQuery gives a query its provisional answer once [Table.Stored] reaches a ticket.
 func (t *Table) TellQuery(stamp bank.Stamp, a bank.Answer, ticket uint64) {
-	t.Decide(stamp, a)
+	t.Decide(stamp, a, 0)
 	t.Tell(stamp, 0, func(store.Told) uint64 { return ticket })
 }
 
@@ -109,9 +115,9 @@ func (t *Table) TellQuery(stamp bank.Stamp, a bank.Answer, ticket uint64) {
 func (t *Table) AwaitFinal(stamp bank.Stamp) { t.open[stamp].finalOnly = true }
 
 // Decide notes a request's provisional answer, so that it gets no other.
-func (t *Table) Decide(stamp bank.Stamp, a bank.Answer) {
+func (t *Table) Decide(stamp bank.Stamp, a bank.Answer, copies int) {
 	r := t.open[stamp]
-	r.decided, r.told = true, a
+	r.decided, r.told, r.copies = true, a, copies
 }
 
 // Tell has a decided answer stored, and gives it once [Table.Stored] reaches the ticket that keep
@@ -119,7 +125,7 @@ func (t *Table) Decide(stamp bank.Stamp, a bank.Answer) {
 func (t *Table) Tell(stamp, advice bank.Stamp, keep func(store.Told) (ticket uint64)) {
 	r := t.open[stamp]
 	r.waited = t.age(r)
-	r.ticket = keep(store.Told{Stamp: stamp, Answer: r.told, Waited: r.waited, Advice: advice})
+	r.ticket = keep(store.Told{Origin: t.self, Stamp: stamp, Answer: r.told, Waited: r.waited, Advice: advice, Copies: r.copies})
 	t.decided = append(t.decided, r)
 }
 
@@ -131,32 +137,36 @@ func (t *Table) Stored(entries bank.Stamp, ticket uint64) {
 	}
 	for len(t.decided) > 0 && t.decided[0].ticket <= ticket {
 		r := shift(&t.decided)
-		t.answer(r, r.told, false, 0)
+		t.answer(r, r.told, bank.Tag{}, 0)
 	}
 }
 
 // Settled gives a posting's request its final answer, if it still needs one, and returns its wait.
-func (t *Table) Settled(p *bank.Posting) (waited time.Duration) {
+func (t *Table) Settled(p *bank.Posting, copies int) (waited time.Duration) {
 	if p.ID.Origin != t.self {
 		return 0
 	}
 	if r := t.open[p.ID.Stamp]; r != nil && !r.decided {
-		return t.answer(r, p.Answer, true, p.Fee).Waited
+		r.copies = copies
+		return t.answer(r, p.Answer, p.Tag, p.Fee).Waited
 	}
 	if len(t.resumed) > 0 && t.resumed[0] == p.ID.Stamp {
 		t.resumed, waited = t.resumed[1:], t.ageOfStamp(p.ID.Stamp)
-		t.answered(Answer{Receipt: finalReceipt(p, waited), Took: waited, Resumed: true})
+		t.answered(Answer{Receipt: finalReceipt(p, waited, copies), Took: waited, Resumed: true})
 	}
 	return waited
 }
 
-func (t *Table) answer(r *request, a bank.Answer, final bool, fee bank.Cents) Receipt {
+func (t *Table) answer(r *request, a bank.Answer, final bank.Tag, fee bank.Cents) Receipt {
 	took := t.age(r)
 	if !r.decided {
 		r.waited = took
 	}
 	receipt := newReceipt(&r.Entry)
-	receipt.Answer, receipt.Final, receipt.Fee, receipt.Waited = a, final, fee, r.waited
+	receipt.Answer, receipt.Fee, receipt.Waited, receipt.Copies = a, fee, r.waited, r.copies
+	if final != (bank.Tag{}) {
+		receipt.Final, receipt.Tag = true, final
+	}
 	r.answered = true
 	delete(t.open, r.ID.Stamp)
 	for len(t.ordered) > 0 && (t.ordered[0].answered || t.ordered[0].finalOnly) {
@@ -213,6 +223,36 @@ func (t *Table) Oldest(from bank.Stamp) (stamp bank.Stamp, age time.Duration, fo
 		}
 	}
 	return 0, 0, false
+}
+
+// Unanswered returns the stamp of the latest request, or 0 if all have their answers, and a stamp up to
+// now before which none can still get a provisional answer.
+func (t *Table) Unanswered(now bank.Stamp) (latest, from bank.Stamp) {
+	if t.Len() > 0 {
+		latest = max(t.latest, 1)
+	}
+	if oldest, _, found := t.Oldest(0); found {
+		return latest, min(oldest, now)
+	}
+	return latest, now
+}
+
+// Undecided returns the requests that the replica has yet to answer, in order.
+func (t *Table) Undecided() (entries []bank.Entry) {
+	for _, r := range t.ordered {
+		if !r.answered && !r.finalOnly && !r.decided {
+			entries = append(entries, r.Entry)
+		}
+	}
+	return entries
+}
+
+// Age returns how long an open request has waited, or 0.
+func (t *Table) Age(stamp bank.Stamp) time.Duration {
+	if r := t.open[stamp]; r != nil {
+		return t.age(r)
+	}
+	return 0
 }
 
 func (t *Table) age(r *request) time.Duration { return t.time.Elapsed() - r.since }

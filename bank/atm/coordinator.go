@@ -1,0 +1,125 @@
+package atm
+
+import (
+	"math"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/atm/internal/commit"
+	"calbank/bank/atm/internal/majority"
+	"calbank/bank/atm/internal/requests"
+	"calbank/config"
+	"calbank/reactors"
+)
+
+// backlogAtOnce is how many postings an active ATM makes ahead of its disk, so that it is not held
+// up by the backlog of a peer that has come back.
+const backlogAtOnce = 1 << 16
+
+// coordinator is what a replica asks of whoever decides how long it waits.
+type coordinator interface {
+	// federated reports whether the peers' entries come on the replica's inputs.
+	federated() bool
+	// span returns what may be folded now, after so many postings at this tag, and whether that is
+	// of the open epoch.
+	span(made int) (span bank.Span, open bool)
+	// stopsWaiting says whether a request is due an answer, given how far the open epoch is folded,
+	// and whether a read would be final.
+	stopsWaiting(request *bank.Entry, through bank.Stamp) (final, due bool)
+	// overdue hears of a request that has run out of patience.
+	overdue(reactors.Tag)
+}
+
+// terms is what both coordinators go by.
+type terms struct {
+	self     string
+	settings *config.Settings
+	writer   *commit.Writer
+	requests *requests.Table
+	late     func(bank.Stamp)
+}
+
+func (t terms) overdue(tag reactors.Tag) { t.late(bank.Stamp(tag.Time)) }
+
+func (t terms) availabilityFirst() bool { return t.settings.Mode == config.AvailabilityFirst }
+
+// tolerance is the paper's D, for a peer's entries at this ATM.
+func (t terms) tolerance(peer string) time.Duration {
+	return t.settings.ToleranceOn(peer, t.self).Duration()
+}
+
+// within bounds a span by the room that is left for postings.
+func within(span bank.Span, room int) bank.Span {
+	if span.Most = room; room <= 0 {
+		span.Through = 0
+	}
+	return span
+}
+
+// byPromises is the paper's coordination. Package fed holds each tag back until its wait is over, so
+// a request that reaches the replica is due.
+type byPromises struct {
+	terms
+	start   bank.Stamp // of the open epoch
+	program *program
+}
+
+func (*byPromises) federated() bool { return true }
+
+func (b *byPromises) span(int) (bank.Span, bool) {
+	span := bank.Span{Start: b.start, Through: b.program.frontier()}
+	if b.availabilityFirst() {
+		// One promise can release a whole partition's backlog, and folding that faster than it is
+		// stored would hold up new requests.
+		span = within(span, b.writer.Room())
+	}
+	return span, true
+}
+
+func (b *byPromises) stopsWaiting(request *bank.Entry, through bank.Stamp) (final, due bool) {
+	// One that was left waiting by the last program has no tag in this one.
+	final = through >= request.ID.Stamp
+	return final, final || request.ID.Stamp > b.program.started || b.availabilityFirst() || through >= request.ID.Stamp-b.leastTolerance()
+}
+
+func (b *byPromises) leastTolerance() bank.Stamp {
+	least := bank.Forever
+	for peer := range b.program.members.Peers(b.program.teller.origin) {
+		least = min(least, b.program.tolerance(peer.Origin))
+	}
+	return least
+}
+
+// byMajority is coordination with quorum. A request reaches the replica at once, and waits there.
+type byMajority struct {
+	terms
+	member *majority.Member
+}
+
+func (byMajority) federated() bool { return false }
+
+func (b byMajority) span(made int) (bank.Span, bool) {
+	span, open := b.member.Span()
+	room := b.writer.Room() - made
+	if b.member.Active() {
+		room += backlogAtOnce
+	}
+	return within(span, room), open
+}
+
+func (b byMajority) stopsWaiting(request *bank.Entry, through bank.Stamp) (final, due bool) {
+	stamp := request.ID.Stamp
+	ready := through > 0 && b.member.Confirmed(request)
+	if ready && through < stamp {
+		ready = b.member.Tolerates(stamp, through, b.tolerance)
+	}
+	return ready && through >= stamp, ready || b.untilStandIn(stamp) <= 0
+}
+
+// untilStandIn returns how much longer a request may wait.
+func (t terms) untilStandIn(stamp bank.Stamp) time.Duration {
+	if !t.availabilityFirst() {
+		return math.MaxInt64
+	}
+	return t.settings.MaxWait.Duration() - t.requests.Age(stamp)
+}

@@ -1,0 +1,159 @@
+package atm
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/atm/internal/commit"
+	"calbank/bank/atm/internal/majority"
+	"calbank/fed"
+	"calbank/fed/quorum"
+	"calbank/internal/roster"
+	"calbank/reactors"
+)
+
+// confer is the quorum's share of a step: it decides, stores, tells the peers, and then lets the
+// replica fold. A failing disk keeps the ATM silent, so that the others go on without it.
+func (c *Core) confer() time.Duration {
+	if c.member.Silent() && c.program.federated || !c.drain() {
+		return fed.Infinite
+	}
+	if c.failMember(c.member.Step()); c.err != nil || c.takeVacancy() {
+		return 0
+	}
+	if c.fail(c.followCoordination()); c.err != nil || !c.writer.Secure(c.program.now()) {
+		return fed.Infinite
+	}
+	// The teller has nothing in hand, so the clock's reading is a promise.
+	promise := min(c.program.now(), c.writer.Lease())
+	waits, answered := c.requests.Unanswered(promise)
+	idle, err := c.member.Flush(promise, waits, answered)
+	if c.failMember(err); c.err != nil || c.program.federated {
+		return idle
+	}
+	c.config.Flush()
+	news := c.member.TakeNews()
+	_, err = c.program.replica.copies.Schedule(news)
+	c.fail(err)
+	idle = min(idle, c.react())
+	for i := range news.Entries {
+		c.copied(&news.Entries[i])
+	}
+	if waiting := c.replica.waiting; len(waiting) > 0 {
+		idle = min(idle, max(c.terms().untilStandIn(waiting[0].ID.Stamp), 0))
+	}
+	return idle
+}
+
+// drain lets the teller publish and store all that it has been given, and reports whether it has.
+func (c *Core) drain() bool {
+	for c.err == nil && c.writer.Failure() == nil {
+		if c.program.untaken+c.program.unadvised+c.writer.UnstoredOwn() == 0 {
+			return true
+		}
+		c.react()
+	}
+	return false
+}
+
+func (c *Core) failMember(err error) {
+	if errors.Is(err, quorum.ErrStale) {
+		err = fmt.Errorf("%w: %w", ErrStale, err)
+	}
+	c.fail(err)
+}
+
+// followCoordination replaces the program when quorum comes into force or goes out of it. The teller
+// must be drained. What waits in the old program's inboxes is dropped: the peers send theirs again,
+// and this ATM's own is on its disk and in its table of requests.
+func (c *Core) followCoordination() error {
+	if c.member.Federated() == c.program.federated && (!c.program.federated || c.program.epoch == c.member.Epoch().Number) {
+		return nil
+	}
+	book, self := c.replica.book, c.self.Origin
+	for book.Learnt(self).Seq < c.teller.last.Seq {
+		own, err := c.disk.Stream(self, book.Learnt(self).Seq, commit.Chunk)
+		if err != nil || len(own) == 0 {
+			return errors.Join(fmt.Errorf("read this ATM's entries after number %d", book.Learnt(self).Seq), err)
+		}
+		c.replica.takeIn(majority.News{Entries: own})
+	}
+	c.replica.takeIn(c.member.TakeNews())
+	c.replica.waiting = c.requests.Undecided()
+	c.writer.AddLearnt()
+	return c.start(reactors.Time(c.program.now()) + 1)
+}
+
+// entered takes each new epoch.
+func (c *Core) entered(e *quorum.Epoch) {
+	c.followRoster()
+	c.observer.meter.Restart()
+	c.observer.entered(c.self.Name, e.Number, c.program.now())
+}
+
+// followRoster makes the roster that of the latest epoch, with the links that are known by now.
+func (c *Core) followRoster() {
+	var atms []roster.ATM
+	for _, m := range c.member.Epoch().Roster {
+		atms = append(atms, roster.ATM{Origin: m.Origin, Name: m.Name, Link: c.config.Links.Find(m.Name, m.Link)})
+	}
+	c.roster = roster.New(atms, c.roster.RTIs()...)
+	if c.writer.SetOrigins(c.roster.Origins()); c.history != nil && c.member.Begun() {
+		c.history.SetRoster(c.roster, c.self)
+	}
+}
+
+// peerAt returns the ATM at the end of a link. One that is not in the roster has the origin −1.
+func (c *Core) peerAt(link int) (peer roster.ATM, isATM bool) {
+	if peer, isATM = c.roster.ByLink(link); isATM || slices.Contains(c.roster.RTIs(), link) {
+		return peer, isATM
+	}
+	return roster.ATM{Origin: -1, Name: c.config.Links.Name(link), Link: link}, true
+}
+
+// admitToQuorum lets the quorum deal with those peers, and no others, that speak its protocol and
+// whose history is not in doubt.
+func (c *Core) admitToQuorum() {
+	for _, link := range c.linked {
+		admitted := c.keepsRecords && c.fetcher == nil && c.history.Speaks(link) && c.history.Admits(link)
+		if admitted == c.conferring[link] {
+			continue
+		}
+		if c.conferring[link] = admitted; admitted {
+			c.member.Connected(c.config.Links.Name(link))
+		} else {
+			c.member.Disconnected(c.config.Links.Name(link))
+		}
+	}
+}
+
+func (c *Core) sendToName(name string, packet []byte) {
+	if link := c.config.Links.Find(name, ""); c.conferring[link] {
+		c.config.Send(link, packet)
+	}
+}
+
+// heard takes each newer status of a peer.
+func (c *Core) heard(a quorum.Arrival) {
+	if from, isMember := c.roster.ByOrigin(a.From); isMember && !c.program.federated {
+		c.observer.heard(from, a, c.moment())
+		c.observer.meter.RoundTrip(bank.Stamp(c.member.Echoed()), c.member.RoundTrip())
+	}
+}
+
+// copied takes each entry that a peer has passed on.
+func (c *Core) copied(e *bank.Entry) {
+	if c.observer.touched(e); c.observer.trace.Recording() {
+		c.observer.trace.Add(entryEvent(EntryEvent, c.member.Name(e.ID.Origin), e), false)
+	}
+}
+
+// AddMember asks that the ATM with a name be let in, once it has caught up. The request is kept only
+// in memory, and lapses when the roster changes.
+func (c *Core) AddMember(name string) error { return c.member.Add(name) }
+
+// RemoveMember asks, in the same way, that a member leave.
+func (c *Core) RemoveMember(name string) error { return c.member.Remove(name) }
