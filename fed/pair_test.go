@@ -43,6 +43,7 @@ type pair struct {
 	t       *testing.T
 	members [2]*member
 	written [2]int
+	byMarks bool // members that start have no Commit
 }
 
 const pairLatency = 5 * ms
@@ -72,6 +73,9 @@ func (p *pair) start(index int, d disk) {
 	durable := &fed.Durable{
 		Life: max(p.Time(index).Wall(), d.lease) + 1, Archive: m.archive, Commit: m.commit,
 		Received: map[int]fed.Position{1 - index: d.received},
+	}
+	if p.byMarks {
+		durable.Commit = nil
 	}
 	if n := len(d.sent); n > 0 {
 		durable.Sent = fed.Position{Number: uint64(n), Tag: d.sent[n-1].Tag}

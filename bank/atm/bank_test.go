@@ -31,6 +31,7 @@ type testBank struct {
 	answers  map[bank.ID]atm.Receipt
 	overdue  map[bank.Stamp]time.Duration
 	revision int64
+	withheld func(from int, packet []byte) bool // may be nil
 }
 
 // newTestBank returns a bank whose one account holds $100, with a $30 fee and no overdraft.
@@ -70,7 +71,12 @@ func (b *testBank) start(i int) {
 	b.cores[i], err = atm.NewCore(atm.CoreConfig{
 		Members: b.names, Self: i, Settings: config.DefaultSettings(),
 		Accounts: []atm.Request{{Kind: bank.Open, Account: account, Amount: 100_00, Terms: &bank.Terms{OverdraftFee: 30_00, PINHash: "x"}}},
-		Disk:     b.stores[i], Time: b.net.Time(i), Send: b.net.Sender(i),
+		Disk:     b.stores[i], Time: b.net.Time(i),
+		Send: func(to int, packet []byte) {
+			if b.withheld == nil || !b.withheld(i, packet) {
+				b.net.Sender(i)(to, packet)
+			}
+		},
 		Answered: func(r atm.Receipt) { b.answers[r.ID] = r },
 		Overdue:  func(s bank.Stamp) { b.overdue[s] = b.net.Now() },
 	})
