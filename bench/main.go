@@ -35,6 +35,7 @@ var rows = []row{
 	{"journal", suite.longJournal},
 	{"scale", suite.sixteenATMs},
 	{"pingpong", suite.pingPong},
+	{"workers", suite.workers},
 }
 
 // suite is what every row needs.

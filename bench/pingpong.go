@@ -55,3 +55,34 @@ func (suite) pingPong(ctx context.Context) ([]line, error) {
 		met:      allocations < 0.0005 && perRound <= 250*time.Nanosecond,
 	}}, err
 }
+
+// busyProgram has eight independent reactions, each of which computes for a millisecond at every tag.
+func busyProgram() *reactors.Program {
+	p := reactors.NewProgram()
+	reactors.Bank(p, "busy", 8, func(r *reactors.Reactor, _ int) *reactors.Reactor {
+		r.On(r.Timer("tick", time.Second, time.Second)).Do(func(*reactors.Context) {
+			for began := time.Now(); time.Since(began) < time.Millisecond; {
+				continue
+			}
+		})
+		return r
+	})
+	return p
+}
+
+func (suite) workers(ctx context.Context) ([]line, error) {
+	const tags = 200
+	var perTag [2]time.Duration
+	for i := range perTag {
+		began := time.Now()
+		if err := reactors.Run(ctx, busyProgram(), reactors.Options{Fast: true, Timeout: tags * time.Second, Workers: i + 1}); err != nil {
+			return nil, err
+		}
+		perTag[i] = time.Since(began) / tags
+	}
+	gain := float64(perTag[0]) / float64(perTag[1])
+	return []line{{
+		what: "`reactors`: eight independent 1 ms reactions, on two workers against one", target: "≥ 1.7 times as fast",
+		measured: fmt.Sprintf("%.2f times", gain), met: gain >= 1.7,
+	}}, nil
+}

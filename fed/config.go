@@ -54,6 +54,9 @@ type Options struct {
 	Period, BusyPeriod, NearPeriod time.Duration
 	// Timeout, if positive, makes (start+Timeout, 0) the last tag.
 	Timeout time.Duration
+	// GiveUpAfter, if positive, ends a run in which a federate, or every RTI, has been silent for so long.
+	// That may be a host that has died, but also a partition or one long reaction, so by default a run waits.
+	GiveUpAfter time.Duration
 	// TrustClock skips the synchronization with the RTI's clock. Otherwise it is done at the start,
 	// and again every SyncPeriod if that is set.
 	TrustClock bool

@@ -2,6 +2,7 @@ package fed
 
 import (
 	"errors"
+	"fmt"
 	"log/slog"
 	"slices"
 	"time"
@@ -26,6 +27,8 @@ func (e *PeerError) Error() string { return "the federation cannot go on: " + e.
 // ending is how a node's run comes to an end other than by the agreed stop alone.
 type ending struct {
 	announced bool // the RTIs have been told of the node's error
+
+	wholeAt time.Duration // when an RTI last heard all federates
 
 	lost     *PeerError // a peer whose process has ended
 	lostAt   time.Duration
@@ -63,6 +66,26 @@ func (n *Node) mourn() time.Duration {
 		n.fail(n.lost)
 	}
 	return Infinite
+}
+
+// checkSilence applies [Options.GiveUpAfter]. The heartbeat's steps are often enough for that.
+func (n *Node) checkSilence() error {
+	limit := n.config.GiveUpAfter
+	if limit == 0 || n.config.Durable != nil {
+		return nil
+	}
+	best, now := n.bestRTI(), n.sync.Elapsed()
+	canTell := slices.ContainsFunc(n.rtis, func(l rtiLink) bool { return l.spoke })
+	switch {
+	case !n.started() || n.Done() || !canTell || best != nil && best.roll.Missing >= len(n.names):
+		n.wholeAt = now
+	case now-n.wholeAt < limit:
+	case best == nil:
+		return fmt.Errorf("%s has heard no RTI for %v", n.hello.Name, limit)
+	default:
+		return &PeerError{n.names[best.roll.Missing], fmt.Sprintf("has been silent for %v", limit)}
+	}
+	return nil
 }
 
 func (n *Node) takeLeave(l *wire.Leave) {

@@ -94,6 +94,24 @@ func TestAKilledFederateIsNoticed(t *testing.T) {
 	})
 }
 
+func TestSilenceEndsARunOnlyIfAsked(t *testing.T) {
+	eitherWay(t, func(t *testing.T, o fed.Options) {
+		patient := simulate(1, pipeline, uniform(ms)).launch(t, o)
+		patient.At(time.Second, func() { patient.Crash(1) })
+		must(t, patient.Run(time.Minute, nil))
+
+		o.GiveUpAfter = 3 * time.Second
+		for silent, want := range map[int]string{1: "sink has been silent for 3s", 3: "has heard no RTI for 3s"} {
+			f := simulate(1, failing(goOn), uniform(ms)).launch(t, o)
+			f.At(time.Second, func() { f.isolate(silent, uniform(ms), true) })
+			f.At(3*time.Second, func() { f.isolate(silent, uniform(ms), false) })
+			f.At(5*time.Second, func() { f.Crash(silent) })
+			must(t, f.Run(8*time.Second, nil))
+			f.expectEnds(t, 2, want)
+		}
+	})
+}
+
 func TestAnotherProcessCanTakeAPlaceBeforeTheStart(t *testing.T) {
 	o := fed.Options{Timeout: 30 * ms}
 	f := simulate(1, pipeline, uniform(ms))

@@ -150,6 +150,7 @@ func (n *Node) fail(err error) {
 // Step does all that can be done now, and returns how long it is until time alone allows more.
 func (n *Node) Step() (idle time.Duration, err error) {
 	n.chooseRTI()
+	n.fail(n.checkSilence())
 	untilDue := min(n.mourn(), n.hurry())
 	if n.deserted {
 		return Infinite, nil

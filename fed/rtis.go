@@ -47,18 +47,23 @@ func (n *Node) greet() (idle time.Duration) {
 	return idle
 }
 
-// chooseRTI takes the first RTI that hears all federates, or else the first of those that hear most.
-// All members come to the same choice, since an RTI counts only those that hear it too.
-func (n *Node) chooseRTI() {
-	if len(n.rtis) == 1 {
-		return
-	}
-	var best *rtiLink
+// bestRTI returns the first of the RTIs that hear most federates, or nil if all are silent.
+func (n *Node) bestRTI() (best *rtiLink) {
 	for i := range n.rtis {
 		if l := &n.rtis[i]; n.sync.Elapsed() < l.heardUntil && (best == nil || l.roll.Federates > best.roll.Federates) {
 			best = l
 		}
 	}
+	return best
+}
+
+// chooseRTI moves to the best one. All members come to the same choice, since an RTI counts only
+// those that hear it too.
+func (n *Node) chooseRTI() {
+	if len(n.rtis) == 1 {
+		return
+	}
+	best := n.bestRTI()
 	if best == nil {
 		return
 	}

@@ -39,6 +39,9 @@ func (r *federation) callRoll(now time.Duration) (idle time.Duration) {
 		roll.Urgent = roll.Urgent || m.hello != nil && m.hello.Urgent
 		if left := m.heardAt + wire.Silence - now; left > 0 && (m.hello == nil || m.hello.Hearing) {
 			roll.Federates++
+			if f.From == roll.Missing {
+				roll.Missing++
+			}
 			idle = min(idle, left)
 		}
 	}

@@ -8,8 +8,10 @@ import (
 )
 
 const (
-	// Version or Latest is a packet's first byte. The others are left to applications, for packets of their own.
-	Version, Latest = 1, 2
+	// Version is a packet's first byte. Any but this and Latest is left to applications, for packets of their own.
+	Version = 1
+	// Latest takes its place for the frames that the first release does not know.
+	Latest = 2
 	// MaxIndex bounds the number of federates, and of channels between them.
 	MaxIndex = 1 << 14
 	// MaxPayload bounds one encoded value.

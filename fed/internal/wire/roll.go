@@ -31,6 +31,7 @@ type Hello struct {
 // Roll is an RTI's answer to a Hello. It is also sent when it changes.
 type Roll struct {
 	Federates int           // how many the RTI hears, and is heard by
+	Missing   int           // the index of the first that is not among them
 	RoundTrip time.Duration // the longest of theirs
 	Urgent    bool          // the stop is not to wait for a backlog
 }
@@ -57,6 +58,7 @@ func (h *Hello) fields(c *field.Coder) {
 
 func (r *Roll) fields(c *field.Coder) {
 	index(c, &r.Federates)
+	index(c, &r.Missing)
 	field.Signed(c, &r.RoundTrip)
 	c.Flag(&r.Urgent)
 }

@@ -145,9 +145,9 @@ func FuzzDecode(f *testing.F) {
 func TestFramesOfVersion2GoInPacketsOfTheirOwn(t *testing.T) {
 	frames := []Frame{
 		&Hello{Name: "a", Program: 1, Timeout: 2, Ready: 3, Hearing: true}, &Probe{Number: 1},
-		&Roll{Federates: 4, RoundTrip: 5, Urgent: true}, &Leave{Start: at(6, 7), Name: "b", Reason: "c"},
+		&Roll{Federates: 4, Missing: 2, RoundTrip: 5, Urgent: true}, &Leave{Start: at(6, 7), Name: "b", Reason: "c"},
 	}
-	want := [][]byte{fromHex(t, "02 07 0161 01 04 06 01 00"), fromHex(t, "01 06 01 00 00"), fromHex(t, "02 08 04 0a 01 09 0c07 0162 0163")}
+	want := [][]byte{fromHex(t, "02 07 0161 01 04 06 01 00"), fromHex(t, "01 06 01 00 00"), fromHex(t, "02 08 04 02 0a 01 09 0c07 0162 0163")}
 	if got := encode(frames...); !reflect.DeepEqual(got, want) || !reflect.DeepEqual(decode(t, got), frames) {
 		t.Errorf("got  %x\nwant %x", got, want)
 	}

@@ -159,6 +159,7 @@ func TestTypesWithFormatsOfTheirOwn(t *testing.T) {
 	arrives(t, []stamped{{time.Unix(1, 2).UTC(), 7}})
 	arrives(t, struct{ stamped }{stamped{far, 7}})
 	arrives(t, struct{ *time.Time }{})
+	arrives(t, hidden{a: 1, B: "b", c: []float32{}})
 	arrives(t, map[netip.Addr]*big.Int{netip.MustParseAddr("::1"): new(big.Int).Lsh(big.NewInt(3), 200)})
 	arrives(t, json.RawMessage("{ }"))
 	arrives(t, []callback{{name: "ring", call: nil}})
