@@ -20,24 +20,47 @@ const (
 	warmUp    = 500 * time.Millisecond
 )
 
+// setup is the kind of bank that a row measures.
+type setup struct {
+	atms   int // three if left out
+	quorum bool
+	delay  time.Duration // one way, on every link
+}
+
+func (s setup) String() string {
+	if s.quorum {
+		return "with quorum"
+	}
+	return "without quorum"
+}
+
 // testBank is a new bank with one account open.
 type testBank struct {
 	*drive.Demo
+	setup  setup
 	hot    []*drive.Account
 	crowds []*drive.Crowd
 }
 
 // withBank calls use with a new bank, and then heals the bank and audits it.
-func (s suite) withBank(ctx context.Context, atms int, use func(*testBank) error) (err error) {
-	r, err := drive.Start(ctx, drive.Options{ATMs: atms, Executable: s.atm, TempDir: s.tempDir})
+func (s suite) withBank(ctx context.Context, kind setup, use func(*testBank) error) (err error) {
+	r, err := drive.Start(ctx, drive.Options{ATMs: cmp.Or(kind.atms, members), Executable: s.atm, TempDir: s.tempDir})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, r.Close()) }()
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
-	b := &testBank{Demo: r}
+	b := &testBank{Demo: r, setup: kind}
 	if b.hot, err = r.Open(ctx, 1, bank.MaxAmount); err != nil {
+		return err
+	}
+	if kind.quorum {
+		if err := r.SetQuorum(ctx, true); err != nil {
+			return err
+		}
+	}
+	if err := r.SetFaults(ctx, drive.Latency(config.InMillis(kind.delay))); err != nil {
 		return err
 	}
 	if err := use(b); err != nil {
@@ -55,19 +78,17 @@ func (s suite) withBank(ctx context.Context, atms int, use func(*testBank) error
 	return err
 }
 
-// withBoth calls use with a new bank and a new etcd, each with delay on every link.
-func (s suite) withBoth(ctx context.Context, delay time.Duration, use func(*testBank, *etcdCluster) error) error {
-	return s.withBank(ctx, members, func(b *testBank) error {
-		if err := b.SetFaults(ctx, drive.Latency(config.InMillis(delay))); err != nil {
-			return err
-		}
-		return s.withEtcd(ctx, delay, func(e *etcdCluster) error { return use(b, e) })
+// withBoth calls use with a new bank, and a new etcd with the same delay.
+func (s suite) withBoth(ctx context.Context, kind setup, use func(*testBank, *etcdCluster) error) error {
+	return s.withBank(ctx, kind, func(b *testBank) error {
+		return s.withEtcd(ctx, kind.delay, func(e *etcdCluster) error { return use(b, e) })
 	})
 }
 
 // change applies the default settings, as edit changes them.
 func (b *testBank) change(ctx context.Context, edit func(*config.Settings)) error {
 	settings := config.DefaultSettings()
+	settings.Quorum = b.setup.quorum
 	edit(&settings)
 	return b.Configure(ctx, api.PatchAll(settings))
 }
@@ -78,7 +99,12 @@ func (b *testBank) cutOffLast(ctx context.Context) error {
 
 // under returns the bank with n clients on these accounts.
 func (b *testBank) under(ctx context.Context, n int, accounts []*drive.Account) (contender, error) {
-	crowd, err := b.Gather(ctx, accounts, n)
+	return b.underAt(ctx, b.ATMs, n, accounts)
+}
+
+// underAt is under with clients at some of the ATMs only.
+func (b *testBank) underAt(ctx context.Context, atms []string, n int, accounts []*drive.Account) (contender, error) {
+	crowd, err := b.Gather(ctx, atms, accounts, n)
 	if err != nil {
 		return contender{}, err
 	}

@@ -61,7 +61,7 @@ func TestChoose(t *testing.T) {
 
 func TestATargetCanBeMissed(t *testing.T) {
 	perSecond := func(n int) drive.Result { return drive.Result{Elapsed: time.Second, Samples: make([]drive.Sample, n)} }
-	got := table([]line{against("a", 1.5, perSecond(150), perSecond(100)), against("b", 1.5, perSecond(149), perSecond(100))})
+	got := table([]line{against("a", perSecond(150), 1.5, "etcd", perSecond(100)), against("b", perSecond(149), 1.5, "etcd", perSecond(100))})
 	if !strings.Contains(got, "1.50 ×: 150/s") || strings.Count(got, "| met |") != 1 || !strings.HasSuffix(got, "| **missed** |\n") {
 		t.Errorf("got\n%s", got)
 	}

@@ -50,7 +50,7 @@ func (s suite) catchUp(ctx context.Context) ([]line, error) {
 	large, err := s.recoverFrom(ctx, 300_000)
 	growth := ratio(large.took, small.took)
 	return []line{{
-		what: "Catching up on 30,000 withdrawals", target: "< 3 s, serving within 200 ms",
+		what: "Catching up on 30,000 withdrawals, without quorum", target: "< 3 s, serving within 200 ms",
 		measured: small.String(), met: small.took < 3*time.Second && small.serving(),
 	}, {
 		what: "Catching up on 300,000", target: "≤ 12 × as long, serving within 200 ms",
@@ -60,7 +60,7 @@ func (s suite) catchUp(ctx context.Context) ([]line, error) {
 
 func (s suite) recoverFrom(ctx context.Context, backlog int) (r recovery, err error) {
 	available := func(s *config.Settings) { s.Mode, s.StandInLimit = config.AvailabilityFirst, nil }
-	err = s.withBank(ctx, members, func(b *testBank) error {
+	err = s.withBank(ctx, setup{}, func(b *testBank) error {
 		ours, err := b.under(ctx, fillClients, b.hot)
 		if err != nil {
 			return err
@@ -103,6 +103,10 @@ func (b *testBank) heal(ctx context.Context, probes []drive.Client) (r recovery,
 	if err = b.SetFaults(ctx, fault.Spec{}); err == nil {
 		err = b.AwaitFrontier(ctx, began)
 	}
+	if err == nil && b.setup.quorum { // the backlog is late, and so lies after that frontier
+		err = b.AwaitActive(ctx, b.ATMs...)
+		err = errors.Join(err, b.AwaitFrontier(ctx, time.Now()))
+	}
 	r.took = time.Since(began)
 	healed()
 	err = errors.Join(err, group.Wait())
@@ -120,7 +124,11 @@ type condition struct {
 }
 
 func (s suite) longJournal(ctx context.Context) (lines []line, err error) {
-	err = s.withBank(ctx, members, func(b *testBank) error {
+	err = s.withBank(ctx, setup{quorum: true}, func(b *testBank) error {
+		fresh, err := b.conditionAt(ctx, 0)
+		if err != nil {
+			return err
+		}
 		short, err := b.conditionAt(ctx, 100_000)
 		if err != nil {
 			return err
@@ -130,10 +138,11 @@ func (s suite) longJournal(ctx context.Context) (lines []line, err error) {
 			what: "A journal of 100,000 entries, then 1,000,000: memory under load", target: "the same: ≤ 1.1 ×",
 			measured: mebibytes(short.resident) + ", then " + mebibytes(long.resident), met: ratio(long.resident, short.resident) <= 1.1,
 		}, {
-			what: "Their throughput, 64 clients", target: "≥ 0.8 ×",
-			measured: fmt.Sprintf("%.0f/s, then %.0f/s", short.rate, long.rate), met: ratio(long.rate, short.rate) >= 0.8,
+			what: "Throughput with 64 clients: when new, then with those keys stored", target: "≥ 0.8 × either",
+			measured: fmt.Sprintf("%.0f/s, then %.0f/s and %.0f/s", fresh.rate, short.rate, long.rate),
+			met:      ratio(long.rate, max(fresh.rate, short.rate)) >= 0.8,
 		}, {
-			what: "Their restart after `kill -9`, until ready", target: "< 1 s",
+			what: "A restart at those lengths after `kill -9`, until ready", target: "< 1 s",
 			measured: ms(short.restart) + ", then " + ms(long.restart), met: max(short.restart, long.restart) < time.Second,
 		}}
 		return err
@@ -166,6 +175,9 @@ func (b *testBank) conditionAt(ctx context.Context, entries int) (c condition, e
 		return c, err
 	}
 	restart, err := b.Restart(ctx, b.ATMs[0])
+	if err == nil {
+		err = b.AwaitActive(ctx, b.ATMs...)
+	}
 	return condition{rate: results[0].Rate(), resident: usage.Resident, restart: restart}, err
 }
 
@@ -196,7 +208,7 @@ func (s suite) sixteenATMs(ctx context.Context) ([]line, error) {
 
 // loadsOn measures a new bank under each number of clients.
 func (s suite) loadsOn(ctx context.Context, atms int, crowds ...int) (results []drive.Result, err error) {
-	err = s.withBank(ctx, atms, func(b *testBank) (err error) {
+	err = s.withBank(ctx, setup{atms: atms, quorum: true}, func(b *testBank) (err error) {
 		loads := make([]contender, len(crowds))
 		for i, n := range crowds {
 			if loads[i], err = b.under(ctx, n, b.hot); err != nil {

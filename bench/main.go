@@ -1,5 +1,5 @@
 // Command bench measures calbank against its performance targets, beside a three-member etcd with the
-// same link delay. It is a module of its own so that the product does not depend on etcd. `make bench`
+// same link delay, and PostgreSQL. It is a module of its own so that the product depends on neither. `make bench`
 // builds the programs that it needs and runs it.
 package main
 
@@ -30,6 +30,8 @@ var rows = []row{
 	{"delayed", suite.delayedThroughput},
 	{"single", suite.singleClient},
 	{"cutoff", suite.cutOff},
+	{"kill", suite.kill},
+	{"return", suite.longAbsence},
 	{"catchup", suite.catchUp},
 	{"idle", suite.idle},
 	{"journal", suite.longJournal},
@@ -41,6 +43,7 @@ var rows = []row{
 // suite is what every row needs.
 type suite struct {
 	atm, etcd string // the programs
+	postgres  string // the folder of its programs, or ""
 	tempDir   string
 }
 
@@ -58,6 +61,7 @@ func run(ctx context.Context) error {
 	var s suite
 	flag.StringVar(&s.atm, "atm", "bin/atm", "the atm `program`")
 	flag.StringVar(&s.etcd, "etcd", "bin/etcd", "the etcd `program`")
+	flag.StringVar(&s.postgres, "postgres", findPostgres(), "the `folder` of PostgreSQL's initdb and postgres")
 	flag.StringVar(&s.tempDir, "temp-dir", "", "a `folder` on the disk to measure (default: the system's temporary one)")
 	names := flag.String("rows", "", "a comma-separated `list` of "+rowNames()+" (default: all)")
 	manual := flag.String("write", "", "a Markdown `file` whose table of results to replace")

@@ -7,14 +7,17 @@ import (
 	"time"
 )
 
-// line is one target, and how it went.
+// line is one target, and how it went, or a figure that has no target.
 type line struct {
 	row, what, target, measured string
 	met                         bool
 }
 
 func (l line) verdict() string {
-	if l.met {
+	switch {
+	case l.target == "":
+		return ""
+	case l.met:
 		return "met"
 	}
 	return "**missed**"

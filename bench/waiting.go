@@ -43,8 +43,18 @@ func medians(ctx context.Context, clients []drive.Client) ([]time.Duration, erro
 	return result, nil
 }
 
-func (s suite) finalAnswer(ctx context.Context) (lines []line, err error) {
-	err = s.withBoth(ctx, linkDelay, func(b *testBank, e *etcdCluster) error {
+func (s suite) finalAnswer(ctx context.Context) ([]line, error) {
+	with, err := s.finalAnswerOf(ctx, setup{quorum: true, delay: linkDelay}, 2.3)
+	if err != nil {
+		return nil, err
+	}
+	without, err := s.finalAnswerOf(ctx, setup{delay: linkDelay}, 1.25)
+	return append(with, without...), err
+}
+
+// finalAnswerOf allows availability-first so many one-way delays.
+func (s suite) finalAnswerOf(ctx context.Context, kind setup, delays float64) (lines []line, err error) {
+	err = s.withBoth(ctx, kind, func(b *testBank, e *etcdCluster) error {
 		puts, err := medians(ctx, e.putters(ctx, members))
 		if err != nil {
 			return err
@@ -57,7 +67,7 @@ func (s suite) finalAnswer(ctx context.Context) (lines []line, err error) {
 		for _, c := range []struct {
 			mode   config.Mode
 			delays float64
-		}{{config.AvailabilityFirst, 1.25}, {config.ConsistencyFirst, 2.3}} {
+		}{{config.AvailabilityFirst, delays}, {config.ConsistencyFirst, 2.3}} {
 			if err := b.change(ctx, func(s *config.Settings) { s.Mode = c.mode }); err != nil {
 				return err
 			}
@@ -67,7 +77,7 @@ func (s suite) finalAnswer(ctx context.Context) (lines []line, err error) {
 				return err
 			}
 			l := line{
-				what:     fmt.Sprintf("Final answer at 25 ms, %s: the median at each ATM", c.mode),
+				what:     fmt.Sprintf("Final answer at 25 ms, %s %s: the median at each ATM", c.mode, kind),
 				target:   fmt.Sprintf("≤ %.4g ms", c.delays*float64(config.InMillis(linkDelay))),
 				measured: fmt.Sprintf("%s (etcd: %s)", each(waits, ms), each(puts, ms)),
 				met:      ratio(slices.Max(waits), linkDelay) <= c.delays,
@@ -83,7 +93,7 @@ func (s suite) finalAnswer(ctx context.Context) (lines []line, err error) {
 }
 
 func (s suite) singleClient(ctx context.Context) (lines []line, err error) {
-	err = s.withBoth(ctx, 0, func(b *testBank, e *etcdCluster) error {
+	err = s.withBoth(ctx, setup{quorum: true}, func(b *testBank, e *etcdCluster) error {
 		ours, err := b.under(ctx, members, b.hot)
 		if err != nil {
 			return err
@@ -94,8 +104,8 @@ func (s suite) singleClient(ctx context.Context) (lines []line, err error) {
 		}
 		withdrawal, put := results[0].Percentile(50), results[1].Percentile(50)
 		lines = []line{{
-			what: "One client, no delay: the median wait", target: "≤ etcd's",
-			measured: fmt.Sprintf("%s (etcd: %s)", ms(withdrawal), ms(put)), met: withdrawal <= put,
+			what: "One client with quorum, no delay: the median wait", target: "≤ 0.75 × etcd's",
+			measured: fmt.Sprintf("%s (etcd: %s)", ms(withdrawal), ms(put)), met: ratio(withdrawal, put) <= 0.75,
 		}}
 		return nil
 	})
@@ -103,7 +113,7 @@ func (s suite) singleClient(ctx context.Context) (lines []line, err error) {
 }
 
 func (s suite) cutOff(ctx context.Context) (lines []line, err error) {
-	err = s.withBank(ctx, members, func(b *testBank) error {
+	err = s.withBank(ctx, setup{quorum: true}, func(b *testBank) error {
 		ours, err := b.under(ctx, 256, b.hot)
 		if err != nil {
 			return err
@@ -115,9 +125,9 @@ func (s suite) cutOff(ctx context.Context) (lines []line, err error) {
 			return err
 		}
 		result, err := ours.runFor(ctx, 4*time.Second)
-		p99, limit := result.Percentile(99), config.DefaultSettings().MaxWait.Duration()+25*time.Millisecond
+		p99, limit := result.Percentile(99), config.DefaultSettings().MaxWait.Duration()+15*time.Millisecond
 		lines = []line{{
-			what: "Availability-first with one ATM cut off, 256 clients: p99", target: "≤ " + ms(limit),
+			what: "Availability-first with quorum, one ATM cut off, 256 clients: p99", target: "≤ " + ms(limit),
 			measured: fmt.Sprintf("%s at %.0f/s", ms(p99), result.Rate()), met: p99 <= limit,
 		}}
 		return err
@@ -126,7 +136,18 @@ func (s suite) cutOff(ctx context.Context) (lines []line, err error) {
 }
 
 func (s suite) idle(ctx context.Context) (lines []line, err error) {
-	err = s.withBank(ctx, members, func(b *testBank) error {
+	for _, kind := range []setup{{quorum: true}, {quorum: true, delay: linkDelay}, {}, {delay: linkDelay}} {
+		more, err := s.idleOf(ctx, kind)
+		if err != nil {
+			return nil, err
+		}
+		lines = append(lines, more...)
+	}
+	return lines, nil
+}
+
+func (s suite) idleOf(ctx context.Context, kind setup) (lines []line, err error) {
+	err = s.withBank(ctx, kind, func(b *testBank) error {
 		ours, err := b.under(ctx, members, b.hot)
 		if err != nil {
 			return err
@@ -151,8 +172,9 @@ func (s suite) idle(ctx context.Context) (lines []line, err error) {
 			firsts = append(firsts, wait)
 		}
 		lines = []line{{
-			what: "Idle: the busiest and the largest of the ATMs and the RTI", target: "≤ 5% of a core, ≤ 40 MiB",
-			measured: fmt.Sprintf("%.1f%%, %s", 100*share, mebibytes(resident)), met: share <= 0.05 && resident <= 40<<20,
+			what:     fmt.Sprintf("Idle %s, links of %d ms: the busiest and the largest process", kind, kind.delay.Milliseconds()),
+			target:   "≤ 2% of a core, ≤ 35 MiB",
+			measured: fmt.Sprintf("%.1f%%, %s", 100*share, mebibytes(resident)), met: share <= 0.02 && resident <= 35<<20,
 		}, {
 			what: "The first request after idling, at each ATM", target: "≤ 10 ms longer",
 			measured: fmt.Sprintf("%s (while busy: %s)", each(firsts, ms), ms(busy.Percentile(50))),

@@ -17,6 +17,7 @@ type benchCmd struct {
 	Accounts int           `default:"1" help:"Accounts, spread over the clients."`
 	Duration time.Duration `default:"10s" help:"How long to keep the load on."`
 	Mode     string        `default:"consistency-first" help:"Or availability-first."`
+	Quorum   bool          `help:"Turn quorum on, so that a final answer is on a majority of the disks."`
 	Latency  time.Duration `default:"0s" help:"One-way latency on every link, such as 25ms."`
 	ATMs     int           `name:"atms" default:"3" help:"Number of ATMs, 2 to 16."`
 	TempDir  string        `placeholder:"DIR" help:"A folder on the disk to measure (default: the system's temporary one)."`
@@ -36,7 +37,7 @@ Examples:
 func (c *benchCmd) Run(ctx context.Context, out *output) error {
 	report, err := bench.Run(ctx, bench.Options{
 		Options: drive.Options{ATMs: c.ATMs, TempDir: c.TempDir},
-		Clients: c.Clients, Accounts: c.Accounts, Duration: c.Duration, Latency: c.Latency,
+		Clients: c.Clients, Accounts: c.Accounts, Duration: c.Duration, Latency: c.Latency, Quorum: c.Quorum,
 		Mode: config.Mode(strings.ToLower(strings.TrimSpace(c.Mode))),
 	}, out.stderr)
 	if err != nil {

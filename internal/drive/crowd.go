@@ -68,12 +68,12 @@ type Crowd struct {
 	Provisional, Declined atomic.Int64
 }
 
-// Gather connects n customers, spread evenly over the ATMs and the accounts, until ctx ends.
-func (b *Bank) Gather(ctx context.Context, accounts []*Account, n int) (*Crowd, error) {
+// Gather connects n customers, spread evenly over these ATMs and accounts, until ctx ends.
+func (b *Bank) Gather(ctx context.Context, atms []string, accounts []*Account, n int) (*Crowd, error) {
 	c := &Crowd{}
 	for k := range n {
 		// Neighbours share an account, so that it is used at several ATMs at once.
-		customer, err := b.Customer(ctx, b.ATMs[k%len(b.ATMs)], accounts[k*len(accounts)/n], 1)
+		customer, err := b.Customer(ctx, atms[k%len(atms)], accounts[k*len(accounts)/n], 1)
 		if err != nil {
 			return nil, err
 		}

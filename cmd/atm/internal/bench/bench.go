@@ -30,12 +30,13 @@ type Options struct {
 	Accounts int
 	Duration time.Duration
 	Mode     config.Mode
+	Quorum   bool
 	Latency  time.Duration // one way, on every link
 }
 
 func (o Options) settings() config.Settings {
 	settings := config.DefaultSettings()
-	settings.Mode = o.Mode
+	settings.Mode, settings.Quorum = o.Mode, o.Quorum
 	return settings
 }
 
@@ -77,8 +78,11 @@ func Run(ctx context.Context, o Options, progress io.Writer) (_ Report, err erro
 	}
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
-	crowd, err := r.Gather(ctx, accounts, o.Clients)
+	crowd, err := r.Gather(ctx, r.ATMs, accounts, o.Clients)
 	if err != nil {
+		return Report{}, err
+	}
+	if err := r.SetQuorum(ctx, o.Quorum); err != nil {
 		return Report{}, err
 	}
 	if err := errors.Join(r.Configure(ctx, api.PatchAll(o.settings())), r.SetFaults(ctx, drive.Latency(config.InMillis(o.Latency)))); err != nil {

@@ -13,6 +13,7 @@ import (
 type Report struct {
 	Machine  string        `json:"machine"`
 	Mode     config.Mode   `json:"mode"`
+	Quorum   bool          `json:"quorum"`
 	ATMs     int           `json:"atms"`
 	Clients  int           `json:"clients"`
 	Accounts int           `json:"accounts"`
@@ -40,7 +41,7 @@ type Report struct {
 func newReport(o Options, result drive.Result, crowd *drive.Crowd, entries int) Report {
 	wait := func(p float64) config.Millis { return config.InMillis(result.Percentile(p)) }
 	return Report{
-		Machine: drive.Machine(), Mode: o.Mode, ATMs: o.ATMs, Clients: o.Clients, Accounts: o.Accounts,
+		Machine: drive.Machine(), Mode: o.Mode, Quorum: o.Quorum, ATMs: o.ATMs, Clients: o.Clients, Accounts: o.Accounts,
 		Latency: config.InMillis(o.Latency), Elapsed: config.InMillis(result.Elapsed),
 		Answers: len(result.Samples), Rate: result.Rate(),
 		Provisional: crowd.Provisional.Load(), Declined: crowd.Declined.Load(), Refused: result.Refused,
@@ -57,7 +58,11 @@ func (r Report) String() string {
 		fmt.Fprintf(&text, "%-11s %s\n", label, fmt.Sprintf(format, args...))
 	}
 	line("machine", "%s", r.Machine)
-	line("bank", "%d ATMs, %s, %g ms on every link", r.ATMs, r.Mode, r.Latency)
+	quorum := "off"
+	if r.Quorum {
+		quorum = "on"
+	}
+	line("bank", "%d ATMs, %s, quorum %s, %g ms on every link", r.ATMs, r.Mode, quorum, r.Latency)
 	line("load", "clients %d, accounts %d, for %s", r.Clients, r.Accounts, r.Elapsed.Duration().Round(time.Millisecond))
 	line("throughput", "%.0f withdrawals a second", r.Rate)
 	line("answers", "%d, of which %d provisional and %d declined; %d refusals", r.Answers, r.Provisional, r.Declined, r.Refused)
