@@ -21,8 +21,8 @@ type labCmd struct {
 }
 
 func (*labCmd) Help() string {
-	return `Starts three ATMs of its own, sweeps latency, tolerance, mode and clock skew, partitions them, and
-reports what customers saw beside what the theorem predicts. The default sweep takes a little over a minute.
+	return `Starts three ATMs of its own, sweeps latency, tolerance, mode, clock skew and quorum, partitions them, and
+reports what customers saw beside what the theorem predicts. The default sweep takes about two minutes.
 
 Examples:
 

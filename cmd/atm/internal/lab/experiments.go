@@ -41,6 +41,7 @@ type visit struct {
 func (l *lab) apply(ctx context.Context, c condition, limit *bank.Cents) error {
 	settings := config.DefaultSettings()
 	settings.Mode, settings.Tolerance, settings.MaxWait, settings.StandInLimit = c.Mode, c.Tolerance, c.MaxWait, (*int64)(limit)
+	settings.Quorum = c.Quorum
 	if c.Local {
 		settings.Tolerance = 0
 		settings.Tolerances = config.TolerancesOf(config.LinkTolerance{From: config.AnyATM, To: l.bank.ATMs[0], Tolerance: c.Tolerance})
@@ -50,7 +51,13 @@ func (l *lab) apply(ctx context.Context, c condition, limit *bank.Cents) error {
 	if err := errors.Join(l.bank.SetFaults(ctx, faults), l.bank.Configure(ctx, api.PatchAll(settings))); err != nil {
 		return err
 	}
-	drain := 2*max(c.Latency, l.previous.Latency) + l.previous.Tolerance
+	if c.Quorum != l.previous.Quorum {
+		if err := l.bank.SetQuorum(ctx, c.Quorum); err != nil {
+			return err
+		}
+	}
+	// Stamps that ran ahead stay there until the clock has caught up.
+	drain := max(0, l.previous.Skew-c.Skew) + 2*max(c.Latency, l.previous.Latency) + l.previous.Tolerance
 	l.previous = c
 	return drive.Sleep(ctx, drain.Duration()+quiet)
 }
@@ -153,7 +160,11 @@ func (l *lab) measureSweep(ctx context.Context, c condition) error {
 		return err
 	}
 	p := pointOf(0, atms)
-	l.Sweep = append(l.Sweep, p)
+	if c.Quorum {
+		l.Quorum = append(l.Quorum, p)
+	} else {
+		l.Sweep = append(l.Sweep, p)
+	}
 	l.tell(c, "L %3g ms, D %3g ms: median wait %5.1f ms, predicted %3g; %3.0f%% final",
 		c.Latency, c.Tolerance, p.Median, p.Predicted, p.FinalPercent())
 	return nil
@@ -205,6 +216,11 @@ func (l *lab) measurePartition(ctx context.Context, c condition, limit *bank.Cen
 	if err := l.bank.SetFaults(ctx, drive.Partition(l.bank.ATMs[atms-1])); err != nil {
 		return err
 	}
+	if c.Quorum { // the customers come once the majority has gone on
+		if err := l.bank.AwaitActive(ctx, l.bank.ATMs[:atms-1]...); err != nil {
+			return err
+		}
+	}
 	var healed time.Time
 	visits, err := customers.withdraw(ctx, func(ctx context.Context) error {
 		// By then availability-first has had ample time to answer the last customer.
@@ -222,6 +238,11 @@ func (l *lab) measurePartition(ctx context.Context, c condition, limit *bank.Cen
 	l.Partitions = append(l.Partitions, result)
 	l.tell(c, "partition, %s: %d left waiting, %d turned away, %s overdrawn",
 		result.Policy(), result.Waiting, result.TurnedAway, result.Overdrawn)
+	if c.Quorum {
+		if err := l.bank.AwaitActive(ctx, l.bank.ATMs...); err != nil {
+			return err
+		}
+	}
 	return l.bank.AwaitSettled(ctx)
 }
 

@@ -125,35 +125,43 @@ func (l *lab) measure(ctx context.Context) error {
 	return err
 }
 
-// schedule lists the measurements. Skews rise and come last, since stamps that ran ahead stay ahead.
+// schedule lists the measurements. Quorum comes last, so that the others are of the paper's bank.
 func (l *lab) schedule() (steps []func(context.Context) error) {
-	partition := func(mode config.Mode, limit *bank.Cents) {
-		c := condition{Mode: mode, MaxWait: l.MaxWait}
+	partition := func(mode config.Mode, limit *bank.Cents, quorum bool) {
+		c := condition{Mode: mode, MaxWait: l.MaxWait, Quorum: quorum}
 		steps = append(steps, func(ctx context.Context) error { return l.measurePartition(ctx, c, limit) })
 	}
-	for _, latency := range ascending(l.Latencies) {
-		for _, mode := range modes {
-			for _, tolerance := range ascending(l.Tolerances) {
-				c := condition{Mode: mode, Latency: latency, Tolerance: tolerance, MaxWait: l.MaxWait}
-				steps = append(steps, func(ctx context.Context) error { return l.measureSweep(ctx, c) })
+	sweep := func(tolerances []config.Millis, quorum bool) {
+		for _, latency := range ascending(l.Latencies) {
+			for _, mode := range modes {
+				for _, tolerance := range ascending(tolerances) {
+					c := condition{Mode: mode, Latency: latency, Tolerance: tolerance, MaxWait: l.MaxWait, Quorum: quorum}
+					steps = append(steps, func(ctx context.Context) error { return l.measureSweep(ctx, c) })
+				}
 			}
 		}
 	}
+	sweep(l.Tolerances, false)
 	steps = append(steps, l.measureLinks)
-	partition(config.ConsistencyFirst, nil)
+	partition(config.ConsistencyFirst, nil, false)
 	for _, limit := range ascending(l.Limits) {
-		partition(config.AvailabilityFirst, &limit)
+		partition(config.AvailabilityFirst, &limit, false)
 	}
-	partition(config.AvailabilityFirst, nil)
+	partition(config.AvailabilityFirst, nil, false)
 	for _, skew := range ascending(l.Skews) {
 		for _, mode := range modes {
 			c := condition{Mode: mode, Latency: skewLatency, Skew: skew, MaxWait: l.MaxWait}
 			steps = append(steps, func(ctx context.Context) error { return l.measureSkew(ctx, c) })
 		}
 	}
+	for _, mode := range modes {
+		partition(mode, nil, true)
+	}
+	// Tolerance should make no difference now, so its extremes will do.
+	sweep([]config.Millis{slices.Min(l.Tolerances), slices.Max(l.Tolerances)}, true)
 	return steps
 }
 
 func (l *lab) tell(c condition, format string, args ...any) {
-	fmt.Fprintf(l.progress, "[%2d/%d] %-18s %s\n", l.done, l.steps, c.Mode, fmt.Sprintf(format, args...))
+	fmt.Fprintf(l.progress, "[%2d/%d] %-26s %s\n", l.done, l.steps, c.Name(), fmt.Sprintf(format, args...))
 }

@@ -38,6 +38,15 @@ func TestPredict(t *testing.T) {
 	}
 }
 
+func TestPredictWithQuorum(t *testing.T) {
+	c := condition{Mode: config.ConsistencyFirst, Latency: 80, Tolerance: 30, MaxWait: 100, Quorum: true}
+	got := []config.Millis{c.predict(0), c.predict(200)}
+	c.Mode = config.AvailabilityFirst
+	if got, want := append(got, c.predict(0)), []config.Millis{160, 250, 100}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
 func TestVerdictNamesTheFurthestPointEitherWay(t *testing.T) {
 	at := func(latency, median config.Millis) point {
 		return point{condition: condition{Mode: config.ConsistencyFirst, Latency: latency}, seen: seen{Median: median}, Predicted: 2 * latency}
@@ -91,13 +100,13 @@ func TestRun(t *testing.T) {
 	if _, err := Run(t.Context(), o, &progress); err != nil {
 		t.Fatal(err, "\n", &progress)
 	}
-	if !strings.Contains(progress.String(), "[10/10]") {
+	if !strings.Contains(progress.String(), "[16/16]") {
 		t.Errorf("the progress lacks its last step:\n%s", &progress)
 	}
 
 	rows, err := csv.NewReader(strings.NewReader(readFile(t, o.Out, "results.csv"))).ReadAll()
-	if err != nil || len(rows) != 1+4+4+3+2 {
-		t.Fatalf("got %d lines (error %v), want a header, 4 of the sweep, 4 of skew, 3 partitions and 2 of links", len(rows), err)
+	if err != nil || len(rows) != 1+8+4+5+2 {
+		t.Fatalf("got %d lines (error %v), want a header, 8 of the sweeps, 4 of skew, 5 partitions and 2 of links", len(rows), err)
 	}
 	cell := func(row []string, column string) float64 {
 		x, err := strconv.ParseFloat(row[slices.Index(rows[0], column)], 64)
@@ -108,11 +117,14 @@ func TestRun(t *testing.T) {
 	}
 	// A loaded machine only adds to a wait.
 	for i, least := range []float64{20, 80} {
-		if row, want := rows[12+i], min(least, float64(o.MaxWait)); cell(row, "predicted_wait_ms") != want || cell(row, "median_wait_ms") < want {
+		if row, want := rows[18+i], min(least, float64(o.MaxWait)); cell(row, "predicted_wait_ms") != want || cell(row, "median_wait_ms") < want {
 			t.Errorf("with a tolerance into one ATM, want a wait of %v ms: %v", want, row)
 		}
 	}
-	waits, refuses, pays := rows[9], rows[10], rows[11]
+	waits, refuses, pays, majority := rows[13], rows[14], rows[15], rows[16]
+	if n := cell(majority, "waiting_at_heal"); n < partitionCustomers/atms || n >= cell(waits, "waiting_at_heal") || cell(majority, "paid_cents") != 400_00 {
+		t.Errorf("with quorum, the majority's customers should not wait: %v", majority)
+	}
 	if cell(waits, "waiting_at_heal") == 0 || cell(waits, "final_share") != 1 || cell(waits, "paid_cents") != 400_00 {
 		t.Errorf("consistency-first should wait, and then pay exactly the balances: %v", waits)
 	}
@@ -126,8 +138,8 @@ func TestRun(t *testing.T) {
 	report := readFile(t, o.Out, "report.html")
 	references := regexp.MustCompile(`(?:src|href)="([^",]*)`).FindAllStringSubmatch(report, -1)
 	outside := func(match []string) bool { return !strings.HasPrefix(match[1], "data:image/svg") }
-	if len(references) != 4 || slices.ContainsFunc(references, outside) {
-		t.Errorf("the report refers to %v, want four images of its own", references)
+	if len(references) != 5 || slices.ContainsFunc(references, outside) {
+		t.Errorf("the report refers to %v, want five images of its own", references)
 	}
 	if plot := readFile(t, o.Out, "lab-partition.svg"); !strings.Contains(plot, "limit $0.00") {
 		t.Error("the partition plot lacks its limit")

@@ -175,11 +175,17 @@ func shareY(panels []*panel) {
 }
 
 func (r results) plotWait() ([]byte, error) {
-	formulas := []string{"max(0, 2L − D)", "min(max_wait, max(0, L − D))"}
+	return plotWaits(r.Sweep, "max(0, 2L − D)", "min(max_wait, max(0, L − D))")
+}
+
+func (r results) plotQuorum() ([]byte, error) { return plotWaits(r.Quorum, "2L", "min(max_wait, 2L)") }
+
+// plotWaits takes a formula for each mode.
+func plotWaits(points []point, formulas ...string) ([]byte, error) {
 	var panels []*panel
 	for i, mode := range modes {
 		p := newPanel(fmt.Sprintf("%s: %s", mode, formulas[i]), "link latency L (ms)", "median wait (ms)")
-		for _, series := range groups(r.Sweep, mode, byTolerance) {
+		for _, series := range groups(points, mode, byTolerance) {
 			last := series[len(series)-1].condition
 			line := curve(last.Latency, func(latency config.Millis) config.Millis {
 				last.Latency = latency

@@ -49,7 +49,7 @@ func (r results) render() (files map[string][]byte, err error) {
 		Customers: partitionCustomers, Accounts: partitionAccounts, Balance: partitionBalance, Amount: partitionAmount,
 	}
 	for name, draw := range map[string]func() ([]byte, error){
-		"wait": r.plotWait, "final": r.plotFinal, "skew": r.plotSkew, "partition": r.plotPartition,
+		"wait": r.plotWait, "final": r.plotFinal, "skew": r.plotSkew, "quorum": r.plotQuorum, "partition": r.plotPartition,
 	} {
 		svg, err := draw()
 		if err != nil {
@@ -72,9 +72,9 @@ func (r results) render() (files map[string][]byte, err error) {
 
 // verdict says how well the theorem held.
 func (r results) verdict() string {
-	points := slices.Concat(r.Sweep, r.Skew, r.Links)
+	points := slices.Concat(r.Sweep, r.Skew, r.Links, r.Quorum)
 	worst := slices.MaxFunc(points, func(a, b point) int { return cmp.Compare(a.distance(), b.distance()) })
 	off := slices.DeleteFunc(slices.Clone(points), point.OnTheLine)
 	return fmt.Sprintf("%d of %d median waits are within %g ms of the theorem. The furthest is %+.1f ms off: %s, L %g ms, D %g ms, skew %g ms.",
-		len(points)-len(off), len(points), margin, worst.Departure(), worst.Mode, worst.Latency, worst.Tolerance, worst.Skew)
+		len(points)-len(off), len(points), margin, worst.Departure(), worst.Name(), worst.Latency, worst.Tolerance, worst.Skew)
 }

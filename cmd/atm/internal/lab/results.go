@@ -3,6 +3,7 @@ package lab
 import (
 	"encoding/csv"
 	"io"
+	"slices"
 	"strconv"
 	"time"
 
@@ -22,14 +23,30 @@ type condition struct {
 	Skew      config.Millis // E: how far the first ATM's clock is ahead
 	MaxWait   config.Millis
 	Local     bool // D holds only on the links into the first ATM, and is 0 elsewhere
+	Quorum    bool
 }
 
 // predict returns the theorem's wait at an ATM whose clock is ahead of its slowest peer's by lead.
 func (c condition) predict(lead config.Millis) config.Millis {
-	if c.Mode == config.ConsistencyFirst {
-		return max(0, 2*c.Latency+lead-c.Tolerance) // two hops, through the RTI
+	wait := max(0, c.Latency+lead-c.Tolerance)
+	switch {
+	case c.Quorum:
+		wait = max(wait, 2*c.Latency) // to a majority's disks and back, which no tolerance spares
+	case c.Mode == config.ConsistencyFirst:
+		wait = max(0, 2*c.Latency+lead-c.Tolerance) // two hops, through the RTI
 	}
-	return min(c.MaxWait, max(0, c.Latency+lead-c.Tolerance))
+	if c.Mode == config.AvailabilityFirst {
+		return min(c.MaxWait, wait)
+	}
+	return wait
+}
+
+// Name is the mode, and whether quorum is on.
+func (c condition) Name() string {
+	if c.Quorum {
+		return string(c.Mode) + ", quorum"
+	}
+	return string(c.Mode)
 }
 
 // point is what the customers of some ATMs saw under one condition.
@@ -86,7 +103,9 @@ type cost struct {
 func (c cost) Policy() string {
 	switch {
 	case c.Mode == config.ConsistencyFirst:
-		return string(c.Mode)
+		return c.Name()
+	case c.Quorum:
+		return "no limit, quorum"
 	case c.Limit == nil:
 		return "no limit"
 	}
@@ -100,6 +119,7 @@ type results struct {
 	Sweep      []point
 	Skew       []point
 	Links      []point // at the ATM that tolerates, and at the others
+	Quorum     []point
 	Partitions []cost
 	Audited    int // the entries in the journal at the end
 }
@@ -108,13 +128,13 @@ var columns = []string{
 	"experiment", "mode", "latency_ms", "tolerance_ms", "clock_skew_ms", "max_wait_ms", "customers_of",
 	"requests", "median_wait_ms", "p95_wait_ms", "final_share", "predicted_wait_ms",
 	"atm_latency_ms", "atm_predicted_ms", "atm_unavailability_ms",
-	"stand_in_limit_cents", "waiting_at_heal", "turned_away", "paid_cents", "overdrawn_cents",
+	"stand_in_limit_cents", "waiting_at_heal", "turned_away", "paid_cents", "overdrawn_cents", "quorum",
 }
 
 // writeCSV writes a line for each measurement, leaving empty what its experiment does not measure.
 func (r results) writeCSV(w io.Writer) error {
 	rows := [][]string{columns}
-	for _, p := range r.Sweep {
+	for _, p := range slices.Concat(r.Sweep, r.Quorum) {
 		rows = append(rows, p.row("sweep", "all"))
 	}
 	for _, p := range r.Skew {
@@ -130,7 +150,7 @@ func (r results) writeCSV(w io.Writer) error {
 			limit = whole(*c.Limit)
 		}
 		rows = append(rows, append(commonCells("partition", c.condition, "all", c.seen), "", "", "", "",
-			limit, whole(c.Waiting), whole(c.TurnedAway), whole(c.Paid), whole(c.Overdrawn)))
+			limit, whole(c.Waiting), whole(c.TurnedAway), whole(c.Paid), whole(c.Overdrawn), strconv.FormatBool(c.Quorum)))
 	}
 	for _, p := range r.Links {
 		customers := "others"
@@ -144,7 +164,7 @@ func (r results) writeCSV(w io.Writer) error {
 
 func (p point) row(experiment, customers string) []string {
 	return append(commonCells(experiment, p.condition, customers, p.seen), decimal(p.Predicted),
-		decimal(p.Gauges.Latency), decimal(p.Gauges.Predicted), decimal(p.Gauges.Unavailability), "", "", "", "", "")
+		decimal(p.Gauges.Latency), decimal(p.Gauges.Predicted), decimal(p.Gauges.Unavailability), "", "", "", "", "", strconv.FormatBool(p.Quorum))
 }
 
 func commonCells(experiment string, c condition, customers string, s seen) []string {
