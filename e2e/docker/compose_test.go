@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"calbank/config"
 	"calbank/internal/api"
@@ -35,6 +36,7 @@ func TestCompose(t *testing.T) {
 		{"only consistency-first needs the RTI", s.testKillRTI},
 		{"a killed panel reads the settings back", s.testKillPanel},
 		{"a backup restores into a new volume", s.testBackup},
+		{"unplugged, a majority goes on", s.testMajority},
 		{"secrets and money survive down and up in another order", s.testDownAndUp},
 	} {
 		if !t.Run(step.name, step.run) {
@@ -124,6 +126,22 @@ func (s *stack) testUnpluggedAvailable(t *testing.T) {
 	s.docker(t, "atm-3", "network", "connect", s.linkNetwork())
 	s.docker(t, "atm-2", "network", "connect", s.linkNetwork())
 	account.settlesAt(t, -90_00)
+}
+
+func (s *stack) testMajority(t *testing.T) {
+	account := s.begin(t, config.ConsistencyFirst)
+	check(t, s.SetQuorum(t.Context(), true))
+	inside, outside := account.at(t, "atm-1"), account.at(t, "atm-3")
+
+	s.docker(t, "atm-3", "network", "disconnect", s.linkNetwork())
+	began := time.Now()
+	withdraw(t, inside, 10_00, final)
+	t.Logf("the majority went on after %v", time.Since(began))
+	waiting := withdraw(t, outside, 20_00, pending)
+
+	s.docker(t, "atm-3", "network", "connect", s.linkNetwork())
+	completes(t, outside, waiting)
+	account.settlesAt(t, 70_00)
 }
 
 func (s *stack) testPause(t *testing.T) {

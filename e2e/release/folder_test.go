@@ -109,6 +109,18 @@ func TestAKilledDemoResumes(t *testing.T) {
 	if again := d.Converge(); len(again.Journal) != len(books.Journal) {
 		t.Errorf("repeats grew the journal from %d lines to %d", len(books.Journal), len(again.Journal))
 	}
+
+	if *record == "" {
+		d.SetMode(config.ConsistencyFirst)
+		harness.Check(t, d.SetQuorum(t.Context(), true))
+		d.CutOff("atm-1")
+		r := d.SignIn("atm-3", "1003").Withdraw(5_00)
+		if !r.Final || r.Balance != 50_00 {
+			t.Errorf("with quorum on, a majority answered %+v", r)
+		}
+		d.Heal()
+		harness.Check(t, d.Converge().Audit(append(receipts, r)...))
+	}
 }
 
 // essence is the part of a receipt that never changes.
