@@ -53,7 +53,7 @@ dist: ## Build an archive of static binaries in dist/
 
 .PHONY: bench bench-docs lab-docs
 
-bench: ## Measure every performance target beside etcd; ROWS=final,idle picks some
+bench: ## Measure every performance target beside etcd and PostgreSQL; ROWS=final,idle picks some
 	go build -o bin/atm ./cmd/atm
 	go -C bench build -o ../bin/etcd go.etcd.io/etcd/server/v3
 	go -C bench build -o ../bin/bench .
