@@ -187,6 +187,7 @@ func TestEveryDocumentedOperationWorksAsDocumented(t *testing.T) {
 	try("atm-1", operatorToken, "PUT /api/v1/admin/faults", `{"spec":{},"revision":1}`)
 	try("rti", operatorToken, "PUT /api/v1/admin/faults", `{"spec":{},"revision":1}`)
 	try("rti", operatorToken, "GET /api/v1/admin/state", "")
+	try("rti", operatorToken, "POST /api/v1/admin/relays", `{"relays":[{"from":"atm-1","stamp":"1"}]}`)
 
 	try("panel", operatorToken, "POST /api/v1/accounts", `{"id":"2002","pin":"1234","amount_cents":1,"overdraft_limit_cents":2,"overdraft_fee_cents":3}`)
 	var card api.ClassCard
@@ -202,7 +203,7 @@ func TestEveryDocumentedOperationWorksAsDocumented(t *testing.T) {
 	try("panel", operatorToken, "PUT /api/v1/faults", `{"links":[{"from":"*","to":"*","latency_ms":25,"jitter_ms":0},{"from":"atm-1","to":"atm-2","cut":true}],
 		"partition":[["atm-3"]],"nodes":[{"name":"atm-2","clock_skew_ms":-80,"slow_ms":0}]}`)
 	for _, line := range []string{
-		"GET /api/v1/settings", "GET /api/v1/faults", "DELETE /api/v1/faults",
+		"GET /api/v1/settings", "GET /api/v1/faults", "DELETE /api/v1/faults", "GET /api/v1/recording",
 		"POST /api/v1/nodes/atm-2/kill", "GET /api/v1/cluster", "POST /api/v1/nodes/atm-2/start", "POST /api/v1/reset",
 	} {
 		try("panel", operatorToken, line, "")

@@ -4,11 +4,12 @@ import (
 	"cmp"
 	"crypto/tls"
 	"log/slog"
-	"net/http"
 
+	"calbank/bank"
 	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/class"
+	"calbank/internal/panel"
 	"calbank/internal/panel/cluster"
 	"calbank/web/internal/classpage"
 	"calbank/web/internal/httpx"
@@ -16,7 +17,6 @@ import (
 	"calbank/web/internal/openapi"
 	"calbank/web/internal/page"
 	"calbank/web/internal/panelapi"
-	"calbank/web/internal/panelpage"
 	"calbank/web/internal/relay"
 )
 
@@ -74,12 +74,13 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 	p.closers = append(p.closers, relay.Mount(p.admin, relay.Options{
 		Locate: p.locate, TLS: o.ClientTLS, Secure: o.secure(), Log: site.log,
 	}))
-	p.router.Method(http.MethodGet, "/login", httpx.Handler(p.signIn))
-	p.router.Method(http.MethodPost, "/login", httpx.Handler(p.signIn))
-	p.router.Post("/logout", p.signOut)
-	p.closers = append(p.closers, panelpage.Mount(p.router, page.Panel{
-		Cluster: p.cluster, Operator: p.operator, Sockets: p.sockets, Cards: o.Cards, Class: p.class, Log: site.log,
-	}))
+	var cards []bank.AccountID
+	for _, card := range o.Cards {
+		cards = append(cards, card.Account)
+	}
+	live := panel.New(p.cluster, cards)
+	p.closers = append(p.closers, live.Close)
+	p.mountPanelPage(page.Panel{Bank: live, Class: p.class})
 	return p, nil
 }
 
@@ -111,23 +112,4 @@ func (p *Panel) notReady() string {
 		}
 	}
 	return "the panel cannot reach any ATM"
-}
-
-// signIn redirects at once, which takes the token out of the address bar. A browser with a wrong token,
-// as from the link of an earlier bank, goes to the page that asks for one.
-func (p *Panel) signIn(w http.ResponseWriter, r *http.Request) error {
-	target := "/"
-	if err := p.operator.SignIn(w, r, r.FormValue("token")); err != nil {
-		if r.Header.Get("Sec-Fetch-Mode") != "navigate" {
-			return err
-		}
-		target = "/?refused=1"
-	}
-	http.Redirect(w, r, target, http.StatusSeeOther)
-	return nil
-}
-
-func (p *Panel) signOut(w http.ResponseWriter, r *http.Request) {
-	p.operator.SignOut(w, r)
-	http.Redirect(w, r, "/", http.StatusSeeOther)
 }

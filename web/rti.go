@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"strings"
 
+	"calbank/bank"
 	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/web/internal/httpx"
@@ -22,7 +23,9 @@ type RTIOptions struct {
 	// Linked reports whether the link to the ATM with that index is up, as (*link.Mesh).Up does.
 	Linked func(atm int) bool
 	Faults *fault.Injector // the one beneath the RTI's links
-	Log    *slog.Logger
+	// Heard returns when the RTI first had an ATM's word through a stamp, or 0 if it does not know. It may be nil.
+	Heard func(atm string, stamp bank.Stamp) bank.Stamp
+	Log   *slog.Logger
 }
 
 // NewRTI returns the RTI's site, which has no page: only its health, its metrics and the panel's way in.
@@ -34,6 +37,7 @@ func NewRTI(o RTIOptions) (*Site, error) {
 	}
 	site.mountCommon(openapi.RTI, o.notReady, metrics.RTI(o.ATMs, o.Linked))
 	nodeapi.Mount(site.admin, nodeapi.Member{Name: name, Faults: o.Faults, Log: site.log})
+	nodeapi.MountRelays(site.admin, o.Heard)
 	return site, nil
 }
 

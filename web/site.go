@@ -81,7 +81,12 @@ func newSite(name string, access Access, policy httpx.Policy, log *slog.Logger) 
 
 // mountCommon adds the routes that every process has. notReady returns why not, or "".
 func (s *Site) mountCommon(role openapi.Role, notReady func() string, collector prometheus.Collector) {
-	notReady = promptly(notReady)
+	s.mountProbes(promptly(notReady))
+	s.router.Method(http.MethodGet, "/metrics", metrics.Handler(collector, s.sockets.Open))
+	s.router.Method(http.MethodGet, "/openapi.json", openapi.Handler(role))
+}
+
+func (s *Site) mountProbes(notReady func() string) {
 	s.router.Method(http.MethodGet, "/healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		httpx.WriteEncoded(w, http.StatusOK, []byte(`{"status":"ok"}`+"\n"))
 	}))
@@ -92,8 +97,6 @@ func (s *Site) mountCommon(role openapi.Role, notReady func() string, collector 
 		httpx.WriteEncoded(w, http.StatusOK, []byte(`{"status":"ready"}`+"\n"))
 		return nil
 	}))
-	s.router.Method(http.MethodGet, "/metrics", metrics.Handler(collector, s.sockets.Open))
-	s.router.Method(http.MethodGet, "/openapi.json", openapi.Handler(role))
 }
 
 // promptly takes no answer for an answer, since a node's state is behind a lock that a stuck disk may hold.

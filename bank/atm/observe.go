@@ -27,7 +27,7 @@ func newObserver(machine, skewed reactors.TimeSource, changed func(bank.AccountI
 }
 
 func entryEvent(kind EventKind, from string, e *bank.Entry) Event {
-	return Event{Kind: kind, From: from, Stamp: e.ID.Stamp, Operation: e.Kind.String(), Account: e.Account, Amount: e.Amount}
+	return Event{Kind: kind, From: from, Stamp: e.ID.Stamp, Operation: e.Kind.String(), Account: e.Account, Payee: e.To, Amount: e.Amount}
 }
 
 // arrived takes an entry or a promise as it reaches a program.
@@ -110,7 +110,7 @@ func (o *observer) answered(self string, a *requests.Answer) {
 		o.counts.Provisional++
 	}
 	if o.changed(a.Account); o.trace.Recording() {
-		event := entryEvent(AnswerEvent, self, &bank.Entry{ID: a.ID, Kind: a.Kind, Account: a.Account, Amount: a.Amount})
+		event := entryEvent(AnswerEvent, self, &bank.Entry{ID: a.ID, Kind: a.Kind, Account: a.Account, To: a.To, Amount: a.Amount})
 		event.Approved, event.Final, event.Balance = a.Answer.Approved(), a.Final, a.Answer.Balance
 		event.ID, event.Reason, event.Fee = a.ID.String(), a.Answer.Reason.String(), a.Fee
 		event.Tag, event.Copies = a.Tag.String(), a.Copies

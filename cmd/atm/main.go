@@ -25,6 +25,7 @@ type commands struct {
 	Init    initCmd    `cmd:"" help:"Write a configuration and secrets for a list of hosts."`
 	Serve   serveCmd   `cmd:"" help:"Run one ATM."`
 	Panel   panelCmd   `cmd:"" help:"Run the operator's panel."`
+	Replay  replayCmd  `cmd:"" help:"Serve the panel over a saved recording, with no bank."`
 	Backup  backupCmd  `cmd:"" help:"Copy an ATM's data, while it runs or not."`
 	Restore restoreCmd `cmd:"" help:"Put a backup into an empty data folder."`
 	Verify  verifyCmd  `cmd:"" help:"Check a data folder or a backup for damage."`

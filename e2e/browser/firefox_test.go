@@ -17,11 +17,17 @@ func TestFirefox(t *testing.T) {
 	demo, f := harness.StartDemo(t), startFirefox(t)
 	f.navigate(demo.Panel.URL() + "/login?token=" + demo.Panel.Token())
 	f.find(`[data-link="up"]`)
-	f.takeTheTour()
+	f.click("#next")
+	f.find("#tour-1")
+	f.click(`#next[aria-disabled="false"]`)
+	f.seeText("#caption", "The last word came from")
+	f.screenshot("first-minute")
+	f.click(`#guide [href="#machines"]`)
+	f.payTwice()
 	f.serveBesideADeadATM(demo)
 }
 
-func (f *firefox) takeTheTour() {
+func (f *firefox) payTwice() {
 	for _, atm := range []string{"atm-1", "atm-3"} {
 		f.enter(atm)
 		f.find(`[data-link="up"]`)

@@ -22,8 +22,16 @@ func startPanel(t *testing.T, flags ...string) operator {
 	demo, browser := startATMs(t, flags...)
 	o := operator{browser.open(demo.Panel.URL() + "/login?token=" + url.QueryEscape(demo.Panel.Token())), demo}
 	o.prefer("light", true)
+	o.resize(1366, 768)
 	o.see(`[data-link="up"]`)
 	return o
+}
+
+// view goes to one of the page's views.
+func (o operator) view(name string) {
+	o.t.Helper()
+	o.click(`nav [href="#` + name + `"]`)
+	o.see(`.deck[data-view="` + name + `"]`)
 }
 
 // machine returns the customer at a framed ATM.
@@ -34,10 +42,10 @@ func (o operator) machine(name string) customer {
 	return at
 }
 
-// set types a value into a dial.
-func (o operator) set(dial, text string) {
+// set types a value into a slider.
+func (o operator) set(slider, text string) {
 	o.t.Helper()
-	o.fill("#dial-"+dial+"-text", text+"\r")
+	o.fill("#slider-"+slider+"-text", text+"\r")
 }
 
 // option chooses from a list, as the browser's own pop-up would.
@@ -88,13 +96,17 @@ func (o operator) wantFaults(what string, holds func(fault.Spec) bool) {
 	})
 }
 
-// panelFlaws lists controls with no name, cards whose content is cut off, and a first screen that does not fit.
+// panelFlaws lists controls with no name, cards whose content is cut off, and on a projector, small type and scrolling.
 const panelFlaws = `(() => {
 	const flaws = [], name = e => e.outerHTML.slice(0, 90);
-	const all = selector => [...document.querySelectorAll(selector)].filter(e => e.checkVisibility());
+	const all = selector => [...document.querySelectorAll(selector)].filter(e => e.checkVisibility({visibilityProperty: true}));
 	if (document.documentElement.scrollWidth > innerWidth) flaws.push("the page scrolls sideways");
-	if (innerWidth === 1440 && document.querySelector(".deck").getBoundingClientRect().bottom + scrollY > innerHeight) {
-		flaws.push("the main parts do not fit on the first screen");
+	if (innerWidth === 1366) {
+		if (document.documentElement.scrollHeight > innerHeight) flaws.push("the page does not fit on a projector");
+		for (const e of all("body *:not(.letter)")) {
+			const size = parseFloat(getComputedStyle(e).fontSize) * (e.getScreenCTM?.()?.a ?? 1);
+			if (size < 12 && [...e.childNodes].some(n => n.data?.trim()) && !e.closest("title, .map-small")) flaws.push(size + " px: " + name(e));
+		}
 	}
 	for (const e of all(".card, .top")) {
 		if (e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 1) flaws.push("overflows: " + name(e));
@@ -111,9 +123,11 @@ func (o operator) inspect(state string) {
 	for _, layout := range []struct {
 		name          string
 		width, height int64
-	}{{"narrow", 390, 800}, {"wide", 1440, 900}} {
+	}{{"narrow", 390, 800}, {"wide", 1366, 768}} {
 		o.resize(layout.width, layout.height)
 		o.until(fmt.Sprintf("innerWidth === %d", layout.width))
+		// The server redraws each figure for the room that it has.
+		o.until(`[...document.querySelectorAll("[data-size] > svg")].every(e => !e.checkVisibility() || Math.abs(e.getScreenCTM().a - 1) < 0.02)`)
 		for _, flaw := range eval[[]string](o.tab, panelFlaws) {
 			o.t.Errorf("%s, %s: %s", state, layout.name, flaw)
 		}

@@ -1,8 +1,6 @@
 package browser
 
 import (
-	"fmt"
-	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -10,7 +8,6 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"calbank/config"
-	"calbank/e2e/internal/harness"
 	"calbank/fed/fault"
 	"calbank/internal/api"
 )
@@ -19,6 +16,7 @@ import (
 func TestPanel(t *testing.T) {
 	o := startPanel(t)
 	o.seeText("#summary", "Books agree")
+	o.view("machines")
 	o.inspect("calm")
 
 	o.changeSettings()
@@ -26,6 +24,7 @@ func TestPanel(t *testing.T) {
 	o.workNodes()
 	o.payTwiceAtTheMachines()
 	o.keepTheBooks()
+	o.startOver()
 	o.signOutAndIn()
 }
 
@@ -33,21 +32,25 @@ func (o operator) changeSettings() {
 	o.set("tolerance", " 0,25 S")
 	o.wantSettings("a tolerance typed in seconds", func(s config.Settings) bool { return s.Tolerance == 250 })
 	o.seeText("#inconsistency", "250 ms")
+	o.view("inside")
 	o.seeText("#graph", "after 250ms")
+	o.inspect("inside")
+	o.view("machines")
 	o.set("tolerance", "soon")
 	o.seeText("#notice", "Write the tolerance like 250 ms")
 	o.click(`[data-do="dismiss"]`)
 	o.gone("#notice .notice")
-	o.until(`document.getElementById("dial-tolerance-text").value === "250 ms"`)
+	o.until(`document.getElementById("slider-tolerance-text").value === "250 ms"`)
 
 	// Updates leave a half-typed value, and the focus, where they are.
-	o.fill("#dial-stand-in-text", "no")
+	o.click("#more summary")
+	o.fill("#slider-stand-in-text", "no")
 	o.demo.Configure(api.SettingsPatch{Tolerance: new(config.Millis(0)), StandInLimit: api.LimitOf(700_00)})
-	o.until(`document.getElementById("dial-tolerance-text").value === "0 ms"`)
+	o.until(`document.getElementById("slider-tolerance-text").value === "0 ms"`)
 	o.press(" limit\r")
 	o.wantSettings("no stand-in limit", func(s config.Settings) bool { return s.StandInLimit == nil })
 
-	eval[any](o.tab, `document.querySelector("#dial-max-wait [type=range]").focus() ?? 0`)
+	eval[any](o.tab, `document.querySelector("#slider-max-wait [type=range]").focus() ?? 0`)
 	o.press(kb.ArrowRight)
 	o.wantSettings("the slider's next stop", func(s config.Settings) bool { return s.MaxWait == 150 })
 }
@@ -57,6 +60,13 @@ func (o operator) workLinks() {
 	o.selectLink("atm-1", "atm-3")
 	o.set("latency", "80")
 	o.set("jitter", "5")
+	o.set("link-tolerance-atm-1", "60")
+	o.wantSettings("a tolerance on one link, one way", func(s config.Settings) bool {
+		return s.ToleranceOn("atm-3", "atm-1") == 60 && s.ToleranceOn("atm-1", "atm-3") == 0
+	})
+	o.seeText("#map", "D 60 ms")
+	o.set("link-tolerance-atm-1", "0")
+	o.wantSettings("no rule left", func(s config.Settings) bool { return len(s.Tolerances.Rules()) == 0 })
 	o.toggle(`[data-do="cut-one-way"][data-a="atm-3"]`, true)
 	o.wantFaults("one link slower, and cut one way", func(s fault.Spec) bool {
 		slower := fault.Effect{Latency: 80 * time.Millisecond, Jitter: 5 * time.Millisecond}
@@ -64,11 +74,19 @@ func (o operator) workLinks() {
 			s.Between("atm-2", "rti") == fault.Effect{Latency: 20 * time.Millisecond}
 	})
 	o.see(".link.one-way")
+	o.seeText("#inspector", "changes nothing now")
 	o.inspect("link")
 	o.toggle(`[data-do="cut"]`, true)
 	o.wantFaults("the link cut both ways", func(s fault.Spec) bool { return s.Between("atm-1", "atm-3").Cut })
 	o.press(kb.Escape)
 	o.gone(".inspector.in-use")
+	o.seeText("#map-note", "messages go through the RTI")
+	o.toggle(`[data-a="split"]`, true)
+	o.wantFaults("the network split", func(s fault.Spec) bool { return s.Between("atm-3", "rti").Cut && !s.Between("atm-1", "atm-2").Cut })
+	o.click("#crowd-switch")
+	o.seeText("#settings", "They will start once the network heals")
+	o.click("#crowd-switch")
+	o.gone("#settings .notice")
 	o.healAll()
 }
 
@@ -92,8 +110,10 @@ func (o operator) workNodes() {
 	at.quick("withdraw", 20)
 	o.seeText("#summary", "1 customer waiting")
 	o.seeText("#theorem", "atm-2 is silent")
+	o.view("messages")
 	o.seeText("#trace", "still waiting")
 	o.inspect("stalled")
+	o.view("machines")
 	o.toggle(`[data-do="isolate"]`, false)
 	at.seeReceipt("Please take your $20.00", "Final")
 	at.click(".sign-out")
@@ -111,22 +131,38 @@ func (o operator) workNodes() {
 // payTwiceAtTheMachines plays the whole story in one window.
 func (o operator) payTwiceAtTheMachines() {
 	machines := o.splitAndWithdrawTwice()
-	o.seeText("#account-1001 .badge", "$0.00")
+	o.seeText("#map", "atm-1 $0.00 standing in atm-2 $0.00 standing in atm-3 $0.00 cut off")
 	o.inspect("partition")
+	o.view("books")
+	o.seeText("#account-1001 .badge", "$0.00")
+	o.seeText("#books .agreement", "not settled at")
+	o.view("machines")
 
 	o.click(`[data-do="heal"]`)
 	machines[1].seeReceipt("fee", "$30.00")
-	o.seeText("#account-1001", "−$130.00 −$130.00 −$130.00 1 $30.00")
 	o.seeText("#summary", "Books agree")
+	o.view("books")
+	o.seeText("#account-1001", "−$130.00 in step in step in step 1 $30.00")
+	o.click(`[data-do="audit"]`)
+	o.seeText("#verdict", "atm-3 approved a withdrawal of $100.00 on account 1001. In the agreed order it held only $0.00.")
+	o.gone("#verdict .badge-bad")
+	o.inspect("audit")
 
-	o.option(`[data-do="span"]`, "20s")
-	o.see(".trace .message.tardy")
-	o.toggle(`[data-do="pause"]`, true)
-	eval[any](o.tab, `document.querySelector(".trace .message.tardy").focus() ?? 0`)
-	o.press("\r")
-	o.seeText("#caption", "Tardy entry")
-	o.inspect("healed")
-	o.toggle(`[data-do="pause"]`, false)
+	// The anomaly leads back to its moment, for every card at once.
+	o.click(".anomalies a")
+	o.seeText("#caption", "No word came from atm-1 and atm-2 within the maximum wait")
+	o.seeText("#summary", "atm-3 cut off")
+	o.seeText("#theorem", "atm-3 is silent")
+	o.seeText("#timeline", "Paused at")
+	o.inspect("paused")
+	o.click(`[data-do="later"]`)
+	o.seeText("#moment", "network healed")
+	o.click(".spacetime .enlarge")
+	o.gone("#map")
+	o.inspect("enlarged")
+	o.press(kb.Escape)
+	o.click(`[data-do="live"]`)
+	o.seeText("#summary", "Books agree")
 }
 
 // splitAndWithdrawTwice leaves the bank in mid-partition, having paid out the $100 of account 1001 twice.
@@ -144,19 +180,19 @@ func (o operator) splitAndWithdrawTwice() [2]customer {
 		at.quick("withdraw", 100)
 		at.seeReceipt("Please take your $100.00", "Provisional")
 	}
-	o.seeText("#summary", "unsettled")
 	return machines
 }
 
 func (o operator) keepTheBooks() {
+	o.view("books")
 	o.fill(`[name="account"]`, "4242")
 	o.fill(`[name="pin"]`, "2468")
 	o.fill(`[name="amount"]`, "1.005\r")
 	o.seeText("#notice", "Opening balance:")
 	o.fill(`[name="amount"]`, "$1,250.50\r")
-	o.seeText("#account-4242", "$1,250.50 $1,250.50 $1,250.50")
+	o.seeText("#account-4242", "$1,250.50 in step in step in step")
 
-	o.click(`#crowd-switch`)
+	o.toggle(`#crowd [data-do="crowd"]`, true)
 	o.set("rate", "20")
 	o.seeText("#account-8001", "simulated")
 	o.until(`[...document.querySelectorAll("#crowd dd")].slice(0, 2).reduce((sum, e) => sum + Number(e.textContent), 0) >= 20`)
@@ -167,10 +203,23 @@ func (o operator) keepTheBooks() {
 	o.gone("#account-1001")
 	o.see("#account-4242")
 
-	journal := eval[string](o.tab, `fetch(document.querySelector("#books-card [download]").href).then(r => r.text())`)
+	journal := eval[string](o.tab, `fetch(document.querySelector(".books [download]").href).then(r => r.text())`)
 	if !strings.Contains(journal, `"account":"4242"`) {
 		o.t.Errorf("the exported journal lacks the new account:\n%s", journal)
 	}
+}
+
+func (o operator) startOver() {
+	o.view("machines")
+	o.click("#start-over summary")
+	o.click(`[data-do="reset"]`)
+	o.untilWithin(time.Minute, shown("#notice .tone-final"))
+	o.view("books")
+	o.fill(`[data-do="filter"]`, "1001")
+	o.seeText("#account-1001", "$100.00 in step")
+	// The answers of the old bank are still in the recording, and must not be held against the new one.
+	o.click(`[data-do="audit"]`)
+	o.seeText("#verdict", "0 recorded answers")
 }
 
 func (o operator) signOutAndIn() {
@@ -183,65 +232,15 @@ func (o operator) signOutAndIn() {
 	o.see(`[data-link="up"] .deck`)
 }
 
-func TestPanelScenarios(t *testing.T) {
-	o := startPanel(t)
-	o.demo.Configure(api.SettingsPatch{Mode: new(config.AvailabilityFirst), Tolerance: new(config.Millis(7)), StandInLimit: api.NoLimit()})
-	faults := fault.Spec{Links: []fault.Link{{From: "atm-1", To: "atm-2", LatencyMS: 3}}}
-	o.demo.SetFaults(faults)
-	settings, err := o.demo.Panel.Settings(t.Context())
-	harness.Check(t, err)
-	wantRestored := func() {
-		t.Helper()
-		o.wantSettings("the settings put back", func(s config.Settings) bool { return reflect.DeepEqual(s, settings) })
-		o.wantFaults("the faults put back", faults.Equal)
-	}
-	o.click("#tab-guide")
-	o.inspect("question")
-
-	// A verdict that rests on how long something took is not pinned: a busy machine may change it.
-	for _, lesson := range []struct {
-		id    string
-		guess int
-		want  []string
-	}{
-		{"race", 2, []string{"paid, and atm-", "paid, final", "declined, final", "Not as you predicted"}},
-		{"latency", 2, []string{"The wait rose from", "100 ms a link", "theorem"}},
-		{"tolerance", 2, []string{"The wait went from", "D = 400 ms", "provisional"}},
-		{"stop", 0, []string{"Nobody was served, not even at atm-1", "no answer", "paid, final", "As you predicted"}},
-		{"twice", 2, []string{"paid out $200.00, and the balance is −$130.00", "force-posted, fee $30.00", "As you predicted"}},
-		{"skew", 1, []string{"at the fast clock", "atm-3, right clock"}},
-	} {
-		o.click(fmt.Sprintf(`.syllabus [data-a="%s"]`, lesson.id))
-		o.click(fmt.Sprintf(`[data-do="predict"][data-a="%s"][value="%d"]`, lesson.id, lesson.guess))
-		o.untilWithin(2*time.Minute, shown(`[data-do="again"]`))
-		for _, text := range lesson.want {
-			o.seeText(".lesson", text)
-		}
-		o.inspect("scenario-" + lesson.id)
-		wantRestored()
-	}
-
-	// A scenario holds the controls, and one that is stopped half way cleans up too.
-	o.click(`.syllabus [data-a="stop"]`)
-	o.see("#lesson-stop")
-	o.click(`[data-do="again"]`)
-	o.click(`[data-do="predict"]`)
-	o.see(".steps")
-	o.saveScreenshot("panel-scenario-running")
-	o.click(`[data-do="stop"]`)
-	o.seeText(".lesson", "it was stopped")
-	wantRestored()
-}
-
 func TestPanelWithEightATMs(t *testing.T) {
 	o := startPanel(t, "--atms", "8")
+	o.view("machines")
 	o.option(`[data-do="slot"][data-a="2"]`, "atm-8")
 	o.machine("atm-8").insertCard("1002")
 	o.demo.SetFaults(fault.Spec{Links: []fault.Link{{From: fault.Any, To: fault.Any, LatencyMS: 25}}})
-	// Messages are recorded only once the page has asked for them.
-	o.see(`.trace .message[data-a^="atm-1-"]`)
+	o.view("messages")
 	o.demo.SignIn("atm-5", "1003").Deposit(20_00)
-	o.seeText("#caption", "atm-5 answered")
+	o.seeText("#caption", "atm-5 approved a deposit")
 	o.inspect("eight")
 
 	// Links between ATMs are too many to have handles, so the way to one is through a node.
@@ -253,7 +252,8 @@ func TestPanelWithEightATMs(t *testing.T) {
 	o.selectNode("atm-8")
 	o.toggle(`[data-do="isolate"]`, true)
 	o.option(`[data-do="focus"]`, "atm-7")
-	o.seeText("#graph", "replica[6]")
 	o.seeText("#theorem", "is silent")
 	o.inspect("eight-split")
+	o.view("inside")
+	o.seeText("#graph", "replica[6]")
 }

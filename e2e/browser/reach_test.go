@@ -80,6 +80,7 @@ func withdrawInThePanel(page *tab, h *harness.Hosted, url string) {
 	page.t.Helper()
 	page.navigate(url + "/login?token=" + h.Panel.Token())
 	page.see(`[data-link="up"]`)
+	operator{tab: page}.view("machines")
 	at := operator{tab: page}.machine("atm-1")
 	at.insertCard("1001")
 	at.quick("withdraw", 20)

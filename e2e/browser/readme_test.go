@@ -9,34 +9,33 @@ import (
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
-	"github.com/chromedp/chromedp/kb"
 
 	"calbank/e2e/internal/harness"
 )
 
 var imagesDir = flag.String("images", "", "retake the README's screenshots into this folder")
 
-// TestReadmeScreenshots cuts an ATM off in each mode, so that the charts show both ways to pay for it.
+// TestReadmeScreenshots keeps an ATM cut off through both modes, so that the chart shows both ways to pay for it.
 func TestReadmeScreenshots(t *testing.T) {
 	if *imagesDir == "" {
 		t.Skip("`make screenshots` runs this")
 	}
 	o := startPanel(t)
-	o.sharpen(1440, 900)
+	o.view("machines")
+	o.sharpen(1366, 768)
 	o.machine("atm-2").insertCard("1001")
 	o.set("all-latency", "30")
-	o.click("#crowd-switch")
 	o.fillCharts(9 * time.Second)
 	o.selectNode("atm-3")
 	o.toggle(`[data-do="isolate"]`, true)
 	o.fillCharts(7 * time.Second)
-	o.toggle(`[data-do="isolate"]`, false)
-	o.press(kb.Escape)
-	o.gone(".inspector.in-use")
-	o.fillCharts(3 * time.Second)
-
-	o.splitAndWithdrawTwice()
-	o.option(`[data-do="span"]`, "1s")
+	o.click(`[value="availability-first"]`)
+	for _, name := range []string{"atm-1", "atm-3"} {
+		at := o.machine(name)
+		at.insertCard("1001")
+		at.quick("withdraw", 100)
+		at.seeReceipt("Please take your $100.00", "Provisional")
+	}
 	o.click(`#inspector [aria-label="Close"]`)
 	o.click("h1") // so that the pointer rests on nothing
 	o.fillCharts(7 * time.Second)

@@ -97,3 +97,15 @@ type Balances struct {
 type Events struct {
 	Events []atm.Event `json:"events"`
 }
+
+// Relays ask the RTI when it took in some entries and promises, and are its answer.
+type Relays struct {
+	Relays []Relay `json:"relays"`
+}
+
+// Relay is one entry or promise on its way through the RTI.
+type Relay struct {
+	From  string     `json:"from"`
+	Stamp bank.Stamp `json:"stamp,string"`
+	At    bank.Stamp `json:"at,string,omitempty"` // on the RTI's clock; 0 if it does not know
+}

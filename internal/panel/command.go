@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"calbank/bank"
 	"calbank/config"
@@ -27,8 +28,6 @@ type Command struct {
 	Fields map[string]string `json:"fields"` // of a form
 }
 
-var errScenarioRuns = errors.New("a scenario is using the controls: let it finish, or stop it")
-
 // Reply is what there is to say of a command that was carried out. Most need no text.
 type Reply struct {
 	Text    string
@@ -42,55 +41,82 @@ func (p *Panel) Do(ctx context.Context, c Command) (Reply, error) {
 	case "open":
 		return p.openAccount(ctx, c.Fields)
 	case "crowd":
-		p.Crowd.Turn(c.Value == "true")
+		p.crowd.Turn(c.Value == "true")
 	case "rate":
 		var rate int
 		if rate, err = ParseRate(c.Value); err == nil {
-			err = p.Crowd.SetRate(rate)
+			err = p.crowd.SetRate(rate)
 		}
 	case "predict":
 		guess, _ := strconv.Atoi(cmp.Or(c.Value, "-1"))
-		err = p.Director.Start(c.A, guess)
+		err = p.director.Start(c.A, guess)
+	case "next", "finish":
+		taken, _ := strconv.Atoi(c.Value)
+		p.director.Advance(taken, c.Do == "finish")
 	case "stop":
-		p.Director.Stop()
-	case "again":
-		p.Director.Forget(c.A)
+		p.director.Stop()
+	case "reset":
+		if err := p.Cluster.Reset(ctx); err != nil {
+			return Reply{}, err
+		}
+		return Reply{Text: "The bank has started over. The old one was moved aside."}, nil
+	case "audit":
+		p.Audit(ctx)
 	default:
-		err = p.control(ctx, c)
+		return p.control(ctx, c)
 	}
 	return Reply{}, err
 }
 
-// control changes the settings, the faults or a process, none of which may happen in mid-experiment.
-func (p *Panel) control(ctx context.Context, c Command) error {
-	if p.Director.Busy() {
-		return errScenarioRuns
+// control changes the settings, the faults or a process. That would spoil an experiment, so it ends one.
+func (p *Panel) control(ctx context.Context, c Command) (reply Reply, _ error) {
+	change, err := p.changeOf(ctx, c)
+	if err != nil {
+		return reply, err
 	}
+	if stopped, err := p.director.GiveWay(); err != nil {
+		return reply, err
+	} else if stopped {
+		reply.Text = "That ended the guided steps, and the bank went back to its earlier settings first."
+	}
+	return reply, change()
+}
+
+// changeOf checks a command, and returns what carries it out.
+func (p *Panel) changeOf(ctx context.Context, c Command) (func() error, error) {
+	view := p.Cluster.Peek()
 	switch c.Do {
 	case "kill":
-		return p.Cluster.Kill(c.A)
+		return func() error { return p.Cluster.Kill(c.A) }, nil
 	case "start":
-		return p.Cluster.Start(ctx, c.A)
+		return func() error { return p.Cluster.Start(ctx, c.A) }, nil
 	case "heal":
-		return p.healAll(ctx)
-	case "mode", "tolerance", "max-wait", "stand-in":
-		patch, err := settingsPatch(c)
-		if err == nil {
-			_, err = p.Cluster.PatchSettings(ctx, patch)
+		return func() error { return p.healAll(ctx) }, nil
+	case "situation":
+		i := slices.IndexFunc(network.Situations, func(s network.Situation) bool { return s.ID == c.A })
+		if i < 0 {
+			return nil, fmt.Errorf("there is no situation %.40q", c.A)
 		}
-		return err
+		return func() error {
+			_, err := p.Cluster.SetFaults(ctx, network.Situations[i].Spec(view.Names()[:len(view.ATMs)]))
+			return err
+		}, nil
 	}
-	view := p.Cluster.Peek()
+	if patch, known, err := settingsPatch(c, view); known {
+		return func() error {
+			_, err := p.Cluster.PatchSettings(ctx, patch)
+			return err
+		}, err
+	}
 	edit, err := faultEdit(c, view)
-	if err != nil {
+	return func() error {
+		_, err := p.Cluster.UpdateFaults(ctx, func(spec *fault.Spec) {
+			faults := network.Read(*spec, view.Names())
+			edit(faults)
+			*spec = faults.Spec()
+		})
 		return err
-	}
-	_, err = p.Cluster.UpdateFaults(ctx, func(spec *fault.Spec) {
-		faults := network.Read(*spec, view.Names())
-		edit(faults)
-		*spec = faults.Spec()
-	})
-	return err
+	}, err
 }
 
 // healAll removes every fault and starts the nodes that are down, where this panel can.
@@ -105,21 +131,43 @@ func (p *Panel) healAll(ctx context.Context) error {
 	return err
 }
 
-func settingsPatch(c Command) (patch api.SettingsPatch, err error) {
-	var ms float64
+func settingsPatch(c Command, view cluster.View) (patch api.SettingsPatch, known bool, err error) {
+	millis := func(what string, most time.Duration) *config.Millis {
+		var ms float64
+		ms, err = ParseTime(what, c.Value, 0, most)
+		return new(config.Millis(ms))
+	}
 	switch c.Do {
 	case "mode":
 		patch.Mode = new(config.Mode(c.Value))
 	case "tolerance":
-		ms, err = ParseTime("the tolerance", c.Value, 0, config.MaxDelay.Duration())
-		patch.Tolerance = new(config.Millis(ms))
+		patch.Tolerance = millis("the tolerance", config.MaxDelay.Duration())
+	case "link-tolerance":
+		patch.Tolerances = new(withTolerance(view.Settings, config.LinkTolerance{From: c.A, To: c.B, Tolerance: *millis("the tolerance", config.MaxDelay.Duration())}))
+		err = cmp.Or(err, checkNames(view, c.A, c.B))
 	case "max-wait":
-		ms, err = ParseTime("the maximum wait", c.Value, 0, config.MaxDelay.Duration())
-		patch.MaxWait = new(config.Millis(ms))
-	default:
+		patch.MaxWait = millis("the maximum wait", config.MaxDelay.Duration())
+	case "refuse-after":
+		patch.RefuseAfter = new(config.Millis(0))
+		if squeeze(c.Value) != Never {
+			patch.RefuseAfter = millis("the time to refuse after", 24*time.Hour)
+		}
+	case "stand-in":
 		patch.StandInLimit, err = ParseLimit(c.Value)
+	default:
+		return patch, false, nil
 	}
-	return patch, err
+	return patch, true, err
+}
+
+// withTolerance replaces one link's rule. A rule that would change nothing is left out, so that the link
+// follows the general tolerance again.
+func withTolerance(s config.Settings, rule config.LinkTolerance) config.Tolerances {
+	rules := slices.DeleteFunc(s.Tolerances.Rules(), func(r config.LinkTolerance) bool { return r.From == rule.From && r.To == rule.To })
+	if s.Tolerances = config.TolerancesOf(rules...); s.ToleranceOn(rule.From, rule.To) == rule.Tolerance {
+		return s.Tolerances
+	}
+	return config.TolerancesOf(append(rules, rule)...)
 }
 
 func faultEdit(c Command, view cluster.View) (func(*network.Faults), error) {
@@ -132,25 +180,25 @@ func faultEdit(c Command, view cluster.View) (func(*network.Faults), error) {
 		}, err
 	case "latency":
 		ms, err := ParseTime("latency", c.Value, 0, fault.MaxDelay)
-		return bothWays(c, func(l *network.Link) { l.LatencyMS = ms }), cmp.Or(err, CheckNames(view, c.A, c.B))
+		return bothWays(c, func(l *network.Link) { l.LatencyMS = ms }), cmp.Or(err, checkNames(view, c.A, c.B))
 	case "jitter":
 		ms, err := ParseTime("jitter", c.Value, 0, fault.MaxDelay)
-		return bothWays(c, func(l *network.Link) { l.JitterMS = ms }), cmp.Or(err, CheckNames(view, c.A, c.B))
+		return bothWays(c, func(l *network.Link) { l.JitterMS = ms }), cmp.Or(err, checkNames(view, c.A, c.B))
 	case "cut":
 		return func(f *network.Faults) {
 			f.SetCut(c.A, c.B, on)
 			f.SetCut(c.B, c.A, on)
-		}, CheckNames(view, c.A, c.B)
+		}, checkNames(view, c.A, c.B)
 	case "cut-one-way":
-		return func(f *network.Faults) { f.SetCut(c.A, c.B, on) }, CheckNames(view, c.A, c.B)
+		return func(f *network.Faults) { f.SetCut(c.A, c.B, on) }, checkNames(view, c.A, c.B)
 	case "isolate":
-		return func(f *network.Faults) { f.SetIsolated(c.A, on) }, CheckNames(view, c.A)
+		return func(f *network.Faults) { f.SetIsolated(c.A, on) }, checkNames(view, c.A)
 	case "skew":
 		ms, err := ParseTime("clock skew", c.Value, -fault.MaxSkew, fault.MaxSkew)
-		return func(f *network.Faults) { f.EditNode(c.A, func(n *network.Node) { n.SkewMS = ms }) }, cmp.Or(err, CheckNames(view, c.A))
+		return func(f *network.Faults) { f.EditNode(c.A, func(n *network.Node) { n.SkewMS = ms }) }, cmp.Or(err, checkNames(view, c.A))
 	case "slow":
 		ms, err := ParseTime("slowness", c.Value, 0, fault.MaxDelay)
-		return func(f *network.Faults) { f.EditNode(c.A, func(n *network.Node) { n.SlowMS = ms }) }, cmp.Or(err, CheckNames(view, c.A))
+		return func(f *network.Faults) { f.EditNode(c.A, func(n *network.Node) { n.SlowMS = ms }) }, cmp.Or(err, checkNames(view, c.A))
 	}
 	return nil, fmt.Errorf("there is no command %.40q", c.Do)
 }
@@ -162,8 +210,7 @@ func bothWays(c Command, edit func(*network.Link)) func(*network.Faults) {
 	}
 }
 
-// CheckNames returns an error unless each name is a node's.
-func CheckNames(view cluster.View, names ...string) error {
+func checkNames(view cluster.View, names ...string) error {
 	for _, name := range names {
 		if !slices.Contains(view.Names(), name) {
 			return fmt.Errorf("no node is named %.40q", name)

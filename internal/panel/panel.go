@@ -2,26 +2,106 @@
 package panel
 
 import (
+	"cmp"
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"calbank/bank"
 	"calbank/internal/panel/cluster"
 	"calbank/internal/panel/customers"
 	"calbank/internal/panel/scenario"
+	"calbank/internal/panel/timeline"
 )
 
 // Panel is what all of the operator's tabs share.
 type Panel struct {
-	Cluster  *cluster.Cluster
-	Crowd    *customers.Crowd
-	Director *scenario.Director
+	Cluster *cluster.Cluster
+
+	cards    []bank.AccountID
+	crowd    *customers.Crowd
+	director *scenario.Director
+	recorder timeline.Recorder
+	verdict  atomic.Pointer[Verdict]
+	auditing sync.Mutex
+
+	stop    context.CancelFunc
+	stopped chan struct{}
 }
 
-// New returns the panel of a cluster.
-func New(nodes *cluster.Cluster) *Panel {
-	return &Panel{Cluster: nodes, Crowd: customers.NewCrowd(nodes), Director: scenario.NewDirector(nodes)}
+// New returns the panel of a cluster, which records it until Close. cards are the demo's accounts, if any.
+func New(nodes *cluster.Cluster, cards []bank.AccountID) *Panel {
+	ctx, stop := context.WithCancel(context.Background())
+	p := &Panel{
+		Cluster: nodes, cards: cards, crowd: customers.NewCrowd(nodes), director: scenario.NewDirector(nodes),
+		stop: stop, stopped: make(chan struct{}),
+	}
+	p.recorder.Record(time.Now(), nodes.Peek(), nil, p.interest()) // so that the timeline is never empty
+	nodes.BeforeReset(func() {
+		p.director.Stop()
+		p.crowd.Forget()
+	})
+	go p.record(ctx)
+	return p
 }
 
-// Close ends the simulated customers and any scenario, which then restores the settings and faults.
-// Call it before closing the cluster.
+// Close ends the recording, the simulated customers and any scenario, which then restores the settings and
+// faults. Call it before closing the cluster.
 func (p *Panel) Close() {
-	p.Director.Close()
-	p.Crowd.Close()
+	p.stop()
+	<-p.stopped
+	p.director.Close()
+	p.crowd.Close()
+}
+
+// record takes frames as often as the nodes are polled, which is half as often while nobody watches.
+func (p *Panel) record(ctx context.Context) {
+	defer close(p.stopped)
+	var events []cluster.Event
+	var cursor uint64
+	for {
+		wait := timeline.FrameEvery
+		if !p.Cluster.Watched() {
+			wait *= 2
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+		events, cursor = p.Cluster.Events(cursor)
+		p.recorder.Record(time.Now(), p.Cluster.Peek(), events, p.interest())
+	}
+}
+
+func (p *Panel) interest() timeline.Interest {
+	interest := timeline.Interest{Crowd: p.crowd.State(), Notes: map[bank.AccountID]string{}}
+	for _, id := range interest.Crowd.Accounts {
+		interest.Notes[id] = "simulated"
+	}
+	for _, id := range p.cards {
+		interest.Notes[id] = "demo card"
+	}
+	if runs := p.director.Runs(); len(runs) > 0 {
+		latest := runs[len(runs)-1]
+		if interest.Notes[latest.Account] = "scenario"; latest.Running() {
+			interest.Followed = latest.Account
+		}
+	}
+	interest.Followed = cmp.Or(interest.Followed, p.recorder.Followed())
+	return interest
+}
+
+// Now returns the bank as it stands, with the accounts whose numbers start with prefix. While it is being
+// called, the nodes are polled at the full rate.
+func (p *Panel) Now(prefix string) *timeline.Frame {
+	interest := p.interest()
+	interest.Prefix = prefix
+	return timeline.Capture(time.Now().Round(0), p.Cluster.View(), interest)
+}
+
+// Recording returns what has been recorded so far, with the latest verdict.
+func (p *Panel) Recording() Recording {
+	return Recording{Timeline: p.recorder.Timeline(), Runs: p.director.Runs(), Verdict: p.verdict.Load()}
 }

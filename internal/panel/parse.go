@@ -16,6 +16,9 @@ import (
 // NoLimit is how the page writes a stand-in limit of null.
 const NoLimit = "no limit"
 
+// Never is how it writes a refuse_after_ms of 0.
+const Never = "never"
+
 var (
 	timeText = regexp.MustCompile(`^([+-]?(?:\d+|\d*[.,]\d+))(|ms|s|sec)$`)
 	// In "1,500" the comma might be either separator, and a wrong guess is off by a thousand.

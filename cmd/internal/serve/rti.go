@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
+	"calbank/bank"
 	"calbank/fed/link"
 	"calbank/fed/rti"
 	"calbank/reactors"
@@ -37,15 +39,20 @@ func RTI(ctx context.Context, o Options, name string) error {
 		return err
 	}
 	defer mesh.Close()
+	heard := newRelayLog()
 	site, err := web.NewRTI(web.RTIOptions{
-		Access: port.access, Name: name, ATMs: f.ATMNames(), Linked: mesh.Up, Faults: links.Faults, Log: o.Log,
+		Access: port.access, Name: name, ATMs: f.ATMNames(), Linked: mesh.Up, Faults: links.Faults, Log: o.Log, Heard: heard.when,
 	})
 	if err != nil {
 		return err
 	}
 	o.started(place.HTTP)
 	return port.serveBeside(ctx, site, func(ctx context.Context) error {
-		return mesh.Drive(ctx, host{rti.New(len(links.Members), reactors.SystemTime(), mesh.Send), mesh, len(links.Members)}, nil)
+		coordinator := rti.New(len(links.Members), reactors.SystemTime(), mesh.Send)
+		coordinator.OnHeard = func(member, federate int, through reactors.Tag) {
+			heard.add(mesh.Member(member).Name, federate, bank.Stamp(through.Time), bank.Stamp(time.Now().UnixNano()))
+		}
+		return mesh.Drive(ctx, host{coordinator, mesh, len(links.Members)}, nil)
 	})
 }
 

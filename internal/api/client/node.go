@@ -61,3 +61,9 @@ func (c *Client) Events(ctx context.Context, after uint64) ([]atm.Event, error) 
 func (c *Client) Diagram(ctx context.Context) (reactors.Diagram, error) {
 	return get[reactors.Diagram](ctx, c, "/api/v1/admin/diagram")
 }
+
+// Relays asks the RTI when it took in each of these.
+func (c *Client) Relays(ctx context.Context, asked []api.Relay) ([]api.Relay, error) {
+	answer, err := call[api.Relays](ctx, c, http.MethodPost, "/api/v1/admin/relays", api.Relays{Relays: asked})
+	return answer.Relays, err
+}

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"io"
 	"net/http"
 	"net/url"
 
@@ -64,4 +65,14 @@ func (c *Client) Reset(ctx context.Context) error {
 // JoinClass gets a student's card. It needs no token.
 func (c *Client) JoinClass(ctx context.Context, code string) (api.ClassCard, error) {
 	return call[api.ClassCard](ctx, c, http.MethodPost, "/api/v1/class/cards", api.ClassCode{Code: code})
+}
+
+// Recording returns the panel's recording so far, as the file that `atm replay` opens.
+func (c *Client) Recording(ctx context.Context) ([]byte, error) {
+	file, err := c.send(ctx, http.MethodGet, "/api/v1/recording", nil)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(file)
 }

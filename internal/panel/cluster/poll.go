@@ -26,13 +26,13 @@ const (
 func (c *Cluster) poll(polling context.Context, n *node) {
 	for {
 		next := time.Now().Add(idlePoll)
-		watched := c.watched()
+		watched := c.Watched()
 		if watched {
 			next = time.Now().Add(watchedPoll)
 		}
 		ctx, cancel := context.WithTimeout(polling, answerTimeout)
-		if c.reconcile(ctx, n) == nil && watched && n.isATM {
-			c.readDetails(ctx, n)
+		if c.reconcile(ctx, n) == nil && n.isATM {
+			c.readDetails(ctx, n, watched)
 		}
 		cancel()
 		select {
@@ -42,12 +42,6 @@ func (c *Cluster) poll(polling context.Context, n *node) {
 		case <-time.After(time.Until(next)):
 		}
 	}
-}
-
-func (c *Cluster) watched() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return time.Since(c.watchedAt) < watchedFor
 }
 
 // nudgeAll needs c.mu.

@@ -69,9 +69,9 @@ func firstUnlisted(view cluster.View, number int) int {
 
 // SignIn returns a client that acts for the card's holder at the named ATM.
 func (c Card) SignIn(ctx context.Context, nodes *cluster.Cluster, atm string) (*client.Client, error) {
-	door, err := nodes.Client(atm)
+	node, err := nodes.Client(atm)
 	if err != nil {
 		return nil, err
 	}
-	return door.Login(ctx, c.Account, c.pin)
+	return node.Login(ctx, c.Account, c.pin)
 }

@@ -35,19 +35,21 @@ var terms = api.NewAccount{Amount: 300_00, OverdraftFee: 30_00}
 
 // Tally counts how visits ended since the crowd was last turned on.
 type Tally struct {
-	Final, Provisional int
-	Declined           int // of those two
-	Unanswered         int // patience ran out
-	TurnedAway         int // refused, unreachable, or the queue was full
+	Final       int `json:"final,omitempty"`
+	Provisional int `json:"provisional,omitempty"`
+	Declined    int `json:"declined,omitempty"`    // of those two
+	Unanswered  int `json:"unanswered,omitempty"`  // patience ran out
+	TurnedAway  int `json:"turned_away,omitempty"` // refused, unreachable, or the queue was full
 }
 
 // State is the crowd at one moment.
 type State struct {
-	On       bool
-	Rate     int
-	Queue    int
-	Accounts []bank.AccountID
-	Problem  string // why nobody comes
+	On       bool             `json:"on,omitempty"`
+	Rate     int              `json:"rate"`
+	Queue    int              `json:"queue,omitempty"`
+	Accounts []bank.AccountID `json:"-"`
+	Opening  bool             `json:"opening,omitempty"` // nobody comes until its accounts are open
+	Problem  string           `json:"-"`                 // why the last try to open one failed
 	Tally
 }
 
@@ -62,10 +64,10 @@ type Crowd struct {
 	closed   bool
 	state    State
 	cards    []Card
-	sessions map[seat]*session
+	sessions map[sessionKey]*session
 }
 
-type seat struct {
+type sessionKey struct {
 	atm     string
 	account bank.AccountID
 }
@@ -78,7 +80,7 @@ type session struct {
 
 // NewCrowd returns a crowd that is off.
 func NewCrowd(nodes *cluster.Cluster) *Crowd {
-	return &Crowd{nodes: nodes, pace: rate.NewLimiter(defaultRate, 2), state: State{Rate: defaultRate}, sessions: map[seat]*session{}}
+	return &Crowd{nodes: nodes, pace: rate.NewLimiter(defaultRate, 2), state: State{Rate: defaultRate}, sessions: map[sessionKey]*session{}}
 }
 
 // State returns the crowd as it stands.
@@ -87,6 +89,7 @@ func (c *Crowd) State() State {
 	defer c.mu.Unlock()
 	state := c.state
 	state.On = c.stop != nil
+	state.Opening = state.On && len(c.cards) < accounts
 	for _, card := range c.cards {
 		state.Accounts = append(state.Accounts, card.Account)
 	}
@@ -118,6 +121,14 @@ func (c *Crowd) Turn(on bool) {
 		c.stop()
 		c.stop, c.state.Problem = nil, ""
 	}
+}
+
+// Forget turns the crowd off and drops its cards, for a bank that is about to start over.
+func (c *Crowd) Forget() {
+	c.Turn(false)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.cards, c.sessions = nil, map[sessionKey]*session{}
 }
 
 // Close turns the crowd off for good, and waits for everyone to leave.
@@ -170,7 +181,7 @@ func (c *Crowd) enrol(ctx context.Context) []Card {
 		card, err := Enrol(ctx, c.nodes, firstAccount+len(cards), terms)
 		c.update(func(s *State) {
 			s.Problem = ""
-			if err == nil {
+			if err == nil && ctx.Err() == nil {
 				c.cards = append(c.cards, card)
 			} else if ctx.Err() == nil {
 				s.Problem = err.Error()
@@ -223,7 +234,7 @@ func (c *Crowd) visit(ctx context.Context, atm string, cards []Card) (receipt ap
 	}
 	if api.StatusOf(err) == http.StatusUnauthorized {
 		c.mu.Lock()
-		delete(c.sessions, seat{atm, cards[i].Account})
+		delete(c.sessions, sessionKey{atm, cards[i].Account})
 		c.mu.Unlock()
 	}
 	return receipt, err
@@ -231,10 +242,10 @@ func (c *Crowd) visit(ctx context.Context, atm string, cards []Card) (receipt ap
 
 func (c *Crowd) signIn(ctx context.Context, atm string, card Card) (_ *client.Client, err error) {
 	c.mu.Lock()
-	s := c.sessions[seat{atm, card.Account}]
+	s := c.sessions[sessionKey{atm, card.Account}]
 	if s == nil {
 		s = &session{}
-		c.sessions[seat{atm, card.Account}] = s
+		c.sessions[sessionKey{atm, card.Account}] = s
 	}
 	c.mu.Unlock()
 

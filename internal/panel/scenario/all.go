@@ -20,7 +20,7 @@ const (
 	partitionFor  = 3 * time.Second
 )
 
-// All holds the scenarios in the order of a lesson.
+// All holds the scenarios in the order of a lesson. No title gives its answer away.
 var All = []Scenario{
 	{
 		ID: "race", Title: "The race for the last $100",
@@ -31,31 +31,31 @@ var All = []Scenario{
 		play:     race,
 	},
 	{
-		ID: "latency", Title: "Latency becomes waiting",
-		Setup: "The bank is consistency-first and tolerates no inconsistency. One customer makes deposits while the links " +
+		ID: "latency", Title: "Slow links",
+		Setup: "The bank is consistency-first and tolerates no inconsistency. One customer checks the balance while the links " +
 			"slow from 0 to 100 ms each. Nobody else uses the account, so there is nothing to conflict with.",
 		Question: "With 100 ms on every link, how long does the customer wait?",
 		Choices:  []string{"Hardly at all: there is no conflict", "About 100 ms", "About 200 ms"},
-		play:     latencyBecomesWaiting,
+		play:     slowLinks,
 	},
 	{
-		ID: "tolerance", Title: "Buying speed with inconsistency",
-		Setup: "Every link takes 100 ms, and the bank stays consistency-first. Now it raises its tolerance D from 0 to 400 ms: " +
+		ID: "tolerance", Title: "Raising the tolerance",
+		Setup: "Every link takes 100 ms, and the bank stays consistency-first. Now it raises its tolerance from 0 to 400 ms: " +
 			"an ATM may answer without knowing what the others did in the last 400 ms.",
 		Question: "What happens to the answers?",
 		Choices:  []string{"They come no sooner", "They come sooner, and are still final", "They come sooner, but may be out of date"},
-		play:     buySpeed,
+		play:     raiseTolerance,
 	},
 	{
-		ID: "stop", Title: "The partition that stops the bank",
-		Setup: "The bank is consistency-first. One ATM loses all its links for three seconds. The rest of the network is fine. " +
+		ID: "stop", Title: "A partition, consistency first",
+		Setup: "The bank is consistency-first. One ATM loses all its links. The rest of the network is fine. " +
 			"A customer at that ATM and one at a healthy ATM each ask for $20 of the $100.",
 		Question: "Who is served while the ATM is cut off?",
 		Choices:  []string{"Nobody", "Only the customer at the healthy ATM", "Both: there is money enough"},
 		play:     partitionStops,
 	},
 	{
-		ID: "twice", Title: "The partition that pays twice",
+		ID: "twice", Title: "A partition, availability first",
 		Setup: "The same partition, but the bank is availability-first. A customer on each side asks for the account’s whole $100. " +
 			"Then the network heals. The account has no overdraft, and the fee for going below zero is $30.",
 		Question: "What is the balance in the end?",
@@ -63,106 +63,114 @@ var All = []Scenario{
 		play:     partitionPaysTwice,
 	},
 	{
-		ID: "skew", Title: "Clock skew is latency",
+		ID: "skew", Title: "A wrong clock",
 		Setup: "The network is perfect and the bank is consistency-first, but one ATM’s clock runs 300 ms ahead. " +
-			"Customers make deposits at that ATM and at one whose clock is right.",
+			"Customers check the balance at that ATM and at one whose clock is right.",
 		Question: "Whose customers wait longer?",
 		Choices:  []string{"Nobody’s: the network is perfect", "Those at the ATM with the fast clock", "Those at the other ATMs"},
-		play:     skewIsLatency,
+		play:     wrongClock,
 	},
 }
 
-func race(s *stage) Verdict {
-	s.begin(config.ConsistencyFirst)
-	s.say("Put %d ms on every link.", raceLatencyMS)
-	s.inject(latency(raceLatencyMS))
-	s.pause(beat)
-	s.say("Ask for %v at %s and at %s at once.", opening, s.here.atm, s.there.atm)
-	told := s.follow(s.bothWithdraw(opening, answerWait), answered)
-	s.notePair("", told)
-	s.pause(beat)
-	return judgeRace([2]string{s.here.atm, s.there.atm}, told)
+func race(e *experiment) Verdict {
+	e.begin(config.ConsistencyFirst, opening)
+	e.inject(latency(raceLatencyMS))
+	e.step("Ask for %v at %s and at %s at once", opening, e.here.atm, e.there.atm)
+	e.pause(beat)
+	told := e.follow(e.bothWithdraw(opening, answerWait), answered)
+	e.notePair("", told)
+	e.keepAsEvidence()
+	return judgeRace(e.atms(), told)
 }
 
-func latencyBecomesWaiting(s *stage) Verdict {
-	s.begin(config.ConsistencyFirst)
+func slowLinks(e *experiment) Verdict {
+	e.begin(config.ConsistencyFirst, opening)
 	var findings []Finding
 	for _, ms := range []float64{0, linkMS / 2, linkMS} {
-		s.say("Put %v ms on every link, and make deposits at %s.", ms, s.here.atm)
-		s.inject(latency(ms))
-		findings = append(findings, s.measure(fmt.Sprintf("%v ms a link", ms), s.here))
+		e.step("Put %v ms on every link, and ask %s for the balance", ms, e.here.atm)
+		e.inject(latency(ms))
+		findings = append(findings, e.measure(fmt.Sprintf("%v ms a link", ms), e.here))
 	}
+	e.keepAsEvidence()
 	return judgeLatency(findings[0], findings[2])
 }
 
-func buySpeed(s *stage) Verdict {
-	s.begin(config.ConsistencyFirst)
-	s.inject(latency(linkMS))
+func raiseTolerance(e *experiment) Verdict {
+	e.begin(config.ConsistencyFirst, opening)
+	e.inject(latency(linkMS))
 	var findings []Finding
 	for _, ms := range []config.Millis{0, toleranceMS / 4, toleranceMS} {
-		s.say("With %d ms on every link, tolerate %v ms, and make deposits.", linkMS, ms)
-		s.configure(api.SettingsPatch{Tolerance: &ms})
-		findings = append(findings, s.measure(fmt.Sprintf("D = %v ms", ms), s.here))
+		e.step("Tolerate %v ms, and ask %s for the balance", ms, e.here.atm)
+		e.configure(api.SettingsPatch{Tolerance: &ms})
+		findings = append(findings, e.measure(fmt.Sprintf("tolerance %v ms", ms), e.here))
 	}
-	s.pause(beat)
-	s.say("Deposit $50.00 at %s, and at once ask %s for the balance.", s.here.atm, s.there.atm)
-	wrote := s.deposit(s.here, 50_00)
-	read := s.balance(s.there)
-	s.pause(beat)
+	e.step("Deposit $50.00 at %s, and at once ask %s for the balance", e.here.atm, e.there.atm)
+	e.pause(beat)
+	wrote := e.deposit(e.here, 50_00)
+	read := e.balance(e.there)
+	e.keepAsEvidence()
 	return judgeTolerance(findings[0], findings[2], wrote.Balance, read.Balance)
 }
 
-func partitionStops(s *stage) Verdict {
-	s.begin(config.ConsistencyFirst)
-	s.say("Cut %s off.", s.there.atm)
-	s.inject(cutOff(s.there.atm))
-	s.pause(beat)
-	s.say("Ask for $20.00 at %s and at %s, and wait.", s.here.atm, s.there.atm)
-	during := s.bothWithdraw(20_00, partitionFor)
-	s.notePair(", in the partition", during)
-	s.say("Heal the network.")
-	s.inject(fault.Spec{})
-	after := s.follow(during, answered)
-	s.notePair(", after the heal", after)
-	s.pause(beat)
-	return judgeStop([2]string{s.here.atm, s.there.atm}, during, after)
+func partitionStops(e *experiment) Verdict {
+	e.begin(config.ConsistencyFirst, opening)
+	e.cutThere()
+	e.step("Ask for $20.00 at %s and at %s", e.here.atm, e.there.atm)
+	during := e.bothWithdraw(20_00, partitionFor)
+	e.notePair(", cut", during)
+	e.latest = "" // What there is to see is that no answer came.
+	e.keepAsEvidence()
+	after := e.heal(during, answered)
+	e.notePair(", healed", after)
+	return judgeStop(e.atms(), during, after)
 }
 
-func partitionPaysTwice(s *stage) Verdict {
-	s.begin(config.AvailabilityFirst)
-	s.say("Cut %s off.", s.there.atm)
-	s.inject(cutOff(s.there.atm))
-	s.pause(beat)
-	s.say("Ask for %v at %s and at %s.", opening, s.here.atm, s.there.atm)
-	told := s.follow(s.bothWithdraw(opening, answerWait), answered)
-	s.notePair(", in the partition", told)
-	s.pause(partitionFor - beat)
-	s.say("Heal the network, and let the books settle.")
-	s.inject(fault.Spec{})
-	after := s.follow(told, settled)
-	for i, c := range []customer{s.here, s.there} {
-		finding := observe(c.atm+", after the heal", after[i])
-		if finding.Waited = 0; after[i].Fee != 0 {
+func partitionPaysTwice(e *experiment) Verdict {
+	e.begin(config.AvailabilityFirst, opening)
+	e.cutThere()
+	e.step("Ask for %v at %s and at %s", opening, e.here.atm, e.there.atm)
+	told := e.follow(e.bothWithdraw(opening, answerWait), answered)
+	e.notePair(", cut", told)
+	e.keepAsEvidence()
+	after := e.heal(told, settled)
+	balance := e.settledBalance(after[0].Account)
+	e.pause(beat)
+	for i, c := range []customer{e.here, e.there} {
+		finding := c.observe(c.atm+", healed", after[i])
+		if finding.Waited, finding.Answer = 0, ""; after[i].Fee != 0 {
 			finding.Result += fmt.Sprintf(", fee %v", after[i].Fee)
 		}
-		s.note(finding)
+		e.note(finding)
 	}
-	balance := s.settledBalance(after[0].Account)
-	s.pause(beat)
 	return judgeTwice(told, balance)
 }
 
-func skewIsLatency(s *stage) Verdict {
-	s.begin(config.ConsistencyFirst)
-	s.say("Make deposits at %s while all clocks agree.", s.here.atm)
-	before := s.measure(s.here.atm+", clocks agree", s.here)
-	s.say("Set the clock of %s %d ms ahead, and make deposits at %s.", s.here.atm, skewMS, s.there.atm)
-	s.inject(fault.Spec{Nodes: []fault.Node{{Name: s.here.atm, ClockSkewMS: skewMS}}})
-	other := s.measure(s.there.atm+", right clock", s.there)
-	s.say("Make deposits at %s.", s.here.atm)
-	fast := s.measure(s.here.atm+", fast clock", s.here)
-	s.pause(beat)
+func wrongClock(e *experiment) Verdict {
+	e.begin(config.ConsistencyFirst, opening)
+	e.step("Ask %s for the balance while all clocks agree", e.here.atm)
+	before := e.measure(e.here.atm+", clocks agree", e.here)
+	e.step("Set the clock of %s %d ms ahead, and ask %s for the balance", e.here.atm, skewMS, e.there.atm)
+	e.inject(fault.Spec{Nodes: []fault.Node{{Name: e.here.atm, ClockSkewMS: skewMS}}})
+	other := e.measure(e.there.atm+", right clock", e.there)
+	e.step("Ask %s for the balance", e.here.atm)
+	fast := e.measure(e.here.atm+", fast clock", e.here)
+	e.keepAsEvidence()
 	return judgeSkew(before, fast, other)
+}
+
+func (e *experiment) atms() [2]string { return [2]string{e.here.atm, e.there.atm} }
+
+func (e *experiment) cutThere() {
+	e.step("Cut %s off", e.there.atm)
+	e.inject(cutOff(e.there.atm))
+	e.pause(beat)
+}
+
+// heal is a step that mends the network, and follows two operations until done says so of each.
+func (e *experiment) heal(operations pair, done func(api.Receipt) bool) pair {
+	e.step("Heal the network")
+	e.inject(fault.Spec{})
+	return e.follow(operations, done)
 }
 
 // span writes a wait so that a line never breaks inside it.

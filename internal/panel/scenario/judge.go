@@ -3,8 +3,6 @@ package scenario
 import (
 	"fmt"
 	"math"
-	"strconv"
-	"strings"
 
 	"calbank/bank"
 	"calbank/config"
@@ -14,7 +12,7 @@ import (
 
 // surprise is the explanation of an outcome that the theory does not give.
 const surprise = "That is not what the theorem predicts. A busy machine adds latency of its own, " +
-	"and a change made through the API meanwhile spoils the experiment. Compare the charts, and run it again."
+	"and a change made through the API meanwhile spoils the experiment. Look at the chart, and run it again."
 
 func judgeRace(atms [2]string, told pair) Verdict {
 	paid := told.count(api.Approved)
@@ -32,19 +30,13 @@ func judgeRace(atms [2]string, told pair) Verdict {
 		atms[winner], lead, span(told[0].Waited), span(told[1].Waited))}
 }
 
-func stampOf(r api.Receipt) int64 {
-	nanoseconds, _, _ := strings.Cut(r.Tag, "/")
-	stamp, _ := strconv.ParseInt(nanoseconds, 10, 64) // a run without receipts has failed, and its verdict is dropped
-	return stamp
-}
-
 func judgeLatency(fast, slow Finding) Verdict {
 	headline := fmt.Sprintf("The wait rose from %s to %s.", span(fast.Waited), span(slow.Waited))
 	switch links := int(math.Round(float64(slow.Waited-fast.Waited) / linkMS)); links {
 	case 2:
 		return Verdict{links, headline, fmt.Sprintf(
 			"An ATM cannot know that there is no conflict until every other ATM has said so, and here their word travels through the RTI: "+
-				"two links of %d ms. With C̄ = 0 the theorem leaves Ā = 𝓛, and the ATM measured 𝓛 at up to %s.", linkMS, span(slow.Predicted))}
+				"two links of %d ms. With no staleness allowed, the wait is the whole latency.", linkMS)}
 	case 0, 1:
 		return Verdict{links, headline, surprise}
 	}
@@ -56,10 +48,10 @@ func judgeTolerance(strict, lax Finding, wrote, read bank.Cents) Verdict {
 	switch {
 	case lax.Waited > strict.Waited/2:
 		return Verdict{0, headline, surprise}
-	case lax.Tone == Final:
+	case lax.Standing == Final:
 		return Verdict{1, headline, surprise}
 	}
-	why := "Ā = 𝓛 − C̄: each millisecond of tolerated inconsistency is a millisecond that nobody waits. The price is that answers become provisional. "
+	why := "Wait = latency − staleness: each millisecond of staleness is a millisecond that nobody waits. The price is that answers become provisional. "
 	if read != wrote {
 		return Verdict{2, headline, why + fmt.Sprintf("Just after one ATM had said %v, the other still said %v.", wrote, read)}
 	}
@@ -70,7 +62,7 @@ func judgeStop(atms [2]string, during, after pair) Verdict {
 	switch {
 	case !answered(during[0]) && !answered(during[1]):
 		return Verdict{0, fmt.Sprintf("Nobody was served, not even at %s.", atms[0]), fmt.Sprintf(
-			"For all that %s knew, %s had just paid out the whole account. A partition is latency without bound, and with C̄ held at 0 "+
+			"For all that %s knew, %s had just paid out the whole account. A partition is latency without bound, and with no staleness allowed "+
 				"all of it becomes waiting. Nothing was lost: the heal brought both answers, after %s and %s.",
 			atms[0], atms[1], span(after[0].Waited), span(after[1].Waited))}
 	case !answered(during[1]):
@@ -87,8 +79,8 @@ func judgeTwice(told pair, balance bank.Cents) Verdict {
 	switch {
 	case paid == 2 && balance < 0:
 		return Verdict{2, headline, fmt.Sprintf(
-			"The ATMs gave up waiting after %s and %s, and paid on what they knew. The unbounded 𝓛 went into C̄ instead of Ā. "+
-				"Cash cannot be called back, so after the heal the later withdrawal was force-posted, with %v in fees. The stand-in limit caps this risk.",
+			"The ATMs gave up waiting after %s and %s, and paid on what they knew. The endless latency became staleness instead of waiting. "+
+				"The extra $100 was the bank’s own cash. After the heal the later withdrawal was force-posted, with %v in fees.",
 			span(told[0].Waited), span(told[1].Waited), -balance-opening)}
 	case paid > 0 && balance == 0:
 		return Verdict{paid - 1, headline, surprise}
@@ -103,9 +95,9 @@ func judgeSkew(before, fast, other Finding) Verdict {
 	case fastWaits && otherWaits:
 		return Verdict{Unforeseen, headline, surprise}
 	case fastWaits:
-		return Verdict{1, headline, fmt.Sprintf(
-			"A fast clock stamps each request in the others’ future, and they cannot vouch for that moment until their own clocks reach it. "+
-				"To this ATM their messages look up to %s old on arrival. It cannot tell clock error from a slow link: both are just 𝓛.", span(fast.Predicted))}
+		return Verdict{1, headline,
+			"A fast clock stamps each request in the others’ future, and they cannot vouch for that moment until their own clocks reach it. " +
+				"To this ATM their messages look old on arrival. It cannot tell clock error from a slow link: both are just latency."}
 	case otherWaits:
 		return Verdict{2, headline, surprise}
 	}

@@ -11,11 +11,11 @@ import (
 // A verdict follows the measurements even when they contradict the lesson, and then says so.
 func TestVerdictsFollowTheMeasurements(t *testing.T) {
 	atms := [2]string{"here", "there"}
-	paid := api.Receipt{Status: api.Approved, Tag: "1000000/0"}
-	declined := api.Receipt{Status: api.Declined, Tag: "3500000/0"}
+	paid := api.Receipt{Status: api.Approved, ID: "1000000-0"}
+	declined := api.Receipt{Status: api.Declined, ID: "3500000-1"}
 	pending := api.Receipt{Status: api.Pending}
-	final := func(ms config.Millis) Finding { return Finding{Waited: ms, Tone: Final} }
-	provisional := func(ms config.Millis) Finding { return Finding{Waited: ms, Tone: Provisional} }
+	final := func(ms config.Millis) Finding { return Finding{Waited: ms, Standing: Final} }
+	provisional := func(ms config.Millis) Finding { return Finding{Waited: ms, Standing: Provisional} }
 
 	for _, c := range []struct {
 		scenario string
@@ -47,7 +47,8 @@ func TestVerdictsFollowTheMeasurements(t *testing.T) {
 		if s, _ := Find(c.scenario); c.verdict.Answer != Unforeseen {
 			choice = s.Choices[c.verdict.Answer]
 		}
-		if !strings.HasPrefix(choice, c.choice) || (choice == "") != (c.choice == "") || !strings.Contains(c.verdict.Why, c.why) {
+		if !strings.HasPrefix(choice, c.choice) || (choice == "") != (c.choice == "") || !strings.Contains(c.verdict.Why, c.why) ||
+			c.verdict.Surprising() != (c.why == surprise) {
 			t.Errorf("%s: chose %q because %q; want %q because %q", c.scenario, choice, c.verdict.Why, c.choice, c.why)
 		}
 	}

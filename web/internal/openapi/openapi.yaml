@@ -269,6 +269,38 @@ paths:
           content: { application/x-ndjson: { schema: { type: string } } }
         "503": { $ref: "#/components/responses/Later" }
         default: { $ref: "#/components/responses/Problem" }
+  /api/v1/admin/relays:
+    post:
+      tags: [rti]
+      operationId: relays
+      summary: When the RTI took in entries and promises of the last few seconds. It changes nothing.
+      security: [operator: []]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: &relays
+              type: object
+              additionalProperties: false
+              required: [relays]
+              properties:
+                relays:
+                  type: array
+                  items:
+                    type: object
+                    additionalProperties: false
+                    required: [from, stamp]
+                    properties:
+                      from: { type: string, description: The ATM that stamped it }
+                      stamp: { type: string }
+                      at: { type: string, description: "The RTI's clock, in nanoseconds; absent if it does not know" }
+      responses:
+        "200":
+          description: The same list, with the times
+          content:
+            application/json:
+              schema: *relays
+        default: { $ref: "#/components/responses/Problem" }
   /api/v1/admin/events:
     get:
       tags: [atm]
@@ -565,6 +597,19 @@ paths:
                 choice: { type: integer, minimum: 0 }
       responses:
         "204": { description: Counted }
+        default: { $ref: "#/components/responses/Problem" }
+  /api/v1/recording:
+    get:
+      tags: [panel]
+      operationId: recording
+      summary: What the panel has shown in the last 16 minutes, with a fresh verdict, for `atm replay`
+      security: [operator: []]
+      responses:
+        "200":
+          description: gzip around lines of JSON, the first of which has the format's version
+          content:
+            application/octet-stream:
+              schema: { type: string, format: binary }
         default: { $ref: "#/components/responses/Problem" }
   /api/v1/cluster:
     get:

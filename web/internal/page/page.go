@@ -10,7 +10,7 @@ import (
 
 	"calbank/bank"
 	"calbank/internal/class"
-	"calbank/internal/panel/cluster"
+	"calbank/internal/panel"
 	"calbank/web/internal/atmapi"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/socket"
@@ -37,10 +37,18 @@ type ATM struct {
 
 // Panel is what the operator's page is given.
 type Panel struct {
-	Cluster  *cluster.Cluster
+	Bank     *panel.Panel // nil for a replay
+	Replay   panel.Recording
 	Operator *auth.Operator
 	Sockets  *socket.Hub
-	Cards    []Card      // empty outside the demo
 	Class    *class.Room // nil with no class
 	Log      *slog.Logger
+}
+
+// Recording returns what the page shows.
+func (p Panel) Recording() panel.Recording {
+	if p.Bank == nil {
+		return p.Replay
+	}
+	return p.Bank.Recording()
 }

@@ -1,9 +1,9 @@
-// Package panelpage is the operator's page: the controls, the map, the theorem, the space-time diagram,
-// the books and the scenarios.
+// Package panelpage is the operator's page: the tour and the scenarios, the controls, the map, the theorem,
+// the space-time diagram, the books and the timeline.
 //
-// The server renders everything. Each open tab has a session that redraws the page's regions a few
-// times a second and pushes those that changed; the browser sends back small commands. With no tab
-// open and visible, nothing is sampled or drawn.
+// The server renders everything, from the frames of a recording. Each open tab has a session that redraws
+// the regions of its view a few times a second and pushes those that changed; the browser sends back small
+// commands. A tab that is hidden is not drawn.
 package panelpage
 
 import (
@@ -11,16 +11,15 @@ import (
 	"embed"
 	"errors"
 	"io"
-	"log/slog"
 	"net/http"
 
 	"calbank/internal/panel"
+	"calbank/internal/panel/timeline"
 
 	"github.com/a-h/templ"
 	"github.com/go-chi/chi/v5"
 
 	"calbank/internal/api"
-	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/page"
 	"calbank/web/internal/socket"
@@ -34,54 +33,45 @@ type command = panel.Command
 
 // server serves the page to all tabs.
 type server struct {
-	*panel.Panel
-	operator *auth.Operator
-	sockets  *socket.Hub
-	cards    []page.Card
-	log      *slog.Logger
-
-	history *history
+	page.Panel
 }
 
-// Mount adds the page to a router. Call stop before closing the cluster: it ends the simulated customers
-// and any scenario, which then restores the settings and faults.
-func Mount(router chi.Router, deps page.Panel) (stop func()) {
-	p := &server{
-		Panel: panel.New(deps.Cluster), operator: deps.Operator, sockets: deps.Sockets, cards: deps.Cards, log: deps.Log,
-		history: newHistory(),
-	}
+// Mount adds the page to a router.
+func Mount(router chi.Router, deps page.Panel) {
+	p := &server{deps}
 	router.Get("/", p.serveDocument)
 	router.Method(http.MethodGet, theme.Prefix+"*", theme.Assets(assets))
 	router.Get("/ui/live", p.serveSocket)
-	router.With(p.operator.Require).Method(http.MethodGet, "/ui/journal", httpx.Handler(p.serveJournal))
-	return p.Close
+	if p.Bank != nil {
+		router.With(p.Operator.Require).Method(http.MethodGet, "/ui/journal", httpx.Handler(p.serveJournal))
+	}
 }
 
 func (p *server) serveDocument(w http.ResponseWriter, r *http.Request) {
-	if p.operator.Check(r) != nil {
+	if p.Operator.Check(r) != nil {
 		w.Header().Set("WWW-Authenticate", `Bearer realm="calbank"`)
 		templ.Handler(signIn(r.URL.Query().Has("refused")), templ.WithStatus(http.StatusUnauthorized)).ServeHTTP(w, r)
 		return
 	}
-	templ.Handler(document(p.observe(&viewer{request: r}))).ServeHTTP(w, r)
+	templ.Handler(document(p.observe(newViewer(r)))).ServeHTTP(w, r)
 }
 
 // serveSocket tells a signed-out tab so over the socket, because a browser hides the status of a refused upgrade.
 func (p *server) serveSocket(w http.ResponseWriter, r *http.Request) {
-	if p.operator.Check(r) != nil {
-		p.sockets.Serve(w, r, "guest", func(_ context.Context, conn *socket.Conn) { conn.Send(signedOut) })
+	if p.Operator.Check(r) != nil {
+		p.Sockets.Serve(w, r, "guest", func(_ context.Context, conn *socket.Conn) { conn.Send(signedOut) })
 		return
 	}
-	p.sockets.Serve(w, r, "operator", func(ctx context.Context, conn *socket.Conn) { newSession(p, conn, r).run(ctx) })
+	p.Sockets.Serve(w, r, "operator", func(ctx context.Context, conn *socket.Conn) { newSession(p, conn, r).run(ctx) })
 }
 
 // serveJournal streams the journal of the ATM that has settled the most.
 func (p *server) serveJournal(w http.ResponseWriter, r *http.Request) error {
-	source, ok := furthest(p.Cluster.Peek().ATMs)
+	source, ok := timeline.Furthest(p.Bank.Cluster.Peek().ATMs)
 	if !ok {
 		return api.Errorf(http.StatusServiceUnavailable, "no ATM is up to export its journal")
 	}
-	node, err := p.Cluster.Client(source.Name)
+	node, err := p.Bank.Cluster.Client(source.Name)
 	if err != nil {
 		return err
 	}
@@ -94,7 +84,7 @@ func (p *server) serveJournal(w http.ResponseWriter, r *http.Request) error {
 	w.Header().Set("Content-Disposition", `attachment; filename="journal.ndjson"`)
 	if _, err := io.Copy(w, journal); err != nil {
 		if !errors.Is(err, context.Canceled) {
-			p.log.Warn("journal export broke off", "node", source.Name, "cause", err)
+			p.Log.Warn("journal export broke off", "node", source.Name, "cause", err)
 		}
 		// Ending the response normally would pass half a journal off as whole.
 		panic(http.ErrAbortHandler)

@@ -7,16 +7,18 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/a-h/templ"
 
+	"calbank/internal/panel/scenario"
+	"calbank/internal/panel/timeline"
 	"calbank/web/internal/socket"
 )
 
 const (
-	frameEvery = 250 * time.Millisecond
 	// A slow region is drawn on every slowFrames-th frame, and after a command.
 	slowFrames = 4
 	// Regions with controls are sent every repeatFrames-th frame even if they have not changed, which
@@ -35,34 +37,45 @@ var signedOut = []byte(`{"signedOut":true}`)
 // region is a part of the page that is drawn and sent on its own.
 type region struct {
 	name     string
-	draw     func(*scene) templ.Component
+	draw     func(*model) templ.Component
+	views    []view // that show it; nil for all
 	slow     bool
 	controls bool
 }
 
-var regions = []region{
-	{name: "summary", draw: summary},
-	{name: "crowd-switch", draw: crowdSwitch, controls: true},
-	{name: "settings", draw: settings, controls: true},
-	{name: "network-bar", draw: networkBar, controls: true},
-	{name: "map", draw: networkMap},
-	{name: "inspector", draw: inspector, controls: true},
-	{name: "theorem", draw: theorem},
-	{name: "slots", draw: slotPickers, controls: true},
-	{name: "machines", draw: machines},
-	{name: "guide", draw: guide},
-	{name: "trace", draw: spaceTime, controls: true},
-	{name: "notice", draw: noticeBar},
-	{name: "books", draw: books, slow: true},
-	{name: "crowd", draw: crowd, slow: true, controls: true},
-	{name: "graph", draw: reactorGraph, slow: true},
-}
+var (
+	withGuide    = []view{tourView, scenariosView}
+	withControls = []view{machinesView, messagesView}
+	withFigures  = slices.Concat(withGuide, withControls)
+
+	regions = []region{
+		{name: "summary", draw: summary},
+		{name: "timeline", draw: timelineBar, controls: true},
+		{name: "notice", draw: noticeBar},
+		{name: "guide", draw: guide, views: withGuide},
+		{name: "settings", draw: settings, views: withControls, controls: true},
+		{name: "network-bar", draw: networkBar, views: withFigures},
+		{name: "map", draw: networkMap, views: withFigures},
+		{name: "map-note", draw: mapNote, views: withFigures},
+		{name: "inspector", draw: inspector, views: withFigures, controls: true},
+		{name: "theorem-bar", draw: theoremBar, views: withFigures, controls: true},
+		{name: "theorem", draw: theorem, views: withFigures},
+		{name: "trace", draw: spaceTime, views: []view{tourView, scenariosView, messagesView}, controls: true},
+		{name: "slots", draw: slotPickers, views: []view{machinesView}, controls: true},
+		{name: "machines", draw: machines, views: []view{machinesView}},
+		{name: "books", draw: books, views: []view{booksView}, slow: true},
+		{name: "verdict", draw: verdict, views: []view{booksView}, slow: true},
+		{name: "crowd", draw: crowd, views: []view{booksView}, slow: true, controls: true},
+		{name: "class", draw: invitation, views: []view{classView}, slow: true},
+		{name: "graph", draw: reactorGraph, views: []view{insideView}, slow: true},
+	}
+)
 
 // session serves one tab.
 type session struct {
-	panel   *server
+	server  *server
 	conn    *socket.Conn
-	viewer  viewer
+	viewer  *viewer
 	sent    map[string][]byte
 	buffer  bytes.Buffer
 	results chan notice
@@ -72,14 +85,14 @@ type session struct {
 
 func newSession(p *server, conn *socket.Conn, r *http.Request) *session {
 	return &session{
-		panel: p, conn: conn, viewer: viewer{request: r},
+		server: p, conn: conn, viewer: newViewer(r),
 		sent: map[string][]byte{}, results: make(chan notice, maxCommands),
 	}
 }
 
 func (s *session) run(ctx context.Context) {
 	defer s.working.Wait()
-	ticker := time.NewTicker(frameEvery)
+	ticker := time.NewTicker(timeline.FrameEvery)
 	defer ticker.Stop()
 	s.push(ctx, true, true)
 	for frame := 1; ; {
@@ -111,7 +124,7 @@ func (s *session) run(ctx context.Context) {
 	}
 }
 
-func (s *session) signedIn() bool { return s.panel.operator.Check(s.viewer.request) == nil }
+func (s *session) signedIn() bool { return s.server.Operator.Check(s.viewer.request) == nil }
 
 func (s *session) push(ctx context.Context, slow, repeat bool) {
 	if s.viewer.hidden {
@@ -120,15 +133,15 @@ func (s *session) push(ctx context.Context, slow, repeat bool) {
 		}
 		return
 	}
-	scene := s.panel.observe(&s.viewer)
+	m := s.server.observe(s.viewer)
 	for _, r := range regions {
-		if r.slow && !slow {
+		if r.slow && !slow || r.views != nil && !slices.Contains(r.views, s.viewer.view) {
 			continue
 		}
 		s.buffer.Reset()
-		if err := r.draw(scene).Render(ctx, &s.buffer); err != nil {
+		if err := r.draw(m).Render(ctx, &s.buffer); err != nil {
 			if ctx.Err() == nil {
-				s.panel.log.Error("cannot draw the panel", "region", r.name, "cause", err)
+				s.server.Log.Error("cannot draw the panel", "region", r.name, "cause", err)
 			}
 			continue
 		}
@@ -145,8 +158,18 @@ func (s *session) obey(ctx context.Context, message []byte) error {
 	if err := json.Unmarshal(message, &c); err != nil {
 		return fmt.Errorf("the page sent a command that cannot be read: %w", err)
 	}
-	if known, err := s.viewer.obey(c, s.panel); known {
+	if known, err := s.viewer.obey(c, s.server.Recording()); known {
 		return err
+	}
+	if s.server.Bank == nil {
+		return errors.New("this is a recording, with no bank behind it, so nothing can be changed")
+	}
+	if asked, known := scenario.Find(c.A); c.Do == "ask" && known && len(asked.Choices) > 0 {
+		s.server.Class.Ask(asked.ID, asked.Question, asked.Choices)
+		return nil
+	}
+	if c.Do != "audit" {
+		s.viewer.goLive() // What is changed is the present.
 	}
 	if s.pending >= maxCommands {
 		return errors.New("too many changes are still under way: try again in a moment")
@@ -156,7 +179,7 @@ func (s *session) obey(ctx context.Context, message []byte) error {
 	done := make(chan struct{})
 	s.working.Go(func() {
 		defer close(done)
-		s.results <- noticeOf(s.panel.Do(ctx, c))
+		s.results <- noticeOf(s.server.Bank.Do(ctx, c))
 	})
 	select {
 	case <-done:

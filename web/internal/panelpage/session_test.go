@@ -12,6 +12,7 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
+	"calbank/internal/panel"
 	"calbank/internal/panel/cluster"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/page"
@@ -36,7 +37,9 @@ func startPanel(t *testing.T) (*httptest.Server, *cluster.Cluster) {
 		t.Fatal(err)
 	}
 	router, sockets := chi.NewRouter(), socket.NewHub()
-	t.Cleanup(Mount(router, page.Panel{Cluster: nodes, Operator: operator, Sockets: sockets, Log: log}))
+	bank := panel.New(nodes, nil)
+	t.Cleanup(bank.Close)
+	Mount(router, page.Panel{Bank: bank, Operator: operator, Sockets: sockets, Log: log})
 	server := httptest.NewServer(router)
 	t.Cleanup(server.Close)
 	t.Cleanup(sockets.Close)
@@ -118,6 +121,10 @@ func TestABadCommandGetsAMessageAndChangesNothing(t *testing.T) {
 		`{"do":"skew","a":"atm-1","value":"11 s"}`:           "Clock skew is from −10 s to 10 s",
 		`{"do":"stand-in","value":"1.005"}`:                  "The stand-in limit is an amount",
 		`{"do":"rate","value":"0"}`:                          "The rate is from 1 to 200",
+		`{"do":"situation","a":"flood"}`:                     "There is no situation",
+		`{"do":"refuse-after","value":"-1"}`:                 "The time to refuse after is from",
+		`{"do":"pick","a":"gone","b":"1"}`:                   "not in the recording",
+		`{"do":"reset"}`:                                     "can start over",
 		`{"do":"span","value":"1ns"}`:                        "no zoom level",
 		`{"do":"kill","a":"atm-1"}`:                          "can kill and start nodes",
 		`{"do":"predict","a":"race","value":"7"}`:            "Choose a prediction",

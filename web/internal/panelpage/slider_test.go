@@ -30,7 +30,7 @@ func TestEveryStopReadsBack(t *testing.T) {
 		}},
 	} {
 		for i, stop := range c.scale.stops {
-			d := dial{value: stop, scale: c.scale}
+			d := slider{value: stop, scale: c.scale}
 			if got, err := c.read(d.text()); got != stop || err != nil || d.position() != i {
 				t.Errorf("stop %d, %q, reads as %v, %v and stands at %d", i, d.text(), got, err, d.position())
 			}

@@ -8,106 +8,172 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"calbank/internal/panel"
 	"calbank/internal/panel/scenario"
-	"calbank/web/internal/theme"
+	"calbank/internal/panel/timeline"
+	"calbank/web/internal/panelpage/figure"
 )
+
+// shownATMs is how many cash machines stand side by side.
+const shownATMs = 3
+
+// view is one arrangement of the page's cards. It is the page's address after the #.
+type view string
 
 const (
-	// shownATMs is how many cash machines stand side by side.
-	shownATMs = 3
-	noticeFor = 8 * time.Second
+	tourView      view = "start"
+	scenariosView view = "scenarios"
+	machinesView  view = "machines"
+	messagesView  view = "messages"
+	booksView     view = "books"
+	insideView    view = "inside"
+	classView     view = "class"
+	glossaryView  view = "glossary"
 )
 
-// viewer is what one tab has chosen to look at. The zero choices are the defaults.
+// viewer is what one tab has chosen to look at.
 type viewer struct {
 	request  *http.Request // that opened the page or its socket
+	view     view
 	hidden   bool
-	selected []string // on the map: a node, or the ends of a link
-	focus    string   // the ATM that the theorem is about
+	sizes    map[string]figure.Size // as the browser has laid the figures out
+	selected []string               // on the map: a node, or the ends of a link
+	focus    string                 // the ATM that the theorem is about
+	symbols  bool                   // the formula is in the paper's symbols
 	slots    [shownATMs]string
 	framed   [shownATMs]string // the ATM whose page each slot has loaded
-	scenario string
-	filter   string // the start of an account number
-	lens     lens
+	filter   string            // the start of an account number
 	notice   notice
+
+	player timeline.Player
+	speed  float64 // that Play plays at
+	window window
+	lesson lesson
 }
 
-// notice is the outcome of a command, when it is worth a line.
-type notice struct {
-	tone theme.State
-	text string
-	at   time.Time
-}
-
-func failure(err error) notice { return notice{tone: theme.Bad, text: sentence(err.Error())} }
-
-func noticeOf(reply panel.Reply, err error) notice {
-	if err != nil {
-		return failure(err)
-	}
-	return notice{tone: either(reply.Pending, theme.Pending, theme.Final), text: reply.Text}
-}
-
-// sentence gives an error's text a full stop and a capital, unless it starts with a name such as atm-1.
-func sentence(text string) string {
-	word, _, _ := strings.Cut(text, " ")
-	if first, size := utf8.DecodeRuneInString(text); size > 0 && !strings.ContainsAny(word, "-_0123456789") {
-		text = string(unicode.ToUpper(first)) + text[size:]
-	}
-	return strings.TrimSuffix(text, ".") + "."
-}
-
-// current reports whether the notice is still shown. A failure stays until the next command.
-func (n notice) current(now time.Time) bool { return n.tone == theme.Bad || now.Sub(n.at) < noticeFor }
-
-func (v *viewer) tell(n notice) {
-	if n.text != "" {
-		n.at = time.Now()
-		v.notice = n
+func newViewer(r *http.Request) *viewer {
+	return &viewer{
+		request: r, view: tourView, speed: 1,
+		sizes:  map[string]figure.Size{"chart": {Width: 420, Height: 150}, "trace": {Width: 880, Height: 210}},
+		lesson: lesson{scenario: scenario.All[0].ID, watched: map[string]time.Time{}},
 	}
 }
 
 // obey carries out a command that changes only what this tab shows, and reports whether c was one.
-func (v *viewer) obey(c command, p *server) (known bool, err error) {
+func (v *viewer) obey(c command, r panel.Recording) (known bool, err error) {
 	switch c.Do {
+	case "view":
+		v.show(view(c.Value), r)
 	case "hidden":
 		v.hidden = c.Value == "true"
+	case "size":
+		v.resize(c.A, c.Value)
 	case "dismiss":
 		v.notice = notice{}
 	case "select":
-		err = v.choose(c, p)
+		err = v.choose(c, r.Timeline.At(v.moment(r)))
 	case "focus":
 		v.focus = c.Value
+	case "symbols":
+		v.symbols = c.Value == "true"
 	case "slot":
 		i, _ := strconv.Atoi(c.A)
 		v.slots[min(max(i, 0), shownATMs-1)] = c.Value
 	case "filter":
 		v.filter = strings.Join(strings.Fields(c.Value), "")
-	case "scenario":
-		if _, ok := scenario.Find(c.A); ok {
-			v.scenario = c.A
-		}
-	case "span", "pause", "scrub", "pick":
-		err = v.lens.obey(c, p.history)
+	case "span":
+		err = v.window.zoom(c.Value)
+	case "scenario", "recall", "again", "step":
+		v.study(c, r)
 	default:
-		return false, nil
+		return v.travel(c, r), nil
 	}
 	return true, err
 }
 
+// show changes the view. The cash machines are always live, so the rest is too when they come into view.
+func (v *viewer) show(next view, r panel.Recording) {
+	if v.view = next; next == machinesView {
+		v.goLive()
+	} else if slices.Contains(withGuide, next) {
+		v.showLesson(r)
+	}
+}
+
+func (v *viewer) resize(name, text string) {
+	var width, height int
+	_, err := fmt.Sscan(text, &width, &height)
+	if _, known := v.sizes[name]; known && err == nil {
+		v.sizes[name] = figure.Size{Width: float64(min(max(width, 200), 4000)), Height: float64(min(max(height, 80), 4000))}
+	}
+}
+
 // choose selects a node or a link on the map. Choosing it again, or nothing, clears the selection.
-func (v *viewer) choose(c command, p *server) error {
+func (v *viewer) choose(c command, f *timeline.Frame) error {
 	names := slices.Compact(slices.DeleteFunc([]string{c.A, cmp.Or(c.B, c.Value)}, func(name string) bool { return name == "" }))
-	if err := panel.CheckNames(p.Cluster.Peek(), names...); err != nil {
-		return fmt.Errorf("cannot select: %w", err)
+	for _, name := range names {
+		if _, known := f.Node(name); !known {
+			return fmt.Errorf("no node is named %.40q", name)
+		}
 	}
 	if slices.Equal(names, v.selected) {
 		names = nil
 	}
 	v.selected = names
 	return nil
+}
+
+// moment returns the time on show.
+func (v *viewer) moment(r panel.Recording) time.Time {
+	return v.player.Advance(time.Now(), r.Timeline, !r.Saved).Round(0)
+}
+
+func (v *viewer) goLive() {
+	v.player.GoLive()
+	v.window.pin(scenario.Moment{})
+	v.lesson.step = 0
+}
+
+// seek pauses at a moment, with its answer singled out.
+func (v *viewer) seek(to scenario.Moment) {
+	v.player.Seek(to.At)
+	v.window.pin(to)
+}
+
+// travel carries out a command that moves along the timeline, and reports whether c was one.
+func (v *viewer) travel(c command, r panel.Recording) bool {
+	now := v.moment(r)
+	switch c.Do {
+	case "live":
+		v.goLive()
+	case "pause":
+		v.player.Seek(now)
+	case "speed", "play":
+		if speed, _ := strconv.ParseFloat(c.Value, 64); slices.Contains(timeline.Speeds, speed) {
+			v.speed = speed
+		}
+		v.seek(scenario.Moment{At: either(r.Saved && now.Equal(r.Timeline.End()), r.Timeline.Start(), now)})
+		v.player.Play(v.speed)
+	case "scrub":
+		ms, _ := strconv.ParseInt(c.Value, 10, 48)
+		v.seek(scenario.Moment{At: time.UnixMilli(min(ms, r.Timeline.End().UnixMilli()))})
+	case "earlier", "later":
+		if f := either(c.Do == "later", r.Timeline.NextChange(now), r.Timeline.LastChange(now.Add(-time.Millisecond))); f != nil {
+			v.seek(scenario.Moment{At: f.At})
+		}
+	case "pick", "slowly":
+		ns, _ := strconv.ParseInt(c.B, 10, 64)
+		m := r.Timeline.Find(c.A, time.Unix(0, ns))
+		if m == nil {
+			v.tell(failure(errNotRecorded))
+			break
+		}
+		if v.seek(scenario.Moment{At: m.Received(), Answer: c.A}); c.Do == "slowly" {
+			v.player.Replay(m.Sent(), m.Received())
+		}
+	default:
+		return false
+	}
+	return true
 }

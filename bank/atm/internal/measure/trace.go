@@ -35,6 +35,7 @@ type Event struct {
 
 	Operation string         `json:"operation,omitempty"` // the kind of entry or request
 	Account   bank.AccountID `json:"account,omitempty"`
+	Payee     bank.AccountID `json:"payee,omitempty"`
 	Amount    bank.Cents     `json:"amount_cents,omitempty"`
 	// Late marks an entry that was folded after its stamp's place in the journal had passed.
 	Late  bool   `json:"late,omitempty"`

@@ -3,11 +3,13 @@
 //   data-do, data-a, data-b  the command and what it acts on
 //   data-stops               a slider's values, as the text field beside it writes them
 //   data-eager               send on every input, not only when the change is complete
+//   data-size                tell the server how much room this figure has
 import { connect } from "./live.js";
-import "./tabs.js";
+import { dropStaleTip } from "./terms.js";
+import { followViews } from "./views.js";
 
 // The server forgets what a tab was looking at when its socket closes, so these are sent again.
-const REMEMBERED = ["focus", "slot", "span", "filter", "scenario"];
+const REMEMBERED = ["view", "size", "focus", "symbols", "slot", "span", "filter", "scenario"];
 const choices = new Map();
 let lastFocused = null;
 
@@ -19,9 +21,10 @@ const link = connect("/ui/live", {
     reportVisibility();
   },
   onpatch() {
-    // A button that a scenario's next step removes would take the keyboard's place with it.
-    if (lastFocused?.inLesson && !lastFocused.element.isConnected && document.activeElement === document.body) {
-      document.querySelector(".lesson")?.focus({ preventScroll: true });
+    dropStaleTip();
+    // A button that the guide's next step removes would take the keyboard's place with it.
+    if (lastFocused?.inGuide && !lastFocused.element.isConnected && document.activeElement === document.body) {
+      (document.getElementById("next") ?? document.getElementById("guide")).focus({ preventScroll: true });
     }
   },
 });
@@ -30,12 +33,26 @@ function reportVisibility() {
   link.send({ do: "hidden", value: String(document.hidden) });
 }
 
-function send(element, rest) {
-  const { do: name, a, b } = element.dataset;
-  const command = { do: name, a, b, ...rest };
-  if (REMEMBERED.includes(name)) choices.set(name === "slot" ? name + a : name, command);
+function tell(command) {
+  if (REMEMBERED.includes(command.do)) choices.set(command.do + (["slot", "size"].includes(command.do) ? command.a : ""), command);
   link.send(command);
 }
+
+function send(element, rest) {
+  const { do: name, a, b } = element.dataset;
+  tell({ do: name, a, b, ...rest });
+}
+
+followViews((value) => tell({ do: "view", value }));
+
+// Sizes are in sixteenths of the page's type size, so that a figure's type grows with the page's.
+const sizes = new ResizeObserver((entries) => {
+  const unit = parseFloat(getComputedStyle(document.documentElement).fontSize) / 16;
+  for (const { target, contentRect: room } of entries) {
+    if (room.width > 0) tell({ do: "size", a: target.dataset.size, value: `${Math.floor(room.width / unit)} ${Math.floor(room.height / unit)}` });
+  }
+});
+for (const figure of document.querySelectorAll("[data-size]")) sizes.observe(figure);
 
 function valueOf(control) {
   if (control.type === "checkbox") return String(control.checked);
@@ -50,10 +67,10 @@ const on = (type, selector, handle) =>
 
 document.addEventListener("visibilitychange", reportVisibility);
 
-on("focusin", "*", (element) => (lastFocused = { element, inLesson: element.closest(".lesson") !== null }));
-on("click", "button[data-do], .map [data-do]", (element) => send(element, { value: element.value }));
+on("focusin", "*", (element) => (lastFocused = { element, inGuide: element.closest("#guide") !== null }));
+on("click", ":is(button, a)[data-do], .map [data-do]", (element) => send(element, { value: element.value }));
 // A message may have moved on by the time the button comes up.
-on("pointerdown", ".trace [data-do]", (element) => send(element));
+on("pointerdown", ":is(.trace, .track svg) [data-do]", (element) => send(element, { value: element.dataset.value }));
 on("change", "[data-do]:is(input, select):not([data-eager])", (control) => send(control, { value: valueOf(control) }));
 on("input", "[data-eager]", (control) => send(control, { value: control.value }));
 
@@ -63,6 +80,8 @@ on("input", "[data-stops]", (slider) => {
   // This marks the field as in use, so that updates leave it alone while the slider moves.
   field.dispatchEvent(new Event("input"));
 });
+
+on("click", "#start-over button", (button) => (button.closest("details").open = false));
 
 on("submit", "form[data-do]", (form, event) => {
   event.preventDefault();
@@ -75,7 +94,7 @@ on("keydown", "svg [data-do]", (element, event) => {
   send(element);
 });
 
-on("keydown", ".network", (_, event) => {
+on("keydown", ".network, .inspector", (_, event) => {
   if (event.key !== "Escape") return;
   document.querySelector(".map .selected[tabindex]")?.focus();
   link.send({ do: "select" });

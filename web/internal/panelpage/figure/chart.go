@@ -5,139 +5,130 @@ import (
 	"time"
 
 	"calbank/config"
+	"calbank/internal/panel/timeline"
 )
 
-// ChartSpan is how far back the charts reach.
-const ChartSpan = 30 * time.Second
-
 const (
-	chartWidth, chartHeight = 560.0, 222.0
-	chartLeft, chartRight   = 114.0, 514.0
-	stripHeight, stripGap   = 56.0, 12.0
-	chartTop                = 14.0
-	// leastScaleMS keeps the noise of an idle bank from filling a chart.
+	chartLeft, chartTop, chartFoot = 58.0, 18.0, 20.0
+	// leastScaleMS keeps the noise of an idle bank from filling the chart.
 	leastScaleMS = 50
-	// longestGap is the most time that a line bridges. Nothing is sampled while nobody watches.
-	longestGap = 1500 * time.Millisecond
+	maxSamples   = 160
+	// longestGap is the most time that a line bridges.
+	longestGap = 2 * time.Second
 )
 
-// Fault says how bad the network was.
-type Fault int
-
-// The degrees of Fault.
-const (
-	NoFault Fault = iota
-	Delayed       // latency, jitter, skew or a slow node
-	Broken        // a cut or a dead node
-)
-
-// Sample is the theorem's quantities at one ATM at one moment.
-type Sample struct {
-	At                     time.Time
-	Latency, Inconsistency config.Millis // of the peer that decides the prediction
-	Predicted, Waited      config.Millis
-	Served                 bool // Waited is of a real request
-	Fault                  Fault
+// Chart is the theorem at one ATM over time, on one scale. Staleness is stacked on the predicted wait, so
+// the two fill the room under the latency.
+type Chart struct {
+	Size
+	ATM      string
+	Frames   timeline.Timeline
+	From, To time.Time
+	Origin   time.Time // the time axis's zero
+	// ScaleFrom leaves what is older out of the scale, so that a past outage does not flatten the present.
+	ScaleFrom time.Time
+	Cursor    time.Time // zero for none
 }
 
-// Charts are three strips over one time axis: 𝓛, C̄, and Ā measured against predicted.
-type Charts struct {
-	Samples []Sample // oldest first
-	Now     time.Time
+type sample struct {
+	timeline.Reading
+	at     time.Time
+	broken bool
 }
 
-type strip struct {
-	class, symbol, name string
-	barred              bool
-	top, low, high      float64
-	line, area, dots    string
+// plot is a chart worked out.
+type plot struct {
+	Chart
+	low, high                float64
+	offScale                 config.Millis // the highest value that does not fit
+	latency, wait, staleness string
+	dots                     string
+	outages                  [][2]float64
 }
 
-type band struct {
-	fault    Fault
-	from, to float64
+func (c Chart) x(at time.Time) float64 {
+	return chartLeft + (c.Width-4-chartLeft)*min(max(float64(at.Sub(c.From))/float64(c.To.Sub(c.From)), 0), 1)
 }
 
-func (c Charts) x(at time.Time) float64 {
-	return max(chartLeft, chartRight-(chartRight-chartLeft)*float64(c.Now.Sub(at))/float64(ChartSpan))
+func (c Chart) bottom() float64 { return c.Height - chartFoot }
+
+func (p plot) y(ms config.Millis) float64 {
+	return chartTop + (p.bottom()-chartTop)*min(max((p.high-float64(ms))/(p.high-p.low), 0), 1)
 }
 
-func (s strip) y(ms config.Millis) float64 {
-	return s.top + stripHeight*(s.high-float64(ms))/(s.high-s.low)
-}
-
-func (c Charts) strips() []strip {
-	latency := strip{class: "q-latency", symbol: "𝓛", name: "latency", top: chartTop}
-	c.plot(&latency, func(s Sample) config.Millis { return s.Latency })
-	stale := strip{class: "q-inconsistency", symbol: "C", barred: true, name: "inconsistency", top: latency.top + stripHeight + stripGap}
-	c.plot(&stale, func(s Sample) config.Millis { return s.Inconsistency })
-
-	wait := strip{class: "q-wait", symbol: "A", barred: true, name: "waiting", top: stale.top + stripHeight + stripGap}
-	for _, s := range c.Samples {
-		wait.high = max(wait.high, float64(s.Waited))
-	}
-	c.plot(&wait, func(s Sample) config.Millis { return s.Predicted })
-	var dots strings.Builder
-	for _, s := range c.Samples {
-		if s.Served {
-			dots.WriteString("M" + point{c.x(s.At), wait.y(s.Waited)}.String() + "h0")
+// stretches returns the samples, split wherever the ATM was not measured.
+func (c Chart) stretches() (stretches [][]sample) {
+	frames := c.Frames.Between(c.From, c.To)
+	var last, changed time.Time
+	for i, f := range frames {
+		node, _ := f.Node(c.ATM)
+		if len(f.Changes) > 0 {
+			changed = f.At
+		}
+		// The ATM measures anew after a change, and for a moment has heard nothing.
+		if !node.Up || node.Recent.Peer == "" || f.At.Sub(changed) < 2*timeline.FrameEvery && !node.Recent.Silent {
+			continue
+		}
+		if f.At.Sub(last) > longestGap {
+			stretches = append(stretches, nil)
+		}
+		last = f.At
+		if n := len(stretches) - 1; i%(len(frames)/maxSamples+1) == 0 || len(stretches[n]) == 0 || i == len(frames)-1 {
+			stretches[n] = append(stretches[n], sample{node.Recent, f.At, f.Broken()})
 		}
 	}
-	wait.dots = dots.String()
-	return []strip{latency, stale, wait}
+	return stretches
 }
 
-// plot scales a strip to a series and draws it.
-func (c Charts) plot(s *strip, value func(Sample) config.Millis) {
-	for _, sample := range c.Samples {
-		s.low, s.high = min(s.low, float64(value(sample))), max(s.high, float64(value(sample)))
-	}
-	s.high = roundUp(max(s.high, leastScaleMS))
-	if s.low < 0 {
-		s.low = -roundUp(-s.low)
-	}
-	for _, run := range c.runs() {
-		points := make([]point, len(run))
-		for i, sample := range run {
-			points[i] = point{c.x(sample.At), s.y(value(sample))}
-		}
-		line := polyline(points...)
-		s.line += line
-		s.area += line + "V" + num(s.y(0)) + "H" + num(points[0].x) + "Z"
-	}
-}
+func (s sample) highest() config.Millis { return max(s.Latency, s.Predicted+s.Inconsistency, s.Waited) }
 
-// runs splits the samples at the gaps.
-func (c Charts) runs() [][]Sample {
-	var runs [][]Sample
-	start := 0
-	for i, s := range c.Samples {
-		if i+1 == len(c.Samples) || c.Samples[i+1].At.Sub(s.At) > longestGap {
-			runs, start = append(runs, c.Samples[start:i+1]), i+1
-		}
-	}
-	return runs
-}
-
-func (c Charts) bands() []band {
-	var bands []band
-	for _, run := range c.runs() {
-		for i, s := range run {
-			switch x := c.x(s.At); {
-			case s.Fault == NoFault:
-			case i > 0 && run[i-1].Fault == s.Fault:
-				bands[len(bands)-1].to = x
-			default:
-				bands = append(bands, band{s.Fault, c.x(run[max(i-1, 0)].At), x})
+func (c Chart) plot() plot {
+	p, stretches := plot{Chart: c, high: leastScaleMS}, c.stretches()
+	for _, stretch := range stretches {
+		for _, s := range stretch {
+			if p.offScale = max(p.offScale, s.highest()); !s.at.Before(c.ScaleFrom) {
+				p.low, p.high = min(p.low, float64(s.Latency)), max(p.high, float64(s.highest()))
 			}
 		}
 	}
-	return bands
+	if p.high = min(roundUp(p.high), 3*roundUp(p.high/3)); p.low < -leastScaleMS/10 {
+		p.low = -roundUp(-p.low)
+	} else {
+		p.low = 0
+	}
+	if float64(p.offScale) <= p.high {
+		p.offScale = 0
+	}
+	for _, stretch := range stretches {
+		p.add(stretch)
+	}
+	return p
 }
 
-func (b band) word() string {
-	if b.fault == Broken {
-		return "outage"
+func (p *plot) add(stretch []sample) {
+	line := func(value func(sample) config.Millis) []point {
+		points := make([]point, len(stretch))
+		for i, s := range stretch {
+			points[i] = point{p.x(s.at), p.y(value(s))}
+		}
+		return points
 	}
-	return "delay"
+	area := func(value func(sample) config.Millis) string {
+		return polyline(line(value)...) + "V" + num(p.y(0)) + "H" + num(p.x(stretch[0].at)) + "Z"
+	}
+	p.latency += polyline(line(func(s sample) config.Millis { return s.Latency })...)
+	p.staleness += area(func(s sample) config.Millis { return s.Predicted + s.Inconsistency })
+	p.wait += area(func(s sample) config.Millis { return s.Predicted })
+	var dots strings.Builder
+	for i, s := range stretch {
+		if s.Requests > 0 {
+			dots.WriteString("M" + point{p.x(s.at), p.y(s.Waited)}.String() + "h0")
+		}
+		if s.broken && i > 0 && stretch[i-1].broken {
+			p.outages[len(p.outages)-1][1] = p.x(s.at)
+		} else if s.broken {
+			p.outages = append(p.outages, [2]float64{p.x(stretch[max(i-1, 0)].at), p.x(s.at)})
+		}
+	}
+	p.dots += dots.String()
 }

@@ -1,4 +1,4 @@
-// Package figure draws the panel's pictures as SVG: the map, the strip charts, the space-time diagram
+// Package figure draws the panel's pictures as SVG: the map, the chart, the space-time diagram
 // and the reactor graph. Each is a function of plain values. Colour and type come from the page's CSS.
 package figure
 
@@ -9,7 +9,11 @@ import (
 	"time"
 
 	"calbank/config"
+	"calbank/internal/words"
 )
+
+// Size is the room that a figure has, in units in which its type is 13 high.
+type Size struct{ Width, Height float64 }
 
 type point struct{ x, y float64 }
 
@@ -49,6 +53,22 @@ func roundUp(v float64) float64 {
 			}
 		}
 	}
+}
+
+type tick struct {
+	at    time.Time
+	label string
+}
+
+// ticks returns at most about so many round times, counted from an origin.
+func ticks(from, to, origin time.Time, most float64) (ticks []tick) {
+	step := config.Millis(roundUp(millis(to.Sub(from)) / max(most, 1))).Duration()
+	for offset := from.Sub(origin) / step * step; !origin.Add(offset).After(to); offset += step {
+		if at := origin.Add(offset); !at.Before(from) {
+			ticks = append(ticks, tick{at, either(offset == 0, "0", words.Exact(millis(offset)))})
+		}
+	}
+	return ticks
 }
 
 // clip shortens a name to fit a shape.

@@ -10,10 +10,10 @@ import (
 )
 
 const (
-	boxWidth, boxGap, boxHead, boxFoot = 440.0, 170.0, 40.0, 12.0
+	boxWidth, boxGap, boxHead, boxFoot = 420.0, 210.0, 40.0, 12.0
 	graphMargin, rowHeight             = 24.0, 38.0
 	reactionWidth, reactionHeight      = 140.0, 26.0
-	stubWidth, stubHeight              = 200.0, 34.0
+	stubWidth, stubHeight              = 220.0, 34.0
 )
 
 var channelIndex = regexp.MustCompile(`\[\d+\]$`)
@@ -238,7 +238,7 @@ func (g *Graph) addStubs(bundles []bundle) {
 		if b.incoming {
 			w.path = curve(end, b.port)
 		}
-		w.labelAt = end.minus(outwards.times(38)).plus(point{0, 18})
+		w.labelAt = end.minus(outwards.times(48)).plus(point{0, 18})
 		g.wires = append(g.wires, w)
 		g.stubs = append(g.stubs, stub{name, end.plus(outwards.times(stubWidth / 2))})
 		g.height = max(g.height, y+stubHeight/2)

@@ -5,13 +5,15 @@ import (
 	"slices"
 	"strings"
 
+	"calbank/config"
 	"calbank/internal/panel/network"
+	"calbank/internal/panel/timeline"
 	"calbank/internal/words"
 	"calbank/web/internal/theme"
 )
 
 const (
-	mapWidth, mapHeight = 480.0, 262.0
+	mapWidth, mapHeight = 480.0, 270.0
 	// roomyATMs is the most ATMs for which every link has a handle; beyond it they would collide.
 	roomyATMs = 4
 	// largeATMs is the most ATMs that are drawn at full size.
@@ -20,19 +22,29 @@ const (
 	nearHub = 16
 )
 
-// Map is the federation as it stands.
+// Map is the federation at one moment.
 type Map struct {
-	Nodes    []MapNode // the ATMs, then the RTI
-	Faults   *network.Faults
-	Relayed  bool     // messages travel through the RTI
-	Selected []string // one node, the two ends of a link, or nothing
+	ATMs, RTIs []MapNode
+	Faults     *network.Faults
+	Settings   config.Settings
+	Relayed    bool     // messages travel through the RTI
+	Selected   []string // one node, the two ends of a link, or nothing
+	Packets    []Packet
 }
 
 // MapNode is one process.
 type MapNode struct {
-	Name string
-	Tone theme.State // Stale for one that does not answer
-	Note string      // its state in a word or two
+	Name    string
+	Tone    theme.State // Stale for one that does not answer
+	Note    string      // its state in a word or two
+	Balance string      // that it believes
+}
+
+// Packet is a message on its way.
+type Packet struct {
+	*timeline.Message
+	Progress float64 // from 0 to 1; the RTI is half way
+	Ending   bool    // it ends the wait that is being explained
 }
 
 type mapNode struct {
@@ -79,47 +91,69 @@ func (l mapLink) description() string {
 	return text + ": " + words.Exact(max(l.forth.LatencyMS, l.back.LatencyMS)) + " added"
 }
 
-func (m Map) atms() int { return len(m.Nodes) - 1 }
+func (m Map) atms() int { return len(m.ATMs) }
 
-func (m Map) nodes() []mapNode {
-	nodes := make([]mapNode, len(m.Nodes))
-	for i, n := range m.Nodes {
-		node := mapNode{MapNode: n, at: m.place(i), width: 104, height: 44, hub: i == m.atms()}
+// nodes returns the ATMs, then the RTIs.
+func (m Map) nodes() (nodes []mapNode) {
+	for i, n := range slices.Concat(m.ATMs, m.RTIs) {
+		node := mapNode{MapNode: n, at: m.place(min(i, m.atms())), width: 124, height: 68, hub: i >= m.atms()}
 		switch {
-		case node.hub && m.atms() > largeATMs:
-			node.width, node.height = 62, 34
+		case node.hub && len(m.RTIs) > 1:
+			node.width, node.height = 64, 36
+			node.at.x += 68 * (float64(i-m.atms()) - float64(len(m.RTIs)-1)/2)
 		case node.hub:
-			node.width, node.height = 70, 40
+			node.width, node.height = 88, 44
 		case m.atms() > largeATMs:
-			node.width, node.height = 58, 30
+			node.width, node.height = 60, 32
 		case m.atms() > roomyATMs:
-			node.width, node.height = 88, 38
+			node.width, node.height = 98, 54
 		}
 		node.selected = slices.Equal(m.Selected, []string{n.Name})
-		node.fault = describeNode(m.Faults.Node(n.Name))
-		nodes[i] = node
+		node.fault = m.Faults.Node(n.Name).String()
+		nodes = append(nodes, node)
 	}
 	return nodes
 }
 
-func describeNode(n network.Node) string {
-	var parts []string
-	if n.SkewMS > 0 {
-		parts = append(parts, "clock +"+words.Exact(n.SkewMS))
-	} else if n.SkewMS < 0 {
-		parts = append(parts, "clock "+words.Exact(n.SkewMS))
+// lines returns a node's texts from top to bottom. A small one has room for its balance or its state.
+func (n mapNode) lines() []mapText {
+	switch small := n.height < 40; {
+	case n.Balance == "" || small && n.Tone == theme.Stale:
+		return []mapText{{"name", clip(n.Name, int(n.width/8)), -0.05}, {"note", n.Note, 0.32}}
+	case small:
+		return []mapText{{"name", clip(n.Name, 7), -0.08}, {"balance", strings.TrimSuffix(n.Balance, ".00"), 0.34}}
 	}
-	if n.SlowMS > 0 {
-		parts = append(parts, "slow "+words.Exact(n.SlowMS))
+	return []mapText{{"name", clip(n.Name, int(n.width/8)), -0.23}, {"balance", n.Balance, 0.11}, {"note", n.Note, 0.38}}
+}
+
+type mapText struct {
+	class, text string
+	y           float64 // as a share of the node's height
+}
+
+// where returns a packet's place, and false if one of its ends is not on the map.
+func (p Packet) where(nodes []mapNode, links []mapLink) (point, bool) {
+	find := func(name string) int { return slices.IndexFunc(nodes, func(n mapNode) bool { return n.Name == name }) }
+	from, to := find(p.From), find(p.To)
+	link := slices.IndexFunc(links, func(l mapLink) bool { return l.a == p.From && l.b == p.To || l.a == p.To && l.b == p.From })
+	if link < 0 {
+		return point{}, false
 	}
-	return strings.Join(parts, ", ")
+	middle := links[link].handle
+	if p.Relayed {
+		middle = nodes[slices.IndexFunc(nodes, func(n mapNode) bool { return n.hub })].at
+	}
+	if p.Progress < 0.5 {
+		return nodes[from].at.plus(middle.minus(nodes[from].at).times(2 * p.Progress)), true
+	}
+	return middle.plus(nodes[to].at.minus(middle).times(2*p.Progress - 1)), true
 }
 
 // fewATMs places the ATMs and then the RTI where a ring would waste the room.
 var fewATMs = map[int][]point{
-	2: {{66, 190}, {414, 190}, {240, 56}},
-	3: {{62, 226}, {240, 34}, {418, 226}, {240, 150}},
-	4: {{62, 34}, {418, 34}, {418, 228}, {62, 228}, {240, 131}},
+	2: {{66, 210}, {414, 210}, {240, 56}},
+	3: {{64, 234}, {240, 40}, {416, 234}, {240, 152}},
+	4: {{64, 42}, {416, 42}, {416, 234}, {64, 234}, {240, 138}},
 }
 
 func (m Map) place(i int) point {
@@ -137,9 +171,9 @@ func (m Map) place(i int) point {
 // of arc, counting height more, because nodes are wider than they are high.
 func onRing(share float64, small bool) point {
 	const steps = 360
-	radius := point{190, 104}
+	radius := point{192, 106}
 	if small {
-		radius = point{206, 110}
+		radius = point{208, 116}
 	}
 	at := func(step int) point {
 		sin, cos := math.Sincos(2 * math.Pi * float64(step) / steps)
@@ -159,6 +193,9 @@ func (m Map) links(nodes []mapNode) []mapLink {
 	var links []mapLink
 	for i, a := range nodes {
 		for _, b := range nodes[i+1:] {
+			if a.hub {
+				break
+			}
 			l := mapLink{a: a.Name, b: b.Name, forth: m.Faults.Link(a.Name, b.Name), back: m.Faults.Link(b.Name, a.Name)}
 			l.route(a, b, nodes[m.atms()].at, either(m.atms() <= roomyATMs, 62.0, 34.0))
 			l.used = b.hub == m.Relayed && a.Tone != theme.Stale && b.Tone != theme.Stale
@@ -166,8 +203,13 @@ func (m Map) links(nodes []mapNode) []mapLink {
 			latency := max(l.forth.LatencyMS, l.back.LatencyMS)
 			unusual := l.forth.LatencyMS != usual.LatencyMS || l.back.LatencyMS != usual.LatencyMS
 			roomy := m.atms() <= roomyATMs
-			if unusual || latency > 0 && roomy {
-				l.label = "+" + words.Exact(latency)
+			if (unusual || latency > 0 && roomy) && (l.used || l.selected || unusual && roomy) {
+				l.label = words.Exact(latency)
+			}
+			tolerant := !b.hub && (m.Settings.ToleranceOn(l.a, l.b) != m.Settings.Tolerance || m.Settings.ToleranceOn(l.b, l.a) != m.Settings.Tolerance)
+			if tolerant && roomy {
+				most := max(m.Settings.ToleranceOn(l.a, l.b), m.Settings.ToleranceOn(l.b, l.a))
+				l.label = strings.TrimPrefix(l.label+", D "+words.Exact(float64(most)), ", ")
 			}
 			l.focusable = roomy || b.hub
 			severed := l.cut() && (b.hub || !m.Faults.Isolated(l.a) && !m.Faults.Isolated(l.b))
@@ -201,4 +243,4 @@ func (l *mapLink) route(a, b mapNode, hub point, clearance float64) {
 	l.path = "M" + a.at.String() + "Q" + middle.plus(across.times(2*clearance)).String() + " " + b.at.String()
 }
 
-func (l mapLink) labelWidth() float64 { return textWidth(l.label, 10.5) + 12 }
+func (l mapLink) labelWidth() float64 { return textWidth(l.label, 15) + 10 }

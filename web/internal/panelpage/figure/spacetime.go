@@ -1,176 +1,193 @@
 package figure
 
 import (
-	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"time"
 
 	"calbank/bank"
 	"calbank/bank/atm"
-	"calbank/config"
+	"calbank/internal/panel/timeline"
 	"calbank/internal/words"
 )
 
 const (
-	traceWidth, traceHeight = 440.0, 268.0
-	traceLeft, traceRight   = 50.0, 432.0
-	traceTop, traceBottom   = 8.0, 248.0
+	traceLeft, traceTop, traceFoot = 56.0, 10.0, 20.0
 	// The most that one picture holds. Beyond these it shows a sample.
-	maxPromises, maxEntries, maxAnswers = 48, 90, 48
+	maxPromises, maxEntries, maxAnswers = 32, 90, 48
 	// labelledAnswers is the most answers that leave room for labels.
 	labelledAnswers = 8
-	labelWidth      = 45.0
+	labelWidth      = 60.0
+	// roomyLane is the least height of a lane that has room for labels.
+	roomyLane = 24
+	rtiLane   = "RTI"
 )
 
-// Message is an arrival or an answer at one ATM, with both of its ends on one clock.
-type Message struct {
-	atm.Event
-	To             string // the ATM that saw it
-	Sent, Received time.Time
-}
-
-// ID names a message. Its number alone would repeat when its ATM restarts.
-func (m Message) ID() string {
-	return m.To + "-" + strconv.FormatUint(m.Number, 36) + "-" + strconv.FormatInt(int64(m.At), 36)
-}
-
-// Took returns the time from the stamp to the arrival or the answer.
-func (m Message) Took() time.Duration { return m.Received.Sub(m.Sent) }
-
-// Describe says what the message is.
-func (m Message) Describe() string {
-	took, what := words.Measured(config.InMillis(m.Took())), m.Operation
-	if m.Amount != 0 {
-		what += " of " + m.Amount.String()
-	}
-	if m.Account != "" {
-		what += ", account " + string(m.Account)
-	}
-	route := m.From + " → " + m.To
-	if m.Relayed {
-		route = m.From + " → RTI → " + m.To
-	}
-	switch m.Kind {
-	case atm.AnswerEvent:
-		return fmt.Sprintf("%s answered after %s: %s, %s, %s.", m.To, took, what,
-			either(m.Approved, "approved", "declined"), either(m.Final, "final", "provisional"))
-	case atm.EntryEvent:
-		return fmt.Sprintf("Entry, %s in %s: %s.", route, took, what)
-	case atm.TardyEvent:
-		return fmt.Sprintf("Tardy entry, %s in %s: %s. %s had stopped waiting for it.", route, took, what, m.To)
-	case atm.GrantEvent:
-		return fmt.Sprintf("Grant, %s in %s: %s has nothing more up to this stamp.", route, took, m.From)
-	default:
-		return fmt.Sprintf("Promise, %s in %s: “I will send nothing more up to this stamp.”", route, took)
-	}
-}
-
-// Wait is a request that has no answer yet.
-type Wait struct {
-	ATM   string
-	Since time.Time
-}
-
-// SpaceTime is a window of time with a lane for each ATM.
+// SpaceTime is a window of time with a lane for each ATM, and one for the RTI if it carried anything.
 type SpaceTime struct {
-	Lanes    []string
-	Messages []Message
-	Waits    []Wait
-	Outages  []Outage
+	Size
+	Frames   timeline.Timeline
+	Now      *timeline.Frame // the one on show
 	From, To time.Time
 	Origin   time.Time // the time axis's zero
+	Cursor   time.Time // zero for none
 	// Focus is the ATM whose promises are drawn when there is no room for everyone's.
-	Focus  string
-	Picked string // a message's ID
+	Focus string
+	// Subject is singled out, and if it is an answer, so is the message that ended its wait. It may be nil.
+	Subject *timeline.Message
 }
 
-// Outage is a time during which an ATM was cut off or down.
-type Outage struct {
-	ATM      string
-	From, To time.Time
+// trace is a diagram worked out.
+type trace struct {
+	SpaceTime
+	lanes   []string
+	arrows  []arrow
+	sampled bool
 }
 
 type arrow struct {
-	Message
-	from, to point
-	label    string
+	*timeline.Message
+	points          []point
+	label           string
+	subject, ending bool
 }
 
-func (a arrow) path() string { return polyline(a.from, a.to) }
-
-// labelX centres the label on the arrow, within the picture.
-func (a arrow) labelX() float64 {
-	return min(max((a.from.x+a.to.x)/2, traceLeft+labelWidth/2), traceRight-labelWidth/3)
-}
-
-// crowds reports whether a label on a would run into that of other.
-func (a arrow) crowds(other arrow) bool {
-	return other.label != "" && other.To == a.To && math.Abs(other.labelX()-a.labelX()) < labelWidth
-}
+func (a arrow) end() point { return a.points[len(a.points)-1] }
 
 func (a arrow) class() string {
-	if a.Kind == atm.AnswerEvent {
+	if a.IsAnswer() {
 		return "answer " + either(a.Final, "tone-final", "tone-provisional")
 	}
-	return string(a.Kind)
+	return either(a.IsPromise(), "promise", string(a.Kind))
 }
 
+func (s SpaceTime) right() float64  { return s.Width - 8 }
+func (s SpaceTime) bottom() float64 { return s.Height - traceFoot }
+
 func (s SpaceTime) x(at time.Time) float64 {
-	return traceLeft + (traceRight-traceLeft)*float64(at.Sub(s.From))/float64(s.To.Sub(s.From))
+	return traceLeft + (s.right()-traceLeft)*float64(at.Sub(s.From))/float64(s.To.Sub(s.From))
 }
 
 // within clamps a time's x to the picture.
-func (s SpaceTime) within(at time.Time) float64 { return min(max(s.x(at), traceLeft), traceRight) }
+func (s SpaceTime) within(at time.Time) float64 { return min(max(s.x(at), traceLeft), s.right()) }
 
-func (s SpaceTime) laneHeight() float64 { return (traceBottom - traceTop) / float64(len(s.Lanes)) }
+func (t trace) laneHeight() float64 { return (t.bottom() - traceTop) / float64(len(t.lanes)) }
 
-func (s SpaceTime) y(name string) float64 {
-	return traceTop + s.laneHeight()*(float64(slices.Index(s.Lanes, name))+0.5)
+func (t trace) y(name string) float64 {
+	return traceTop + t.laneHeight()*(float64(slices.Index(t.lanes, name))+0.5)
 }
 
-// Uncrowded reports whether there is room for the promises to every ATM.
-func (s SpaceTime) Uncrowded() bool {
-	return len(s.Lanes) <= 3 && s.To.Sub(s.From) <= time.Second
+// labelX centres an answer's label on its bar, within the picture.
+func (t trace) labelX(a arrow) float64 {
+	return min(max((a.points[0].x+a.end().x)/2, traceLeft+labelWidth/2), t.right()-labelWidth/2)
 }
 
-// arrows returns what is drawn, promises first so that they lie beneath, and whether it is a sample.
-func (s SpaceTime) arrows() (arrows []arrow, sampled bool) {
-	var promises, entries, answers []*Message
-	for i := range s.Messages {
-		m := &s.Messages[i]
+func (s SpaceTime) trace() trace {
+	t := trace{SpaceTime: s, lanes: timeline.Names(s.Now.ATMs, nil)}
+	messages := t.choose()
+	if s.Now.Relayed() || slices.ContainsFunc(messages, func(m *timeline.Message) bool { return m.Via != 0 }) {
+		t.lanes = slices.Insert(t.lanes, (len(t.lanes)+1)/2-len(t.lanes)%2, rtiLane)
+	}
+	answers := 0
+	for _, m := range messages {
+		answers += either(m.IsAnswer(), 1, 0)
+	}
+	for _, m := range slices.Backward(messages) { // The subject is the last, and has the first claim to a label.
+		a := arrow{Message: m, points: t.path(m), subject: m == s.Subject, ending: m == s.ending()}
+		crowds := func(other arrow) bool {
+			return other.label != "" && other.To == a.To && math.Abs(t.labelX(other)-t.labelX(a)) < 2*labelWidth
+		}
+		if m.IsAnswer() && (a.subject || answers <= labelledAnswers && t.laneHeight() > roomyLane && !slices.ContainsFunc(t.arrows, crowds)) {
+			a.label = "waited " + words.Measured(m.Took())
+		}
+		t.arrows = append(t.arrows, a)
+	}
+	slices.Reverse(t.arrows)
+	return t
+}
+
+// ending returns the message that ended the subject's wait, or nil.
+func (s SpaceTime) ending() *timeline.Message {
+	if s.Subject == nil || s.Subject.Why == nil {
+		return nil
+	}
+	return s.Subject.Why.EndedBy
+}
+
+// choose returns what is drawn, from the bottom up.
+func (t *trace) choose() []*timeline.Message {
+	var promises, entries, answers []*timeline.Message
+	singled := slices.DeleteFunc([]*timeline.Message{t.ending(), t.Subject}, func(m *timeline.Message) bool { return m == nil })
+	span := t.To.Sub(t.From)
+	for m := range t.Frames.Messages(t.From, t.To) {
 		switch {
-		case m.Received.Before(s.From) || m.Sent.After(s.To):
-		case m.Kind == atm.AnswerEvent:
+		case !slices.Contains(t.lanes, m.From) || !slices.Contains(t.lanes, m.To):
+		case slices.ContainsFunc(singled, func(s *timeline.Message) bool { return s.To == m.To && s.Number == m.Number && s.At == m.At }):
+		case m.IsAnswer():
 			answers = append(answers, m)
 		case m.From == m.To:
-		case m.Kind == atm.EntryEvent || m.Kind == atm.TardyEvent:
+		case !m.IsPromise():
 			entries = append(entries, m)
-		case m.To == s.Focus || s.Uncrowded():
+		case m.To == t.Focus || t.Subject == nil && len(t.lanes) <= 3:
 			promises = append(promises, m)
 		}
 	}
 	entries = withoutRepeats(entries)
-	span := s.To.Sub(s.From)
-	for _, m := range slices.Concat(thin(promises, maxPromises, span), thin(entries, maxEntries, span), thin(answers, maxAnswers, span)) {
-		a := arrow{Message: *m, from: point{s.x(m.Sent), s.y(m.From)}, to: point{s.x(m.Received), s.y(m.To)}}
-		if a.from.x < traceLeft {
-			a.from = a.crossing(traceLeft)
-		}
-		if a.to.x > traceRight {
-			a.to = a.crossing(traceRight)
-		}
-		if m.Kind == atm.AnswerEvent && len(answers) <= labelledAnswers && s.laneHeight() > 24 && !slices.ContainsFunc(arrows, a.crowds) {
-			a.label = words.Measured(config.InMillis(m.Took()))
-		}
-		arrows = append(arrows, a)
+	t.sampled = len(entries) > maxEntries || len(answers) > maxAnswers ||
+		slices.ContainsFunc(t.Frames.Between(t.From, t.To.Add(time.Second)), func(f *timeline.Frame) bool { return f.Thinned })
+	return slices.Concat(thin(promises, maxPromises, span), thin(entries, maxEntries, span), thin(answers, maxAnswers, span), singled)
+}
+
+// path leads from the sender's lane to the receiver's, by way of the RTI's if its time there is known.
+func (t trace) path(m *timeline.Message) []point {
+	points := []point{{t.x(m.Sent()), t.y(m.From)}, {t.x(m.Received()), t.y(m.To)}}
+	if m.Via != 0 {
+		points = slices.Insert(points, 1, point{t.x(timeline.Time(m.Via)), t.y(rtiLane)})
 	}
-	return arrows, len(entries) > maxEntries || len(answers) > maxAnswers
+	points = cutAt(points, traceLeft, -1)
+	slices.Reverse(points)
+	points = cutAt(points, t.right(), 1)
+	slices.Reverse(points)
+	return points
+}
+
+// cutAt shortens the start of a line to where it crosses x, if it lies on that side of it.
+func cutAt(points []point, x, side float64) []point {
+	outside := func(p point) bool { return (p.x-x)*side > 0 }
+	for len(points) > 2 && outside(points[1]) {
+		points = points[1:]
+	}
+	switch a, b := points[0], points[1]; {
+	case outside(a) && outside(b):
+		points[0].x, points[1].x = x, x
+	case outside(a):
+		points[0] = a.plus(b.minus(a).times((x - a.x) / (b.x - a.x)))
+	}
+	return points
+}
+
+// note is a label beside a line.
+type note struct {
+	at   point
+	text string
+}
+
+// legs say how long each link of the message that ended the wait took, where that fits.
+func (t trace) legs(a arrow) (notes []note) {
+	times := slices.DeleteFunc([]bank.Stamp{a.Left, a.Via, a.At}, func(s bank.Stamp) bool { return s == 0 })
+	if len(times) != len(a.points) || t.laneHeight() <= roomyLane {
+		return nil
+	}
+	for i := 1; i < len(times); i++ {
+		if from, to := a.points[i-1], a.points[i]; to.x-from.x > labelWidth {
+			notes = append(notes, note{from.plus(to).times(0.5).plus(point{labelWidth / 3, either(to.y < from.y, 17.0, -8.0)}), words.Duration(time.Duration(times[i] - times[i-1]))})
+		}
+	}
+	return notes
 }
 
 // withoutRepeats drops the arrival of each entry that was then reported again as tardy.
-func withoutRepeats(entries []*Message) []*Message {
+func withoutRepeats(entries []*timeline.Message) []*timeline.Message {
 	type delivery struct {
 		from, to string
 		stamp    bank.Stamp
@@ -181,19 +198,14 @@ func withoutRepeats(entries []*Message) []*Message {
 			tardy[delivery{m.From, m.To, m.Stamp}] = true
 		}
 	}
-	return slices.DeleteFunc(entries, func(m *Message) bool { return m.Kind == atm.EntryEvent && tardy[delivery{m.From, m.To, m.Stamp}] })
-}
-
-func (a arrow) crossing(x float64) point {
-	if a.to.x == a.from.x {
-		return point{x, a.from.y}
-	}
-	return a.from.plus(a.to.minus(a.from).times((x - a.from.x) / (a.to.x - a.from.x)))
+	return slices.DeleteFunc(entries, func(m *timeline.Message) bool {
+		return m.Kind == atm.EntryEvent && tardy[delivery{m.From, m.To, m.Stamp}]
+	})
 }
 
 // thin keeps the first message of each route in each slot of time, widening the slots until few enough
 // are left. The slots are fixed in time, so the choice does not flicker as the window moves.
-func thin(messages []*Message, most int, span time.Duration) []*Message {
+func thin(messages []*timeline.Message, most int, span time.Duration) []*timeline.Message {
 	type slot struct {
 		from, to string
 		kind     atm.EventKind
@@ -201,8 +213,8 @@ func thin(messages []*Message, most int, span time.Duration) []*Message {
 	}
 	for width := max(span/time.Duration(2*most), 1); len(messages) > most && width <= 2*span; width *= 2 {
 		taken := map[slot]bool{}
-		messages = slices.DeleteFunc(messages, func(m *Message) bool {
-			key := slot{m.From, m.To, m.Kind, m.Sent.UnixNano() / int64(width)}
+		messages = slices.DeleteFunc(messages, func(m *timeline.Message) bool {
+			key := slot{m.From, m.To, m.Kind, int64(m.Left) / int64(width)}
 			seen := taken[key]
 			taken[key] = true
 			return seen
@@ -211,18 +223,42 @@ func thin(messages []*Message, most int, span time.Duration) []*Message {
 	return messages[:min(len(messages), most)]
 }
 
-type tick struct {
-	x     float64
-	label string
+// bar is a stretch of one lane.
+type bar struct {
+	lane     string
+	from, to float64
+	text     string
 }
 
-func (s SpaceTime) ticks() []tick {
-	step := time.Duration(roundUp(millis(s.To.Sub(s.From))/6)) * time.Millisecond
-	var ticks []tick
-	for offset := s.From.Sub(s.Origin) / step * step; !s.Origin.Add(offset).After(s.To); offset += step {
-		if at := s.Origin.Add(offset); !at.Before(s.From) {
-			ticks = append(ticks, tick{s.x(at), either(offset == 0, "0", words.Exact(millis(offset)))})
+// outages are the times when an ATM was down or cut off.
+func (t trace) outages() (bars []bar) {
+	frames := append(timeline.Timeline{t.Frames.At(t.From)}, t.Frames.Between(t.From, t.To)...)
+	open := map[string]int{} // by lane, the bar that may go on
+	for i, f := range frames {
+		from, to := t.within(f.At), t.right()
+		if i+1 < len(frames) {
+			to = t.within(frames[i+1].At)
+		}
+		for _, n := range f.ATMs {
+			switch b, going := open[n.Name]; {
+			case n.Up && !n.CutOff || !slices.Contains(t.lanes, n.Name):
+				delete(open, n.Name)
+			case going:
+				bars[b].to = to
+			default:
+				open[n.Name], bars = len(bars), append(bars, bar{n.Name, from, to, either(n.Up, "cut off", "down")})
+			}
 		}
 	}
-	return ticks
+	return bars
+}
+
+// waits are the requests that have no answer yet.
+func (t trace) waits() (bars []bar) {
+	for _, n := range t.Now.ATMs {
+		if since := t.Now.At.Add(-n.Recent.Waited.Duration()); n.Stalled() && since.Before(t.To) {
+			bars = append(bars, bar{n.Name, either(n.Recent.Requests > 0, t.within(since), traceLeft), t.within(t.Now.At), "still waiting"})
+		}
+	}
+	return bars
 }

@@ -1,0 +1,179 @@
+package panel
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"calbank/internal/panel/scenario"
+	"calbank/internal/panel/timeline"
+)
+
+// A recording's file is gzip around lines of JSON: a header, and then as many frames as that counts.
+const (
+	recordingFormat  = "calbank recording"
+	recordingVersion = 1
+
+	// A full recording of 16 busy ATMs is about half of maxRecordingBytes, unpacked.
+	maxRecordingBytes = 256 << 20
+	maxLineBytes      = 1 << 20
+	maxNodes          = 32
+	maxRules          = 2048
+)
+
+// Recording is all that the page needs to show a stretch of time. It holds no token, PIN or address.
+type Recording struct {
+	Timeline timeline.Timeline `json:"-"` // never empty
+	Saved    bool              `json:"-"` // it was read from a file, and grows no more
+	Runs     []scenario.Run    `json:"runs"`
+	Verdict  *Verdict          `json:"verdict,omitempty"`
+}
+
+type header struct {
+	Format  string `json:"format"`
+	Version int    `json:"version"`
+	Frames  int    `json:"frames"`
+	Recording
+}
+
+// Write saves the recording.
+func (r Recording) Write(w io.Writer) error {
+	packed, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
+	lines := json.NewEncoder(packed)
+	err := lines.Encode(header{recordingFormat, recordingVersion, len(r.Timeline), r})
+	for _, frame := range r.Timeline {
+		if err == nil {
+			err = lines.Encode(frame)
+		}
+	}
+	return errors.Join(err, packed.Close())
+}
+
+// ReadRecording reads a saved recording. It may have been unpacked, as some browsers do with a download.
+func ReadRecording(file io.Reader) (Recording, error) {
+	content, err := unpack(file)
+	if err != nil {
+		return Recording{}, err
+	}
+	lines := lineReader{in: bufio.NewReaderSize(content, maxLineBytes)}
+	head, err := lines.header()
+	if err != nil {
+		return Recording{}, err
+	}
+	for len(head.Timeline) < head.Frames {
+		frame := new(timeline.Frame)
+		if err = lines.next(frame); err == nil {
+			err = checkFrame(frame, head.Timeline)
+		}
+		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+			return Recording{}, fmt.Errorf("the recording is cut short: it has %d of its %d frames", len(head.Timeline), head.Frames)
+		} else if err != nil {
+			return Recording{}, fmt.Errorf("the recording is damaged at frame %d: %w", len(head.Timeline)+1, err)
+		}
+		head.Timeline = append(head.Timeline, frame)
+	}
+	// Reading on to the end also checks the checksum.
+	if rest, err := io.ReadAll(io.LimitReader(lines.in, maxLineBytes)); err != nil {
+		return Recording{}, fmt.Errorf("the recording is damaged: %w", err)
+	} else if len(rest) == maxLineBytes || len(bytes.TrimSpace(rest)) > 0 {
+		return Recording{}, errors.New("the recording is damaged: it goes on after its last frame")
+	}
+	head.Saved = true
+	return head.Recording, nil
+}
+
+func unpack(file io.Reader) (io.Reader, error) {
+	in := bufio.NewReader(file)
+	start, err := in.Peek(3)
+	switch {
+	case len(start) == 0 && errors.Is(err, io.EOF):
+		return nil, errors.New("the file is empty")
+	case len(start) == 0:
+		return nil, err
+	case bytes.HasPrefix(start, []byte{0x1f, 0x8b}):
+		content, err := gzip.NewReader(in)
+		if err != nil {
+			return nil, fmt.Errorf("the recording is damaged: %w", err)
+		}
+		return content, nil
+	case bytes.HasPrefix(start, []byte{0xff, 0xfe}):
+		return nil, errors.New("the file was saved as UTF-16 text, as PowerShell's > does, which spoils a recording: save it with curl's -o")
+	case bytes.Equal(start, []byte("\ufeff")):
+		_, err = in.Discard(len(start))
+		return in, err
+	}
+	return in, nil
+}
+
+type lineReader struct {
+	in   *bufio.Reader
+	read int
+}
+
+func (r *lineReader) next(into any) error {
+	line, err := r.in.ReadSlice('\n')
+	switch r.read += len(line); {
+	case errors.Is(err, bufio.ErrBufferFull):
+		return fmt.Errorf("a line is larger than the limit of %d MiB", maxLineBytes>>20)
+	case r.read > maxRecordingBytes:
+		return fmt.Errorf("it is larger than the limit of %d MiB, unpacked", maxRecordingBytes>>20)
+	case err != nil && (!errors.Is(err, io.EOF) || !json.Valid(line)):
+		return err
+	}
+	return json.Unmarshal(line, into)
+}
+
+func (r *lineReader) header() (head header, err error) {
+	// Another version's header may differ in all but its format and version.
+	switch err = r.next(&head); {
+	case head.Format != recordingFormat && err != nil:
+		return head, fmt.Errorf("this is no calbank recording, or its start is damaged: %w", err)
+	case head.Format != recordingFormat:
+		return head, errors.New("this is no calbank recording")
+	case head.Version != recordingVersion:
+		return head, fmt.Errorf("the recording has version %d, and this calbank reads version %d", head.Version, recordingVersion)
+	case err != nil:
+		return head, fmt.Errorf("the recording's header is damaged: %w", err)
+	case head.Frames < 1 || head.Frames > timeline.MaxFrames:
+		return head, fmt.Errorf("the recording has %d frames, and the limit is 1 to %d", head.Frames, timeline.MaxFrames)
+	}
+	for _, run := range head.Runs {
+		s, known := scenario.Find(run.Scenario)
+		among := func(choice int) bool { return len(s.Choices) == 0 || choice >= 0 && choice < len(s.Choices) }
+		if !known || !among(run.Guess) || run.Verdict != nil && run.Verdict.Answer != scenario.Unforeseen && !among(run.Verdict.Answer) {
+			return head, fmt.Errorf("the recording's header is damaged: its run of %.40q fits no scenario", run.Scenario)
+		}
+	}
+	return head, nil
+}
+
+// checkFrame refuses what no panel writes, so that the page can rely on it.
+func checkFrame(f *timeline.Frame, earlier timeline.Timeline) error {
+	const longestFlight = 10 * 365 * 24 * time.Hour
+	switch {
+	case f.At.Year() < 1971 || f.At.Year() > 2200:
+		return fmt.Errorf("its year is %d", f.At.Year())
+	case len(earlier) > 0 && (!f.At.After(earlier.End()) || f.At.Sub(earlier.Start()) > 2*timeline.KeepFor):
+		return errors.New("its time does not follow that of the frame before")
+	case len(f.ATMs) == 0 || len(f.RTIs) == 0 || len(f.ATMs)+len(f.RTIs) > maxNodes:
+		return fmt.Errorf("it has %d ATMs and %d RTIs", len(f.ATMs), len(f.RTIs))
+	case len(f.Messages) > timeline.MaxMessages(len(f.ATMs)) || len(f.Books.Accounts) > timeline.MaxAccounts || len(f.Changes) > 2*maxNodes ||
+		len(f.Faults.Links)+len(f.Faults.Nodes)+len(f.Faults.Partition) > maxRules:
+		return errors.New("it holds more than the limit of a frame")
+	case slices.ContainsFunc(append(slices.Clip(f.Books.Accounts), f.Books.Followed), func(a timeline.Account) bool {
+		return a.ID != "" && len(a.Believed) != len(f.ATMs)
+	}):
+		return errors.New("an account lacks a balance for each ATM")
+	case slices.ContainsFunc(f.Messages, func(m timeline.Message) bool {
+		return f.At.Sub(m.Sent()).Abs() > longestFlight || f.At.Sub(m.Received()).Abs() > longestFlight
+	}):
+		return errors.New("a message is from another time")
+	}
+	return nil
+}

@@ -1,0 +1,86 @@
+package scenario
+
+import (
+	"fmt"
+
+	"calbank/bank"
+	"calbank/config"
+	"calbank/internal/api"
+	"calbank/internal/words"
+)
+
+// Tour is the first minute: one idea a step, in words first and in symbols last.
+var Tour = Scenario{ID: "tour", Title: "The first minute", play: tour}
+
+const tourToleranceMS = 150
+
+func tour(e *experiment) Verdict {
+	here, there := e.here.atm, e.there.atm
+	e.begin(config.ConsistencyFirst, opening+20_00)
+	e.inject(latency(linkMS))
+	e.tell(TheMap, "Every ATM has its own copy",
+		fmt.Sprintf("We opened an account with %v. The map shows the balance that each ATM believes.", opening+20_00),
+		fmt.Sprintf("They keep each other informed by messages, through a coordinator in the middle, the RTI. "+
+			"We have slowed the network, so that each link takes %d ms.", linkMS))
+
+	e.step("Withdraw $20 at %s", here)
+	slow := e.withdraw(e.here, 20_00)
+	e.tell(TheDiagram, "That took "+span(slow.Waited)+". Why?",
+		fmt.Sprintf("Before it paid, %s had to hear that no other ATM had just spent the money.", here),
+		fmt.Sprintf("That word crosses two links, to the RTI and on to %s: %d ms + %d ms. This delay is the latency, "+
+			"and the customer waited all of it. In return the answer is final.", here, linkMS, linkMS))
+
+	e.step("Accept news that is %d ms old, and ask for the balance", tourToleranceMS)
+	e.configure(api.SettingsPatch{Tolerance: new(config.Millis(tourToleranceMS))})
+	e.pause(beat)
+	quick := e.balance(e.here)
+	e.tell(TheFormula, "wait = latency − staleness",
+		fmt.Sprintf("The network is no faster, yet this took %s. The ATM answered without knowing about the others’ last %d ms. "+
+			"That blind spot is the staleness.", span(quick.Waited), tourToleranceMS),
+		"Latency must be paid, in waiting or in staleness. An answer on stale news is only provisional: it may turn out wrong.")
+
+	e.step("Cut %s off, and ask for the last $100 on both sides", there)
+	e.configure(api.SettingsPatch{Tolerance: new(config.Millis(0))})
+	cut := latency(linkMS)
+	cut.Partition = cutOff(there).Partition
+	e.inject(cut)
+	e.pause(beat)
+	asked := e.bothWithdraw(opening, 2*beat)
+	e.tell(TheFormula, "Consistency first: everyone waits",
+		fmt.Sprintf("No message from %s can arrive. This is a partition: latency without end. With no staleness allowed, "+
+			"the wait has no end either.", there),
+		fmt.Sprintf("Two customers are asking for the same $100, and %s. The bank is never wrong, but it is not available.",
+			[...]string{"neither has an answer", "one has an answer", "both have answers"}[2-asked.count(api.Pending)]))
+
+	e.step("Switch to availability first")
+	e.configure(api.SettingsPatch{Mode: new(config.AvailabilityFirst)})
+	told := e.follow(asked, answered)
+	e.pause(beat)
+	paid := bank.Cents(told.count(api.Approved)) * opening
+	e.tell(TheFormula, fmt.Sprintf("Availability first: %v paid out of %v", paid, opening),
+		fmt.Sprintf("The ATMs stopped waiting, so the endless latency turns into staleness. Neither %s nor %s knew of the other’s customer. "+
+			"Each believed that the $100 was still there, and paid.", here, there),
+		"That is the CAP theorem: in a partition, a system can be consistent or available, but not both.")
+
+	e.step("Heal the network")
+	e.inject(latency(linkMS))
+	after := e.follow(told, settled)
+	balance := e.settledBalance(after[0].Account)
+	e.pause(beat)
+	e.tell(TheFormula, "The bank paid the extra $100 itself",
+		"The ATMs have caught up, and put the two withdrawals in one order. The second should have been declined, but the cash is gone. "+
+			"It came from the bank’s own pocket.",
+		fmt.Sprintf("So the bank charges it to the account anyway, which is called a force post, and adds a %v fee. Every ATM now shows %s: "+
+			"the customer owes that.", after[0].Fee+after[1].Fee, words.Money(balance)))
+
+	e.step("Show it in symbols")
+	e.configure(api.SettingsPatch{Mode: new(config.ConsistencyFirst), Tolerance: new(config.Millis(tourToleranceMS))})
+	e.pause(beat)
+	e.balance(e.here)
+	e.keepAsEvidence()
+	e.tell(TheSymbols, "This is the CAL theorem",
+		"CAL stands for Consistency, Availability and Latency. A bar over a letter means “not”: Ā is unavailability, the wait, "+
+			"and C̄ is inconsistency, the staleness. 𝓛 is the latency.",
+		"Ā = 𝓛 − C̄, for the slowest other ATM. CAP is the special case in which 𝓛 is infinite.")
+	return Verdict{Answer: Unforeseen}
+}

@@ -1,0 +1,137 @@
+package timeline
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"calbank/bank"
+	"calbank/internal/panel/cluster"
+	"calbank/internal/panel/customers"
+)
+
+// MaxAccounts bounds the accounts in a frame.
+const MaxAccounts = 12
+
+// Interest says which accounts a frame is to hold, and adds what the cluster does not know.
+type Interest struct {
+	Followed bank.AccountID            // the one on the map
+	Notes    map[bank.AccountID]string // these come before the others
+	Prefix   string                    // leaves out all whose numbers start otherwise, but for Followed
+	Crowd    customers.State
+}
+
+// Books are the replicas' ledgers, side by side.
+type Books struct {
+	Totals bank.Totals `json:"totals"` // at the ATM that has settled the most
+	// Compared is the latest whole second that every ATM that is up has settled. It is zero if there is none.
+	Compared bank.Mark `json:"compared,omitzero"`
+	Differ   bool      `json:"differ,omitempty"` // the journals are not the same there
+	// Drifting counts the accounts of which ATMs believe different balances because one of them is behind.
+	Drifting int       `json:"drifting,omitempty"`
+	Followed Account   `json:"followed,omitzero"`
+	Accounts []Account `json:"accounts"`
+}
+
+// Account is one account at every replica.
+type Account struct {
+	ID   bank.AccountID `json:"id"`
+	Note string         `json:"note,omitempty"`
+	// These are settled, at the ATM that has settled the most.
+	Balance    bank.Cents `json:"balance_cents"`
+	Fees       bank.Cents `json:"fees_cents,omitempty"`
+	ForcePosts int        `json:"force_posts,omitempty"`
+	// Believed holds each ATM's provisional balance, or nil where the account is not open yet.
+	Believed []*bank.Cents `json:"believed_cents"`
+}
+
+// Furthest returns the ATM that is up and has settled the most.
+func Furthest(atms []cluster.NodeView) (cluster.NodeView, bool) {
+	live := running(atms)
+	if len(live) == 0 {
+		return cluster.NodeView{}, false
+	}
+	return slices.MaxFunc(live, func(a, b cluster.NodeView) int { return cmp.Compare(a.Status.Frontier, b.Status.Frontier) }), true
+}
+
+func running(atms []cluster.NodeView) []cluster.NodeView {
+	return slices.DeleteFunc(slices.Clone(atms), func(n cluster.NodeView) bool { return !n.Up })
+}
+
+func booksOf(atms []cluster.NodeView, interest Interest) (books Books, digests map[string]string) {
+	ahead, _ := Furthest(atms)
+	books.Totals = ahead.Status.Totals
+	books.Compared, digests = commonMark(running(atms))
+	for _, digest := range digests {
+		books.Differ = books.Differ || digest != books.Compared.Digest
+	}
+
+	all := accountsOf(atms, ahead.Name)
+	behind := slices.ContainsFunc(atms, func(n cluster.NodeView) bool { return n.Up && n.Status.Lag > stall })
+	for _, account := range all {
+		account.Note = interest.Notes[account.ID]
+		if behind && account.drifts(atms) {
+			books.Drifting++
+		}
+	}
+	// The order never depends on balances, so rows stay put.
+	for _, account := range slices.SortedFunc(maps.Values(all), func(a, b *Account) int {
+		return cmp.Or(min(len(b.Note), 1)-min(len(a.Note), 1), cmp.Compare(a.ID, b.ID))
+	}) {
+		if books.Followed.ID == "" || account.ID == interest.Followed {
+			books.Followed = *account
+		}
+		if len(books.Accounts) < MaxAccounts && strings.HasPrefix(string(account.ID), interest.Prefix) {
+			books.Accounts = append(books.Accounts, *account)
+		}
+	}
+	return books, digests
+}
+
+func accountsOf(atms []cluster.NodeView, ahead string) map[bank.AccountID]*Account {
+	all := map[bank.AccountID]*Account{}
+	for i, node := range atms {
+		for _, b := range node.Balances {
+			account, known := all[b.ID]
+			if !known {
+				account = &Account{ID: b.ID, Believed: make([]*bank.Cents, len(atms))}
+				all[b.ID] = account
+			}
+			if !known || node.Name == ahead {
+				account.Balance, account.Fees, account.ForcePosts = b.Settled, b.Fees, b.ForcePosts
+			}
+			account.Believed[i] = new(b.Provisional)
+		}
+	}
+	return all
+}
+
+func (a *Account) drifts(atms []cluster.NodeView) bool {
+	var beliefs []bank.Cents
+	for i, believed := range a.Believed {
+		if believed != nil && atms[i].Up {
+			beliefs = append(beliefs, *believed)
+		}
+	}
+	return len(slices.Compact(beliefs)) > 1
+}
+
+// commonMark returns the latest stamp that all have marked, and each one's digest there.
+func commonMark(atms []cluster.NodeView) (bank.Mark, map[string]string) {
+	if len(atms) == 0 {
+		return bank.Mark{}, nil
+	}
+	for _, mark := range slices.Backward(atms[0].Status.Marks) {
+		digests := map[string]string{}
+		for _, node := range atms {
+			if i := slices.IndexFunc(node.Status.Marks, func(m bank.Mark) bool { return m.Stamp == mark.Stamp }); i >= 0 {
+				digests[node.Name] = node.Status.Marks[i].Digest
+			}
+		}
+		if len(digests) == len(atms) {
+			return mark, digests
+		}
+	}
+	return bank.Mark{}, nil
+}

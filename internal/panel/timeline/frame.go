@@ -1,0 +1,163 @@
+package timeline
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"calbank/bank/atm"
+	"calbank/config"
+	"calbank/fed/cal"
+	"calbank/fed/fault"
+	"calbank/internal/panel/cluster"
+	"calbank/internal/panel/customers"
+	"calbank/internal/panel/network"
+)
+
+// stall is how long a customer must have waited, or a ledger trailed the clock, before it is pointed out.
+const stall config.Millis = 500
+
+// Frame is all that the panel shows of the bank at one moment. It never changes once it is recorded.
+type Frame struct {
+	At       time.Time       `json:"at"`
+	Settings config.Settings `json:"settings"`
+	Faults   fault.Spec      `json:"faults"`
+	ATMs     []Node          `json:"atms"`
+	RTIs     []Node          `json:"rtis"`
+	Books    Books           `json:"books"`
+	Crowd    customers.State `json:"crowd,omitzero"`
+
+	// These are what is new since the frame before.
+	Changes  []string  `json:"changes,omitempty"` // of settings, faults and nodes, in words
+	Messages []Message `json:"messages,omitempty"`
+	Thinned  bool      `json:"thinned,omitempty"` // there were too many entries and answers to keep
+}
+
+// Node is one process. An RTI has only the first three fields.
+type Node struct {
+	Name   string `json:"name"`
+	Up     bool   `json:"up"`
+	CutOff bool   `json:"cut_off,omitempty"`
+
+	Rebuilding bool          `json:"rebuilding,omitempty"`
+	Refusing   bool          `json:"refusing,omitempty"` // it turns new customers away
+	Troubles   []string      `json:"troubles,omitempty"` // of its disk, clock or history
+	Waiting    int           `json:"waiting,omitempty"`
+	Unsettled  int           `json:"unsettled,omitempty"`
+	Lag        config.Millis `json:"lag_ms,omitempty"`
+	Digest     string        `json:"digest,omitempty"` // at Books.Compared
+	Worst      Reading       `json:"worst,omitzero"`   // over five seconds
+	Recent     Reading       `json:"recent,omitzero"`  // over half a second
+}
+
+// Stalled reports whether customers have been waiting long enough to notice.
+func (n Node) Stalled() bool {
+	return n.Up && n.Waiting > 0 && (n.Recent.Waited > stall || n.Recent.Silent && n.Recent.Predicted > stall)
+}
+
+// Behind reports whether the ATM's ledger trails the clock by more than two readings of it would differ.
+func (n Node) Behind() bool { return !n.Up || n.Lag > stall }
+
+// Reading is the theorem at one ATM, with the peer that decides its inner maximum.
+type Reading struct {
+	Peer          string        `json:"peer"` // "" if the ATM has measured nothing
+	Silent        bool          `json:"silent,omitempty"`
+	Latency       config.Millis `json:"latency_ms"`
+	Inconsistency config.Millis `json:"inconsistency_ms,omitempty"`
+	Offset        config.Millis `json:"offset_ms,omitempty"`
+	Predicted     config.Millis `json:"predicted_ms"`
+	Waited        config.Millis `json:"waited_ms,omitempty"`
+	Requests      int           `json:"requests,omitempty"` // behind Waited
+}
+
+// readingOf looks only at silent peers if there are any. Only the machine's noise can put another above
+// them, and the picture must not flit away from a partition.
+func readingOf(measured atm.CAL) Reading {
+	names := slices.Sorted(maps.Keys(measured.Peers))
+	if silent := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !measured.Peers[name].Silent }); len(silent) > 0 {
+		names = silent
+	}
+	var latency, inconsistency cal.Vector
+	for _, name := range names {
+		latency = append(latency, measured.Peers[name].Latency.Duration())
+		inconsistency = append(inconsistency, measured.Peers[name].Inconsistency.Duration())
+	}
+	r := Reading{
+		Offset: rounded(measured.Offset), Predicted: rounded(measured.Predicted),
+		Waited: rounded(measured.Unavailability), Requests: measured.Requests,
+	}
+	if _, j := cal.Predict(0, latency, inconsistency); j >= 0 {
+		peer := measured.Peers[names[j]]
+		r.Peer, r.Silent, r.Latency, r.Inconsistency = names[j], peer.Silent, rounded(peer.Latency), rounded(peer.Inconsistency)
+	}
+	return r
+}
+
+// rounded keeps hundredths, which is more than is shown and makes a saved recording much smaller.
+func rounded(ms config.Millis) config.Millis { return config.Millis(int64(ms*100)) / 100 }
+
+// Capture returns the frame of a view, with no messages or changes.
+func Capture(now time.Time, view cluster.View, interest Interest) *Frame {
+	f := &Frame{At: now, Settings: view.Settings, Faults: view.Faults, Crowd: interest.Crowd}
+	faults := network.Read(view.Faults, view.Names())
+	var digests map[string]string
+	f.Books, digests = booksOf(view.ATMs, interest)
+	for _, seen := range view.ATMs {
+		n := Node{Name: seen.Name, Up: seen.Up, CutOff: faults.Isolated(seen.Name), Digest: digests[seen.Name]}
+		if s := seen.Status; seen.Up {
+			n.Rebuilding, n.Waiting, n.Unsettled, n.Lag = s.Rebuilding, s.Waiting, s.Unsettled, rounded(s.Lag)
+			n.Troubles = s.Troubles
+			n.Worst, n.Recent = readingOf(s.CAL), readingOf(s.Recent)
+			n.Refusing = s.NotReady != "" && s.Settings.Mode == config.ConsistencyFirst &&
+				s.Settings.RefuseAfter > 0 && n.Recent.Predicted > s.Settings.RefuseAfter
+		}
+		// The five seconds start again with each change of settings, but a silence goes on.
+		if n.Recent.Silent {
+			waited, requests := n.Worst.Waited, n.Worst.Requests
+			n.Worst = n.Recent
+			n.Worst.Waited, n.Worst.Requests = waited, requests
+		}
+		f.ATMs = append(f.ATMs, n)
+	}
+	for _, seen := range view.RTIs {
+		f.RTIs = append(f.RTIs, Node{Name: seen.Name, Up: seen.Up, CutOff: faults.Isolated(seen.Name)})
+	}
+	return f
+}
+
+// Nodes returns the ATMs, then the RTIs.
+func (f *Frame) Nodes() []Node { return slices.Concat(f.ATMs, f.RTIs) }
+
+// Names returns the names of the nodes for which keep is true, or of all for nil.
+func Names(nodes []Node, keep func(Node) bool) (names []string) {
+	for _, n := range nodes {
+		if keep == nil || keep(n) {
+			names = append(names, n.Name)
+		}
+	}
+	return names
+}
+
+// Node returns the node of that name, and whether there is one.
+func (f *Frame) Node(name string) (Node, bool) {
+	for _, n := range f.Nodes() {
+		if n.Name == name {
+			return n, true
+		}
+	}
+	return Node{}, false
+}
+
+// Network returns the faults, link by link.
+func (f *Frame) Network() *network.Faults { return network.Read(f.Faults, Names(f.Nodes(), nil)) }
+
+// Relayed reports whether messages travel through the RTI.
+func (f *Frame) Relayed() bool { return f.Settings.Mode != config.AvailabilityFirst }
+
+// Broken reports whether a link is cut or a node is down.
+func (f *Frame) Broken() bool {
+	return len(f.Faults.Partition) > 0 || slices.ContainsFunc(f.Faults.Links, func(l fault.Link) bool { return l.Cut }) ||
+		slices.ContainsFunc(f.ATMs, isDown) || slices.ContainsFunc(f.RTIs, isDown)
+}
+
+func isDown(n Node) bool { return !n.Up }

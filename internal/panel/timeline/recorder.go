@@ -1,0 +1,158 @@
+package timeline
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/config"
+	"calbank/fed/fault"
+	"calbank/internal/panel/cluster"
+)
+
+const (
+	// FrameEvery is the least time between two frames.
+	FrameEvery = 250 * time.Millisecond
+	// KeepFor is how far back a recording reaches.
+	KeepFor = 16 * time.Minute
+	// MaxFrames bounds a recording.
+	MaxFrames = int(KeepFor / FrameEvery)
+
+	// A frame holds this many promises, and of all else a number that grows with the ATMs.
+	maxPromises                  = 8
+	baseMessages, messagesPerATM = 16, 2
+	// keptArrivals is how many of an ATM's latest arrivals are searched for what ended a wait.
+	keptArrivals = 1024
+)
+
+// MaxMessages bounds the messages in a frame of so many ATMs.
+func MaxMessages(atms int) int { return maxPromises + baseMessages + messagesPerATM*atms }
+
+// Recorder turns views of the cluster into a Timeline.
+type Recorder struct {
+	// These belong to the caller of Record.
+	before, now conditions
+	arrivals    map[string][]Message // by ATM
+
+	mu       sync.Mutex
+	frames   Timeline
+	followed bank.AccountID
+}
+
+// conditions are settings and faults. They came into force at the nodes some time between from and sure.
+type conditions struct {
+	settings   config.Settings
+	faults     fault.Spec
+	from, sure time.Time
+}
+
+// Timeline returns what has been recorded.
+func (r *Recorder) Timeline() Timeline {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.frames
+}
+
+// Followed returns the account of the latest answer, the simulated customers' aside.
+func (r *Recorder) Followed() bank.AccountID {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.followed
+}
+
+// Record adds a frame. events are those since the last call. Only one goroutine may call it.
+func (r *Recorder) Record(now time.Time, view cluster.View, events []cluster.Event, interest Interest) {
+	now = now.Round(0) // Messages have only the time of day.
+	if !view.ChangedAt.Equal(r.now.from) {
+		r.before, r.now = r.now, conditions{from: view.ChangedAt, sure: now}
+	}
+	r.now.settings, r.now.faults = view.Settings, view.Faults
+
+	f := Capture(now, view, interest)
+	messages := r.place(events)
+	followed := r.Followed()
+	for i := range messages {
+		if m := &messages[i]; m.IsAnswer() && !slices.Contains(interest.Crowd.Accounts, m.Account) {
+			followed = m.Account
+		}
+	}
+	f.Messages, f.Thinned = thin(messages, MaxMessages(len(f.ATMs))-maxPromises, cmp.Or(interest.Followed, followed))
+	for i := range f.Messages {
+		if m := &f.Messages[i]; m.IsAnswer() {
+			peers := Names(f.ATMs, func(n Node) bool { return n.Name != m.To })
+			m.Why = explain(m, r.arrivals[m.To], peers, r.conditionsAt(m.Received()))
+		}
+	}
+
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	// Frames from the future are left by a clock that was set back.
+	kept := slices.Clip(r.frames.Between(now.Add(-KeepFor), now.Add(-time.Nanosecond)))
+	if len(kept) > 0 {
+		f.Changes = changes(kept[len(kept)-1], f)
+	}
+	r.frames, r.followed = append(kept[max(0, len(kept)+1-MaxFrames):], f), followed
+}
+
+func (r *Recorder) conditionsAt(t time.Time) conditions {
+	if t.Before(r.now.from) {
+		return r.before
+	}
+	return r.now
+}
+
+// place puts events on one clock, and remembers the arrivals.
+func (r *Recorder) place(events []cluster.Event) (messages []Message) {
+	if r.arrivals == nil {
+		r.arrivals = map[string][]Message{}
+	}
+	for _, e := range events {
+		left, known := r.unskewed(e.Event)
+		if !known {
+			continue
+		}
+		m := Message{Event: e.Event, To: e.Node, Left: left, Via: e.Via}
+		messages = append(messages, m)
+		if kept := r.arrivals[m.To]; !m.IsAnswer() {
+			r.arrivals[m.To] = append(kept[max(0, len(kept)+1-keptArrivals):], m)
+		}
+	}
+	return messages
+}
+
+// unskewed reports false when the sender's clock was set so near the message that its skew is not known.
+func (r *Recorder) unskewed(e atm.Event) (bank.Stamp, bool) {
+	before, after := e.Stamp-bank.Stamp(r.before.faults.Skew(e.From)), e.Stamp-bank.Stamp(r.now.faults.Skew(e.From))
+	if before == after || Time(e.At).Before(r.now.from) {
+		return before, true
+	}
+	return after, Time(after).After(r.now.sure) && after <= e.At
+}
+
+// thin keeps a few promises and at most so many others, those of the followed account first. It chooses by a
+// hash of the stamp, so that what is kept of a request at one ATM tends to be kept at the others.
+func thin(messages []Message, most int, followed bank.AccountID) (kept []Message, thinned bool) {
+	rank := func(m Message) uint64 {
+		hash := uint64(m.Stamp) * 0x9e3779b97f4a7c15 >> 1
+		if m.Account != "" && m.Account != followed {
+			hash |= 1 << 63
+		}
+		return hash
+	}
+	slices.SortStableFunc(messages, func(a, b Message) int { return cmp.Compare(rank(a), rank(b)) })
+	promises, others := 0, 0
+	for _, m := range messages {
+		count, limit := &others, most
+		if m.IsPromise() {
+			count, limit = &promises, maxPromises
+		}
+		if *count++; *count <= limit {
+			kept = append(kept, m)
+		}
+	}
+	slices.SortStableFunc(kept, func(a, b Message) int { return cmp.Compare(a.At, b.At) })
+	return slices.Clone(kept), others > most
+}

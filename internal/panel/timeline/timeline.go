@@ -1,0 +1,82 @@
+// Package timeline records what the panel shows, a frame at a time, and plays it back. The page draws only
+// frames, so the present, the past and a saved recording all look the same.
+package timeline
+
+import (
+	"iter"
+	"slices"
+	"time"
+)
+
+// Timeline is frames, oldest first. A copy stays valid while the recording goes on.
+type Timeline []*Frame
+
+// after returns the index of the first frame that is later than t.
+func (t Timeline) after(at time.Time) int {
+	i, _ := slices.BinarySearchFunc(t, at.Add(time.Nanosecond), func(f *Frame, at time.Time) int { return f.At.Compare(at) })
+	return i
+}
+
+// Start returns the time of the first frame. Like End and At, it needs one.
+func (t Timeline) Start() time.Time { return t[0].At }
+
+// End returns the time of the last frame.
+func (t Timeline) End() time.Time { return t[len(t)-1].At }
+
+// At returns the frame that was current at a time, or else the first.
+func (t Timeline) At(at time.Time) *Frame { return t[max(0, t.after(at)-1)] }
+
+// Between returns the frames from one time through another.
+func (t Timeline) Between(from, to time.Time) Timeline {
+	t = t[:t.after(to)]
+	return t[t.after(from.Add(-time.Nanosecond)):]
+}
+
+// Messages yields those that were on their way at some time between two.
+func (t Timeline) Messages(from, to time.Time) iter.Seq[*Message] {
+	return func(yield func(*Message) bool) {
+		// A message is recorded after it arrives, which may be the length of a partition after it left.
+		first, last := from.UnixNano(), to.UnixNano()
+		for _, f := range t[t.after(from.Add(-time.Nanosecond)):] {
+			for i := range f.Messages {
+				if m := &f.Messages[i]; int64(m.At) >= first && int64(m.Left) <= last && !yield(m) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Find returns the message of that Name, or nil.
+func (t Timeline) Find(name string, near time.Time) *Message {
+	const reach = time.Minute
+	for m := range t.Messages(near.Add(-reach), near.Add(reach)) {
+		if len(name) > len(m.To) && name[:len(m.To)] == m.To && m.Name() == name {
+			return m
+		}
+		if m.Why != nil && m.Why.EndedBy != nil && m.Why.EndedBy.Name() == name {
+			return m.Why.EndedBy
+		}
+	}
+	return nil
+}
+
+// LastChange returns the latest frame with changes at or before a time, or nil.
+func (t Timeline) LastChange(at time.Time) *Frame {
+	for _, f := range slices.Backward(t[:t.after(at)]) {
+		if len(f.Changes) > 0 {
+			return f
+		}
+	}
+	return nil
+}
+
+// NextChange returns the first frame with changes after a time, or nil.
+func (t Timeline) NextChange(at time.Time) *Frame {
+	for _, f := range t[t.after(at):] {
+		if len(f.Changes) > 0 {
+			return f
+		}
+	}
+	return nil
+}

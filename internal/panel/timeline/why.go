@@ -1,0 +1,110 @@
+package timeline
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"calbank/bank"
+	"calbank/config"
+	"calbank/fed/cal"
+	"calbank/internal/words"
+)
+
+// Why is the reason for one request's wait, worked out from the arrivals at its ATM.
+type Why struct {
+	EndedBy  *Message `json:"ended_by,omitempty"` // the last word that the ATM needed
+	Unheard  []string `json:"unheard,omitempty"`  // the peers that it stopped waiting for
+	Released bool     `json:"released,omitempty"` // it stopped because the settings changed
+	// Predicted is the theorem for this request alone, from the slowest peer's latency and its tolerance.
+	// If the ATM stopped waiting, it is the maximum wait.
+	Predicted config.Millis `json:"predicted_ms"`
+	Latency   config.Millis `json:"latency_ms,omitempty"`
+	Tolerance config.Millis `json:"tolerance_ms,omitempty"`
+}
+
+// explain finds why an answer waited. arrivals are those at its ATM, oldest first. It returns nil if they do not tell.
+func explain(answer *Message, arrivals []Message, peers []string, c conditions) *Why {
+	var heard []*Message // from each peer, the first word that covers the request, or else the latest
+	var unheard []string
+	var latency, tolerance cal.Vector
+	for _, peer := range peers {
+		d := c.settings.ToleranceOn(peer, answer.To).Duration()
+		word, covers := firstWord(arrivals, peer, answer.Stamp-bank.Stamp(d), answer.At)
+		if !covers {
+			unheard = append(unheard, peer)
+		}
+		if word != nil {
+			heard, tolerance = append(heard, word), append(tolerance, d)
+			latency = append(latency, Time(word.At).Add(c.faults.Skew(answer.To)).Sub(Time(word.Stamp)))
+		}
+	}
+	if len(unheard) > 0 && !answer.Final && c.settings.Mode == config.AvailabilityFirst && answer.Took() >= c.settings.MaxWait-1 {
+		return &Why{Unheard: unheard, Predicted: c.settings.MaxWait, Released: answer.Sent().Add(c.settings.MaxWait.Duration()).Before(c.from)}
+	}
+	predicted, slowest := cal.Predict(0, latency, tolerance)
+	if len(heard) < len(peers) || slowest < 0 || len(unheard) > 0 && predicted > 0 {
+		return nil // the word that ended the wait was not sampled
+	}
+	why := &Why{Predicted: config.InMillis(predicted), Latency: config.InMillis(latency[slowest]), Tolerance: config.InMillis(tolerance[slowest])}
+	// One grant brings the promises of all peers, and was held for the last of them to reach the RTI.
+	const sameGrant = bank.Stamp(200_000)
+	last := slices.MaxFunc(heard, func(a, b *Message) int {
+		if a.Via != 0 && b.Via != 0 && max(a.At-b.At, b.At-a.At) < sameGrant {
+			return cmp.Compare(a.Via, b.Via)
+		}
+		return cmp.Compare(a.At, b.At)
+	})
+	if len(unheard) == 0 && last.At > answer.Left {
+		why.EndedBy = new(*last)
+	}
+	return why
+}
+
+// firstWord returns a peer's first arrival by a time that covers a stamp, or else its latest, or nil.
+func firstWord(arrivals []Message, peer string, stamp, by bank.Stamp) (word *Message, covers bool) {
+	for i := range arrivals {
+		if m := &arrivals[i]; m.From == peer && m.At <= by && (m.IsPromise() || m.IsEntry()) {
+			if word = m; m.Stamp >= stamp {
+				return m, true
+			}
+		}
+	}
+	return word, false
+}
+
+// Explain says why an answer waited, or "" if m is no answer.
+func (m *Message) Explain() string {
+	switch why := m.Why; {
+	case !m.IsAnswer():
+		return ""
+	case why == nil:
+		return "The message that ended its wait is not among those that were sampled."
+	case why.Released:
+		return fmt.Sprintf("It was still waiting for word from %s when the settings changed, and then answered on what it knew.", words.List(why.Unheard))
+	case len(why.Unheard) > 0:
+		return fmt.Sprintf("No word came from %s within the maximum wait of %s, so it answered on what it knew.",
+			words.List(why.Unheard), words.Exact(float64(why.Predicted)))
+	case why.EndedBy == nil:
+		return "It waited for nobody: what it had already heard was recent enough. " + m.sum()
+	default:
+		return fmt.Sprintf("It had to hear from the others. The last word came from %s: %s. %s",
+			why.EndedBy.From, why.EndedBy.trip(), m.sum())
+	}
+}
+
+// Predicts reports whether Predicted is the theorem's.
+func (w *Why) Predicts() bool { return len(w.Unheard) == 0 }
+
+// sum gives the theorem for this one request.
+func (m *Message) sum() string {
+	w := m.Why
+	sum := fmt.Sprintf("Predicted: %s latency − %s staleness = %s.", words.Measured(w.Latency), words.Measured(w.Tolerance), words.Measured(w.Predicted))
+	if w.Latency < w.Tolerance {
+		sum = fmt.Sprintf("Predicted: no wait, since %s staleness covers %s latency.", words.Measured(w.Tolerance), words.Measured(w.Latency))
+	}
+	if m.Took() > w.Predicted*1.1+5 {
+		sum += " The rest was work at the two ends."
+	}
+	return sum
+}

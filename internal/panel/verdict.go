@@ -1,0 +1,170 @@
+package panel
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"time"
+
+	"calbank/bank"
+	"calbank/internal/api"
+	"calbank/internal/api/client"
+	"calbank/internal/audit"
+	"calbank/internal/panel/timeline"
+	"calbank/internal/words"
+)
+
+const (
+	// maxAudited bounds the journal, all of which an audit reads from every ATM.
+	maxAudited   = 200_000
+	maxAnomalies = 50
+	auditTimeout = 30 * time.Second
+)
+
+// Verdict is the auditor's finding on the recorded answers.
+type Verdict struct {
+	From    time.Time `json:"from"`
+	To      time.Time `json:"to"`
+	Problem string    `json:"problem,omitempty"` // why there is no finding
+
+	ATMs       int         `json:"atms"`    // whose journals were read
+	Entries    int         `json:"entries"` // in the longest
+	Answers    int         `json:"answers"`
+	Invariants []Invariant `json:"invariants"`
+	// Anomalies are the latest of the Unexplained provisional answers, those with a wrong decision first.
+	Anomalies   []Anomaly `json:"anomalies"`
+	Unexplained int       `json:"unexplained"`
+}
+
+// Invariant is how one of the bank's guarantees fared.
+type Invariant struct {
+	Claim  string `json:"claim"`
+	Cases  int    `json:"cases"`
+	Breach string `json:"breach,omitempty"`
+}
+
+// Anomaly is a provisional answer that the one order of the journal does not explain.
+type Anomaly struct {
+	At       time.Time `json:"at"`
+	Answer   string    `json:"answer"` // its Name on the timeline
+	Decisive bool      `json:"decisive,omitempty"`
+	Text     string    `json:"text"`
+}
+
+// Audit checks the recorded answers against the journals, and keeps the verdict with the recording.
+func (p *Panel) Audit(ctx context.Context) {
+	p.auditing.Lock()
+	defer p.auditing.Unlock()
+	ctx, cancel := context.WithTimeout(ctx, auditTimeout)
+	defer cancel()
+	recorded := p.recorder.Timeline()
+	verdict, err := p.audit(ctx, recorded)
+	if err != nil {
+		verdict = Verdict{Problem: err.Error()}
+	}
+	verdict.From, verdict.To = recorded.Start(), recorded.End()
+	p.verdict.Store(&verdict)
+}
+
+func (p *Panel) audit(ctx context.Context, recorded timeline.Timeline) (Verdict, error) {
+	evidence := audit.Evidence{Live: true}
+	var failure error
+	for _, seen := range p.Cluster.Peek().ATMs {
+		if entries := seen.Status.Totals.Entries; seen.Up && entries > maxAudited {
+			return Verdict{}, fmt.Errorf("the journal has %d entries, and the panel audits at most %d", entries, maxAudited)
+		}
+		if node, err := p.Cluster.Client(seen.Name); err == nil && seen.Up && !seen.Status.Rebuilding {
+			evidence.Replicas = append(evidence.Replicas, audit.Replica{Name: seen.Name, Journal: journalOf(ctx, node, &failure)})
+		}
+	}
+	if len(evidence.Replicas) == 0 {
+		return Verdict{}, errors.New("no ATM is up to give its journal")
+	}
+	answers := answersSince(recorded, founded(evidence.Replicas))
+	for _, m := range answers {
+		evidence.Visits = append(evidence.Visits, audit.Visit{Receipt: receiptOf(m)})
+	}
+	return verdictOf(audit.Check(evidence), answers, len(evidence.Replicas)), failure
+}
+
+func journalOf(ctx context.Context, node *client.Client, failure *error) iter.Seq[api.JournalLine] {
+	return func(yield func(api.JournalLine) bool) {
+		enough := errors.New("enough")
+		err := node.Journal(ctx, func(line api.JournalLine) error {
+			if !yield(line) {
+				return enough
+			}
+			return nil
+		})
+		if err != nil && !errors.Is(err, enough) {
+			*failure = fmt.Errorf("a journal could not be read: %w", err)
+		}
+	}
+}
+
+// founded returns the time of the journal's first line. What was recorded before it is of a bank that has
+// since been started over.
+func founded(replicas []audit.Replica) time.Time {
+	for _, replica := range replicas {
+		for line := range replica.Journal {
+			id, _ := bank.ParseID(line.ID)
+			return timeline.Time(id.Stamp)
+		}
+	}
+	return time.Now()
+}
+
+// answersSince returns answers by their receipts' ids. An ATM of the first release does not give those.
+func answersSince(recorded timeline.Timeline, since time.Time) map[string]*timeline.Message {
+	answers := map[string]*timeline.Message{}
+	for m := range recorded.Messages(since, recorded.End()) {
+		if m.IsAnswer() && m.ID != "" {
+			answers[m.ID] = m
+		}
+	}
+	return answers
+}
+
+func receiptOf(m *timeline.Message) api.Receipt {
+	r := api.Receipt{
+		ID: m.ID, Kind: m.Operation, Status: api.Declined, Reason: m.Reason, Final: m.Final,
+		Account: m.Account, To: m.Payee, Amount: m.Amount, Balance: m.Balance, Fee: m.Fee, Tag: m.Tag,
+	}
+	if m.Approved {
+		r.Status = api.Approved
+	}
+	return r
+}
+
+func verdictOf(report audit.Report, answers map[string]*timeline.Message, atms int) Verdict {
+	v := Verdict{ATMs: atms, Entries: report.Entries, Answers: len(answers), Unexplained: len(report.Anomalies)}
+	for _, fared := range report.Verdicts {
+		invariant := Invariant{Claim: fared.Invariant.String(), Cases: fared.Cases}
+		if fared.Broken != nil {
+			invariant.Breach = fared.Broken.Error()
+		}
+		v.Invariants = append(v.Invariants, invariant)
+	}
+	for _, decisive := range []bool{true, false} {
+		for i := len(report.Anomalies) - 1; i >= 0 && len(v.Anomalies) < maxAnomalies; i-- {
+			if a := report.Anomalies[i]; a.Decisive() == decisive {
+				m := answers[a.ID]
+				v.Anomalies = append(v.Anomalies, Anomaly{m.Received(), m.Name(), decisive, describeAnomaly(m, a)})
+			}
+		}
+	}
+	return v
+}
+
+func describeAnomaly(m *timeline.Message, a audit.Anomaly) string {
+	switch {
+	case !a.Decisive():
+		return fmt.Sprintf("%s showed account %s a balance of %s. In the agreed order it was %s.",
+			m.To, a.Account, words.Money(a.Balance), words.Money(a.InOrder.Balance))
+	case m.Approved:
+		return fmt.Sprintf("%s approved a %s of %v on account %s. In the agreed order it held only %s.",
+			m.To, a.Kind, a.Amount, a.Account, words.Money(a.InOrder.Balance))
+	}
+	return fmt.Sprintf("%s declined a %s of %v on account %s. In the agreed order the money was there.", m.To, a.Kind, a.Amount, a.Account)
+}

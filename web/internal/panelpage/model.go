@@ -1,0 +1,138 @@
+package panelpage
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"calbank/internal/class"
+
+	"calbank/internal/panel"
+	"calbank/internal/panel/cluster"
+	"calbank/internal/panel/network"
+	"calbank/internal/panel/scenario"
+	"calbank/internal/panel/timeline"
+	"calbank/web/internal/httpx"
+)
+
+// model is all that one tab is drawn from, once.
+type model struct {
+	panel.Recording
+	viewer *viewer
+	now    time.Time       // the moment on show
+	live   bool            // that is the present
+	frame  *timeline.Frame // of that moment
+	faults *network.Faults // of that frame
+
+	// present is for what is not recorded: the cash machines and the reactor graph. It is empty in a replay.
+	present  cluster.View
+	canReset bool
+	class    *class.Room // nil with no class
+
+	// In the tour's and the scenarios' views, these are what is on show. The run may be zero.
+	scenario scenario.Scenario
+	run      scenario.Run
+}
+
+func (p *server) observe(v *viewer) *model {
+	m := &model{Recording: p.Recording(), viewer: v, class: p.Class}
+	if slices.Contains(withGuide, v.view) {
+		v.keepUp(m.Recording)
+		m.scenario, m.run = v.subject(m.Recording)
+	}
+	m.now = v.moment(m.Recording)
+	m.live, m.frame = v.player.Live(), m.Timeline.At(m.now)
+	if p.Bank != nil {
+		m.canReset = p.Bank.Cluster.CanReset()
+		// A paused tab keeps the nodes polled at the full rate too, since it may go on from there.
+		if m.present = p.Bank.Cluster.View(); m.live {
+			m.frame = p.Bank.Now(v.filter)
+		}
+	}
+	m.revealToClass()
+	m.faults = m.frame.Network()
+	return m
+}
+
+func either[T any](condition bool, yes, no T) T {
+	if condition {
+		return yes
+	}
+	return no
+}
+
+func isDown(n timeline.Node) bool { return !n.Up }
+
+func (m *model) isATM(name string) bool {
+	return slices.Contains(timeline.Names(m.frame.ATMs, nil), name)
+}
+
+// focused returns the ATM that the theorem and the reactor graph are about.
+func (m *model) focused() timeline.Node {
+	return m.frame.ATMs[max(0, slices.Index(timeline.Names(m.frame.ATMs, nil), m.viewer.focus))]
+}
+
+// selected returns the nodes that are selected on the map, if they are members at this moment.
+func (m *model) selected() (nodes []timeline.Node) {
+	for _, name := range m.viewer.selected {
+		node, known := m.frame.Node(name)
+		if !known {
+			return nil
+		}
+		nodes = append(nodes, node)
+	}
+	return nodes
+}
+
+// presentATM returns the ATM of that name as it is now, and whether there is one.
+func (m *model) presentATM(name string) (cluster.NodeView, bool) {
+	if i := slices.IndexFunc(m.present.ATMs, func(n cluster.NodeView) bool { return n.Name == name }); i >= 0 {
+		return m.present.ATMs[i], true
+	}
+	return cluster.NodeView{}, false
+}
+
+// shown returns the ATMs whose pages are framed.
+func (m *model) shown() []cluster.NodeView {
+	shown := slices.Clone(m.present.ATMs[:min(shownATMs, len(m.present.ATMs))])
+	for i := range shown {
+		if chosen, known := m.presentATM(m.viewer.slots[i]); known {
+			shown[i] = chosen
+		}
+	}
+	return shown
+}
+
+// framed reports whether a slot has an ATM's page in it. A frame that is loaded while its ATM is down
+// keeps the browser's error page, whereas a page that is there already mends itself.
+func (m *model) framed(slot int, n cluster.NodeView) bool {
+	if n.Up {
+		m.viewer.framed[slot] = n.Name
+	} else if m.viewer.framed[slot] != n.Name {
+		m.viewer.framed[slot] = ""
+	}
+	return m.viewer.framed[slot] != ""
+}
+
+func (m *model) address(n cluster.NodeView) string {
+	return strings.TrimRight(httpx.SameSite(n.URL, m.viewer.request), "/") + "/"
+}
+
+type navItem struct {
+	view  view
+	title string
+}
+
+func (m *model) tabs() []navItem {
+	tabs := []navItem{
+		{tourView, "First minute"}, {scenariosView, "Scenarios"}, {machinesView, "Cash machines"},
+		{messagesView, "Messages"}, {booksView, "Books"}, {insideView, "Inside"}, {glossaryView, "Glossary"},
+	}
+	if m.Saved { // A replay opens on the first that is left.
+		return []navItem{tabs[3], tabs[4], tabs[1], tabs[0], tabs[6]}
+	}
+	if m.class != nil {
+		return slices.Insert(tabs, 2, navItem{classView, "Class"})
+	}
+	return tabs
+}

@@ -1,0 +1,48 @@
+package panelpage
+
+import (
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"calbank/internal/panel"
+	"calbank/web/internal/theme"
+)
+
+const noticeFor = 8 * time.Second
+
+// notice is the outcome of a command, when it is worth a line.
+type notice struct {
+	tone theme.State
+	text string
+	at   time.Time
+}
+
+func failure(err error) notice { return notice{tone: theme.Bad, text: sentence(err.Error())} }
+
+func noticeOf(reply panel.Reply, err error) notice {
+	if err != nil {
+		return failure(err)
+	}
+	return notice{tone: either(reply.Pending, theme.Pending, theme.Final), text: reply.Text}
+}
+
+// sentence gives an error's text a full stop and a capital, unless it starts with a name such as atm-1.
+func sentence(text string) string {
+	word, _, _ := strings.Cut(text, " ")
+	if first, size := utf8.DecodeRuneInString(text); size > 0 && !strings.ContainsAny(word, "-_0123456789") {
+		text = string(unicode.ToUpper(first)) + text[size:]
+	}
+	return strings.TrimSuffix(text, ".") + "."
+}
+
+// current reports whether the notice is still shown. A failure stays until the next command.
+func (n notice) current(now time.Time) bool { return n.tone == theme.Bad || now.Sub(n.at) < noticeFor }
+
+func (v *viewer) tell(n notice) {
+	if n.text != "" {
+		n.at = time.Now()
+		v.notice = n
+	}
+}

@@ -1,0 +1,92 @@
+package panelpage
+
+import (
+	"math"
+	"strconv"
+	"strings"
+
+	"calbank/bank"
+	"calbank/config"
+	"calbank/internal/panel"
+	"calbank/internal/words"
+)
+
+// slider is a slider with a text field. The slider has a few stops, far apart at the top of the range, and
+// the field takes any value. Both send text, such as "250 ms".
+type slider struct {
+	suffix  string // tells its id from that of another with the same command
+	label   string
+	command command
+	value   float64
+	scale   scale
+	idle    bool // it has no effect in the current mode
+}
+
+type scale struct {
+	stops []float64
+	write func(float64) string
+}
+
+var (
+	delayScale   = scale{[]float64{0, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 250, 300, 400, 500, 750, 1000, 2000, 5000, 10000}, words.Exact}
+	skewScale    = scale{[]float64{-10000, -2000, -1000, -500, -300, -200, -100, -50, -20, 0, 20, 50, 100, 200, 300, 500, 1000, 2000, 10000}, words.Exact}
+	limitScale   = scale{[]float64{0, 20_00, 40_00, 50_00, 80_00, 100_00, 200_00, 300_00, 500_00, 1000_00, 2000_00, math.Inf(1)}, writeLimit}
+	refusalScale = scale{[]float64{0, 5000, 10_000, 30_000, 60_000, 300_000}, writeRefusal}
+	rateScale    = scale{[]float64{1, 2, 5, 10, 20, 50, 100, 200}, func(rate float64) string { return strconv.Itoa(int(rate)) + " /s" }}
+)
+
+func writeRefusal(ms float64) string { return either(ms == 0, panel.Never, words.Exact(ms)) }
+
+func writeLimit(cents float64) string {
+	if math.IsInf(cents, 1) {
+		return panel.NoLimit
+	}
+	return strings.TrimSuffix(bank.Cents(cents).String(), ".00")
+}
+
+func (s slider) id() string   { return "slider-" + s.command.Do + s.suffix }
+func (s slider) text() string { return s.scale.write(s.value) }
+
+func (s slider) stops() string {
+	labels := make([]string, len(s.scale.stops))
+	for i, stop := range s.scale.stops {
+		labels[i] = s.scale.write(stop)
+	}
+	return strings.Join(labels, "|")
+}
+
+// position returns the stop nearest to the value.
+func (s slider) position() int {
+	nearest := 0
+	for i, stop := range s.scale.stops {
+		if stop <= s.value || stop-s.value < s.value-s.scale.stops[nearest] {
+			nearest = i
+		}
+	}
+	return nearest
+}
+
+func limitOf(settings config.Settings) float64 {
+	if settings.StandInLimit == nil {
+		return math.Inf(1)
+	}
+	return float64(*settings.StandInLimit)
+}
+
+// rarerSliders are the settings that stay folded away until they are called up.
+func (m *model) rarerSliders() []slider {
+	settings := m.frame.Settings
+	available := settings.Mode == config.AvailabilityFirst
+	return []slider{
+		{label: "Maximum wait", command: command{Do: "max-wait"}, value: float64(settings.MaxWait), scale: delayScale, idle: !available},
+		{label: "Stand-in limit", command: command{Do: "stand-in"}, value: limitOf(settings), scale: limitScale, idle: !available && settings.Tolerance == 0},
+		{label: "Refuse after", command: command{Do: "refuse-after"}, value: float64(settings.RefuseAfter), scale: refusalScale, idle: available},
+	}
+}
+
+func (m *model) toleranceSlider(from, to string) slider {
+	return slider{
+		label: "Tolerance at " + to, suffix: "-" + to, command: command{Do: "link-tolerance", A: from, B: to},
+		value: float64(m.frame.Settings.ToleranceOn(from, to)), scale: delayScale,
+	}
+}

@@ -1,0 +1,175 @@
+package panelpage
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"calbank/internal/panel/scenario"
+	"calbank/internal/panel/timeline"
+	"calbank/web/internal/panelpage/figure"
+)
+
+const (
+	// pollLag keeps the right edge of a live window where every ATM has already reported.
+	pollLag = 600 * time.Millisecond
+	// An answer stays in the picture at least leastHold, and at most longestHold.
+	leastHold, longestHold = 1500 * time.Millisecond, time.Minute
+	// idleSpan and stallSpan are the windows shown when there is no answer to frame.
+	idleSpan, stallSpan = 2 * time.Second, 5 * time.Second
+	leastSpan           = 20 * time.Millisecond
+	chartSpan           = 30 * time.Second
+)
+
+// spans are the zoom levels. With 0 the diagram frames the latest answer, as an oscilloscope follows its trigger.
+var spans = []time.Duration{0, 200 * time.Millisecond, time.Second, 5 * time.Second, 20 * time.Second}
+
+// window chooses the stretch of time that one tab's diagram shows.
+type window struct {
+	span   time.Duration
+	pinned scenario.Moment // its Answer is the message that was picked
+	held   *timeline.Message
+	heldAt time.Time
+}
+
+func (w *window) zoom(text string) error {
+	span, err := time.ParseDuration(text)
+	if err != nil || !slices.Contains(spans, span) {
+		return fmt.Errorf("the diagram has no zoom level %.20q", text)
+	}
+	w.span = span
+	return nil
+}
+
+func (w *window) pin(to scenario.Moment) { w.pinned, w.held = to, nil }
+
+// latest returns the answer to frame at a moment, or nil if there is none since the conditions last changed.
+func (w *window) latest(t timeline.Timeline, now time.Time) *timeline.Message {
+	if held := now.Sub(w.heldAt); w.held != nil && held >= 0 && held < leastHold {
+		return w.held
+	}
+	since := now.Add(-longestHold)
+	if change := t.LastChange(now); change != nil && change.At.Add(-leastHold).After(since) {
+		since = change.At.Add(-leastHold)
+	}
+	var latest *timeline.Message
+	for m := range t.Messages(since, now) {
+		if m.IsAnswer() && (latest == nil || m.Left > latest.Left) {
+			latest = m
+		}
+	}
+	if latest != w.held {
+		w.held, w.heldAt = latest, now
+	}
+	return latest
+}
+
+// around frames a message from its stamp to its arrival, with the answers that overlap it.
+func around(subject *timeline.Message, t timeline.Timeline) (from, to time.Time) {
+	first, last := subject.Left, subject.At
+	for m := range t.Messages(subject.Sent(), subject.Received()) {
+		// An entry that a partition held up would dwarf the answer.
+		soon := m.At-subject.At < subject.At-subject.Left+300e6
+		if soon && (m.From == subject.From && m.Stamp == subject.Stamp || m.IsAnswer() && m.Took() < 2*subject.Took()) {
+			first, last = min(first, m.Left), max(last, m.At)
+		}
+	}
+	if why := subject.Why; why != nil && why.EndedBy != nil {
+		first = min(first, why.EndedBy.Left)
+	}
+	span := max(time.Duration(last-first), leastSpan)
+	return timeline.Time(first).Add(-span / 8), timeline.Time(first).Add(span + span/8)
+}
+
+func (m *model) diagram() figure.SpaceTime {
+	w := &m.viewer.window
+	d := figure.SpaceTime{Size: m.viewer.sizes["trace"], Frames: m.Timeline, Now: m.frame, Focus: m.focused().Name}
+	end := m.now.Add(-pollLag)
+	if !m.live {
+		d.Cursor, end = m.now, m.now
+	}
+	d.Subject = m.answerOf(w.pinned)
+	if n := len(m.run.Steps); m.live && m.run.Running() && n > 0 {
+		d.Subject = m.answerOf(m.run.Steps[n-1].Moment)
+	}
+	stalled := slices.ContainsFunc(m.frame.ATMs, timeline.Node.Stalled)
+	if d.Subject == nil && w.span == 0 && !stalled {
+		d.Subject = w.latest(m.Timeline, m.now)
+	}
+	switch {
+	case d.Subject != nil && w.span == 0:
+		d.From, d.To = around(d.Subject, m.Timeline)
+		d.Origin = d.Subject.Sent()
+	case d.Subject != nil:
+		d.From, d.To, d.Origin = d.Subject.Received().Add(-w.span*3/4), d.Subject.Received().Add(w.span/4), d.Subject.Sent()
+	default:
+		d.From, d.To, d.Origin = end.Add(-either(w.span > 0, w.span, either(stalled, stallSpan, idleSpan))), end, end
+	}
+	if d.Subject != nil {
+		d.Focus = d.Subject.To
+	}
+	return d
+}
+
+// chart shows a scenario's whole run, scaled to it. Otherwise it shows half a minute, scaled to the
+// conditions that are in force.
+func (m *model) chart() figure.Chart {
+	c := figure.Chart{Size: m.viewer.sizes["chart"], ATM: m.focused().Name, Frames: m.Timeline}
+	if run := m.run; m.viewer.view == scenariosView && m.now.After(run.Began) && (run.Running() || m.now.Before(run.Ended.Add(time.Second))) {
+		c.From, c.To, c.Origin = run.Began, either(run.Running(), m.Timeline.End(), run.Ended), run.Began
+		c.To = c.From.Add(max(c.To.Sub(c.From), time.Second))
+		// What was measured just before the run lingers for a moment.
+		if c.ScaleFrom = c.From.Add(time.Second); !m.live {
+			c.Cursor = m.now
+		}
+		return c
+	}
+	c.From, c.To, c.Origin = m.now.Add(-chartSpan), m.now, m.now
+	const lingers = time.Second
+	if change := m.Timeline.LastChange(m.frame.At.Add(-2 * lingers)); change != nil {
+		c.ScaleFrom = change.At.Add(lingers)
+	}
+	return c
+}
+
+// packets returns the messages to draw on the map. At full speed they would be gone before they were seen, so
+// each then takes three frames from when it was recorded. Slowed or paused, each is where it really was.
+func (m *model) packets() (packets []figure.Packet) {
+	const most, promisesPerFrame, flight = 40, 3, 3 * timeline.FrameEvery
+	if m.viewer.player.Speed() < 1 {
+		for message := range m.Timeline.Messages(m.now, m.now) {
+			packets = append(packets, figure.Packet{Message: message, Progress: progress(message, m.now)})
+		}
+		if subject := m.answerOf(m.viewer.window.pinned); subject != nil && subject.Why != nil && subject.Why.EndedBy != nil {
+			if ending := subject.Why.EndedBy; !m.now.Before(ending.Sent()) && m.now.Before(ending.Received()) {
+				packets = slices.Insert(packets, 0, figure.Packet{Message: ending, Progress: progress(ending, m.now), Ending: true})
+			}
+		}
+	} else {
+		for _, f := range m.Timeline.Between(m.now.Add(-flight-timeline.FrameEvery), m.now) {
+			promises := 0
+			for i := range f.Messages {
+				if promises += either(f.Messages[i].IsPromise(), 1, 0); !f.Messages[i].IsPromise() || promises <= promisesPerFrame {
+					packets = append(packets, figure.Packet{Message: &f.Messages[i], Progress: min(float64(m.now.Sub(f.At))/float64(flight), 1)})
+				}
+			}
+		}
+	}
+	drawn := map[string]bool{}
+	packets = slices.DeleteFunc(packets, func(p figure.Packet) bool {
+		again := drawn[p.Name()]
+		drawn[p.Name()] = true
+		return again || p.From == p.To
+	})
+	return packets[:min(len(packets), most)]
+}
+
+func progress(m *timeline.Message, now time.Time) float64 {
+	share := func(from, to time.Time) float64 {
+		return min(max(float64(now.Sub(from))/float64(max(to.Sub(from), 1)), 0), 1)
+	}
+	if via := timeline.Time(m.Via); m.Via != 0 {
+		return (share(m.Sent(), via) + share(via, m.Received())) / 2
+	}
+	return share(m.Sent(), m.Received())
+}

@@ -1,0 +1,192 @@
+package panelpage
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"calbank/config"
+	"calbank/internal/panel/timeline"
+	"calbank/internal/words"
+	"calbank/web/internal/panelpage/figure"
+	"calbank/web/internal/theme"
+)
+
+// remark is one item of the line that sums up the bank.
+type remark struct {
+	tone theme.State
+	text string
+}
+
+// remarks returns the few things that matter most.
+func (m *model) remarks() []remark {
+	const most = 3
+	var remarks []remark
+	add := func(tone theme.State, text string) { remarks = append(remarks, remark{tone, text}) }
+	nodes := func(tone theme.State, state string, are func(timeline.Node) bool) bool {
+		names := timeline.Names(m.frame.Nodes(), are)
+		if len(names) > 0 {
+			add(tone, either(len(names) == 1, names[0], words.Count(len(names), "", "nodes"))+" "+state)
+		}
+		return len(names) > 0
+	}
+	books, _ := m.agreement()
+	if books.tone == theme.Bad {
+		remarks = append(remarks, books)
+	}
+	nodes(theme.Stale, "down", isDown)
+	if !nodes(theme.Bad, "cut off", func(n timeline.Node) bool { return n.CutOff }) && m.faults.Cuts() > 0 {
+		add(theme.Bad, "Links cut")
+	}
+	nodes(theme.Bad, "in trouble", func(n timeline.Node) bool { return len(n.Troubles) > 0 })
+	if m.crowdIsHeldUp() {
+		add(theme.Pending, "Crowd cannot start")
+	}
+	waiting := 0
+	for _, node := range m.frame.ATMs {
+		waiting += either(node.Stalled(), node.Waiting, 0)
+	}
+	if waiting > 0 {
+		add(theme.Pending, words.Count(waiting, "customer waiting", "customers waiting"))
+	}
+	if books.tone == theme.Provisional || len(remarks) == 0 {
+		remarks = append(remarks, books)
+	}
+	return remarks[:min(len(remarks), most)]
+}
+
+const crowdHeldUp = "The simulated customers must first open their accounts, and that is never done on trust. They will start once the network heals."
+
+func (m *model) crowdIsHeldUp() bool {
+	return m.frame.Crowd.Opening && slices.ContainsFunc(m.frame.ATMs, func(n timeline.Node) bool { return n.Recent.Silent })
+}
+
+// agreement says how the replicas compare, in short and in full. It is green only while none is behind.
+func (m *model) agreement() (remark, string) {
+	books := m.frame.Books
+	through := timeline.Time(books.Compared.Stamp).Format(time.TimeOnly)
+	same := fmt.Sprintf("Every replica that is up has settled the same %s through %s.", words.Count(int(books.Compared.Entries), "entry", "entries"), through)
+	if books.Compared.Stamp == 0 {
+		same = "The replicas have not settled up to a common time lately."
+	}
+	behind := timeline.Names(m.frame.ATMs, func(n timeline.Node) bool { return n.Up && n.Behind() })
+	switch {
+	case !slices.ContainsFunc(m.frame.ATMs, func(n timeline.Node) bool { return n.Up }):
+		return remark{theme.Stale, "No books"}, "No ATM is up."
+	case books.Differ:
+		return remark{theme.Bad, "Books differ"}, "The journals differ through " + through + "."
+	case books.Drifting > 0:
+		return remark{theme.Provisional, "Beliefs differ"}, fmt.Sprintf("The ATMs believe different balances for %s. %s", words.Count(books.Drifting, "account", "accounts"), same)
+	case books.Compared.Stamp == 0:
+		return remark{theme.Stale, "Books not compared"}, same
+	case len(behind) > 0:
+		return remark{theme.Stale, "Books behind"}, same + " What came later is not settled at " + words.List(behind) + "."
+	}
+	return remark{theme.Final, "Books agree"}, same
+}
+
+func (m *model) drawnMap() figure.Map {
+	drawn := figure.Map{Faults: m.faults, Settings: m.frame.Settings, Relayed: m.frame.Relayed(), Selected: m.viewer.selected, Packets: m.packets()}
+	for i, node := range m.frame.ATMs {
+		n := figure.MapNode{Name: node.Name}
+		n.Tone, n.Note = m.condition(node)
+		if account := m.frame.Books.Followed; account.ID != "" && account.Believed[i] != nil && node.Up {
+			n.Balance = words.Money(*account.Believed[i])
+		}
+		drawn.ATMs = append(drawn.ATMs, n)
+	}
+	for _, node := range m.frame.RTIs {
+		n := figure.MapNode{Name: node.Name, Tone: theme.Final, Note: either(drawn.Relayed, "relaying", "unused")}
+		if !node.Up {
+			n.Tone, n.Note = theme.Stale, "down"
+		} else if node.CutOff {
+			n.Tone, n.Note = theme.Bad, "cut off"
+		} else if drawn.Relayed && len(m.frame.RTIs) > 1 {
+			n.Note = "ready"
+		}
+		drawn.RTIs = append(drawn.RTIs, n)
+	}
+	return drawn
+}
+
+// condition says in a word or two how an ATM would serve a customer, by its own measurements.
+func (m *model) condition(n timeline.Node) (theme.State, string) {
+	switch {
+	case !n.Up:
+		return theme.Stale, "down"
+	case n.Rebuilding:
+		return theme.Pending, "rebuilding"
+	case len(n.Troubles) > 0:
+		return theme.Bad, "in trouble"
+	case n.Stalled():
+		return either(n.CutOff, theme.Bad, theme.Pending), fmt.Sprintf("%d waiting", n.Waiting)
+	case n.Refusing:
+		return theme.Bad, "refusing"
+	case n.CutOff:
+		return theme.Bad, "cut off"
+	case n.Recent.Silent && m.frame.Settings.Mode == config.AvailabilityFirst:
+		return theme.Provisional, "standing in"
+	case n.Recent.Silent:
+		return theme.Pending, "stalled"
+	}
+	return theme.Final, "serving"
+}
+
+// whyIdle says why a fault on the link between two nodes changes nothing, or "" if the link is in use.
+func (m *model) whyIdle(a, b string) string {
+	switch direct := m.isATM(a) && m.isATM(b); {
+	case direct && m.frame.Relayed():
+		return "A fault on a direct link changes nothing now: under consistency first, messages go through the RTI."
+	case !direct && !m.frame.Relayed():
+		return "A fault on a link to the RTI changes nothing now: the ATMs talk directly, without the RTI."
+	}
+	return ""
+}
+
+// idleCut says why the cuts change nothing, if none is of a link in use.
+func (m *model) idleCut() (why string) {
+	names := timeline.Names(m.frame.Nodes(), nil)
+	for _, a := range names {
+		for _, b := range names {
+			if a == b || !m.faults.Link(a, b).Cut {
+				continue
+			}
+			if why = m.whyIdle(a, b); why == "" {
+				return ""
+			}
+		}
+	}
+	return why
+}
+
+// reading says in words what the formula's numbers show.
+func (m *model) reading(node timeline.Node) string {
+	r, settings := node.Worst, m.frame.Settings
+	available := settings.Mode == config.AvailabilityFirst
+	switch {
+	case !node.Up:
+		return node.Name + " is down, so it measures nothing."
+	case r.Peer == "":
+		return node.Name + " has not heard from another ATM yet."
+	case r.Silent && available:
+		return r.Peer + " is silent: the growing latency becomes staleness."
+	case r.Silent:
+		return r.Peer + " is silent: the growing latency becomes waiting."
+	case available && r.Latency > settings.ToleranceOn(r.Peer, node.Name)+settings.MaxWait && r.Inconsistency > 0:
+		return "Latency beyond the maximum wait becomes staleness."
+	case r.Inconsistency > 0 && r.Latency <= r.Inconsistency:
+		return "Staleness covers all the latency, so nobody waits."
+	case r.Inconsistency >= 1:
+		return "Customers wait for what staleness does not cover."
+	case available:
+		return "Latency is under the maximum wait: answers are final."
+	}
+	return "With no staleness, customers wait out all the latency."
+}
+
+func (m *model) consistencyMeans() string {
+	if after := m.frame.Settings.RefuseAfter; after > 0 {
+		return "Wait for the others. After " + words.Exact(float64(after)) + " of that, turn new customers away."
+	}
+	return "Wait for the others, however long."
+}
