@@ -19,8 +19,8 @@ var (
 	refused = bank.Answer{Reason: bank.InsufficientFunds}
 )
 
-// desk drives a book. It stamps entries 10, 20, … and stores each posting as soon as it is made.
-type desk struct {
+// testBook drives a book. It stamps entries 10, 20, … and stores each posting as soon as it is made.
+type testBook struct {
 	*bank.Book
 	t       testing.TB
 	now     bank.Stamp
@@ -29,12 +29,12 @@ type desk struct {
 	failure error // of reading the history
 }
 
-func newDesk(t testing.TB) *desk {
-	return deskWith(t, 10000)
+func newTestBook(t testing.TB) *testBook {
+	return testBookWith(t, 10000)
 }
 
-func deskWith(t testing.TB, balance bank.Cents) *desk {
-	d := &desk{t: t, history: make(map[bank.ID]bank.Posting)}
+func testBookWith(t testing.TB, balance bank.Cents) *testBook {
+	d := &testBook{t: t, history: make(map[bank.ID]bank.Posting)}
 	d.Book = bank.NewBook(here, 2, bank.Snapshot{Accounts: []bank.Account{
 		{ID: strict, Balance: balance, Terms: bank.Terms{OverdraftFee: 3000}},
 		{ID: lenient, Balance: 10000, Terms: bank.Terms{OverdraftLimit: 20000, OverdraftFee: 3000}},
@@ -42,36 +42,36 @@ func deskWith(t testing.TB, balance bank.Cents) *desk {
 	return d
 }
 
-func (d *desk) Posting(id bank.ID) (bank.Posting, bool, error) {
+func (d *testBook) Posting(id bank.ID) (bank.Posting, bool, error) {
 	p, ok := d.history[id]
 	return p, ok, d.failure
 }
 
 // stamp numbers an entry that the book is yet to learn.
-func (d *desk) stamp(origin int, e bank.Entry) bank.Entry {
+func (d *testBook) stamp(origin int, e bank.Entry) bank.Entry {
 	d.now += 10
 	d.seq[origin]++
 	e.ID, e.Seq = bank.ID{Stamp: d.now, Origin: origin}, d.seq[origin]
 	return e
 }
 
-func (d *desk) learn(origin int, e bank.Entry) bank.Entry {
+func (d *testBook) learn(origin int, e bank.Entry) bank.Entry {
 	e = d.stamp(origin, e)
 	d.Learn(e)
 	return e
 }
 
 // settle settles through an entry and returns its posting.
-func (d *desk) settle(through bank.Entry) bank.Posting {
+func (d *testBook) settle(through bank.Entry) bank.Posting {
 	d.t.Helper()
 	equal(d.t, d.Settle(through.ID.Stamp, func(p bank.Posting) { d.history[p.ID] = p }), nil)
 	d.Stored(through.ID)
 	return d.history[through.ID]
 }
 
-func (d *desk) post(e bank.Entry) bank.Posting { return d.settle(d.learn(there, e)) }
+func (d *testBook) post(e bank.Entry) bank.Posting { return d.settle(d.learn(there, e)) }
 
-func (d *desk) expect(id bank.AccountID, settled, provisional bank.Cents) {
+func (d *testBook) expect(id bank.AccountID, settled, provisional bank.Cents) {
 	d.t.Helper()
 	account, _ := d.Account(id)
 	believed, _ := d.Provisional(id)
@@ -95,7 +95,7 @@ func transfer(from, to bank.AccountID, amount bank.Cents) bank.Entry {
 }
 
 func TestJournalOrderIsStampThenOrigin(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	for _, id := range []bank.ID{{Stamp: 5, Origin: there}, {Stamp: 6, Origin: there}, {Stamp: 9, Origin: there}, {Stamp: 6}} {
 		e := d.stamp(id.Origin, withdraw(strict, 4000))
 		e.ID = id
@@ -119,7 +119,7 @@ func TestAnEntryThatWouldForkTheJournalStopsTheBook(t *testing.T) {
 		"the amount":                   func(e *bank.Entry) { e.Amount = -1 },
 		"not a debit in the journal":   func(e *bank.Entry) { e.Kind, e.Ref = bank.Advice, 10 },
 	} {
-		d := newDesk(t)
+		d := newTestBook(t)
 		d.post(deposit(strict, 1))
 		d.learn(there, deposit(strict, 1))
 		e := d.stamp(there, deposit(strict, 1))
@@ -133,7 +133,7 @@ func TestAnEntryThatWouldForkTheJournalStopsTheBook(t *testing.T) {
 }
 
 func TestSettleGoesOnAfterAFailedRead(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	debit := d.learn(there, withdraw(strict, 20000))
 	advice := d.learn(there, debit.Advise(paid))
 	d.settle(debit)
@@ -144,7 +144,7 @@ func TestSettleGoesOnAfterAFailedRead(t *testing.T) {
 }
 
 func TestBookRemembersADebitUntilItIsStored(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	debit := d.learn(there, withdraw(strict, 20000))
 	equal(t, d.Settle(d.now, func(bank.Posting) {}), nil)
 	equal(t, d.post(debit.Advise(paid)).Settlement, bank.ForcePosted)
@@ -153,7 +153,7 @@ func TestBookRemembersADebitUntilItIsStored(t *testing.T) {
 func TestMarksDoNotDependOnTheStepsTaken(t *testing.T) {
 	const second = 1_000_000_000
 	marks := func(step bank.Stamp, amount bank.Cents) []bank.Mark {
-		d := newDesk(t)
+		d := newTestBook(t)
 		for range 100 {
 			d.now += second/4 - 10
 			d.learn(there, deposit(strict, amount))
@@ -171,7 +171,7 @@ func TestMarksDoNotDependOnTheStepsTaken(t *testing.T) {
 }
 
 func TestUnsettledEntriesComeBackWhole(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	equal(t, d.UnsettledFrom(there, 0, 10), nil)
 	var all []bank.Entry
 	for range 200 {

@@ -12,14 +12,14 @@ import (
 )
 
 // at learns an origin's next entry, with a stamp of the test's choosing.
-func (d *desk) at(stamp bank.Stamp, origin int, e bank.Entry) bank.Entry {
+func (d *testBook) at(stamp bank.Stamp, origin int, e bank.Entry) bank.Entry {
 	e.ID, e.Seq = bank.ID{Stamp: stamp, Origin: origin}, d.Learnt(origin).Seq+1
 	d.Learn(e)
 	return e
 }
 
 // fold settles a span, and describes its postings as "ID@TAG", with a star if late.
-func (d *desk) fold(span bank.Span) (postings string, done bool) {
+func (d *testBook) fold(span bank.Span) (postings string, done bool) {
 	d.t.Helper()
 	var list []string
 	done, err := d.SettleEpoch(span, func(p bank.Posting) {
@@ -30,7 +30,7 @@ func (d *desk) fold(span bank.Span) (postings string, done bool) {
 	return strings.Join(list, " "), done
 }
 
-func (d *desk) expectFold(span bank.Span, postings string, done bool, frontier bank.Stamp) {
+func (d *testBook) expectFold(span bank.Span, postings string, done bool, frontier bank.Stamp) {
 	d.t.Helper()
 	got, gotDone := d.fold(span)
 	equal(d.t, got, postings)
@@ -44,7 +44,7 @@ func only(origin int) func(int) uint64 {
 
 func TestALeftOutOriginsEntriesAreFoldedLate(t *testing.T) {
 	const away = 70000
-	d := newDesk(t)
+	d := newTestBook(t)
 	d.AllowLate()
 	d.at(10, away, deposit(strict, 1))
 	d.at(20, here, deposit(strict, 1))
@@ -75,7 +75,7 @@ func TestMicrostepsCarryIntoNanoseconds(t *testing.T) {
 }
 
 func TestStreamsAreKnownFromARestartOn(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	d.Book = bank.NewBook(here, 2, bank.Snapshot{Settled: map[int]bank.Cursor{900: {Seq: 7, Stamp: 70}}}, d)
 	d.AllowLate()
 	equal(t, d.Learnt(900), bank.Cursor{Seq: 7, Stamp: 70})
@@ -93,7 +93,7 @@ func TestStreamsAreKnownFromARestartOn(t *testing.T) {
 }
 
 func TestALateDebitIsRememberedUntilItsPlaceIsStored(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	d.AllowLate()
 	first := d.at(50, here, deposit(strict, 1))
 	d.fold(bank.Span{Through: 60})
@@ -113,22 +113,22 @@ func TestALateDebitIsRememberedUntilItsPlaceIsStored(t *testing.T) {
 
 func TestAMarkCoversTheLateEntriesOfItsSecond(t *testing.T) {
 	const second = 1_000_000_000
-	marks := func(reach func(*desk)) []bank.Mark {
-		d := newDesk(t)
+	marks := func(reach func(*testBook)) []bank.Mark {
+		d := newTestBook(t)
 		d.AllowLate()
 		reach(d)
 		d.at(5, there, deposit(strict, 1))
 		d.fold(bank.Span{Start: 2 * second, Through: 3*second + 1})
 		return d.Marks()
 	}
-	want := marks(func(*desk) {})
+	want := marks(func(*testBook) {})
 	equal(t, []uint64{want[0].Entries, want[1].Entries, want[2].Entries}, []uint64{0, 1, 1})
-	equal(t, marks(func(d *desk) { d.fold(bank.Span{Through: 2 * second}) }), want)
-	equal(t, marks(func(d *desk) { equal(t, d.Settle(2*second, nil), nil) }), want)
+	equal(t, marks(func(d *testBook) { d.fold(bank.Span{Through: 2 * second}) }), want)
+	equal(t, marks(func(d *testBook) { equal(t, d.Settle(2*second, nil), nil) }), want)
 }
 
 func TestADebitThatLosesItsAdviceFallsToTheRule(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	debit := d.learn(there, withdraw(strict, 20000))
 	d.learn(there, debit.Advise(paid))
 	d.settle(debit)
@@ -142,7 +142,7 @@ func TestADebitThatLosesItsAdviceFallsToTheRule(t *testing.T) {
 // After Truncate a book believes what one does that never learnt the dropped entries.
 func TestTruncateForgets(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
-		d, origin := newDesk(t), rapid.SampledFrom([]int{here, there}).Draw(rt, "origin")
+		d, origin := newTestBook(t), rapid.SampledFrom([]int{here, there}).Draw(rt, "origin")
 		var stream []bank.Entry
 		for range rapid.IntRange(1, 200).Draw(rt, "requests") {
 			// No prediction depends on the order: a debit is either small or far too large.
@@ -163,11 +163,11 @@ func TestTruncateForgets(t *testing.T) {
 		}
 		end := rapid.IntRange(0, len(stream)).Draw(rt, "end")
 		settled := rapid.IntRange(0, end).Draw(rt, "settled")
-		want := newDesk(t)
+		want := newTestBook(t)
 		for _, e := range stream[:end] {
 			want.Learn(e)
 		}
-		for _, book := range []*desk{d, want} {
+		for _, book := range []*testBook{d, want} {
 			book.fold(bank.Span{Through: bank.Stamp(10 * settled)})
 		}
 		equal(t, d.Truncate(origin, uint64(end)), nil)
@@ -182,7 +182,7 @@ func TestTruncateForgets(t *testing.T) {
 	})
 }
 
-func (d *desk) beliefs(accounts ...bank.AccountID) (list []int) {
+func (d *testBook) beliefs(accounts ...bank.AccountID) (list []int) {
 	for _, id := range accounts {
 		balance, unsettled := d.Provisional(id)
 		list = append(list, int(balance), unsettled)
@@ -191,7 +191,7 @@ func (d *desk) beliefs(accounts ...bank.AccountID) (list []int) {
 }
 
 func TestAnOpenThatRemainsStandsInForOneThatIsDropped(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	d.learn(there, open("1003", 500))
 	d.learn(here, open("1003", 700))
 	equal(t, d.Truncate(there, 0), nil)
@@ -199,7 +199,7 @@ func TestAnOpenThatRemainsStandsInForOneThatIsDropped(t *testing.T) {
 }
 
 func TestANewSelfStartsWithNothingPaidOut(t *testing.T) {
-	d, limit := newDesk(t), new(bank.Cents(5000))
+	d, limit := newTestBook(t), new(bank.Cents(5000))
 	old := d.standIn(withdraw(strict, 5000), limit)
 	d.learn(there, deposit(strict, 1))
 	equal(t, d.SetSelf(there) != nil, true)
@@ -213,7 +213,7 @@ func TestANewSelfStartsWithNothingPaidOut(t *testing.T) {
 func BenchmarkStep(b *testing.B) {
 	for _, retired := range []int{0, 10000} {
 		b.Run(strconv.Itoa(retired), func(b *testing.B) {
-			d, now := newDesk(b), bank.Stamp(0)
+			d, now := newTestBook(b), bank.Stamp(0)
 			step := func(origin int) {
 				now++
 				e := d.at(now, origin, deposit(strict, 1))

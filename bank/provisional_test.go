@@ -11,13 +11,13 @@ import (
 )
 
 // standIn answers an own debit provisionally, and returns its advice, which is learnt too.
-func (d *desk) standIn(e bank.Entry, limit *bank.Cents) bank.Entry {
+func (d *testBook) standIn(e bank.Entry, limit *bank.Cents) bank.Entry {
 	e = d.learn(here, e)
 	return d.learn(here, e.Advise(d.Decide(e, limit)))
 }
 
 func TestProvisionalAnswersCountWhatIsKnownAndNoFee(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	d.learn(there, deposit(lenient, 1000))
 	equal(t, d.Decide(d.learn(here, deposit(lenient, 1000)), nil), bank.Answer{Balance: 12000})
 	equal(t, d.standIn(withdraw(lenient, 32000), nil).Told, bank.Answer{Balance: -20000})
@@ -31,7 +31,7 @@ func TestProvisionalAnswersCountWhatIsKnownAndNoFee(t *testing.T) {
 }
 
 func TestRemoteDebitCountsAsPredictedUntilItsAdvice(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	first, second := d.learn(there, withdraw(strict, 7000)), d.learn(there, transfer(strict, lenient, 6000))
 	d.expect(strict, 10000, 3000)
 	d.learn(there, second.Advise(paid))
@@ -43,7 +43,7 @@ func TestRemoteDebitCountsAsPredictedUntilItsAdvice(t *testing.T) {
 
 func TestDebitCountsAsAnsweredUntilItsAdviceSettles(t *testing.T) {
 	for _, adviceIsLearnt := range []string{"before the debit settles", "after"} {
-		d := newDesk(t)
+		d := newTestBook(t)
 		tardy := d.stamp(there, withdraw(strict, 3000))
 		debit := d.learn(here, withdraw(strict, 8000))
 		advice := d.stamp(here, debit.Advise(d.Decide(debit, nil)))
@@ -64,7 +64,7 @@ func TestDebitCountsAsAnsweredUntilItsAdviceSettles(t *testing.T) {
 }
 
 func TestRefusedDebitDoesNotCountThoughTheRuleTookIt(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	debit := d.learn(here, withdraw(lenient, 15000))
 	advice := d.learn(here, debit.Advise(d.Decide(debit, new(bank.Cents(100)))))
 	d.settle(debit)
@@ -74,7 +74,7 @@ func TestRefusedDebitDoesNotCountThoughTheRuleTookIt(t *testing.T) {
 }
 
 func TestStandInLimitIsPerAccountAndWhileUnsettled(t *testing.T) {
-	d, limit := newDesk(t), new(bank.Cents(5000))
+	d, limit := newTestBook(t), new(bank.Cents(5000))
 	d.learn(there, d.learn(there, withdraw(strict, 1000)).Advise(paid))
 	first := d.standIn(withdraw(strict, 3000), limit)
 	equal(t, d.standIn(transfer(strict, lenient, 2001), limit).Told.Reason, bank.StandInLimit)
@@ -90,7 +90,7 @@ func TestStandInLimitIsPerAccountAndWhileUnsettled(t *testing.T) {
 }
 
 func TestRestartKeepsAnswersAndTheStandInTotal(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	d.post(withdraw(strict, 8000))
 	declined := d.settle(d.learn(here, withdraw(strict, 5000)))
 	d.Book = bank.NewBook(here, 2, bank.Snapshot{Position: bank.Position{Frontier: d.now}, Accounts: d.Accounts()}, d)
@@ -101,7 +101,7 @@ func TestRestartKeepsAnswersAndTheStandInTotal(t *testing.T) {
 }
 
 func TestOnlySettledAccountsArePaidProvisionally(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	d.learn(there, open("1003", 5000))
 	equal(t, d.standIn(withdraw("1003", 1), nil).Told, bank.Answer{Reason: bank.UnknownAccount})
 	advice := d.standIn(transfer(strict, "1003", 1000), nil)
@@ -117,7 +117,7 @@ func TestOnlySettledAccountsArePaidProvisionally(t *testing.T) {
 // fees that have settled and will stay, however learning and settling interleave.
 func TestProvisionalBalanceIsWhatCustomersWereTold(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
-		d, accounts := newDesk(t), []bank.AccountID{strict, lenient}
+		d, accounts := newTestBook(t), []bank.AccountID{strict, lenient}
 		want := map[bank.AccountID]bank.Cents{strict: 10000, lenient: 10000}
 		told := make(map[bank.ID]bool)
 		rt.Repeat(map[string]func(*rapid.T){
@@ -161,7 +161,7 @@ func TestProvisionalBalanceIsWhatCustomersWereTold(t *testing.T) {
 	})
 }
 
-func (d *desk) partition(withdrawals int) {
+func (d *testBook) partition(withdrawals int) {
 	for range withdrawals / 2 {
 		d.standIn(withdraw(lenient, 1), nil)
 		d.learn(there, d.learn(there, withdraw(lenient, 1)).Advise(paid))
@@ -176,7 +176,7 @@ func TestBacklogIsCompactAndItsMemoryComesBack(t *testing.T) {
 		runtime.ReadMemStats(&m)
 		return int(m.HeapAlloc)
 	}
-	d, before := newDesk(t), heap()
+	d, before := newTestBook(t), heap()
 	d.partition(entries / 2)
 	if each := (heap() - before) / entries; each > 100 {
 		t.Errorf("an unsettled entry takes %d bytes", each)
@@ -193,7 +193,7 @@ func BenchmarkBacklog(b *testing.B) {
 	for _, entries := range []int{30_000, 300_000} {
 		b.Run(fmt.Sprint(entries), func(b *testing.B) {
 			for b.Loop() {
-				d := newDesk(b)
+				d := newTestBook(b)
 				d.partition(entries / 2)
 				equal(b, d.Settle(d.now, func(bank.Posting) {}), nil)
 			}

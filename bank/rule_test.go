@@ -27,7 +27,7 @@ func TestRule(t *testing.T) {
 		"an account that exists":           {open(strict, 7), bank.Answer{Reason: bank.AccountExists, Balance: 10000}, 10000, 10000},
 	} {
 		t.Run(name, func(t *testing.T) {
-			d := newDesk(t)
+			d := newTestBook(t)
 			equal(t, d.post(c.entry).Answer, c.want)
 			d.expect(strict, c.strict, c.strict)
 			d.expect(lenient, c.lenient, c.lenient)
@@ -36,7 +36,7 @@ func TestRule(t *testing.T) {
 }
 
 func TestAdviceThatAgreesWithTheRuleHasNoEffect(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	approved, declined := d.post(withdraw(strict, 8000)), d.post(withdraw(strict, 8000))
 	equal(t, d.post(approved.Advise(paid)).Settlement, bank.Confirmed)
 	equal(t, d.post(declined.Advise(bank.Answer{Reason: bank.StandInLimit})).Settlement, bank.Confirmed)
@@ -44,7 +44,7 @@ func TestAdviceThatAgreesWithTheRuleHasNoEffect(t *testing.T) {
 }
 
 func TestForcePostDrawsTheFeeByTheBalanceAtTheAdvice(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	d.post(withdraw(strict, 8000))
 	first, second := d.post(withdraw(strict, 8000)), d.post(transfer(strict, lenient, 8000))
 	equal(t, d.post(first.Advise(paid)).Fee, 3000)
@@ -59,7 +59,7 @@ func TestForcePostDrawsTheFeeByTheBalanceAtTheAdvice(t *testing.T) {
 }
 
 func TestReversalUndoesBothSidesAndTheFee(t *testing.T) {
-	d := newDesk(t)
+	d := newTestBook(t)
 	debit := d.post(transfer(lenient, strict, 15000))
 	d.post(withdraw(strict, 25000))
 	p := d.post(debit.Advise(refused))
@@ -70,12 +70,12 @@ func TestReversalUndoesBothSidesAndTheFee(t *testing.T) {
 }
 
 func TestBalancesNeverWrap(t *testing.T) {
-	d := deskWith(t, bank.MaxBalance-1)
+	d := testBookWith(t, bank.MaxBalance-1)
 	equal(t, d.post(deposit(strict, 2)).Answer.Reason, bank.BalanceLimit)
 	equal(t, d.post(transfer(lenient, strict, 2)).Answer.Reason, bank.BalanceLimit)
 	equal(t, d.post(deposit(strict, 1)).Answer, bank.Answer{Balance: bank.MaxBalance})
 
-	d = deskWith(t, -4*bank.MaxBalance)
+	d = testBookWith(t, -4*bank.MaxBalance)
 	d.post(d.post(withdraw(strict, 1)).Advise(paid))
 	d.learn(there, deposit(lenient, 1))
 	equal(t, errors.Is(d.Settle(d.now, nil), bank.ErrOverflow), true)

@@ -17,7 +17,7 @@ import (
 	"calbank/bank/store"
 )
 
-var flips = flag.Int("flips", 250, "how many bits TestEveryFlippedBitIsHarmlessOrCaught flips")
+var flips = flag.Int("flips", 100, "how many random bits TestEveryFlippedBitIsHarmlessOrCaught flips")
 
 const pageBytes = 4096
 
@@ -82,7 +82,7 @@ func (small smallBank) ask(t *testing.T, dir string) (answers []answer) {
 	return answers
 }
 
-// aim picks a bit. Every other one is among those that give a page its structure: its header, its
+// aim picks a bit. Half of them are among those that give a page its structure: its header, its
 // cell pointers, and the length and row id of a cell.
 func (small smallBank) aim(random *rand.Rand) (bit int) {
 	at := random.IntN(len(small.file))
@@ -102,8 +102,26 @@ func (small smallBank) aim(random *rand.Rand) (bit int) {
 	return 8*at + random.IntN(8)
 }
 
+// bits returns some random ones, after those that can hide a row: each page's count of cells, and the
+// index of the blocks, whose cells end page 3. The first is one that makes the file read-only.
+func (small smallBank) bits() []int {
+	bits, random := []int{8*18 + 3}, rand.New(rand.NewPCG(1, 2))
+	for page := 0; page < len(small.file); page += pageBytes {
+		for bit := range 3 {
+			bits = append(bits, 8*(max(page, 100)+4)+bit)
+		}
+	}
+	for at := 3*pageBytes - 64; at < 3*pageBytes; at++ {
+		bits = append(bits, 8*at+at%2)
+	}
+	for range *flips {
+		bits = append(bits, small.aim(random))
+	}
+	return bits
+}
+
 func TestEveryFlippedBitIsHarmlessOrCaught(t *testing.T) {
-	small, base, random := newSmallBank(t), t.TempDir(), rand.New(rand.NewPCG(1, 2))
+	small, base := newSmallBank(t), t.TempDir()
 	folderWith := func(content []byte) string {
 		dir := filepath.Join(base, "data")
 		must(t, errors.Join(os.RemoveAll(dir), os.Mkdir(dir, 0o700), os.WriteFile(filepath.Join(dir, store.FileName), content, 0o600)))
@@ -113,8 +131,8 @@ func TestEveryFlippedBitIsHarmlessOrCaught(t *testing.T) {
 	for _, a := range want {
 		must(t, a.err)
 	}
-	for range *flips {
-		bit, content := small.aim(random), bytes.Clone(small.file)
+	for _, bit := range small.bits() {
+		content := bytes.Clone(small.file)
 		content[bit/8] ^= 1 << (bit % 8)
 		where, dir := fmt.Sprintf("bit %d of byte %d of page %d", bit%8, bit/8%pageBytes, bit/8/pageBytes+1), folderWith(content)
 		_, verdict := store.Verify(t.Context(), dir, nil)

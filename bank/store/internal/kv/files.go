@@ -59,10 +59,7 @@ func checkFiles(path string) error {
 	}
 	log, err := os.Open(path + "-wal")
 	if errors.Is(err, os.ErrNotExist) {
-		if info.Size()%minPageBytes != 0 {
-			return Damaged("it is cut short, or not a database: %d bytes are no whole number of pages", info.Size())
-		}
-		return nil
+		return checkClosedFile(path, info.Size())
 	}
 	if err != nil {
 		return err
@@ -77,9 +74,27 @@ func checkFiles(path string) error {
 	return nil
 }
 
+// checkClosedFile is only for a database that nobody has open, since closing a file drops all of this
+// process's locks on it.
+func checkClosedFile(path string, size int64) error {
+	const writeVersionAt, newestVersion = 18, 2 // SQLite opens a file with a later one, but only to read
+	if size%minPageBytes != 0 {
+		return Damaged("it is cut short, or not a database: %d bytes are no whole number of pages", size)
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	var version [1]byte
+	if n, _ := file.ReadAt(version[:], writeVersionAt); n == 1 && version[0] > newestVersion {
+		return Damaged("its header is wrong, or it is not a database")
+	}
+	return nil
+}
+
 // lockHolder describes the process that keeps this one from writing. Only Linux tells, in lines such
-// as "1: POSIX ADVISORY WRITE pid major:minor:inode start end". Asking the file itself would mean
-// opening and closing it, which drops all of this process's locks on it.
+// as "1: POSIX ADVISORY WRITE pid major:minor:inode start end".
 func lockHolder(path string) string {
 	locks, _ := os.ReadFile("/proc/locks")
 	for _, name := range []string{path + "-shm", path} {
