@@ -17,7 +17,7 @@ quick: ## Before a commit: the format, the tests that start no process, and the 
 	@test -z "$$(gofmt -l . | tee /dev/stderr)"
 	@echo go test -short, where no process is started
 	@go test -short -p 4 -parallel 8 $(filter-out $(LIVE),$(ALL))
-	go test -count=1 ./e2e/project ./e2e/release
+	go test -short -count=1 ./e2e/project ./e2e/release
 
 # Unoptimized, SQLite compiles in seconds. The race detector would make a PIN's hash ten times slower.
 # The simulation runs twice, since under the detector it takes only a few seeds.

@@ -14,6 +14,11 @@ func (b *Bank) SetQuorum(ctx context.Context, on bool) error {
 	if err := b.Configure(ctx, api.SettingsPatch{Quorum: &on}); err != nil {
 		return err
 	}
+	return b.AwaitQuorum(ctx, on)
+}
+
+// AwaitQuorum waits until quorum is on, or off, at every ATM.
+func (b *Bank) AwaitQuorum(ctx context.Context, on bool) error {
 	return b.awaitEpoch(ctx, b.ATMs, func(e atm.Epoch) bool { return e.Quorum == on })
 }
 

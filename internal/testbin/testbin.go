@@ -34,11 +34,11 @@ func must(t testing.TB, built func() (string, error)) string {
 // build installs a command under the checkout's bin folder. The tests of all packages share it, since
 // `go install` does not link again what is up to date.
 func build(name string) (string, error) {
-	module, err := exec.Command("go", "env", "GOMOD").Output()
+	root, err := checkout()
 	if err != nil {
-		return "", fmt.Errorf("finding the checkout: %w", err)
+		return "", err
 	}
-	dir := filepath.Join(filepath.Dir(string(module)), "bin", fmt.Sprint("test-race-", raceEnabled))
+	dir := filepath.Join(root, "bin", fmt.Sprint("test-race-", raceEnabled))
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return "", err
 	}
@@ -62,4 +62,12 @@ func build(name string) (string, error) {
 		return "", fmt.Errorf("building %s: %w\n%s", name, err, out)
 	}
 	return filepath.Join(dir, name), nil
+}
+
+func checkout() (string, error) {
+	module, err := exec.Command("go", "env", "GOMOD").Output()
+	if err != nil {
+		return "", fmt.Errorf("finding the checkout: %w", err)
+	}
+	return filepath.Dir(string(module)), nil
 }
