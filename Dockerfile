@@ -18,6 +18,7 @@ COPY --from=build --chown=65532:65532 /out/empty /data
 COPY --from=build --chown=65532:65532 /out/empty /secrets
 COPY --from=build --chown=65532:65532 /out/empty /backups
 COPY config/examples/docker.yaml /etc/calbank/calbank.yaml
+COPY config/examples/docker-atm-4.yaml /etc/calbank/atm-4.yaml
 ENV PATH=/usr/local/bin CALBANK_CONFIG=/etc/calbank/calbank.yaml SQLITE_TMPDIR=/data
 USER 65532:65532
 CMD ["atm", "--help"]

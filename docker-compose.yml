@@ -19,6 +19,7 @@ x-node: &node
     CALBANK_ATM_1_HTTP_PUBLIC_URL: http://127.0.0.1:${ATM_1_PORT:-8081}
     CALBANK_ATM_2_HTTP_PUBLIC_URL: http://127.0.0.1:${ATM_2_PORT:-8082}
     CALBANK_ATM_3_HTTP_PUBLIC_URL: http://127.0.0.1:${ATM_3_PORT:-8083}
+    CALBANK_ATM_4_HTTP_PUBLIC_URL: http://127.0.0.1:${ATM_4_PORT:-8084}
   healthcheck:
     test: [CMD, atm, probe, "http://127.0.0.1:8080"]
     interval: 5s
@@ -59,13 +60,24 @@ services:
     volumes: ["secrets:/secrets", "atm-3:/data", "backups:/backups"]
     networks: [default, atm-3]
 
+  # It starts only when it is named. If the bank removes it, it exits with 0 and stays down.
+  atm-4:
+    <<: *node
+    profiles: [atm-4]
+    restart: on-failure
+    hostname: atm-4
+    command: [atm, serve, --name, atm-4, --config, /etc/calbank/atm-4.yaml]
+    ports: ["127.0.0.1:${ATM_4_PORT:-8084}:8080"]
+    volumes: ["secrets:/secrets", "atm-4:/data", "backups:/backups"]
+    networks: [default, atm-4]
+
   panel:
     <<: *node
     hostname: panel
     command: [atm, panel]
     ports: ["127.0.0.1:${PANEL_PORT:-8080}:8080"]
     volumes: ["secrets:/secrets"]
-    networks: [rti, atm-1, atm-2, atm-3]
+    networks: [rti, atm-1, atm-2, atm-3, atm-4]
 
 networks:
   default: {internal: true}
@@ -73,6 +85,7 @@ networks:
   atm-1: {}
   atm-2: {}
   atm-3: {}
+  atm-4: {}
 
 volumes:
   secrets: {}
@@ -80,3 +93,4 @@ volumes:
   atm-1: {}
   atm-2: {}
   atm-3: {}
+  atm-4: {}

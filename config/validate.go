@@ -66,6 +66,20 @@ func (f *Federation) validateStandbys() error {
 	return nil
 }
 
+// ValidateName checks how a member's name is spelled.
+func ValidateName(name string) error {
+	if !namePattern.MatchString(name) {
+		return invalid("name", "want up to 32 lower-case letters, digits and dashes, such as atm-4, not %.60q", name)
+	}
+	return nil
+}
+
+// ParsePlace checks a member's link address and URL as the file's are checked, and returns the URL tidied.
+func ParsePlace(link, url string) (string, error) {
+	link, url = strings.TrimSpace(link), tidyURL(strings.TrimSpace(url))
+	return url, cmp.Or(within("link", Link{Address: link, Listen: link}.validate()), validateURL("url", url))
+}
+
 // ValidateNames checks the number of a bank's ATMs and their names.
 func ValidateNames(names []string) error {
 	if len(names) < MinATMs || len(names) > MaxATMs {

@@ -152,6 +152,19 @@ func (b *testBank) Start(name string) error {
 	return nil
 }
 
+// Provision starts nothing, so its newcomer never joins.
+func (b *testBank) Provision(name string) (Address, error) {
+	return Address{Name: name, URL: b.url("rti")}, nil
+}
+
+func (b *testBank) Dismiss(string) error { return nil }
+
+func (b *testBank) Destroy(name string) error {
+	b.kill(name)
+	b.processes[name].dir = b.t.TempDir()
+	return nil
+}
+
 func (b *testBank) Reset(stopped func()) error {
 	nodes := append([]string{"rti"}, atmNames...)
 	b.kill(nodes...)

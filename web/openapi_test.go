@@ -204,8 +204,20 @@ func TestEveryDocumentedOperationWorksAsDocumented(t *testing.T) {
 		"partition":[["atm-3"]],"nodes":[{"name":"atm-2","clock_skew_ms":-80,"slow_ms":0}]}`)
 	for _, line := range []string{
 		"GET /api/v1/settings", "GET /api/v1/faults", "DELETE /api/v1/faults", "GET /api/v1/recording",
-		"POST /api/v1/nodes/atm-2/kill", "GET /api/v1/cluster", "POST /api/v1/nodes/atm-2/start", "POST /api/v1/reset",
+		"POST /api/v1/nodes/atm-2/kill", "GET /api/v1/cluster", "POST /api/v1/nodes/atm-2/start",
 	} {
+		try("panel", operatorToken, line, "")
+	}
+
+	try("panel", operatorToken, "PATCH /api/v1/settings", `{"quorum":true}`)
+	b.await("all are active under quorum", func() bool {
+		epoch := b.state("atm-1").Status.Epoch
+		return epoch != nil && epoch.Quorum && epoch.Change == "" && len(epoch.Active) == 3
+	})
+	try("panel", operatorToken, "POST /api/v1/members?wait=0s", `{"name":"atm-4"}`)
+	try("atm-1", operatorToken, "PUT /api/v1/admin/members/atm-4", "")
+	try("atm-1", operatorToken, "DELETE /api/v1/admin/members/atm-4", "")
+	for _, line := range []string{"DELETE /api/v1/members/atm-4", "POST /api/v1/nodes/atm-2/destroy", "POST /api/v1/reset"} {
 		try("panel", operatorToken, line, "")
 	}
 

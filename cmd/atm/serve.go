@@ -2,7 +2,9 @@ package main
 
 import (
 	"context"
+	"errors"
 
+	"calbank/bank/atm"
 	"calbank/cmd/internal/serve"
 	"calbank/internal/process"
 )
@@ -27,5 +29,10 @@ func (c *serveCmd) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return process.Profiled(c.Name, func() error { return serve.ATM(ctx, options, c.Name) })
+	err = process.Profiled(c.Name, func() error { return serve.ATM(ctx, options, c.Name) })
+	if errors.Is(err, atm.ErrRemoved) {
+		options.Log.Info("left the bank", "cause", err)
+		return nil
+	}
+	return err
 }

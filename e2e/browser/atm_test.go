@@ -366,3 +366,32 @@ func TestATMEmbedded(t *testing.T) {
 	at.seeBalance("-$80.00", "Settled")
 	at.inspect("overdraft")
 }
+
+func TestATMExplainsQuorum(t *testing.T) {
+	demo, browser := startATMs(t)
+	demo.Configure(api.SettingsPatch{Quorum: new(true), Patience: new(config.Millis(100))})
+	at := browser.visitATM(demo.URL("atm-3"))
+	at.insertCard("1002")
+	harness.Await(t, "quorum is in force", func() error {
+		if epoch := demo.Cluster().Node("atm-3").Epoch; epoch == nil || !epoch.Quorum {
+			return fmt.Errorf("the epoch is %+v", epoch)
+		}
+		return nil
+	})
+	at.choose("withdraw")
+	at.click(`[data-amount="200"]`)
+	at.click("[data-accept-fee]")
+	at.seeReceipt("Please take your $200.00", "A majority of the ATMs agreed", "Stored on", "disks")
+	at.inspect("copies")
+
+	demo.CutOff("atm-3")
+	at.quick("deposit", 20)
+	at.seeReceipt("This machine cannot reach most of the bank", "Your request stands")
+	at.inspect("minority")
+	demo.SignIn("atm-1", "1002").Deposit(5_00)
+	demo.Heal()
+	at.seeReceipt("$20.00 deposited", "Final")
+	at.choose("statement")
+	at.seeText("#statement tbody tr:first-child", "Booked late")
+	at.inspect("late")
+}

@@ -38,6 +38,7 @@ func TestCompose(t *testing.T) {
 		{"a backup restores into a new volume", s.testBackup},
 		{"unplugged, a majority goes on", s.testMajority},
 		{"secrets and money survive down and up in another order", s.testDownAndUp},
+		{"a fourth ATM joins, and a lost volume is replaced", s.testMembers},
 	} {
 		if !t.Run(step.name, step.run) {
 			return // the stack is in no state for the next
@@ -253,4 +254,25 @@ func (s *stack) testDownAndUp(t *testing.T) {
 	s.awaitReady(t)
 	withdraw(t, account.at(t, "atm-1"), 20_00, final)
 	account.settlesAt(t, 70_00)
+}
+
+func (s *stack) testMembers(t *testing.T) {
+	account := s.begin(t, config.ConsistencyFirst)
+	_, err := s.Panel.PatchSettings(t.Context(), api.SettingsPatch{Quorum: new(true)})
+	check(t, err)
+	s.followManual(t, "up --detach atm-4")
+	eventually(t, "atm-4 has joined", func(ctx context.Context) error {
+		change, err := s.Panel.AddMember(ctx, api.NewMember{Name: "atm-4", Link: "atm-4:7400", URL: "http://atm-4:8080"}, client.Wait(time.Second))
+		if state, _ := s.Admin("atm-4").State(ctx); state.Status != nil && state.Status.NotReady == "" {
+			return nil
+		}
+		return errors.Join(err, errors.New(change.Waiting))
+	})
+	withdraw(t, account.at(t, "atm-4"), 10_00, final)
+	withdraw(t, account.at(t, "atm-3"), 20_00, final)
+
+	s.followManual(t, "volume rm calbank_atm-3")
+	s.awaitReady(t)
+	withdraw(t, account.at(t, "atm-3"), 30_00, final)
+	account.settlesAt(t, 40_00)
 }

@@ -52,7 +52,7 @@ func startStack(t *testing.T) *stack {
 		if t.Failed() {
 			t.Log(s.compose(t, "logs", "--no-color", "--tail", "40"))
 		}
-		s.compose(t, "down", "--volumes", "--rmi", "local")
+		s.compose(t, "--profile", "atm-4", "down", "--volumes", "--rmi", "local")
 	})
 	s.compose(t, "up", "--build", "--detach")
 	s.Panel = client.New(s.URLs["panel"], s.signInToken(t))
@@ -103,10 +103,10 @@ func findCompose(t *testing.T) []string {
 }
 
 func (s *stack) choosePorts(t *testing.T) {
-	for _, name := range append([]string{"panel"}, atmNames...) {
+	for _, name := range append([]string{"panel", "atm-4"}, atmNames...) {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		check(t, err)
-		defer listener.Close() // only once all four are chosen, so that they differ
+		defer listener.Close() // only once all are chosen, so that they differ
 		_, port, _ := net.SplitHostPort(listener.Addr().String())
 		t.Setenv(strings.ToUpper(strings.ReplaceAll(name, "-", "_"))+"_PORT", port)
 		s.URLs[name] = "http://" + listener.Addr().String()

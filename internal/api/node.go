@@ -56,6 +56,8 @@ func JournalLineOf(p *bank.Posting, origin string) JournalLine {
 // NodeState is what a node tells the panel about itself.
 type NodeState struct {
 	Name string `json:"name"`
+	// PublicURL is where a browser reaches it, for a panel whose configuration does not list it.
+	PublicURL string `json:"public_url,omitempty"`
 	// Started tells one run of the process from the next.
 	Started bank.Stamp  `json:"started,string"`
 	Faults  NodeFaults  `json:"faults"`

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 
@@ -66,4 +67,13 @@ func (c *Client) Diagram(ctx context.Context) (reactors.Diagram, error) {
 func (c *Client) Relays(ctx context.Context, asked []api.Relay) ([]api.Relay, error) {
 	answer, err := call[api.Relays](ctx, c, http.MethodPost, "/api/v1/admin/relays", api.Relays{Relays: asked})
 	return answer.Relays, err
+}
+
+// PutMembership tells one ATM that another should, or should not, be a member.
+func (c *Client) PutMembership(ctx context.Context, name string, member bool) error {
+	method := http.MethodDelete
+	if member {
+		method = http.MethodPut
+	}
+	return c.do(ctx, method, "/api/v1/admin/members/"+url.PathEscape(name), nil)
 }

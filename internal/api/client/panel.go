@@ -76,3 +76,18 @@ func (c *Client) Recording(ctx context.Context) ([]byte, error) {
 	defer file.Close()
 	return io.ReadAll(file)
 }
+
+// Destroy ends a node with SIGKILL, and deletes its data.
+func (c *Client) Destroy(ctx context.Context, name string) error {
+	return c.do(ctx, http.MethodPost, "/api/v1/nodes/"+url.PathEscape(name)+"/destroy", nil)
+}
+
+// AddMember has an ATM join the bank.
+func (c *Client) AddMember(ctx context.Context, member api.NewMember, options ...Option) (api.MemberChange, error) {
+	return call[api.MemberChange](ctx, c, http.MethodPost, "/api/v1/members", member, options...)
+}
+
+// RemoveMember has an ATM leave the bank.
+func (c *Client) RemoveMember(ctx context.Context, name string, options ...Option) (api.MemberChange, error) {
+	return call[api.MemberChange](ctx, c, http.MethodDelete, "/api/v1/members/"+url.PathEscape(name), nil, options...)
+}

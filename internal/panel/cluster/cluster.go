@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"calbank/bank/atm"
 	"calbank/fed/fault"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
@@ -23,7 +24,7 @@ import (
 type Address struct {
 	Name      string
 	URL       string // where the panel reaches it
-	PublicURL string // where a browser does; URL by default
+	PublicURL string // where a browser does; by default, what the node says
 }
 
 // Supervisor ends and starts the nodes' processes. Both calls do nothing to a node already in that state.
@@ -55,12 +56,15 @@ type Cluster struct {
 	tasks sync.WaitGroup
 
 	resetting sync.Mutex
+	changing  sync.Mutex // held while the panel's ATMs change, or a change begins or ends
 
 	mu          sync.Mutex
 	roster      roster
 	settings    *api.NodeSettings // nil until an ATM has answered
 	unchecked   *uncheckedChange
 	faults      api.NodeFaults
+	epoch       *atm.Epoch // the newest; nil until the bank has had quorum
+	change      *change    // nil while none is under way
 	beforeReset []func()
 	resetAt     time.Time
 	watchedAt   time.Time
@@ -100,6 +104,7 @@ func New(o Options) *Cluster {
 	for i, address := range slices.Concat(o.ATMs, o.RTIs) {
 		c.add(address, i < len(o.ATMs))
 	}
+	c.tasks.Go(c.follow)
 	return c
 }
 

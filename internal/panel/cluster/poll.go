@@ -79,6 +79,7 @@ func (c *Cluster) read(ctx context.Context, n *node) error {
 	}
 	if state.Status != nil {
 		c.adoptSettings(n, state.Status)
+		c.adoptEpoch(n, state.Status.Epoch)
 	}
 	if asked.After(n.askedAt) {
 		if n.reach == down && !n.seenAt.IsZero() {

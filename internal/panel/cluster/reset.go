@@ -45,6 +45,9 @@ func (c *Cluster) Reset(ctx context.Context) error {
 	for _, stop := range stops {
 		stop()
 	}
+	c.changing.Lock()
+	defer c.changing.Unlock()
+	c.endChange(api.Errorf(http.StatusConflict, "the bank has started over"))
 	if err := resetter.Reset(c.forgetBank); err != nil {
 		return fmt.Errorf("start over: %w", err)
 	}
@@ -57,6 +60,7 @@ func (c *Cluster) forgetBank() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.resetAt, c.settings, c.unchecked, c.faults = time.Now(), nil, nil, api.NodeFaults{}
+	c.epoch = nil
 	for _, n := range c.roster {
 		n.reach, n.askedAt, n.seenAt = untried, c.resetAt, time.Time{}
 		n.state, n.details, n.problem = api.NodeState{}, details{}, "starting over"

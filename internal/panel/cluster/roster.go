@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
 	"net/http"
 	"slices"
@@ -51,15 +50,16 @@ func (c *Cluster) add(address Address, isATM bool) {
 	if known, _ := c.roster.find(address.Name); known != nil || c.open.Err() != nil {
 		return
 	}
-	address.PublicURL = cmp.Or(address.PublicURL, address.URL)
-	pool := client.NewHTTPClient(c.tls)
+	n := c.newNode(address, isATM)
 	polling, stop := context.WithCancel(c.open)
-	n := &node{
-		Address: address, isATM: isATM, client: client.New(address.URL, c.token).Using(pool), pool: pool,
-		nudge: make(chan struct{}, 1), stop: stop,
-	}
+	n.stop = stop
 	c.roster = append(slices.Clip(c.roster), n)
 	c.tasks.Go(func() { c.poll(polling, n) })
+}
+
+func (c *Cluster) newNode(address Address, isATM bool) *node {
+	pool := client.NewHTTPClient(c.tls)
+	return &node{Address: address, isATM: isATM, client: client.New(address.URL, c.token).Using(pool), pool: pool, nudge: make(chan struct{}, 1)}
 }
 
 // Forget stops polling a node that has left the bank.

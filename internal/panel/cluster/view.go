@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -33,6 +34,8 @@ type View struct {
 	ChangedAt time.Time
 	// Supervised says whether Kill and Start work.
 	Supervised bool
+	// Joining or Leaving names the ATM that this panel is adding or removing.
+	Joining, Leaving string
 }
 
 // Nodes returns the ATMs, then the RTIs.
@@ -106,12 +109,17 @@ func (c *Cluster) Peek() View {
 	defer c.mu.Unlock()
 	view := View{Faults: c.faults.Spec.Clone(), Supervised: c.supervisor != nil}
 	revision := c.faults.Revision
+	if ch := c.change; ch != nil && ch.joins {
+		view.Joining = ch.name
+	} else if ch != nil {
+		view.Leaving = ch.name
+	}
 	if c.settings != nil {
 		view.Settings, revision = c.settings.Settings, max(revision, c.settings.Revision)
 	}
 	view.ChangedAt = time.UnixMicro(revision)
 	for _, n := range c.roster {
-		seen := NodeView{Name: n.Name, URL: n.PublicURL, Up: n.reach == up, Problem: n.problem, SeenAt: n.seenAt}
+		seen := NodeView{Name: n.Name, URL: cmp.Or(n.PublicURL, n.state.PublicURL, n.URL), Up: n.reach == up, Problem: n.problem, SeenAt: n.seenAt}
 		if !n.isATM {
 			view.RTIs = append(view.RTIs, seen)
 			continue

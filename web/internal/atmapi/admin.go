@@ -10,6 +10,7 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm"
+	"calbank/config"
 	"calbank/internal/api"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/nodeapi"
@@ -117,6 +118,30 @@ func (a *routes) putSettings(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+// changeMembers only passes the wish on. The panel repeats it, and watches the epoch.
+func (a *routes) changeMembers(w http.ResponseWriter, r *http.Request) error {
+	node, ok := a.node.(interface {
+		AddMember(name string) error
+		RemoveMember(name string) error
+	})
+	if !ok {
+		return api.Errorf(http.StatusConflict, "this ATM cannot change its members")
+	}
+	name := chi.URLParam(r, "name")
+	if err := config.ValidateName(name); err != nil {
+		return api.Invalid("%v", err)
+	}
+	change := node.AddMember
+	if r.Method == http.MethodDelete {
+		change = node.RemoveMember
+	}
+	if err := change(name); err != nil {
+		return err
+	}
+	w.WriteHeader(http.StatusAccepted)
 	return nil
 }
 

@@ -84,6 +84,8 @@ func Mount(router, admin chi.Router, node Node, customers *auth.Customers) {
 	admin.Method(http.MethodGet, "/api/v1/admin/balances", httpx.Handler(a.balances))
 	admin.Method(http.MethodGet, "/api/v1/admin/journal", httpx.Handler(a.journal))
 	admin.Method(http.MethodPut, "/api/v1/admin/settings", httpx.Handler(a.putSettings))
+	admin.Method(http.MethodPut, "/api/v1/admin/members/{name}", httpx.Handler(a.changeMembers))
+	admin.Method(http.MethodDelete, "/api/v1/admin/members/{name}", httpx.Handler(a.changeMembers))
 	admin.Method(http.MethodGet, "/api/v1/admin/events", httpx.Handler(a.events))
 	admin.Method(http.MethodGet, "/api/v1/admin/diagram", httpx.Handler(a.diagram))
 }

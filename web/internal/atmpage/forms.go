@@ -33,9 +33,16 @@ type reply struct {
 	FeeWarning string `json:"fee_warning,omitempty"`
 }
 
-func complain(field string, err error) reply { return reply{Problem: sentence(err), Field: field} }
+func complain(field string, err error) reply {
+	return reply{Problem: sentence(err.Error()), Field: field}
+}
 
-func sentence(err error) string { return sentenceCase(strings.TrimSuffix(err.Error(), ".")) + "." }
+func sentence(text string) string {
+	if text == "" {
+		return ""
+	}
+	return sentenceCase(strings.TrimSuffix(text, ".")) + "."
+}
 
 func formHandler(handle func(http.ResponseWriter, *http.Request, url.Values) (reply, error)) httpx.Handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
@@ -105,7 +112,7 @@ func (s routes) submit(_ http.ResponseWriter, r *http.Request, form url.Values) 
 	receipt, err := s.Node.Submit(r.Context(), request, promptAnswer)
 	switch {
 	case errors.Is(err, atm.ErrUnavailable):
-		return reply{Refusal: sentence(err)}, nil
+		return reply{Refusal: sentence(err.Error())}, nil
 	case err != nil:
 		return reply{}, err
 	}

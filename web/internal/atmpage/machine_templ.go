@@ -579,7 +579,7 @@ func printer(v view) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = legend(theme.Final, "Final", "Every ATM was heard from. It will not change.").Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = legend(theme.Final, "Final", "The ATMs agreed first. It will not change.").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

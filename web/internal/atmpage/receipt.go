@@ -20,6 +20,7 @@ type receipt struct {
 	Reprint bool      // looked up later, so the cash does not come out again
 
 	OverdraftFee bank.Cents // the account's, whether or not this operation draws it
+	Quorum       bool       // a majority of the ATMs is enough for a final answer
 }
 
 // standing says how far an answer can be relied on.
@@ -148,11 +149,11 @@ func (r receipt) standing() standing {
 	case r.Pending:
 		return standing{theme.Pending, "Pending", "There is no answer yet."}
 	case r.Final:
-		return r.unchanging("Final", "Every ATM was heard from first, so this answer will not change.")
+		return r.unchanging("Final", r.heardFrom()+" first, so this answer will not change.")
 	case r.Kind == bank.Query:
 		return standing{theme.Provisional, "Provisional", "This may leave out what has just happened at other ATMs."}
 	case r.Settlement == bank.Confirmed:
-		return r.unchanging("Confirmed", "The other ATMs have reported in, and the books agree with this answer.")
+		return r.unchanging("Confirmed", "The books have caught up, and they agree with this answer.")
 	case r.Settlement == bank.ForcePosted:
 		return standing{theme.Bad, "Force-posted", fmt.Sprintf(
 			"The money had already been spent elsewhere. This ATM had paid, so the %s was taken from your account anyway.%s", r.Amount, r.feeWords())}
@@ -161,9 +162,9 @@ func (r receipt) standing() standing {
 			"The full books would have allowed it, but you were not paid. The %s stays in your account, with no fee.", r.Amount)}
 	case r.Kind != bank.Deposit && r.Answer.Approved() && r.OverdraftFee > 0:
 		return standing{theme.Provisional, "Provisional", fmt.Sprintf(
-			"This ATM paid before hearing from all the others. If that overdraws your account, a fee of %s will follow.", r.OverdraftFee)}
+			"This ATM paid without waiting for the others. If that overdraws your account, a fee of %s will follow.", r.OverdraftFee)}
 	default:
-		return standing{theme.Provisional, "Provisional", "This ATM answered before hearing from all the others. This receipt will update once it has."}
+		return standing{theme.Provisional, "Provisional", "This ATM answered without waiting for the others. This receipt will update once it hears from them."}
 	}
 }
 
@@ -173,6 +174,24 @@ func (r receipt) unchanging(label, words string) standing {
 		return standing{theme.Bad, label + " decline", words}
 	}
 	return standing{theme.Final, label, words + r.feeWords()}
+}
+
+func (r receipt) heardFrom() string {
+	if r.Quorum {
+		return "A majority of the ATMs agreed"
+	}
+	return "Every ATM was heard from"
+}
+
+// storedOn is how many machines would have to be lost for the operation to be, or "" if it is never stored.
+func (r receipt) storedOn() string {
+	switch r.Copies {
+	case 0:
+		return ""
+	case 1:
+		return "1 disk"
+	}
+	return fmt.Sprint(r.Copies, " disks")
 }
 
 func (r receipt) feeWords() string {
@@ -194,7 +213,7 @@ func (r receipt) announcement() string {
 	words := []string{strings.TrimSuffix(r.headline(), "…") + "."}
 	switch {
 	case r.Overdue:
-		words = append(words, r.apology())
+		words = append(words, sentence(r.Why), r.apology())
 	case !r.Pending:
 		standing := r.standing()
 		words = append(words, r.detail(), standing.Label+".", standing.Words)
@@ -202,7 +221,10 @@ func (r receipt) announcement() string {
 	return strings.Join(words, " ")
 }
 
-func whyWait(mode config.Mode) string {
+func (r receipt) whyWait(mode config.Mode) string {
+	if r.Why != "" {
+		return sentence(r.Why)
+	}
 	if mode == config.AvailabilityFirst {
 		return "This ATM waits a moment for news from the others, then answers on its own."
 	}

@@ -131,6 +131,7 @@ func (w *viewer) view(ctx context.Context, account bank.AccountID) (view, error)
 			return v, err
 		}
 		r := receipt{Receipt: found, At: w.clock(id.Stamp), Reprint: w.subscription.reprint, OverdraftFee: current.Terms.OverdraftFee}
+		r.Quorum = status.Epoch != nil && status.Epoch.Quorum
 		r.Overdue = r.Pending && r.Waited >= status.Settings.Patience.Duration()
 		v.Receipts = append(v.Receipts, r)
 		if id == w.subscription.shown {

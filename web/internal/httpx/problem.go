@@ -24,6 +24,8 @@ var statuses = []struct {
 	{atm.ErrUnavailable, http.StatusServiceUnavailable},
 	{atm.ErrKeyReused, http.StatusUnprocessableEntity},
 	{atm.ErrNotFound, http.StatusNotFound},
+	{atm.ErrUnknownMember, http.StatusNotFound},
+	{atm.ErrMembersFixed, http.StatusConflict},
 	{store.ErrNotInStatement, http.StatusBadRequest},
 	{context.DeadlineExceeded, http.StatusGatewayTimeout},
 }

@@ -36,6 +36,7 @@ func ATM(status func() atm.Status) prometheus.Collector {
 		now := status()
 		s.service(now)
 		s.ledger(now.Totals)
+		s.epoch(now.Epoch)
 		s.theorem(now.CAL)
 	})
 }
@@ -69,6 +70,7 @@ func (s scrape) service(status atm.Status) {
 	for _, mode := range []config.Mode{config.ConsistencyFirst, config.AvailabilityFirst} {
 		s.with("mode", string(mode)).gauge("mode", "1 for the mode in force.", truth(status.Settings.Mode == mode))
 	}
+	s.gauge("troubles", "How many things ail the ATM: its disk, its clock, or a peer's other history.", float64(len(status.Troubles)))
 	s.gauge("tolerance_seconds", "The tolerated inconsistency, D.", seconds(status.Settings.Tolerance))
 	s.gauge("max_wait_seconds", "Availability-first's bound on waiting.", seconds(status.Settings.MaxWait))
 	s.gauge("waiting_requests", "Requests with no answer yet.", float64(status.Waiting))
@@ -83,10 +85,23 @@ func (s scrape) service(status atm.Status) {
 	s.counter("tardy_entries_total", "Entries that arrived behind the replica's tag.", float64(status.Counts.Tardy))
 }
 
+func (s scrape) epoch(epoch *atm.Epoch) {
+	if epoch == nil {
+		return
+	}
+	s.gauge("epoch", "The number of the epoch that the ATM is in.", float64(epoch.Number))
+	s.gauge("quorum", "1 if quorum is in force.", truth(epoch.Quorum))
+	s.gauge("epoch_changing", "1 while a change of epoch is under way.", truth(epoch.Change != ""))
+	for _, name := range epoch.Members {
+		s.with("member", name).gauge("member_active", "1 for an active member, and 0 for one that is left out.", truth(slices.Contains(epoch.Active, name)))
+	}
+}
+
 func (s scrape) ledger(totals bank.Totals) {
 	s.counter("journal_entries_total", "Entries in the settled journal.", float64(totals.Entries))
 	s.counter("force_posts_total", "Debits that were paid provisionally, though the rule declined them.", float64(totals.ForcePosts))
 	s.counter("reversals_total", "Debits that were refused provisionally, though the rule approved them.", float64(totals.Reversals))
+	s.counter("late_entries_total", "Entries that were folded in a later epoch than their stamps'.", float64(totals.Late))
 	s.gauge("accounts", "Settled accounts.", float64(totals.Accounts))
 	s.gauge("overdrawn_accounts", "Accounts below zero.", float64(totals.Overdrawn))
 	s.gauge("overdrawn_cents", "What the accounts below zero owe.", float64(totals.OverdrawnCents))
@@ -97,6 +112,7 @@ func (s scrape) theorem(cal atm.CAL) {
 	s.gauge("cal_unavailability_seconds", "The longest wait for an answer in the last 5 s.", seconds(cal.Unavailability))
 	s.gauge("cal_predicted_seconds", "The unavailability that the theorem predicts.", seconds(cal.Predicted))
 	s.gauge("cal_offset_seconds", "The largest processing offset in the last 5 s.", seconds(cal.Offset))
+	s.gauge("cal_round_trip_seconds", "With quorum on, the longest round trip to the nearest majority in the last 5 s.", seconds(cal.RoundTrip))
 	for name, peer := range cal.Peers {
 		of := s.with("peer", name)
 		of.gauge("cal_latency_seconds", "The largest apparent latency from the peer in the last 5 s.", seconds(peer.Latency))

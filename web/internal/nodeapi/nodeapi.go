@@ -22,10 +22,11 @@ var NullableFaults = []string{"links", "partition", "nodes"}
 
 // Member is one process of the federation.
 type Member struct {
-	Name   string
-	Faults *fault.Injector
-	Status func() atm.Status // nil for the RTI
-	Log    *slog.Logger
+	PublicURL string
+	Name      string
+	Faults    *fault.Injector
+	Status    func() atm.Status // nil for the RTI
+	Log       *slog.Logger
 }
 
 type routes struct {
@@ -44,7 +45,7 @@ func Mount(router chi.Router, member Member) {
 }
 
 func (a *routes) state(w http.ResponseWriter, _ *http.Request) error {
-	state := api.NodeState{Name: a.Name, Started: a.started, Faults: a.faults()}
+	state := api.NodeState{Name: a.Name, PublicURL: a.PublicURL, Started: a.started, Faults: a.faults()}
 	if a.Status != nil {
 		state.Status = new(a.Status())
 	}

@@ -363,6 +363,7 @@ paths:
                 additionalProperties: false
                 required: [name, started, faults]
                 properties:
+                  public_url: { type: string }
                   name: { type: string }
                   started: { $ref: "#/components/schemas/Stamp" }
                   faults: { $ref: "#/components/schemas/NodeFaults" }
@@ -504,6 +505,80 @@ paths:
       security: [operator: []]
       parameters: *nodeName
       responses: *nodeResponses
+  /api/v1/nodes/{name}/destroy:
+    post:
+      tags: [panel]
+      operationId: destroy
+      summary: Under `atm demo`, kill a node and delete its data. Start then brings it up empty.
+      security: [operator: []]
+      parameters: *nodeName
+      responses: *nodeResponses
+  /api/v1/members:
+    post:
+      tags: [panel]
+      operationId: addMember
+      summary: Add an ATM, and wait until it is active. It needs quorum.
+      security: [operator: []]
+      parameters: [&memberWait { name: wait, in: query, description: "30s by default, and up to 60s", schema: { type: string } }]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [name]
+              properties:
+                name: { type: string, example: atm-4 }
+                link: { type: string, description: "HOST:PORT. Only outside `atm demo`, and there required." }
+                url: { type: string, description: Where the panel reaches it. Likewise. }
+      responses:
+        "201": &memberChange
+          description: Done, or with 202 still under way
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [name, done, members, unreachable]
+                properties:
+                  name: { type: string }
+                  done: { type: boolean }
+                  waiting: { type: string, description: What it waits for }
+                  members: { $ref: "#/components/schemas/Names" }
+                  unreachable: { $ref: "#/components/schemas/Names" }
+        "202": *memberChange
+        default: { $ref: "#/components/responses/Problem" }
+  /api/v1/members/{name}:
+    delete:
+      tags: [panel]
+      operationId: removeMember
+      summary: Remove an ATM and wait until it has left, or call off its adding. It needs quorum.
+      security: [operator: []]
+      parameters:
+        - { name: name, in: path, required: true, schema: { type: string } }
+        - *memberWait
+      responses:
+        "200": *memberChange
+        "202": *memberChange
+        default: { $ref: "#/components/responses/Problem" }
+  /api/v1/admin/members/{name}:
+    put:
+      tags: [atm]
+      operationId: wishMember
+      summary: Tell this ATM that another should join. It forgets that when it restarts.
+      security: [operator: []]
+      parameters: *nodeName
+      responses: &wishResponses
+        "202": { description: Noted }
+        default: { $ref: "#/components/responses/Problem" }
+    delete:
+      tags: [atm]
+      operationId: wishNoMember
+      summary: Tell this ATM that another should leave
+      security: [operator: []]
+      parameters: *nodeName
+      responses: *wishResponses
   /api/v1/reset:
     post:
       tags: [panel]

@@ -26,6 +26,9 @@ func Mount(router chi.Router, nodes *cluster.Cluster) {
 	router.Method(http.MethodPost, "/api/v1/accounts", httpx.Handler(a.openAccount))
 	router.Method(http.MethodPost, "/api/v1/nodes/{name}/kill", httpx.Handler(a.kill))
 	router.Method(http.MethodPost, "/api/v1/nodes/{name}/start", httpx.Handler(a.start))
+	router.Method(http.MethodPost, "/api/v1/nodes/{name}/destroy", httpx.Handler(a.destroy))
+	router.Method(http.MethodPost, "/api/v1/members", httpx.Handler(a.addMember))
+	router.Method(http.MethodDelete, "/api/v1/members/{name}", httpx.Handler(a.removeMember))
 	router.Method(http.MethodPost, "/api/v1/reset", httpx.Handler(a.reset))
 	router.Method(http.MethodGet, "/api/v1/cluster", httpx.Handler(a.summary))
 }

@@ -23,6 +23,7 @@ type child struct {
 	serving chan struct{} // closed once the node has opened its folder and its ports
 	exited  chan struct{}
 	cause   error       // why it exited; read it after exited
+	left    bool        // it exited because it is no member any more; likewise
 	ended   atomic.Bool // the parent asked for the exit
 }
 
@@ -73,7 +74,7 @@ func (c *child) watch(stdout io.Reader) {
 		close(c.serving)
 		_ = reports.Decode(&last) // there is a second report only after a failure
 	}
-	c.cause = c.cmd.Wait()
+	c.cause, c.left = c.cmd.Wait(), last.Left
 	if last.Error != "" {
 		c.cause = errors.New(last.Error)
 	}
@@ -92,16 +93,18 @@ func (c *child) awaitServing(ctx context.Context) error {
 	}
 }
 
-// failure says why the child exited, and is nil while it runs.
+// failure says why the child exited, and is nil while it runs, or if it has left the bank in good order.
 func (c *child) failure() error {
 	switch {
-	case !c.exitsWithin(0):
+	case !c.exitsWithin(0) || c.left && c.cause == nil:
 		return nil
 	case c.cause == nil:
 		return fmt.Errorf("%s: told to stop by another process", c.name)
 	}
 	return fmt.Errorf("%s: %w", c.name, c.cause)
 }
+
+func (c *child) hasLeft() bool { return c.exitsWithin(0) && c.left }
 
 func (c *child) exitsWithin(d time.Duration) bool {
 	select {

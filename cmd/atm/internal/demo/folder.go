@@ -25,6 +25,8 @@ const (
 	atmsFolder   = "atms"
 	// previousFolder holds the banks that were moved aside.
 	previousFolder = "previous"
+	// retiredFolder holds the folders of removed ATMs, among the others. No ATM can have its name.
+	retiredFolder = "_retired"
 )
 
 // folder is a demo's data folder, locked against other demos.
@@ -82,13 +84,15 @@ func (f *folder) writeInfo(info api.Demo) error { return writeJSON(f.join(api.De
 
 // identity is what stays the same from one run of a demo to the next.
 type identity struct {
-	Bank  string     `json:"bank"`
-	ATMs  []string   `json:"atms"`
-	Cards []web.Card `json:"cards"`
+	Bank string   `json:"bank"`
+	ATMs []string `json:"atms"`
+	// Changed means that ATMs have joined or left, so that the first list is no longer the bank's.
+	Changed bool       `json:"members_changed,omitempty"`
+	Cards   []web.Card `json:"cards"`
 }
 
 // identify returns the folder's bank, or a new one that is not saved yet. It refuses a request for
-// other ATMs than the bank has.
+// other ATMs than the bank has always had.
 func (f *folder) identify(o Options) (id identity, isNew bool, err error) {
 	path := f.join(identityFile)
 	text, err := os.ReadFile(path)
@@ -100,8 +104,9 @@ func (f *folder) identify(o Options) (id identity, isNew bool, err error) {
 	if err := errors.Join(json.Unmarshal(text, &id), config.ValidateNames(id.ATMs)); err != nil {
 		return id, false, fmt.Errorf("%s is damaged: %w", path, err)
 	}
-	if o.ATMs != 0 && o.ATMs != len(id.ATMs) || o.Names != nil && !slices.Equal(o.Names, id.ATMs) {
-		return id, false, fmt.Errorf("the bank in %s has %d ATMs (%s), and its member list cannot change; start a new one with --fresh, or choose another folder with --data",
+	differs := o.ATMs != 0 && o.ATMs != len(id.ATMs) || o.Names != nil && !slices.Equal(o.Names, id.ATMs)
+	if differs && !id.Changed {
+		return id, false, fmt.Errorf("the bank in %s has %d ATMs (%s), which only the panel can change; start a new one with --fresh, or choose another folder with --data",
 			f.path, len(id.ATMs), strings.Join(id.ATMs, ", "))
 	}
 	return id, false, nil

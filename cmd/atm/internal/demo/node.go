@@ -3,10 +3,12 @@ package demo
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
 
+	"calbank/bank/atm"
 	"calbank/cmd/internal/serve"
 	"calbank/config"
 	"calbank/fed/fault"
@@ -29,6 +31,7 @@ type nodeConfig struct {
 // report comes from a child's standard output.
 type report struct {
 	Serving bool
+	Left    bool // the bank
 	Error   string
 }
 
@@ -53,8 +56,10 @@ func RunNode(ctx context.Context, name string, stdin io.Reader, stdout, stderr i
 	} else {
 		err = serve.ATM(ctx, options, name)
 	}
-	if err != nil {
-		tell(report{Error: err.Error()})
+	if errors.Is(err, atm.ErrRemoved) {
+		tell(report{Left: true})
+	} else if err != nil {
+		tell(report{Error: err.Error(), Left: errors.Is(err, atm.ErrRetired)})
 		return process.ErrReported
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
+	"slices"
 	"syscall"
 
 	"calbank/cmd/internal/serve"
@@ -47,6 +48,24 @@ func (p *ports) place(f *config.Federation, first int) error {
 	for i := range f.ATMs {
 		f.ATMs[i].Link = p.link(f.ATMs[i].Name)
 	}
+	return p.err
+}
+
+// add gives a new ATM of f its addresses. Its page takes the first port after the panel's that is free.
+func (p *ports) add(f *config.Federation, atm *config.ATM, first int) error {
+	port := 0
+	for next := min(first+config.MaxATMs, maxPort); first != 0 && next > first; next-- {
+		at := netip.AddrPortFrom(loopback, uint16(next))
+		if !slices.ContainsFunc(f.ATMs, func(other config.ATM) bool { return other.HTTP.Listen == at.String() }) {
+			port = next
+		}
+	}
+	p.err = nil
+	if atm.HTTP = p.page(atm.Name, port); p.err != nil {
+		p.err = nil
+		atm.HTTP = p.page(atm.Name, 0)
+	}
+	atm.Link = p.link(atm.Name)
 	return p.err
 }
 

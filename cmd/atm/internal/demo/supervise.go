@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -45,7 +46,7 @@ func (c *Cluster) startNodes(ctx context.Context) error {
 		}
 	}
 	for _, name := range names {
-		if err := c.children[name].awaitServing(ctx); err != nil {
+		if err := c.children[name].awaitServing(ctx); err != nil && !c.children[name].hasLeft() {
 			return err
 		}
 	}
@@ -56,11 +57,26 @@ func (c *Cluster) awaitReady(ctx context.Context) error {
 	http := client.NewHTTPClient(nil)
 	defer http.CloseIdleConnections()
 	f := c.serving.Federation
+	nodes := map[string]*client.Client{}
 	for _, atm := range f.ATMs {
-		node := client.New(atm.HTTP.URL, c.token).Using(http)
-		if err := c.await(ctx, atm.Name, func() error { return c.checkATM(ctx, node) }); err != nil {
+		nodes[atm.Name] = client.New(atm.HTTP.URL, c.token).Using(http)
+	}
+	// A demo that was stopped in the middle of a change resumes with an ATM that is no member.
+	allMembers := true
+	for _, atm := range f.ATMs {
+		err := c.await(ctx, atm.Name, func() error {
+			err := cmp.Or(c.children[atm.Name].failure(), c.checkATM(ctx, nodes[atm.Name]))
+			if err != nil && c.resumed && isOutsider(ctx, atm.Name, nodes) {
+				allMembers, err = false, nil
+			}
+			return err
+		})
+		if err != nil {
 			return err
 		}
+	}
+	if !allMembers {
+		return nil // The RTIs would wait for it.
 	}
 	for _, rti := range f.RTIs() {
 		node := client.New(rti.HTTP.URL, "").Using(http)
@@ -82,11 +98,22 @@ func (c *Cluster) checkATM(ctx context.Context, node *client.Client) error {
 	return err
 }
 
-// await polls until check passes. It gives up as soon as any child has exited.
+// isOutsider reports whether some ATM that is ready has a roster without the name.
+func isOutsider(ctx context.Context, name string, nodes map[string]*client.Client) bool {
+	for _, node := range nodes {
+		state, err := node.State(ctx)
+		if err == nil && state.Status.NotReady == "" && state.Status.Epoch != nil && !slices.Contains(state.Status.Epoch.Members, name) {
+			return true
+		}
+	}
+	return false
+}
+
+// await polls until check passes. It gives up as soon as any member has exited.
 func (c *Cluster) await(ctx context.Context, who string, check func() error) error {
 	for why := check(); why != nil; why = check() {
 		for _, child := range c.children {
-			if err := child.failure(); err != nil {
+			if err := child.failure(); err != nil && !child.hasLeft() {
 				return err
 			}
 		}
@@ -103,8 +130,8 @@ func (c *Cluster) await(ctx context.Context, who string, check func() error) err
 func (c *Cluster) watch(child *child) {
 	c.watchers.Go(func() {
 		<-child.exited
-		if !child.ended.Load() {
-			c.serving.Log.Error("a node exited; the panel can start it again", "cause", child.failure().Error())
+		if err := child.failure(); err != nil && !child.ended.Load() {
+			c.serving.Log.Error("a node exited; the panel can start it again", "cause", err.Error())
 		}
 	})
 }
@@ -129,7 +156,13 @@ func (c *Cluster) Start(name string) error {
 	if err != nil || !child.exitsWithin(dyingTime) {
 		return err
 	}
-	if child, err = c.spawn(name, c.panel.Faults()); err != nil {
+	return c.startNode(name)
+}
+
+// startNode needs c.mu.
+func (c *Cluster) startNode(name string) error {
+	child, err := c.spawn(name, c.panel.Faults())
+	if err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeoutCause(c.running, startTimeout, errTooSlow)

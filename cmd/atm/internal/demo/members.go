@@ -1,0 +1,89 @@
+package demo
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"calbank/config"
+	"calbank/internal/panel/cluster"
+)
+
+var (
+	_ cluster.Provisioner = (*Cluster)(nil)
+	_ cluster.Resetter    = (*Cluster)(nil)
+)
+
+// Destroy ends a node with SIGKILL, and deletes its data folder.
+func (c *Cluster) Destroy(name string) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	child, err := c.find(name)
+	if err != nil {
+		return err
+	}
+	child.kill()
+	return os.RemoveAll(c.folder.join(atmsFolder, name))
+}
+
+// Provision starts a new ATM, and returns once it serves. After an error nothing has changed.
+func (c *Cluster) Provision(name string) (cluster.Address, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.running.Err() != nil {
+		return cluster.Address{}, errStopping
+	}
+	f := c.serving.Federation
+	place := config.ATM{Name: name, Data: c.folder.join(atmsFolder, name)}
+	if err := errors.Join(c.ports.add(f, &place, c.options.Port), c.folder.retire(name)); err != nil {
+		return cluster.Address{}, err
+	}
+	// It is on record before it can join, so that a demo that is killed resumes with every member.
+	before := f.ATMs
+	err := c.setATMs(append(slices.Clip(before), place))
+	if err == nil {
+		err = c.startNode(name)
+	}
+	if err != nil {
+		delete(c.children, name)
+		return cluster.Address{}, errors.Join(err, c.setATMs(before))
+	}
+	return cluster.Address{Name: name, URL: place.HTTP.URL}, nil
+}
+
+// Dismiss ends an ATM that is no member, and drops it from the demo.
+func (c *Cluster) Dismiss(name string) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	child, err := c.find(name)
+	if err != nil {
+		return err
+	}
+	_ = child.stop() // It has nothing more to give the bank, however it ends.
+	delete(c.children, name)
+	others := slices.DeleteFunc(slices.Clone(c.serving.Federation.ATMs), func(atm config.ATM) bool { return atm.Name == name })
+	return errors.Join(c.setATMs(others), c.folder.retire(name), c.folder.writeInfo(c.info()))
+}
+
+// setATMs needs c.mu.
+func (c *Cluster) setATMs(atms []config.ATM) error {
+	f := c.serving.Federation
+	f.ATMs = atms
+	return c.folder.writeIdentity(identity{Bank: f.Bank, ATMs: f.ATMNames(), Changed: true, Cards: c.serving.Cards})
+}
+
+// retire frees a name for a new ATM. It keeps the old one's folder, which may hold answers that it never sent.
+func (f *folder) retire(name string) error {
+	data := f.join(atmsFolder, name)
+	if !exists(data) {
+		return nil
+	}
+	kept := f.join(atmsFolder, retiredFolder, name+time.Now().Format("-2006-01-02-150405.000"))
+	if err := errors.Join(os.MkdirAll(filepath.Dir(kept), 0o700), os.Rename(data, kept)); err != nil {
+		return fmt.Errorf("cannot move the folder of %s aside: %w", name, err)
+	}
+	return nil
+}

@@ -1,0 +1,178 @@
+package cluster
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"calbank/bank/atm"
+	"calbank/config"
+	"calbank/fed/fault"
+	"calbank/internal/api"
+)
+
+const (
+	followEvery = 100 * time.Millisecond
+	// remindEvery is how often the ATMs hear a change again, since one that restarts forgets it.
+	remindEvery = time.Second
+)
+
+var errDestroyed = errors.New("destroyed from the panel")
+
+// adoptEpoch keeps the newest epoch that any ATM has reported. It needs c.mu.
+func (c *Cluster) adoptEpoch(n *node, epoch *atm.Epoch) {
+	if epoch == nil || len(epoch.Members) == 0 || epoch.Number == 0 {
+		return // The founders are those of the configuration.
+	}
+	// Only `atm recover` makes a roster of one, and its history may count from an older epoch.
+	recovered := slices.Equal(epoch.Members, []string{n.Name})
+	if c.epoch == nil || epoch.Number >= c.epoch.Number || recovered {
+		c.epoch = epoch
+	}
+}
+
+// follow keeps the panel's ATMs those of the bank's roster, and sees a change through.
+func (c *Cluster) follow() {
+	var reminded time.Time
+	for tick := time.Tick(followEvery); ; {
+		select {
+		case <-c.open.Done():
+			return
+		case <-tick:
+		}
+		c.changing.Lock()
+		c.followEpoch()
+		if ch := c.advanceChange(); ch != nil && time.Since(reminded) >= remindEvery {
+			reminded = time.Now()
+			_ = c.tellATMs(c.open, ch) // A refusal now may pass, as a partition does.
+		}
+		c.changing.Unlock()
+	}
+}
+
+// advanceChange ends the change if it is done, and returns it otherwise. It needs c.changing.
+func (c *Cluster) advanceChange() *change {
+	c.mu.Lock()
+	ch := c.change
+	done := ch != nil && c.awaited(ch) == ""
+	abandoned := ch != nil && !done && c.epoch != nil && !c.epoch.Quorum
+	if ch != nil {
+		c.nudgeAll()
+	}
+	c.mu.Unlock()
+	switch {
+	case abandoned:
+		c.endChange(api.Errorf(http.StatusConflict, "quorum was turned off before %s had joined or left", ch.name))
+	case !done:
+		return ch
+	case ch.joins:
+		c.endChange(nil)
+	default:
+		c.endChange(c.dismiss(ch.name))
+	}
+	return nil
+}
+
+// awaited says what a change still waits for, or "". It needs c.mu.
+func (c *Cluster) awaited(ch *change) string {
+	if c.epoch == nil {
+		return "an ATM to answer"
+	}
+	if ch.joins {
+		switch n, _ := c.roster.find(ch.name); {
+		case n == nil || n.reach != up:
+			return ch.name + " to answer the panel"
+		case n.state.Status.NotReady != "":
+			return fmt.Sprintf("%s to be ready: %s", ch.name, n.state.Status.NotReady)
+		case !slices.Contains(c.epoch.Active, ch.name):
+			return cmp.Or(c.epoch.Change, "the members to let "+ch.name+" in")
+		}
+	} else if slices.Contains(c.epoch.Members, ch.name) {
+		return cmp.Or(c.epoch.Change, "the members to let "+ch.name+" go")
+	}
+	// Until a majority has the epoch, the old members may be needed to tell them.
+	knowing := 0
+	for _, n := range c.roster {
+		switch {
+		case n.reach != up || !slices.Contains(c.epoch.Active, n.Name):
+		case n.state.Status.Epoch == nil || n.state.Status.Epoch.Number < c.epoch.Number:
+			return n.Name + " to learn of the change"
+		default:
+			knowing++
+		}
+	}
+	if 2*knowing <= len(c.epoch.Members) {
+		return "a majority to answer the panel"
+	}
+	return ""
+}
+
+// followEpoch adds the members that the panel lacks, and dismisses the ATMs that are none. It needs c.changing.
+func (c *Cluster) followEpoch() {
+	c.mu.Lock()
+	epoch, atms := c.epoch, c.roster.atms()
+	former := atms.where(func(n *node) bool {
+		changing := c.change != nil && c.change.name == n.Name
+		return epoch != nil && !changing && c.awaited(&change{name: n.Name}) == ""
+	})
+	silent := atms.where(func(n *node) bool { return n.reach == down })
+	c.mu.Unlock()
+	if epoch == nil {
+		return
+	}
+	for _, n := range former {
+		if err := c.dismiss(n.Name); err != nil {
+			c.log.Warn("cannot end an ATM that is no member", "peer", n.Name, "cause", err)
+		}
+	}
+	for _, member := range epoch.Roster {
+		known, _ := atms.find(member.Name)
+		switch provisioner, ok := c.supervisor.(Provisioner); {
+		case ok && known == nil:
+			// The bank let it in just as it was called off. Start can bring it up if this fails.
+			address, _ := provisioner.Provision(member.Name)
+			address.Name = member.Name
+			c.AddATM(address)
+		case !ok && member.URL != "" && (known == nil || known.URL != member.URL && slices.Contains(silent, known)):
+			c.Forget(member.Name)
+			c.AddATM(Address{Name: member.Name, URL: member.URL})
+		}
+	}
+}
+
+// dismiss forgets an ATM that is no member, and the faults and tolerances that name it.
+func (c *Cluster) dismiss(name string) (err error) {
+	if provisioner, ok := c.supervisor.(Provisioner); ok {
+		err = provisioner.Dismiss(name)
+	}
+	c.Forget(name)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if spec := without(c.faults.Spec, name); !spec.Equal(c.faults.Spec) {
+		c.faults = api.NodeFaults{Spec: spec, Revision: nextRevision(c.faults.Revision)}
+	}
+	if c.settings != nil {
+		settings, names := *c.settings, func(t config.LinkTolerance) bool { return t.From == name || t.To == name }
+		if rules := settings.Settings.Tolerances.Rules(); slices.ContainsFunc(rules, names) {
+			settings.Settings.Tolerances = config.TolerancesOf(slices.DeleteFunc(rules, names)...)
+			settings.Revision = nextRevision(settings.Revision)
+			c.settings = &settings
+		}
+	}
+	c.nudgeAll()
+	return err
+}
+
+func without(spec fault.Spec, name string) fault.Spec {
+	spec = spec.Clone()
+	spec.Links = slices.DeleteFunc(spec.Links, func(l fault.Link) bool { return l.From == name || l.To == name })
+	spec.Nodes = slices.DeleteFunc(spec.Nodes, func(n fault.Node) bool { return n.Name == name })
+	for i, group := range spec.Partition {
+		spec.Partition[i] = slices.DeleteFunc(group, func(other string) bool { return other == name })
+	}
+	spec.Partition = slices.DeleteFunc(spec.Partition, func(group []string) bool { return len(group) == 0 })
+	return spec
+}

@@ -1,0 +1,284 @@
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"calbank/config"
+	"calbank/internal/api"
+)
+
+// MemberWait is the usual wait for an ATM to join or to leave.
+const MemberWait = 30 * time.Second
+
+// Provisioner is a Supervisor that also makes and disposes of ATMs.
+type Provisioner interface {
+	// Provision starts an ATM on an empty folder, under the faults in force.
+	Provision(name string) (Address, error)
+	// Dismiss ends the process of an ATM that is no member.
+	Dismiss(name string) error
+	// Destroy kills a node and deletes its data.
+	Destroy(name string) error
+}
+
+// change is the adding or removing of an ATM that this panel has asked for.
+type change struct {
+	name  string
+	joins bool
+	ended chan struct{}
+	err   error // why it was given up; read it after ended
+}
+
+// CanProvision reports whether the panel makes ATMs itself. Then AddMember needs only a name, and Destroy works.
+func (c *Cluster) CanProvision() bool {
+	_, ok := c.supervisor.(Provisioner)
+	return ok
+}
+
+// Destroy ends a node's process with SIGKILL, and deletes its data. Start then brings it up empty.
+func (c *Cluster) Destroy(name string) error {
+	n, err := c.nodes().find(name)
+	if err != nil {
+		return err
+	}
+	provisioner, ok := c.supervisor.(Provisioner)
+	if !ok {
+		return api.Errorf(http.StatusNotImplemented, "only `atm demo` can destroy a node: this panel did not start it")
+	}
+	if err := provisioner.Destroy(n.Name); err != nil {
+		return fmt.Errorf("destroy %s: %w", n.Name, err)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.markDown(n, time.Now(), errDestroyed)
+	n.state, n.details = api.NodeState{}, details{} // what it knew is gone
+	return nil
+}
+
+// AddMember has an ATM join the bank, and waits until it is active. After wait the change goes on alone.
+// Asking again meanwhile waits for the same change.
+func (c *Cluster) AddMember(ctx context.Context, member api.NewMember, wait time.Duration) (api.MemberChange, error) {
+	address, err := c.place(member)
+	if err != nil {
+		return api.MemberChange{}, err
+	}
+	started, err := c.beginAdding(ctx, address)
+	if err != nil {
+		return api.MemberChange{}, err
+	}
+	return c.awaitChange(ctx, started, wait)
+}
+
+// place checks a new member as it was typed.
+func (c *Cluster) place(member api.NewMember) (Address, error) {
+	name := strings.ToLower(strings.TrimSpace(member.Name))
+	if err := config.ValidateName(name); err != nil {
+		return Address{}, api.Invalid("%v", err)
+	}
+	switch given := member.Link != "" || member.URL != ""; {
+	case c.CanProvision() && given:
+		return Address{}, api.Invalid("`atm demo` starts the new ATM itself, so give only a name")
+	case c.CanProvision():
+		return Address{Name: name}, nil
+	}
+	url, err := config.ParsePlace(member.Link, member.URL)
+	if err != nil {
+		return Address{}, api.Invalid("%v", err)
+	}
+	return Address{Name: name, URL: url}, nil
+}
+
+func (c *Cluster) beginAdding(ctx context.Context, address Address) (*change, error) {
+	c.changing.Lock()
+	defer c.changing.Unlock()
+	name := address.Name
+	members, pending := c.membersNow(ctx)
+	known, _ := c.nodes().find(name)
+	switch {
+	case pending != nil && pending.name == name && pending.joins:
+		return pending, nil
+	case pending != nil:
+		return nil, pending.underWay()
+	case slices.Contains(members, name) || name == config.PanelName || known != nil && !known.isATM:
+		return nil, api.Errorf(http.StatusConflict, "the name %s is taken", name)
+	}
+	if err := cmp.Or(c.checkMajority(members), c.checkNewcomer(ctx, address)); err != nil {
+		return nil, err
+	}
+	adding := &change{name: name, joins: true, ended: make(chan struct{})}
+	if err := c.tellATMs(ctx, adding); err != nil {
+		return nil, err
+	}
+	if provisioner, ok := c.supervisor.(Provisioner); ok {
+		var err error
+		if address, err = provisioner.Provision(name); err != nil {
+			_ = c.tellATMs(ctx, &change{name: name}) // If none hears this, they wait in vain and nothing changes.
+			return nil, fmt.Errorf("start %s: %w", name, err)
+		}
+	}
+	c.Forget(name)
+	c.AddATM(address)
+	c.setChange(adding)
+	return adding, nil
+}
+
+// checkNewcomer refuses a URL at which something else answers. One at which nothing does yet may pass.
+func (c *Cluster) checkNewcomer(ctx context.Context, address Address) error {
+	if address.URL == "" {
+		return nil
+	}
+	n := c.newNode(address, true)
+	defer n.pool.CloseIdleConnections()
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
+	defer cancel()
+	switch state, err := n.client.State(ctx); {
+	case api.StatusOf(err) != 0:
+		return api.Errorf(http.StatusConflict, "%s is no ATM with this bank's secrets; it says: %v", address.URL, err)
+	case err == nil && (state.Name != address.Name || state.Status == nil):
+		return api.Errorf(http.StatusConflict, "%s answers as %.64q, not as %s", address.URL, state.Name, address.Name)
+	}
+	return nil
+}
+
+// RemoveMember has an ATM leave the bank, and waits as AddMember does. It calls off the adding of one
+// that has not joined yet.
+func (c *Cluster) RemoveMember(ctx context.Context, name string, wait time.Duration) (api.MemberChange, error) {
+	started, err := c.beginRemoving(ctx, strings.ToLower(strings.TrimSpace(name)))
+	if err != nil {
+		return api.MemberChange{}, err
+	}
+	return c.awaitChange(ctx, started, wait)
+}
+
+func (c *Cluster) beginRemoving(ctx context.Context, name string) (*change, error) {
+	c.changing.Lock()
+	defer c.changing.Unlock()
+	members, pending := c.membersNow(ctx)
+	same := pending != nil && pending.name == name
+	switch {
+	case same && !pending.joins:
+		return pending, nil
+	case !same && !slices.Contains(members, name):
+		return nil, api.Errorf(http.StatusNotFound, "no member is named %.64q (the members are %s)", name, strings.Join(members, ", "))
+	case !same && pending != nil:
+		return nil, pending.underWay()
+	}
+	if others := slices.DeleteFunc(slices.Clone(members), func(m string) bool { return m == name }); len(others) >= config.MinATMs && !same {
+		if err := c.checkMajority(others); err != nil {
+			return nil, err
+		}
+	}
+	removing := &change{name: name, ended: make(chan struct{})}
+	// An ATM that has forgotten an adding has nothing to call off.
+	if err := c.tellATMs(ctx, removing); err != nil && slices.Contains(members, name) {
+		return nil, err
+	}
+	c.endChange(api.Errorf(http.StatusConflict, "the adding of %s was called off", name))
+	c.setChange(removing)
+	return removing, nil
+}
+
+// checkMajority refuses a roster that is mostly down. The panel sees a death at once, and the ATMs only
+// after suspect_after_ms.
+func (c *Cluster) checkMajority(members []string) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	dead := c.roster.where(func(n *node) bool { return n.reach == down && slices.Contains(members, n.Name) })
+	if c.epoch == nil || !c.epoch.Quorum || 2*len(dead) < len(members) {
+		return nil
+	}
+	return api.Errorf(http.StatusConflict, "there would be no working majority of %s: the panel does not reach %s",
+		strings.Join(members, ", "), strings.Join(dead.names(), ", "))
+}
+
+func (ch *change) underWay() error {
+	if ch.joins {
+		return api.Errorf(http.StatusConflict, "another change is under way: %s is joining; wait, or remove it to call that off", ch.name)
+	}
+	return api.Errorf(http.StatusConflict, "another change is under way: %s is leaving", ch.name)
+}
+
+// membersNow reads the ATMs. It needs c.changing.
+func (c *Cluster) membersNow(ctx context.Context) (members []string, pending *change) {
+	c.gather(ctx, c.nodes().atms(), c.read)
+	c.followEpoch()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.members(), c.change
+}
+
+// members needs c.mu.
+func (c *Cluster) members() []string {
+	if c.epoch == nil {
+		return c.roster.atms().names()
+	}
+	return c.epoch.Members
+}
+
+// tellATMs asks the active ATMs for a change, which they keep only in memory. It returns a refusal only
+// if none accepts, since one that has just been cut off refuses what the majority can do.
+func (c *Cluster) tellATMs(ctx context.Context, ch *change) error {
+	c.mu.Lock()
+	active := c.roster.atms().where(func(n *node) bool { return c.epoch == nil || slices.Contains(c.epoch.Active, n.Name) })
+	c.mu.Unlock()
+	var refusals sync.Map
+	failed := c.gather(context.WithoutCancel(ctx), active, func(ctx context.Context, n *node) error {
+		err := n.client.PutMembership(ctx, ch.name, ch.joins)
+		if status := api.StatusOf(err); status == http.StatusNotFound || status == http.StatusConflict {
+			refusals.Store(n.Name, err)
+		}
+		return err
+	})
+	if len(failed) < len(active) {
+		return nil
+	}
+	for _, name := range failed {
+		if refusal, ok := refusals.Load(name); ok {
+			return api.Errorf(http.StatusConflict, "%v", refusal)
+		}
+	}
+	return api.Errorf(http.StatusConflict, "there is no working majority: the panel reaches none of %s", strings.Join(failed, ", "))
+}
+
+func (c *Cluster) setChange(ch *change) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.change = ch
+}
+
+func (c *Cluster) endChange(err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.change != nil {
+		c.change.err = err
+		close(c.change.ended)
+		c.change = nil
+	}
+}
+
+func (c *Cluster) awaitChange(ctx context.Context, ch *change, wait time.Duration) (api.MemberChange, error) {
+	answer := api.MemberChange{Name: ch.name, Unreachable: []string{}}
+	select {
+	case <-ch.ended:
+		if answer.Done = true; ch.err != nil {
+			return api.MemberChange{}, ch.err
+		}
+	case <-time.After(wait):
+	case <-ctx.Done():
+	case <-c.open.Done():
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	answer.Members = c.members()
+	answer.Unreachable = append(answer.Unreachable, c.roster.where(func(n *node) bool { return n.reach == down }).names()...)
+	if !answer.Done {
+		answer.Waiting = cmp.Or(c.awaited(ch), "the panel to finish")
+	}
+	return answer, nil
+}
