@@ -22,29 +22,37 @@ func (e *event) before(f *event) bool {
 // eventQueue is a binary heap. container/heap would allocate for each event.
 type eventQueue []event
 
-func (q *eventQueue) push(e event) {
-	h := append(*q, e)
+// push and pop touch an event field by field. To copy whole one that has just been written in
+// pieces stalls the processor, which took a fifth of a ping-pong's time.
+func (q *eventQueue) push(tag Tag, serial uint64, source eventSource, slot int32) {
+	h := append(*q, event{})
 	*q = h
-	for i := len(h) - 1; i > 0 && h[i].before(&h[(i-1)/2]); i = (i - 1) / 2 {
-		h[i], h[(i-1)/2] = h[(i-1)/2], h[i]
+	i := len(h) - 1
+	// Serials rise, so it goes after those of its own tag.
+	for ; i > 0 && tag.Before(h[(i-1)/2].tag); i = (i - 1) / 2 {
+		h[i] = h[(i-1)/2]
 	}
+	e := &h[i]
+	e.tag, e.serial, e.source, e.slot = tag, serial, source, slot
 }
 
-func (q *eventQueue) pop() event {
+func (q *eventQueue) pop() (source eventSource, slot int32) {
 	h := *q
-	first, n := h[0], len(h)-1
-	h[0] = h[n]
-	*q = h[:n]
-	for i, child := 0, 1; child < n; i, child = child, 2*child+1 {
+	source, slot = h[0].source, h[0].slot
+	n, i := len(h)-1, 0
+	for child := 1; child < n; i, child = child, 2*child+1 {
 		if child+1 < n && h[child+1].before(&h[child]) {
 			child++
 		}
-		if !h[child].before(&h[i]) {
+		if !h[child].before(&h[n]) {
 			break
 		}
-		h[i], h[child] = h[child], h[i]
+		h[i] = h[child]
 	}
-	return first
+	if *q = h[:n]; n > 0 {
+		h[i] = h[n]
+	}
+	return source, slot
 }
 
 // slab holds the values of queued events, and reuses their slots.

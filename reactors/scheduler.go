@@ -106,7 +106,7 @@ func (s *Scheduler) Start(at Time) {
 	s.program.mu.Lock()
 	defer s.program.mu.Unlock()
 	s.started, s.start, s.tag = true, at, Tag{Time: at}.Prev()
-	s.events.push(event{tag: Tag{Time: at}, source: startEvent{}})
+	s.events.push(Tag{Time: at}, 0, startEvent{}, 0)
 	for _, t := range s.timers {
 		s.enqueue(Tag{Time: at.Add(t.delay)}, t, t.queue, 0)
 	}
@@ -127,7 +127,8 @@ func (s *Scheduler) CloseAt(t Time) {
 func (s *Scheduler) Skip(tag Tag) error {
 	dropped := 0
 	for s.Next().Before(tag) {
-		if _, physical := s.events.pop().source.(collector); physical {
+		source, _ := s.events.pop()
+		if _, physical := source.(collector); physical {
 			dropped++
 		}
 	}
@@ -190,8 +191,8 @@ func (s *Scheduler) Begin(tag Tag, last bool) {
 		copy(s.unknown, s.inbound)
 	}
 	for len(s.events) > 0 && s.events[0].tag == tag {
-		e := s.events.pop()
-		e.source.release(s, e.slot)
+		source, slot := s.events.pop()
+		source.release(s, slot)
 	}
 	if last {
 		s.CloseAt(Never.Time)
@@ -264,7 +265,7 @@ func (s *Scheduler) enqueue(tag Tag, target *element, source eventSource, slot i
 		return // the end of time never comes
 	}
 	s.serial++
-	s.events.push(event{tag, s.serial, source, slot})
+	s.events.push(tag, s.serial, source, slot)
 	for _, w := range target.watchdogs {
 		w.expect(s, tag)
 	}
