@@ -98,6 +98,9 @@ func (f *Federate) Complete(from int) reactors.Tag {
 	return s.promised.Max(s.last.Prev())
 }
 
+// Announced returns how many messages a federate has sent, by a promise that still waits for them, or 0.
+func (f *Federate) Announced(from int) uint64 { return f.inStream(from).announced }
+
 // Held returns how many values have arrived for the input with the given path and wait for their tag.
 func (f *Federate) Held(port string) int {
 	for _, in := range f.inlets {

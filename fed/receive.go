@@ -24,11 +24,12 @@ type inStream struct {
 	local  bool // the sender is in this process
 	inlets []*inlet
 
-	cursor   uint64
-	last     reactors.Tag // of message number cursor
-	promised reactors.Tag
-	pending  wire.Bound // a promise that counts once the cursor has reached it
-	held     int        // messages in the inlets' inboxes
+	cursor    uint64
+	last      reactors.Tag // of message number cursor
+	promised  reactors.Tag
+	pending   wire.Bound // a promise that counts once the cursor has reached it
+	announced uint64     // its count of messages, which outlasts a fence
+	held      int        // messages in the inlets' inboxes
 
 	// A restarted member may be an old copy that lacks messages of its own. Until the sender's
 	// member has vouched for its past with an Ack, the stream counts only as far as it was stored.
@@ -164,11 +165,11 @@ func (s *inStream) promise(b wire.Bound, relayed bool) {
 	switch {
 	case !s.promised.Before(b.Through):
 	case b.Sent > s.cursor:
-		s.pending = b
+		s.pending, s.announced = b, b.Sent
 	case b.Sent < s.cursor && b.Life != 0 && !b.Through.Before(s.last):
 		s.refuse(b.Life)
 	default:
-		s.promised = b.Through
+		s.promised, s.announced = b.Through, 0
 		s.observe(b.Through, nil, relayed)
 		if n := s.to.node; n.config.NearPeriod > 0 && !s.local && n.sync.Wall().Sub(b.Through.Time).Abs() < nearBy {
 			s.nearUntil = n.elapsed + heartbeat

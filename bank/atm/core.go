@@ -2,6 +2,7 @@ package atm
 
 import (
 	"cmp"
+	"encoding/json"
 	"log/slog"
 	"slices"
 	"time"
@@ -136,6 +137,8 @@ type Core struct {
 	program  *program         // nil while fetcher is not
 	fetcher  *rebuild.Fetcher // while the ATM fetches its own stream from its peers
 	history  *history.Checker
+	recovery history.Recovery
+	lost     string // what a rebuild has found missing
 	server   rebuild.Server
 	observer *observer
 	stall    stall
@@ -155,15 +158,8 @@ func NewCore(config CoreConfig) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Core{config: config, roster: roster.Founders(config.Members).WithStandbys(config.Standbys), settings: config.Settings, conferring: map[int]bool{}}
-	c.disk, c.keepsRecords = widen(config.Disk, config.Self)
-	c.config.Time = bankTime{config.Time, &c.settings}
-	c.time = skewed{c.config.Time, config.Faults}
-	c.self, c.observer = c.roster.At(config.Self), newObserver(c.config.Time, c.time, config.Changed)
-	if err := c.checkFounders(&state); err != nil {
-		return nil, err
-	}
-	if err := c.loadSettings(state.Settings); err != nil {
+	c, err := newCore(config, &state)
+	if err != nil {
 		return nil, err
 	}
 	newcomer := state.Rebuild && quorum.Begun(state.Records)
@@ -183,6 +179,25 @@ func NewCore(config CoreConfig) (*Core, error) {
 	}
 	// Two runs from copies of one folder must differ, or peers would take them for one run.
 	return c, c.start(reactors.Time(state.Lease) + 1 + config.Time.Wall()%runSalt)
+}
+
+// newCore returns a core that has its settings, and has yet to be loaded.
+func newCore(config CoreConfig, state *store.State) (*Core, error) {
+	c := &Core{config: config, roster: roster.Founders(config.Members).WithStandbys(config.Standbys), settings: config.Settings, conferring: map[int]bool{}}
+	c.disk, c.keepsRecords = widen(config.Disk, config.Self)
+	c.config.Time = bankTime{config.Time, &c.settings}
+	c.time = skewed{c.config.Time, config.Faults}
+	c.self, c.observer = c.roster.At(config.Self), newObserver(c.config.Time, c.time, config.Changed)
+	if err := c.checkFounders(state); err != nil {
+		return nil, err
+	}
+	if err := c.loadSettings(state.Settings); err != nil {
+		return nil, err
+	}
+	if record := state.Records[recoveryRecord]; record != nil {
+		return c, json.Unmarshal(record, &c.recovery)
+	}
+	return c, nil
 }
 
 // Connected is part of [link.Machine].

@@ -1,6 +1,7 @@
 package atm
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 
@@ -76,8 +77,24 @@ func (f *folder) Standing() history.Standing {
 		f.fail(err)
 	}
 	proven := f.program != nil && !f.writer.Rebuilding() && f.replica.through >= f.program.started
-	return history.Standing{ID: f.id, Restored: f.writer.Rebuilding(), Proven: proven, Frontier: book.Frontier()}
+	blank := f.writer.Rebuilding() && f.member.Epoch().Number == 0 && book.Totals().Entries == 0 && book.Unsettled() == 0 && (f.fetcher == nil || f.fetcher.Last() == 0)
+	return history.Standing{
+		ID: cmp.Or(f.id, f.recovery.ID), Recovery: f.recovery, Blank: blank, Restored: f.writer.Rebuilding(), Proven: proven, Frontier: book.Frontier(),
+	}
 }
+
+func (f *folder) Inherit(r history.Recovery) error {
+	record, err := json.Marshal(r)
+	if err == nil {
+		err = f.disk.Commit(store.Batch{Records: map[string][]byte{recoveryRecord: record}})
+	}
+	if err == nil {
+		f.recovery = r
+	}
+	return err
+}
+
+func (f *folder) Stamped() uint64 { return f.writer.Stored(f.self.Origin).Seq }
 
 func (f *folder) Journal() history.Position {
 	at := f.replica.book.Position()

@@ -214,8 +214,7 @@ func (n *Node) Roster() roster.Roster {
 
 // OriginName returns the name of the ATM that stamps, or once stamped, under an origin.
 func (n *Node) OriginName(origin int) string {
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	defer n.mu.look()()
 	return n.core.member.Name(origin)
 }
 
@@ -226,7 +225,9 @@ func (n *Node) AddMember(name string) error { return n.changeMembers(name, (*Cor
 func (n *Node) RemoveMember(name string) error { return n.changeMembers(name, (*Core).RemoveMember) }
 
 func (n *Node) changeMembers(name string, change func(*Core, string) error) error {
-	n.mu.Lock()
+	if err := n.mu.lockUnlessStuck(); err != nil {
+		return fmt.Errorf("%w: %w", ErrUnavailable, err)
+	}
 	defer n.mu.Unlock()
 	if n.closed {
 		return errStopping

@@ -205,6 +205,14 @@ func (p *program) inboxLen() (n int) {
 	return n
 }
 
+// announced is [fed.Federate.Announced].
+func (p *program) announced(origin int) uint64 {
+	if p.members.Position(origin) < 0 {
+		return 0
+	}
+	return p.federate.Announced(p.members.Teller(origin))
+}
+
 // fence is [fed.Federate.Fence].
 func (p *program) fence(origin int, floor reactors.Time) reactors.Time {
 	if p.members.Position(origin) < 0 {

@@ -60,6 +60,11 @@ func (c *Core) becomeNewcomer(founders []string) error {
 // startRebuilt starts an ATM that has its own stream back. It serves once it has settled up to this moment.
 func (c *Core) startRebuilt() error {
 	origin, floor := c.fetcher.Origin(), c.fetcher.Floor()
+	if missing := c.fetcher.Missing(); missing > 0 {
+		c.lost = fmt.Sprintf("at least %d of its entries, those after number %d, were only in its lost folder, and are gone; their customers may have had answers",
+			missing, c.fetcher.Last())
+		c.config.Log.Error(c.lost)
+	}
 	if origin != c.self.Origin {
 		if err := c.disk.Commit(store.Batch{Records: majority.OriginRecord(origin), Lease: bank.Stamp(floor)}); err != nil {
 			return err
@@ -145,6 +150,9 @@ func (c *Core) serveRebuild(peer roster.ATM, question rebuild.Message) error {
 		reply, err := c.server.Reply(c.streams(), peer.Origin, question)
 		if err != nil {
 			return err
+		}
+		if reply.Stamped = c.history.Stamped(peer.Link); c.program != nil {
+			reply.Stamped = max(reply.Stamped, c.program.announced(peer.Origin))
 		}
 		sendJSON(c, peer, rebuildPacket, reply)
 	case c.history.Speaks(peer.Link): // a released ATM would take this for the end of its stream

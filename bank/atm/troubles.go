@@ -11,6 +11,9 @@ func (c *Core) addTroubles(s *Status) {
 	if err := c.writer.Failure(); err != nil {
 		s.Troubles = append(s.Troubles, "its disk is failing: "+err.Error())
 	}
+	if c.lost != "" {
+		s.Troubles = append(s.Troubles, c.lost)
+	}
 	if c.clock.text != "" {
 		s.Troubles = append(s.Troubles, c.clock.text)
 	}

@@ -29,6 +29,7 @@ type commands struct {
 	Backup  backupCmd  `cmd:"" help:"Copy an ATM's data, while it runs or not."`
 	Restore restoreCmd `cmd:"" help:"Put a backup into an empty data folder."`
 	Verify  verifyCmd  `cmd:"" help:"Check a data folder or a backup for damage."`
+	Recover recoverCmd `cmd:"" help:"Go on from one ATM, after most are lost for good."`
 	Probe   probeCmd   `cmd:"" help:"Ask a node whether it is healthy or ready."`
 	Plan    planCmd    `cmd:"" help:"Work out the theorem's waits for a topology."`
 	Lab     labCmd     `cmd:"" help:"Measure waits against the theorem, and write a report."`

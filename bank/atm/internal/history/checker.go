@@ -19,6 +19,8 @@ const (
 	// grace is how long a peer has to greet. One that is linked and does not is a released ATM, and is
 	// dealt with under the weaker checks of package fed, which compare only each stream's last stamp.
 	grace = time.Second
+	// forgetAfter is how long a conflict counts with an ATM that is no member and has gone silent.
+	forgetAfter = 30 * time.Second
 )
 
 // Config is what a checker works with.
@@ -55,6 +57,7 @@ type peer struct {
 	released bool          // its present connection began with something else
 
 	report    Report // its latest; Run is 0 if there is none
+	stamped   uint64 // the length of its stream, when it last had its folder
 	heardAt   time.Duration
 	lead      time.Duration // of its clock
 	unchecked *Position     // of its journal, which this one has yet to reach
@@ -113,7 +116,7 @@ func (c *Checker) Connected(atm roster.ATM) error {
 // Heard takes note of any other packet from a link. If it comes before a greeting, there will be none.
 func (c *Checker) Heard(link int) {
 	if p := c.byLink(link); p != nil && !p.speaks && !p.released {
-		*p = peer{ATM: p.ATM, linked: true, released: true, suspected: p.suspected}
+		*p = peer{ATM: p.ATM, linked: true, released: true, suspected: p.suspected, stamped: p.stamped}
 		c.changed = true
 	}
 }
@@ -126,8 +129,11 @@ func (c *Checker) Receive(atm roster.ATM, r *Report) (err error) {
 	}
 	p.report, p.heardAt, p.lead = *r, c.config.Time.Elapsed(), r.Wall.Sub(c.config.Time.Wall())
 	p.unchecked, c.changed = cmp.Or(p.unchecked, &r.Journal), true
-	if r.Streams == nil {
-		return nil
+	if !r.Restored {
+		p.stamped = r.Stamped
+	}
+	if err := c.inherit(r.Recovery); err != nil || r.Streams == nil {
+		return err
 	}
 	p.speaks, p.released, p.due = true, false, true
 	switch c.standing = c.readStanding(); {
@@ -178,6 +184,10 @@ func (c *Checker) Idle() time.Duration { return max(c.stepAt-c.config.Time.Elaps
 func (c *Checker) Step() error {
 	now, was := c.config.Time.Elapsed(), c.standing
 	c.standing, c.changed = c.readStanding(), false
+	c.peers = slices.DeleteFunc(c.peers, func(p *peer) bool {
+		_, member := c.roster.ByLink(p.Link)
+		return !member && p.verdict != noConflict && now-p.heardAt > forgetAfter
+	})
 	var agreeing []string
 	for _, p := range c.peers {
 		if err := c.checkJournal(p); err != nil {
@@ -189,7 +199,7 @@ func (c *Checker) Step() error {
 	}
 	wrong := c.judgeAll()
 	cleared := wrong == nil && c.inTheClear(now)
-	news := cleared != c.cleared || !slices.Equal(agreeing, c.agreeing) || was.Proven != c.standing.Proven
+	news := cleared != c.cleared || !slices.Equal(agreeing, c.agreeing) || was.Proven != c.standing.Proven || was.Recovery != c.standing.Recovery
 	if c.cleared, c.agreeing = cleared, agreeing; now >= c.reportAt {
 		c.reportAt, news = now+reportEvery, true
 	}
@@ -247,16 +257,7 @@ func (c *Checker) inTheClear(now time.Duration) bool {
 	case c.vouchedFor():
 		return true
 	}
-	met := 1
-	for _, p := range c.peers {
-		if p.report.Checked != c.run && !p.released && now < p.since+grace {
-			return false
-		}
-		if p.linked {
-			met++
-		}
-	}
-	return met > c.roster.Len()/2
+	return !slices.ContainsFunc(c.peers, func(p *peer) bool { return p.report.Checked != c.run && !p.released && now < p.since+grace })
 }
 
 // vouchedFor reports whether this ATM, or one that it agrees with, has settled together with the bank.
@@ -266,14 +267,15 @@ func (c *Checker) vouchedFor() bool {
 
 func (c *Checker) reportFor(p *peer) *Report {
 	return &Report{
-		Run: c.run, Wall: c.config.Time.Wall(), Standing: c.readStanding(), Journal: c.folder.Journal(), Agrees: c.agreeing, Cleared: c.cleared,
+		Run: c.run, Wall: c.config.Time.Wall(), Standing: c.readStanding(), Journal: c.folder.Journal(), Stamped: c.folder.Stamped(),
+		Agrees: c.agreeing, Cleared: c.cleared,
 		Checked: p.report.Run, Conflict: cmp.Or(p.found, p.suspected), Lead: max(p.lead, 0),
 	}
 }
 
 // conflictWith returns what either side has found.
 func (c *Checker) conflictWith(p *peer) *Conflict {
-	conflict := graver(p.found, p.suspected)
+	conflict := graver(c.fenced(p), graver(p.found, p.suspected))
 	if p.report.Checked == c.run {
 		return graver(conflict, p.report.Conflict)
 	}
@@ -289,8 +291,24 @@ func (c *Checker) Speaks(link int) bool {
 	return p != nil && p.speaks
 }
 
-// Cleared reports whether this ATM may deal with anyone, the RTI included.
-func (c *Checker) Cleared() bool { return c.cleared }
+// Cleared reports whether this ATM may deal with the RTI, and so with peers that it has not met.
+func (c *Checker) Cleared() bool {
+	met := 1
+	for atm := range c.roster.Peers(c.self.Origin) {
+		if c.peer(atm).linked {
+			met++
+		}
+	}
+	return c.cleared && (c.vouchedFor() || met > c.roster.Len()/2)
+}
+
+// Stamped returns how many entries a link's ATM last said that it had stamped.
+func (c *Checker) Stamped(link int) uint64 {
+	if p := c.byLink(link); p != nil {
+		return p.stamped
+	}
+	return 0
+}
 
 // Admits reports whether entries and promises may pass between this ATM and a link.
 func (c *Checker) Admits(link int) bool {
@@ -298,7 +316,7 @@ func (c *Checker) Admits(link int) bool {
 	case p == nil || !c.cleared || c.conflictWith(p) != nil:
 		return false
 	case p.report.Run != 0:
-		return c.agrees(p) && p.report.Cleared
+		return c.agrees(p) && p.report.Cleared && p.report.Recovery == c.standing.Recovery
 	case !p.linked:
 		return c.vouchedFor() // it may be reached through the RTI, and doubts its own folder if it has to
 	default:

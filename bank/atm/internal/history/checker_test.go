@@ -30,6 +30,9 @@ func (b *books) Journal() Position                            { return Position{
 func (b *books) JournalDigest(n uint64) (string, error)       { return prefix(b.journal, n) }
 func (b *books) StreamDigest(o int, n uint64) (string, error) { return prefix(b.streams[o], n) }
 
+func (b *books) Stamped() uint64          { return 0 }
+func (b *books) Inherit(r Recovery) error { b.standing.Recovery = r; return nil }
+
 func (b *books) StampAfter(origin int, at Position) (bank.Stamp, error) {
 	return bank.Stamp(b.streams[origin][at.Count]), nil
 }
@@ -101,6 +104,11 @@ func folderOf(journal string, frontier bank.Stamp) *books {
 func proven(b *books) *books   { b.standing.Proven = true; return b }
 func restored(b *books) *books { b.standing.Restored = true; return b }
 
+func recovered(at reactors.Time, b *books) *books {
+	b.standing.Recovery = Recovery{Count: 1, At: at, ID: b.standing.ID}
+	return b
+}
+
 func TestWhoIsWrong(t *testing.T) {
 	monday := func() *books { return folderOf("a", 'a') }
 	tuesday := func() *books { return folderOf("ab", 'b') }
@@ -123,6 +131,10 @@ func TestWhoIsWrong(t *testing.T) {
 		"two against one that is newer":             {[]*books{today(), tuesday(), tuesday()}, "???"},
 		"two against another bank":                  {[]*books{today(), today(), foreign()}, "..F"},
 		"restored folders have no vote":             {[]*books{today(), restored(foreign()), restored(foreign())}, "???"},
+		"a recovery beats a majority":               {[]*books{recovered(1, monday()), proven(today()), proven(today())}, ".FF"},
+		"the later recovery wins":                   {[]*books{proven(recovered(1, monday())), recovered(2, monday())}, "F."},
+		"a blank folder inherits it":                {[]*books{recovered(1, monday()), {standing: Standing{Blank: true, Restored: true}}}, ".."},
+		"another bank's recovery does not count":    {[]*books{proven(today()), recovered(1, foreign())}, ".F"},
 		"one against one":                           {[]*books{today(), foreign()}, "??"},
 	} {
 		m, got := meet(t, c.folders...), ""

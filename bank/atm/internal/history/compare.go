@@ -21,7 +21,10 @@ type Position struct {
 // Standing is what speaks for or against a folder in a conflict.
 type Standing struct {
 	// ID names the history. It is the hash of the journal's first posting, or "" before there is one.
-	ID string `json:"id,omitempty"`
+	ID       string   `json:"id,omitempty"`
+	Recovery Recovery `json:"recovery,omitzero"`
+	// Blank means that the folder holds nothing of any history.
+	Blank bool `json:"blank,omitempty"`
 	// Restored means that the folder is new or restored, and has not caught up yet.
 	Restored bool `json:"restored,omitempty"`
 	// Proven means that the ATM has settled together with the bank since it was started.
@@ -40,7 +43,10 @@ type Streams struct {
 // Folder is an ATM's own books. A digest is "" for a position that is not stored.
 type Folder interface {
 	Standing() Standing
+	Inherit(Recovery) error
 	Journal() Position
+	// Stamped returns the length of this ATM's own stream.
+	Stamped() uint64
 	Streams() (Streams, error)
 	JournalDigest(count uint64) (string, error)
 	StreamDigest(origin int, count uint64) (string, error)
@@ -54,6 +60,7 @@ type Report struct {
 	Wall reactors.Time `json:"wall"`
 	Standing
 	Journal Position `json:"journal"`
+	Stamped uint64   `json:"stamped,omitempty"` // the length of its own stream
 	Streams *Streams `json:"streams,omitempty"` // only in the greeting, the first report on a connection
 	// Agrees names the peers whose history is the sender's.
 	Agrees []string `json:"agrees,omitempty"`

@@ -24,6 +24,8 @@ type side struct {
 // are old copies.
 func (a side) losesTo(b side, c *Conflict) bool {
 	switch {
+	case a.Recovery != b.Recovery && !differ(a.ID, b.ID):
+		return a.Recovery.before(b.Recovery)
 	case a.Proven:
 		return b.Proven && b.majority
 	case a.oldCopy(b, c), b.Proven:

@@ -2,9 +2,11 @@ package majority
 
 import (
 	"encoding/json"
+	"math"
 	"slices"
 
 	"calbank/bank"
+	"calbank/reactors"
 )
 
 const (
@@ -42,13 +44,30 @@ func (m *Member) review() error {
 			return err
 		}
 		for _, e := range doubtful(last, bank.Stamp(m.Answered(origin))) {
-			d := Doubt{m.Name(origin), e.ID.String(), e.Kind.String(), e.Account, e.Amount}
+			d := m.doubt(&e)
 			m.config.Log.Warn("a retired ATM may have told a customer otherwise than the books", "atm", d.Name, "id", d.ID, "kind", d.Kind, "account", d.Account, "amount", d.Amount)
-			m.doubts, m.doubtsDue = append(m.doubts[max(len(m.doubts)+1-maxDoubts, 0):], d), true
 		}
 		m.unreviewed = m.unreviewed[1:]
 	}
 	return nil
+}
+
+// doubt adds a debit to the list.
+func (m *Member) doubt(e *bank.Entry) Doubt {
+	d := Doubt{m.Name(e.ID.Origin), e.ID.String(), e.Kind.String(), e.Account, e.Amount}
+	m.doubts, m.doubtsDue = append(m.doubts[max(len(m.doubts)+1-maxDoubts, 0):], d), true
+	return d
+}
+
+// Secede is [quorum.Machine.Secede], and returns the doubtful debits among the unsettled entries.
+func (m *Member) Secede(start bank.Stamp, revision int64) (doubts []Doubt) {
+	for _, member := range m.Admitted() {
+		for _, e := range doubtful(m.streams.Book.UnsettledFrom(member.Origin, 0, math.MaxInt), 0) {
+			doubts = append(doubts, m.doubt(&e))
+		}
+	}
+	m.Machine.Secede(reactors.Time(start), revision)
+	return doubts
 }
 
 func doubtful(entries []bank.Entry, answeredBefore bank.Stamp) []bank.Entry {

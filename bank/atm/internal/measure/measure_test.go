@@ -1,11 +1,13 @@
 package measure_test
 
 import (
+	"slices"
 	"testing"
 	"time"
 
 	"calbank/bank"
 	"calbank/bank/atm/internal/measure"
+	"calbank/internal/roster"
 	"calbank/reactors"
 )
 
@@ -30,5 +32,34 @@ func TestATraceRecordsOnlyWhileReadAndWithinItsQuotas(t *testing.T) {
 	}
 	if c.now += time.Minute; trace.Recording() {
 		t.Error("it records with nobody reading")
+	}
+}
+
+type noneWaiting struct{}
+
+func (noneWaiting) Oldest(bank.Stamp) (bank.Stamp, time.Duration, bool) { return 0, 0, false }
+
+func TestAMeterPredictsFromItsWindowAndCountsSilence(t *testing.T) {
+	const ms = bank.Stamp(time.Millisecond)
+	c, far := &clock{time.Hour}, roster.ATM{Origin: 1 << 30, Name: "far"}
+	m := measure.NewMeter(c)
+	report := func() measure.CAL {
+		return m.Report(measure.Window, measure.Moment{
+			Now: bank.Stamp(c.now), Replica: m.Heard(far.Origin) + 30*ms, Tolerance: func(int) bank.Stamp { return 30 * ms },
+			Peers: slices.Values([]roster.ATM{far}), Waiting: noneWaiting{},
+		})
+	}
+	arrive := func(latency bank.Stamp) { m.Arrived(far.Origin, bank.Stamp(c.now)-latency, bank.Stamp(c.now), false) }
+	arrive(100 * ms)
+	arrive(40 * ms)
+	if got := report(); got.Predicted != 70 || got.Peers["far"].Latency != 100 {
+		t.Errorf("with latencies of 100 and 40 ms, and 30 tolerated: %+v", got)
+	}
+	c.now += 6 * time.Second
+	if got := report(); got.Predicted != 6010 || !got.Peers["far"].Silent {
+		t.Errorf("after 6 s of silence: %+v", got)
+	}
+	if arrive(40 * ms); report().Predicted != 10 {
+		t.Errorf("once the slow arrival has left the window: %+v", report())
 	}
 }

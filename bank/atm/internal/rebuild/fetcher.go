@@ -30,6 +30,8 @@ type Message struct {
 	Entries [][]byte `json:"entries,omitempty"` // none means that the peer has no more
 	// Floor is after all that the peer has heard the asker stamp or promise.
 	Floor reactors.Time `json:"floor,omitempty"`
+	// Stamped is how many entries the peer knows the asker to have stamped, whether it holds them or not.
+	Stamped uint64 `json:"stamped,omitempty"`
 
 	// Members is the list in the asker's configuration. Two empty folders link whatever their lists.
 	Members []string `json:"members,omitempty"`
@@ -46,6 +48,7 @@ type Fetcher struct {
 	run     reactors.Time
 	floor   reactors.Time
 	last    store.Cursor
+	stamped uint64                      // the most that a peer knows of
 	awaited []roster.ATM                // the peers that may have more
 	asked   map[roster.ATM]store.Cursor // those that owe a reply, with what was stored when they were asked
 	commit  func(store.Batch) error
@@ -81,6 +84,7 @@ func (f *Fetcher) Take(peer roster.ATM, m Message) error {
 	if delete(f.asked, peer); m.Founders != nil {
 		return ErrRetired
 	}
+	f.stamped = max(f.stamped, m.Stamped)
 	entries := make([]bank.Entry, len(m.Entries))
 	for i, data := range m.Entries {
 		if err := entries[i].UnmarshalBinary(data); err != nil {
@@ -129,6 +133,12 @@ func (f *Fetcher) Awaited() (names []string) {
 
 // Floor returns a time after all that the ATM is known to have stamped or promised.
 func (f *Fetcher) Floor() reactors.Time { return max(f.floor, reactors.Time(f.last.Stamp)) }
+
+// Last returns the number of the last entry that is stored.
+func (f *Fetcher) Last() uint64 { return f.last.Seq }
+
+// Missing counts the entries that a peer knows of and none holds.
+func (f *Fetcher) Missing() uint64 { return f.stamped - min(f.stamped, f.last.Seq) }
 
 // Origin returns the origin whose stream is fetched.
 func (f *Fetcher) Origin() int { return f.origin }

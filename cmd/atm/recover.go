@@ -1,0 +1,102 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/bank/store"
+	"calbank/config"
+)
+
+type recoverCmd struct {
+	Config string `required:"" env:"CALBANK_CONFIG" placeholder:"FILE" help:"The bank's configuration."`
+	Name   string `required:"" env:"CALBANK_NAME" placeholder:"NAME" help:"The ATM that is left, or whose backup has been restored."`
+	Yes    bool   `help:"Do not ask."`
+}
+
+func (*recoverCmd) Help() string {
+	return `This is the last resort, for when most ATMs are lost with their disks. Stop the ATM first, and choose the
+one that has most: atm verify counts a folder's entries. The command says what may be lost, and asks.
+The ATM is then the bank's only member, and any other folder of the bank stops when it meets it.
+
+Example:
+
+  atm recover --config calbank.yaml --name atm-1`
+}
+
+func (c *recoverCmd) Run(ctx context.Context, out *output) error {
+	f, err := config.Load(c.Config, os.Environ())
+	if err != nil {
+		return err
+	}
+	self, err := f.IndexOf(c.Name)
+	if err != nil {
+		return err
+	}
+	place := f.ATMs[self]
+	// Every later member copies this folder.
+	if _, err := store.Verify(ctx, place.Data, func(_, _ int) {}); err != nil {
+		return unlessInterrupted(ctx, err)
+	}
+	survivor := atm.CoreConfig{Members: f.ATMNames(), Self: self, Link: place.Link.Address, URL: place.HTTP.URL}
+	err = atm.RecoverFolder(place.Data, f.Bank, survivor, func(s atm.Salvage) error {
+		if describeSalvage(out.stdout, place.Name, s); c.Yes {
+			return nil
+		}
+		return askToGoOn(ctx, out.stdout, os.Stdin)
+	})
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(out.stdout, "\nRecovered. Start %s, and it serves alone. Then start each other ATM on an empty folder, and add it.\n", place.Name)
+	return nil
+}
+
+func describeSalvage(w io.Writer, name string, s atm.Salvage) {
+	fmt.Fprintf(w, "The bank will go on from the folder of %s, with entries: %d settled, %d unsettled.\n", name, s.Settled, s.Unsettled)
+	fmt.Fprintf(w, "It has every final answer given up to %s. Whatever else it lacks is LOST, final answers too:\n\n", utc(s.Through))
+	for _, m := range s.Members {
+		if m.Stamp == 0 {
+			fmt.Fprintf(w, "  %s: any entry that it has stamped\n", m.Name)
+		} else {
+			fmt.Fprintf(w, "  %s: any entry after its last one here, of %s\n", m.Name, utc(m.Stamp))
+		}
+	}
+	if len(s.Doubts) > 0 {
+		fmt.Fprint(w, "\nThe rule will decide these debits, whatever their customers were told:\n\n")
+	}
+	for _, d := range s.Doubts {
+		fmt.Fprintf(w, "  %s  %s  %s of %v on account %s\n", d.ID, d.Name, d.Kind, d.Amount, d.Account)
+	}
+	fmt.Fprint(w, "\nQuorum will be on. Every other ATM is fenced: its folder can never join again, even if it turns up whole.\n")
+}
+
+func utc(s bank.Stamp) string {
+	return time.Unix(0, int64(s)).UTC().Format("2006-01-02 15:04:05.000 UTC")
+}
+
+func askToGoOn(ctx context.Context, w io.Writer, keyboard io.Reader) error {
+	fmt.Fprint(w, "\nType yes to go on: ")
+	answer := make(chan string, 1)
+	go func() {
+		line, _ := bufio.NewReader(keyboard).ReadString('\n') // with no line, the answer is no
+		answer <- strings.ToLower(strings.TrimSpace(strings.TrimPrefix(line, "\ufeff")))
+	}()
+	select {
+	case word := <-answer:
+		if word == "yes" || word == "y" {
+			return nil
+		}
+	case <-ctx.Done():
+	}
+	fmt.Fprintln(w)
+	return errors.New("nothing was changed; answer yes, or give --yes")
+}
