@@ -40,7 +40,7 @@ func awaitMembers(t *testing.T, b *harness.Bank, names ...string) {
 	})
 }
 
-func startWithQuorum(t *testing.T, flags ...string) *harness.Demo {
+func startDemoWithQuorum(t *testing.T, flags ...string) *harness.Demo {
 	t.Helper()
 	d := harness.StartDemo(t, flags...)
 	d.Configure(api.SettingsPatch{Quorum: new(true)})
@@ -123,7 +123,7 @@ func TestEveryDiskIsDestroyedInTurn(t *testing.T) {
 		"5": {{"atm-1", "atm-2"}, {"atm-3", "atm-4"}, {"atm-5", "atm-1"}},
 	} {
 		t.Run(atms+" ATMs", func(t *testing.T) {
-			d := startWithQuorum(t, "--atms", atms)
+			d := startDemoWithQuorum(t, "--atms", atms)
 			load := startDepositors(t, &d.Bank, d.ATMs...)
 			for _, lost := range rounds {
 				load.awaitMore(t)
