@@ -9,6 +9,7 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm/internal/commit"
 	"calbank/bank/atm/internal/majority"
+	"calbank/bank/atm/internal/rebuild"
 	"calbank/fed"
 	"calbank/fed/quorum"
 	"calbank/internal/roster"
@@ -90,6 +91,7 @@ func (c *Core) followCoordination() error {
 // entered takes each new epoch.
 func (c *Core) entered(e *quorum.Epoch) {
 	c.followRoster()
+	c.server = rebuild.Server{} // each epoch has a federation of its own
 	c.observer.meter.Restart()
 	c.observer.entered(c.self.Name, e.Number, c.program.now())
 }

@@ -77,7 +77,7 @@ func (c *Core) findRepeat(e *bank.Entry, key bank.Key) (bank.ID, bool, error) {
 func (c *Core) Receipt(account bank.AccountID, id bank.ID) (Receipt, error) {
 	r, err := c.requests.Receipt(id)
 	switch {
-	case errors.Is(err, ErrNotFound) && !c.knowsItsPast(), r.Pending && id.Origin != c.self.Origin:
+	case errors.Is(err, ErrNotFound) && !c.knowsItsPast():
 		return Receipt{}, fmt.Errorf("the ATM cannot look up %v yet: %s", id, c.refusal())
 	case err != nil:
 		return Receipt{}, err
@@ -85,6 +85,8 @@ func (c *Core) Receipt(account bank.AccountID, id bank.ID) (Receipt, error) {
 		return Receipt{}, ErrNotFound
 	case !r.Pending:
 		return r, nil
+	case id.Origin != c.self.Origin:
+		return Receipt{}, fmt.Errorf("%w: %s", ErrInDoubt, c.refusal()) // the bank may yet go on without a predecessor's entry
 	case c.err != nil:
 		return Receipt{}, fmt.Errorf("%w: %w", ErrInDoubt, c.err) // the step that failed may not have stored it
 	case r.Kind != bank.Query && c.writer.Failure() != nil && id.Stamp > c.writer.Stored(id.Origin).Stamp:

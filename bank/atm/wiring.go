@@ -76,7 +76,7 @@ func (c *Core) start(life reactors.Time) (err error) {
 	g := newGraph(members, c.teller, c.replica, by)
 	c.tap(g)
 	c.program, err = startProgram(g, members, fed.Config{
-		Durable: durable, Generation: epoch.RosterSince, Time: c.config.Time, Skew: c.config.Faults.Skew, Observe: c.arrived,
+		Durable: durable, Generation: epoch.Number, Time: c.config.Time, Skew: c.config.Faults.Skew, Observe: c.arrived,
 	}, c.config.Send)
 	if err != nil {
 		return err
@@ -88,7 +88,10 @@ func (c *Core) start(life reactors.Time) (err error) {
 	c.observer.meter.Restart()
 	err = c.program.configure(c.settings)
 	for origin, floor := range c.server.Fences() {
-		c.streams().Fence(origin, floor)
+		// A later entry has come by way of the quorum, and a fence would shut out the run that made it.
+		if c.writer.Added(origin).Stamp < bank.Stamp(floor) {
+			c.streams().Fence(origin, floor)
+		}
 	}
 	for _, link := range c.linked {
 		c.program.connected(link)

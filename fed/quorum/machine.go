@@ -202,7 +202,9 @@ func (m *Machine) enter(next Epoch) {
 	for _, member := range next.Roster {
 		m.peer(member.Origin).changeSides(last.IsActive(member.Origin), next.IsActive(member.Origin), m.now)
 	}
-	m.add(next)
+	if m.add(next); !next.Quorum {
+		m.request = request{}
+	}
 	m.save(&next)
 	m.ballot, m.plan, m.dirty = ballot{}, plan{}, true
 	m.outbox = slices.DeleteFunc(m.outbox, func(v *envelope) bool { return v.from == m.self.origin })

@@ -14,7 +14,8 @@ var (
 	ErrRefused       = errors.New("the members cannot change")
 )
 
-// request is the operator's wish to add or remove a name. It lapses when the roster changes.
+// request is the operator's wish to add or remove a name. It lapses when the roster changes, or
+// quorum goes off.
 type request struct {
 	name        string
 	remove      bool
@@ -74,7 +75,7 @@ func (m *Machine) ask(r request) error {
 // requested returns the standing request, of whichever member was told of it.
 func (m *Machine) requested(fits func(request) bool) (request, bool) {
 	for _, p := range m.peers {
-		if p.latest != nil && m.hears(p.origin) {
+		if p.latest != nil && m.Epoch().Quorum && m.hears(p.origin) {
 			if r := p.latest.request; r.name != "" && r.rosterSince == m.Epoch().RosterSince && fits(r) {
 				return r, true
 			}

@@ -60,9 +60,11 @@ func (m *Machine) named(name string) (last *peer) {
 	return last
 }
 
+func (m *Machine) dormant() bool { return m.federated && m.confirmed && !m.wanted() }
+
 // Silent reports whether nobody needs the protocol now, so that a Flush would send nothing.
 func (m *Machine) Silent() bool {
-	return !m.news && !m.dirty && m.federated && !m.wanted() && !slices.ContainsFunc(m.peers, func(p *peer) bool {
+	return !m.news && !m.dirty && m.dormant() && !slices.ContainsFunc(m.peers, func(p *peer) bool {
 		return p.latest != nil && !p.latest.dormant && m.hears(p.origin)
 	})
 }
@@ -112,7 +114,7 @@ func (m *Machine) describe(own Progress) *status {
 	s := &status{
 		from: m.config.Self, promise: own.Promise, sent: m.now, epoch: e.Number, closed: m.closed, markers: m.markers,
 		wish: m.wish, request: m.request, waits: own.Waits, answered: own.Answered,
-		dormant: m.Federated() && !m.wanted(), leads: m.group != nil && m.group.leads() && e.most(m.hears),
+		dormant: m.dormant(), leads: m.group != nil && m.group.leads() && e.most(m.hears),
 		caughtUp: !e.IsActive(m.self.origin) && m.caughtUp(),
 		drained:  m.Leaving() && own.Waits == 0 && m.Safe() == m.config.Streams.Held(m.self.origin),
 	}

@@ -45,7 +45,7 @@ func goodHistory(t *testing.T) *history {
 	} {
 		o.request.Account, o.request.Key = "1001", string(rune('a'+i))
 		o.receipt.ID = bank.ID{Stamp: bank.Stamp(100 + 100*i), Origin: o.atm}
-		r := reply{Receipt: o.receipt, at: second(i) + 5, frontier: 100, standIn: new(int64(8000))}
+		r := reply{Receipt: o.receipt, at: second(i) + 5, settled: 1, standIn: new(int64(8000))}
 		op := &operation{atm: o.atm, request: o.request, called: second(i), deadline: r.at, replies: []reply{r, r}}
 		h.operations = append(h.operations, op)
 		e := op.entry()

@@ -27,20 +27,24 @@ func (w *world) request(at time.Duration, site int, r atm.Request) *operation {
 	}
 	o := &operation{atm: site, request: r, called: at}
 	w.history.operations = append(w.history.operations, o)
-	var insist func()
-	insist = func() {
+	w.insist(o, at)
+	return o
+}
+
+func (w *world) insist(o *operation, at time.Duration) {
+	var again func()
+	again = func() {
 		if o.done() {
 			return
 		}
-		if r.Kind == bank.Query {
+		if o.request.Kind == bank.Query {
 			w.deliver(o)
 			return
 		}
 		w.repeat(o)
-		w.after(ms+w.upTo(min(2*repeatEvery, 10*ms+w.net.Now()-at)), insist)
+		w.after(ms+w.upTo(min(2*repeatEvery, 10*ms+w.net.Now()-at)), again)
 	}
-	w.net.At(at, insist)
-	return o
+	w.net.At(at, again)
 }
 
 // repeat sends a request again, as a double click or a reloaded page does.
@@ -51,9 +55,11 @@ func (w *world) repeat(o *operation) {
 }
 
 func (w *world) deliver(o *operation) {
-	p := w.sites[o.atm].process
-	if p == nil {
+	s := w.sites[o.atm]
+	p := s.process
+	if p == nil || s.parked != nil {
 		o.hungUp()
+		o.refused = o.refused || s.absent && !o.orphaned
 		return
 	}
 	p.counter = append(p.counter, o)
@@ -78,7 +84,7 @@ func (p *process) submit(o *operation) {
 	case errors.Is(err, atm.ErrUnavailable):
 		s.note("%v is refused: %v", o, err)
 		s.tally["refused"]++
-		if o.refused = true; p.owesAnswers() && !p.core.Status().Rebuilding {
+		if o.refused = true; p.owesAnswers() && !p.core.Status().Rebuilding && s.leaver != s.names[s.index] {
 			s.fail("invariant 6: availability-first refused %v: %w", o, err)
 		}
 	case err != nil:
@@ -89,12 +95,12 @@ func (p *process) submit(o *operation) {
 		if err != nil || !r.Pending {
 			p.report(o, r, err)
 		} else if p.waiters[id.Stamp] == nil {
-			o.stamp, o.prompt, p.waiters[id.Stamp] = id.Stamp, false, o
+			o.id, o.prompt, p.waiters[id.Stamp] = id, false, o
 		}
 	default:
 		s.note("%v is stamped %v", o, id)
 		_, settled := p.core.Balance(o.request.Account)
-		o.stamp, o.stampedAt, p.waiters[id.Stamp] = id.Stamp, s.net.Now(), o
+		o.id, o.stampedAt, p.waiters[id.Stamp] = id, s.net.Now(), o
 		o.prompt, o.standIn = settled && o.request.Kind != bank.Open, p.settings.StandInLimit
 		p.setDeadline(o)
 	}
@@ -141,15 +147,19 @@ func (p *process) answered(r atm.Receipt) {
 	}
 	delete(p.waiters, r.ID.Stamp)
 	p.report(o, r, nil)
+	if p.checkCopies(r); r.Final && p.site.onFinal != nil {
+		p.site.onFinal()
+		p.site.onFinal = nil
+	}
 	if !r.Final && r.Kind.IsDebit() {
 		last := &o.replies[len(o.replies)-1]
-		last.frontier, last.standIn = p.core.Status().Frontier, o.standIn
+		last.settled, last.standIn = p.core.Status().Totals.Entries, o.standIn
 	}
 }
 
 func (p *process) overdue(stamp bank.Stamp) {
 	if o := p.waiters[stamp]; o != nil && p.alive() {
-		r, err := p.core.Receipt(o.request.Account, bank.ID{Stamp: stamp, Origin: p.site.index})
+		r, err := p.core.Receipt(o.request.Account, o.id)
 		p.report(o, r, err)
 	}
 }
@@ -158,7 +168,7 @@ func (p *process) overdue(stamp bank.Stamp) {
 func (p *process) report(o *operation, r atm.Receipt, err error) {
 	s := p.site
 	switch {
-	case errors.Is(err, atm.ErrInDoubt), errors.Is(err, errDisk):
+	case errors.Is(err, atm.ErrInDoubt), errors.Is(err, errDisk), o.orphaned:
 		s.tally["in doubt"]++
 		return
 	case err != nil:

@@ -29,8 +29,9 @@ type operation struct {
 	replies []reply
 
 	// The rest is the simulation's own bookkeeping.
-	abandoned bool       // its customer asks no more
-	stamp     bank.Stamp // under which its customer waits
+	abandoned bool    // its customer asks no more
+	orphaned  bool    // its ATM has left the bank, so it takes effect once or never, unless it was final
+	id        bank.ID // under which its customer waits
 	stampedAt time.Duration
 	prompt    bool   // availability-first can answer it provisionally
 	standIn   *int64 // the highest limit in force while it waited
@@ -41,9 +42,9 @@ type reply struct {
 	atm.Receipt
 	at  time.Duration
 	run int // of the ATM's process
-	// frontier and standIn are the ATM's at that moment.
-	frontier bank.Stamp
-	standIn  *int64
+	// settled, a number of entries, and standIn are the ATM's at that moment.
+	settled uint64
+	standIn *int64
 }
 
 type replica struct {
@@ -73,7 +74,7 @@ func (o *operation) answer() (reply, bool) {
 // made reports whether an entry is the one that the operation asked for.
 func (o *operation) made(e bank.Entry) bool {
 	r := o.request
-	return e.ID.Origin == o.atm && e.Kind == r.Kind && e.Account == r.Account && e.To == r.To && e.Amount == r.Amount
+	return (e.ID.Origin == o.atm || e.ID.Origin > bank.MaxOrigins) && e.Kind == r.Kind && e.Account == r.Account && e.To == r.To && e.Amount == r.Amount
 }
 
 func (o *operation) String() string {

@@ -60,7 +60,7 @@ func checkReplicas(h *history, ref reference) error {
 	numbers := make(map[int]uint64)
 	for i, p := range h.replicas[0].journal {
 		numbers[p.ID.Origin]++
-		if i > 0 && p.ID.Compare(ref.entries[i-1].ID) <= 0 || p.Seq != numbers[p.ID.Origin] {
+		if i > 0 && ref.tags[i].Compare(ref.tags[i-1]) <= 0 || ref.tags[i].Time < p.ID.Stamp || p.Seq != numbers[p.ID.Origin] {
 			return fmt.Errorf("entry %v, number %d, is out of order", p.ID, p.Seq)
 		}
 		if want := ref.outcomes[p.ID]; !agrees(p.Answer, want) || p.Fee != want.Fee || p.Settlement.String() != want.Settlement {
@@ -74,7 +74,7 @@ func checkSamples(h *history, ref reference) error {
 	digests := make(map[uint64]string) // by the number of entries
 	for _, s := range h.samples {
 		// A restart can find the journal stored part of the way through the stamp after its frontier.
-		if n := int(s.entries); n < ref.through(s.frontier) || n > ref.through(s.frontier+1) {
+		if n := int(s.entries); n < ref.upTo(bank.Tag{Time: s.frontier}) || n > ref.through(s.frontier+1) {
 			return fmt.Errorf("at %v ATM %d had %d entries through %d, and the journal has %d", s.at, s.atm, n, s.frontier, ref.through(s.frontier))
 		}
 		if got, want := booksOf(s.accounts), ref.states[s.entries]; !maps.Equal(got, want) {
@@ -138,7 +138,7 @@ func checkOnce(h *history, ref reference) error {
 			continue
 		case o.refused && len(entries)+len(o.replies) > 0:
 			return fmt.Errorf("%v was refused as unavailable, but has the replies %v and the entries %v", o, o.replies, entries)
-		case o.refused:
+		case o.refused, o.orphaned && !answered && len(entries) <= 1:
 		case !answered:
 			return fmt.Errorf("%v was never answered", o)
 		case len(entries) != 1 || entries[0].ID != o.replies[0].ID || !o.made(entries[0]):
@@ -173,7 +173,7 @@ func checkStandIn(h *history, ref reference) error {
 		payouts = append(payouts, o)
 		var exposed bank.Cents
 		for _, p := range payouts {
-			unsettled := slices.ContainsFunc(ref.advices[p.replies[0].ID], func(e bank.Entry) bool { return e.ID.Stamp > r.frontier })
+			unsettled := slices.ContainsFunc(ref.advices[p.replies[0].ID], func(e bank.Entry) bool { return ref.places[e.ID] >= r.settled })
 			if unsettled && p.atm == o.atm && p.request.Account == o.request.Account {
 				exposed += p.request.Amount
 			}

@@ -20,7 +20,8 @@ const searchBudget = 10_000
 
 // step is one operation of the sequential bank that final answers are compared with.
 type step struct {
-	id     bank.ID
+	tag    bank.Tag
+	read   bool // it comes after an entry with the same tag
 	line   api.JournalLine
 	debit  audit.Debit   // for an advice
 	answer audit.Outcome // of which the reason and the balance count
@@ -46,7 +47,7 @@ func checkLinearizable(h *history, ref reference) error {
 	found, gaveUp := searchOrder(steps, func(s step) bool { return !s.final })
 	if gaveUp {
 		// The search is exponential in the requests that wait at once, as dozens do in a partition. Any
-		// one order that fits is a proof, and the order of the stamps is the one that has to.
+		// one order that fits is a proof, and the order of the tags is the one that has to.
 		found, _ = searchOrder(steps, func(step) bool { return true })
 	}
 	if !found {
@@ -55,32 +56,37 @@ func checkLinearizable(h *history, ref reference) error {
 	return nil
 }
 
-// steps returns the final answers and the other entries that moved money, in the order of their stamps.
+// steps returns the final answers and the other entries that moved money, in the order of their tags.
 func (h *history) steps(ref reference) []step {
 	var steps []step
 	final := make(map[bank.ID]bool)
 	for _, o := range h.operations {
 		if r, answered := o.answer(); answered && r.Final {
 			answer := audit.Outcome{Reason: r.Answer.Reason.String(), Balance: r.Answer.Balance}
-			s := step{id: r.ID, line: lineOf(bank.Posting{Entry: o.entry()}), answer: answer, final: true, from: o.called, to: r.at}
-			if final[r.ID] = true; r.Kind == bank.Query {
-				s.id.Origin = bank.MaxOrigins // a query sees every entry with its stamp
-			}
+			s := step{tag: tagOf(r.Tag, r.ID), read: r.Kind == bank.Query, line: lineOf(bank.Posting{Entry: o.entry()}), answer: answer, final: true, from: o.called, to: r.at}
+			final[r.ID] = true
 			steps = append(steps, s)
 		}
 	}
 	for i, p := range h.replicas[0].journal {
 		if !final[p.ID] && !maps.Equal(ref.states[i], ref.states[i+1]) {
-			steps = append(steps, step{id: p.ID, line: lineOf(p), debit: ref.debits[p.Debit()], answer: ref.outcomes[p.ID], to: h.settledAt(p.ID.Stamp)})
+			steps = append(steps, step{tag: ref.tags[i], line: lineOf(p), debit: ref.debits[p.Debit()], answer: ref.outcomes[p.ID], to: h.settledAt(uint64(i))})
 		}
 	}
-	slices.SortStableFunc(steps, func(a, b step) int { return a.id.Compare(b.id) })
+	slices.SortStableFunc(steps, func(a, b step) int {
+		if order := a.tag.Compare(b.tag); order != 0 || a.read && b.read {
+			return order
+		} else if a.read {
+			return +1
+		}
+		return -1
+	})
 	return steps
 }
 
-func (h *history) settledAt(stamp bank.Stamp) time.Duration {
+func (h *history) settledAt(place uint64) time.Duration {
 	for _, s := range h.samples {
-		if s.frontier >= stamp {
+		if s.entries > place {
 			return s.at
 		}
 	}

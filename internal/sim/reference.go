@@ -1,7 +1,9 @@
 package sim
 
 import (
+	"cmp"
 	"maps"
+	"math"
 	"slices"
 	"strconv"
 	"time"
@@ -15,7 +17,9 @@ import (
 // rule, and its verdicts.
 type reference struct {
 	entries  []bank.Entry
-	states   []audit.Books // states[n] is the books after n entries
+	tags     []bank.Tag
+	places   map[bank.ID]uint64 // how many entries come before each
+	states   []audit.Books      // states[n] is the books after n entries
 	outcomes map[bank.ID]audit.Outcome
 	debits   map[bank.ID]audit.Debit
 	advices  map[bank.ID][]bank.Entry // by their debit
@@ -26,6 +30,7 @@ type reference struct {
 func (h *history) reference() reference {
 	r := reference{
 		states:   []audit.Books{{}},
+		places:   make(map[bank.ID]uint64),
 		outcomes: make(map[bank.ID]audit.Outcome),
 		debits:   make(map[bank.ID]audit.Debit),
 		advices:  make(map[bank.ID][]bank.Entry),
@@ -36,6 +41,7 @@ func (h *history) reference() reference {
 		line, next := lineOf(p), maps.Clone(r.states[i])
 		out := next.Apply(line, r.debits[p.Debit()])
 		r.entries, r.states, r.outcomes[p.ID], r.debits[p.ID] = append(r.entries, p.Entry), append(r.states, next), out, out.Debit(line)
+		r.tags, r.places[p.ID] = append(r.tags, tagOf(p.Tag, p.ID)), uint64(i)
 		if p.Kind == bank.Advice {
 			r.advices[p.Debit()] = append(r.advices[p.Debit()], p.Entry)
 		} else {
@@ -90,13 +96,16 @@ func agrees(answer bank.Answer, out audit.Outcome) bool {
 	return answer.Reason.String() == out.Reason && answer.Balance == out.Balance
 }
 
-// through counts the entries stamped at or before a stamp.
-func (r reference) through(stamp bank.Stamp) int {
-	n, _ := slices.BinarySearchFunc(r.entries, stamp, func(e bank.Entry, stamp bank.Stamp) int {
-		if e.ID.Stamp <= stamp {
-			return -1
-		}
-		return +1
-	})
+// tagOf returns a tag, or for an entry that was given none its stamp.
+func tagOf(tag bank.Tag, id bank.ID) bank.Tag { return cmp.Or(tag, bank.Tag{Time: id.Stamp}) }
+
+// upTo counts the entries at or before a tag.
+func (r reference) upTo(tag bank.Tag) int {
+	n, _ := slices.BinarySearchFunc(r.tags, tag.Next(), bank.Tag.Compare)
 	return n
+}
+
+// through counts the entries whose tags have a time at or before a stamp.
+func (r reference) through(stamp bank.Stamp) int {
+	return r.upTo(bank.Tag{Time: stamp, Microstep: math.MaxUint32})
 }

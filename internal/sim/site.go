@@ -47,6 +47,14 @@ type site struct {
 	// trap, if set, is asked at each moment whether to crash there.
 	trap        func(moment) bool
 	lastSampled bank.Stamp
+
+	listed  int  // how many sites its file lists, if not the founders
+	absent  bool // it is no member, and is not started
+	invited bool
+	lost    bool  // its disk was destroyed, and it has not been let in again
+	retired *Disk // of an earlier origin
+	parked  *Disk // its own, while it runs on that
+	onFinal func()
 }
 
 // process is one run of an ATM. It stands where atm.Node does, between a core and the world. Once it
@@ -54,6 +62,7 @@ type site struct {
 type process struct {
 	site     *site
 	core     *atm.Core
+	links    siteLinks
 	settings config.Settings
 	counter  []*operation // arrived since the last step
 	waiters  map[bank.Stamp]*operation
@@ -61,15 +70,16 @@ type process struct {
 }
 
 func (s *site) start() {
-	if s.process != nil {
+	if s.process != nil || s.absent {
 		return
 	}
 	s.note("ATM %d starts", s.index)
-	p := &process{site: s, waiters: make(map[bank.Stamp]*operation), failedAt: -time.Hour}
+	listed := max(s.listed, s.founders)
+	p := &process{site: s, links: s.linksFor(listed), waiters: make(map[bank.Stamp]*operation), failedAt: -time.Hour}
 	s.process = p
 	s.runs++
 	core, err := atm.NewCore(atm.CoreConfig{
-		Members: s.names, Standbys: len(s.rtiUp) - 1, Self: s.index, Settings: s.settings, Accounts: s.seeded,
+		Members: s.names[:listed], Links: p.links, Standbys: len(s.rtiUp) - 1, Self: s.index, Settings: s.settings, Accounts: s.seeded,
 		Disk: processDisk{s.disk, p}, Time: s.net.Time(s.index), Send: p.send, Answered: p.answered, Overdue: p.overdue,
 	})
 	if err != nil {
@@ -115,13 +125,17 @@ func (p *process) stop(err error) {
 	case !p.alive():
 	case errors.Is(err, errDisk):
 		s.crash("on a disk error", 20*ms)
+	case errors.Is(err, atm.ErrRetired) && s.parked != nil:
+		s.unpark()
+	case errors.Is(err, atm.ErrRetired), errors.Is(err, atm.ErrRemoved):
+		s.leave(err)
 	default:
 		s.fail("ATM %d stopped: %w", s.index, err)
 	}
 }
 
-func (p *process) Connected(member int)              { p.core.Connected(member) }
-func (p *process) Receive(member int, packet []byte) { p.core.Receive(member, packet) }
+func (p *process) Connected(member int)              { p.core.Connected(p.links.link(member)) }
+func (p *process) Receive(member int, packet []byte) { p.core.Receive(p.links.link(member), packet) }
 
 func (p *process) Step() (time.Duration, error) {
 	arrived := p.counter
@@ -135,8 +149,8 @@ func (p *process) Step() (time.Duration, error) {
 	}
 	for _, o := range arrived {
 		// Some customers do not wait beyond this step, and are told that the request stands.
-		if p.waiters[o.stamp] == o && p.site.chance(0.3) {
-			p.overdue(o.stamp)
+		if p.waiters[o.id.Stamp] == o && p.site.chance(0.3) {
+			p.overdue(o.id.Stamp)
 		}
 	}
 	return idle, nil
@@ -144,7 +158,7 @@ func (p *process) Step() (time.Duration, error) {
 
 func (p *process) send(to int, packet []byte) {
 	if p.pass(beforeSend); p.alive() {
-		p.site.send(p.site.index, to, packet)
+		p.site.send(p.site.index, p.links.members[to], packet)
 		p.pass(afterSend)
 	}
 }
@@ -152,11 +166,12 @@ func (p *process) send(to int, packet []byte) {
 // configure changes this ATM's settings, if it is up.
 func (s *site) configure(change func(*config.Settings)) {
 	p := s.process
-	if p == nil {
+	if p == nil || s.parked != nil {
 		return
 	}
 	next := p.settings
 	change(&next)
+	next.Quorum, next.SuspectAfter = s.wish, s.settings.SuspectAfter
 	s.revision++
 	if err := p.core.Configure(next, s.revision); err != nil {
 		if !errors.Is(err, errDisk) {

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"flag"
+	"io"
 	"maps"
 	"runtime"
 	"runtime/debug"
@@ -33,9 +34,33 @@ func TestMain(m *testing.M) {
 	goleak.VerifyTestMain(m)
 }
 
-func TestSoak(t *testing.T) {
+func TestSoak(t *testing.T) { soakTest(t, Run, 1, expectedEvents()) }
+
+func TestTroubles(t *testing.T) {
+	expected := []string{"wrong folder: stopped", "wrong folder: disputed"}
+	for _, trouble := range troubles {
+		expected = append(expected, "trouble: "+trouble.name)
+	}
+	soakTest(t, RunTrouble, 5, expected)
+}
+
+func TestQuorum(t *testing.T) {
+	expected := []string{
+		"late entry", "final on several disks", "the majority serves", "disk destroyed", "member invited",
+		"member left, having handed over", "retired folder stopped",
+	}
+	for _, h := range slices.Concat(switchHazards, epochHazards, memberHazards) {
+		expected = append(expected, "fault: "+h.name)
+	}
+	soakTest(t, RunQuorum, 1, expected)
+}
+
+type runner func(seed uint64, log io.Writer) Result
+
+// soakTest runs a share of the seeds that the flags ask for, which must reach what is expected.
+func soakTest(t *testing.T, run runner, share uint64, expected []string) {
 	if *seed != 0 {
-		if r := Run(*seed, t.Output()); r.Err != nil {
+		if r := run(*seed, t.Output()); r.Err != nil {
 			t.Fatal(r.Err)
 		}
 		return
@@ -43,14 +68,14 @@ func TestSoak(t *testing.T) {
 	if testing.Short() {
 		*seeds = min(*seeds, 50)
 	}
-	total := soak(t, *from, *seeds)
+	total := soak(t, run, *from, *seeds/share)
 	for _, name := range slices.Sorted(maps.Keys(total)) {
 		t.Logf("%9d %s", total[name], name)
 	}
 	if *seeds < fullSeeds || t.Failed() {
 		return
 	}
-	for _, name := range expectedEvents() {
+	for _, name := range expected {
 		if total[name] == 0 {
 			t.Errorf("no run had %q", name)
 		}
@@ -58,14 +83,14 @@ func TestSoak(t *testing.T) {
 }
 
 // soak runs seeds on every core, and adds up their tallies.
-func soak(t *testing.T, first, count uint64) tally {
+func soak(t *testing.T, run runner, first, count uint64) tally {
 	var mu sync.Mutex
 	var runs errgroup.Group
 	runs.SetLimit(runtime.GOMAXPROCS(0))
 	total := tally{}
 	for n, failures := uint64(0), 0; n < count && failures < maxFailures; n++ {
 		runs.Go(func() error {
-			r := Run(first+n, nil)
+			r := run(first+n, nil)
 			mu.Lock()
 			defer mu.Unlock()
 			total["seeds"]++
@@ -74,7 +99,7 @@ func soak(t *testing.T, first, count uint64) tally {
 			}
 			if r.Err != nil {
 				total["seeds that failed"]++
-				t.Errorf("%v\nreplay: go test ./internal/sim -run Soak -v -seed %d", r.Err, first+n)
+				t.Errorf("%v\nreplay: go test ./internal/sim -run %s -v -seed %d", r.Err, t.Name(), first+n)
 			}
 			return nil
 		})
@@ -111,7 +136,8 @@ func TestASeedReplaysExactly(t *testing.T) {
 	traces := make(map[uint64]bool)
 	for seed := range uint64(defaultSeeds/25 + 2) {
 		var story, again strings.Builder
-		first, second, untold := Run(seed, &story), Run(seed, &again), Run(seed, nil)
+		run := []runner{Run, RunQuorum}[seed%2]
+		first, second, untold := run(seed, &story), run(seed, &again), run(seed, nil)
 		if first.Trace != second.Trace || first.Trace != untold.Trace || story.String() != again.String() {
 			t.Errorf("seed %d gave the traces %x, %x and %x", seed, first.Trace, second.Trace, untold.Trace)
 		}

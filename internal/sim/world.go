@@ -46,6 +46,14 @@ type world struct {
 	// greatestSkew is the furthest that any clock has been ahead.
 	greatestSkew time.Duration
 
+	// With quorum, the sites after the founders are absent until they are added.
+	founders  int
+	wish      bool // the operator's, of quorum
+	everOff   bool // quorum has been asked to go off
+	inForce   bool // it has come on
+	destroyed int  // disks
+	leaver    string
+
 	history history
 	tally   tally
 	trace   hash.Hash64 // of every packet and reply
@@ -71,7 +79,7 @@ func newWorld(seed uint64, atms int, settings config.Settings) *world {
 func newWorldWith(seed uint64, atms, rtis int, settings config.Settings) *world {
 	w := &world{
 		random: rand.New(rand.NewPCG(seed, 1)), net: simnet.New(seed, atms+rtis), steps: make([]int, atms+rtis), rtiUp: make([]bool, rtis),
-		settings: settings, tally: tally{}, trace: fnv.New64a(),
+		founders: atms, settings: settings, tally: tally{}, trace: fnv.New64a(),
 	}
 	for i := range atms {
 		w.names = append(w.names, fmt.Sprint("atm-", i+1))
@@ -209,7 +217,12 @@ func (w *world) unrest() string {
 	for _, s := range w.sites {
 		stamped += uint64(len(s.disk.streams[s.index]))
 	}
-	for _, s := range w.sites {
+	if w.settings.SuspectAfter > 0 {
+		if stamped = w.longestJournal(); w.unsteady() != "" {
+			return w.unsteady()
+		}
+	}
+	for _, s := range w.members() {
 		if s.process == nil {
 			return fmt.Sprintf("ATM %d is down", s.index)
 		}
@@ -230,8 +243,8 @@ func (w *world) unrest() string {
 func (w *world) finish() error {
 	w.heal()
 	w.converge()
-	for i := range w.sites {
-		w.request(w.net.Now(), i, atm.Request{Kind: bank.Deposit, Account: "1001", Amount: 1})
+	for _, s := range w.members() {
+		w.deposit(s.index)
 	}
 	w.converge()
 	// Every receipt is fetched once more, now that its settlement is known.
@@ -242,13 +255,16 @@ func (w *world) finish() error {
 	if w.err != nil {
 		return w.err
 	}
-	for _, s := range w.sites {
+	for _, s := range w.members() {
 		if err := s.process.core.Store(); err != nil {
 			return err
 		}
 		w.history.replicas = append(w.history.replicas, s.books())
 	}
 	for _, p := range w.history.replicas[0].journal {
+		if p.Late() {
+			w.tally["late entry"]++
+		}
 		if p.Kind == bank.Advice {
 			w.tally["advice: "+p.Settlement.String()]++
 		}
@@ -258,6 +274,7 @@ func (w *world) finish() error {
 			w.tally["answer with a deadline"]++
 		}
 	}
+	w.history.reconcile(w.net.Now())
 	return w.history.check()
 }
 

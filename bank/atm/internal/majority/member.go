@@ -136,7 +136,8 @@ func (m *Member) Step() error {
 		return err
 	}
 	if m.Retired() {
-		return ErrRemoved
+		m.retire(m.origin) // it may have given a provisional answer since
+		return cmp.Or(m.err, ErrRemoved)
 	}
 	return nil
 }

@@ -160,7 +160,7 @@ func (m *Member) CopiesOf(e *bank.Entry, settled bool) int {
 	if settled {
 		least = m.Epoch().Majority()
 	}
-	if e.ID.Origin != m.origin {
+	if e.ID.Origin != m.origin || e.Seq == 0 { // a request that was taken over from another program has no number
 		return least
 	}
 	return max(least, m.Copies(e.Seq))

@@ -2,6 +2,8 @@ package rebuild
 
 import (
 	"iter"
+	"maps"
+	"slices"
 
 	"calbank/bank"
 	"calbank/bank/atm/internal/commit"
@@ -61,8 +63,8 @@ func (s *Server) Reply(source Source, origin int, question Message) (Message, er
 // Fences yields each origin that has asked, with its floor, for a program that starts later to keep.
 func (s *Server) Fences() iter.Seq2[int, reactors.Time] {
 	return func(yield func(int, reactors.Time) bool) {
-		for origin, f := range s.fences {
-			if !yield(origin, f.floor) {
+		for _, origin := range slices.Sorted(maps.Keys(s.fences)) {
+			if !yield(origin, s.fences[origin].floor) {
 				return
 			}
 		}

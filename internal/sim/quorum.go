@@ -1,0 +1,307 @@
+package sim
+
+import (
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/config"
+)
+
+// Hazards for a bank with quorum. The network's last longer than the others, so that ATMs are left out.
+var (
+	switchHazards = []hazard{
+		{"quorum is switched at some ATMs", (*world).switchQuorum},
+		{"ATMs disagree about quorum", (*world).disagree},
+	}
+	epochHazards = []hazard{
+		{"one ATM is cut off", func(w *world) { w.isolate(w.random.IntN(len(w.sites)), w.outlasting()) }},
+		{"one ATM is deaf or unheard", (*world).halfIsolate},
+		{"star", func(w *world) { w.star(shuffled(w, w.sites), w.outlasting()) }},
+		{"chain", func(w *world) { w.chain(shuffled(w, w.sites), w.outlasting()) }},
+		{"long crash", func(w *world) { pick(w, w.sites...).crash("for long", w.outlasting()) }},
+		{"the leader is cut off", (*world).cutLeader},
+		{"crash in a change of epoch", (*world).trapChange},
+		{"a slow clock is cut off", (*world).cutSlowClock},
+	}
+)
+
+// RunQuorum is [Run] for a bank with quorum. Half of the banks have members that come and go.
+func RunQuorum(seed uint64, log io.Writer) Result {
+	dice := &world{random: rand.New(rand.NewPCG(seed, 4))}
+	founders, spares := pick(dice, 2, 3, 3, 3, 3, 3, 4, 5, 5), pick(dice, 0, 0, 1, 2)
+	settings := dice.randomSettings()
+	settings.Quorum, settings.SuspectAfter = dice.chance(0.7), pick[config.Millis](dice, 200, 200, 400)
+	w := newWorld(seed, founders+spares, settings)
+	w.log, w.founders, w.wish = log, founders, settings.Quorum
+	for i, s := range w.sites {
+		s.disk, s.absent = NewDisk(i, founders), i >= founders
+	}
+	w.note("%d ATMs, %s, with quorum %t, suspecting after %v ms, tolerance %v ms and max wait %v ms",
+		founders, settings.Mode, settings.Quorum, settings.SuspectAfter, settings.Tolerance, settings.MaxWait)
+	err := w.play(func() {
+		w.quorumStorm(spares > 0)
+		if w.chance(0.5) {
+			w.requireMajorityServes()
+		}
+	})
+	return Result{Err: err, Trace: w.trace.Sum64(), Tally: w.tally}
+}
+
+func (w *world) quorumStorm(membersChange bool) {
+	w.setLatency(pick(w, 0, ms/10, 2*ms, 2*ms, 25*ms), pick(w, 0, 0, ms, 10*ms))
+	if w.chance(0.85) {
+		w.converge()
+	}
+	hazards := shuffled(w, slices.Concat(harmlessHazards, crashHazards))[:w.random.IntN(8)]
+	hazards = append(hazards, shuffled(w, epochHazards)[:1+w.random.IntN(len(epochHazards))]...)
+	if !w.wish || w.chance(0.3) {
+		hazards = append(hazards, switchHazards...)
+		for _, s := range w.sites {
+			s.steadyClock = membersChange // see lossHazards
+		}
+	}
+	if membersChange {
+		hazards = slices.Concat(hazards, memberHazards, memberHazards)
+	}
+	start, length := w.net.Now(), pick(w, 600*ms, 1500*ms, 1500*ms, 3000*ms)
+	if !w.wish {
+		w.later(w.upTo(length/2), func() { w.wishFor(true, w.sites) })
+	}
+	w.crowd(start, start+length, 10+w.random.IntN(70))
+	for range w.random.IntN(20) {
+		h := pick(w, hazards...)
+		w.later(time.Duration(w.random.Int64N(int64(length))), func() {
+			w.tally["fault: "+h.name]++
+			h.strike(w)
+		})
+	}
+	w.runUntil(start + length)
+	// An ATM that is far away, or whose clock is behind, would rightly stay out.
+	w.setLatency(pick(w, 0, 2*ms, 25*ms), pick(w, 0, ms))
+	for _, s := range w.sites {
+		s.setClock(max(s.skew, w.greatestSkew-w.upTo(30*ms)))
+	}
+	w.heal()
+}
+
+func (w *world) setLatency(latency, jitter time.Duration) {
+	for from, to := range w.eachLink {
+		w.changeLink(from, to, func(p *path) { p.latency, p.jitter = latency, jitter })
+	}
+}
+
+// outlasting draws a time that is mostly over the bound on trailing.
+func (w *world) outlasting() time.Duration {
+	return w.settings.SuspectAfter.Duration()*3/4 + w.upTo(time.Second) + w.upTo(200*ms)
+}
+
+// wishFor gives some ATMs one new revision of the settings, as a panel does.
+func (w *world) wishFor(quorum bool, at []*site) {
+	w.note("quorum is asked to be %t", quorum)
+	w.wish, w.everOff = quorum, w.everOff || !quorum
+	before := w.revision
+	for _, s := range at {
+		w.revision = before
+		s.configure(func(*config.Settings) {})
+	}
+	w.revision = before + 1
+}
+
+func (w *world) switchQuorum() {
+	w.wishFor(!w.wish, shuffled(w, w.sites)[:1+w.random.IntN(len(w.sites))])
+}
+
+// disagree gives one revision with both wishes, as two panels or two files can.
+func (w *world) disagree() {
+	sites := shuffled(w, w.sites)
+	w.wishFor(false, sites[:1])
+	w.revision--
+	w.wishFor(true, sites[1:])
+}
+
+func (w *world) halfIsolate() {
+	member, deaf, lasts := w.random.IntN(len(w.sites)), w.chance(0.5), w.outlasting()
+	for from, to := range w.eachLink {
+		if deaf && to == member || !deaf && from == member {
+			w.cut(from, to, lasts)
+		}
+	}
+}
+
+// cutAllBut cuts the links among some sites, but for those between two places in their order.
+func (w *world) cutAllBut(sites []*site, lasts time.Duration, kept func(i, j int) bool) {
+	for i, from := range sites {
+		for j, to := range sites {
+			if i != j && !kept(i, j) {
+				w.cut(from.index, to.index, lasts)
+			}
+		}
+	}
+}
+
+func (w *world) star(sites []*site, lasts time.Duration) {
+	w.cutAllBut(sites, lasts, func(i, j int) bool { return i == 0 || j == 0 })
+}
+
+func (w *world) chain(sites []*site, lasts time.Duration) {
+	w.cutAllBut(sites, lasts, func(i, j int) bool { return i == j+1 || j == i+1 })
+}
+
+// cutLeader makes competing leaders: the old one goes on believing that it leads.
+func (w *world) cutLeader() {
+	if leader := slices.Index(w.names, w.epoch().Leader); leader >= 0 {
+		w.isolate(leader, w.upTo(w.outlasting()))
+	}
+}
+
+// trapChange leaves one ATM out, and crashes others at a commit or a send of the change that follows.
+func (w *world) trapChange() {
+	sites, lasts := shuffled(w, w.sites), w.outlasting()
+	w.isolate(sites[0].index, lasts)
+	for _, s := range sites[1:][:1+w.random.IntN(len(sites)-1)] {
+		at, skip := pick(w, beforeCommit, afterCommit, beforeSend, afterSend), w.random.IntN(8)
+		ballot := s.disk.records[ballotRecord]
+		s.trap = func(m moment) bool {
+			if m == at && !slices.Equal(ballot, s.disk.records[ballotRecord]) {
+				skip--
+			}
+			return skip < 0
+		}
+	}
+}
+
+const ballotRecord = "quorum/ballot"
+
+// cutSlowClock sets the scene for a read of the past: an ATM that has heard its peers promise far
+// beyond its own clock is cut off, and is asked once they have gone on without it.
+func (w *world) cutSlowClock() {
+	s := pick(w, w.sites...)
+	s.setClock(s.skew - 2*time.Second)
+	w.later(w.upTo(150*ms), func() {
+		lasts := w.outlasting() + 300*ms
+		w.isolate(s.index, lasts)
+		w.later(lasts-200*ms, func() { w.deposit(w.random.IntN(len(w.sites))) })
+		w.later(lasts-50*ms, func() { w.request(w.net.Now(), s.index, atm.Request{Kind: bank.Query, Account: "1001"}) })
+	})
+}
+
+// epoch returns the latest that any running ATM shows.
+func (w *world) epoch() *atm.Epoch {
+	latest := &atm.Epoch{Members: w.names[:w.founders]}
+	for _, s := range w.sites {
+		if s.process != nil {
+			if e := s.process.core.Status().Epoch; e.Number > latest.Number || e.Number == latest.Number && e.Leader != "" {
+				latest = e
+			}
+		}
+	}
+	return latest
+}
+
+// members returns the sites of the latest roster.
+func (w *world) members() []*site {
+	if w.founders == len(w.sites) {
+		return w.sites
+	}
+	names := w.epoch().Members
+	return slices.DeleteFunc(slices.Clone(w.sites), func(s *site) bool { return !slices.Contains(names, w.names[s.index]) })
+}
+
+// requireMajorityServes is invariant 8. With the RTI and a minority gone, and the rest reaching each
+// other only through one another, every ATM of the majority gives final answers within the bound.
+func (w *world) requireMajorityServes() {
+	w.setLatency(2*ms, 0)
+	w.converge()
+	for _, s := range w.sites {
+		s.setClock(w.greatestSkew)
+		s.configure(func(s *config.Settings) {
+			*s = config.Settings{Mode: config.ConsistencyFirst, Patience: 2000, SuspectAfter: w.settings.SuspectAfter}
+		})
+	}
+	w.wishFor(true, w.sites)
+	// A restart holds a clock, and an ATM that has kept coming and going is made to wait.
+	w.pass(500 * ms)
+	w.converge()
+	if w.err != nil {
+		return
+	}
+	sites := shuffled(w, w.members())
+	majority := sites[w.random.IntN((len(sites)+1)/2):]
+	for _, s := range sites[:len(sites)-len(majority)] {
+		w.isolate(s.index, time.Hour)
+	}
+	w.isolate(w.rti(), time.Hour)
+	pick(w, w.star, w.chain, func([]*site, time.Duration) {})(majority, time.Hour)
+	w.pass(w.upTo(100 * ms))
+	var asked []*operation
+	for _, s := range majority {
+		asked = append(asked, w.deposit(s.index), w.request(w.net.Now(), s.index, atm.Request{Kind: bank.Query, Account: "1001"}))
+	}
+	w.pass(w.settings.SuspectAfter.Duration() + 500*ms)
+	for _, o := range asked {
+		if r, answered := o.answer(); !answered || !r.Final {
+			w.fail("invariant 8: %v has no final answer from a majority of %d in %d: %+v", o, len(majority), len(sites), w.epoch())
+		}
+	}
+	w.tally["the majority serves"]++
+}
+
+// checkCopies is invariant 7 at the moment of an answer: the disks have the copies that it claims, and
+// with quorum a final answer claims a majority.
+func (p *process) checkCopies(r atm.Receipt) {
+	s := p.site
+	if r.Kind == bank.Query || s.settings.SuspectAfter == 0 {
+		return
+	}
+	copies := s.destroyed // those may have had it, and cannot say otherwise
+	for _, other := range s.sites {
+		if cursorAfter(other.disk.streams[r.ID.Origin]).Stamp >= r.ID.Stamp || other.parked != nil {
+			copies++
+		}
+	}
+	if copies < r.Copies || r.Copies < 1 {
+		s.fail("invariant 7: %v claims %d copies, and %d disks have it", r.ID, r.Copies, copies)
+	}
+	if r.Final && r.Copies > 1 {
+		s.tally["final on several disks"]++
+	} else if r.Final && s.settings.Quorum && !s.everOff && r.Kind != bank.Open && s.inForce {
+		s.fail("invariant 7: %v is final with quorum on, and on one disk", r.ID)
+	}
+}
+
+func (w *world) longestJournal() (entries uint64) {
+	for _, s := range w.sites {
+		if s.process != nil {
+			entries = max(entries, s.process.core.Status().Totals.Entries)
+		}
+	}
+	return entries
+}
+
+// unsteady says what is still to change of the epoch, or returns "". Every member must be taken back.
+func (w *world) unsteady() string {
+	latest := w.epoch()
+	w.inForce = w.inForce || latest.Quorum
+	for _, s := range w.sites {
+		member := slices.Contains(latest.Members, w.names[s.index])
+		if s.parked != nil || s.process == nil && !s.absent {
+			return fmt.Sprintf("ATM %d is not running on its folder", s.index)
+		}
+		if s.process == nil {
+			continue
+		}
+		status := s.process.core.Status()
+		if e := status.Epoch; e.Number != latest.Number || e.Change != "" && member || len(e.Active) != len(e.Members) || !member && !status.Rebuilding {
+			return fmt.Sprintf("ATM %d is in %+v, and the latest is %+v", s.index, *e, *latest)
+		}
+		if !member {
+			s.orphanCustomers(false) // it waits to be asked in
+		}
+	}
+	return ""
+}
