@@ -42,6 +42,28 @@ func (s student) machine(name, account string) customer {
 	return at
 }
 
+// vote guesses that both of two racing customers are paid, which they are not.
+func (s student) vote(teacher operator) {
+	teacher.view("scenarios")
+	teacher.click(`[data-do="ask"][data-a="race"]`)
+	s.click("#choices button:first-child")
+	s.seeText("#vote-status", "Your vote is in")
+	s.click("#choices button:last-child")
+	s.see(`#choices button:last-child[aria-pressed="true"]`)
+	s.saveScreenshot("student-question")
+	s.click("#hide-question")
+
+	teacher.click(`[data-do="predict"][value="0"]`)
+	teacher.click(`[data-do="finish"]`)
+	teacher.seeText("#tally", "The class: 1 vote")
+	teacher.seeText("#tally .right", "Exactly one")
+	teacher.saveScreenshot("panel-tally")
+	s.seeText("#choices .right", "Exactly one")
+	s.seeText("#vote-status", "Not as you predicted")
+	s.saveScreenshot("student-result")
+	s.click("#hide-question")
+}
+
 func TestAStudentJoinsByPhone(t *testing.T) {
 	tunnel(t, "127.0.0.2") // skips the test where there is no such address
 	demo, browser := startATMs(t, "--class", "--host", "127.0.0.2")
@@ -58,6 +80,15 @@ func TestAStudentJoinsByPhone(t *testing.T) {
 	s.machine("atm-3", "500001").seeBalance("$40.00", "Settled")
 	s.navigate(join) // Scanning again takes no second card.
 	s.machine("atm-3", "500001").seeBalance("$40.00", "Settled")
+
+	teacher := operator{browser.open(demo.Panel.URL() + "/login?token=" + demo.Panel.Token()), demo}
+	teacher.see(`[data-link="up"]`)
+	teacher.view("class")
+	teacher.seeText("#invitation", "1 student has joined")
+	teacher.seeText("#invitation", "open to the local network over plain HTTP")
+	teacher.inspect("class")
+	s.vote(teacher)
+	teacher.navigate("about:blank")
 
 	s.console.expect(connectionErrors...)
 	s.console.expect("503 (Service Unavailable)")
