@@ -98,8 +98,9 @@ func (s *blocks) covering(key []byte) (*block, error) {
 		return b, nil
 	}
 	s.mu.Unlock()
-	b, err := s.fetch(key)
-	if err != nil {
+	b, err := fetch(s.read, key)
+	// A new connection would have opened whatever file has taken this one's place.
+	if err := s.files.outcome(err); err != nil {
 		return nil, err
 	}
 	s.mu.Lock()
@@ -109,15 +110,10 @@ func (s *blocks) covering(key []byte) (*block, error) {
 }
 
 // fetch trusts nothing of how SQLite found the row: the block itself must say that it covers the key.
-func (s *blocks) fetch(key []byte) (*block, error) {
+func fetch(read *sql.Stmt, key []byte) (*block, error) {
 	var row []byte
-	err := s.read.QueryRow(key).Scan(&row)
-	// A new connection would have opened whatever file has taken this one's place.
-	if gone := s.files.checkOften(); gone != nil {
-		return nil, gone
-	}
-	if err != nil && !errors.Is(err, sql.ErrNoRows) {
-		return nil, Explain(s.files.path, err)
+	if err := read.QueryRow(key).Scan(&row); err != nil && !errors.Is(err, sql.ErrNoRows) {
+		return nil, err
 	}
 	if row, ok := unseal(row, blockSalt); ok {
 		items := slices.AppendSeq(make([]item, 0, len(row)/24), itemsOf(row))

@@ -31,13 +31,14 @@ func (f *files) check() error {
 	return cmp.Or(stillThere(f.path, f.database), stillThere(f.path+"-wal", f.log))
 }
 
-// checkOften asks of the log only whether it exists. On Linux a look at a file's times makes the next
-// write update them, which every commit would then have to flush.
-func (f *files) checkOften() error {
+// outcome explains how a use of the files went, and fails with ErrGone unless they are still there.
+// It asks of the log only whether it exists: on Linux a look at a file's times makes the next write
+// update them, which every commit would then have to flush.
+func (f *files) outcome(err error) error {
 	if f.log != nil && syscall.Access(f.path+"-wal", 0) != nil {
-		return f.check()
+		return cmp.Or(f.check(), Explain(f.path, err))
 	}
-	return stillThere(f.path, f.database)
+	return cmp.Or(stillThere(f.path, f.database), Explain(f.path, err))
 }
 
 func stillThere(path string, then os.FileInfo) error {

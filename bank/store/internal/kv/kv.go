@@ -49,7 +49,8 @@ type DB struct {
 	files                 files
 	conn                  *sql.Conn
 	appendRow, writeBlock *sql.Stmt
-	readBlock             *sql.Stmt
+	readBlock             *sql.Stmt   // on conn
+	readShared            *sql.Stmt   // the same, for any goroutine
 	closers               []io.Closer // in the order of opening
 
 	view     View
@@ -95,7 +96,10 @@ func (db *DB) connect() error {
 	db.closers = append(db.closers, pool)
 	pool.SetMaxOpenConns(maxReaders)
 	pool.SetMaxIdleConns(maxReaders)
-	if db.readBlock, err = db.keep(pool.Prepare(readBlockSQL)); err != nil {
+	if db.readShared, err = db.keep(pool.Prepare(readBlockSQL)); err != nil {
+		return err
+	}
+	if db.readBlock, err = db.keep(db.conn.PrepareContext(ctx, readBlockSQL)); err != nil {
 		return err
 	}
 	if db.writeBlock, err = db.keep(db.conn.PrepareContext(ctx, writeBlockSQL)); err != nil {
@@ -115,6 +119,7 @@ func (db *DB) connectReadOnly() (err error) {
 		return err
 	}
 	db.readBlock, err = db.keep(db.conn.PrepareContext(context.Background(), readBlockSQL))
+	db.readShared = db.readBlock
 	return err
 }
 
@@ -162,7 +167,7 @@ func (db *DB) Reload() error {
 
 // forget starts afresh from the blocks.
 func (db *DB) forget() {
-	db.view = View{recent: newRecent(), blocks: &blocks{read: db.readBlock, files: &db.files}}
+	db.view = View{recent: newRecent(), blocks: &blocks{read: db.readShared, files: &db.files}}
 	db.changes, db.logBytes = nil, 0
 }
 
@@ -203,7 +208,7 @@ func (db *DB) Verify(ctx context.Context, progress func(done, total int)) error 
 	}
 	for done, next := 1, []byte{}; err == nil && !slices.Equal(next, endKey); done++ {
 		var b *block
-		if b, err = db.view.blocks.fetch(next); err == nil {
+		if b, err = fetch(db.readBlock, next); err == nil {
 			progress(done, total)
 			next, err = b.high, ctx.Err()
 		}

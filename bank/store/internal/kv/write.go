@@ -1,7 +1,6 @@
 package kv
 
 import (
-	"cmp"
 	"encoding/binary"
 	"hash/crc32"
 )
@@ -29,21 +28,17 @@ func (db *DB) Commit() error {
 	case len(db.changes) == 0:
 		return db.Check()
 	case db.logBytes+len(db.changes) > maxLogBytes:
-		return db.outcome(db.merge())
+		return db.files.outcome(db.merge())
 	}
 	row := seal(append(make([]byte, 0, len(db.changes)+crc32.Size), db.changes...), db.nextRow)
 	_, err := db.appendRow.Exec(int64(db.nextRow), row)
-	if err := db.outcome(err); err != nil {
+	// A write to a deleted file succeeds.
+	if err := db.files.outcome(err); err != nil {
 		return err
 	}
 	db.view.recent.add(row[:len(db.changes)])
 	db.changes, db.logBytes, db.nextRow = db.changes[:0], db.logBytes+len(row), db.nextRow+1
 	return nil
-}
-
-// outcome says how a write went. One to a deleted file succeeds, so that is checked afterwards.
-func (db *DB) outcome(err error) error {
-	return cmp.Or(db.files.checkOften(), Explain(db.files.path, err))
 }
 
 // merge moves all recent items into the blocks, and empties the log.
@@ -61,7 +56,7 @@ func (db *DB) merge() (err error) {
 		return err
 	}
 	for recent := db.Draft().recent.tree.Items(); len(recent) > 0; {
-		old, err := db.view.blocks.fetch(recent[0].key)
+		old, err := fetch(db.readBlock, recent[0].key)
 		if err != nil {
 			return err
 		}
