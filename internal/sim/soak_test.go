@@ -18,14 +18,14 @@ import (
 const (
 	// fullSeeds is enough to reach every kind of fault and outcome.
 	fullSeeds = 500
-	// maxFailures ends a soak early, since one bug tends to fail many seeds.
-	maxFailures = 10
 )
 
 var (
 	seeds = flag.Uint64("seeds", defaultSeeds, "how many seeds to run")
 	from  = flag.Uint64("from", 1, "the first seed")
-	seed  = flag.Uint64("seed", 0, "replay this one seed, and tell its story")
+	// One bug tends to fail many seeds.
+	maxFailures = flag.Int("failures", 10, "stop after this many seeds have failed")
+	seed        = flag.Uint64("seed", 0, "replay this one seed, and tell its story")
 )
 
 func TestMain(m *testing.M) {
@@ -88,7 +88,7 @@ func soak(t *testing.T, run runner, first, count uint64) tally {
 	var runs errgroup.Group
 	runs.SetLimit(runtime.GOMAXPROCS(0))
 	total := tally{}
-	for n, failures := uint64(0), 0; n < count && failures < maxFailures; n++ {
+	for n, failures := uint64(0), 0; n < count && failures < *maxFailures; n++ {
 		runs.Go(func() error {
 			r := run(first+n, nil)
 			mu.Lock()
