@@ -34,7 +34,7 @@ type Federation struct {
 	CAFile string `yaml:"ca_file,omitempty"`
 
 	RTI   RTI   `yaml:"rti"`
-	ATMs  []ATM `yaml:"atms"` // their order is part of the journal's order, so it never changes
+	ATMs  []ATM `yaml:"atms"` // their order is part of the journal's order, so it is fixed without quorum
 	Panel Panel `yaml:"panel"`
 	// StandbyRTIs are used, in this order, while the first does not hear every ATM.
 	StandbyRTIs []StandbyRTI `yaml:"standby_rtis,omitempty"`
