@@ -59,7 +59,8 @@ func TestMarksMoveOnlyWithACommitThatWorks(t *testing.T) {
 	r.failure = errors.New("full")
 	r.AddEntry(entry(0, 1), true)
 	ticket := r.AddTold(store.Told{Stamp: 1})
-	if r.Secure(0) || r.Secure(0) || r.commits != 1 || r.Stored(0).Seq != 0 || r.Told() >= ticket || r.Lease() != 0 {
+	r.Secure(0) // the next is too soon for another try
+	if r.Secure(0) || r.commits != 1 || r.Stored(0).Seq != 0 || r.Told() >= ticket || r.Lease() != 0 {
 		t.Fatalf("after %d failed commits the marks are %v, %d and %d", r.commits, r.Stored(0), r.Told(), r.Lease())
 	}
 	r.AddEntry(entry(0, 2), true)

@@ -232,13 +232,13 @@ func (c *Checker) checkJournal(p *peer) error {
 func (c *Checker) judgeAll() (wrong error) {
 	for _, p := range c.peers {
 		was := p.verdict
-		switch p.verdict = c.judge(p); {
-		case p.verdict == selfIsWrong:
+		switch p.verdict = c.judge(p); p.verdict {
+		case selfIsWrong:
 			wrong = cmp.Or(wrong, c.wrongFolder(p))
-		case p.verdict == was:
-		case p.verdict == noConflict:
+		case was:
+		case noConflict:
 			c.config.Log.Info("the conflict of histories is over", "peer", p.Name)
-		case p.verdict == peerIsWrong:
+		case peerIsWrong:
 			c.config.Log.Warn(c.trouble(p))
 		default:
 			c.config.Log.Error(c.trouble(p))
