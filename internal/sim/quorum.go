@@ -205,7 +205,7 @@ func (w *world) epoch() *atm.Epoch {
 
 // members returns the sites of the latest roster.
 func (w *world) members() []*site {
-	if w.founders == len(w.sites) {
+	if w.founders == len(w.sites) && !w.recovered {
 		return w.sites
 	}
 	names := w.epoch().Members
@@ -269,7 +269,7 @@ func (p *process) checkCopies(r atm.Receipt) {
 	}
 	if r.Final && r.Copies > 1 {
 		s.tally["final on several disks"]++
-	} else if r.Final && s.settings.Quorum && !s.everOff && r.Kind != bank.Open && s.inForce {
+	} else if r.Final && s.settings.Quorum && !s.everOff && r.Kind != bank.Open && s.inForce && len(p.core.Status().Epoch.Members) > 1 {
 		s.fail("invariant 7: %v is final with quorum on, and on one disk", r.ID)
 	}
 }

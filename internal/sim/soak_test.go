@@ -37,7 +37,7 @@ func TestMain(m *testing.M) {
 func TestSoak(t *testing.T) { soakTest(t, Run, 1, expectedEvents()) }
 
 func TestTroubles(t *testing.T) {
-	expected := []string{"wrong folder: stopped", "wrong folder: disputed"}
+	expected := []string{"wrong folder: stopped", "wrong folder: disputed", "old member fenced"}
 	for _, trouble := range troubles {
 		expected = append(expected, "trouble: "+trouble.name)
 	}

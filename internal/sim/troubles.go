@@ -15,9 +15,15 @@ import (
 	"calbank/config"
 )
 
+const (
+	lostMajority = "lost majority"
+	abandoned    = "folder from an abandoned history"
+)
+
 // troubles are the stories in which an operator has to act. Each draws its particulars from the seed.
 var troubles = []hazard{
-	{"folder from an abandoned history", (*world).abandonedHistory},
+	{lostMajority, (*world).loseMajority},
+	{abandoned, (*world).abandonedHistory},
 	{"folder from another bank", (*world).foreignHistory},
 	{"clock hours ahead", (*world).clockHoursAhead},
 	{"damaged or deleted folder", (*world).ruinFolder},
@@ -27,10 +33,14 @@ var troubles = []hazard{
 // RunTrouble is [Run] for a bank that meets one trouble, which it must name and survive.
 func RunTrouble(seed uint64, log io.Writer) Result {
 	dice := &world{random: rand.New(rand.NewPCG(seed, 3))}
-	w := newWorld(seed, pick(dice, 2, 3, 3, 3, 4, 5), dice.randomSettings())
-	w.log = log
-	trouble := pick(w, troubles...)
-	w.note("%d ATMs, %s, and a %s", len(w.sites), w.settings.Mode, trouble.name)
+	atms, settings, trouble := pick(dice, 2, 3, 3, 3, 4, 5), dice.randomSettings(), pick(dice, troubles...)
+	// With quorum, it takes a recovery to leave a history behind.
+	if settings.Quorum = trouble.name == lostMajority || trouble.name != abandoned && atms > 2 && dice.chance(0.4); settings.Quorum {
+		settings.SuspectAfter = 200
+	}
+	w := newWorld(seed, atms, settings)
+	w.log, w.wish = log, settings.Quorum
+	w.note("%d ATMs, %s, with quorum %t, and a %s", len(w.sites), settings.Mode, settings.Quorum, trouble.name)
 	w.tally["trouble: "+trouble.name]++
 	err := w.play(func() {
 		latency, jitter := pick(w, 0, 2*ms, 25*ms), pick(w, 0, 10*ms)
@@ -94,6 +104,7 @@ func (w *world) abandonedHistory() {
 // foreignHistory brings in folders of a bank with the same name and members, younger or older.
 func (w *world) foreignHistory() {
 	other := newWorld(w.random.Uint64(), len(w.sites), w.settings)
+	other.wish = w.wish
 	skew := pick[time.Duration](w, -1, +1) * (time.Minute + w.upTo(time.Second))
 	for _, s := range other.sites {
 		s.setClock(skew)
@@ -125,7 +136,7 @@ func (i *intruder) Step() (idle time.Duration, _ error) {
 // the run, and so does a trace of theirs in the journal.
 func (w *world) intrude(folders []*Disk) {
 	restored, restarted, sites, wrong := w.chance(0.5), w.chance(0.5), shuffled(w, w.sites), 1
-	if !restarted {
+	if !restarted && !w.wish {
 		wrong += w.random.IntN(len(sites) - 1) // an ATM that has kept running is right against any number
 	}
 	for _, s := range sites[wrong:] {
@@ -135,6 +146,9 @@ func (w *world) intrude(folders []*Disk) {
 	}
 	// Cut off from the other ATMs, an intruder can reach them only through the RTI.
 	lasts := pick(w, 0, 0, 100*ms, 2*time.Second)
+	if 2*wrong > len(sites) {
+		lasts = min(lasts, 100*ms) // a majority that meets nobody else takes itself for the bank
+	}
 	var intruders []*intruder
 	for _, s := range sites[:wrong] {
 		s.crash("and loses its folder", time.Hour)
@@ -143,7 +157,11 @@ func (w *world) intrude(folders []*Disk) {
 			w.cut(peer.index, s.index, lasts)
 		}
 		folders[s.index].rebuild = restored
-		intruders = append(intruders, s.startOn(folders[s.index]))
+		intruders = append(intruders, s.runOn(folders[s.index], func(r atm.Receipt) {
+			if r.Final {
+				w.fail("ATM %d gave a final answer from a wrong folder: %+v", s.index, r)
+			}
+		}))
 	}
 	w.note("restored: %t; the others restarted: %t", restored, restarted)
 	w.pass(lasts + 1500*ms)
@@ -154,20 +172,16 @@ func (w *world) intrude(folders []*Disk) {
 	}
 }
 
-func (s *site) startOn(folder *Disk) *intruder {
+// runOn runs an ATM on a folder that is not the bank's.
+func (s *site) runOn(folder *Disk, answered func(atm.Receipt)) *intruder {
 	core, err := atm.NewCore(atm.CoreConfig{
 		Members: s.names, Self: s.index, Settings: s.settings, Disk: folder, Time: s.net.Time(s.index),
-		Send: func(to int, packet []byte) { s.send(s.index, to, packet) },
-		Answered: func(r atm.Receipt) {
-			if r.Final {
-				s.fail("ATM %d gave a final answer from a wrong folder: %+v", s.index, r)
-			}
-		},
+		Send: func(to int, packet []byte) { s.send(s.index, to, packet) }, Answered: answered,
 	})
 	if err != nil {
 		panic(err)
 	}
-	// It may refuse these, or answer them provisionally.
+	// It may refuse these.
 	_, _, _ = core.Submit(atm.Request{Kind: bank.Query, Account: "1001"})
 	if s.chance(0.5) {
 		_, _, _ = core.Submit(atm.Request{Kind: bank.Deposit, Account: "1001", Amount: 1, Key: "at a wrong folder"})
@@ -236,7 +250,7 @@ func (w *world) ruinFolder() {
 	s.replaceDisk(NewDisk(s.index, len(w.sites)))
 }
 
-// crashAfterProvisionalAnswer requires that an ATM which is cut off shows the same balance after a restart.
+// crashAfterProvisionalAnswer requires that an ATM which is cut off forgets no deposit in a restart.
 func (w *world) crashAfterProvisionalAnswer() {
 	sites := shuffled(w, w.sites)
 	s := sites[0]
@@ -259,7 +273,7 @@ func (w *world) crashAfterProvisionalAnswer() {
 	told := ask(pick(w, query, atm.Request{Kind: bank.Deposit, Account: "1001", Amount: 1}, atm.Request{Kind: bank.Withdrawal, Account: "1001", Amount: 1}))
 	s.crash("between steps", ms)
 	w.pass(2 * ms)
-	if again := ask(query); again.Balance != told.Balance {
+	if again := ask(query); again.Balance < told.Balance { // deposits that were on their way may have come since
 		w.fail("ATM %d said %v, and after a restart says %v", s.index, told.Balance, again.Balance)
 	}
 }

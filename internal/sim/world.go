@@ -53,6 +53,7 @@ type world struct {
 	inForce   bool // it has come on
 	destroyed int  // disks
 	leaver    string
+	recovered bool
 
 	history history
 	tally   tally
