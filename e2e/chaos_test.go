@@ -34,7 +34,7 @@ const (
 	tillsPerCard = 2
 )
 
-// TestChaos drives customers through faults, mode changes and kill -9. They repeat each unanswered
+// TestChaos drives customers through faults, changes of mode and quorum, and kill -9. They repeat each unanswered
 // request under its key, and in the end the books must agree with their receipts to the cent.
 func TestChaos(t *testing.T) {
 	t.Parallel()
@@ -95,6 +95,8 @@ func (m *mischief) changeSettings() {
 		Tolerance:    new(pick[config.Millis](m.Rand, 0, 0, 30, 300)),
 		MaxWait:      new(pick[config.Millis](m.Rand, 0, 20, 100)),
 		RefuseAfter:  new(pick[config.Millis](m.Rand, 0, 200)),
+		Quorum:       new(pick(m.Rand, false, true, true)),
+		SuspectAfter: new(pick[config.Millis](m.Rand, 200, 1000)),
 		StandInLimit: pick(m.Rand, api.NoLimit(), api.LimitOf(20_000)),
 	})
 	harness.Check(m.t, err)
