@@ -210,6 +210,38 @@ func TestTheDemosMembersComeAndGo(t *testing.T) {
 	expect(t, d.SignIn("atm-1", "1001").Balance(), "approved final $80.00")
 }
 
+func TestTheDemoResumesFromTheMiddleOfAChangeAndStartsOver(t *testing.T) {
+	t.Parallel()
+	d, ctx := startWithQuorum(t), t.Context()
+	d.SetFaults(drive.Partition("atm-1", "atm-2", "atm-3", "rti"))
+	_, err := d.Panel.AddMember(ctx, api.NewMember{Name: "late"}, briefly)
+	harness.Check(t, err)
+	d.Process.Kill()
+
+	d = harness.StartDemoIn(t, d.Dir)
+	harness.Await(t, "the ATM that never joined is gone", func() error {
+		if atms := drive.Attach(d.Info()).ATMs; len(atms) != 3 {
+			return fmt.Errorf("the demo has %v", atms)
+		}
+		return nil
+	})
+	awaitMembers(t, &d.Bank, "atm-1", "atm-2", "atm-3")
+	expectDone(t, "atm-2", "atm-3")(d.Panel.RemoveMember(ctx, "atm-1", patiently))
+	harness.Check(t, d.Panel.Reset(ctx))
+	if epoch := d.Cluster().Node("atm-2").Epoch; epoch.Number != 0 || epoch.Quorum {
+		t.Errorf("the new bank is in the epoch %+v", epoch)
+	}
+
+	// With quorum off, a lost folder is rebuilt from the peers.
+	expect(t, d.SignIn("atm-2", "1001").Withdraw(10*dollar), "approved final $90.00")
+	d.ATMs = []string{"atm-2", "atm-3"}
+	d.Converge()
+	harness.Check(t, d.Panel.Destroy(ctx, "atm-2"))
+	d.Start("atm-2")
+	d.AwaitReady(d.ATMs...)
+	expect(t, d.SignIn("atm-2", "1001").Balance(), "approved final $90.00")
+}
+
 // followManual runs the manual's curl command that has these words, with a newcomer's real addresses.
 func followManual(t *testing.T, h *harness.Hosted, words string, newcomer harness.Place) string {
 	t.Helper()
