@@ -89,7 +89,7 @@ func (c *Config) check(names []string, channels []reactors.Channel) error {
 		return fmt.Errorf("a federation has up to %d standby RTIs, not %d", MaxStandbys, c.Standbys)
 	case c.Coordination > Decentralized:
 		return fmt.Errorf("coordination %d is neither Centralized nor Decentralized", c.Coordination)
-	case c.Period < 0 || c.BusyPeriod < 0 || c.NearPeriod < 0 || c.SyncPeriod < 0 || c.Timeout < 0 || c.GiveUpAfter < 0:
+	case c.Period < 0 || c.BusyPeriod < 0 || min(c.NearPeriod, c.RestAfter, c.SyncPeriod, c.Timeout, c.GiveUpAfter) < 0:
 		return errors.New("a period or timeout must not be negative")
 	}
 	for name, sta := range c.STA {

@@ -52,6 +52,9 @@ type Options struct {
 	// BusyPeriod, if set, replaces it for a second after someone has said that they wait.
 	// NearPeriod, if set, replaces it for an idle receiver that is so near that it can ask instead.
 	Period, BusyPeriod, NearPeriod time.Duration
+	// RestAfter, if set, lets a far receiver do with NearPeriod too, once it has had no message for so
+	// long. Its next event may then wait that much longer. It does not rest if that would pass its STA.
+	RestAfter time.Duration
 	// Timeout, if positive, makes (start+Timeout, 0) the last tag.
 	Timeout time.Duration
 	// GiveUpAfter, if positive, ends a run in which a federate, or every RTI, has been silent for so long.

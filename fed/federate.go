@@ -27,7 +27,8 @@ type Federate struct {
 	waits        waits
 	provisional  reactors.Tag // the latest PTAG
 	progress     *reactors.Signal
-	frontier     reactors.Tag // as it was when progress was last raised
+	frontier     reactors.Tag  // as it was when progress was last raised
+	busyAt       time.Duration // when it last had a message, or was attended
 
 	inTag     bool // the current tag has begun and is not complete
 	swamped   bool // the last step ended with tags left that it could have executed
@@ -68,6 +69,7 @@ func (f *Federate) Coordinate(c Coordination, sta, lag time.Duration) error {
 		}
 	}
 	f.coordination, f.waits.sta, f.lag, f.changed = c, sta, lag, true
+	f.Attend()
 	// The federate may now be ahead of what it knows. Tardy messages must still find a microstep.
 	f.waits.over = max(f.waits.over, f.Tag().Time)
 	return nil
@@ -76,6 +78,16 @@ func (f *Federate) Coordinate(c Coordination, sta, lag time.Duration) error {
 // Follow makes the federate's tag follow its inputs' promises even when it has no event, and
 // raises signal at every tag, so that a reaction can act on [Federate.Frontier].
 func (f *Federate) Follow(signal *reactors.Signal) { f.progress = signal }
+
+// Attend ends a rest, and begins [Options.RestAfter] anew, for when an event is likely soon.
+func (f *Federate) Attend() {
+	f.busyAt = f.node.elapsed
+	for _, s := range f.ins {
+		if s.resting {
+			s.resting, s.ackDue = false, true
+		}
+	}
+}
 
 // Tag returns the tag begun last.
 func (f *Federate) Tag() reactors.Tag { return f.scheduler.Tag() }

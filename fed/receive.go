@@ -43,6 +43,7 @@ type inStream struct {
 	epoch         uint64
 	want          reactors.Tag
 	nearUntil     time.Duration // a promise has lately come from near by
+	resting       bool          // the federate is idle, and can afford to hear seldom of this stream
 	acked         wire.Ack      // the last that was sent
 	ackDue        bool
 }
@@ -157,6 +158,7 @@ func (s *inStream) accept(m wire.Message) {
 		in.due = m.Tag.Delay(in.Delay).Max(in.due.Next())
 		in.inbox = append(in.inbox, waiting{m, in.due})
 		s.held++
+		s.to.Attend()
 		s.to.arrived(in)
 	}
 }
@@ -171,10 +173,21 @@ func (s *inStream) promise(b wire.Bound, relayed bool) {
 	default:
 		s.promised, s.announced = b.Through, 0
 		s.observe(b.Through, nil, relayed)
-		if n := s.to.node; n.config.NearPeriod > 0 && !s.local && n.sync.Wall().Sub(b.Through.Time).Abs() < nearBy {
-			s.nearUntil = n.elapsed + heartbeat
+		if n := s.to.node; n.config.NearPeriod > 0 && !s.local {
+			s.pace(n.sync.Wall().Sub(b.Through.Time))
 		}
 	}
+}
+
+// pace decides, from the apparent latency of a promise, whether the sender may promise seldom.
+func (s *inStream) pace(latency time.Duration) {
+	f, n := s.to, s.to.node
+	if latency.Abs() < nearBy {
+		s.nearUntil = n.elapsed + heartbeat
+	}
+	idle := n.config.RestAfter > 0 && n.elapsed-f.busyAt >= n.config.RestAfter
+	wait := latency + min(n.config.NearPeriod, latency.Abs()) // for the next promise, or for the answer to asking
+	s.resting = idle && (f.coordination == Centralized || wait+nearBy < f.waits.sta)
 }
 
 func (s *inStream) observe(tag reactors.Tag, payload []byte, relayed bool) {
@@ -209,7 +222,7 @@ func (s *inStream) ack(beat bool) *wire.Ack {
 	s.ackDue = false
 	s.acked = wire.Ack{
 		From: s.to.index, To: s.from, Life: s.to.node.life, Epoch: s.epoch,
-		Cursor: s.cursor, Last: s.last, Room: room, Want: s.want, Refused: s.refused, Near: s.to.node.elapsed < s.nearUntil,
+		Cursor: s.cursor, Last: s.last, Room: room, Want: s.want, Refused: s.refused, Near: s.resting || s.to.node.elapsed < s.nearUntil,
 	}
 	return &s.acked
 }

@@ -178,6 +178,10 @@ func (n *Node) step() (time.Duration, error) {
 			n.waiters[id.Stamp] = append(n.waiters[id.Stamp], c)
 		}
 	}
+	// Someone who is looking should not have a first request wait for the promises of a bank at rest.
+	if looked := n.looked.Swap(false); (looked || len(n.watchers) > 0) && n.core.program != nil {
+		n.core.program.federate.Attend()
+	}
 	return n.core.Step()
 }
 

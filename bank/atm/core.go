@@ -232,6 +232,7 @@ func (c *Core) Step() (idle time.Duration, err error) {
 	}
 	if changes := c.config.Faults.Changes(); changes != c.faultChanges {
 		c.faultChanges = changes
+		c.program.federate.Attend()
 		c.observer.meter.Restart()
 	}
 	if idle = c.react(); c.err != nil {

@@ -50,6 +50,7 @@ type Node struct {
 	wake     chan struct{}
 	queue    queue
 	patience atomic.Int64
+	looked   atomic.Bool // at the balances, since the last step
 
 	mu       *coreLock // guards the rest, and is held during a step
 	stepped  sync.Cond // on mu: a step has ended, or the node has closed
@@ -272,6 +273,7 @@ func (n *Node) Balance(account bank.AccountID) (Balance, bool) {
 
 // Balances is [Core.Balances].
 func (n *Node) Balances() []Balance {
+	n.looked.Store(true)
 	defer n.mu.look()()
 	return n.core.Balances()
 }

@@ -17,7 +17,10 @@ import (
 const (
 	idlePeriod = 8 * time.Millisecond
 	busyPeriod = 2 * time.Millisecond
-	nearPeriod = 20 * time.Millisecond
+	// restPeriod is for a peer that can ask as quickly, or that has been idle and unwatched for restAfter.
+	// It stays under leastStall, where the size of the bank allows.
+	restPeriod = 80 * time.Millisecond
+	restAfter  = 10 * time.Second
 	// alonePeriod replaces them with quorum, when the only receiver is its own replica, which asks.
 	alonePeriod = 200 * time.Millisecond
 )
@@ -88,7 +91,8 @@ type program struct {
 func startProgram(g *graph, members roster.Roster, c fed.Config, send func(link int, packet []byte)) (*program, error) {
 	self := g.teller.origin
 	c.Self, c.Hosts, c.Standbys = members.Position(self), members.Hosts(), max(len(members.RTIs())-1, 0)
-	c.Period, c.BusyPeriod, c.NearPeriod = scaled(idlePeriod, members), scaled(busyPeriod, members), scaled(nearPeriod, members)
+	c.Period, c.BusyPeriod = scaled(idlePeriod, members), scaled(busyPeriod, members)
+	c.NearPeriod, c.RestAfter = max(restPeriod, scaled(restPeriod/4, members)), restAfter
 	p := &program{graph: g, federated: g.replica.by.federated()}
 	if !p.federated {
 		c.Period, c.BusyPeriod, c.NearPeriod = alonePeriod, 0, 0

@@ -71,7 +71,7 @@ type Ack struct {
 	Room     uint64        // the highest number that the receiver has room for
 	Want     reactors.Tag  // the receiver waits for a promise of this
 	Refused  reactors.Time // a Life of the sender that contradicts what the receiver holds, or 0
-	Near     bool          // promises arrive so soon that asking for one costs little
+	Near     bool          // promises may come seldom: asking for one costs little, or the receiver rests
 }
 
 // Report is all that the RTI needs to know of a federate, so a restarted RTI needs nothing else.
