@@ -5,15 +5,19 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"calbank/fed/link"
 )
+
+const pruneEvery = 10 * time.Second
 
 // links is a node's mesh as its core sees it, and decides who else may link with it.
 type links struct {
 	founders []string      // as the links know them, the RTI included
 	early    []link.Member // by index, until the mesh is open
 	mesh     *link.Mesh
+	pruneAt  time.Duration
 
 	// flexible is true once the roster lives in the bank, and while the folder has yet to learn whether it does.
 	flexible atomic.Bool
@@ -40,7 +44,23 @@ func (l *links) open(c link.Config) (mesh *link.Mesh, err error) {
 	return l.mesh, nil
 }
 
-func (l *links) follow(c *Core) { l.flexible.Store(c.member.Begun() || c.fetcher != nil) }
+// follow is due after each step.
+func (l *links) follow(c *Core) {
+	l.flexible.Store(c.member.Begun() || c.fetcher != nil)
+	if now := c.time.Elapsed(); l.mesh != nil && now >= l.pruneAt {
+		l.pruneAt = now + pruneEvery
+		l.prune(c)
+	}
+}
+
+// prune stops dialing the ATMs that are no members and are gone. One that is wanted again dials for itself.
+func (l *links) prune(c *Core) {
+	for index := 0; c.member.InRoster() && l.Name(index) != ""; index++ {
+		if peer, _ := c.peerAt(index); peer.Origin < 0 && !l.mesh.Up(index) {
+			l.mesh.Drop(peer.Name)
+		}
+	}
+}
 
 func (l *links) admit(c link.Candidate) error {
 	if !l.flexible.Load() {

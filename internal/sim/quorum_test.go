@@ -1,0 +1,132 @@
+package sim
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"calbank/bank"
+	"calbank/bank/atm"
+	"calbank/config"
+)
+
+// quorumScript is script for three ATMs with quorum in force and 25 ms on every link.
+func quorumScript(t *testing.T, mode config.Mode, story func(*world)) {
+	t.Helper()
+	settings := config.DefaultSettings()
+	settings.Mode, settings.Quorum = mode, true
+	w := newWorld(1, 3, settings)
+	w.wish = true
+	err := w.play(func() {
+		w.setLatency(25*ms, 0)
+		w.converge()
+		w.pass(time.Second)
+		story(w)
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func (w *world) silence(site int) {
+	for to := range w.links {
+		if to != site {
+			w.cut(site, to, time.Hour)
+		}
+	}
+}
+
+func TestWhatOnlyOneDiskHasIsNotFinal(t *testing.T) {
+	quorumScript(t, config.AvailabilityFirst, func(w *world) {
+		heard := w.deposit(0)
+		w.pass(100 * ms)
+		w.silence(0)
+		unheard := w.deposit(0)
+		w.pass(200 * ms)
+		if r, _ := heard.answer(); !r.Final || r.Copies < 2 || r.Waited > 51*ms {
+			t.Errorf("with its links whole: %+v", r)
+		}
+		if r, answered := unheard.answer(); !answered || r.Final || r.Copies != 1 {
+			t.Errorf("unheard: %+v", r)
+		}
+		w.sites[0].destroy(NewDisk(0, 3))
+	})
+}
+
+func TestAReplacementHonoursAKeyOnceOrNotAtAll(t *testing.T) {
+	quorumScript(t, config.ConsistencyFirst, func(w *world) {
+		survivor := w.deposit(0)
+		w.pass(5 * ms)
+		w.silence(0)
+		lost := w.deposit(0)
+		w.pass(5 * ms)
+		survivorWas, lostWas := survivor.id, lost.id
+		w.sites[0].destroy(NewDisk(0, 3))
+		w.pass(600 * ms) // what was on its way arrives
+		w.heal()
+		w.converge()
+		if r, _ := survivor.answer(); r.ID != survivorWas || !r.Final {
+			t.Errorf("%v reached the peers, and its repeat is %+v", survivorWas, r)
+		}
+		if r, _ := lost.answer(); r.ID.Origin == lostWas.Origin || !r.Final {
+			t.Errorf("%v was lost, and its repeat is %+v", lostWas, r)
+		}
+	})
+}
+
+func TestADebitThatOutlivesItsAdviceIsListed(t *testing.T) {
+	quorumScript(t, config.AvailabilityFirst, func(w *world) {
+		w.withdraw(0, 10_00)
+		w.pass(300 * ms)
+		w.isolate(2, 90*ms)
+		w.cut(1, 0, time.Hour)
+		w.cut(2, 0, time.Hour)
+		doubtful := w.withdraw(0, 20_00)
+		w.pass(50 * ms)
+		w.silence(0)
+		w.pass(100 * ms)
+		told, _ := doubtful.answer()
+		w.sites[0].destroy(NewDisk(0, 3))
+		w.heal()
+		w.converge()
+		w.sites[1].crash("between steps", ms)
+		w.pass(10 * ms)
+		want := []atm.Doubt{{Name: "atm-1", ID: told.ID.String(), Kind: bank.Withdrawal.String(), Account: "1001", Amount: 20_00}}
+		if got := w.sites[1].process.core.Status().Doubts; told.Final || !slices.Equal(got, want) {
+			t.Errorf("told %+v; the doubts are %v, want %v", told, got, want)
+		}
+	})
+}
+
+// The fence from the bank's first start once shut out the run that began when quorum went off.
+func TestQuorumGoesOffWhileAPeerIsBehind(t *testing.T) {
+	quorumScript(t, config.AvailabilityFirst, func(w *world) {
+		for to := range 2 {
+			w.changeLink(to, 2, func(p *path) { p.latency = 150 * ms })
+		}
+		w.wishFor(false, w.sites)
+		for range 100 {
+			w.deposit(0)
+			w.deposit(1)
+			w.pass(10 * ms)
+		}
+		if e := w.epoch(); e.Quorum {
+			t.Errorf("the bank is in %+v", e)
+		}
+	})
+}
+
+func TestWithQuorumOffAgainConsistencyFirstNeedsTheRTI(t *testing.T) {
+	quorumScript(t, config.ConsistencyFirst, func(w *world) {
+		w.isolate(w.rti(), 5*time.Second)
+		with := w.deposit(1)
+		w.pass(100 * ms)
+		w.wishFor(false, w.sites)
+		w.pass(time.Second)
+		without := w.deposit(1)
+		w.pass(2 * time.Second)
+		if _, answered := without.answer(); answered || !with.done() {
+			t.Errorf("answered with quorum: %t; without: %t", with.done(), answered)
+		}
+	})
+}
