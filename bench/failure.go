@@ -14,7 +14,7 @@ import (
 	"calbank/internal/drive"
 )
 
-// The rows in this file are about what a majority's customers see when a member goes or returns.
+// The rows in this file are about what a majority's customers see when a member goes, returns or joins.
 
 // gapAfter kills a member, and returns how long it is until every survivor has answered a new request.
 func gapAfter(kill func() error, survivors []drive.Client) (time.Duration, error) {
@@ -146,4 +146,53 @@ func (s suite) longAbsence(ctx context.Context) (lines []line, err error) {
 		return err
 	})
 	return lines, err
+}
+
+// arrival is how an ATM joined.
+type arrival struct {
+	recovery
+	peak int64 // its most bytes in memory
+}
+
+func (a arrival) String() string { return mebibytes(a.peak) + ", " + a.recovery.String() }
+
+func (s suite) newcomer(ctx context.Context) (lines []line, err error) {
+	err = s.withBank(ctx, setup{quorum: true}, func(b *testBank) error {
+		short, err := b.joinAt(ctx, 100_000, "early")
+		if err != nil {
+			return err
+		}
+		long, err := b.joinAt(ctx, 1_000_000, "late")
+		growth := ratio(long.took, short.took)
+		lines = []line{{
+			what: "A newcomer catches up on 1,000,000 entries", target: "< 100 MiB, < 15 s, no answer elsewhere over 1 s",
+			measured: long.String(), met: long.peak < 100<<20 && long.took < 15*time.Second && long.longest <= time.Second,
+		}, {
+			what: "On 100,000", target: "the time grows in proportion: ≤ 12 ×",
+			measured: fmt.Sprintf("%.1f ×: %s", growth, short), met: growth <= 12,
+		}}
+		return err
+	})
+	return lines, err
+}
+
+// joinAt fills the journal to a length, has an ATM join while the others serve, and removes it again.
+func (b *testBank) joinAt(ctx context.Context, entries int, name string) (a arrival, err error) {
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	ours, err := b.fillTo(ctx, entries)
+	if err != nil {
+		return a, err
+	}
+	a.recovery, err = probing(ctx, ours.clients[:members], func() error { return b.Join(ctx, name) })
+	if err != nil {
+		return a, err
+	}
+	if a.peak, err = drive.PeakResident(b.PIDs()[slices.Index(b.ATMs, name)]); err != nil {
+		return a, err
+	}
+	if _, err := b.Audit(ctx); err != nil {
+		return a, err
+	}
+	return a, b.Leave(ctx, name)
 }

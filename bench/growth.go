@@ -28,7 +28,20 @@ func fill(ctx context.Context, c contender, withdrawals int) error {
 	return err
 }
 
-// recovery is how a bank caught up after a partition.
+// fillTo brings the journal to a length, and returns the clients that did it.
+func (b *testBank) fillTo(ctx context.Context, entries int) (contender, error) {
+	statuses, err := b.Statuses(ctx)
+	if err != nil {
+		return contender{}, err
+	}
+	ours, err := b.under(ctx, fillClients, b.hot)
+	if err != nil {
+		return contender{}, err
+	}
+	return ours, fill(ctx, ours, max(1, entries-int(statuses[0].Totals.Entries)))
+}
+
+// recovery is how a bank caught up.
 type recovery struct {
 	took    time.Duration
 	served  int // requests that were answered meanwhile
@@ -82,10 +95,25 @@ func (s suite) recoverFrom(ctx context.Context, backlog int) (r recovery, err er
 }
 
 // heal times a heal until every ATM has settled all that came before it, while the probes go on asking.
-func (b *testBank) heal(ctx context.Context, probes []drive.Client) (r recovery, err error) {
+func (b *testBank) heal(ctx context.Context, probes []drive.Client) (recovery, error) {
+	return probing(ctx, probes, func() (err error) {
+		began := time.Now()
+		if err = b.SetFaults(ctx, fault.Spec{}); err == nil {
+			err = b.AwaitFrontier(ctx, began)
+		}
+		if err == nil && b.setup.quorum { // the backlog is late, and so lies after that frontier
+			err = b.AwaitActive(ctx, b.ATMs...)
+			err = errors.Join(err, b.AwaitFrontier(ctx, time.Now()))
+		}
+		return err
+	})
+}
+
+// probing times an event, and the answers that the probes get meanwhile.
+func probing(ctx context.Context, probes []drive.Client, event func() error) (r recovery, err error) {
 	const probePause = 10 * time.Millisecond
-	healing, healed := context.WithCancel(ctx)
-	defer healed()
+	during, over := context.WithCancel(ctx)
+	defer over()
 	var group errgroup.Group
 	waits := make([][]time.Duration, len(probes))
 	for i, probe := range probes {
@@ -93,22 +121,16 @@ func (b *testBank) heal(ctx context.Context, probes []drive.Client) (r recovery,
 			for {
 				wait, err := timed(probe)
 				waits[i] = append(waits[i], wait)
-				if err != nil || drive.Sleep(healing, probePause) != nil {
+				if err != nil || drive.Sleep(during, probePause) != nil {
 					return err
 				}
 			}
 		})
 	}
 	began := time.Now()
-	if err = b.SetFaults(ctx, fault.Spec{}); err == nil {
-		err = b.AwaitFrontier(ctx, began)
-	}
-	if err == nil && b.setup.quorum { // the backlog is late, and so lies after that frontier
-		err = b.AwaitActive(ctx, b.ATMs...)
-		err = errors.Join(err, b.AwaitFrontier(ctx, time.Now()))
-	}
+	err = event()
 	r.took = time.Since(began)
-	healed()
+	over()
 	err = errors.Join(err, group.Wait())
 	for _, w := range waits {
 		r.served, r.longest = r.served+len(w), max(r.longest, drive.Percentile(w, 100))
@@ -154,15 +176,8 @@ func (s suite) longJournal(ctx context.Context) (lines []line, err error) {
 func (b *testBank) conditionAt(ctx context.Context, entries int) (c condition, err error) {
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
-	statuses, err := b.Statuses(ctx)
+	ours, err := b.fillTo(ctx, entries)
 	if err != nil {
-		return c, err
-	}
-	ours, err := b.under(ctx, fillClients, b.hot)
-	if err != nil {
-		return c, err
-	}
-	if err := fill(ctx, ours, max(1, entries-int(statuses[0].Totals.Entries))); err != nil {
 		return c, err
 	}
 	ours.clients = ours.clients[:clients]

@@ -32,6 +32,7 @@ var rows = []row{
 	{"cutoff", suite.cutOff},
 	{"kill", suite.kill},
 	{"return", suite.longAbsence},
+	{"join", suite.newcomer},
 	{"catchup", suite.catchUp},
 	{"idle", suite.idle},
 	{"journal", suite.longJournal},

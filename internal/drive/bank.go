@@ -92,6 +92,15 @@ func (b *Bank) Statuses(ctx context.Context) ([]atm.Status, error) {
 	return statuses, nil
 }
 
+func (b *Bank) awaitReady(ctx context.Context, name string) error {
+	return await(ctx, func() (string, error) {
+		if err := b.Admin(name).Ready(ctx); err != nil {
+			return fmt.Sprintf("%s is not ready: %v", name, err), nil
+		}
+		return "", nil
+	})
+}
+
 // AwaitFrontier waits until every ATM has settled all that was stamped up to t.
 func (b *Bank) AwaitFrontier(ctx context.Context, t time.Time) error {
 	return b.awaitAll(ctx, func(s, _ atm.Status) bool { return s.Frontier >= bank.Stamp(t.UnixNano()) })

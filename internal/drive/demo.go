@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 // Options describe a throwaway bank.
@@ -128,11 +129,40 @@ func (d *Demo) Restart(ctx context.Context, name string) (time.Duration, error) 
 	if err := d.Panel.Start(ctx, name); err != nil {
 		return 0, err
 	}
-	err := await(ctx, func() (string, error) {
-		if err := d.Admin(name).Ready(ctx); err != nil {
-			return fmt.Sprintf("%s is not ready: %v", name, err), nil
-		}
-		return "", nil
-	})
+	err := d.awaitReady(ctx, name)
 	return time.Since(began), err
+}
+
+// Join starts a new ATM, and waits until it is a member that is ready to serve.
+func (d *Demo) Join(ctx context.Context, name string) error {
+	if _, err := d.Panel.AddMember(ctx, api.NewMember{Name: name}, client.Wait(longestWait)); err != nil {
+		return err
+	}
+	if err := d.reattach(ctx); err != nil {
+		return err
+	}
+	return d.awaitReady(ctx, name)
+}
+
+// Leave has an ATM leave the bank.
+func (d *Demo) Leave(ctx context.Context, name string) error {
+	change, err := d.Panel.RemoveMember(ctx, name, client.Wait(longestWait))
+	if err == nil && !change.Done {
+		err = fmt.Errorf("%s has not left after %s: %s", name, longestWait, change.Waiting)
+	}
+	if err != nil {
+		return err
+	}
+	return d.reattach(ctx)
+}
+
+// reattach takes the ATMs from the demo's file, and waits until all of them are active.
+func (d *Demo) reattach(ctx context.Context) error {
+	demo, err := api.ReadDemo(d.dir)
+	if err != nil {
+		return err
+	}
+	now := Attach(demo)
+	d.ATMs, d.URLs = now.ATMs, now.URLs
+	return d.AwaitActive(ctx, d.ATMs...)
 }

@@ -57,6 +57,22 @@ func parseStat(stat []byte) (Usage, error) {
 	}, nil
 }
 
+var peakResident = regexp.MustCompile(`(?m)^VmHWM:\s*(\d+) kB$`)
+
+// PeakResident returns the most bytes that a running process has had in memory. It works on Linux only.
+func PeakResident(pid int) (int64, error) {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	if err != nil {
+		return 0, err
+	}
+	match := peakResident.FindSubmatch(status)
+	if match == nil {
+		return 0, fmt.Errorf("/proc/%d/status has no VmHWM", pid)
+	}
+	kibibytes, err := strconv.ParseInt(string(match[1]), 10, 64)
+	return kibibytes << 10, err
+}
+
 var processorModel = regexp.MustCompile(`(?m)^model name\s*:\s*(.+)$`)
 
 // Machine describes the hardware, for reports.
