@@ -62,7 +62,7 @@ func (w *world) deliver(o *operation) {
 		o.refused = o.refused || s.absent && !o.orphaned
 		return
 	}
-	p.counter = append(p.counter, o)
+	p.queue = append(p.queue, o)
 	w.net.Wake(o.atm)
 }
 

@@ -64,7 +64,7 @@ type process struct {
 	core     *atm.Core
 	links    siteLinks
 	settings config.Settings
-	counter  []*operation // arrived since the last step
+	queue    []*operation // arrived since the last step
 	waiters  map[bank.Stamp]*operation
 	failedAt time.Duration // of the disk's last failure, or negative
 }
@@ -104,7 +104,7 @@ func (s *site) crash(why string, downFor time.Duration) {
 	for _, o := range p.waiters {
 		o.hungUp()
 	}
-	for _, o := range p.counter {
+	for _, o := range p.queue {
 		o.hungUp()
 	}
 	s.after(downFor, s.start)
@@ -138,12 +138,12 @@ func (p *process) Connected(member int)              { p.core.Connected(p.links.
 func (p *process) Receive(member int, packet []byte) { p.core.Receive(p.links.link(member), packet) }
 
 func (p *process) Step() (time.Duration, error) {
-	arrived := p.counter
+	arrived := p.queue
 	for _, o := range arrived {
 		p.submit(o)
 	}
 	idle, err := p.core.Step()
-	if p.counter = nil; err != nil {
+	if p.queue = nil; err != nil {
 		p.stop(err)
 		return time.Hour, nil
 	}
