@@ -25,6 +25,7 @@ func (c *Core) confer() time.Duration {
 	if c.failMember(c.member.Step()); c.err != nil || c.takeVacancy() {
 		return 0
 	}
+	before := c.program
 	if c.fail(c.followCoordination()); c.err != nil || !c.writer.Secure(c.program.now()) {
 		return fed.Infinite
 	}
@@ -32,6 +33,9 @@ func (c *Core) confer() time.Duration {
 	promise := min(c.program.now(), c.writer.Lease())
 	waits, answered := c.requests.Unanswered(promise)
 	idle, err := c.member.Flush(promise, waits, answered)
+	if c.program != before {
+		idle = 0 // the new program has yet to take its first step, and requests may wait for that
+	}
 	if c.failMember(err); c.err != nil || c.program.federated {
 		return idle
 	}
