@@ -136,6 +136,14 @@ func (c *Core) admitToQuorum() {
 	}
 }
 
+// unlink forgets a peer that is no member, until it connects again.
+func (c *Core) unlink(peer roster.ATM) {
+	c.linked = slices.DeleteFunc(c.linked, func(link int) bool { return link == peer.Link })
+	delete(c.conferring, peer.Link)
+	c.member.Disconnected(peer.Name)
+	c.history.Forget(peer.Link)
+}
+
 func (c *Core) sendToName(name string, packet []byte) {
 	if link := c.config.Links.Find(name, ""); c.conferring[link] {
 		c.config.Send(link, packet)

@@ -125,7 +125,16 @@ func (m *Machine) cutFrom(witness func(origin int) bool) *Epoch {
 			start = min(start, s.promise)
 		}
 	}
-	next.Start = max(e.Start, start)
+	next.Start, next.answered = max(e.Start, start), nil
+	// Each epoch notes this anew, since a member may be retired long after it was last heard.
+	for _, member := range e.Roster {
+		k := member.Origin
+		a := answered{k, e.Answered(k)}
+		if last := m.peer(k).arrived.top; last.entries <= max(next.Cut.Of(k), next.Ends.Of(k)) {
+			a.before = max(a.before, last.answered)
+		}
+		next.answered = append(next.answered, a)
+	}
 	return &next
 }
 
@@ -134,7 +143,9 @@ func (m *Machine) copied(next *Epoch) bool {
 	holds := func(k int) bool {
 		s := m.peer(k).latest
 		lacks := func(c Count) bool { return m.stored(s, c.Origin) < c.Entries }
-		return s != nil && !slices.ContainsFunc(next.Cut, lacks) && !slices.ContainsFunc(next.Ends, lacks)
+		owes := func(r row) bool { return r.stored < m.retired[r.origin].end }
+		return s != nil && s.epoch >= m.Epoch().Number && !slices.ContainsFunc(s.rows, owes) &&
+			!slices.ContainsFunc(next.Cut, lacks) && !slices.ContainsFunc(next.Ends, lacks)
 	}
 	return m.Epoch().most(holds) && next.most(holds)
 }

@@ -1,6 +1,7 @@
 package quorum
 
 import (
+	"fmt"
 	"io"
 	"log"
 	"time"
@@ -28,6 +29,7 @@ type group struct {
 	node    *raft.RawNode
 	storage *raft.MemoryStorage
 
+	leader    *peer         // the last that was heard to lead
 	contactAt time.Duration // when a leader was last heard, or an election was
 	electing  bool          // the latter
 	fresh     bool          // neither has been, in this epoch
@@ -130,13 +132,18 @@ func (m *Machine) electionTimeout() time.Duration {
 }
 
 // leaderTimeout is the silence after which a leader is forgotten. Its statuses come as often at any latency.
-func (m *Machine) leaderTimeout() time.Duration { return max(leastElection, m.quiet()) }
+func (m *Machine) leaderTimeout() time.Duration {
+	if m.group.leader == nil {
+		return max(leastElection, m.quiet())
+	}
+	return max(leastElection, m.silence(m.group.leader))
+}
 
 // patience returns the silence after which this member campaigns. The members go in turn, a round
 // trip apart, so that most elections are not contested.
 func (m *Machine) patience() time.Duration {
 	g, e, trip := m.group, m.Epoch(), m.roundTrip(false)
-	if trip == unreachable {
+	if trip == unreachable || m.trails(m.self.origin) {
 		return unreachable
 	}
 	if g.electing {
@@ -148,7 +155,7 @@ func (m *Machine) patience() time.Duration {
 		if k == m.self.origin && e.IsActive(k) {
 			break
 		}
-		if e.IsActive(k) && m.hears(k) {
+		if e.IsActive(k) && m.hears(k) && !m.trails(k) {
 			turn++
 		}
 	}
@@ -231,6 +238,11 @@ func (m *Machine) takeEnvelope(v *envelope) {
 		var message raftpb.Message
 		if err := proto.Unmarshal(v.message, &message); err != nil {
 			m.fail(err)
+			return
+		}
+		// A leader commits only what this member has said that it stores. Raft would panic.
+		if last, _ := m.group.storage.LastIndex(); message.GetType() == raftpb.MsgHeartbeat && message.GetCommit() > last {
+			m.fail(fmt.Errorf("the Raft leader: %w", ErrStale))
 			return
 		}
 		_ = m.group.node.Step(&message) // what Raft turns down is as good as lost

@@ -67,6 +67,23 @@ type Epoch struct {
 	Ends Counts
 	// Start is a stamp before which nothing in this epoch gets its tag.
 	Start reactors.Time
+
+	answered []answered
+}
+
+// answered is the latest [Progress.Answered] of a member whose entries up to then are in the order.
+type answered struct {
+	origin int
+	before reactors.Time
+}
+
+// Answered returns a stamp before which a member of the last epoch is known to have answered every
+// request, with all that came of those answers within its stream.
+func (e *Epoch) Answered(origin int) reactors.Time {
+	if i := slices.IndexFunc(e.answered, func(a answered) bool { return a.origin == origin }); i >= 0 {
+		return e.answered[i].before
+	}
+	return 0
 }
 
 // firstEpoch is where every federation begins, under any revision of the settings.

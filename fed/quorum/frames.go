@@ -38,6 +38,7 @@ type status struct {
 	sent            time.Duration // on the sender's monotonic clock, for it to time the echo
 	epoch           uint64
 	closed          bool
+	confirmed       bool // it knows that a majority has stored the epoch
 	markers         []marker
 	wish            Wish
 	request         request
@@ -145,6 +146,10 @@ func (e *Epoch) fields(c *field.Coder) {
 	e.Cut.fields(c)
 	e.Ends.fields(c)
 	field.Signed(c, &e.Start)
+	field.List(c, &e.answered, func(a *answered) {
+		origin(c, &a.origin)
+		field.Signed(c, &a.before)
+	})
 	c.Failed = c.Failed || len(e.Active) < e.Majority()
 }
 
@@ -166,7 +171,7 @@ func (s *status) fields(c *field.Coder) {
 	c.Unsigned(&s.request.rosterSince)
 	field.Signed(c, &s.waits)
 	field.Signed(c, &s.answered)
-	for _, flag := range [...]*bool{&s.closed, &s.wish.Quorum, &s.request.remove, &s.dormant, &s.leads, &s.caughtUp, &s.drained} {
+	for _, flag := range [...]*bool{&s.closed, &s.confirmed, &s.wish.Quorum, &s.request.remove, &s.dormant, &s.leads, &s.caughtUp, &s.drained} {
 		c.Flag(flag)
 	}
 	field.List(c, &s.rows, func(r *row) { r.fields(c) })

@@ -155,6 +155,9 @@ func (m *Machine) Receive(name string, packet []byte) {
 	m.now = m.config.Elapsed()
 	via := m.link(name)
 	for _, frame := range frames {
+		if m.err != nil {
+			return
+		}
 		switch frame := frame.(type) {
 		case *Epoch:
 			m.enter(*frame)
@@ -168,6 +171,7 @@ func (m *Machine) Receive(name string, packet []byte) {
 	}
 	// A marker is stored no later than the entries that follow it.
 	m.takeMarkers()
+	m.confirm()
 }
 
 // Step makes the decisions that are due. After an error the machine must not be used again.
@@ -179,12 +183,18 @@ func (m *Machine) Step() error {
 	} else if m.group != nil {
 		m.consult()
 	}
-	e := m.Epoch()
-	if !m.confirmed && e.most(func(k int) bool { return m.knows(k, e.Number) }) {
-		m.confirmed, m.dirty = true, true
-	}
+	m.confirm()
 	m.federated = m.mayFederate()
 	return m.err
+}
+
+// confirm is the last step of a change: a majority of the new roster has stored the epoch.
+func (m *Machine) confirm() {
+	e := m.Epoch()
+	told := func(p *peer) bool { return p.latest != nil && p.latest.epoch == e.Number && p.latest.confirmed }
+	if !m.confirmed && (slices.ContainsFunc(m.peers, told) || e.most(func(k int) bool { return m.knows(k, e.Number) })) {
+		m.confirmed, m.dirty = true, true
+	}
 }
 
 // knows reports whether a member has said that it has stored an epoch.

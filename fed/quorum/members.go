@@ -155,14 +155,8 @@ func (m *Machine) Retired() bool {
 	return retired && (m.confirmed || r.epoch < m.Epoch().Number)
 }
 
-// Answered returns a stamp before which a retired member is known to have answered every request,
-// with all that came of those answers within its stream.
-func (m *Machine) Answered(origin int) reactors.Time {
-	if p := m.known(origin); p != nil && p.arrived.top.entries <= m.retired[origin].end {
-		return p.arrived.top.answered
-	}
-	return 0
-}
+// RetiredBy returns the epoch that retired an origin.
+func (m *Machine) RetiredBy(origin int) *Epoch { return &m.epochs[m.retired[origin].epoch] }
 
 // Secede is for a member whose majority is lost for good. It starts an epoch whose roster is this
 // member alone, which must be of a new origin, with all that is held here and nothing else. The old

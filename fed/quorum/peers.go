@@ -26,6 +26,7 @@ type peer struct {
 	latest   *status // by any way
 	believed *status // the latest that counts under rule 3
 	heardAt  time.Duration
+	gap      time.Duration // the longest of late between two of its statuses
 	floor    reactors.Time // an earlier promise is from a run that has lost its disk
 
 	directPromise reactors.Time // the latest that came on its own link
@@ -150,9 +151,13 @@ func (m *Machine) takeStatus(s *status, via *link, direct bool) {
 	if p.latest != nil && s.waits > p.latest.waits {
 		m.busyUntil = m.now + busyFor
 	}
+	if since := m.now - p.heardAt; p.latest != nil && !p.latest.dormant {
+		p.gap = min(max(since, p.gap-since/4), max(m.suspect, time.Second))
+	}
 	m.hear(p, s)
 	m.wish = m.wish.newest(s.wish)
-	if s.leads && s.epoch == m.Epoch().Number && m.group != nil {
+	if s.leads && s.epoch == m.Epoch().Number && m.group != nil && !m.trails(p.origin) {
+		m.group.leader = p
 		m.group.contact(m.now, false)
 	}
 	arrival := Arrival{From: p.origin, Promise: s.promise, Relayed: !direct}
@@ -198,12 +203,16 @@ func (m *Machine) believe(p *peer, s *status) {
 // hears reports whether an origin has been heard lately, by any way.
 func (m *Machine) hears(origin int) bool {
 	p := m.peer(origin)
-	return p == m.self || p.latest != nil && m.now-p.heardAt <= m.quiet()
+	return p == m.self || p.latest != nil && m.now-p.heardAt <= m.silence(p)
 }
+
+// silence is how long a peer can go unheard before that means something. A slow disk at either end
+// spaces out what is heard.
+func (m *Machine) silence(p *peer) time.Duration { return max(m.quiet(), 2*p.gap) }
 
 // direct reports whether a peer's own link is neither silent nor far behind another way.
 func (m *Machine) direct(p *peer) bool {
-	return p.latest != nil && m.now-p.directAt <= m.quiet() && p.latest.promise.Sub(p.directPromise) <= m.quiet()
+	return p.latest != nil && m.now-p.directAt <= m.silence(p) && p.latest.promise.Sub(p.directPromise) <= m.quiet()
 }
 
 // stored returns how many of an origin's entries a status says are on its sender's disk.
@@ -232,7 +241,10 @@ func (m *Machine) judge(p *peer, majority reactors.Time) (trails, near bool) {
 		p.grace = majority // one that has yet to connect gets the whole bound, from now
 	}
 	promised := m.promised(p.origin)
-	return majority.Sub(max(promised, p.grace)) > m.suspect, majority.Sub(promised) < m.suspect/2
+	// One that has died with its clock ahead would not trail here for as long, and yet hold up a peer
+	// that has restarted and so never heard it.
+	gone := p != m.self && m.now-p.heardAt > m.suspect && !m.hears(p.origin) && m.Epoch().most(m.hears)
+	return gone || majority.Sub(max(promised, p.grace)) > m.suspect, !gone && majority.Sub(promised) < m.suspect/2
 }
 
 // mostSay reports whether a majority of the roster has lately said something of an origin.

@@ -300,3 +300,80 @@ func FuzzPacket(f *testing.F) {
 		}
 	})
 }
+
+func TestALeaderThatFallsBehindGraduallyIsReplaced(t *testing.T) {
+	w := steady(t, 3)
+	for latency := 100 * ms; latency <= 1200*ms; latency += 100 * ms {
+		w.setLinks(func(from, to int) fault.Effect {
+			if touches(0)(from, to) {
+				return fault.Effect{Latency: latency}
+			}
+			return fault.Effect{Latency: ms}
+		})
+		w.run(300 * ms)
+	}
+	for range 40 {
+		if wait := w.serve(1); wait > suspect+500*ms {
+			t.Fatalf("the majority waited %v", wait)
+		}
+		w.run(100 * ms)
+	}
+}
+
+func TestADeadMemberWhoseClockWasAheadHoldsUpNoRestart(t *testing.T) {
+	w := steady(t, 3)
+	w.net.SetClock(2, 40*time.Second)
+	w.run(2 * time.Second)
+	w.hosts[2].crash()
+	w.hosts[0].crash()
+	w.hosts[0].start()
+	if wait := w.serve(0); wait > suspect+500*ms {
+		t.Errorf("it waited %v", wait)
+	}
+}
+
+func TestWhatARetiredMemberHadAnsweredIsKnownLongAfter(t *testing.T) {
+	w := steady(t, 3)
+	w.serve(2)
+	answered := w.hosts[2].clock.Now()
+	w.run(100 * ms)
+	w.hosts[2].crash()
+	w.run(2 * strangerFor)
+	for _, h := range w.hosts[:2] {
+		h.crash()
+		h.start()
+	}
+	w.hosts[2].startEmpty()
+	w.wantRoster("m0", "m1", "m2")
+	w.run(time.Second)
+	if got := w.hosts[1].machine.RetiredBy(2).Answered(2); got < answered {
+		t.Errorf("it is known to have answered before %d, and not %d", got, answered)
+	}
+}
+
+func TestAnOldCopyThatLacksOnlyRaftEntriesStops(t *testing.T) {
+	w := steady(t, 3)
+	h := w.hosts[2]
+	old := *h.disk
+	old.records = maps.Clone(old.records)
+	w.hosts[0].crash()
+	w.run(600 * ms)
+	w.hosts[0].start()
+	w.run(2 * time.Second)
+	h.crash()
+	old.lease, h.disk = h.disk.lease, &old
+	h.start()
+	if err := w.net.Run(w.net.Now()+3*time.Second, nil); !errors.Is(err, ErrStale) {
+		t.Fatalf("got %v: %s", err, w.describe())
+	}
+}
+
+func TestSlowDisksDoNotKeepADeadMemberIn(t *testing.T) {
+	w := steady(t, 3)
+	for _, h := range w.hosts {
+		h.commitTakes = 400 * ms
+	}
+	w.run(5 * time.Second)
+	w.hosts[0].crash()
+	w.wantActive(1, 2)
+}

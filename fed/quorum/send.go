@@ -112,7 +112,7 @@ func (m *Machine) Flush(own Progress) (idle time.Duration, err error) {
 func (m *Machine) describe(own Progress) *status {
 	e := m.Epoch()
 	s := &status{
-		from: m.config.Self, promise: own.Promise, sent: m.now, epoch: e.Number, closed: m.closed, markers: m.markers,
+		from: m.config.Self, promise: own.Promise, sent: m.now, epoch: e.Number, closed: m.closed, confirmed: m.confirmed, markers: m.markers,
 		wish: m.wish, request: m.request, waits: own.Waits, answered: own.Answered,
 		dormant: m.dormant(), leads: m.group != nil && m.group.leads() && e.most(m.hears),
 		caughtUp: !e.IsActive(m.self.origin) && m.caughtUp(),
@@ -193,7 +193,7 @@ func (m *Machine) sendTo(l *link, tell bool) (more bool) {
 	if to != nil {
 		m.sendEpochs(l, to)
 	}
-	if tell {
+	if tell || len(l.packet.Buf) > 0 {
 		m.pass(l, m.self.latest)
 	}
 	m.relay(l, to)

@@ -70,6 +70,9 @@ type host struct {
 	open    []*op
 	crashIn int // it crashes at this many more commits or sends, if positive
 	sent    int
+
+	commitTakes time.Duration // it takes no step meanwhile
+	busyUntil   time.Duration
 }
 
 func name(index int) string { return fmt.Sprintf("m%d", index) }
@@ -156,7 +159,11 @@ func (h *host) Connected(peer int)              { h.machine.Connected(name(peer)
 func (h *host) Receive(peer int, packet []byte) { h.machine.Receive(name(peer), packet) }
 
 func (h *host) Step() (time.Duration, error) {
+	if left := h.busyUntil - h.w.net.Now(); left > 0 {
+		return left, nil
+	}
 	m := h.machine
+	h.busyUntil = h.w.net.Now() + h.commitTakes
 	if err := m.Step(); err != nil {
 		return 0, err
 	}
@@ -175,11 +182,11 @@ func (h *host) Step() (time.Duration, error) {
 		m.Saved()
 	}
 	h.disk.streams, h.disk.lease = maps.Clone(h.held), h.clock.Now()+1
-	var waits reactors.Time
+	own := Progress{Promise: h.disk.lease - 1, Answered: h.disk.lease - 1}
 	if len(h.open) > 0 {
-		waits = h.open[len(h.open)-1].stamp
+		own.Waits, own.Answered = h.open[len(h.open)-1].stamp, h.open[0].stamp
 	}
-	idle, err := m.Flush(Progress{Promise: h.disk.lease - 1, Waits: waits})
+	idle, err := m.Flush(own)
 	if h.machine == nil {
 		return 0, nil
 	}

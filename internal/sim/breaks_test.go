@@ -20,7 +20,7 @@ var breaks = []struct{ name, file, rule, broken string }{
 	{"believe a closed peer", "peers.go", "s.epoch == e.Number && !s.closed", "s.epoch >= e.Number"},
 	{"cut at the leader's own cursors", "change.go", "next.Cut.raise(k, m.stored(s, k))", "next.Cut.raise(k, m.stored(m.self.latest, k))"},
 	{"open before the cut is stored", "change.go", "return m.Epoch().most(holds) && next.most(holds)", "return holds != nil"},
-	{"no start stamp", "change.go", "next.Start = max(e.Start, start)", "next.Start = min(0, start)"},
+	{"no start stamp", "change.go", "max(e.Start, start)", "min(0, start)"},
 	{"no relay", "send.go", "	m.relay(l, to)\n", ""},
 }
 

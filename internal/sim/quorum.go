@@ -16,6 +16,7 @@ import (
 var (
 	switchHazards = []hazard{
 		{"quorum is switched at some ATMs", (*world).switchQuorum},
+		{"a leader that lacks entries closes the epoch", (*world).closeAtLaggingLeader},
 		{"ATMs disagree about quorum", (*world).disagree},
 	}
 	epochHazards = []hazard{
@@ -122,6 +123,19 @@ func (w *world) disagree() {
 	w.wishFor(false, sites[:1])
 	w.revision--
 	w.wishFor(true, sites[1:])
+}
+
+// closeAtLaggingLeader has the epoch change while the others fold entries that have yet to reach its leader.
+func (w *world) closeAtLaggingLeader() {
+	leader, busy := slices.Index(w.names, w.epoch().Leader), w.random.IntN(len(w.sites))
+	if leader < 0 || leader == busy {
+		return
+	}
+	w.changeLink(busy, leader, func(p *path) { p.latency += 40 * ms })
+	for i := range time.Duration(8) {
+		w.later(i*8*ms, func() { w.deposit(busy) })
+	}
+	w.later(w.upTo(40*ms)+20*ms, func() { w.wishFor(false, w.sites) })
 }
 
 func (w *world) halfIsolate() {

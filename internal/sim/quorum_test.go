@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -101,11 +102,9 @@ func TestADebitThatOutlivesItsAdviceIsListed(t *testing.T) {
 // The fence from the bank's first start once shut out the run that began when quorum went off.
 func TestQuorumGoesOffWhileAPeerIsBehind(t *testing.T) {
 	quorumScript(t, config.AvailabilityFirst, func(w *world) {
-		for to := range 2 {
-			w.changeLink(to, 2, func(p *path) { p.latency = 150 * ms })
-		}
+		w.isolate(2, 1500*ms)
 		w.wishFor(false, w.sites)
-		for range 100 {
+		for range 200 {
 			w.deposit(0)
 			w.deposit(1)
 			w.pass(10 * ms)
@@ -129,4 +128,33 @@ func TestWithQuorumOffAgainConsistencyFirstNeedsTheRTI(t *testing.T) {
 			t.Errorf("answered with quorum: %t; without: %t", with.done(), answered)
 		}
 	})
+}
+
+// The rest need the leaver, which is also the leader, to tell them of the epoch that it has decided.
+func TestALeaverStaysUntilTheRestHaveTheEpoch(t *testing.T) {
+	for _, at := range []moment{afterCommit, beforeSend} {
+		settings := config.DefaultSettings()
+		settings.Quorum = true
+		w := newWorld(1, 5, settings)
+		w.wish, w.founders, w.sites[4].absent = true, 4, true
+		err := w.play(func() {
+			w.setLatency(25*ms, 0)
+			w.converge()
+			w.isolate(3, time.Hour)
+			w.pass(3 * time.Second)
+			e := w.epoch()
+			leaver, next := w.sites[slices.Index(w.names, e.Leader)], fmt.Sprint("quorum/epoch/", e.Number+1)
+			leaver.trap = func(m moment) bool { return m == at && leaver.disk.records[next] != nil }
+			w.leaver = e.Leader
+			w.ask(func(c *atm.Core) error { return c.RemoveMember(w.leaver) })
+			w.pass(5 * time.Second)
+			served := w.deposit((leaver.index + 1) % 3)
+			if w.pass(2 * time.Second); !served.done() || served.refused || w.tally["crash: "+string(at)] != 1 {
+				t.Errorf("after a crash %s the bank is in %+v", at, w.epoch())
+			}
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
 }

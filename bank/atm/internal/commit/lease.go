@@ -14,8 +14,10 @@ const (
 	// leaseCreep is the lease of a clock that is being held, and so gains a nanosecond a reading. A whole
 	// lease would put it further ahead with each quick restart.
 	leaseCreep = bank.Stamp(time.Millisecond)
+	// quickCommit is the longest for which leaseMargin is enough.
+	quickCommit = 25 * time.Millisecond
 
-	// LeaseReach is more than a lease can be ahead of the time of day.
+	// LeaseReach is more than a lease can be ahead of the time of day, but on a slow disk.
 	LeaseReach = time.Duration(leaseLength + leaseMargin)
 )
 
@@ -25,8 +27,10 @@ func (w *Writer) Lease() bank.Stamp { return w.lease }
 // nextLease returns the lease to store, or 0 while the present one has room.
 func (w *Writer) nextLease() bank.Stamp {
 	wall, now := bank.Stamp(w.config.Time.Wall()), w.config.Now()
-	if w.lease-wall >= leaseMargin && w.lease-now >= leaseCreep/2 {
+	// A lease must outlast the commit that stores it, and the few others of a step.
+	slow := 4 * bank.Stamp(min(max(w.took-quickCommit, 0), time.Second))
+	if w.lease-wall >= leaseMargin+slow && w.lease-now >= leaseCreep/2 {
 		return 0
 	}
-	return max(wall+leaseLength, now+leaseCreep)
+	return max(wall+leaseLength+2*slow, now+leaseCreep)
 }

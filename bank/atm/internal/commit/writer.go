@@ -84,7 +84,8 @@ type Writer struct {
 	journalAt time.Duration   // when they are due
 	caughtUp  bool
 
-	failure error // of the last commit
+	took    time.Duration // by the last commits
+	failure error         // of the last commit
 	retryAt time.Duration
 }
 
@@ -264,6 +265,7 @@ func (w *Writer) Commit(withJournal bool) error {
 	caughtUp := b.Rebuilt
 	b.Rebuilt = caughtUp || b.Records != nil
 	err := w.config.Disk.Commit(b)
+	w.took = min(w.config.Time.Elapsed()-now, 2*w.took+quickCommit) // one slow commit is no slow disk
 	switch {
 	case err != nil && w.failure == nil:
 		w.config.Log.Error("the disk is failing; new requests are refused until it works", "error", err)

@@ -91,6 +91,11 @@ func (c *Checker) peer(atm roster.ATM) *peer {
 	return p
 }
 
+// Forget drops what is known of a link that is out of use.
+func (c *Checker) Forget(link int) {
+	c.peers = slices.DeleteFunc(c.peers, func(p *peer) bool { return p.Link == link })
+}
+
 func (c *Checker) byLink(link int) *peer {
 	if i := slices.IndexFunc(c.peers, func(p *peer) bool { return p.Link == link }); i >= 0 {
 		return c.peers[i]

@@ -43,7 +43,7 @@ func (m *Member) review() error {
 		if err != nil {
 			return err
 		}
-		for _, e := range doubtful(last, bank.Stamp(m.Answered(origin))) {
+		for _, e := range doubtful(last, bank.Stamp(m.RetiredBy(origin).Answered(origin))) {
 			d := m.doubt(&e)
 			m.config.Log.Warn("a retired ATM may have told a customer otherwise than the books", "atm", d.Name, "id", d.ID, "kind", d.Kind, "account", d.Account, "amount", d.Amount)
 		}

@@ -67,7 +67,6 @@ type Member struct {
 	unreviewed   []int // retired origins whose doubtful debits are yet to be listed
 	doubts       []Doubt
 	doubtsDue    bool
-	err          error
 }
 
 // NewOrigin returns an origin for a folder that cannot take up an old one. A folder picks its own, so
@@ -115,7 +114,7 @@ func New(origin int, c Config) (*Member, error) {
 	for _, member := range m.Admitted() {
 		m.retire(member.Origin)
 	}
-	return m, cmp.Or(m.err, m.loadDoubts())
+	return m, cmp.Or(m.depart(), m.loadDoubts())
 }
 
 // Configure takes the operator's settings.
@@ -126,25 +125,35 @@ func (m *Member) Configure(s config.Settings, revision int64) {
 // Receive takes a packet. A retired folder learns of its end here, before it has stored anything.
 func (m *Member) Receive(name string, packet []byte) error {
 	m.Machine.Receive(name, packet)
-	return m.follow()
+	m.follow()
+	return m.depart()
 }
 
 // Step makes the decisions that are due.
 func (m *Member) Step() error {
+	err := m.Machine.Step()
+	m.follow()
 	m.leaving = m.Leaving() || m.leaving && !m.InRoster()
-	if err := cmp.Or(m.Machine.Step(), m.follow(), m.review()); err != nil {
-		return err
+	return cmp.Or(err, m.review(), m.depart())
+}
+
+// depart ends an ATM whose origin is retired, once the rest no longer need it to tell them so.
+func (m *Member) depart() error {
+	end, retired := m.End(m.origin)
+	_, replaced := m.Epoch().Named(m.config.Name)
+	switch {
+	case !m.Retired():
+		m.leaving = m.leaving || retired
+		return nil
+	case m.leaving && !replaced && m.streams.Held(m.origin) <= end:
+		return ErrRemoved
 	}
-	if m.Retired() {
-		m.retire(m.origin) // it may have given a provisional answer since
-		return cmp.Or(m.err, ErrRemoved)
-	}
-	return nil
+	return m.explainRetirement(end)
 }
 
 // follow acts on the epochs that have been entered since the last call.
-func (m *Member) follow() error {
-	for m.followed < m.Epoch().Number && m.err == nil {
+func (m *Member) follow() {
+	for m.followed < m.Epoch().Number {
 		m.followed++
 		last, e := m.EpochAt(m.followed-1), m.EpochAt(m.followed)
 		for _, end := range e.Ends {
@@ -153,24 +162,16 @@ func (m *Member) follow() error {
 				m.unreviewed = append(m.unreviewed, end.Origin)
 			}
 		}
-		if e == m.Epoch() && m.err == nil {
+		if e == m.Epoch() {
 			m.config.Log.Info("epoch changed", "epoch", e.Number, "quorum", e.Quorum, "members", namesOf(e, false), "active", namesOf(e, true))
 			m.config.Entered(e)
 		}
 	}
-	return m.err
 }
 
-// retire drops what is held of an origin past its end, if it has one.
+// retire drops what is held of another origin past its end, if it has one.
 func (m *Member) retire(origin int) {
-	end, retired := m.End(origin)
-	switch {
-	case !retired:
-	case origin == m.origin:
-		if !m.leaving || m.streams.Held(origin) > end {
-			m.err = m.explainRetirement(end)
-		}
-	default:
+	if end, retired := m.End(origin); retired && origin != m.origin {
 		if m.streams.truncate(origin, end); m.Owns(origin) {
 			m.predecessors = append(m.predecessors, origin)
 		}
@@ -229,7 +230,7 @@ func (m *Member) HandsOver() bool { return m.leaving }
 // Without quorum the members cannot change, so there is no other way in.
 func (m *Member) Vacancy() (origin int, found bool) {
 	old, found := m.Epoch().Named(m.config.Name)
-	return old.Origin, found && old.Origin != m.origin && m.Vacant(old.Origin)
+	return old.Origin, found && old.Origin != m.origin && !m.leaving && m.Vacant(old.Origin)
 }
 
 // Records returns what the next commit must store. [Member.Saved] follows if it does.
