@@ -89,6 +89,12 @@ func (f *Federate) Attend() {
 	}
 }
 
+// Revisit makes a federate that follows promises raise its signal at the next microstep, although its
+// frontier has not moved.
+func (f *Federate) Revisit() {
+	f.frontier, f.waits.over = reactors.Never, max(f.waits.over, f.Tag().Time)
+}
+
 // Tag returns the tag begun last.
 func (f *Federate) Tag() reactors.Tag { return f.scheduler.Tag() }
 

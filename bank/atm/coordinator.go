@@ -79,7 +79,8 @@ func (b *byPromises) span(int) (bank.Span, bool) {
 func (b *byPromises) stopsWaiting(request *bank.Entry, through bank.Stamp) (final, due bool) {
 	// One that was left waiting by the last program has no tag in this one.
 	final = through >= request.ID.Stamp
-	return final, final || request.ID.Stamp > b.program.started || b.availabilityFirst() || through >= request.ID.Stamp-b.leastTolerance()
+	return final, final || request.ID.Stamp > b.program.started ||
+		b.untilStandIn(request.ID.Stamp) <= 0 || through >= request.ID.Stamp-b.leastTolerance()
 }
 
 func (b *byPromises) leastTolerance() bank.Stamp {

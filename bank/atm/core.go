@@ -252,7 +252,7 @@ func (c *Core) Step() (idle time.Duration, err error) {
 			idle = 0 // the teller has something to publish
 		}
 	}
-	return min(idle, c.writer.Idle(), c.history.Idle()), c.err
+	return min(idle, c.writer.Idle(), c.history.Idle(), c.untilStandIn()), c.err
 }
 
 // react lets the reactors do all that they can now, and stores what they publish so that it can leave.

@@ -47,10 +47,20 @@ func (c *Core) confer() time.Duration {
 	for i := range news.Entries {
 		c.copied(&news.Entries[i])
 	}
-	if waiting := c.replica.waiting; len(waiting) > 0 {
-		idle = min(idle, max(c.terms().untilStandIn(waiting[0].ID.Stamp), 0))
-	}
 	return idle
+}
+
+// untilStandIn returns how long it is until a request that waits inside the replica is due its
+// provisional answer. Without quorum those are only the ones that the last program left.
+func (c *Core) untilStandIn() time.Duration {
+	if len(c.replica.waiting) == 0 || c.writer.Failure() != nil {
+		return fed.Infinite
+	}
+	wait := max(c.terms().untilStandIn(c.replica.waiting[0].ID.Stamp), 0)
+	if wait == 0 {
+		c.program.federate.Revisit()
+	}
+	return wait
 }
 
 // drain lets the teller publish and store all that it has been given, and reports whether it has.

@@ -26,7 +26,7 @@ type peer struct {
 	latest   *status // by any way
 	believed *status // the latest that counts under rule 3
 	heardAt  time.Duration
-	gap      time.Duration // the longest of late between two of its statuses
+	spacing  spacing
 	floor    reactors.Time // an earlier promise is from a run that has lost its disk
 
 	directPromise reactors.Time // the latest that came on its own link
@@ -42,6 +42,20 @@ type peer struct {
 	movedAt    time.Duration         // when it was last left out or taken back
 	penalty    time.Duration
 	cameBackAt time.Duration
+}
+
+// spacing tells a slow disk, whose statuses come with one long gap after another, from an outage.
+type spacing struct {
+	usual, last time.Duration // gaps
+	steady      time.Duration // how long there has been none
+}
+
+func (s *spacing) note(gap, long, longest time.Duration) {
+	if gap > long {
+		*s = spacing{usual: min(gap, s.last, longest), last: gap}
+	} else if s.steady += gap; s.steady > long {
+		*s = spacing{}
+	}
 }
 
 // ladder holds an origin's promises until the entries that they follow have been reached.
@@ -151,9 +165,7 @@ func (m *Machine) takeStatus(s *status, via *link, direct bool) {
 	if p.latest != nil && s.waits > p.latest.waits {
 		m.busyUntil = m.now + busyFor
 	}
-	if since := m.now - p.heardAt; p.latest != nil && !p.latest.dormant {
-		p.gap = min(max(since, p.gap-since/4), max(m.suspect, time.Second))
-	}
+	p.spacing.note(m.now-p.heardAt, 2*m.period(), max(m.suspect, time.Second))
 	m.hear(p, s)
 	m.wish = m.wish.newest(s.wish)
 	if s.leads && s.epoch == m.Epoch().Number && m.group != nil && !m.trails(p.origin) {
@@ -208,7 +220,7 @@ func (m *Machine) hears(origin int) bool {
 
 // silence is how long a peer can go unheard before that means something. A slow disk at either end
 // spaces out what is heard.
-func (m *Machine) silence(p *peer) time.Duration { return max(m.quiet(), 2*p.gap) }
+func (m *Machine) silence(p *peer) time.Duration { return max(m.quiet(), 2*p.spacing.usual) }
 
 // direct reports whether a peer's own link is neither silent nor far behind another way.
 func (m *Machine) direct(p *peer) bool {

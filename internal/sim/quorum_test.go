@@ -158,3 +158,18 @@ func TestALeaverStaysUntilTheRestHaveTheEpoch(t *testing.T) {
 		}
 	}
 }
+
+func TestARequestKeepsItsDeadlineWhileQuorumGoesOff(t *testing.T) {
+	quorumScript(t, config.ConsistencyFirst, func(w *world) {
+		w.isolate(2, 5*time.Second)
+		w.wishFor(false, w.sites)
+		w.pass(80 * ms) // the epoch is closed
+		waiting := w.deposit(0)
+		w.pass(600 * ms)
+		w.sites[0].configure(func(s *config.Settings) { s.Mode, s.MaxWait = config.AvailabilityFirst, 900 })
+		w.pass(400 * ms)
+		if r, _ := waiting.answer(); w.epoch().Quorum || r.Final || r.Waited < 900*ms || r.Waited > 901*ms {
+			t.Errorf("in %+v it got %+v", w.epoch(), r)
+		}
+	})
+}

@@ -61,7 +61,8 @@ func (t *Table) Receipt(id bank.ID) (Receipt, error) {
 		return Receipt{}, fmt.Errorf("read operation %v: %w", id, err)
 	case !found:
 		return Receipt{}, ErrNotFound
-	case op.Told != nil:
+	// No advice records a predecessor's provisional answer to a deposit, so only some successors know it.
+	case op.Told != nil && (op.Told.Advice != 0 || id.Origin == t.self):
 		return provisionalReceipt(&op), nil
 	case op.Posting != nil:
 		return finalReceipt(op.Posting, op.Waited, op.Copies), nil
