@@ -66,7 +66,7 @@ func (o *observer) heard(from roster.ATM, a quorum.Arrival, at measure.Moment) {
 	if o.trace.Recording() {
 		o.tracePromise(from, Event{Kind: PromiseEvent, From: from.Name, Stamp: promise}, at.Tolerance(from.Origin), at.Waiting)
 		if oldest, _, found := at.Waiting.Oldest(o.echoes[from.Origin]); found && oldest < echo {
-			o.trace.Add(Event{Kind: CopyEvent, From: from.Name, Stamp: oldest}, false)
+			o.trace.Add(Event{Kind: CopyEvent, From: from.Name, Stamp: oldest, Promise: promise}, false)
 		}
 	}
 	o.echoes[from.Origin] = echo

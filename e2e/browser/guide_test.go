@@ -39,6 +39,7 @@ func TestFirstMinute(t *testing.T) {
 		{"#summary", "2 customers waiting"},
 		{"#guide", "$200.00 paid out of $100.00"},
 		{"#map", "atm-1 −$130.00 serving atm-2 −$130.00 serving atm-3 −$130.00"},
+		{"#map", "atm-1 $0.00 active atm-2 $0.00 active atm-3 $100.00 out, 1 waiting"},
 		{"#theorem", "Ā"},
 	} {
 		if i > 0 {
@@ -132,6 +133,8 @@ func TestPanelScenarios(t *testing.T) {
 		{"stop", 0, []string{"Nobody was served, not even at atm-1", "no answer", "paid, final", "As you said"}, "becomes waiting"},
 		{"twice", 2, []string{"paid out $200.00, and the balance is −$130.00", "force-posted, fee $30.00", "As you said"}, "becomes staleness"},
 		{"skew", 1, []string{"at the fast clock", "atm-3, right clock", "As you said"}, "clock +300 ms"},
+		{"majority", 1, []string{"atm-1 gave a final answer, and atm-3 waited", "on 2 disks", "As you said"}, "atm-3 is left out"},
+		{"late", 0, []string{"atm-1 paid. atm-3 declined", "It was The one who asked second"}, "It had to wait for epoch"},
 	} {
 		o.play(lesson.id, lesson.guess)
 		wantRestored()
@@ -141,6 +144,11 @@ func TestPanelScenarios(t *testing.T) {
 		o.seeText(".deck", lesson.evidence)
 		o.inspect("scenario-" + lesson.id)
 	}
+
+	o.view("books")
+	o.see("#books .late")
+	o.inspect("late-entry")
+	o.view("scenarios")
 
 	// A new tab opens on a question, and not on an old verdict.
 	o.reload()

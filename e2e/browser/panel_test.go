@@ -23,6 +23,7 @@ func TestPanel(t *testing.T) {
 	o.workLinks()
 	o.workNodes()
 	o.payTwiceAtTheMachines()
+	o.askForTheMajorityInAPartition()
 	o.keepTheBooks()
 	o.startOver()
 	o.signOutAndIn()
@@ -181,6 +182,21 @@ func (o operator) splitAndWithdrawTwice() [2]customer {
 		at.seeReceipt("Please take your $100.00", "Provisional")
 	}
 	return machines
+}
+
+func (o operator) askForTheMajorityInAPartition() {
+	o.toggle(`[data-a="split"]`, true)
+	o.click(`[data-do="majority"]`)
+	o.seeText(".mode-note", "atm-3")
+	o.seeText("#summary", "Majority not on yet")
+	o.inspect("majority-asked")
+	o.toggle(`[data-a="split"]`, false)
+	o.seeText("#theorem", "round trip")
+	o.view("inside")
+	o.seeText("#graph", "copies")
+	o.view("machines")
+	o.click(`[data-do="combination"][data-a="consistency-first"][value="false"]`)
+	o.seeText("#map", "relaying")
 }
 
 func (o operator) keepTheBooks() {

@@ -140,6 +140,13 @@ func settingsPatch(c Command, view cluster.View) (patch api.SettingsPatch, known
 	switch c.Do {
 	case "mode":
 		patch.Mode = new(config.Mode(c.Value))
+	case "majority":
+		patch.Quorum = new(c.Value == "true")
+	case "combination":
+		patch.Mode, patch.Quorum = new(config.Mode(c.A)), new(c.Value == "true")
+	case "suspect-after":
+		patch.SuspectAfter = millis("the time to suspect after", 10*time.Minute)
+		err = cmp.Or(err, config.CheckSuspectAfter(*patch.SuspectAfter))
 	case "tolerance":
 		patch.Tolerance = millis("the tolerance", config.MaxDelay.Duration())
 	case "link-tolerance":

@@ -8,6 +8,7 @@ import (
 	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/api"
+	"calbank/internal/api/client"
 	"calbank/internal/words"
 )
 
@@ -69,6 +70,22 @@ var All = []Scenario{
 		Question: "Whose customers wait longer?",
 		Choices:  []string{"Nobody’s: the network is perfect", "Those at the ATM with the fast clock", "Those at the other ATMs"},
 		play:     wrongClock,
+	},
+	{
+		ID: "majority", Title: "A partition, with the majority on",
+		Setup: "The bank is consistency-first, and the Majority switch is on. Every link takes 40 ms, and then one ATM loses all its links. " +
+			"A customer at that ATM and one at a healthy ATM each ask for $20 of the $100.",
+		Question:  "Who is served while the ATM is cut off?",
+		Choices:   []string{"Nobody", "Only the customer at the healthy ATM", "Both: there is money enough"},
+		leastATMs: 3, play: majorityGoesOn,
+	},
+	{
+		ID: "late", Title: "A race across the cut",
+		Setup: "The same partition, with the majority on. A customer at the ATM that is cut off asks for the whole $100. " +
+			"Seconds later, so does one at a healthy ATM. Then the network heals.",
+		Question:  "Who gets the money?",
+		Choices:   []string{"The one who asked first", "The one who asked second", "Both of them"},
+		leastATMs: 3, play: loserLearnsLate,
 	},
 }
 
@@ -158,18 +175,55 @@ func wrongClock(e *experiment) Verdict {
 	return judgeSkew(before, fast, other)
 }
 
+func majorityGoesOn(e *experiment) Verdict {
+	e.cutThereFromAMajority()
+	e.step("Ask for $20.00 at %s and at %s", e.here.atm, e.there.atm)
+	during := e.bothWithdraw(20_00, partitionFor)
+	e.notePair(", cut", during)
+	e.keepAsEvidence()
+	after := e.heal(during, answered)
+	e.note(e.there.observe(e.there.atm+", healed", after[1]))
+	return judgeMajority(e.atms(), during)
+}
+
+func loserLearnsLate(e *experiment) Verdict {
+	e.cutThereFromAMajority()
+	var asked pair
+	e.step("Ask for %v at %s", opening, e.there.atm)
+	e.try(func() (err error) {
+		asked[1], err = e.there.Withdraw(e.ctx, opening, client.Wait(2*beat))
+		return err
+	})
+	e.note(e.there.observe(e.there.atm+", first", asked[1]))
+	e.step("Ask for %v at %s", opening, e.here.atm)
+	asked[0] = e.withdraw(e.here, opening)
+	e.note(e.here.observe(e.here.atm+", second", asked[0]))
+	after := e.heal(asked, answered)
+	e.note(e.there.observe(e.there.atm+", healed", after[1]))
+	e.latest = e.there.nameOf(after[1])
+	e.keepAsEvidence()
+	return judgeLate(e.atms(), after)
+}
+
+func (e *experiment) cutThereFromAMajority() {
+	e.begin(config.ConsistencyFirst, opening)
+	e.step("Switch the majority on")
+	e.setMajority(true)
+	e.inject(latency(raceLatencyMS))
+	e.cutThere()
+}
+
 func (e *experiment) atms() [2]string { return [2]string{e.here.atm, e.there.atm} }
 
 func (e *experiment) cutThere() {
 	e.step("Cut %s off", e.there.atm)
-	e.inject(cutOff(e.there.atm))
-	e.pause(beat)
+	e.cutOff()
 }
 
 // heal is a step that mends the network, and follows two operations until done says so of each.
 func (e *experiment) heal(operations pair, done func(api.Receipt) bool) pair {
 	e.step("Heal the network")
-	e.inject(fault.Spec{})
+	e.inject(fault.Spec{Links: e.faults.Links})
 	return e.follow(operations, done)
 }
 

@@ -3,6 +3,7 @@ package scenario
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -141,7 +142,31 @@ func (e *experiment) begin(mode config.Mode, balance bank.Cents) {
 	settings.Mode, settings.RefuseAfter = mode, 0 // so that it can be taken at a talking pace
 	e.inject(fault.Spec{})
 	e.configure(api.PatchAll(settings))
+	e.awaitEpoch(false)
 	e.openAccount(balance)
+}
+
+// setMajority turns the quorum on or off, and waits until that is in force.
+func (e *experiment) setMajority(on bool) {
+	e.configure(api.SettingsPatch{Quorum: &on})
+	e.awaitEpoch(on)
+}
+
+// awaitEpoch waits for a steady epoch, with or without quorum, from which just the named ATMs are left out.
+func (e *experiment) awaitEpoch(quorum bool, leftOut ...string) {
+	steady := func(n cluster.NodeView) bool {
+		epoch := n.Status.Epoch
+		if epoch == nil || slices.Contains(leftOut, n.Name) { // An ATM of the first release has no epochs.
+			return epoch != nil || !quorum
+		}
+		return epoch.Quorum == quorum && epoch.Change == "" && len(epoch.Active) == len(epoch.Members)-len(leftOut)
+	}
+	for e.err == nil {
+		if e.nodes.Refresh(e.ctx); !slices.ContainsFunc(e.nodes.Peek().ATMs, func(n cluster.NodeView) bool { return !steady(n) }) {
+			return
+		}
+		e.pause(pollEvery)
+	}
 }
 
 // openAccount signs both customers in to a new account.
@@ -197,4 +222,12 @@ func latency(ms float64) fault.Spec {
 	return fault.Spec{Links: []fault.Link{{From: fault.Any, To: fault.Any, LatencyMS: ms}}}
 }
 
-func cutOff(name string) fault.Spec { return fault.Spec{Partition: [][]string{{name}}} }
+// cutOff cuts the ATM there off, and leaves the latency as it is.
+func (e *experiment) cutOff() {
+	spec := e.faults.Clone()
+	spec.Partition = [][]string{{e.there.atm}}
+	if e.inject(spec); e.settings.Quorum {
+		e.awaitEpoch(true, e.there.atm)
+	}
+	e.pause(beat)
+}

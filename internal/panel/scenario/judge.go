@@ -103,3 +103,33 @@ func judgeSkew(before, fast, other Finding) Verdict {
 	}
 	return Verdict{0, headline, surprise}
 }
+
+func judgeMajority(atms [2]string, during pair) Verdict {
+	switch served := 2 - during.count(api.Pending); {
+	case served == 1 && during[0].Final:
+		return Verdict{1, fmt.Sprintf("%s gave a final answer, and %s waited.", atms[0], atms[1]), fmt.Sprintf(
+			"The majority agreed to leave %s out, so its endless latency no longer counts for them. It cannot pay by itself, "+
+				"so nothing is paid twice. The price is a round trip for each final answer: here %s, for a copy on %s.",
+			atms[1], span(during[0].Waited), words.Count(during[0].Copies, "disk", "disks"))}
+	case served == 0:
+		return Verdict{0, "Nobody was served.", surprise}
+	case served == 2:
+		return Verdict{2, "Both ATMs answered.", surprise}
+	}
+	return Verdict{Unforeseen, "No final answer came from " + atms[0] + ".", surprise}
+}
+
+// judgeLate is given the second customer's receipt first, since that one is here.
+func judgeLate(atms [2]string, after pair) Verdict {
+	switch second, first := after[0].Status == api.Approved, after[1].Status == api.Approved; {
+	case second && !first:
+		return Verdict{1, fmt.Sprintf("%s paid. %s declined, %s after it was asked.", atms[0], atms[1], span(after[1].Waited)), fmt.Sprintf(
+			"The majority could not know of the earlier request, and its final answer never changes. When %s was taken back, "+
+				"that request went into the journal as a late entry, and the money was gone. No cent was paid twice.", atms[1])}
+	case first && !second:
+		return Verdict{0, "Only " + atms[1] + " paid.", surprise}
+	case first:
+		return Verdict{2, "Both ATMs paid.", surprise}
+	}
+	return Verdict{Unforeseen, "Neither ATM paid.", surprise}
+}

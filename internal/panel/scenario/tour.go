@@ -41,10 +41,7 @@ func tour(e *experiment) Verdict {
 
 	e.step("Cut %s off, and ask for the last $100 on both sides", there)
 	e.configure(api.SettingsPatch{Tolerance: new(config.Millis(0))})
-	cut := latency(linkMS)
-	cut.Partition = cutOff(there).Partition
-	e.inject(cut)
-	e.pause(beat)
+	e.cutOff()
 	asked := e.bothWithdraw(opening, 2*beat)
 	e.tell(TheFormula, "Consistency first: everyone waits",
 		fmt.Sprintf("No message from %s can arrive. This is a partition: latency without end. With no staleness allowed, "+
@@ -73,7 +70,13 @@ func tour(e *experiment) Verdict {
 		fmt.Sprintf("So the bank charges it to the account anyway, which is called a force post, and adds a %v fee. Every ATM now shows %s: "+
 			"the customer owes that.", after[0].Fee+after[1].Fee, words.Money(balance)))
 
-	e.step("Show it in symbols")
+	if len(e.nodes.Peek().ATMs) > 2 { // The majority of two is both.
+		tourOfTheMajority(e)
+	}
+
+	e.step("Show it all in symbols")
+	e.inject(latency(linkMS))
+	e.setMajority(false)
 	e.configure(api.SettingsPatch{Mode: new(config.ConsistencyFirst), Tolerance: new(config.Millis(tourToleranceMS))})
 	e.pause(beat)
 	e.balance(e.here)
@@ -83,4 +86,18 @@ func tour(e *experiment) Verdict {
 			"and C̄ is inconsistency, the staleness. 𝓛 is the latency.",
 		"Ā = 𝓛 − C̄, for the slowest other ATM. CAP is the special case in which 𝓛 is infinite.")
 	return Verdict{Answer: Unforeseen}
+}
+
+func tourOfTheMajority(e *experiment) {
+	e.step("Try that again, with the Majority switch on")
+	e.configure(api.SettingsPatch{Mode: new(config.ConsistencyFirst)})
+	e.openAccount(opening)
+	e.setMajority(true)
+	e.cutOff()
+	told := e.bothWithdraw(opening, partitionFor)
+	e.tell(TheFormula, "A majority can go on alone",
+		fmt.Sprintf("A new $100, the same cut, and consistency first. The ATMs that still hear each other are a majority, and leave %s out. "+
+			"Of the two customers, %d got paid and %d waits.", e.there.atm, told.count(api.Approved), told.count(api.Pending)),
+		"So the switch buys service on the larger side, with nothing paid twice, and final answers that survive the loss of a machine.",
+		fmt.Sprintf("It costs a round trip for every answer, here %s. And CAP still holds, since %s is not available.", span(told[0].Waited), e.there.atm))
 }

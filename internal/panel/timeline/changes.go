@@ -22,6 +22,9 @@ func changes(before, after *Frame) (said []string) {
 	if !before.Faults.Equal(after.Faults) {
 		said = append(said, after.Network().String())
 	}
+	if before.Epoch.Number < after.Epoch.Number {
+		said = append(said, after.Epoch.String())
+	}
 	nodes := before.Nodes()
 	for _, n := range after.Nodes() {
 		switch i := slices.IndexFunc(nodes, func(old Node) bool { return old.Name == n.Name }); {
@@ -49,6 +52,10 @@ func describe(s config.Settings) []string {
 	if s.RefuseAfter > 0 {
 		refusal = "refuse after " + words.Exact(float64(s.RefuseAfter))
 	}
+	majority := "majority off"
+	if s.Quorum {
+		majority = "majority on"
+	}
 	links := "one tolerance on all links"
 	if rules := s.Tolerances.Rules(); len(rules) > 0 {
 		last := rules[len(rules)-1]
@@ -60,6 +67,7 @@ func describe(s config.Settings) []string {
 		"tolerance " + words.Exact(float64(s.Tolerance)),
 		"maximum wait " + words.Exact(float64(s.MaxWait)),
 		"patience " + words.Exact(float64(s.Patience)),
-		limit, refusal, links,
+		limit, refusal, links, majority,
+		"suspect after " + words.Exact(float64(s.SuspectAfter)),
 	}
 }

@@ -24,6 +24,7 @@ type Frame struct {
 	Faults   fault.Spec      `json:"faults"`
 	ATMs     []Node          `json:"atms"`
 	RTIs     []Node          `json:"rtis"`
+	Epoch    Epoch           `json:"epoch,omitzero"`
 	Books    Books           `json:"books"`
 	Crowd    customers.State `json:"crowd,omitzero"`
 
@@ -40,6 +41,8 @@ type Node struct {
 	CutOff bool   `json:"cut_off,omitempty"`
 
 	Rebuilding bool          `json:"rebuilding,omitempty"`
+	LeftOut    bool          `json:"left_out,omitempty"`
+	Change     string        `json:"change,omitempty"`   // its own account of what holds up the next epoch
 	Refusing   bool          `json:"refusing,omitempty"` // it turns new customers away
 	Troubles   []string      `json:"troubles,omitempty"` // of its disk, clock or history
 	Waiting    int           `json:"waiting,omitempty"`
@@ -65,15 +68,21 @@ type Reading struct {
 	Latency       config.Millis `json:"latency_ms"`
 	Inconsistency config.Millis `json:"inconsistency_ms,omitempty"`
 	Offset        config.Millis `json:"offset_ms,omitempty"`
+	RoundTrip     config.Millis `json:"round_trip_ms,omitempty"` // to the nearest majority
 	Predicted     config.Millis `json:"predicted_ms"`
 	Waited        config.Millis `json:"waited_ms,omitempty"`
 	Requests      int           `json:"requests,omitempty"` // behind Waited
 }
 
-// readingOf looks only at silent peers if there are any. Only the machine's noise can put another above
+// ByMajority reports whether the round trip to the majority decides the wait, and not the slowest peer.
+func (r Reading) ByMajority() bool {
+	return !r.Silent && r.RoundTrip > 0 && r.RoundTrip >= r.Latency-r.Inconsistency
+}
+
+// readingOf passes over the peers that are left out, and looks only at silent peers if there are any. Only the machine's noise can put another above
 // them, and the picture must not flit away from a partition.
 func readingOf(measured atm.CAL) Reading {
-	names := slices.Sorted(maps.Keys(measured.Peers))
+	names := slices.DeleteFunc(slices.Sorted(maps.Keys(measured.Peers)), func(name string) bool { return measured.Peers[name].LeftOut })
 	if silent := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !measured.Peers[name].Silent }); len(silent) > 0 {
 		names = silent
 	}
@@ -83,7 +92,7 @@ func readingOf(measured atm.CAL) Reading {
 		inconsistency = append(inconsistency, measured.Peers[name].Inconsistency.Duration())
 	}
 	r := Reading{
-		Offset: rounded(measured.Offset), Predicted: rounded(measured.Predicted),
+		Offset: rounded(measured.Offset), RoundTrip: rounded(measured.RoundTrip), Predicted: rounded(measured.Predicted),
 		Waited: rounded(measured.Unavailability), Requests: measured.Requests,
 	}
 	if _, j := cal.Predict(0, latency, inconsistency); j >= 0 {
@@ -98,15 +107,18 @@ func rounded(ms config.Millis) config.Millis { return config.Millis(int64(ms*100
 
 // Capture returns the frame of a view, with no messages or changes.
 func Capture(now time.Time, view cluster.View, interest Interest) *Frame {
-	f := &Frame{At: now, Settings: view.Settings, Faults: view.Faults, Crowd: interest.Crowd}
+	f := &Frame{At: now, Settings: view.Settings, Faults: view.Faults, Crowd: interest.Crowd, Epoch: epochOf(view.ATMs)}
 	faults := network.Read(view.Faults, view.Names())
 	var digests map[string]string
 	f.Books, digests = booksOf(view.ATMs, interest)
 	for _, seen := range view.ATMs {
 		n := Node{Name: seen.Name, Up: seen.Up, CutOff: faults.Isolated(seen.Name), Digest: digests[seen.Name]}
+		n.LeftOut = slices.Contains(f.Epoch.LeftOut, n.Name)
 		if s := seen.Status; seen.Up {
 			n.Rebuilding, n.Waiting, n.Unsettled, n.Lag = s.Rebuilding, s.Waiting, s.Unsettled, rounded(s.Lag)
-			n.Troubles = s.Troubles
+			if n.Troubles = s.Troubles; s.Epoch != nil {
+				n.Change = s.Epoch.Change
+			}
 			n.Worst, n.Recent = readingOf(s.CAL), readingOf(s.Recent)
 			n.Refusing = s.NotReady != "" && s.Settings.Mode == config.ConsistencyFirst &&
 				s.Settings.RefuseAfter > 0 && n.Recent.Predicted > s.Settings.RefuseAfter
@@ -152,7 +164,7 @@ func (f *Frame) Node(name string) (Node, bool) {
 func (f *Frame) Network() *network.Faults { return network.Read(f.Faults, Names(f.Nodes(), nil)) }
 
 // Relayed reports whether messages travel through the RTI.
-func (f *Frame) Relayed() bool { return f.Settings.Mode != config.AvailabilityFirst }
+func (f *Frame) Relayed() bool { return f.Settings.Mode != config.AvailabilityFirst && !f.Epoch.Quorum }
 
 // Broken reports whether a link is cut or a node is down.
 func (f *Frame) Broken() bool {

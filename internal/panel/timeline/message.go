@@ -91,10 +91,21 @@ func (m *Message) Describe() string {
 		if m.Final {
 			standing = "final"
 		}
+		if m.Copies > 0 {
+			standing += ", on " + words.Count(m.Copies, "disk", "disks")
+		}
 		return fmt.Sprintf("%s %s %s after %s (%s).", m.To, verdict, m.operation(), words.Measured(m.Took()), standing)
 	case atm.EntryEvent:
 		return fmt.Sprintf("An entry from %s told %s of %s on account %s. It took %s.", m.From, m.To, m.operation(), m.Account, m.trip())
+	case atm.CopyEvent:
+		return fmt.Sprintf("%s told %s that it has a copy of its request. That took %s.", m.From, m.To, m.trip())
+	case atm.EpochEvent:
+		return fmt.Sprintf("%s began epoch %d, as a majority of the ATMs had agreed.", m.To, m.Epoch)
 	case atm.TardyEvent:
+		if m.Late {
+			return fmt.Sprintf("A late entry from %s: %s on account %s. %s put it in the journal %s after its stamp, behind all that the majority had done meanwhile.",
+				m.From, m.operation(), m.Account, m.To, words.Measured(m.Took()))
+		}
 		return fmt.Sprintf("A tardy entry from %s told %s of %s on account %s. It took %s, and %s had stopped waiting for it.",
 			m.From, m.To, m.operation(), m.Account, m.trip(), m.To)
 	}

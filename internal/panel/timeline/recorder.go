@@ -82,8 +82,7 @@ func (r *Recorder) Record(now time.Time, view cluster.View, events []cluster.Eve
 	f.Messages, f.Thinned = thin(messages, MaxMessages(len(f.ATMs))-maxPromises, cmp.Or(interest.Followed, followed))
 	for i := range f.Messages {
 		if m := &f.Messages[i]; m.IsAnswer() {
-			peers := Names(f.ATMs, func(n Node) bool { return n.Name != m.To })
-			m.Why = explain(m, r.arrivals[m.To], peers, r.conditionsAt(m.Received()))
+			m.Why = explain(m, r.arrivals[m.To], f, r.conditionsAt(m.Received()))
 		}
 	}
 
@@ -125,7 +124,11 @@ func (r *Recorder) place(events []cluster.Event) (messages []Message) {
 
 // unskewed reports false when the sender's clock was set so near the message that its skew is not known.
 func (r *Recorder) unskewed(e atm.Event) (bank.Stamp, bool) {
-	before, after := e.Stamp-bank.Stamp(r.before.faults.Skew(e.From)), e.Stamp-bank.Stamp(r.now.faults.Skew(e.From))
+	if e.Kind == atm.EpochEvent {
+		return e.At, true
+	}
+	stamp := cmp.Or(e.Promise, e.Stamp)
+	before, after := stamp-bank.Stamp(r.before.faults.Skew(e.From)), stamp-bank.Stamp(r.now.faults.Skew(e.From))
 	if before == after || Time(e.At).Before(r.now.from) {
 		return before, true
 	}
@@ -137,7 +140,7 @@ func (r *Recorder) unskewed(e atm.Event) (bank.Stamp, bool) {
 func thin(messages []Message, most int, followed bank.AccountID) (kept []Message, thinned bool) {
 	rank := func(m Message) uint64 {
 		hash := uint64(m.Stamp) * 0x9e3779b97f4a7c15 >> 1
-		if m.Account != "" && m.Account != followed {
+		if m.Kind != atm.EpochEvent && m.Account != followed {
 			hash |= 1 << 63
 		}
 		return hash

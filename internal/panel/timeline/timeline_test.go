@@ -37,6 +37,27 @@ func answer(at time.Duration, final bool) cluster.Event {
 	return cluster.Event{Node: "a", Event: atm.Event{Kind: atm.AnswerEvent, From: "a", Stamp: stamp(0), At: stamp(at), Final: final}}
 }
 
+func copyFrom(peer string, left, at time.Duration) cluster.Event {
+	return cluster.Event{Node: "a", Event: atm.Event{Kind: atm.CopyEvent, From: peer, Stamp: stamp(0), Promise: stamp(left), At: stamp(at)}}
+}
+
+// withoutC has the majority leave c out, which c itself has not heard of.
+func withoutC(v *cluster.View) {
+	all := []string{"a", "b", "c"}
+	v.ATMs[0].Status.Epoch = &atm.Epoch{Number: 2, Quorum: true, Members: all, Active: all[:2]}
+	v.ATMs[2].Status.Epoch = &atm.Epoch{Number: 1, Quorum: true, Members: all, Active: all, Change: "No majority is in reach."}
+}
+
+func TestThePeerThatIsLeftOutHasNoPartInTheFormula(t *testing.T) {
+	view := threeATMs()
+	withoutC(&view)
+	view.ATMs[0].Status.CAL = atm.CAL{RoundTrip: 200, Peers: map[string]atm.PeerCAL{"b": {Latency: 100}, "c": {Latency: 9000, Silent: true, LeftOut: true}}}
+	f := Capture(began, view, Interest{})
+	if r := f.ATMs[0].Worst; r.Peer != "b" || !r.ByMajority() || !f.ATMs[2].LeftOut || f.Relayed() || f.Epoch.Change != "" {
+		t.Errorf("got %+v in %+v", r, f.Epoch)
+	}
+}
+
 func TestAnAnswerSaysWhyItWaited(t *testing.T) {
 	for want, c := range map[string]struct {
 		change func(*cluster.View)
@@ -64,6 +85,15 @@ func TestAnAnswerSaysWhyItWaited(t *testing.T) {
 		"300 ms latency − 0 ms staleness = 300 ms.": { // A fast clock is latency.
 			func(v *cluster.View) { v.Faults.Nodes = []fault.Node{{Name: "a", ClockSkewMS: 300}} },
 			[]cluster.Event{grant("b", 0, 0, 0), grant("c", 0, 0, 0), answer(ms, true)},
+		},
+		"The copy at b made that so, after a round trip: 101 ms there and 100 ms back.": {
+			withoutC, []cluster.Event{grant("b", 0, 0, 100*ms), copyFrom("b", 101*ms, 201*ms), answer(202*ms, true)},
+		},
+		"It had to wait for epoch 2": {
+			withoutC, []cluster.Event{
+				grant("b", 0, 0, 100*ms), copyFrom("b", 101*ms, 201*ms),
+				{Node: "a", Event: atm.Event{Kind: atm.EpochEvent, From: "a", Epoch: 2, At: stamp(900 * ms)}}, answer(901*ms, true),
+			},
 		},
 		"not among those that were sampled": {
 			events: []cluster.Event{grant("b", ms, 100*ms, 200*ms), grant("c", -80*ms, 20*ms, 120*ms), answer(201*ms, true)},

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"calbank/bank"
+	"calbank/bank/atm"
 	"calbank/config"
 	"calbank/fed/cal"
 	"calbank/internal/words"
@@ -24,7 +25,45 @@ type Why struct {
 }
 
 // explain finds why an answer waited. arrivals are those at its ATM, oldest first. It returns nil if they do not tell.
-func explain(answer *Message, arrivals []Message, peers []string, c conditions) *Why {
+func explain(answer *Message, arrivals []Message, f *Frame, c conditions) *Why {
+	// An ATM that is left out cannot know it, and goes on waiting for all the others.
+	self, _ := f.Node(answer.To)
+	peers := Names(f.ATMs, func(n Node) bool { return n.Name != answer.To && (self.LeftOut || !n.LeftOut) })
+	why := byPromises(answer, arrivals, peers, c)
+	if why != nil && len(why.Unheard) > 0 {
+		return why
+	}
+	var copies []*Message
+	for i := range arrivals {
+		switch m := &arrivals[i]; {
+		case m.At < answer.Left || m.At > answer.At:
+		case m.Kind == atm.EpochEvent:
+			return &Why{EndedBy: new(*m)}
+		case m.Kind == atm.CopyEvent && m.Stamp == answer.Stamp:
+			copies = append(copies, m)
+		}
+	}
+	others := f.Epoch.Members / 2 // that make a majority with this one
+	switch {
+	case !f.Epoch.Quorum || why == nil || others == 0:
+	case len(copies) >= others:
+		if last := copies[others-1]; why.EndedBy == nil || last.At >= why.EndedBy.At {
+			why.EndedBy, why.Predicted = new(*last), between(answer.Left, last.At)
+		}
+	case gaveUp(answer, c):
+		return &Why{Unheard: []string{"a majority"}, Predicted: c.settings.MaxWait}
+	default:
+		return nil
+	}
+	return why
+}
+
+func gaveUp(answer *Message, c conditions) bool {
+	return !answer.Final && c.settings.Mode == config.AvailabilityFirst && answer.Took() >= c.settings.MaxWait-1
+}
+
+// byPromises explains a wait by the peers' promises alone.
+func byPromises(answer *Message, arrivals []Message, peers []string, c conditions) *Why {
 	var heard []*Message // from each peer, the first word that covers the request, or else the latest
 	var unheard []string
 	var latency, tolerance cal.Vector
@@ -39,7 +78,7 @@ func explain(answer *Message, arrivals []Message, peers []string, c conditions) 
 			latency = append(latency, Time(word.At).Add(c.faults.Skew(answer.To)).Sub(Time(word.Stamp)))
 		}
 	}
-	if len(unheard) > 0 && !answer.Final && c.settings.Mode == config.AvailabilityFirst && answer.Took() >= c.settings.MaxWait-1 {
+	if len(unheard) > 0 && gaveUp(answer, c) {
 		return &Why{Unheard: unheard, Predicted: c.settings.MaxWait, Released: answer.Sent().Add(c.settings.MaxWait.Duration()).Before(c.from)}
 	}
 	predicted, slowest := cal.Predict(0, latency, tolerance)
@@ -64,7 +103,7 @@ func explain(answer *Message, arrivals []Message, peers []string, c conditions) 
 // firstWord returns a peer's first arrival by a time that covers a stamp, or else its latest, or nil.
 func firstWord(arrivals []Message, peer string, stamp, by bank.Stamp) (word *Message, covers bool) {
 	for i := range arrivals {
-		if m := &arrivals[i]; m.From == peer && m.At <= by && (m.IsPromise() || m.IsEntry()) {
+		if m := &arrivals[i]; m.From == peer && m.At <= by && (m.IsPromise() || m.IsEntry() && !m.Late) {
 			if word = m; m.Stamp >= stamp {
 				return m, true
 			}
@@ -87,6 +126,11 @@ func (m *Message) Explain() string {
 			words.List(why.Unheard), words.Exact(float64(why.Predicted)))
 	case why.EndedBy == nil:
 		return "It waited for nobody: what it had already heard was recent enough. " + m.sum()
+	case why.EndedBy.Kind == atm.EpochEvent:
+		return fmt.Sprintf("It had to wait for epoch %d, in which a majority agreed anew on which ATMs to wait for.", why.EndedBy.Epoch)
+	case why.EndedBy.Kind == atm.CopyEvent:
+		return fmt.Sprintf("It had to know that a majority has the request. The copy at %s made that so, after a round trip: %s there and %s back.",
+			why.EndedBy.From, words.Measured(between(m.Left, why.EndedBy.Left)), words.Measured(why.EndedBy.Took()))
 	default:
 		return fmt.Sprintf("It had to hear from the others. The last word came from %s: %s. %s",
 			why.EndedBy.From, why.EndedBy.trip(), m.sum())
@@ -94,7 +138,9 @@ func (m *Message) Explain() string {
 }
 
 // Predicts reports whether Predicted is the theorem's.
-func (w *Why) Predicts() bool { return len(w.Unheard) == 0 }
+func (w *Why) Predicts() bool {
+	return len(w.Unheard) == 0 && (w.EndedBy == nil || w.EndedBy.IsPromise() || w.EndedBy.IsEntry())
+}
 
 // sum gives the theorem for this one request.
 func (m *Message) sum() string {

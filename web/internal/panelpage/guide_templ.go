@@ -209,7 +209,7 @@ func tour(m *model) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = para("hint", "A word with a dotted line, such as latency, explains itself.").Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = para("hint", "A word with a dotted line, such as latency, explains itself. The steps change the bank’s settings and cut its links, and put all that back afterwards.").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -2,6 +2,7 @@ package panelpage
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	"calbank/internal/panel/scenario"
 	"calbank/internal/panel/timeline"
 	"calbank/web/internal/httpx"
+	"calbank/web/internal/panelpage/figure"
 )
 
 // model is all that one tab is drawn from, once.
@@ -116,6 +118,16 @@ func (m *model) framed(slot int, n cluster.NodeView) bool {
 
 func (m *model) address(n cluster.NodeView) string {
 	return strings.TrimRight(httpx.SameSite(n.URL, m.viewer.request), "/") + "/"
+}
+
+// graphOf returns an ATM's own reactors. With the majority on, its program has no others.
+func (m *model) graphOf(n cluster.NodeView) figure.Graph {
+	members := m.present.Names()
+	if n.Status.Epoch != nil {
+		members = n.Status.Epoch.Members
+	}
+	index := "[" + strconv.Itoa(slices.Index(members, n.Name)) + "]"
+	return figure.NewGraph(n.Diagram, func(path string) bool { return strings.HasSuffix(path, index) || len(n.Diagram.Reactors) <= 2 })
 }
 
 type navItem struct {

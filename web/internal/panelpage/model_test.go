@@ -148,7 +148,7 @@ func TestTheBooksAreGreenOnlyWhileNoATMIsBehind(t *testing.T) {
 		p := replayOf(1, func(time.Duration) (cluster.View, []cluster.Event) { return view, nil })
 		m := p.observe(viewerAtTheEnd(p, booksView))
 		var row strings.Builder
-		_ = accountRow(m, m.frame.Books.Accounts[0]).Render(t.Context(), &row)
+		_ = accountRow(m, m.frame.Books.Accounts[0], false).Render(t.Context(), &row)
 		if got, _ := m.agreement(); got.tone != c.tone || !strings.Contains(row.String(), c.cell) || c.lag < 500 && strings.Contains(row.String(), "$60") {
 			t.Errorf("%+v: the badge is %+v, and the row %s", c, got, &row)
 		}

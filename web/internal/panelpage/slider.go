@@ -28,11 +28,12 @@ type scale struct {
 }
 
 var (
-	delayScale   = scale{[]float64{0, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 250, 300, 400, 500, 750, 1000, 2000, 5000, 10000}, words.Exact}
-	skewScale    = scale{[]float64{-10000, -2000, -1000, -500, -300, -200, -100, -50, -20, 0, 20, 50, 100, 200, 300, 500, 1000, 2000, 10000}, words.Exact}
-	limitScale   = scale{[]float64{0, 20_00, 40_00, 50_00, 80_00, 100_00, 200_00, 300_00, 500_00, 1000_00, 2000_00, math.Inf(1)}, writeLimit}
-	refusalScale = scale{[]float64{0, 5000, 10_000, 30_000, 60_000, 300_000}, writeRefusal}
-	rateScale    = scale{[]float64{1, 2, 5, 10, 20, 50, 100, 200}, func(rate float64) string { return strconv.Itoa(int(rate)) + " /s" }}
+	delayScale     = scale{[]float64{0, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 250, 300, 400, 500, 750, 1000, 2000, 5000, 10000}, words.Exact}
+	skewScale      = scale{[]float64{-10000, -2000, -1000, -500, -300, -200, -100, -50, -20, 0, 20, 50, 100, 200, 300, 500, 1000, 2000, 10000}, words.Exact}
+	limitScale     = scale{[]float64{0, 20_00, 40_00, 50_00, 80_00, 100_00, 200_00, 300_00, 500_00, 1000_00, 2000_00, math.Inf(1)}, writeLimit}
+	suspicionScale = scale{[]float64{200, 500, 1000, 2000, 5000, 10_000, 60_000}, words.Exact}
+	refusalScale   = scale{[]float64{0, 5000, 10_000, 30_000, 60_000, 300_000}, writeRefusal}
+	rateScale      = scale{[]float64{1, 2, 5, 10, 20, 50, 100, 200}, func(rate float64) string { return strconv.Itoa(int(rate)) + " /s" }}
 )
 
 func writeRefusal(ms float64) string { return either(ms == 0, panel.Never, words.Exact(ms)) }
@@ -80,6 +81,7 @@ func (m *model) rarerSliders() []slider {
 	return []slider{
 		{label: "Maximum wait", command: command{Do: "max-wait"}, value: float64(settings.MaxWait), scale: delayScale, idle: !available},
 		{label: "Stand-in limit", command: command{Do: "stand-in"}, value: limitOf(settings), scale: limitScale, idle: !available && settings.Tolerance == 0},
+		{label: "Suspect after", command: command{Do: "suspect-after"}, value: float64(settings.SuspectAfter), scale: suspicionScale, idle: !settings.Quorum},
 		{label: "Refuse after", command: command{Do: "refuse-after"}, value: float64(settings.RefuseAfter), scale: refusalScale, idle: available},
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"calbank/bank"
 	"calbank/config"
 	"calbank/internal/panel/timeline"
 	"calbank/internal/words"
@@ -35,8 +36,12 @@ func (m *model) remarks() []remark {
 		remarks = append(remarks, books)
 	}
 	nodes(theme.Stale, "down", isDown)
-	if !nodes(theme.Bad, "cut off", func(n timeline.Node) bool { return n.CutOff }) && m.faults.Cuts() > 0 {
+	leftOut := nodes(theme.Bad, "left out", func(n timeline.Node) bool { return n.LeftOut && n.Up })
+	if !nodes(theme.Bad, "cut off", func(n timeline.Node) bool { return n.CutOff && !n.LeftOut }) && !leftOut && m.faults.Cuts() > 0 {
 		add(theme.Bad, "Links cut")
+	}
+	if m.frame.Settings.Quorum != m.frame.Epoch.Quorum {
+		add(theme.Pending, either(m.frame.Settings.Quorum, "Majority not on yet", "Majority still on"))
 	}
 	nodes(theme.Bad, "in trouble", func(n timeline.Node) bool { return len(n.Troubles) > 0 })
 	if m.crowdIsHeldUp() {
@@ -118,6 +123,8 @@ func (m *model) condition(n timeline.Node) (theme.State, string) {
 		return theme.Pending, "rebuilding"
 	case len(n.Troubles) > 0:
 		return theme.Bad, "in trouble"
+	case n.LeftOut:
+		return theme.Bad, either(n.Stalled(), fmt.Sprintf("out, %d waiting", n.Waiting), "left out")
 	case n.Stalled():
 		return either(n.CutOff, theme.Bad, theme.Pending), fmt.Sprintf("%d waiting", n.Waiting)
 	case n.Refusing:
@@ -129,7 +136,7 @@ func (m *model) condition(n timeline.Node) (theme.State, string) {
 	case n.Recent.Silent:
 		return theme.Pending, "stalled"
 	}
-	return theme.Final, "serving"
+	return theme.Final, either(m.frame.Epoch.Quorum, "active", "serving")
 }
 
 // whyIdle says why a fault on the link between two nodes changes nothing, or "" if the link is in use.
@@ -168,6 +175,10 @@ func (m *model) reading(node timeline.Node) string {
 		return node.Name + " is down, so it measures nothing."
 	case r.Peer == "":
 		return node.Name + " has not heard from another ATM yet."
+	case r.ByMajority() && len(m.frame.Epoch.LeftOut) > 0:
+		return words.List(m.frame.Epoch.LeftOut) + " is left out, so its latency does not count."
+	case r.ByMajority():
+		return "A final answer must first be copied to a majority."
 	case r.Silent && available:
 		return r.Peer + " is silent: the growing latency becomes staleness."
 	case r.Silent:
@@ -184,9 +195,26 @@ func (m *model) reading(node timeline.Node) string {
 	return "With no staleness, customers wait out all the latency."
 }
 
-func (m *model) consistencyMeans() string {
-	if after := m.frame.Settings.RefuseAfter; after > 0 {
-		return "Wait for the others. After " + words.Exact(float64(after)) + " of that, turn new customers away."
+// modeNote gives the small print of the combination that is chosen.
+func (m *model) modeNote() string {
+	switch s := m.frame.Settings; {
+	case s.Quorum && m.frame.Epoch.Members == 2:
+		return "The majority of two ATMs is both, so neither can go on alone."
+	case s.Mode == config.AvailabilityFirst:
+		return "An ATM waits at most " + words.Exact(float64(s.MaxWait)) + ", then answers provisionally, and settles up later."
+	case s.RefuseAfter > 0:
+		return "An ATM waits for the others. After " + words.Exact(float64(s.RefuseAfter)) + " of that, it turns new customers away."
 	}
-	return "Wait for the others, however long."
+	return "An ATM waits for the others, however long."
+}
+
+// lateAccounts returns the accounts with a late entry in the recording so far.
+func (m *model) lateAccounts() map[bank.AccountID]bool {
+	late := map[bank.AccountID]bool{}
+	for message := range m.Timeline.Messages(m.Timeline.Start(), m.now) {
+		if message.Late && !message.Received().After(m.now) {
+			late[message.Account], late[message.Payee] = true, true
+		}
+	}
+	return late
 }

@@ -37,6 +37,8 @@ type Event struct {
 	Account   bank.AccountID `json:"account,omitempty"`
 	Payee     bank.AccountID `json:"payee,omitempty"`
 	Amount    bank.Cents     `json:"amount_cents,omitempty"`
+	// Promise came with a copy, and so tells when that left, on the sender's clock.
+	Promise bank.Stamp `json:"promise,string,omitempty"`
 	// Late marks an entry that was folded after its stamp's place in the journal had passed.
 	Late  bool   `json:"late,omitempty"`
 	Epoch uint64 `json:"epoch,omitempty"` // the number of the one that has begun

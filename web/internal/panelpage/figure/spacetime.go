@@ -1,6 +1,7 @@
 package figure
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -99,6 +100,9 @@ func (s SpaceTime) trace() trace {
 		}
 		if m.IsAnswer() && (a.subject || answers <= labelledAnswers && t.laneHeight() > roomyLane && !slices.ContainsFunc(t.arrows, crowds)) {
 			a.label = "waited " + words.Measured(m.Took())
+			if m.Copies > 1 {
+				a.label += fmt.Sprintf(", %d copies", m.Copies)
+			}
 		}
 		t.arrows = append(t.arrows, a)
 	}
@@ -125,7 +129,7 @@ func (t *trace) choose() []*timeline.Message {
 		case slices.ContainsFunc(singled, func(s *timeline.Message) bool { return s.To == m.To && s.Number == m.Number && s.At == m.At }):
 		case m.IsAnswer():
 			answers = append(answers, m)
-		case m.From == m.To:
+		case m.From == m.To && m.Kind != atm.EpochEvent:
 		case !m.IsPromise():
 			entries = append(entries, m)
 		case m.To == t.Focus || t.Subject == nil && len(t.lanes) <= 3:
@@ -141,7 +145,13 @@ func (t *trace) choose() []*timeline.Message {
 // path leads from the sender's lane to the receiver's, by way of the RTI's if its time there is known.
 func (t trace) path(m *timeline.Message) []point {
 	points := []point{{t.x(m.Sent()), t.y(m.From)}, {t.x(m.Received()), t.y(m.To)}}
-	if m.Via != 0 {
+	switch {
+	case m.Kind == atm.EpochEvent: // a stroke across its lane
+		half, x := min(t.laneHeight()/2, 11), t.within(m.Received())
+		return []point{{x, t.y(m.To) - half}, {x, t.y(m.To) + half}}
+	case m.Kind == atm.CopyEvent && m == t.ending(): // the whole round trip
+		points = slices.Insert(points, 0, point{t.x(t.Subject.Sent()), t.y(m.To)})
+	case m.Via != 0:
 		points = slices.Insert(points, 1, point{t.x(timeline.Time(m.Via)), t.y(rtiLane)})
 	}
 	points = cutAt(points, traceLeft, -1)
@@ -175,6 +185,9 @@ type note struct {
 // legs say how long each link of the message that ended the wait took, where that fits.
 func (t trace) legs(a arrow) (notes []note) {
 	times := slices.DeleteFunc([]bank.Stamp{a.Left, a.Via, a.At}, func(s bank.Stamp) bool { return s == 0 })
+	if a.Kind == atm.CopyEvent {
+		times = slices.Insert(times, 0, t.Subject.Left)
+	}
 	if len(times) != len(a.points) || t.laneHeight() <= roomyLane {
 		return nil
 	}

@@ -1,0 +1,53 @@
+package timeline
+
+import (
+	"fmt"
+	"slices"
+
+	"calbank/bank/atm"
+	"calbank/internal/panel/cluster"
+	"calbank/internal/words"
+)
+
+// Epoch is whom the bank waits for, as the ATMs that are furthest on see it.
+type Epoch struct {
+	Number  uint64   `json:"number"`
+	Quorum  bool     `json:"quorum,omitempty"` // is in force, which may come later than the setting
+	Members int      `json:"members,omitempty"`
+	LeftOut []string `json:"left_out,omitempty"`
+	Change  string   `json:"change,omitempty"` // what holds up the next one, in a sentence
+	// Doubts are the last debits of retired ATMs, about which their customers may have been told otherwise.
+	Doubts []atm.Doubt `json:"doubts,omitempty"`
+}
+
+// maxDoubts bounds those in a frame.
+const maxDoubts = 8
+
+func epochOf(atms []cluster.NodeView) (e Epoch) {
+	found := false
+	for _, node := range running(atms) {
+		seen := node.Status.Epoch
+		if seen == nil || found && seen.Number <= e.Number {
+			continue
+		}
+		found, e = true, Epoch{Number: seen.Number, Quorum: seen.Quorum, Members: len(seen.Members), Change: seen.Change}
+		e.Doubts = node.Status.Doubts[max(0, len(node.Status.Doubts)-maxDoubts):]
+		for _, name := range seen.Members {
+			if !slices.Contains(seen.Active, name) {
+				e.LeftOut = append(e.LeftOut, name)
+			}
+		}
+	}
+	return e
+}
+
+// String says what is new in an epoch.
+func (e Epoch) String() string {
+	switch {
+	case len(e.LeftOut) > 0:
+		return fmt.Sprintf("epoch %d, %s left out", e.Number, words.List(e.LeftOut))
+	case e.Quorum:
+		return fmt.Sprintf("epoch %d, all active", e.Number)
+	}
+	return fmt.Sprintf("epoch %d", e.Number)
+}
