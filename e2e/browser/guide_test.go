@@ -39,7 +39,7 @@ func TestFirstMinute(t *testing.T) {
 		{"#summary", "2 customers waiting"},
 		{"#guide", "$200.00 paid out of $100.00"},
 		{"#map", "atm-1 −$130.00 serving atm-2 −$130.00 serving atm-3 −$130.00"},
-		{"#map", "atm-1 $0.00 active atm-2 $0.00 active atm-3 $100.00 out, 1 waiting"},
+		{"#map", "atm-1 $0.00 active atm-2 $0.00 active atm-3 $100.00 left out"},
 		{"#theorem", "Ā"},
 	} {
 		if i > 0 {

@@ -90,6 +90,18 @@ func (p *Panel) changeOf(ctx context.Context, c Command) (func() error, error) {
 		return func() error { return p.Cluster.Kill(c.A) }, nil
 	case "start":
 		return func() error { return p.Cluster.Start(ctx, c.A) }, nil
+	case "destroy":
+		return func() error { return p.Cluster.Destroy(c.A) }, nil
+	case "add":
+		return func() error {
+			_, err := p.Cluster.AddMember(ctx, api.NewMember{Name: unusedName(view)}, 0)
+			return err
+		}, nil
+	case "remove":
+		return func() error {
+			_, err := p.Cluster.RemoveMember(ctx, c.A, 0)
+			return err
+		}, nil
 	case "heal":
 		return func() error { return p.healAll(ctx) }, nil
 	case "situation":
@@ -117,6 +129,14 @@ func (p *Panel) changeOf(ctx context.Context, c Command) (func() error, error) {
 		})
 		return err
 	}, err
+}
+
+func unusedName(view cluster.View) string {
+	for i := len(view.ATMs) + 1; ; i++ {
+		if name := "atm-" + strconv.Itoa(i); !slices.Contains(view.Names(), name) {
+			return name
+		}
+	}
 }
 
 // healAll removes every fault and starts the nodes that are down, where this panel can.

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"calbank/bank"
+	"calbank/config"
 	"calbank/internal/panel/cluster"
 	"calbank/internal/panel/customers"
 )
@@ -92,6 +93,9 @@ func booksOf(atms []cluster.NodeView, interest Interest) (books Books, digests m
 func accountsOf(atms []cluster.NodeView, ahead string) map[bank.AccountID]*Account {
 	all := map[bank.AccountID]*Account{}
 	for i, node := range atms {
+		// With quorum an ATM counts a request that still waits, and would seem to have paid it.
+		s := node.Status
+		holdsBack := s.Settings.Quorum && s.Settings.Mode == config.ConsistencyFirst && s.Waiting > 0 && s.Lag > stall
 		for _, b := range node.Balances {
 			account, known := all[b.ID]
 			if !known {
@@ -101,7 +105,9 @@ func accountsOf(atms []cluster.NodeView, ahead string) map[bank.AccountID]*Accou
 			if !known || node.Name == ahead {
 				account.Balance, account.Fees, account.ForcePosts = b.Settled, b.Fees, b.ForcePosts
 			}
-			account.Believed[i] = new(b.Provisional)
+			if account.Believed[i] = new(b.Provisional); holdsBack {
+				account.Believed[i] = new(b.Settled)
+			}
 		}
 	}
 	return all

@@ -40,17 +40,18 @@ type Node struct {
 	Up     bool   `json:"up"`
 	CutOff bool   `json:"cut_off,omitempty"`
 
-	Rebuilding bool          `json:"rebuilding,omitempty"`
-	LeftOut    bool          `json:"left_out,omitempty"`
-	Change     string        `json:"change,omitempty"`   // its own account of what holds up the next epoch
-	Refusing   bool          `json:"refusing,omitempty"` // it turns new customers away
-	Troubles   []string      `json:"troubles,omitempty"` // of its disk, clock or history
-	Waiting    int           `json:"waiting,omitempty"`
-	Unsettled  int           `json:"unsettled,omitempty"`
-	Lag        config.Millis `json:"lag_ms,omitempty"`
-	Digest     string        `json:"digest,omitempty"` // at Books.Compared
-	Worst      Reading       `json:"worst,omitzero"`   // over five seconds
-	Recent     Reading       `json:"recent,omitzero"`  // over half a second
+	Rebuilding   bool          `json:"rebuilding,omitempty"`
+	LeftOut      bool          `json:"left_out,omitempty"`
+	Change       string        `json:"change,omitempty"`   // its own account of what holds up the next epoch
+	Refusing     bool          `json:"refusing,omitempty"` // it turns new customers away
+	Troubles     []string      `json:"troubles,omitempty"` // of its disk, clock or history
+	Waiting      int           `json:"waiting,omitempty"`
+	WaitingSince time.Time     `json:"waiting_since,omitzero"` // the longest, of those since the last change
+	Unsettled    int           `json:"unsettled,omitempty"`
+	Lag          config.Millis `json:"lag_ms,omitempty"`
+	Digest       string        `json:"digest,omitempty"` // at Books.Compared
+	Worst        Reading       `json:"worst,omitzero"`   // over five seconds
+	Recent       Reading       `json:"recent,omitzero"`  // over half a second
 }
 
 // Stalled reports whether customers have been waiting long enough to notice.
@@ -116,6 +117,9 @@ func Capture(now time.Time, view cluster.View, interest Interest) *Frame {
 		n.LeftOut = slices.Contains(f.Epoch.LeftOut, n.Name)
 		if s := seen.Status; seen.Up {
 			n.Rebuilding, n.Waiting, n.Unsettled, n.Lag = s.Rebuilding, s.Waiting, s.Unsettled, rounded(s.Lag)
+			if s.Waiting > 0 && s.Recent.Requests > 0 {
+				n.WaitingSince = seen.SeenAt.Add(-s.Recent.Unavailability.Duration()).Round(0)
+			}
 			if n.Troubles = s.Troubles; s.Epoch != nil {
 				n.Change = s.Epoch.Change
 			}

@@ -124,7 +124,7 @@ func (m *model) condition(n timeline.Node) (theme.State, string) {
 	case len(n.Troubles) > 0:
 		return theme.Bad, "in trouble"
 	case n.LeftOut:
-		return theme.Bad, either(n.Stalled(), fmt.Sprintf("out, %d waiting", n.Waiting), "left out")
+		return theme.Bad, "left out"
 	case n.Stalled():
 		return either(n.CutOff, theme.Bad, theme.Pending), fmt.Sprintf("%d waiting", n.Waiting)
 	case n.Refusing:

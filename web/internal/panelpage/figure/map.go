@@ -243,4 +243,4 @@ func (l *mapLink) route(a, b mapNode, hub point, clearance float64) {
 	l.path = "M" + a.at.String() + "Q" + middle.plus(across.times(2*clearance)).String() + " " + b.at.String()
 }
 
-func (l mapLink) labelWidth() float64 { return textWidth(l.label, 15) + 10 }
+func (l mapLink) labelWidth() float64 { return textWidth(l.label, 15) + 14 }

@@ -269,8 +269,8 @@ func (t trace) outages() (bars []bar) {
 // waits are the requests that have no answer yet.
 func (t trace) waits() (bars []bar) {
 	for _, n := range t.Now.ATMs {
-		if since := t.Now.At.Add(-n.Recent.Waited.Duration()); n.Stalled() && since.Before(t.To) {
-			bars = append(bars, bar{n.Name, either(n.Recent.Requests > 0, t.within(since), traceLeft), t.within(t.Now.At), "still waiting"})
+		if n.Stalled() && n.WaitingSince.Before(t.To) {
+			bars = append(bars, bar{n.Name, t.within(n.WaitingSince), t.within(t.Now.At), "still waiting"})
 		}
 	}
 	return bars
