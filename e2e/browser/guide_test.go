@@ -34,7 +34,7 @@ func TestFirstMinute(t *testing.T) {
 	o.click("#next")
 	for i, want := range [][2]string{
 		{"#map", "atm-3 $120.00"},
-		{"#caption", "to the RTI and"},
+		{"#map", "atm-1 $100.00"},
 		{"#caption", "− 150 ms staleness"},
 		{"#summary", "2 customers waiting"},
 		{"#guide", "$200.00 paid out of $100.00"},
@@ -57,6 +57,7 @@ func TestFirstMinute(t *testing.T) {
 func (o operator) lookBackAtTheFirstWithdrawal() {
 	o.click(`.ordinals [value="2"]`)
 	o.seeText("#map", "atm-1 $100.00")
+	o.seeText("#caption", "to the RTI and")
 	o.seeText("#caption", "− 0 ms staleness")
 	o.click(`[data-do="slowly"]`)
 	o.seeText("#timeline", "Replaying")

@@ -25,8 +25,10 @@ const (
 	beat = 700 * time.Millisecond
 	// answerWait is how long a customer waits for an answer that should come.
 	answerWait = 20 * time.Second
-	pollEvery  = 100 * time.Millisecond
-	trials     = 3
+	// settlesIn is how long a step's effects may take to reach every ATM, and the panel.
+	settlesIn = 3 * time.Second
+	pollEvery = 100 * time.Millisecond
+	trials    = 3
 )
 
 // experiment is what a scenario acts through. After the first failure its methods do nothing, so a scenario
@@ -85,6 +87,11 @@ func (e *experiment) step(format string, args ...any) {
 		case <-time.After(idleTimeout):
 			e.err = fmt.Errorf("nobody went on with it for %.0f minutes", idleTimeout.Minutes())
 		}
+		// By now the recording shows what the step brought about.
+		e.change(func(r *Run) {
+			last := &r.Steps[len(r.Steps)-1]
+			last.At = last.At.Add(min(time.Since(last.At), settlesIn))
+		})
 	}
 	e.deadline.Reset(stepTimeout)
 	e.change(func(r *Run) { r.Steps = append(r.Steps, Step{Action: action}) })
