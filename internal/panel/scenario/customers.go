@@ -162,5 +162,8 @@ func (c customer) observe(label string, r api.Receipt) Finding {
 	default:
 		f.Result += ", provisional"
 	}
+	if r.Status == api.Declined {
+		f.Standing = Bad // It must not have the tick of one that was paid.
+	}
 	return f
 }
