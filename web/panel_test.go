@@ -1,7 +1,10 @@
 package web
 
 import (
+	"bytes"
+	"compress/gzip"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -15,6 +18,8 @@ import (
 	"calbank/fed/fault"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
+	"calbank/internal/audit"
+	"calbank/internal/panel"
 	"calbank/internal/panel/cluster"
 	"calbank/reactors"
 )
@@ -135,6 +140,28 @@ func TestThePanelFollowsAChangeOfMembers(t *testing.T) {
 	nodes.AddATM(b.panelOptions().ATMs[1])
 	same(t, "the nodes", nodes.Peek().Names(), []string{"atm-1", "atm-3", "atm-2", "rti"})
 	b.await("atm-2 is polled again", func() bool { return nodes.Peek().ATMs[2].Up })
+}
+
+func TestARecordingHasTheAnswersAndTheirAuditButNoSecret(t *testing.T) {
+	b := startBank(t)
+	c := b.customer("atm-2", "1003")
+	var file []byte
+	b.await("a deposit is recorded and audited, with no page open", func() bool {
+		must(c.Deposit(t.Context(), 11, client.Wait(patient)))(t)
+		file = must(b.panel.Recording(t.Context()))(t)
+		v := must(panel.ReadRecording(bytes.NewReader(file)))(t).Verdict
+		for _, invariant := range v.Invariants {
+			same(t, invariant.Claim, invariant.Breach, "")
+		}
+		return v.Answers > 0 && v.Invariants[audit.FinalAnswersHold-1].Cases > 0
+	})
+	text := must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(file)))(t)))(t)
+	for _, secret := range []string{operatorToken, c.Token(), `"3333"`, "$2a$", "127.0.0.1"} {
+		if bytes.Contains(text, []byte(secret)) {
+			t.Errorf("the recording contains %s", secret)
+		}
+	}
+	b.call("panel", "", "GET /api/v1/recording", "").want(t, http.StatusUnauthorized)
 }
 
 func TestAPanelThatReachesNoATMSaysSo(t *testing.T) {

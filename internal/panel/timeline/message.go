@@ -85,7 +85,9 @@ func (m *Message) Describe() string {
 	switch m.Kind {
 	case atm.AnswerEvent:
 		verdict, standing := "declined", "provisional"
-		if m.Approved {
+		if m.Operation == bank.Query.String() {
+			verdict = "answered"
+		} else if m.Approved {
 			verdict = "approved"
 		}
 		if m.Final {

@@ -34,14 +34,18 @@ func explain(answer *Message, arrivals []Message, f *Frame, c conditions) *Why {
 		return why
 	}
 	var copies []*Message
+	var epoch *Message
 	for i := range arrivals {
 		switch m := &arrivals[i]; {
 		case m.At < answer.Left || m.At > answer.At:
 		case m.Kind == atm.EpochEvent:
-			return &Why{EndedBy: new(*m)}
+			epoch = m
 		case m.Kind == atm.CopyEvent && m.Stamp == answer.Stamp:
 			copies = append(copies, m)
 		}
+	}
+	if epoch != nil {
+		return &Why{EndedBy: new(*epoch)}
 	}
 	others := f.Epoch.Members / 2 // that make a majority with this one
 	switch {

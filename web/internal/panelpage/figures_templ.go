@@ -191,14 +191,14 @@ func theorem(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 15, "</div><ul class=\"legend\"><li class=\"key-latency\">latency</li><li class=\"key-wait\">wait</li><li class=\"key-staleness\">staleness</li><li class=\"key-measured\">real waits<span id=\"measured\">")
+		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 15, "</div><ul class=\"legend\"><li class=\"key-latency\">latency</li><li class=\"key-wait\">wait</li><li class=\"key-staleness\">staleness</li><li class=\"key-measured\">measured<span id=\"measured\">")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
 		var templ_7745c5c3_Var5 string
-		templ_7745c5c3_Var5, templ_7745c5c3_Err = templ.JoinStringErrs(either(r.Requests > 0, ": up to "+write(r.Waited), ""))
+		templ_7745c5c3_Var5, templ_7745c5c3_Err = templ.JoinStringErrs(either(r.Requests == 0, "", ": "+write(r.Waited)+either(r.Waited > r.Predicted, " with disk", "")))
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/figures.templ`, Line: 63, Col: 114}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/figures.templ`, Line: 63, Col: 156}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var5))
 		if templ_7745c5c3_Err != nil {

@@ -64,13 +64,15 @@ func (w *window) latest(t timeline.Timeline, now time.Time) *timeline.Message {
 	return latest
 }
 
-// around frames a message from its stamp to its arrival, with the answers that overlap it.
+// around frames a message from its stamp to its arrival, with the answers that overlap it and the news
+// of its account that was still on the way.
 func around(subject *timeline.Message, t timeline.Timeline) (from, to time.Time) {
 	first, last := subject.Left, subject.At
 	for m := range t.Messages(subject.Sent(), subject.Received()) {
 		// An entry that a partition held up would dwarf the answer.
 		soon := m.At-subject.At < subject.At-subject.Left+300e6
-		if soon && (m.From == subject.From && m.Stamp == subject.Stamp || m.IsAnswer() && m.Took() < 2*subject.Took()) {
+		missed := m.IsEntry() && m.To == subject.To && m.Account == subject.Account
+		if soon && (missed || m.From == subject.From && m.Stamp == subject.Stamp || m.IsAnswer() && m.Took() < 2*subject.Took()) {
 			first, last = min(first, m.Left), max(last, m.At)
 		}
 	}
@@ -159,7 +161,8 @@ func (m *model) packets() (packets []figure.Packet) {
 	packets = slices.DeleteFunc(packets, func(p figure.Packet) bool {
 		again := drawn[p.Name()]
 		drawn[p.Name()] = true
-		return again || p.From == p.To
+		heldUp := m.faults.Isolated(p.From) || m.faults.Isolated(p.To) || !p.Relayed && m.faults.Link(p.From, p.To).Cut
+		return again || heldUp || p.From == p.To
 	})
 	return packets[:min(len(packets), most)]
 }

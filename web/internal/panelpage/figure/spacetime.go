@@ -129,6 +129,7 @@ func (t *trace) choose() []*timeline.Message {
 		case slices.ContainsFunc(singled, func(s *timeline.Message) bool { return s.To == m.To && s.Number == m.Number && s.At == m.At }):
 		case m.IsAnswer():
 			answers = append(answers, m)
+		case m.Received().After(t.To.Add(3 * span)): // It would only run along its lane.
 		case m.From == m.To && m.Kind != atm.EpochEvent:
 		case !m.IsPromise():
 			entries = append(entries, m)
