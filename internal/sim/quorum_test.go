@@ -163,7 +163,7 @@ func TestARequestKeepsItsDeadlineWhileQuorumGoesOff(t *testing.T) {
 	quorumScript(t, config.ConsistencyFirst, func(w *world) {
 		w.isolate(2, 5*time.Second)
 		w.wishFor(false, w.sites)
-		w.pass(80 * ms) // the epoch is closed
+		w.pass(130 * ms) // the cut is drawn
 		waiting := w.deposit(0)
 		w.pass(600 * ms)
 		w.sites[0].configure(func(s *config.Settings) { s.Mode, s.MaxWait = config.AvailabilityFirst, 900 })
