@@ -34,11 +34,11 @@ func (s student) inspect(state string, at customer) {
 	}
 }
 
-// machine waits until the student's card is in the named ATM.
-func (s student) machine(name, account string) customer {
+// machine waits until the first student's card is in the named ATM.
+func (s student) machine(name string) customer {
 	s.t.Helper()
 	at := customer{s.frame(fmt.Sprintf(`iframe[title$="%s"]`, name))}
-	at.seeText("#balance", "Account "+account)
+	at.seeText("#balance", "Account 500001")
 	return at
 }
 
@@ -70,16 +70,16 @@ func TestAStudentJoinsByPhone(t *testing.T) {
 	join := demo.Info().Join
 	s := student{browser.open(join)}
 	s.resize(390, 664)
-	at := s.machine("atm-1", "500001")
+	at := s.machine("atm-1")
 	s.inspect("menu", at)
 	at.quick("withdraw", 60)
 	at.seeReceipt("Please take your $60.00")
 	s.inspect("paid", at)
 
 	s.click("#atms label:last-child")
-	s.machine("atm-3", "500001").seeBalance("$40.00", "Settled")
+	s.machine("atm-3").seeBalance("$40.00", "Settled")
 	s.navigate(join) // Scanning again takes no second card.
-	s.machine("atm-3", "500001").seeBalance("$40.00", "Settled")
+	s.machine("atm-3").seeBalance("$40.00", "Settled")
 
 	teacher := operator{browser.open(demo.Panel.URL() + "/login?token=" + demo.Panel.Token()), demo}
 	teacher.see(`[data-link="up"]`)
@@ -97,7 +97,7 @@ func TestAStudentJoinsByPhone(t *testing.T) {
 	old := s.text("#card")
 	harness.Check(t, demo.Panel.Reset(t.Context()))
 	s.until(`document.getElementById("card").textContent !== ` + js(old))
-	s.machine("atm-1", "500001").seeBalance("$100.00", "Settled")
+	s.machine("atm-1").seeBalance("$100.00", "Settled")
 
 	s.console.expect("403 (Forbidden)")
 	s.navigate(strings.Replace(join, "code=", "code=X", 1))
