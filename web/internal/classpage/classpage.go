@@ -98,10 +98,3 @@ func outline(code class.QR) string {
 	}
 	return path.String()
 }
-
-func count(n int, one, many string) string {
-	if n == 1 {
-		return "1 " + one
-	}
-	return fmt.Sprint(n, " ", many)
-}
