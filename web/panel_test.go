@@ -30,7 +30,7 @@ func TestAPatchChangesOnlyWhatItNamesEverywhere(t *testing.T) {
 	b := startBank(t)
 	b.call("panel", operatorToken, "PATCH /api/v1/settings", `{"tolerance_ms":2.5,"stand_in_limit_cents":null}`).want(t, http.StatusOK, `"unreachable":[]`)
 	b.preferAvailability()
-	want := config.Settings{Mode: config.AvailabilityFirst, Tolerance: 2.5, MaxWait: 100, Patience: 2000, RefuseAfter: 30000}
+	want := config.Settings{Mode: config.AvailabilityFirst, Tolerance: 2.5, MaxWait: 100, Patience: 2000, RefuseAfter: 30000, SuspectAfter: 1000}
 	for _, name := range atmNames {
 		same(t, name, b.state(name).Status.Settings, want)
 	}
