@@ -118,7 +118,7 @@ func (g *group) contact(now time.Duration, electing bool) {
 
 // propose offers a command once a term, since a leader's own entries last as long as it does.
 func (g *group) propose(command []byte) {
-	if term := g.node.BasicStatus().HardState.GetTerm(); g.proposed[command[0]] != term && g.node.Propose(command) == nil {
+	if term := g.node.BasicStatus().GetTerm(); g.proposed[command[0]] != term && g.node.Propose(command) == nil {
 		g.proposed[command[0]] = term
 	}
 }
