@@ -7,7 +7,7 @@ import (
 
 const (
 	// window is how many entries of one stream may be on their way to a member.
-	window = 1 << 14
+	window = 1 << 13
 	// pageEntries is the most entries in one frame, and so bounds a step's reading for one stream.
 	pageEntries = 1024
 )
