@@ -2,9 +2,11 @@ package atm
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"calbank/bank"
+	"calbank/bank/atm/internal/commit"
 	"calbank/bank/atm/internal/majority"
 	"calbank/config"
 	"calbank/reactors"
@@ -106,11 +108,13 @@ func (p *replica) takeRequest(c *reactors.Context) {
 
 // settle folds what it may, of each epoch that has ended and then of the open one.
 func (p *replica) settle(c *reactors.Context) {
-	p.settled, p.through = p.settled[:0], 0
+	if p.settled, p.through = p.settled[:0], 0; cap(p.settled) > 4*commit.Chunk {
+		p.settled = nil // a backlog's memory is given back
+	}
 	for again := true; again && p.err == nil; {
 		span, open := p.by.span(len(p.settled))
 		before := len(p.settled)
-		done, err := p.book.SettleEpoch(span, func(posting bank.Posting) { p.settled = append(p.settled, posting) })
+		done, err := p.book.SettleEpoch(span, p.collect)
 		if p.err, again = err, !open && len(p.settled) > before; done && open {
 			p.start, p.through = span.Start, span.Through
 		}
@@ -118,6 +122,14 @@ func (p *replica) settle(c *reactors.Context) {
 	if len(p.settled) > 0 {
 		p.postings.Set(c, p.settled)
 	}
+}
+
+func (s *replicaState) collect(p bank.Posting) {
+	if n := len(s.settled); n == cap(s.settled) && n > 4*commit.Chunk {
+		// A returning ATM's backlog is folded at once, and others wait while it is copied.
+		s.settled = slices.Grow(s.settled, min(s.book.Unsettled(), backlogAtOnce))
+	}
+	s.settled = append(s.settled, p)
 }
 
 // answer deals with the first request that has stopped waiting, and leaves any other to the next microstep.

@@ -137,6 +137,7 @@ func (c *Core) learnt(e *bank.Entry, tardy bool) {
 }
 
 func (c *Core) posted(_ *reactors.Context, postings []bank.Posting) {
+	c.writer.Expect(len(postings))
 	for i := range postings {
 		p := &postings[i]
 		settled := store.Settled{Posting: *p}

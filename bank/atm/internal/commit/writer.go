@@ -178,6 +178,9 @@ func (w *Writer) HasBasis() bool {
 	return len(w.settled) == 0
 }
 
+// Expect makes room for so many more postings.
+func (w *Writer) Expect(postings int) { w.settled = slices.Grow(w.settled, postings) }
+
 // AddSettled adds the journal's next posting, which is stored in its own time.
 func (w *Writer) AddSettled(s store.Settled) {
 	w.settled = append(w.settled, s)
