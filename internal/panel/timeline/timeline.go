@@ -26,6 +26,9 @@ func (t Timeline) End() time.Time { return t[len(t)-1].At }
 // At returns the frame that was current at a time, or else the first.
 func (t Timeline) At(at time.Time) *Frame { return t[max(0, t.after(at)-1)] }
 
+// Next returns the first frame after a time, or else the last.
+func (t Timeline) Next(at time.Time) *Frame { return t[min(t.after(at), len(t)-1)] }
+
 // Between returns the frames from one time through another.
 func (t Timeline) Between(from, to time.Time) Timeline {
 	t = t[:t.after(to)]

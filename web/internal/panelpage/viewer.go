@@ -169,7 +169,8 @@ func (v *viewer) travel(c command, r panel.Recording) bool {
 			v.tell(failure(errNotRecorded))
 			break
 		}
-		if v.seek(scenario.Moment{At: m.Received(), Answer: c.A}); c.Do == "slowly" {
+		// The frame after it is the first to show what came of it.
+		if v.seek(scenario.Moment{At: r.Timeline.Next(m.Received()).At, Answer: c.A}); c.Do == "slowly" {
 			v.player.Replay(m.Sent(), m.Received())
 		}
 	default:
