@@ -127,7 +127,8 @@ func (o operator) inspect(state string) {
 		o.resize(layout.width, layout.height)
 		o.until(fmt.Sprintf("innerWidth === %d", layout.width))
 		// The server redraws each figure for the room that it has.
-		o.until(`[...document.querySelectorAll("[data-size] > svg")].every(e => !e.checkVisibility() || Math.abs(e.getScreenCTM().a - 1) < 0.02)`)
+		o.until(`[...document.querySelectorAll("[data-size] > svg")].every(e => !e.checkVisibility() ||
+			Math.abs(16 * e.getScreenCTM().a - parseFloat(getComputedStyle(document.documentElement).fontSize)) < 0.5)`)
 		for _, flaw := range eval[[]string](o.tab, panelFlaws) {
 			o.t.Errorf("%s, %s: %s", state, layout.name, flaw)
 		}
