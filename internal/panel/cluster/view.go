@@ -74,6 +74,7 @@ type Event struct {
 type details struct {
 	started   bank.Stamp // the run of the process that lastEvent and diagram belong to
 	revision  int64      // of the settings that diagram shows, since its delays follow the tolerance
+	epoch     uint64     // likewise, since the program follows the epoch
 	lastEvent uint64
 	diagram   reactors.Diagram
 	balances  []api.Balance
@@ -155,9 +156,13 @@ func (c *Cluster) readDetails(ctx context.Context, n *node, watched bool) {
 	if d.started != state.Started {
 		d = details{started: state.Started, revision: -1, diagram: d.diagram, balances: d.balances}
 	}
-	if watched && d.revision != status.Revision {
+	var epoch uint64
+	if status.Epoch != nil {
+		epoch = status.Epoch.Number
+	}
+	if watched && (d.revision != status.Revision || d.epoch != epoch) {
 		if diagram, err := n.client.Diagram(ctx); err == nil {
-			d.revision, d.diagram = status.Revision, diagram
+			d.revision, d.epoch, d.diagram = status.Revision, epoch, diagram
 		}
 	}
 	progress := [2]uint64{status.Totals.Entries, uint64(status.Unsettled)}

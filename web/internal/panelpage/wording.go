@@ -201,7 +201,7 @@ func (m *model) modeNote() string {
 	case s.Quorum && m.frame.Epoch.Members == 2:
 		return "The majority of two ATMs is both, so neither can go on alone."
 	case s.Mode == config.AvailabilityFirst:
-		return "An ATM waits at most " + words.Exact(float64(s.MaxWait)) + ", then answers provisionally, and settles up later."
+		return "An ATM waits up to " + words.Exact(float64(s.MaxWait)) + ", then answers provisionally, and settles up later."
 	case s.RefuseAfter > 0:
 		return "An ATM waits for the others. After " + words.Exact(float64(s.RefuseAfter)) + " of that, it turns new customers away."
 	}
