@@ -218,7 +218,7 @@ func (o operator) keepTheBooks() {
 
 	o.toggle(`#crowd [data-do="crowd"]`, true)
 	o.set("rate", "20")
-	o.seeText("#account-8001", "simulated")
+	o.seeText("#books tbody", "simulated")
 	o.until(`[...document.querySelectorAll("#crowd dd")].slice(0, 2).reduce((sum, e) => sum + Number(e.textContent), 0) >= 20`)
 	o.inspect("crowd")
 	o.toggle(`#crowd [data-do="crowd"]`, false)
