@@ -7,6 +7,7 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm/internal/commit"
 	"calbank/bank/atm/internal/majority"
+	"calbank/bank/atm/internal/measure"
 	"calbank/bank/atm/internal/requests"
 	"calbank/config"
 	"calbank/reactors"
@@ -18,6 +19,7 @@ const backlogAtOnce = 1 << 16
 
 // coordinator is what a replica asks of whoever decides how long it waits.
 type coordinator interface {
+	witness
 	// federated reports whether the peers' entries come on the replica's inputs.
 	federated() bool
 	// span returns what may be folded now, after so many postings at this tag, and whether that is
@@ -28,6 +30,18 @@ type coordinator interface {
 	stopsWaiting(request *bank.Entry, through bank.Stamp) (final, due bool)
 	// overdue hears of a request that has run out of patience.
 	overdue(reactors.Tag)
+}
+
+// witness is what the rest of an ATM asks of a coordinator, for receipts and for the panel.
+type witness interface {
+	// copies returns how many ATMs are known to have an own entry on disk.
+	copies(e *bank.Entry, settled bool) int
+	// progress returns the stamp up to which requests have stopped waiting for the peers, which was last.
+	progress(through, last bank.Stamp) bank.Stamp
+	// waitingFor names those who have not promised a stamp, less their tolerance if that counts.
+	waitingFor(stamp bank.Stamp, tolerant bool) []string
+	// describe adds the replica's time, and what else the theorem's prediction needs.
+	describe(at *measure.Moment, progress bank.Stamp)
 }
 
 // terms is what both coordinators go by.
@@ -62,6 +76,7 @@ type byPromises struct {
 	terms
 	start   bank.Stamp // of the open epoch
 	program *program
+	meter   *measure.Meter
 }
 
 func (*byPromises) federated() bool { return true }
@@ -91,6 +106,25 @@ func (b *byPromises) leastTolerance() bank.Stamp {
 	return least
 }
 
+func (*byPromises) copies(*bank.Entry, bool) int { return 1 }
+
+func (b *byPromises) progress(_, _ bank.Stamp) bank.Stamp { return b.program.time() }
+
+func (b *byPromises) waitingFor(stamp bank.Stamp, tolerant bool) (names []string) {
+	for peer := range b.program.behind(stamp, tolerant) {
+		names = append(names, peer.Name)
+	}
+	// With one peer, its silence and the RTI's look the same.
+	if peers := b.program.members.Len() - 1; peers > 1 && len(names) == peers && !b.availabilityFirst() && b.meter.RTISilent() {
+		names = append(names, config.RTIName)
+	}
+	return names
+}
+
+func (b *byPromises) describe(at *measure.Moment, _ bank.Stamp) {
+	at.Replica, at.Tolerance = b.program.time(), b.program.tolerance
+}
+
 // byMajority is coordination with quorum. A request reaches the replica at once, and waits there.
 type byMajority struct {
 	terms
@@ -115,6 +149,31 @@ func (b byMajority) stopsWaiting(request *bank.Entry, through bank.Stamp) (final
 		ready = b.member.Tolerates(stamp, through, b.tolerance)
 	}
 	return ready && through >= stamp, ready || b.untilStandIn(stamp) <= 0
+}
+
+func (b byMajority) copies(e *bank.Entry, settled bool) int { return b.member.CopiesOf(e, settled) }
+
+func (b byMajority) progress(through, last bank.Stamp) bank.Stamp {
+	if !b.member.Active() {
+		return last
+	}
+	return max(last, min(through, bank.Stamp(b.member.Echoed())))
+}
+
+func (b byMajority) waitingFor(stamp bank.Stamp, tolerant bool) []string {
+	if !tolerant {
+		return b.member.WaitingFor(reactors.Time(stamp), func(string) time.Duration { return 0 })
+	}
+	return b.member.WaitingFor(reactors.Time(stamp), b.tolerance)
+}
+
+func (b byMajority) describe(at *measure.Moment, progress bank.Stamp) {
+	at.Tolerance = func(origin int) bank.Stamp { return bank.Stamp(b.tolerance(b.member.Name(origin))) }
+	at.RoundTrip, at.LeftOut = b.member.RoundTrip(), func(origin int) bool { return !b.member.Epoch().IsActive(origin) }
+	// The replica's tags follow the clock. Its time in the theorem's sense is where requests stop waiting.
+	if at.Replica = min(at.Now, progress); b.availabilityFirst() {
+		at.Replica, at.Bound = max(at.Replica, at.Now-bank.Stamp(b.settings.MaxWait.Duration())), &b.settings.MaxWait
+	}
 }
 
 // untilStandIn returns how much longer a request may wait.

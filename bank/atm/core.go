@@ -8,11 +8,9 @@ import (
 	"time"
 
 	"calbank/bank"
-	"calbank/bank/atm/internal/commit"
 	"calbank/bank/atm/internal/history"
 	"calbank/bank/atm/internal/majority"
 	"calbank/bank/atm/internal/rebuild"
-	"calbank/bank/atm/internal/requests"
 	"calbank/bank/store"
 	"calbank/config"
 	"calbank/fed/fault"
@@ -119,33 +117,20 @@ func (s skewed) Wall() reactors.Time { return s.TimeSource.Wall().Add(s.faults.S
 // each Submit and Configure.
 type Core struct {
 	config   CoreConfig
-	disk     disk
 	time     reactors.TimeSource // skew included
-	roster   roster.Roster
-	self     roster.ATM
-	linked   []int // the links that have been up, in order
 	settings config.Settings
 	revision int64
 
-	// These are loaded from the disk, and outlive a program.
-	teller   *tellerState
-	replica  *replicaState
-	requests *requests.Table
-	writer   *commit.Writer
-	member   *majority.Member
+	peers
+	parts
+	history *history.Checker
+	server  rebuild.Server
 
-	program  *program         // nil while fetcher is not
-	fetcher  *rebuild.Fetcher // while the ATM fetches its own stream from its peers
-	history  *history.Checker
-	recovery history.Recovery
-	lost     string // what a rebuild has found missing
-	server   rebuild.Server
-	observer *observer
-	stall    stall
-	clock    clockTrouble
+	stall stall
+	clock clockTrouble
+	lost  string // what a rebuild has found missing
 
-	keepsRecords bool         // the disk does, so quorum is possible
-	conferring   map[int]bool // by link: the quorum deals with it
+	keepsRecords bool // the disk does, so quorum is possible
 	vacancyAt    time.Duration
 	faultChanges uint64
 	err          error
@@ -169,7 +154,7 @@ func NewCore(config CoreConfig) (*Core, error) {
 	if err := c.load(&state, config.Members, state.Lease); err != nil {
 		return nil, err
 	}
-	c.history = history.NewChecker(history.Config{Time: c.time, Log: config.Log, Send: c.sendReport}, &folder{Core: c}, c.roster, c.self)
+	c.history = history.NewChecker(history.Config{Time: c.time, Log: config.Log, Send: c.sendReport}, &folder{parts: &c.parts}, c.roster, c.self)
 	if c.err != nil {
 		return nil, c.err
 	}
@@ -183,7 +168,8 @@ func NewCore(config CoreConfig) (*Core, error) {
 
 // newCore returns a core that has its settings, and has yet to be loaded.
 func newCore(config CoreConfig, state *store.State) (*Core, error) {
-	c := &Core{config: config, roster: roster.Founders(config.Members).WithStandbys(config.Standbys), settings: config.Settings, conferring: map[int]bool{}}
+	c := &Core{config: config, settings: config.Settings}
+	c.peers = peers{roster: roster.Founders(config.Members).WithStandbys(config.Standbys), links: config.Links, send: config.Send, conferring: map[int]bool{}}
 	c.disk, c.keepsRecords = widen(config.Disk, config.Self)
 	c.config.Time = bankTime{config.Time, &c.settings}
 	c.time = skewed{c.config.Time, config.Faults}
@@ -202,13 +188,11 @@ func newCore(config CoreConfig, state *store.State) (*Core, error) {
 
 // Connected is part of [link.Machine].
 func (c *Core) Connected(member int) {
-	if i, found := slices.BinarySearch(c.linked, member); !found {
-		c.linked = slices.Insert(c.linked, i, member)
-	}
-	if peer, _ := c.peerAt(member); peer.Origin < 0 {
+	c.peers.connected(member)
+	if peer, _ := c.peers.at(member); peer.Origin < 0 {
 		c.followRoster() // it may be a member whose link was not known
 	}
-	if peer, isATM := c.peerAt(member); isATM {
+	if peer, isATM := c.peers.at(member); isATM {
 		c.fail(c.history.Connected(peer))
 		if c.fetcher != nil {
 			c.fetcher.Connected(peer)
@@ -241,7 +225,7 @@ func (c *Core) Step() (idle time.Duration, err error) {
 	if idle = min(idle, c.confer()); c.err != nil || c.program == nil {
 		return 0, c.err
 	}
-	c.stall.note(c.progress(), c.program, c.time.Elapsed())
+	c.stall.note(c.program.by.progress(c.replica.through, c.stall.at), c.program, c.time.Elapsed())
 	if c.replica.through >= c.program.started && c.member.Joined() {
 		c.writer.EndRebuild()
 	}

@@ -20,14 +20,6 @@ type greeting struct {
 	Hello *history.Report `json:"hello,omitempty"`
 }
 
-func (c *Core) sendReport(to roster.ATM, r *history.Report) {
-	if r.Streams != nil {
-		sendJSON(c, to, rebuildPacket, greeting{rebuild.Message{Reply: true}, r})
-	} else {
-		sendJSON(c, to, historyPacket, r)
-	}
-}
-
 func (c *Core) receiveReport(peer roster.ATM, body []byte) error {
 	var r history.Report
 	if err := json.Unmarshal(body, &r); err != nil {
@@ -63,18 +55,16 @@ type digester interface {
 	JournalDigest(entries uint64) (bank.Digest, bool, error)
 }
 
-// folder is a core's books, as a [history.Folder].
+// folder is an ATM's books, as a [history.Folder].
 type folder struct {
-	*Core
+	*parts
 	id string // of the history, once it is known
 }
 
 func (f *folder) Standing() history.Standing {
 	book := f.replica.book
 	if f.id == "" && book.Totals().Entries > 0 {
-		var err error
-		f.id, err = f.JournalDigest(1)
-		f.fail(err)
+		f.id, _ = f.JournalDigest(1) // it is read again next time, and damage fails the next commit
 	}
 	proven := f.program != nil && !f.writer.Rebuilding() && f.replica.through >= f.program.started
 	blank := f.writer.Rebuilding() && f.member.Epoch().Number == 0 && book.Totals().Entries == 0 && book.Unsettled() == 0 && (f.fetcher == nil || f.fetcher.Last() == 0)
@@ -94,7 +84,7 @@ func (f *folder) Inherit(r history.Recovery) error {
 	return err
 }
 
-func (f *folder) Stamped() uint64 { return f.writer.Stored(f.self.Origin).Seq }
+func (f *folder) Stamped() uint64 { return f.writer.Stored(f.teller.origin).Seq }
 
 func (f *folder) Journal() history.Position {
 	at := f.replica.book.Position()
@@ -118,14 +108,14 @@ func (f *folder) Streams() (history.Streams, error) {
 }
 
 func (f *folder) JournalDigest(count uint64) (string, error) {
-	if disk, can := f.config.Disk.(digester); can && count > 0 {
+	if disk, can := f.disk.(digester); can && count > 0 {
 		return digestText(disk.JournalDigest(count))
 	}
 	return "", nil
 }
 
 func (f *folder) StreamDigest(origin int, count uint64) (string, error) {
-	if disk, can := f.config.Disk.(digester); can && count > 0 {
+	if disk, can := f.disk.(digester); can && count > 0 {
 		return digestText(disk.StreamDigest(origin, count))
 	}
 	return "", nil

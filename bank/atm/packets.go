@@ -1,10 +1,7 @@
 package atm
 
 import (
-	"encoding/json"
 	"fmt"
-
-	"calbank/internal/roster"
 )
 
 // Package fed leaves packets that begin with a 0 to its application. Their second byte is their kind.
@@ -27,7 +24,7 @@ func (c *Core) Receive(member int, packet []byte) {
 		}
 		return
 	}
-	peer, isATM := c.peerAt(member)
+	peer, isATM := c.peers.at(member)
 	switch {
 	case isATM && len(packet) >= 2 && packet[1] == rebuildPacket:
 		c.fail(c.receiveRebuild(peer, packet[2:]))
@@ -40,10 +37,4 @@ func (c *Core) Receive(member int, packet []byte) {
 	default:
 		c.fail(fmt.Errorf("member %d sent a packet that this version cannot read", member))
 	}
-}
-
-func sendJSON[T any](c *Core, to roster.ATM, kind byte, message T) {
-	body, err := json.Marshal(message)
-	c.fail(err)
-	c.config.Send(to.Link, append([]byte{ownPacket, kind}, body...))
 }

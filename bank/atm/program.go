@@ -28,6 +28,7 @@ const (
 // graph is the reactor program of a roster. Every ATM builds all of it, and runs its own two reactors.
 type graph struct {
 	*reactors.Program
+	by         witness
 	members    roster.Roster
 	tolerances []reactors.VariableDelay // the paper's D, by the positions of sender and receiver
 	teller     *teller
@@ -35,7 +36,7 @@ type graph struct {
 }
 
 func newGraph(members roster.Roster, ts *tellerState, rs *replicaState, by coordinator) *graph {
-	g, n := &graph{Program: reactors.NewProgram(), members: members}, members.Len()
+	g, n := &graph{Program: reactors.NewProgram(), by: by, members: members}, members.Len()
 	g.tolerances = make([]reactors.VariableDelay, n*n)
 	tellers := reactors.Bank(g, "teller", n, func(r *reactors.Reactor, _ int) *teller { return newTeller(r, ts) })
 	replicas := reactors.Bank(g, "replica", n, func(r *reactors.Reactor, i int) *replica { return newReplica(r, i, n, rs, by) })

@@ -3,7 +3,6 @@ package atm
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"calbank/bank"
@@ -12,7 +11,6 @@ import (
 	"calbank/bank/atm/internal/rebuild"
 	"calbank/fed"
 	"calbank/fed/quorum"
-	"calbank/internal/roster"
 	"calbank/reactors"
 )
 
@@ -112,66 +110,26 @@ func (c *Core) entered(e *quorum.Epoch) {
 
 // followRoster makes the roster that of the latest epoch, with the links that are known by now.
 func (c *Core) followRoster() {
-	var atms []roster.ATM
-	for _, m := range c.member.Epoch().Roster {
-		atms = append(atms, roster.ATM{Origin: m.Origin, Name: m.Name, Link: c.config.Links.Find(m.Name, m.Link)})
-	}
-	c.roster = roster.New(atms, c.roster.RTIs()...)
+	c.peers.follow(c.member.Epoch())
 	if c.writer.SetOrigins(c.roster.Origins()); c.history != nil && c.member.Begun() {
 		c.history.SetRoster(c.roster, c.self)
 	}
 }
 
-// peerAt returns the ATM at the end of a link. One that is not in the roster has the origin −1.
-func (c *Core) peerAt(link int) (peer roster.ATM, isATM bool) {
-	if peer, isATM = c.roster.ByLink(link); isATM || slices.Contains(c.roster.RTIs(), link) {
-		return peer, isATM
-	}
-	return roster.ATM{Origin: -1, Name: c.config.Links.Name(link), Link: link}, true
-}
-
 // admitToQuorum lets the quorum deal with those peers, and no others, that speak its protocol and
 // whose history is not in doubt.
 func (c *Core) admitToQuorum() {
-	for _, link := range c.linked {
-		admitted := c.keepsRecords && c.fetcher == nil && c.history.Speaks(link) && c.history.Admits(link)
-		if admitted == c.conferring[link] {
-			continue
-		}
-		if c.conferring[link] = admitted; admitted {
-			c.member.Connected(c.config.Links.Name(link))
-		} else {
-			c.member.Disconnected(c.config.Links.Name(link))
-		}
-	}
-}
-
-// unlink forgets a peer that is no member, until it connects again.
-func (c *Core) unlink(peer roster.ATM) {
-	c.linked = slices.DeleteFunc(c.linked, func(link int) bool { return link == peer.Link })
-	delete(c.conferring, peer.Link)
-	c.member.Disconnected(peer.Name)
-	c.history.Forget(peer.Link)
-}
-
-func (c *Core) sendToName(name string, packet []byte) {
-	if link := c.config.Links.Find(name, ""); c.conferring[link] {
-		c.config.Send(link, packet)
-	}
+	c.peers.admit(c.member, func(link int) bool {
+		return c.keepsRecords && c.fetcher == nil && c.history.Speaks(link) && c.history.Admits(link)
+	})
 }
 
 // heard takes each newer status of a peer.
 func (c *Core) heard(a quorum.Arrival) {
 	if from, isMember := c.roster.ByOrigin(a.From); isMember && !c.program.federated {
-		c.observer.heard(from, a, c.moment())
-		c.observer.meter.RoundTrip(bank.Stamp(c.member.Echoed()), c.member.RoundTrip())
-	}
-}
-
-// copied takes each entry that a peer has passed on.
-func (c *Core) copied(e *bank.Entry) {
-	if c.observer.touched(e); c.observer.trace.Recording() {
-		c.observer.trace.Add(entryEvent(EntryEvent, c.member.Name(e.ID.Origin), e), false)
+		at := c.moment()
+		c.observer.heard(from, a, at)
+		c.observer.meter.RoundTrip(bank.Stamp(c.member.Echoed()), at.RoundTrip)
 	}
 }
 

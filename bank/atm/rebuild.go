@@ -107,7 +107,7 @@ func (c *Core) askForStream(peer roster.ATM) {
 	}
 	if question, due := c.fetcher.Question(peer); due {
 		question.Members = c.config.Members
-		sendJSON(c, peer, rebuildPacket, question)
+		sendJSON(&c.peers, peer, rebuildPacket, question)
 	}
 }
 
@@ -154,13 +154,13 @@ func (c *Core) serveRebuild(peer roster.ATM, question rebuild.Message) error {
 		if reply.Stamped = c.history.Stamped(peer.Link); c.program != nil {
 			reply.Stamped = max(reply.Stamped, c.program.announced(peer.Origin))
 		}
-		sendJSON(c, peer, rebuildPacket, reply)
+		sendJSON(&c.peers, peer, rebuildPacket, reply)
 	case c.history.Speaks(peer.Link): // a released ATM would take this for the end of its stream
 		reply := rebuild.Message{Reply: true, Run: question.Run}
 		for _, founder := range c.member.EpochAt(0).Roster {
 			reply.Founders = append(reply.Founders, founder.Name)
 		}
-		sendJSON(c, peer, rebuildPacket, reply)
+		sendJSON(&c.peers, peer, rebuildPacket, reply)
 	}
 	return nil
 }
@@ -171,10 +171,6 @@ func (c *Core) checkFounders(state *store.State) error {
 		return nil
 	}
 	return fmt.Errorf("%w: it was made for a different member list, %q, not for %q", store.ErrForeign, state.Founders, c.config.Members)
-}
-
-func (c *Core) streams() streams {
-	return streams{c.disk, c.writer.Unstored(), c.replica.book, c.program, c.member}
 }
 
 // streams is the places that hold an origin's entries, oldest first, as a [rebuild.Source].

@@ -71,7 +71,7 @@ func Recover(config CoreConfig, confirm func(Salvage) error) error {
 	if err := confirm(salvage); err != nil {
 		return err
 	}
-	books := &folder{Core: c}
+	books := &folder{parts: &c.parts}
 	recovery := history.Recovery{Count: c.recovery.Count + 1, At: config.Time.Wall(), From: c.self.Name, ID: books.Standing().ID}
 	b.Records, b.Rebuilt = c.member.Records(), true
 	var errs [2]error

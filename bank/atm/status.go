@@ -35,17 +35,6 @@ func (s *stall) note(t bank.Stamp, p *program, elapsed time.Duration) {
 	}
 }
 
-// progress returns the stamp up to which requests have stopped waiting for the peers.
-func (c *Core) progress() bank.Stamp {
-	switch {
-	case c.program.federated:
-		return c.program.time()
-	case c.member.Active() && c.replica.through > 0:
-		return max(c.stall.at, min(c.replica.through, bank.Stamp(c.member.Echoed())))
-	}
-	return c.stall.at
-}
-
 // Status returns the ATM's state.
 func (c *Core) Status() Status {
 	book := c.replica.book
@@ -84,29 +73,12 @@ func (c *Core) measure(span measure.Span) CAL {
 	if c.program == nil {
 		return CAL{Peers: map[string]PeerCAL{}}
 	}
-	at := c.moment()
-	if !c.program.federated {
-		at.RoundTrip, at.LeftOut = c.member.RoundTrip(), func(origin int) bool { return !c.member.Epoch().IsActive(origin) }
-		if c.settings.Mode == config.AvailabilityFirst {
-			at.Bound = &c.settings.MaxWait
-		}
-	}
-	return c.observer.meter.Report(span, at)
+	return c.observer.meter.Report(span, c.moment())
 }
 
 func (c *Core) moment() measure.Moment {
-	at := measure.Moment{
-		Now: c.program.now(), Replica: c.program.time(), Tolerance: c.program.tolerance,
-		Peers: c.roster.Peers(c.self.Origin), Waiting: c.requests,
-	}
-	if !c.program.federated {
-		// The replica's tags follow the clock. Its time in the theorem's sense is where requests stop waiting.
-		t := c.terms()
-		at.Tolerance = func(origin int) bank.Stamp { return bank.Stamp(t.tolerance(c.roster.Name(origin))) }
-		if at.Replica = min(at.Now, c.stall.at); c.settings.Mode == config.AvailabilityFirst {
-			at.Replica = max(at.Replica, at.Now-bank.Stamp(c.settings.MaxWait.Duration()))
-		}
-	}
+	at := measure.Moment{Now: c.program.now(), Peers: c.roster.Peers(c.self.Origin), Waiting: c.requests}
+	c.program.by.describe(&at, c.stall.at)
 	return at
 }
 
@@ -156,30 +128,15 @@ func (c *Core) describeStall() (why string, waitingFor []string) {
 	return why, waitingFor
 }
 
-// waitingFor names the peers that have not promised a stamp, and the RTI if that is silent.
-func (c *Core) waitingFor(stamp bank.Stamp, tolerant bool) (names []string) {
+// waitingFor names those who hold up a request with a stamp.
+func (c *Core) waitingFor(stamp bank.Stamp, tolerant bool) []string {
 	if c.fetcher != nil {
 		return c.fetcher.Awaited()
 	}
 	if c.clock.grave() && c.clock.kind == setBack {
 		return []string{c.self.Name} // its peers are not to blame
 	}
-	if !c.program.federated {
-		return c.member.WaitingFor(reactors.Time(stamp), func(peer string) time.Duration {
-			if !tolerant {
-				return 0
-			}
-			return c.terms().tolerance(peer)
-		})
-	}
-	for peer := range c.program.behind(stamp, tolerant) {
-		names = append(names, peer.Name)
-	}
-	// With one peer, its silence and the RTI's look the same.
-	if peers := c.roster.Len() - 1; peers > 1 && len(names) == peers && c.settings.Mode == config.ConsistencyFirst && c.observer.meter.RTISilent() {
-		names = append(names, config.RTIName)
-	}
-	return names
+	return c.program.by.waitingFor(stamp, tolerant)
 }
 
 // Events returns the recorded events that are numbered above after, and keeps the record going.

@@ -95,6 +95,3 @@ func (c *Core) Receipt(account bank.AccountID, id bank.ID) (Receipt, error) {
 	r.WaitingFor, r.Why = c.waitingFor(id.Stamp, !c.requests.FinalOnly(id.Stamp)), c.member.Why()
 	return r, nil
 }
-
-// knowsItsPast reports whether the ATM holds all that has been stamped under its name.
-func (c *Core) knowsItsPast() bool { return c.fetcher == nil && c.member.Joined() }
