@@ -20,7 +20,7 @@ const (
 	recordingFormat  = "calbank recording"
 	recordingVersion = 1
 
-	// A full recording of 16 busy ATMs is about half of maxRecordingBytes, unpacked.
+	// maxRecordingBytes, unpacked, leaves about 70 kB for each frame of a full recording.
 	maxRecordingBytes = 256 << 20
 	maxLineBytes      = 1 << 20
 	maxNodes          = 32
