@@ -10,7 +10,7 @@ import (
 )
 
 // A table is the first byte of a key. Numbers in a key are big-endian, so that keys sort as they do.
-// docs/storage.md says what each table holds.
+// The package comment says what each holds.
 type table byte
 
 const (

@@ -1,8 +1,3 @@
-// Package store keeps one ATM's durable state in one SQLite file: every origin's entries, what it
-// told its customers, and the settled journal. All of it is checked as it is read.
-//
-// Load, Commit and Close belong to one goroutine at a time. The other methods only read, and any
-// goroutine may call them at any time.
 package store
 
 import (

@@ -1,5 +1,5 @@
 # A bank of three ATMs on one machine, with every key shown. Relative paths start from this folder.
-# docs/configuration.md describes the keys, and `atm init` writes such a file for your own hosts.
+# docs/reference.md describes the keys, and `atm init` writes such a file for your own hosts.
 bank: example-bank
 
 secrets:

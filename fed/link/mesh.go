@@ -1,9 +1,3 @@
-// Package link joins the processes of a federation with authenticated, encrypted packet links.
-//
-// A [Mesh] keeps one TLS connection to each other member and replaces it when it breaks or falls
-// silent. Within a connection packets arrive once and in order. Between connections they may be lost,
-// and the [Machine] on top is told so; numbering and resuming streams is its job. Members can be added
-// and dropped while it runs.
 package link
 
 import (
