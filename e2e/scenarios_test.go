@@ -151,7 +151,7 @@ func TestTheSameFolderResumesTheSameBank(t *testing.T) {
 	t.Parallel()
 	d := harness.StartDemo(t)
 	expect(t, d.SignIn("atm-2", "1002").Transfer("1003", 150*dollar), "approved final -$80.00")
-	settings := config.Settings{Mode: config.AvailabilityFirst, Tolerance: 12.5, MaxWait: 250, Patience: 900, RefuseAfter: 0}
+	settings := config.Settings{Mode: config.AvailabilityFirst, Tolerance: 12.5, MaxWait: 250, Patience: 900, RefuseAfter: 0, SuspectAfter: 700}
 	d.Configure(api.PatchAll(settings))
 	before := d.Converge()
 	d.CutOff("atm-1")

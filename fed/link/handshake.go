@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 )
 
@@ -223,7 +224,10 @@ func (h *handshake) adopt() error {
 		old.close(errReplaced)
 	}
 	p.refusal.Store(nil)
-	m.linked.Store(true)
+	// An RTI admits any list, and that must not keep a process with a wrong one running.
+	if slices.Equal(h.theirs.Members, m.identity.Members) {
+		m.linked.Store(true)
+	}
 	m.workers.Go(c.serve)
 	p.changed.raise()
 	m.ready.raise()

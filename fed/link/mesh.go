@@ -92,7 +92,7 @@ type Mesh struct {
 
 	ready    signal      // wakes Drive
 	batching atomic.Bool // Drive is calling the machine, and will flush afterwards
-	linked   atomic.Bool // some link has been up
+	linked   atomic.Bool // a link has been up with a process that has the same list
 	fatal    atomic.Pointer[Refusal]
 
 	ctx     context.Context // ends with Close
