@@ -83,10 +83,11 @@ func (c *Core) Receipt(account bank.AccountID, id bank.ID) (Receipt, error) {
 		return Receipt{}, err
 	case r.Account != account || r.Kind == bank.Advice:
 		return Receipt{}, ErrNotFound
+	case !c.knowsItsPast():
+		// An advice about it may be on its way, or the bank may yet go on without it.
+		return Receipt{}, fmt.Errorf("%w: %s", ErrInDoubt, c.refusal())
 	case !r.Pending:
 		return r, nil
-	case id.Origin != c.self.Origin:
-		return Receipt{}, fmt.Errorf("%w: %s", ErrInDoubt, c.refusal()) // the bank may yet go on without a predecessor's entry
 	case c.err != nil:
 		return Receipt{}, fmt.Errorf("%w: %w", ErrInDoubt, c.err) // the step that failed may not have stored it
 	case r.Kind != bank.Query && c.writer.Failure() != nil && id.Stamp > c.writer.Stored(id.Origin).Stamp:

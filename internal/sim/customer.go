@@ -84,7 +84,7 @@ func (p *process) submit(o *operation) {
 	case errors.Is(err, atm.ErrUnavailable):
 		s.note("%v is refused: %v", o, err)
 		s.tally["refused"]++
-		if o.refused = true; p.owesAnswers() && !p.core.Status().Rebuilding && s.leaver != s.names[s.index] {
+		if o.refused = true; p.owesAnswers() && !p.core.Status().Rebuilding && !s.mayBeLeaving {
 			s.fail("invariant 6: availability-first refused %v: %w", o, err)
 		}
 	case err != nil:

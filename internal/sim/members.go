@@ -148,6 +148,7 @@ func (w *world) addMember() {
 	w.note("ATM %d is asked to join", i)
 	w.tally["member invited"]++
 	s.disk, s.absent, s.invited, s.lost, s.listed = NewDisk(i, w.founders), false, true, false, len(w.sites)
+	s.mayBeLeaving = false
 	s.start()
 }
 
@@ -160,7 +161,7 @@ func (w *world) removeMember() {
 	// A folder that has begun to take the leaver's place could be removed in its stead.
 	if w.leaver == "" && 2*w.lost(e) < len(e.Members)-1 && w.ask(func(c *atm.Core) error { return c.RemoveMember(name) }) {
 		w.note("%s is asked to leave", name)
-		w.leaver = name
+		w.leaver, w.sites[slices.Index(w.names, name)].mayBeLeaving = name, true
 	}
 }
 

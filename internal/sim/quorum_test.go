@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"testing"
@@ -170,6 +171,21 @@ func TestARequestKeepsItsDeadlineWhileQuorumGoesOff(t *testing.T) {
 		w.pass(400 * ms)
 		if r, _ := waiting.answer(); w.epoch().Quorum || r.Final || r.Waited < 900*ms || r.Waited > 901*ms {
 			t.Errorf("in %+v it got %+v", w.epoch(), r)
+		}
+	})
+}
+
+// A backup can hold a debit as settled and lack its advice. Its receipt once came back as final.
+func TestARestoredFolderGivesNoReceiptUntilItHasItsPredecessorsStream(t *testing.T) {
+	quorumScript(t, config.ConsistencyFirst, func(w *world) {
+		s := w.sites[0]
+		o := w.withdraw(0, 20_00)
+		w.pass(time.Second)
+		s.destroy(s.disk.copy())
+		w.isolate(0, 2*time.Second)
+		w.pass(time.Second)
+		if r, err := s.process.core.Receipt("1001", o.id); !errors.Is(err, atm.ErrInDoubt) {
+			t.Errorf("got %+v and %v", r, err)
 		}
 	})
 }

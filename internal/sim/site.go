@@ -48,13 +48,14 @@ type site struct {
 	trap        func(moment) bool
 	lastSampled bank.Stamp
 
-	listed  int  // how many sites its file lists, if not the founders
-	absent  bool // it is no member, and is not started
-	invited bool
-	lost    bool  // its disk was destroyed, and it has not been let in again
-	retired *Disk // of an earlier origin
-	parked  *Disk // its own, while it runs on that
-	onFinal func()
+	listed       int  // how many sites its file lists, if not the founders
+	absent       bool // it is no member, and is not started
+	invited      bool
+	mayBeLeaving bool  // it has been asked to
+	lost         bool  // its disk was destroyed, and it has not been let in again
+	retired      *Disk // of an earlier origin
+	parked       *Disk // its own, while it runs on that
+	onFinal      func()
 }
 
 // process is one run of an ATM. It stands where atm.Node does, between a core and the world. Once it

@@ -63,7 +63,7 @@ type Member struct {
 	names    map[int]string
 	// predecessors are the retired origins of this name whose streams are not yet wholly folded.
 	predecessors []int
-	leaving      bool
+	leaving      bool  // it has been asked to, in this run
 	unreviewed   []int // retired origins whose doubtful debits are yet to be listed
 	doubts       []Doubt
 	doubtsDue    bool
@@ -139,13 +139,11 @@ func (m *Member) Step() error {
 
 // depart ends an ATM whose origin is retired, once the rest no longer need it to tell them so.
 func (m *Member) depart() error {
-	end, retired := m.End(m.origin)
-	_, replaced := m.Epoch().Named(m.config.Name)
-	switch {
-	case !m.Retired():
-		m.leaving = m.leaving || retired
+	if !m.Retired() {
 		return nil
-	case m.leaving && !replaced && m.streams.Held(m.origin) <= end:
+	}
+	end, _ := m.End(m.origin)
+	if m.leaving && m.streams.Held(m.origin) <= end {
 		return ErrRemoved
 	}
 	return m.explainRetirement(end)
@@ -220,17 +218,20 @@ func (m *Member) Joined() bool {
 		end, _ := m.End(origin)
 		return m.streams.Folded(origin) >= end
 	})
-	return (m.InRoster() || m.leaving) && len(m.predecessors) == 0
+	return (m.InRoster() || m.HandsOver()) && len(m.predecessors) == 0
 }
 
 // HandsOver reports whether this ATM is leaving the bank.
-func (m *Member) HandsOver() bool { return m.leaving }
+func (m *Member) HandsOver() bool {
+	_, retired := m.End(m.origin)
+	return m.leaving || retired
+}
 
 // Vacancy returns the origin of this ATM's name, if this folder is to take it up by a rebuild.
 // Without quorum the members cannot change, so there is no other way in.
 func (m *Member) Vacancy() (origin int, found bool) {
 	old, found := m.Epoch().Named(m.config.Name)
-	return old.Origin, found && old.Origin != m.origin && !m.leaving && m.Vacant(old.Origin)
+	return old.Origin, found && old.Origin != m.origin && !m.HandsOver() && m.Vacant(old.Origin)
 }
 
 // Records returns what the next commit must store. [Member.Saved] follows if it does.
