@@ -220,7 +220,7 @@ func (s *site) bringBackRetired() {
 		return
 	}
 	s.crash("and is started on a retired folder", 0)
-	s.parked, s.disk = s.disk, s.retired.copy()
+	s.parked, s.disk = s.disk, s.retired
 }
 
 // unpark gives an ATM its own folder back, once the retired one has stopped.
