@@ -10,6 +10,7 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/config"
+	"calbank/fed/cal"
 )
 
 // margin is how far a median may lie from the theorem's line and still count as on it.
@@ -28,17 +29,18 @@ type condition struct {
 
 // predict returns the theorem's wait at an ATM whose clock is ahead of its slowest peer's by lead.
 func (c condition) predict(lead config.Millis) config.Millis {
-	wait := max(0, c.Latency+lead-c.Tolerance)
+	latency, offset := c.Latency+lead, config.Millis(0)
 	switch {
 	case c.Quorum:
-		wait = max(wait, 2*c.Latency) // to a majority's disks and back, which no tolerance spares
+		offset = 2 * c.Latency // to a majority's disks and back, which no tolerance spares
 	case c.Mode == config.ConsistencyFirst:
-		wait = max(0, 2*c.Latency+lead-c.Tolerance) // two hops, through the RTI
+		latency += c.Latency // a second hop, through the RTI
 	}
+	wait, _ := cal.Predict(offset.Duration(), cal.Vector{latency.Duration()}, cal.Vector{c.Tolerance.Duration()})
 	if c.Mode == config.AvailabilityFirst {
-		return min(c.MaxWait, wait)
+		return min(c.MaxWait, config.InMillis(wait))
 	}
-	return wait
+	return config.InMillis(wait)
 }
 
 // Name is the mode, and whether quorum is on.
