@@ -188,11 +188,11 @@ func newCore(config CoreConfig, state *store.State) (*Core, error) {
 
 // Connected is part of [link.Machine].
 func (c *Core) Connected(member int) {
-	c.peers.connected(member)
-	if peer, _ := c.peers.at(member); peer.Origin < 0 {
+	c.noteLink(member)
+	if peer, _ := c.peerAt(member); peer.Origin < 0 {
 		c.followRoster() // it may be a member whose link was not known
 	}
-	if peer, isATM := c.peers.at(member); isATM {
+	if peer, isATM := c.peerAt(member); isATM {
 		c.fail(c.history.Connected(peer))
 		if c.fetcher != nil {
 			c.fetcher.Connected(peer)

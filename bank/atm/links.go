@@ -56,7 +56,7 @@ func (l *links) follow(c *Core) {
 // prune stops dialing the ATMs that are no members and are gone. One that is wanted again dials for itself.
 func (l *links) prune(c *Core) {
 	for index := 0; c.member.InRoster() && l.Name(index) != ""; index++ {
-		if peer, _ := c.peers.at(index); peer.Origin < 0 && !l.mesh.Up(index) {
+		if peer, _ := c.peerAt(index); peer.Origin < 0 && !l.mesh.Up(index) {
 			l.mesh.Drop(peer.Name)
 			c.peers.forget(index)
 			c.member.Disconnected(peer.Name)

@@ -24,7 +24,7 @@ func (c *Core) Receive(member int, packet []byte) {
 		}
 		return
 	}
-	peer, isATM := c.peers.at(member)
+	peer, isATM := c.peerAt(member)
 	switch {
 	case isATM && len(packet) >= 2 && packet[1] == rebuildPacket:
 		c.fail(c.receiveRebuild(peer, packet[2:]))

@@ -31,7 +31,7 @@ func (p *peers) follow(e *quorum.Epoch) {
 	p.roster = roster.New(atms, p.roster.RTIs()...)
 }
 
-func (p *peers) connected(link int) {
+func (p *peers) noteLink(link int) {
 	if i, found := slices.BinarySearch(p.linked, link); !found {
 		p.linked = slices.Insert(p.linked, i, link)
 	}
@@ -58,8 +58,8 @@ func (p *peers) forget(link int) {
 	delete(p.conferring, link)
 }
 
-// at returns the ATM at the end of a link. One that is not in the roster has the origin −1.
-func (p *peers) at(link int) (peer roster.ATM, isATM bool) {
+// peerAt returns the ATM at the end of a link. One that is not in the roster has the origin −1.
+func (p *peers) peerAt(link int) (peer roster.ATM, isATM bool) {
 	if peer, isATM = p.roster.ByLink(link); isATM || slices.Contains(p.roster.RTIs(), link) {
 		return peer, isATM
 	}
