@@ -161,8 +161,9 @@ func (b *Book) UnsettledFrom(origin int, afterSeq uint64, limit int) []Entry {
 	if q == nil || afterSeq >= q.lastSeq() {
 		return nil
 	}
-	var entries []Entry
-	for i := int(max(afterSeq+1, q.firstSeq) - q.firstSeq); i < q.len && len(entries) < limit; i++ {
+	first := int(max(afterSeq+1, q.firstSeq) - q.firstSeq)
+	entries := slices.Grow([]Entry(nil), max(min(q.len-first, limit), 0))
+	for i := first; i < q.len && len(entries) < limit; i++ {
 		entries = append(entries, q.entry(i))
 	}
 	return entries

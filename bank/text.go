@@ -66,22 +66,22 @@ func ParseID(text string) (ID, error) {
 // Tag returns the stamp as a tag, "NANOSECONDS/MICROSTEP".
 func (s Stamp) Tag() string { return Tag{Time: s}.String() }
 
+var (
+	kindWords       = []string{"", "open", "deposit", "withdrawal", "transfer", "advice", "balance"}
+	reasonWords     = []string{"", "insufficient_funds", "stand_in_limit", "unknown_account", "account_exists", "balance_limit"}
+	settlementWords = []string{"", "confirmed", "force_posted", "reversed"}
+)
+
 // String returns the API's word for the kind.
-func (k Kind) String() string {
-	return word(k, "", "open", "deposit", "withdrawal", "transfer", "advice", "balance")
-}
+func (k Kind) String() string { return word(k, kindWords) }
 
 // String returns the API's word for the reason, and "" for NoReason.
-func (r Reason) String() string {
-	return word(r, "", "insufficient_funds", "stand_in_limit", "unknown_account", "account_exists", "balance_limit")
-}
+func (r Reason) String() string { return word(r, reasonWords) }
 
 // String returns the API's word for the settlement, and "" for Unsettled.
-func (s Settlement) String() string {
-	return word(s, "", "confirmed", "force_posted", "reversed")
-}
+func (s Settlement) String() string { return word(s, settlementWords) }
 
-func word[T ~uint8](value T, words ...string) string {
+func word[T ~uint8](value T, words []string) string {
 	if int(value) < len(words) {
 		return words[value]
 	}

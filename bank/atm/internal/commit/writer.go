@@ -326,7 +326,7 @@ func (w *Writer) moveMarks(b *store.Batch) {
 		w.config.Book.Stored(b.Settled[n-1].ID)
 		w.settled = dropFirst(w.settled, n)
 	}
-	w.next = store.Batch{Own: dropFirst(w.next.Own, len(b.Own)), Told: dropFirst(w.next.Told, len(b.Told))}
+	w.next = store.Batch{Own: dropFirst(w.next.Own, len(b.Own)), Held: dropFirst(w.next.Held, len(w.next.Held)), Told: dropFirst(w.next.Told, len(b.Told))}
 }
 
 func (w *Writer) mark(e *bank.Entry) {
