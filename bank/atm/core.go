@@ -219,6 +219,9 @@ func (c *Core) Step() (idle time.Duration, err error) {
 		c.program.federate.Attend()
 		c.observer.meter.Restart()
 	}
+	if len(c.member.Arrived()) > 0 {
+		c.answerAhead()
+	}
 	if idle = c.react(); c.err != nil {
 		return 0, c.err
 	}

@@ -133,19 +133,23 @@ func (n *Node) Run(ctx context.Context) error {
 		err = n.run(ctx)
 	}()
 	var reported *time.Time // the start of the call that has been logged
-	for {
-		cause := n.mu.waitUnlessStuck(ended)
-		switch {
-		case cause == nil:
+	for ctx.Err() == nil {
+		select {
+		case <-ended:
 			return err
-		case ctx.Err() != nil:
-			n.queue.close()
-			return errors.Join(fmt.Errorf("%s: stopped while %w; nothing that was answered is lost", n.dir, cause), n.mesh.Close())
-		case reported != n.mu.since.Load():
-			reported = n.mu.since.Load()
+		case <-ctx.Done():
+		case <-time.After(time.Second):
+		}
+		if since := n.mu.since.Load(); since != reported && n.mu.stuck() != nil {
+			reported = since
 			n.core.config.Log.Error("the disk does not answer; new requests are refused until it does", "folder", n.dir)
 		}
 	}
+	if cause := n.mu.waitUnlessStuck(ended); cause != nil {
+		n.queue.close()
+		return errors.Join(fmt.Errorf("%s: stopped while %w; nothing that was answered is lost", n.dir, cause), n.mesh.Close())
+	}
+	return err
 }
 
 func (n *Node) run(ctx context.Context) error {

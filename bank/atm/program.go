@@ -21,8 +21,6 @@ const (
 	// It stays under leastStall, where the size of the bank allows.
 	restPeriod = 80 * time.Millisecond
 	restAfter  = 10 * time.Second
-	// alonePeriod replaces them with quorum, when the only receiver is its own replica, which asks.
-	alonePeriod = 200 * time.Millisecond
 )
 
 // graph is the reactor program of a roster. Every ATM builds all of it, and runs its own two reactors.
@@ -96,7 +94,8 @@ func startProgram(g *graph, members roster.Roster, c fed.Config, send func(link 
 	c.NearPeriod, c.RestAfter = max(restPeriod, scaled(restPeriod/4, members)), restAfter
 	p := &program{graph: g, federated: g.replica.by.federated()}
 	if !p.federated {
-		c.Period, c.BusyPeriod, c.NearPeriod = alonePeriod, 0, 0
+		// The only receiver is its own replica, which asks. The quorum's statuses go out at the same moments.
+		c.Period, c.BusyPeriod, c.NearPeriod = restPeriod, 0, 0
 	}
 	c.Send = func(member int, packet []byte) {
 		if link, found := members.LinkOf(member); found && p.cleared {

@@ -38,14 +38,27 @@ func (c *Core) confer() time.Duration {
 		return idle
 	}
 	c.config.Flush()
+	return min(idle, c.takeNews())
+}
+
+// takeNews lets the replica learn the entries that have arrived, and fold what it now may.
+func (c *Core) takeNews() (idle time.Duration) {
 	news := c.member.TakeNews()
-	_, err = c.program.replica.copies.Schedule(news)
+	_, err := c.program.replica.copies.Schedule(news)
 	c.fail(err)
-	idle = min(idle, c.react())
+	idle = c.react()
 	for i := range news.Entries {
 		c.copied(&news.Entries[i])
 	}
 	return idle
+}
+
+// answerAhead is called when a commit is coming. The answers that a majority allows already need not
+// wait for it, and go out while it lasts.
+func (c *Core) answerAhead() {
+	if len(c.replica.waiting) > 0 && c.program.untaken == 0 && !c.program.federated && c.member.Active() && c.writer.Failure() == nil {
+		c.takeNews()
+	}
 }
 
 // untilStandIn returns how long it is until a request that waits inside the replica is due its

@@ -28,6 +28,7 @@ func (c *Core) Submit(r Request) (id bank.ID, repeat bool, err error) {
 		c.observer.counts.Refused++
 		return bank.ID{}, false, fmt.Errorf("%w: %s", ErrUnavailable, why)
 	}
+	c.answerAhead()
 	id, err = c.stamp(e)
 	return id, false, err
 }

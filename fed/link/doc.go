@@ -31,7 +31,7 @@
 // without waiting to be found. When two dials cross, the member whose name sorts first picks one, or the one
 // with the lower index if either is of the first release.
 //
-//   - A heartbeat goes every 250 ms.
+//   - A heartbeat goes every 240 ms.
 //   - After 1 s of silence a replacement is dialed. The silent connection is kept, in case it recovers first.
 //   - After 3 s of silence, or a closed connection, the link counts as down, which is logged once.
 //   - A failed dial is repeated after a pause that doubles from 20 ms to 1 s.

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	heartbeatEvery = 250 * time.Millisecond
+	heartbeatEvery = 240 * time.Millisecond
 	// suspectAfter is the silence after which a replacement is dialed. The silent connection is kept
 	// meanwhile, as it may be the one that recovers.
 	suspectAfter = time.Second
@@ -83,7 +83,7 @@ func (p *peer) epoch() uint64 {
 // supervise sends heartbeats, dials while there is no sound connection, and logs ups and downs.
 func (p *peer) supervise() {
 	m := p.mesh
-	heartbeat := time.NewTicker(heartbeatEvery)
+	heartbeat := time.NewTimer(untilHeartbeat())
 	defer heartbeat.Stop()
 	redial := time.NewTimer(never)
 	defer redial.Stop()
@@ -102,6 +102,7 @@ func (p *peer) supervise() {
 			p.hangUp()
 			return
 		case <-heartbeat.C:
+			heartbeat.Reset(untilHeartbeat())
 			if c := p.current.Load(); c.open() {
 				c.sendControl(framePing, nil)
 			}
@@ -118,6 +119,11 @@ func (p *peer) supervise() {
 		}
 		wasUp = p.logChange(wasUp)
 	}
+}
+
+// untilHeartbeat puts all heartbeats at the same moments, since waking up is most of an idle process's cost.
+func untilHeartbeat() time.Duration {
+	return heartbeatEvery - time.Duration(time.Now().UnixNano())%heartbeatEvery
 }
 
 // logChange returns whether the link is up.

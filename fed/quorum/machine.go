@@ -232,7 +232,7 @@ func (m *Machine) fail(err error) { m.err = cmp.Or(m.err, err) }
 // The protocol's times all follow from the bound on trailing and the size of the roster.
 
 // period is how often a status goes out while nobody waits.
-func (m *Machine) period() time.Duration { return min(m.scaled(40*time.Millisecond), m.suspect/10) }
+func (m *Machine) period() time.Duration { return min(m.scaled(80*time.Millisecond), m.suspect/10) }
 
 // busyPeriod replaces it while somebody does.
 func (m *Machine) busyPeriod() time.Duration { return min(m.scaled(8*time.Millisecond), m.period()) }

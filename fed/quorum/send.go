@@ -90,7 +90,8 @@ func (m *Machine) Flush(own Progress) (idle time.Duration, err error) {
 	m.hear(m.self, s)
 	period, ask := m.pace(s)
 	decided := m.told != nil && s.decidesOtherwise(m.told)
-	tell := m.news || decided || period != unreachable && (m.told == nil || m.now-m.toldAt >= period || m.outdates(s))
+	// One that is nearly due goes now, which saves waking up for it.
+	tell := m.news || decided || period != unreachable && (m.told == nil || m.now-m.toldAt >= period-period/4 || m.outdates(s))
 	if tell {
 		m.told, m.toldAt, m.news = s, m.now, false
 	}
@@ -156,6 +157,10 @@ func (m *Machine) pace(own *status) (period, ask time.Duration) {
 		if s.waits > own.promise {
 			ask = min(ask, s.waits.Sub(own.promise))
 		}
+	}
+	// An active peer that is not heard may be waiting, and cannot ask.
+	if period != unreachable && slices.ContainsFunc(m.Epoch().Active, func(k int) bool { return !m.hears(k) }) {
+		period = min(period, m.period()/2)
 	}
 	return period, ask
 }
