@@ -137,6 +137,17 @@ func TestALiveBankIsJudgedOnWhatItHasSettled(t *testing.T) {
 	}
 }
 
+func TestALiveJournalMustHaveTheFinalAnswersThatItHasPassed(t *testing.T) {
+	for tag, lost := range map[string]bool{"5/0": true, "12/0": false} {
+		s := doubleSpend()
+		s.Live = true
+		s.Visits = append(s.Visits, Visit{Receipt: api.Receipt{ID: "d", Tag: tag, Kind: "deposit", Status: api.Approved, Account: "1001", Amount: 5, Final: true}})
+		if err := s.check().Err(); (err != nil && strings.Contains(err.Error(), "the journal lacks d")) != lost {
+			t.Errorf("a deposit at %s that the journal lacks: %v", tag, err)
+		}
+	}
+}
+
 func TestAReversalReturnsTheFeeAndTakesBackThePayment(t *testing.T) {
 	books := Books{"1001": {Balance: 10, OverdraftLimit: 100, OverdraftFee: 30}, "1002": {}}
 	line := api.JournalLine{Kind: "transfer", Account: "1001", To: "1002", Amount: 50}

@@ -197,9 +197,9 @@ func (a *auditor) postAdvice(line api.JournalLine) {
 }
 
 func (a *auditor) finish() {
+	a.checkNothingIsMissing()
 	if !a.Live { // or a line that is yet to come may precede them
 		a.answerQueriesBefore(tag{math.MaxInt64, 0})
-		a.checkNothingIsMissing()
 		a.checkAccounts()
 		a.checkSums()
 	}
@@ -211,6 +211,7 @@ func (a *auditor) checkNothingIsMissing() {
 		v := &a.Visits[i]
 		switch line, found := a.posted[v.ID]; {
 		case a.payments[v.ID] != v:
+		case a.Live && (!v.Final || parseTag(v.Tag).compare(a.last) >= 0): // Its line may be yet to come.
 		case !found:
 			a.breach(EffectOnce, "the journal lacks %s", describe(v))
 		case !v.Final && line.isDebit && !line.advised:
