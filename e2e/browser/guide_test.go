@@ -106,6 +106,33 @@ func (o operator) play(id string, guess int) {
 	o.t.Fatalf("%s: the theorem did not hold in any of three runs", id)
 }
 
+// loseADeposit plays the scenario that destroys a machine, and then stops it while the machine is gone.
+func (o operator) loseADeposit(wantRestored func()) {
+	o.console.expect("502 (Bad Gateway)") // from the relay, for the page of the ATM that is gone
+	o.play("destroy", 1)
+	wantRestored()
+	for _, text := range []string{"As you said", "final, 1 disk", "$50.00 lost", "no answer", "$50.00 kept"} {
+		o.seeText(".lesson", text)
+	}
+	o.inspect("scenario-destroy")
+
+	o.click(`[data-do="again"]`)
+	o.click(`[data-do="predict"][data-a="destroy"]`)
+	o.click(nextStep)
+	o.seeText("#summary", "atm-3 down")
+	o.click(`#guide [data-do="stop"]`)
+	o.seeText(".lesson", "it was stopped.")
+	wantRestored()
+	o.seeText(`.node[data-a="atm-3"]`, "serving")
+
+	o.view("books")
+	o.seeText("#books", "was lost with the disk of atm-3")
+	o.click(`[data-do="audit"]`)
+	o.seeText("#verdict", "The journal lacks")
+	o.inspect("lost-deposit")
+	o.view("scenarios")
+}
+
 func TestPanelScenarios(t *testing.T) {
 	o := startPanel(t)
 	o.demo.Configure(api.SettingsPatch{Mode: new(config.AvailabilityFirst), Tolerance: new(config.Millis(7)), StandInLimit: api.NoLimit()})
@@ -150,6 +177,8 @@ func TestPanelScenarios(t *testing.T) {
 	o.see("#books .late")
 	o.inspect("late-entry")
 	o.view("scenarios")
+
+	o.loseADeposit(wantRestored)
 
 	// A new tab opens on a question, and not on an old verdict.
 	o.reload()

@@ -39,7 +39,7 @@ func New(nodes *cluster.Cluster, cards []bank.AccountID) *Panel {
 	}
 	p.recorder.Record(time.Now(), nodes.Peek(), nil, p.interest()) // so that the timeline is never empty
 	nodes.BeforeReset(func() {
-		p.director.Stop()
+		p.director.LeaveBank()
 		p.crowd.Forget()
 	})
 	go p.record(ctx)
@@ -76,7 +76,7 @@ func (p *Panel) record(ctx context.Context) {
 }
 
 func (p *Panel) interest() timeline.Interest {
-	interest := timeline.Interest{Crowd: p.crowd.State(), Notes: map[bank.AccountID]string{}}
+	interest := timeline.Interest{Crowd: p.crowd.State(), Notes: map[bank.AccountID]string{}, Losses: p.director.Losses()}
 	for _, id := range interest.Crowd.Accounts {
 		interest.Notes[id] = "simulated"
 	}

@@ -87,6 +87,15 @@ var All = []Scenario{
 		Choices:   []string{"The one who asked first", "The one who asked second", "Both of them"},
 		leastATMs: 3, play: loserLearnsLate,
 	},
+	{
+		ID: "destroy", Title: "A machine is destroyed",
+		Setup: "The bank is availability-first. One ATM hears the others, but nothing that it sends arrives. It takes a deposit of $50, " +
+			"and once it has given a final answer, its disk is really deleted. We do this with the majority off, and then on. " +
+			"Anyone else who uses that ATM meanwhile runs the same risk.",
+		Question:  "Which of the two deposits survive?",
+		Choices:   []string{"Both: they were final", "Only the one with the majority on", "Neither"},
+		leastATMs: 3, destroys: true, play: destroyAMachine,
+	},
 }
 
 func race(e *experiment) Verdict {

@@ -15,8 +15,8 @@ import (
 
 const (
 	// stepTimeout bounds a step's work, and idleTimeout the wait for the word to go on.
-	stepTimeout, idleTimeout = 90 * time.Second, 10 * time.Minute
-	restoreTimeout           = 5 * time.Second
+	stepTimeout, idleTimeout       = 90 * time.Second, 10 * time.Minute
+	restoreTimeout, replaceTimeout = 5 * time.Second, 30 * time.Second
 	// hiccup is how long a node on a busy machine may fail to answer without being taken for dead.
 	hiccup = 5 * time.Second
 )
@@ -30,6 +30,7 @@ type Director struct {
 	mu      sync.Mutex
 	runs    []*Run      // the latest last
 	current *experiment // of the latest; nil before the first
+	losses  []string    // of every run on this bank
 	closed  bool
 }
 
@@ -48,6 +49,21 @@ func (d *Director) Runs() []Run {
 	return runs
 }
 
+// Losses describes the answered requests that scenarios have destroyed. No ATM knows of them.
+func (d *Director) Losses() []string {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return slices.Clip(d.losses)
+}
+
+// LeaveBank stops what is playing, and forgets the losses, for a bank that starts over.
+func (d *Director) LeaveBank() {
+	d.Stop()
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.losses = nil
+}
+
 // Start begins a scenario, given the viewer's prediction. One that waits between two steps gives way.
 func (d *Director) Start(id string, guess int) error {
 	s, ok := Find(id)
@@ -56,6 +72,9 @@ func (d *Director) Start(id string, guess int) error {
 	}
 	if len(s.Choices) > 0 && (guess < 0 || guess >= len(s.Choices)) {
 		return errors.New("choose a prediction first")
+	}
+	if s.destroys && !d.nodes.CanProvision() {
+		return errors.New("only `atm demo` can play this scenario, since it destroys a machine")
 	}
 	if _, err := d.GiveWay(); err != nil {
 		return err
@@ -80,7 +99,9 @@ func (d *Director) Start(id string, guess int) error {
 	d.current = newExperiment(d.nodes, before, func(change func(*Run)) {
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		change(run)
+		if change(run); run.Lost != "" && !slices.Contains(d.losses, run.Lost) {
+			d.losses = append(d.losses, run.Lost)
+		}
 	})
 	go d.play(d.current, s, before)
 	return nil
@@ -116,14 +137,22 @@ func (d *Director) play(e *experiment, s Scenario, before cluster.View) {
 }
 
 // restore puts the settings and the faults back, unless someone else has changed them since the experiment did.
+// It replaces a destroyed ATM in between: that needs whole links, and the majority as it was.
 func (d *Director) restore(e *experiment, before cluster.View) (err error) {
-	ctx, cancel := context.WithTimeout(context.Background(), restoreTimeout)
+	timeout := restoreTimeout
+	if e.destroyed {
+		timeout = replaceTimeout
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	now := d.nodes.Peek()
 	if now.Faults.Equal(e.faults) {
 		_, err = d.nodes.SetFaults(ctx, before.Faults)
 	}
+	err = errors.Join(err, e.replace(ctx))
 	if reflect.DeepEqual(now.Settings, e.settings) {
+		ctx, cancel := context.WithTimeout(context.Background(), restoreTimeout)
+		defer cancel()
 		_, settingsErr := d.nodes.PatchSettings(ctx, api.PatchAll(before.Settings))
 		err = errors.Join(err, settingsErr)
 	}

@@ -46,11 +46,14 @@ type experiment struct {
 	unasked bool   // it no longer waits between steps
 	latest  string // the Name of the answer that the step in progress is about
 
+	destroyed bool // the ATM there, which has yet to be replaced
+
 	// These are what it last asked for.
 	settings config.Settings
 	faults   fault.Spec
 
 	// The two customers share one account. Both ATMs are among the three that the page shows.
+	card        customers.Card
 	here, there customer
 }
 
@@ -178,18 +181,20 @@ func (e *experiment) awaitEpoch(quorum bool, leftOut ...string) {
 
 // openAccount signs both customers in to a new account.
 func (e *experiment) openAccount(balance bank.Cents) {
-	var card customers.Card
 	e.try(func() (err error) {
-		card, err = customers.Enrol(e.ctx, e.nodes, firstAccount, api.NewAccount{Amount: balance, OverdraftFee: fee})
+		e.card, err = customers.Enrol(e.ctx, e.nodes, firstAccount, api.NewAccount{Amount: balance, OverdraftFee: fee})
 		return err
 	})
-	e.change(func(r *Run) { r.Account = card.Account })
-	for _, c := range []*customer{&e.here, &e.there} {
-		e.try(func() (err error) {
-			c.Client, err = card.SignIn(e.ctx, e.nodes, c.atm)
-			return err
-		})
-	}
+	e.change(func(r *Run) { r.Account = e.card.Account })
+	e.signIn(&e.here)
+	e.signIn(&e.there)
+}
+
+func (e *experiment) signIn(c *customer) {
+	e.try(func() (err error) {
+		c.Client, err = e.card.SignIn(e.ctx, e.nodes, c.atm)
+		return err
+	})
 }
 
 func (e *experiment) configure(patch api.SettingsPatch) {
@@ -210,12 +215,13 @@ func (e *experiment) inject(spec fault.Spec) {
 	})
 }
 
-// everywhere fails an experiment whose conditions cannot be brought to every node.
+// everywhere fails an experiment whose conditions cannot be brought to every node that it has not destroyed.
 func (e *experiment) everywhere(change func() (unreachable []string, err error)) {
 	deadline := time.Now().Add(hiccup)
 	for e.err == nil {
 		var unreachable []string
-		if unreachable, e.err = change(); len(unreachable) == 0 {
+		unreachable, e.err = change()
+		if unreachable = slices.DeleteFunc(unreachable, func(name string) bool { return e.destroyed && name == e.there.atm }); len(unreachable) == 0 {
 			return
 		}
 		if time.Now().After(deadline) {

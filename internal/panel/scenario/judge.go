@@ -109,7 +109,7 @@ func judgeMajority(atms [2]string, during pair) Verdict {
 	case served == 1 && during[0].Final:
 		return Verdict{1, fmt.Sprintf("%s gave a final answer, and %s waited.", atms[0], atms[1]), fmt.Sprintf(
 			"The majority agreed to leave %s out, so its endless latency no longer counts for them. It cannot pay by itself, "+
-				"so nothing is paid twice. The price is a round trip for each final answer: here %s, for a copy on %s.",
+				"so it must wait for the heal, and no money can be spent twice. The price is a round trip for each final answer: here %s, for a copy on %s.",
 			atms[1], span(during[0].Waited), words.Count(during[0].Copies, "disk", "disks"))}
 	case served == 0:
 		return Verdict{0, "Nobody was served.", surprise}

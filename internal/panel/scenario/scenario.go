@@ -18,7 +18,8 @@ type Scenario struct {
 	Setup     string
 	Question  string
 	Choices   []string
-	leastATMs int // if more than two
+	leastATMs int  // if more than two
+	destroys  bool // a machine, which only the demo can
 	play      func(*experiment) Verdict
 }
 
@@ -101,6 +102,7 @@ type Run struct {
 	Findings []Finding      `json:"findings"`
 	Next     string         `json:"next,omitempty"`    // the step that it waits to take
 	Evidence Moment         `json:"evidence,omitzero"` // where the verdict is best seen
+	Lost     string         `json:"lost,omitempty"`    // the answered request that it cost the bank, in a sentence
 	Verdict  *Verdict       `json:"verdict,omitempty"` // once it has ended well
 	Problem  string         `json:"problem,omitempty"` // once it has not
 }

@@ -20,7 +20,7 @@ func tour(e *experiment) Verdict {
 	e.inject(latency(linkMS))
 	e.tell(TheMap, "Every ATM has its own copy",
 		fmt.Sprintf("We opened an account with %v. The map shows the balance that each ATM believes.", opening+20_00),
-		fmt.Sprintf("They keep each other informed by messages, through a coordinator in the middle, the RTI. "+
+		fmt.Sprintf("They keep each other informed by messages, through a coordinator in the middle: the run-time infrastructure, or RTI. "+
 			"We have slowed the network, so that each link takes %d ms.", linkMS))
 
 	e.step("Withdraw $20 at %s", here)
@@ -56,8 +56,8 @@ func tour(e *experiment) Verdict {
 	paid := bank.Cents(told.count(api.Approved)) * opening
 	e.tell(TheFormula, fmt.Sprintf("Availability first: %v paid out of %v", paid, opening),
 		fmt.Sprintf("The ATMs stopped waiting, so the endless latency turns into staleness. Neither %s nor %s knew of the other’s customer. "+
-			"Each believed that the $100 was still there, and paid.", here, there),
-		"That is the CAP theorem: in a partition, a system can be consistent or available, but not both.")
+			"Each believed that the $100 was still there, and paid. In this mode they talk directly, and do without the RTI.", here, there),
+		"That is the CAP theorem, for Consistency, Availability and Partition: in a partition, a system can have the first or the second, but not both.")
 
 	e.step("Heal the network")
 	e.inject(latency(linkMS))
@@ -81,8 +81,8 @@ func tour(e *experiment) Verdict {
 	e.pause(beat)
 	e.balance(e.here)
 	e.keepAsEvidence()
-	e.tell(TheSymbols, "This is the CAL theorem",
-		"CAL stands for Consistency, Availability and Latency. A bar over a letter means “not”: Ā is unavailability, the wait, "+
+	e.tell(TheSymbols, "From CAP to CAL: L for latency",
+		"The CAL theorem is about Consistency, Availability and Latency. A bar over a letter means “not”: Ā is unavailability, the wait, "+
 			"and C̄ is inconsistency, the staleness. 𝓛 is the latency.",
 		"Ā = 𝓛 − C̄, for the slowest other ATM. CAP is the special case in which 𝓛 is infinite.")
 	return Verdict{Answer: Unforeseen}
@@ -96,7 +96,7 @@ func tourOfTheMajority(e *experiment) {
 	e.cutOff()
 	told := e.bothWithdraw(opening, partitionFor)
 	e.tell(TheFormula, "A majority can go on alone",
-		fmt.Sprintf("A new $100, the same cut, and consistency first. The ATMs that still hear each other are a majority, and leave %s out. "+
+		fmt.Sprintf("A new $100, the same cut, consistency first, and the Majority switch on, which you will find under Cash machines. The ATMs that still hear each other are a majority, and leave %s out. "+
 			"Of the two customers, %d got paid and %d waits.", e.there.atm, told.count(api.Approved), told.count(api.Pending)),
 		"So the switch buys service on the larger side, with nothing paid twice, and final answers that survive the loss of a machine.",
 		fmt.Sprintf("It costs a round trip for every answer, here %s. And CAP still holds, since %s is not available.", span(told[0].Waited), e.there.atm))

@@ -21,6 +21,7 @@ type Interest struct {
 	Notes    map[bank.AccountID]string // these come before the others
 	Prefix   string                    // leaves out all whose numbers start otherwise, but for Followed
 	Crowd    customers.State
+	Losses   []string
 }
 
 // Books are the replicas' ledgers, side by side.
@@ -31,6 +32,7 @@ type Books struct {
 	Differ   bool      `json:"differ,omitempty"` // the journals are not the same there
 	// Drifting counts the accounts of which ATMs believe different balances because one of them is behind.
 	Drifting int       `json:"drifting,omitempty"`
+	Losses   []string  `json:"losses,omitempty"` // answered requests that scenarios destroyed, in sentences
 	Followed Account   `json:"followed,omitzero"`
 	Accounts []Account `json:"accounts"`
 }
@@ -62,7 +64,7 @@ func running(atms []cluster.NodeView) []cluster.NodeView {
 
 func booksOf(atms []cluster.NodeView, interest Interest) (books Books, digests map[string]string) {
 	ahead, _ := Furthest(atms)
-	books.Totals = ahead.Status.Totals
+	books.Totals, books.Losses = ahead.Status.Totals, interest.Losses
 	books.Compared, digests = commonMark(running(atms))
 	for _, digest := range digests {
 		books.Differ = books.Differ || digest != books.Compared.Digest

@@ -17,7 +17,8 @@ type Epoch struct {
 	LeftOut []string `json:"left_out,omitempty"`
 	Change  string   `json:"change,omitempty"` // what holds up the next one, in a sentence
 	// Doubts are the last debits of retired ATMs, about which their customers may have been told otherwise.
-	Doubts []atm.Doubt `json:"doubts,omitempty"`
+	Doubts        []atm.Doubt `json:"doubts,omitempty"`
+	EarlierDoubts int         `json:"earlier_doubts,omitempty"` // for which a frame has no room
 }
 
 // maxDoubts bounds those in a frame.
@@ -25,19 +26,24 @@ const maxDoubts = 8
 
 func epochOf(atms []cluster.NodeView) (e Epoch) {
 	found := false
+	var doubts []atm.Doubt
 	for _, node := range running(atms) {
+		if len(node.Status.Doubts) > len(doubts) { // An ATM that came later may know of fewer.
+			doubts = node.Status.Doubts
+		}
 		seen := node.Status.Epoch
 		if seen == nil || found && seen.Number <= e.Number {
 			continue
 		}
 		found, e = true, Epoch{Number: seen.Number, Quorum: seen.Quorum, Members: len(seen.Members), Change: seen.Change}
-		e.Doubts = node.Status.Doubts[max(0, len(node.Status.Doubts)-maxDoubts):]
 		for _, name := range seen.Members {
 			if !slices.Contains(seen.Active, name) {
 				e.LeftOut = append(e.LeftOut, name)
 			}
 		}
 	}
+	e.EarlierDoubts = max(0, len(doubts)-maxDoubts)
+	e.Doubts = doubts[e.EarlierDoubts:]
 	return e
 }
 

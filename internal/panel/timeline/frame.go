@@ -41,12 +41,14 @@ type Node struct {
 	CutOff bool   `json:"cut_off,omitempty"`
 
 	Rebuilding   bool          `json:"rebuilding,omitempty"`
+	CatchUp      *atm.CatchUp  `json:"catch_up,omitempty"`
 	LeftOut      bool          `json:"left_out,omitempty"`
 	Change       string        `json:"change,omitempty"`   // its own account of what holds up the next epoch
 	Refusing     bool          `json:"refusing,omitempty"` // it turns new customers away
 	Troubles     []string      `json:"troubles,omitempty"` // of its disk, clock or history
 	Waiting      int           `json:"waiting,omitempty"`
 	WaitingSince time.Time     `json:"waiting_since,omitzero"` // the longest, of those since the last change
+	WaitingAt    time.Time     `json:"waiting_at,omitzero"`    // when that was read, which may be well before the frame
 	Unsettled    int           `json:"unsettled,omitempty"`
 	Lag          config.Millis `json:"lag_ms,omitempty"`
 	Digest       string        `json:"digest,omitempty"` // at Books.Compared
@@ -118,9 +120,10 @@ func Capture(now time.Time, view cluster.View, interest Interest) *Frame {
 		if s := seen.Status; seen.Up {
 			n.Rebuilding, n.Waiting, n.Unsettled, n.Lag = s.Rebuilding, s.Waiting, s.Unsettled, rounded(s.Lag)
 			if s.Waiting > 0 && s.Recent.Requests > 0 {
+				n.WaitingAt = seen.SeenAt.Round(0)
 				n.WaitingSince = seen.SeenAt.Add(-s.Recent.Unavailability.Duration()).Round(0)
 			}
-			if n.Troubles = s.Troubles; s.Epoch != nil {
+			if n.Troubles, n.CatchUp = s.Troubles, s.CatchUp; s.Epoch != nil {
 				n.Change = s.Epoch.Change
 			}
 			n.Worst, n.Recent = readingOf(s.CAL), readingOf(s.Recent)

@@ -3,6 +3,7 @@ package panelpage
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"calbank/bank"
@@ -86,6 +87,8 @@ func (m *model) agreement() (remark, string) {
 		return remark{theme.Stale, "Books not compared"}, same
 	case len(behind) > 0:
 		return remark{theme.Stale, "Books behind"}, same + " What came later is not settled at " + words.List(behind) + "."
+	case len(books.Losses) > 0:
+		return remark{theme.Bad, words.Count(len(books.Losses), "deposit lost", "deposits lost")}, same + " " + strings.Join(books.Losses, " ")
 	}
 	return remark{theme.Final, "Books agree"}, same
 }
@@ -97,6 +100,9 @@ func (m *model) drawnMap() figure.Map {
 		n.Tone, n.Note = m.condition(node)
 		if account := m.frame.Books.Followed; account.ID != "" && account.Believed[i] != nil && node.Up {
 			n.Balance = words.Money(*account.Believed[i])
+		}
+		if c := node.CatchUp; c != nil {
+			n.Progress = new(min(float64(c.Folded)/float64(max(c.Known, 1)), 1))
 		}
 		drawn.ATMs = append(drawn.ATMs, n)
 	}
@@ -119,6 +125,8 @@ func (m *model) condition(n timeline.Node) (theme.State, string) {
 	switch {
 	case !n.Up:
 		return theme.Stale, "down"
+	case n.CatchUp != nil:
+		return theme.Pending, "catching up"
 	case n.Rebuilding:
 		return theme.Pending, "rebuilding"
 	case len(n.Troubles) > 0:

@@ -81,7 +81,7 @@ on("input", "[data-stops]", (slider) => {
   field.dispatchEvent(new Event("input"));
 });
 
-on("click", "#start-over button", (button) => (button.closest("details").open = false));
+on("click", ".asks button", (button) => (button.closest("details").open = false));
 
 on("submit", "form[data-do]", (form, event) => {
   event.preventDefault();

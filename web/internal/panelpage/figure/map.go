@@ -34,10 +34,11 @@ type Map struct {
 
 // MapNode is one process.
 type MapNode struct {
-	Name    string
-	Tone    theme.State // Stale for one that does not answer
-	Note    string      // its state in a word or two
-	Balance string      // that it believes
+	Name     string
+	Tone     theme.State // Stale for one that does not answer
+	Note     string      // its state in a word or two
+	Balance  string      // that it believes
+	Progress *float64    // from 0 to 1, while it catches up
 }
 
 // Packet is a message on its way.
@@ -115,6 +116,12 @@ func (m Map) nodes() (nodes []mapNode) {
 	return nodes
 }
 
+// progressBar is a line along the node's foot, of that share of the full length.
+func (n mapNode) progressBar(share float64) string {
+	start := point{8 - n.width/2, n.height / 2}
+	return polyline(start, start.plus(point{share * (n.width - 16), 0}))
+}
+
 // lines returns a node's texts from top to bottom. A small one has room for its balance or its state.
 func (n mapNode) lines() []mapText {
 	switch small := n.height < 40; {
@@ -131,8 +138,16 @@ type mapText struct {
 	y           float64 // as a share of the node's height
 }
 
-// where returns a packet's place, and false if one of its ends is not on the map.
+// where returns a packet's place, and false if one of its ends is not on the map, or it would cover a label.
 func (p Packet) where(nodes []mapNode, links []mapLink) (point, bool) {
+	at, onMap := p.position(nodes, links)
+	under := func(l mapLink) bool {
+		return l.shown && l.label != "" && math.Abs(at.x-l.handle.x) < l.labelWidth()/2 && math.Abs(at.y-l.handle.y) < 10
+	}
+	return at, onMap && (p.Ending || !slices.ContainsFunc(links, under))
+}
+
+func (p Packet) position(nodes []mapNode, links []mapLink) (point, bool) {
 	find := func(name string) int { return slices.IndexFunc(nodes, func(n mapNode) bool { return n.Name == name }) }
 	from, to := find(p.From), find(p.To)
 	link := slices.IndexFunc(links, func(l mapLink) bool { return l.a == p.From && l.b == p.To || l.a == p.To && l.b == p.From })

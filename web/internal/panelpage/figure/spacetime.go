@@ -270,8 +270,9 @@ func (t trace) outages() (bars []bar) {
 // waits are the requests that have no answer yet.
 func (t trace) waits() (bars []bar) {
 	for _, n := range t.Now.ATMs {
+		// The count of those who wait is older than the frame, and an answer may have come since.
 		answered := func(a arrow) bool {
-			return a.IsAnswer() && a.To == n.Name && a.Received().After(t.Now.At.Add(-timeline.FrameEvery))
+			return a.IsAnswer() && a.To == n.Name && a.Received().After(n.WaitingAt.Add(-timeline.FrameEvery))
 		}
 		if n.Stalled() && n.WaitingSince.Before(t.To) && !slices.ContainsFunc(t.arrows, answered) {
 			bars = append(bars, bar{n.Name, t.within(n.WaitingSince), t.within(t.Now.At), "still waiting"})

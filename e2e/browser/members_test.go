@@ -1,0 +1,41 @@
+package browser
+
+import (
+	"testing"
+
+	"calbank/config"
+	"calbank/internal/api"
+)
+
+// TestPanelMembers adds, destroys, replaces and removes an ATM from the map.
+func TestPanelMembers(t *testing.T) {
+	const newcomer = `.node[data-a="atm-4"]`
+	o := startPanel(t)
+	o.console.expect("502 (Bad Gateway)") // from the relay, for the page of the ATM that is gone
+	o.demo.Configure(api.SettingsPatch{Quorum: new(true), SuspectAfter: new(config.Millis(3000))})
+	o.view("machines")
+	o.set("all-latency", "250") // so that catching up lasts for several frames
+	o.click(`[data-do="add"]`)
+	o.see(newcomer + " .progress")
+	o.saveScreenshot("panel-catching-up")
+	o.set("all-latency", "0")
+	o.seeText(newcomer, "active")
+	o.gone(".map .progress")
+
+	o.selectNode("atm-4")
+	o.gone(`[data-do="destroy"]`)
+	o.click("#destroy-atm-4 summary")
+	o.seeText("#destroy-atm-4", "cannot be undone")
+	o.inspect("destroy")
+	o.seeText(newcomer, "active")
+	o.click(`[data-do="destroy"]`)
+	o.seeText(newcomer, "down")
+	o.gone(`[data-do="destroy"]`)
+	o.click(`[data-do="start"]`)
+	o.seeText(newcomer, "$100.00 active")
+
+	o.click("#remove-atm-4 summary")
+	o.click(`[data-do="remove"]`)
+	o.gone(newcomer)
+	o.seeText("#summary", "Books agree")
+}
