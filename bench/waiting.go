@@ -143,7 +143,34 @@ func (s suite) idle(ctx context.Context) (lines []line, err error) {
 		}
 		lines = append(lines, more...)
 	}
-	return lines, nil
+	more, err := s.atRest(ctx)
+	return append(lines, more...), err
+}
+
+// atRest measures the one kind of bank that slows its promises only after a longer pause.
+func (s suite) atRest(ctx context.Context) (lines []line, err error) {
+	const pause = 10 * time.Second
+	err = s.withBank(ctx, setup{delay: linkDelay}, func(b *testBank) error {
+		ours, err := b.under(ctx, members, b.hot)
+		if err != nil {
+			return err
+		}
+		if err := drive.Sleep(ctx, pause); err != nil {
+			return err
+		}
+		usage, err := rest(ctx, ours.pids)
+		if err != nil {
+			return err
+		}
+		wait, err := timed(ours.clients[0])
+		share := ratio(usage.CPU, restLength)
+		lines = []line{{
+			what: "The same bank after 10 s with no request", target: "≤ 2% of a core",
+			measured: fmt.Sprintf("%.1f%%; its first request took %s", 100*share, ms(wait)), met: share <= 0.02,
+		}}
+		return err
+	})
+	return lines, err
 }
 
 func (s suite) idleOf(ctx context.Context, kind setup) (lines []line, err error) {
