@@ -240,7 +240,11 @@ func (c *Crowd) visit(ctx context.Context, atm string, cards []Card) (receipt ap
 	return receipt, err
 }
 
-func (c *Crowd) signIn(ctx context.Context, atm string, card Card) (_ *client.Client, err error) {
+func (c *Crowd) signIn(ctx context.Context, atm string, card Card) (*client.Client, error) {
+	node, err := c.nodes.Client(atm)
+	if err != nil {
+		return nil, err
+	}
 	c.mu.Lock()
 	s := c.sessions[sessionKey{atm, card.Account}]
 	if s == nil {
@@ -251,8 +255,8 @@ func (c *Crowd) signIn(ctx context.Context, atm string, card Card) (_ *client.Cl
 
 	s.Lock()
 	defer s.Unlock()
-	if s.client == nil {
-		s.client, err = card.SignIn(ctx, c.nodes, atm)
+	if s.client == nil || s.client.URL() != node.URL() { // An ATM that is added again may have moved.
+		s.client, err = node.Login(ctx, card.Account, card.pin)
 	}
 	return s.client, err
 }
