@@ -190,3 +190,45 @@ func TestOnlyATabThatSawARunFreezesOnItsEvidence(t *testing.T) {
 		t.Errorf("the newcomer has %s, with the verdict %v", s.ID, run.Verdict)
 	}
 }
+
+func TestADestroyedDiskIsNotCalledSafe(t *testing.T) {
+	for _, destroyed := range []bool{false, true} {
+		p := busyReplay(2, "atm-")
+		m := p.observe(viewerAtTheEnd(p, machinesView))
+		down := cluster.NodeView{Name: "atm-0"}
+		if !destroyed {
+			down.Status.Settings = config.DefaultSettings()
+		}
+		m.present = cluster.View{ATMs: []cluster.NodeView{down}, Supervised: true}
+		var html strings.Builder
+		_ = machines(m).Render(t.Context(), &html)
+		if strings.Contains(html.String(), "safe on its disk") == destroyed || !strings.Contains(html.String(), "Start it") {
+			t.Errorf("destroyed: %v, and the page has %s", destroyed, &html)
+		}
+	}
+}
+
+func TestTheReadingCountsThoseLeftOut(t *testing.T) {
+	node := timeline.Node{Up: true, Worst: timeline.Reading{Peer: "a", RoundTrip: 10}}
+	for leftOut, want := range map[string]string{
+		"d":   "d is left out, so its latency does not count.",
+		"d e": "d and e are left out, so their latency does not count.",
+	} {
+		m := model{frame: &timeline.Frame{Epoch: timeline.Epoch{LeftOut: strings.Fields(leftOut)}}}
+		if got := m.reading(node); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestAToleranceOnOneLinkPutsTheStandInLimitToUse(t *testing.T) {
+	for tolerance, idle := range map[config.Millis]bool{0: true, 100: false} {
+		m := model{frame: &timeline.Frame{Settings: config.Settings{
+			Mode: config.ConsistencyFirst, Tolerances: config.TolerancesOf(config.LinkTolerance{From: "a", To: "b", Tolerance: tolerance}),
+		}}}
+		sliders := m.rarerSliders()
+		if s := sliders[slices.IndexFunc(sliders, func(s slider) bool { return s.command.Do == "stand-in" })]; s.idle != idle {
+			t.Errorf("with %v ms on a link, idle is %v", tolerance, s.idle)
+		}
+	}
+}

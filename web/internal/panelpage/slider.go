@@ -2,6 +2,7 @@ package panelpage
 
 import (
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -78,9 +79,10 @@ func limitOf(settings config.Settings) float64 {
 func (m *model) rarerSliders() []slider {
 	settings := m.frame.Settings
 	available := settings.Mode == config.AvailabilityFirst
+	tolerant := settings.Tolerance > 0 || slices.ContainsFunc(settings.Tolerances.Rules(), func(r config.LinkTolerance) bool { return r.Tolerance > 0 })
 	return []slider{
 		{label: "Maximum wait", command: command{Do: "max-wait"}, value: float64(settings.MaxWait), scale: delayScale, idle: !available},
-		{label: "Stand-in limit", command: command{Do: "stand-in"}, value: limitOf(settings), scale: limitScale, idle: !available && settings.Tolerance == 0},
+		{label: "Stand-in limit", command: command{Do: "stand-in"}, value: limitOf(settings), scale: limitScale, idle: !available && !tolerant},
 		{label: "Suspect after", command: command{Do: "suspect-after"}, value: float64(settings.SuspectAfter), scale: suspicionScale, idle: !settings.Quorum},
 		{label: "Refuse after", command: command{Do: "refuse-after"}, value: float64(settings.RefuseAfter), scale: refusalScale, idle: available},
 	}

@@ -176,15 +176,15 @@ func (m *model) idleCut() (why string) {
 
 // reading says in words what the formula's numbers show.
 func (m *model) reading(node timeline.Node) string {
-	r, settings := node.Worst, m.frame.Settings
+	r, settings, leftOut := node.Worst, m.frame.Settings, m.frame.Epoch.LeftOut
 	available := settings.Mode == config.AvailabilityFirst
 	switch {
 	case !node.Up:
 		return node.Name + " is down, so it measures nothing."
 	case r.Peer == "":
 		return node.Name + " has not heard from another ATM yet."
-	case r.ByMajority() && len(m.frame.Epoch.LeftOut) > 0:
-		return words.List(m.frame.Epoch.LeftOut) + " is left out, so its latency does not count."
+	case r.ByMajority() && len(leftOut) > 0:
+		return words.List(leftOut) + either(len(leftOut) == 1, " is left out, so its", " are left out, so their") + " latency does not count."
 	case r.ByMajority():
 		return "A final answer must first be copied to a majority."
 	case r.Silent && available:
