@@ -97,12 +97,12 @@ func (p *Panel) JoinLink() string {
 }
 
 func (p *Panel) locate(name string) (url, publicURL string, ok bool) {
-	for _, atm := range p.cluster.Peek().ATMs {
-		if node, err := p.cluster.Client(atm.Name); err == nil && atm.Name == name {
-			return node.URL(), atm.URL, true
-		}
+	atm, known := p.cluster.Peek().ATM(name)
+	node, err := p.cluster.Client(name)
+	if !known || err != nil {
+		return "", "", false
 	}
-	return "", "", false
+	return node.URL(), atm.URL, true
 }
 
 func (p *Panel) notReady() string {

@@ -43,7 +43,7 @@ func (c *recoverCmd) Run(ctx context.Context, out *output) error {
 	}
 	place := f.ATMs[self]
 	// Every later member copies this folder.
-	if _, err := store.Verify(ctx, place.Data, func(_, _ int) {}); err != nil {
+	if _, err := store.Verify(ctx, place.Data, nil); err != nil {
 		return unlessInterrupted(ctx, err)
 	}
 	survivor := atm.CoreConfig{Members: f.ATMNames(), Self: self, Link: place.Link.Address, URL: place.HTTP.URL}

@@ -110,7 +110,7 @@ func (p *Panel) changeOf(ctx context.Context, c Command) (func() error, error) {
 			return nil, fmt.Errorf("there is no situation %.40q", c.A)
 		}
 		return func() error {
-			_, err := p.Cluster.SetFaults(ctx, network.Situations[i].Spec(view.Names()[:len(view.ATMs)]))
+			_, err := p.Cluster.SetFaults(ctx, network.Situations[i].Spec(view.ATMNames()))
 			return err
 		}, nil
 	}

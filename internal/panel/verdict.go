@@ -85,7 +85,8 @@ func (p *Panel) audit(ctx context.Context, recorded timeline.Timeline) (Verdict,
 	for _, m := range answers {
 		evidence.Visits = append(evidence.Visits, audit.Visit{Receipt: receiptOf(m)})
 	}
-	return verdictOf(audit.Check(evidence), answers, len(evidence.Replicas)), failure
+	report := audit.Check(evidence) // It reads the journals, and so sets failure.
+	return verdictOf(report, answers, len(evidence.Replicas)), failure
 }
 
 func journalOf(ctx context.Context, node *client.Client, failure *error) iter.Seq[api.JournalLine] {

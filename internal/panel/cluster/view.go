@@ -49,6 +49,17 @@ func (v View) Names() (names []string) {
 	return names
 }
 
+// ATMNames returns the names of the ATMs.
+func (v View) ATMNames() []string { return v.Names()[:len(v.ATMs)] }
+
+// ATM returns the ATM of that name, and whether there is one.
+func (v View) ATM(name string) (NodeView, bool) {
+	if i := slices.IndexFunc(v.ATMs, func(n NodeView) bool { return n.Name == name }); i >= 0 {
+		return v.ATMs[i], true
+	}
+	return NodeView{}, false
+}
+
 // NodeView is what the panel last heard of one node. That of a node that is down is as old as SeenAt.
 type NodeView struct {
 	Name    string

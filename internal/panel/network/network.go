@@ -139,12 +139,11 @@ func (f *Faults) SetCut(from, to string, cut bool) {
 
 // SetIsolated cuts a node off, or mends its links to all that are not cut off themselves.
 func (f *Faults) SetIsolated(name string, isolated bool) {
+	f.leaveGroup(name)
 	if isolated {
-		f.leaveGroup(name)
 		f.partition = append(f.partition, []string{name})
 		return
 	}
-	f.leaveGroup(name)
 	for _, r := range f.routesOf(name) {
 		f.EditLinks(r.from, r.to, func(l *Link) { l.Cut = false })
 	}

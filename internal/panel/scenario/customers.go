@@ -38,9 +38,7 @@ func (e *experiment) together(act func(i int, c customer) (api.Receipt, error)) 
 		both.Go(func() { receipts[i], errs[i] = act(i, c) })
 	}
 	both.Wait()
-	for _, err := range errs {
-		e.try(func() error { return err })
-	}
+	e.err = cmp.Or(errs[:]...)
 	e.latest = e.here.nameOf(receipts[0])
 	return receipts
 }

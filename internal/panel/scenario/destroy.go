@@ -3,7 +3,6 @@ package scenario
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"calbank/bank"
@@ -96,16 +95,17 @@ func (e *experiment) replace(ctx context.Context) error {
 	if !e.destroyed {
 		return nil
 	}
-	is := func(holds func(cluster.NodeView) bool) bool {
+	there := func() cluster.NodeView {
 		e.nodes.Refresh(ctx)
-		return slices.ContainsFunc(e.nodes.Peek().ATMs, func(n cluster.NodeView) bool { return n.Name == e.there.atm && holds(n) })
+		n, _ := e.nodes.Peek().ATM(e.there.atm)
+		return n
 	}
-	if is(func(n cluster.NodeView) bool { return !n.Up }) {
+	if !there().Up {
 		if err := e.nodes.Start(ctx, e.there.atm); err != nil {
 			return err
 		}
 	}
-	for !is(func(n cluster.NodeView) bool { return n.Up && !n.Status.Rebuilding && n.Status.NotReady == "" }) {
+	for n := there(); !n.Up || n.Status.Rebuilding || n.Status.NotReady != ""; n = there() {
 		select {
 		case <-ctx.Done():
 			return fmt.Errorf("the new %s has not caught up: %w", e.there.atm, ctx.Err())

@@ -66,7 +66,7 @@ func newExperiment(nodes *cluster.Cluster, view cluster.View, record func(func(*
 	e := &experiment{nodes: nodes, record: record, proceed: make(chan bool, 1), done: make(chan struct{}), settings: view.Settings}
 	e.ctx, e.stop = context.WithCancelCause(context.Background())
 	e.deadline = time.AfterFunc(stepTimeout, func() { e.stop(fmt.Errorf("a step took longer than %v", stepTimeout)) })
-	e.here.atm, e.there.atm = view.ATMs[0].Name, network.Third(view.Names()[:len(view.ATMs)])
+	e.here.atm, e.there.atm = view.ATMs[0].Name, network.Third(view.ATMNames())
 	return e
 }
 

@@ -56,6 +56,9 @@ type Node struct {
 	Recent       Reading       `json:"recent,omitzero"`  // over half a second
 }
 
+// Down reports whether the node does not answer the panel.
+func (n Node) Down() bool { return !n.Up }
+
 // Stalled reports whether customers have been waiting long enough to notice.
 func (n Node) Stalled() bool {
 	return n.Up && n.Waiting > 0 && (n.Recent.Waited > stall || n.Recent.Silent && n.Recent.Predicted > stall)
@@ -176,7 +179,5 @@ func (f *Frame) Relayed() bool { return f.Settings.Mode != config.AvailabilityFi
 // Broken reports whether a link is cut or a node is down.
 func (f *Frame) Broken() bool {
 	return len(f.Faults.Partition) > 0 || slices.ContainsFunc(f.Faults.Links, func(l fault.Link) bool { return l.Cut }) ||
-		slices.ContainsFunc(f.ATMs, isDown) || slices.ContainsFunc(f.RTIs, isDown)
+		slices.ContainsFunc(f.ATMs, Node.Down) || slices.ContainsFunc(f.RTIs, Node.Down)
 }
-
-func isDown(n Node) bool { return !n.Up }

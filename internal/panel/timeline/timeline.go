@@ -5,6 +5,7 @@ package timeline
 import (
 	"iter"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -54,7 +55,7 @@ func (t Timeline) Messages(from, to time.Time) iter.Seq[*Message] {
 func (t Timeline) Find(name string, near time.Time) *Message {
 	const reach = time.Minute
 	for m := range t.Messages(near.Add(-reach), near.Add(reach)) {
-		if len(name) > len(m.To) && name[:len(m.To)] == m.To && m.Name() == name {
+		if strings.HasPrefix(name, m.To) && m.Name() == name {
 			return m
 		}
 		if m.Why != nil && m.Why.EndedBy != nil && m.Why.EndedBy.Name() == name {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
 	"calbank/bank"
@@ -13,6 +12,7 @@ import (
 	"calbank/internal/api"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
+	"calbank/web/internal/theme"
 )
 
 const (
@@ -34,14 +34,7 @@ type reply struct {
 }
 
 func complain(field string, err error) reply {
-	return reply{Problem: sentence(err.Error()), Field: field}
-}
-
-func sentence(text string) string {
-	if text == "" {
-		return ""
-	}
-	return sentenceCase(strings.TrimSuffix(text, ".")) + "."
+	return reply{Problem: theme.Sentence(err.Error()), Field: field}
 }
 
 func formHandler(handle func(http.ResponseWriter, *http.Request, url.Values) (reply, error)) httpx.Handler {
@@ -112,7 +105,7 @@ func (s routes) submit(_ http.ResponseWriter, r *http.Request, form url.Values) 
 	receipt, err := s.Node.Submit(r.Context(), request, promptAnswer)
 	switch {
 	case errors.Is(err, atm.ErrUnavailable):
-		return reply{Refusal: sentence(err.Error())}, nil
+		return reply{Refusal: theme.Sentence(err.Error())}, nil
 	case err != nil:
 		return reply{}, err
 	}

@@ -9,6 +9,7 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/config"
+	"calbank/internal/words"
 	"calbank/web/internal/theme"
 )
 
@@ -169,11 +170,11 @@ func (r receipt) standing() standing {
 }
 
 // unchanging keeps the green tick for what was approved.
-func (r receipt) unchanging(label, words string) standing {
+func (r receipt) unchanging(label, text string) standing {
 	if !r.Answer.Approved() {
-		return standing{theme.Bad, label + " decline", words}
+		return standing{theme.Bad, label + " decline", text}
 	}
-	return standing{theme.Final, label, words + r.feeWords()}
+	return standing{theme.Final, label, text + r.feeWords()}
 }
 
 func (r receipt) heardFrom() string {
@@ -185,13 +186,10 @@ func (r receipt) heardFrom() string {
 
 // storedOn is how many machines would have to be lost for the operation to be, or "" if it is never stored.
 func (r receipt) storedOn() string {
-	switch r.Copies {
-	case 0:
+	if r.Copies == 0 {
 		return ""
-	case 1:
-		return "1 disk"
 	}
-	return fmt.Sprint(r.Copies, " disks")
+	return words.Count(r.Copies, "disk", "disks")
 }
 
 func (r receipt) feeWords() string {
@@ -210,20 +208,20 @@ func (r receipt) apology() string {
 
 // announcement is for screen readers. It leaves out the timer, so it changes only when there is news.
 func (r receipt) announcement() string {
-	words := []string{strings.TrimSuffix(r.headline(), "…") + "."}
+	parts := []string{strings.TrimSuffix(r.headline(), "…") + "."}
 	switch {
 	case r.Overdue:
-		words = append(words, sentence(r.Why), r.apology())
+		parts = append(parts, theme.Sentence(r.Why), r.apology())
 	case !r.Pending:
 		standing := r.standing()
-		words = append(words, r.detail(), standing.Label+".", standing.Words)
+		parts = append(parts, r.detail(), standing.Label+".", standing.Words)
 	}
-	return strings.Join(words, " ")
+	return strings.Join(parts, " ")
 }
 
 func (r receipt) whyWait(mode config.Mode) string {
 	if r.Why != "" {
-		return sentence(r.Why)
+		return theme.Sentence(r.Why)
 	}
 	if mode == config.AvailabilityFirst {
 		return "This ATM waits a moment for news from the others, then answers on its own."

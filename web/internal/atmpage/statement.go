@@ -85,7 +85,7 @@ func title(p bank.Posting, account bank.AccountID) string {
 	case !p.Answer.Approved():
 		return "Declined: " + p.Amount.String() + " " + what
 	default:
-		return sentenceCase(what)
+		return strings.ToUpper(what[:1]) + what[1:]
 	}
 }
 
@@ -98,12 +98,4 @@ func signed(c bank.Cents) string {
 	default:
 		return "—"
 	}
-}
-
-// sentenceCase is for our own words, which start with an ASCII character.
-func sentenceCase(text string) string {
-	if text == "" || text[0] < 'a' || text[0] > 'z' {
-		return text
-	}
-	return strings.ToUpper(text[:1]) + text[1:]
 }

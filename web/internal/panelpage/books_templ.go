@@ -291,9 +291,9 @@ func books(m *model) templ.Component {
 					return templ_7745c5c3_Err
 				}
 				var templ_7745c5c3_Var10 string
-				templ_7745c5c3_Var10, templ_7745c5c3_Err = templ.JoinStringErrs(sentence(trouble))
+				templ_7745c5c3_Var10, templ_7745c5c3_Err = templ.JoinStringErrs(theme.Sentence(trouble))
 				if templ_7745c5c3_Err != nil {
-					return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/books.templ`, Line: 77, Col: 73}
+					return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/books.templ`, Line: 77, Col: 79}
 				}
 				_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var10))
 				if templ_7745c5c3_Err != nil {
@@ -959,7 +959,7 @@ func findingsOfAudit(v *panel.Verdict) templ.Component {
 					return templ_7745c5c3_Err
 				}
 			}
-			templ_7745c5c3_Err = para("", invariant.Claim+either(invariant.Breach == "", "", " "+sentence(invariant.Breach))).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = para("", invariant.Claim+either(invariant.Breach == "", "", " "+theme.Sentence(invariant.Breach))).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -1172,9 +1172,9 @@ func crowd(m *model) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var49 string
-			templ_7745c5c3_Var49, templ_7745c5c3_Err = templ.JoinStringErrs(sentence(state.Problem))
+			templ_7745c5c3_Var49, templ_7745c5c3_Err = templ.JoinStringErrs(theme.Sentence(state.Problem))
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/books.templ`, Line: 238, Col: 59}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/books.templ`, Line: 238, Col: 65}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var49))
 			if templ_7745c5c3_Err != nil {
@@ -1263,7 +1263,7 @@ func reactorGraph(m *model) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		node, _ := m.presentATM(m.focused().Name)
+		node, _ := m.present.ATM(m.focused().Name)
 		graph := m.graphOf(node)
 		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 93, "<div id=\"graph\">")
 		if templ_7745c5c3_Err != nil {

@@ -827,7 +827,7 @@ func networkBar(m *model) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		if !m.Saved && slices.Contains(withControls, m.viewer.view) {
-			broken := m.faults.Any() || m.present.Supervised && slices.ContainsFunc(m.frame.Nodes(), isDown)
+			broken := m.faults.Any() || m.present.Supervised && slices.ContainsFunc(m.frame.Nodes(), timeline.Node.Down)
 			{
 				templ_7745c5c3_ElementWriter := templ_7745c5c3_Buffer
 				templ_7745c5c3_Buffer := templ.GetBuffer()
@@ -1608,9 +1608,9 @@ func nodeControls(m *model, node timeline.Node) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var78 string
-			templ_7745c5c3_Var78, templ_7745c5c3_Err = templ.JoinStringErrs(sentence(trouble))
+			templ_7745c5c3_Var78, templ_7745c5c3_Err = templ.JoinStringErrs(theme.Sentence(trouble))
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/controls.templ`, Line: 265, Col: 42}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/controls.templ`, Line: 265, Col: 48}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var78))
 			if templ_7745c5c3_Err != nil {

@@ -78,7 +78,7 @@ func (v *viewer) study(c command, r panel.Recording) {
 	case "step":
 		if i, _ := strconv.Atoi(c.Value); i >= 1 && i <= len(run.Steps) && (i < len(run.Steps) || !run.Running()) {
 			v.lesson.step = i
-			v.seek(scenario.Moment{At: run.Steps[i-1].At, Answer: run.Steps[i-1].Answer})
+			v.seek(run.Steps[i-1].Moment)
 			return
 		}
 	}

@@ -64,8 +64,6 @@ func either[T any](condition bool, yes, no T) T {
 	return no
 }
 
-func isDown(n timeline.Node) bool { return !n.Up }
-
 func (m *model) isATM(name string) bool {
 	return slices.Contains(timeline.Names(m.frame.ATMs, nil), name)
 }
@@ -87,19 +85,11 @@ func (m *model) selected() (nodes []timeline.Node) {
 	return nodes
 }
 
-// presentATM returns the ATM of that name as it is now, and whether there is one.
-func (m *model) presentATM(name string) (cluster.NodeView, bool) {
-	if i := slices.IndexFunc(m.present.ATMs, func(n cluster.NodeView) bool { return n.Name == name }); i >= 0 {
-		return m.present.ATMs[i], true
-	}
-	return cluster.NodeView{}, false
-}
-
 // shown returns the ATMs whose pages are framed.
 func (m *model) shown() []cluster.NodeView {
 	shown := slices.Clone(m.present.ATMs[:min(shownATMs, len(m.present.ATMs))])
 	for i := range shown {
-		if chosen, known := m.presentATM(m.viewer.slots[i]); known {
+		if chosen, known := m.present.ATM(m.viewer.slots[i]); known {
 			shown[i] = chosen
 		}
 	}

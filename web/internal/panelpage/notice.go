@@ -1,10 +1,7 @@
 package panelpage
 
 import (
-	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"calbank/internal/panel"
 	"calbank/web/internal/theme"
@@ -19,22 +16,13 @@ type notice struct {
 	at   time.Time
 }
 
-func failure(err error) notice { return notice{tone: theme.Bad, text: sentence(err.Error())} }
+func failure(err error) notice { return notice{tone: theme.Bad, text: theme.Sentence(err.Error())} }
 
 func noticeOf(reply panel.Reply, err error) notice {
 	if err != nil {
 		return failure(err)
 	}
 	return notice{tone: either(reply.Pending, theme.Pending, theme.Final), text: reply.Text}
-}
-
-// sentence gives an error's text a full stop and a capital, unless it starts with a name such as atm-1.
-func sentence(text string) string {
-	word, _, _ := strings.Cut(text, " ")
-	if first, size := utf8.DecodeRuneInString(text); size > 0 && !strings.ContainsAny(word, "-_0123456789") {
-		text = string(unicode.ToUpper(first)) + text[size:]
-	}
-	return strings.TrimSuffix(text, ".") + "."
 }
 
 // current reports whether the notice is still shown. A failure stays until the next command.

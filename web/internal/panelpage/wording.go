@@ -36,7 +36,7 @@ func (m *model) remarks() []remark {
 	if books.tone == theme.Bad {
 		remarks = append(remarks, books)
 	}
-	nodes(theme.Stale, "down", isDown)
+	nodes(theme.Stale, "down", timeline.Node.Down)
 	leftOut := nodes(theme.Bad, "left out", func(n timeline.Node) bool { return n.LeftOut && n.Up })
 	if !nodes(theme.Bad, "cut off", func(n timeline.Node) bool { return n.CutOff && !n.LeftOut }) && !leftOut && m.faults.Cuts() > 0 {
 		add(theme.Bad, "Links cut")

@@ -94,3 +94,11 @@ func TestEveryColourHasAFallback(t *testing.T) {
 		}
 	}
 }
+
+func TestSentence(t *testing.T) {
+	for text, want := range map[string]string{"": "", "it is down": "It is down.", "It is down.": "It is down.", "atm-1 is down": "atm-1 is down."} {
+		if got := Sentence(text); got != want {
+			t.Errorf("%q became %q, want %q", text, got, want)
+		}
+	}
+}

@@ -207,7 +207,9 @@ func (c *Cluster) shutDown() error {
 		case <-time.After(panelHeadStart):
 		}
 	}
-	err := c.stopNodes()
+	c.mu.Lock()
+	err := c.stopChildren()
+	c.mu.Unlock()
 	c.watchers.Wait()
 	c.ports.release()
 	return errors.Join(err, c.panelErr, c.folder.close())

@@ -17,7 +17,8 @@ const defaultATMs = 3
 type Options struct {
 	// Dir is the data folder. If it holds a bank, that bank resumes.
 	Dir string
-	// ATMs and Names, where given, must agree with each other and with a bank that resumes.
+	// ATMs and Names, where given, must be within the limits of a bank, and agree with each other
+	// and with a bank that resumes.
 	ATMs  int
 	Names []string
 	// RTIs counts the standbys too. They keep nothing, so it can differ from run to run.
@@ -40,9 +41,6 @@ type Options struct {
 }
 
 func (o Options) validate() error {
-	if o.ATMs != 0 && (o.ATMs < config.MinATMs || o.ATMs > config.MaxATMs) {
-		return fmt.Errorf("a bank has %d to %d ATMs, not %d", config.MinATMs, config.MaxATMs, o.ATMs)
-	}
 	if o.ATMs != 0 && o.Names != nil && o.ATMs != len(o.Names) {
 		return fmt.Errorf("%d ATMs were asked for, but the configuration lists %d", o.ATMs, len(o.Names))
 	}

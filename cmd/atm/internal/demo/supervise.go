@@ -185,12 +185,6 @@ func (c *Cluster) find(name string) (*child, error) {
 	return nil, fmt.Errorf("no node is named %q: there are %s", name, strings.Join(c.serving.Federation.MemberNames(), ", "))
 }
 
-func (c *Cluster) stopNodes() error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.stopChildren()
-}
-
 // stopChildren needs c.mu.
 func (c *Cluster) stopChildren() error {
 	children := slices.Collect(maps.Values(c.children))

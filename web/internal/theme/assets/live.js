@@ -7,6 +7,8 @@ import { patch } from "./patch.js";
 const FIRST_RETRY_MS = 250;
 const LAST_RETRY_MS = 2000;
 const PROBE_MS = 3000;
+// A socket that is silent this long counts as lost, as a dead network never closes it.
+const SILENCE_MS = 8000;
 
 // Firefox delays each dial to a port that has refused one, for up to a minute, and makes every other
 // socket to that host queue behind it. So a lost node is asked over plain HTTP, and dialled only once
@@ -24,8 +26,7 @@ async function answers() {
 //   ondata(value)  a JSON message
 //   onpatch()      after an HTML message has been applied
 //   onlink(up)     the link came up or went down
-//   silenceMs      a socket that is silent this long counts as lost, as a dead network never closes it
-export function connect(path, { ondata, onpatch, onlink, silenceMs = 8000 } = {}) {
+export function connect(path, { ondata, onpatch, onlink }) {
   let socket, timer, probe, up;
   let retryMs = FIRST_RETRY_MS;
 
@@ -68,7 +69,7 @@ export function connect(path, { ondata, onpatch, onlink, silenceMs = 8000 } = {}
 
   function expect() {
     clearTimeout(timer);
-    timer = setTimeout(lost, silenceMs);
+    timer = setTimeout(lost, SILENCE_MS);
   }
 
   function receive({ data }) {
@@ -101,7 +102,6 @@ export function connect(path, { ondata, onpatch, onlink, silenceMs = 8000 } = {}
   return {
     // reopen starts afresh, for when the cookies have changed.
     reopen: open,
-    close: drop,
     // send reports whether there was a socket to send on.
     send(value) {
       if (socket?.readyState !== WebSocket.OPEN) return false;

@@ -26,7 +26,7 @@ export function patch(html) {
 }
 
 // morph makes one element like another, which it may take apart.
-export function morph(current, next) {
+function morph(current, next) {
   if (current.hasAttribute("data-keep")) return;
   if (current.matches("input, select, textarea")) {
     morphControl(current, next);
