@@ -41,7 +41,7 @@ func (c *benchCmd) Run(ctx context.Context, out *output) error {
 		Mode: config.Mode(strings.ToLower(strings.TrimSpace(c.Mode))),
 	}, out.stderr)
 	if err != nil {
-		return orInterrupted(ctx, err)
+		return unlessCalledOff(ctx, err)
 	}
 	if !c.JSON {
 		_, err = fmt.Fprint(out.stdout, report)

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"calbank/bank"
@@ -36,16 +35,8 @@ func (c *labCmd) Run(ctx context.Context, out *output) error {
 		Skews: c.Skews, Limits: c.Limits, Requests: c.Requests,
 	}, out.stderr)
 	if err != nil {
-		return orInterrupted(ctx, err)
+		return unlessCalledOff(ctx, err)
 	}
 	_, err = fmt.Fprint(out.stdout, summary)
-	return err
-}
-
-// orInterrupted replaces an error that merely follows from Ctrl-C.
-func orInterrupted(ctx context.Context, err error) error {
-	if ctx.Err() != nil {
-		return errors.New("interrupted: nothing is reported")
-	}
 	return err
 }

@@ -31,7 +31,7 @@ func (c *restoreCmd) Run(ctx context.Context, out *output) error {
 		return err
 	}
 	source, name := os.Stdin, "on standard input"
-	if c.File != stream {
+	if c.File != standardStream {
 		if source, err = os.Open(c.File); err != nil {
 			return err
 		}

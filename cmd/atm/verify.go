@@ -31,7 +31,7 @@ Examples:
 func (c *verifyCmd) Run(ctx context.Context, out *output) (err error) {
 	path := c.Path
 	switch {
-	case path == stream:
+	case path == standardStream:
 		return errors.New("a backup cannot be checked in a pipe: give its file")
 	case path != "" && c.Data != "":
 		return errors.New("give a path or --data, not both")
@@ -62,8 +62,4 @@ func progressTo(w io.Writer) func(done, total int) {
 			fmt.Fprintf(w, "%3d%% checked\n", 100*done/max(total, done))
 		}
 	}
-}
-
-func describe(c store.Contents) string {
-	return fmt.Sprintf("%s of bank %q, with entries: %d settled, %d unsettled", c.Name, c.Bank, c.Journal.Entries, c.Unsettled)
 }

@@ -1,4 +1,4 @@
-// Package demo runs a whole bank on one machine: the RTI and each ATM as a child process on loopback,
+// Package demo runs a whole bank on one machine: each RTI and each ATM as a child process on loopback,
 // and the panel in this one.
 package demo
 
@@ -42,7 +42,7 @@ type Cluster struct {
 	panelDone chan struct{}
 	panelErr  error
 
-	mu       sync.Mutex // held through each Kill, Start and Reset
+	mu       sync.Mutex // held through each change of the children
 	children map[string]*child
 	watchers sync.WaitGroup
 	close    func() error

@@ -2,11 +2,8 @@ package demo
 
 import (
 	"errors"
-	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
-	"time"
 
 	"calbank/config"
 	"calbank/internal/panel/cluster"
@@ -73,17 +70,4 @@ func (c *Cluster) setATMs(atms []config.ATM) error {
 	f := c.serving.Federation
 	f.ATMs = atms
 	return c.folder.writeIdentity(identity{Bank: f.Bank, ATMs: f.ATMNames(), Changed: true, Cards: c.serving.Cards})
-}
-
-// retire frees a name for a new ATM. It keeps the old one's folder, which may hold answers that it never sent.
-func (f *folder) retire(name string) error {
-	data := f.join(atmsFolder, name)
-	if !exists(data) {
-		return nil
-	}
-	kept := f.join(atmsFolder, retiredFolder, name+time.Now().Format("-2006-01-02-150405.000"))
-	if err := errors.Join(os.MkdirAll(filepath.Dir(kept), 0o700), os.Rename(data, kept)); err != nil {
-		return fmt.Errorf("cannot move the folder of %s aside: %w", name, err)
-	}
-	return nil
 }

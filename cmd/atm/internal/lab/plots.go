@@ -36,14 +36,14 @@ var (
 	sans = font.Font{Typeface: "Liberation", Variant: "Sans"}
 )
 
-// panel is one plot of a figure. It remembers the first error in drawing it.
-type panel struct {
+// pane is one plot of a figure. It remembers the first error in drawing it.
+type pane struct {
 	*plot.Plot
 	series int
 	err    error
 }
 
-func newPanel(title, xLabel, yLabel string) *panel {
+func newPane(title, xLabel, yLabel string) *pane {
 	p := plot.New()
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, xLabel, yLabel
 	p.Title.TextStyle.Font, p.Title.Padding = font.From(sans, 13), 8
@@ -56,11 +56,11 @@ func newPanel(title, xLabel, yLabel string) *panel {
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = nil, color.Gray{Y: 228}
 	p.Add(grid)
-	return &panel{Plot: p}
+	return &pane{Plot: p}
 }
 
 // add draws a series: a line, and marks for what was measured.
-func (p *panel) add(name string, line, marks plotter.XYs) {
+func (p *pane) add(name string, line, marks plotter.XYs) {
 	stroke, err := plotter.NewLine(line)
 	if err != nil {
 		p.err = err
@@ -79,7 +79,7 @@ func (p *panel) add(name string, line, marks plotter.XYs) {
 }
 
 // addBars draws one labelled bar for each name, the first at the top.
-func (p *panel) addBars(names []string, values plotter.Values, format string) {
+func (p *pane) addBars(names []string, values plotter.Values, format string) {
 	names, values = slices.Clone(names), slices.Clone(values)
 	slices.Reverse(names)
 	slices.Reverse(values)
@@ -108,14 +108,14 @@ func (p *panel) addBars(names []string, values plotter.Values, format string) {
 	p.X.Max = max(p.X.Max, 1)
 }
 
-// sideBySide renders panels as one SVG image.
-func sideBySide(panels ...*panel) ([]byte, error) {
+// sideBySide renders panes as one SVG image.
+func sideBySide(panes ...*pane) ([]byte, error) {
 	image := vgsvg.New(figureWidth, figureHeight)
 	canvas := draw.New(image)
 	canvas.SetColor(color.White)
 	canvas.Fill(canvas.Path())
-	tiles := draw.Tiles{Rows: 1, Cols: len(panels), PadX: 24, PadTop: 8, PadBottom: 8, PadLeft: 8, PadRight: 14}
-	for i, p := range panels {
+	tiles := draw.Tiles{Rows: 1, Cols: len(panes), PadX: 24, PadTop: 8, PadBottom: 8, PadLeft: 8, PadRight: 14}
+	for i, p := range panes {
 		if p.err != nil {
 			return nil, fmt.Errorf("plotting %s: %w", p.Title.Text, p.err)
 		}
@@ -163,13 +163,13 @@ func curve(end config.Millis, f func(config.Millis) config.Millis) plotter.XYs {
 	return xys
 }
 
-// shareY gives panels one vertical scale, so that they can be compared by eye.
-func shareY(panels []*panel) {
+// shareY gives panes one vertical scale, so that they can be compared by eye.
+func shareY(panes []*pane) {
 	var top float64
-	for _, p := range panels {
+	for _, p := range panes {
 		top = max(top, p.Y.Max)
 	}
-	for _, p := range panels {
+	for _, p := range panes {
 		p.Y.Max = 1.05 * top
 	}
 }
@@ -182,9 +182,9 @@ func (r results) plotQuorum() ([]byte, error) { return plotWaits(r.Quorum, "2L",
 
 // plotWaits takes a formula for each mode.
 func plotWaits(points []point, formulas ...string) ([]byte, error) {
-	var panels []*panel
+	var panes []*pane
 	for i, mode := range modes {
-		p := newPanel(fmt.Sprintf("%s: %s", mode, formulas[i]), "link latency L (ms)", "median wait (ms)")
+		p := newPane(fmt.Sprintf("%s: %s", mode, formulas[i]), "link latency L (ms)", "median wait (ms)")
 		for _, series := range groups(points, mode, byTolerance) {
 			last := series[len(series)-1].condition
 			line := curve(last.Latency, func(latency config.Millis) config.Millis {
@@ -194,30 +194,30 @@ func plotWaits(points []point, formulas ...string) ([]byte, error) {
 			p.add(fmt.Sprintf("D = %g ms", last.Tolerance), line,
 				marks(series, func(p point) (config.Millis, float64) { return p.Latency, float64(p.Median) }))
 		}
-		panels = append(panels, p)
+		panes = append(panes, p)
 	}
-	shareY(panels)
-	return sideBySide(panels...)
+	shareY(panes)
+	return sideBySide(panes...)
 }
 
 func (r results) plotFinal() ([]byte, error) {
-	var panels []*panel
+	var panes []*pane
 	for _, mode := range modes {
-		p := newPanel(string(mode), "link latency L (ms)", "final answers (%)")
+		p := newPane(string(mode), "link latency L (ms)", "final answers (%)")
 		for _, series := range groups(r.Sweep, mode, byTolerance) {
 			measured := marks(series, func(p point) (config.Millis, float64) { return p.Latency, p.FinalPercent() })
 			p.add(fmt.Sprintf("D = %g ms", series[0].Tolerance), measured, measured)
 		}
 		p.Y.Max, p.Legend.Left, p.Legend.XOffs, p.Legend.YOffs = 100, false, 0, -70
-		panels = append(panels, p)
+		panes = append(panes, p)
 	}
-	return sideBySide(panels...)
+	return sideBySide(panes...)
 }
 
 func (r results) plotSkew() ([]byte, error) {
-	var panels []*panel
+	var panes []*pane
 	for _, mode := range modes {
-		p := newPanel(fmt.Sprintf("%s, L = %g ms", mode, skewLatency), "one clock's lead E (ms)", "median wait (ms)")
+		p := newPane(fmt.Sprintf("%s, L = %g ms", mode, skewLatency), "one clock's lead E (ms)", "median wait (ms)")
 		for _, series := range groups(r.Skew, mode, func(p point) bool { return p.Ahead }) {
 			last := series[len(series)-1]
 			name, predict := "at the other ATMs", func(config.Millis) config.Millis { return last.predict(0) }
@@ -227,10 +227,10 @@ func (r results) plotSkew() ([]byte, error) {
 			p.add(name, curve(last.Skew, predict),
 				marks(series, func(p point) (config.Millis, float64) { return p.Skew, float64(p.Median) }))
 		}
-		panels = append(panels, p)
+		panes = append(panes, p)
 	}
-	shareY(panels)
-	return sideBySide(panels...)
+	shareY(panes)
+	return sideBySide(panes...)
 }
 
 func (r results) plotPartition() ([]byte, error) {
@@ -242,15 +242,15 @@ func (r results) plotPartition() ([]byte, error) {
 		turnedAway = append(turnedAway, float64(c.TurnedAway))
 		overdrawn = append(overdrawn, float64(c.Overdrawn)/100)
 	}
-	panels := []*panel{
-		newPanel("left waiting", "customers", ""),
-		newPanel("turned away by the limit", "customers", ""),
-		newPanel("overdrawn", "dollars", ""),
+	panes := []*pane{
+		newPane("left waiting", "customers", ""),
+		newPane("turned away by the limit", "customers", ""),
+		newPane("overdrawn", "dollars", ""),
 	}
 	formats := []string{"%.0f", "%.0f", "$%.0f"}
 	for i, values := range []plotter.Values{waiting, turnedAway, overdrawn} {
-		panels[i].series = i
-		panels[i].addBars(policies, values, formats[i])
+		panes[i].series = i
+		panes[i].addBars(policies, values, formats[i])
 	}
-	return sideBySide(panels...)
+	return sideBySide(panes...)
 }
