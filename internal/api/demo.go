@@ -13,7 +13,7 @@ const DemoFile = "demo.json"
 type Demo struct {
 	Panel         string     `json:"panel"`
 	OperatorToken string     `json:"operator_token"`
-	Nodes         []DemoNode `json:"nodes"` // the ATMs in order, then the RTI
+	Nodes         []DemoNode `json:"nodes"` // the ATMs in order, then the RTIs
 	// Join is the students' link, under --class.
 	Join string `json:"join,omitempty"`
 }

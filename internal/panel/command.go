@@ -3,7 +3,6 @@ package panel
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -139,18 +138,6 @@ func unusedName(view cluster.View) string {
 	}
 }
 
-// healAll removes every fault and starts the nodes that are down, where this panel can.
-func (p *Panel) healAll(ctx context.Context) error {
-	_, err := p.Cluster.SetFaults(ctx, fault.Spec{})
-	view := p.Cluster.Peek()
-	for _, node := range view.Nodes() {
-		if view.Supervised && !node.Up {
-			err = errors.Join(err, p.Cluster.Start(ctx, node.Name))
-		}
-	}
-	return err
-}
-
 func settingsPatch(c Command, view cluster.View) (patch api.SettingsPatch, known bool, err error) {
 	millis := func(what string, most time.Duration) *config.Millis {
 		var ms float64
@@ -195,46 +182,6 @@ func withTolerance(s config.Settings, rule config.LinkTolerance) config.Toleranc
 		return s.Tolerances
 	}
 	return config.TolerancesOf(append(rules, rule)...)
-}
-
-func faultEdit(c Command, view cluster.View) (func(*network.Faults), error) {
-	on := c.Value == "true"
-	switch c.Do {
-	case "all-latency":
-		ms, err := ParseTime("latency", c.Value, 0, fault.MaxDelay)
-		return func(f *network.Faults) {
-			f.EditLinks(fault.Any, fault.Any, func(l *network.Link) { l.LatencyMS = ms })
-		}, err
-	case "latency":
-		ms, err := ParseTime("latency", c.Value, 0, fault.MaxDelay)
-		return bothWays(c, func(l *network.Link) { l.LatencyMS = ms }), cmp.Or(err, checkNames(view, c.A, c.B))
-	case "jitter":
-		ms, err := ParseTime("jitter", c.Value, 0, fault.MaxDelay)
-		return bothWays(c, func(l *network.Link) { l.JitterMS = ms }), cmp.Or(err, checkNames(view, c.A, c.B))
-	case "cut":
-		return func(f *network.Faults) {
-			f.SetCut(c.A, c.B, on)
-			f.SetCut(c.B, c.A, on)
-		}, checkNames(view, c.A, c.B)
-	case "cut-one-way":
-		return func(f *network.Faults) { f.SetCut(c.A, c.B, on) }, checkNames(view, c.A, c.B)
-	case "isolate":
-		return func(f *network.Faults) { f.SetIsolated(c.A, on) }, checkNames(view, c.A)
-	case "skew":
-		ms, err := ParseTime("clock skew", c.Value, -fault.MaxSkew, fault.MaxSkew)
-		return func(f *network.Faults) { f.EditNode(c.A, func(n *network.Node) { n.SkewMS = ms }) }, cmp.Or(err, checkNames(view, c.A))
-	case "slow":
-		ms, err := ParseTime("slowness", c.Value, 0, fault.MaxDelay)
-		return func(f *network.Faults) { f.EditNode(c.A, func(n *network.Node) { n.SlowMS = ms }) }, cmp.Or(err, checkNames(view, c.A))
-	}
-	return nil, fmt.Errorf("there is no command %.40q", c.Do)
-}
-
-func bothWays(c Command, edit func(*network.Link)) func(*network.Faults) {
-	return func(f *network.Faults) {
-		f.EditLinks(c.A, c.B, edit)
-		f.EditLinks(c.B, c.A, edit)
-	}
 }
 
 func checkNames(view cluster.View, names ...string) error {

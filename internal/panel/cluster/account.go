@@ -89,15 +89,15 @@ func (c *Cluster) candidates(ctx context.Context) []*node {
 	silent := c.gather(ctx, atms, c.read)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	var ready, stalled []*node
+	var ready, unready []*node
 	for _, n := range atms {
 		switch {
 		case n.reach != up || slices.Contains(silent, n.Name):
 		case n.state.Status.NotReady == "":
 			ready = append(ready, n)
 		default:
-			stalled = append(stalled, n)
+			unready = append(unready, n)
 		}
 	}
-	return append(ready, stalled...)
+	return append(ready, unready...)
 }

@@ -59,7 +59,7 @@ type Cluster struct {
 	changing  sync.Mutex // held while the panel's ATMs change, or a change begins or ends
 
 	mu          sync.Mutex
-	roster      roster
+	polled      nodeList
 	settings    *api.NodeSettings // nil until an ATM has answered
 	unchecked   *uncheckedChange
 	faults      api.NodeFaults

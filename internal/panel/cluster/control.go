@@ -28,7 +28,7 @@ func isUnmet(n *node) bool { return n.seenAt.IsZero() }
 // meetNodes makes sure that a change builds on what the nodes hold, right after the panel starts.
 func (c *Cluster) meetNodes(ctx context.Context) {
 	c.mu.Lock()
-	strangers := c.roster.where(isUnmet)
+	strangers := c.polled.where(isUnmet)
 	c.mu.Unlock()
 	c.gather(ctx, strangers, c.read)
 }
@@ -57,7 +57,7 @@ func (c *Cluster) reviseFaults(edit func(*fault.Spec)) (api.NodeFaults, error) {
 	defer c.mu.Unlock()
 	spec := c.faults.Spec.Clone()
 	edit(&spec)
-	if err := spec.Validate(c.roster.names()); err != nil {
+	if err := spec.Validate(c.polled.names()); err != nil {
 		return api.NodeFaults{}, api.Invalid("%v", err)
 	}
 	c.faults = api.NodeFaults{Spec: spec.Clone(), Revision: nextRevision(c.faults.Revision)}
@@ -104,10 +104,10 @@ func (c *Cluster) Start(ctx context.Context, name string) error {
 		return fmt.Errorf("start %s: %w", n.Name, err)
 	}
 	// A caller that leaves must not make the node look down.
-	patience, cancel := context.WithTimeout(c.open, startTimeout)
+	starting, cancel := context.WithTimeout(c.open, startTimeout)
 	defer cancel()
 	for {
-		err := c.reconcile(patience, n)
+		err := c.reconcile(starting, n)
 		if err == nil {
 			return nil
 		}
@@ -115,8 +115,28 @@ func (c *Cluster) Start(ctx context.Context, name string) error {
 		case <-time.After(startPoll):
 		case <-ctx.Done():
 			return ctx.Err()
-		case <-patience.Done():
+		case <-starting.Done():
 			return api.Errorf(http.StatusGatewayTimeout, "%s was started but does not answer: %v", n.Name, err)
 		}
 	}
+}
+
+// Destroy ends a node's process with SIGKILL, and deletes its data. Start then brings it up empty.
+func (c *Cluster) Destroy(name string) error {
+	n, err := c.nodes().find(name)
+	if err != nil {
+		return err
+	}
+	provisioner, ok := c.supervisor.(Provisioner)
+	if !ok {
+		return api.Errorf(http.StatusNotImplemented, "only `atm demo` can destroy a node: this panel did not start it")
+	}
+	if err := provisioner.Destroy(n.Name); err != nil {
+		return fmt.Errorf("destroy %s: %w", n.Name, err)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.markDown(n, time.Now(), errors.New("destroyed from the panel"))
+	n.state, n.details = api.NodeState{}, details{} // what it knew is gone
+	return nil
 }

@@ -1,10 +1,6 @@
 package cluster
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
-	"net/http"
 	"slices"
 	"time"
 
@@ -19,8 +15,6 @@ const (
 	// remindEvery is how often the ATMs hear a change again, since one that restarts forgets it.
 	remindEvery = time.Second
 )
-
-var errDestroyed = errors.New("destroyed from the panel")
 
 // adoptEpoch keeps the newest epoch that any ATM has reported. It needs c.mu.
 func (c *Cluster) adoptEpoch(n *node, epoch *atm.Epoch) {
@@ -53,67 +47,10 @@ func (c *Cluster) follow() {
 	}
 }
 
-// advanceChange ends the change if it is done, and returns it otherwise. It needs c.changing.
-func (c *Cluster) advanceChange() *change {
-	c.mu.Lock()
-	ch := c.change
-	done := ch != nil && c.awaited(ch) == ""
-	abandoned := ch != nil && !done && c.epoch != nil && !c.epoch.Quorum
-	if ch != nil {
-		c.nudgeAll()
-	}
-	c.mu.Unlock()
-	switch {
-	case abandoned:
-		c.endChange(api.Errorf(http.StatusConflict, "quorum was turned off before %s had joined or left", ch.name))
-	case !done:
-		return ch
-	case ch.joins:
-		c.endChange(nil)
-	default:
-		c.endChange(c.dismiss(ch.name))
-	}
-	return nil
-}
-
-// awaited says what a change still waits for, or "". It needs c.mu.
-func (c *Cluster) awaited(ch *change) string {
-	if c.epoch == nil {
-		return "an ATM to answer"
-	}
-	if ch.joins {
-		switch n, _ := c.roster.find(ch.name); {
-		case n == nil || n.reach != up:
-			return ch.name + " to answer the panel"
-		case n.state.Status.NotReady != "":
-			return fmt.Sprintf("%s to be ready: %s", ch.name, n.state.Status.NotReady)
-		case !slices.Contains(c.epoch.Active, ch.name):
-			return cmp.Or(c.epoch.Change, "the members to let "+ch.name+" in")
-		}
-	} else if slices.Contains(c.epoch.Members, ch.name) {
-		return cmp.Or(c.epoch.Change, "the members to let "+ch.name+" go")
-	}
-	// Until a majority has the epoch, the old members may be needed to tell them.
-	knowing := 0
-	for _, n := range c.roster {
-		switch {
-		case n.reach != up || !slices.Contains(c.epoch.Active, n.Name):
-		case n.state.Status.Epoch == nil || n.state.Status.Epoch.Number < c.epoch.Number:
-			return n.Name + " to learn of the change"
-		default:
-			knowing++
-		}
-	}
-	if 2*knowing <= len(c.epoch.Members) {
-		return "a majority to answer the panel"
-	}
-	return ""
-}
-
 // followEpoch adds the members that the panel lacks, and dismisses the ATMs that are none. It needs c.changing.
 func (c *Cluster) followEpoch() {
 	c.mu.Lock()
-	epoch, atms := c.epoch, c.roster.atms()
+	epoch, atms := c.epoch, c.polled.atms()
 	former := atms.where(func(n *node) bool {
 		changing := c.change != nil && c.change.name == n.Name
 		return epoch != nil && !changing && c.awaited(&change{name: n.Name}) == ""

@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"calbank/config"
@@ -27,38 +26,10 @@ type Provisioner interface {
 	Destroy(name string) error
 }
 
-// change is the adding or removing of an ATM that this panel has asked for.
-type change struct {
-	name  string
-	joins bool
-	ended chan struct{}
-	err   error // why it was given up; read it after ended
-}
-
 // CanProvision reports whether the panel makes ATMs itself. Then AddMember needs only a name, and Destroy works.
 func (c *Cluster) CanProvision() bool {
 	_, ok := c.supervisor.(Provisioner)
 	return ok
-}
-
-// Destroy ends a node's process with SIGKILL, and deletes its data. Start then brings it up empty.
-func (c *Cluster) Destroy(name string) error {
-	n, err := c.nodes().find(name)
-	if err != nil {
-		return err
-	}
-	provisioner, ok := c.supervisor.(Provisioner)
-	if !ok {
-		return api.Errorf(http.StatusNotImplemented, "only `atm demo` can destroy a node: this panel did not start it")
-	}
-	if err := provisioner.Destroy(n.Name); err != nil {
-		return fmt.Errorf("destroy %s: %w", n.Name, err)
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.markDown(n, time.Now(), errDestroyed)
-	n.state, n.details = api.NodeState{}, details{} // what it knew is gone
-	return nil
 }
 
 // AddMember has an ATM join the bank, and waits until it is active. After wait the change goes on alone.
@@ -189,19 +160,12 @@ func (c *Cluster) beginRemoving(ctx context.Context, name string) (*change, erro
 func (c *Cluster) checkMajority(members []string) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	dead := c.roster.where(func(n *node) bool { return n.reach == down && slices.Contains(members, n.Name) })
+	dead := c.polled.where(func(n *node) bool { return n.reach == down && slices.Contains(members, n.Name) })
 	if c.epoch == nil || !c.epoch.Quorum || 2*len(dead) < len(members) {
 		return nil
 	}
 	return api.Errorf(http.StatusConflict, "there would be no working majority of %s: the panel does not reach %s",
 		strings.Join(members, ", "), strings.Join(dead.names(), ", "))
-}
-
-func (ch *change) underWay() error {
-	if ch.joins {
-		return api.Errorf(http.StatusConflict, "another change is under way: %s is joining; wait, or remove it to call that off", ch.name)
-	}
-	return api.Errorf(http.StatusConflict, "another change is under way: %s is leaving", ch.name)
 }
 
 // membersNow reads the ATMs. It needs c.changing.
@@ -216,69 +180,7 @@ func (c *Cluster) membersNow(ctx context.Context) (members []string, pending *ch
 // members needs c.mu.
 func (c *Cluster) members() []string {
 	if c.epoch == nil {
-		return c.roster.atms().names()
+		return c.polled.atms().names()
 	}
 	return c.epoch.Members
-}
-
-// tellATMs asks the active ATMs for a change, which they keep only in memory. It returns a refusal only
-// if none accepts, since one that has just been cut off refuses what the majority can do.
-func (c *Cluster) tellATMs(ctx context.Context, ch *change) error {
-	c.mu.Lock()
-	active := c.roster.atms().where(func(n *node) bool { return c.epoch == nil || slices.Contains(c.epoch.Active, n.Name) })
-	c.mu.Unlock()
-	var refusals sync.Map
-	failed := c.gather(context.WithoutCancel(ctx), active, func(ctx context.Context, n *node) error {
-		err := n.client.PutMembership(ctx, ch.name, ch.joins)
-		if status := api.StatusOf(err); status == http.StatusNotFound || status == http.StatusConflict {
-			refusals.Store(n.Name, err)
-		}
-		return err
-	})
-	if len(failed) < len(active) {
-		return nil
-	}
-	for _, name := range failed {
-		if refusal, ok := refusals.Load(name); ok {
-			return api.Errorf(http.StatusConflict, "%v", refusal)
-		}
-	}
-	return api.Errorf(http.StatusConflict, "there is no working majority: the panel reaches none of %s", strings.Join(failed, ", "))
-}
-
-func (c *Cluster) setChange(ch *change) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.change = ch
-}
-
-func (c *Cluster) endChange(err error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.change != nil {
-		c.change.err = err
-		close(c.change.ended)
-		c.change = nil
-	}
-}
-
-func (c *Cluster) awaitChange(ctx context.Context, ch *change, wait time.Duration) (api.MemberChange, error) {
-	answer := api.MemberChange{Name: ch.name, Unreachable: []string{}}
-	select {
-	case <-ch.ended:
-		if answer.Done = true; ch.err != nil {
-			return api.MemberChange{}, ch.err
-		}
-	case <-time.After(wait):
-	case <-ctx.Done():
-	case <-c.open.Done():
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	answer.Members = c.members()
-	answer.Unreachable = append(answer.Unreachable, c.roster.where(func(n *node) bool { return n.reach == down }).names()...)
-	if !answer.Done {
-		answer.Waiting = cmp.Or(c.awaited(ch), "the panel to finish")
-	}
-	return answer, nil
 }

@@ -46,7 +46,7 @@ func (c *Cluster) poll(polling context.Context, n *node) {
 
 // nudgeAll needs c.mu.
 func (c *Cluster) nudgeAll() {
-	for _, n := range c.roster {
+	for _, n := range c.polled {
 		select {
 		case n.nudge <- struct{}{}:
 		default:
@@ -143,13 +143,13 @@ func (c *Cluster) gatherWithin(ctx context.Context, timeout time.Duration, nodes
 	grace, cancel := context.WithTimeout(ctx, downGrace)
 	defer cancel()
 	results := make([]chan error, len(nodes))
-	patience := make([]context.Context, len(nodes))
+	waits := make([]context.Context, len(nodes))
 
 	c.mu.Lock()
 	for i, n := range nodes {
-		results[i], patience[i] = make(chan error, 1), ctx
+		results[i], waits[i] = make(chan error, 1), ctx
 		if n.reach == down {
-			patience[i] = grace
+			waits[i] = grace
 		}
 		if c.open.Err() != nil {
 			results[i] <- c.open.Err()
@@ -165,7 +165,7 @@ func (c *Cluster) gatherWithin(ctx context.Context, timeout time.Duration, nodes
 
 	failed := []string{}
 	for i, n := range nodes {
-		if await(patience[i], results[i]) != nil {
+		if await(waits[i], results[i]) != nil {
 			failed = append(failed, n.Name)
 		}
 	}

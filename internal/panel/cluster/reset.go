@@ -61,7 +61,7 @@ func (c *Cluster) forgetBank() {
 	defer c.mu.Unlock()
 	c.resetAt, c.settings, c.unchecked, c.faults = time.Now(), nil, nil, api.NodeFaults{}
 	c.epoch = nil
-	for _, n := range c.roster {
+	for _, n := range c.polled {
 		n.reach, n.askedAt, n.seenAt = untried, c.resetAt, time.Time{}
 		n.state, n.details, n.problem = api.NodeState{}, details{}, "starting over"
 	}

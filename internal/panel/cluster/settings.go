@@ -53,11 +53,11 @@ func (c *Cluster) reviseSettings(patch api.SettingsPatch) error {
 		return api.Invalid("%v", err)
 	}
 	if patch.Tolerances != nil {
-		if err := patch.Tolerances.CheckNames(c.roster.atms().names()); err != nil {
+		if err := patch.Tolerances.CheckNames(c.polled.atms().names()); err != nil {
 			return api.Invalid("%v", err)
 		}
 	}
-	if slices.ContainsFunc(c.roster.atms(), isUnmet) {
+	if slices.ContainsFunc(c.polled.atms(), isUnmet) {
 		c.unchecked = cmp.Or(c.unchecked, &uncheckedChange{base: c.settings.Revision})
 		c.unchecked.patch = c.unchecked.patch.Then(patch)
 	}

@@ -2,14 +2,12 @@ package scenario
 
 import (
 	"fmt"
-	"strings"
 	"time"
 
 	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
-	"calbank/internal/words"
 )
 
 // The conditions of the experiments, which the texts below quote.
@@ -99,18 +97,18 @@ var All = []Scenario{
 }
 
 func race(e *experiment) Verdict {
-	e.begin(config.ConsistencyFirst, opening)
+	e.begin(config.ConsistencyFirst, openingBalance)
 	e.inject(latency(raceLatencyMS))
-	e.step("Ask for %v at %s and at %s at once", opening, e.here.atm, e.there.atm)
+	e.step("Ask for %v at %s and at %s at once", openingBalance, e.here.atm, e.there.atm)
 	e.pause(beat)
-	told := e.follow(e.bothWithdraw(opening, answerWait), answered)
+	told := e.follow(e.bothWithdraw(openingBalance, answerWait), answered)
 	e.notePair("", told)
 	e.keepAsEvidence()
 	return judgeRace(e.atms(), told)
 }
 
 func slowLinks(e *experiment) Verdict {
-	e.begin(config.ConsistencyFirst, opening)
+	e.begin(config.ConsistencyFirst, openingBalance)
 	var findings []Finding
 	for _, ms := range []float64{0, linkMS / 2, linkMS} {
 		e.step("Put %v ms on every link, and ask %s for the balance", ms, e.here.atm)
@@ -122,7 +120,7 @@ func slowLinks(e *experiment) Verdict {
 }
 
 func raiseTolerance(e *experiment) Verdict {
-	e.begin(config.ConsistencyFirst, opening)
+	e.begin(config.ConsistencyFirst, openingBalance)
 	e.inject(latency(linkMS))
 	var findings []Finding
 	for _, ms := range []config.Millis{0, toleranceMS / 4, toleranceMS} {
@@ -139,7 +137,7 @@ func raiseTolerance(e *experiment) Verdict {
 }
 
 func partitionStops(e *experiment) Verdict {
-	e.begin(config.ConsistencyFirst, opening)
+	e.begin(config.ConsistencyFirst, openingBalance)
 	e.cutThere()
 	e.step("Ask for $20.00 at %s and at %s", e.here.atm, e.there.atm)
 	during := e.bothWithdraw(20_00, partitionFor)
@@ -152,10 +150,10 @@ func partitionStops(e *experiment) Verdict {
 }
 
 func partitionPaysTwice(e *experiment) Verdict {
-	e.begin(config.AvailabilityFirst, opening)
+	e.begin(config.AvailabilityFirst, openingBalance)
 	e.cutThere()
-	e.step("Ask for %v at %s and at %s", opening, e.here.atm, e.there.atm)
-	told := e.follow(e.bothWithdraw(opening, answerWait), answered)
+	e.step("Ask for %v at %s and at %s", openingBalance, e.here.atm, e.there.atm)
+	told := e.follow(e.bothWithdraw(openingBalance, answerWait), answered)
 	e.notePair(", cut", told)
 	e.keepAsEvidence()
 	after := e.heal(told, settled)
@@ -172,7 +170,7 @@ func partitionPaysTwice(e *experiment) Verdict {
 }
 
 func wrongClock(e *experiment) Verdict {
-	e.begin(config.ConsistencyFirst, opening)
+	e.begin(config.ConsistencyFirst, openingBalance)
 	e.step("Ask %s for the balance while all clocks agree", e.here.atm)
 	before := e.measure(e.here.atm+", clocks agree", e.here)
 	e.step("Set the clock of %s %d ms ahead, and ask %s for the balance", e.here.atm, skewMS, e.there.atm)
@@ -198,45 +196,18 @@ func majorityGoesOn(e *experiment) Verdict {
 func loserLearnsLate(e *experiment) Verdict {
 	e.cutThereFromAMajority()
 	var asked pair
-	e.step("Ask for %v at %s", opening, e.there.atm)
+	e.step("Ask for %v at %s", openingBalance, e.there.atm)
 	e.try(func() (err error) {
-		asked[1], err = e.there.Withdraw(e.ctx, opening, client.Wait(2*beat))
+		asked[1], err = e.there.Withdraw(e.ctx, openingBalance, client.Wait(2*beat))
 		return err
 	})
 	e.note(e.there.observe(e.there.atm+", first", asked[1]))
-	e.step("Ask for %v at %s", opening, e.here.atm)
-	asked[0] = e.withdraw(e.here, opening)
+	e.step("Ask for %v at %s", openingBalance, e.here.atm)
+	asked[0] = e.withdraw(e.here, openingBalance)
 	e.note(e.here.observe(e.here.atm+", second", asked[0]))
 	after := e.heal(asked, answered)
 	e.note(e.there.observe(e.there.atm+", healed", after[1]))
 	e.latest = e.there.nameOf(after[1])
 	e.keepAsEvidence()
 	return judgeLate(e.atms(), after)
-}
-
-func (e *experiment) cutThereFromAMajority() {
-	e.begin(config.ConsistencyFirst, opening)
-	e.step("Switch the majority on")
-	e.setMajority(true)
-	e.inject(latency(raceLatencyMS))
-	e.cutThere()
-}
-
-func (e *experiment) atms() [2]string { return [2]string{e.here.atm, e.there.atm} }
-
-func (e *experiment) cutThere() {
-	e.step("Cut %s off", e.there.atm)
-	e.cutOff()
-}
-
-// heal is a step that mends the network, and follows two operations until done says so of each.
-func (e *experiment) heal(operations pair, done func(api.Receipt) bool) pair {
-	e.step("Heal the network")
-	e.inject(fault.Spec{Links: e.faults.Links})
-	return e.follow(operations, done)
-}
-
-// span writes a wait so that a line never breaks inside it.
-func span(ms config.Millis) string {
-	return strings.ReplaceAll(words.Duration(ms.Duration()), " ", "\u00a0")
 }

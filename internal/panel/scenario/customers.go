@@ -165,3 +165,5 @@ func (c customer) observe(label string, r api.Receipt) Finding {
 	}
 	return f
 }
+
+func (e *experiment) atms() [2]string { return [2]string{e.here.atm, e.there.atm} }

@@ -16,8 +16,8 @@ import (
 
 const (
 	doomedDeposit bank.Cents = 50_00
-	// patienceMS is a maximum wait that no answer of this experiment reaches, so that all are final.
-	patienceMS = 30_000
+	// longMaxWaitMS is a maximum wait that no answer of this experiment reaches, so that all are final.
+	longMaxWaitMS = 30_000
 )
 
 // fate is a deposit's receipt, and whether the books still held the deposit once its ATM was replaced.
@@ -27,12 +27,12 @@ type fate struct {
 }
 
 func destroyAMachine(e *experiment) Verdict {
-	e.begin(config.AvailabilityFirst, opening)
+	e.begin(config.AvailabilityFirst, openingBalance)
 	e.inject(latency(raceLatencyMS))
-	e.configure(api.SettingsPatch{MaxWait: new(config.Millis(patienceMS))})
+	e.configure(api.SettingsPatch{MaxWait: new(config.Millis(longMaxWaitMS))})
 	e.step("Cut what %s sends, deposit %v there, and destroy it", e.there.atm, doomedDeposit)
 	e.mute()
-	off, balance := e.destroyAfter("majority off", e.deposit(e.there, doomedDeposit), opening)
+	off, balance := e.destroyAfter("majority off", e.deposit(e.there, doomedDeposit), openingBalance)
 
 	e.step("Switch the majority on, make the same cut, and deposit again")
 	e.setMajority(true)

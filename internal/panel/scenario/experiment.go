@@ -18,9 +18,9 @@ import (
 )
 
 const (
-	firstAccount            = 9001
-	opening      bank.Cents = 100_00
-	fee          bank.Cents = 30_00
+	firstAccount              = 9001
+	openingBalance bank.Cents = 100_00
+	overdraftFee   bank.Cents = 30_00
 	// beat gives a room time to see a step on the map and in the charts.
 	beat = 700 * time.Millisecond
 	// answerWait is how long a customer waits for an answer that should come.
@@ -182,7 +182,7 @@ func (e *experiment) awaitEpoch(quorum bool, leftOut ...string) {
 // openAccount signs both customers in to a new account.
 func (e *experiment) openAccount(balance bank.Cents) {
 	e.try(func() (err error) {
-		e.card, err = customers.Enrol(e.ctx, e.nodes, firstAccount, api.NewAccount{Amount: balance, OverdraftFee: fee})
+		e.card, err = customers.Enrol(e.ctx, e.nodes, firstAccount, api.NewAccount{Amount: balance, OverdraftFee: overdraftFee})
 		return err
 	})
 	e.change(func(r *Run) { r.Account = e.card.Account })
@@ -243,4 +243,24 @@ func (e *experiment) cutOff() {
 		e.awaitEpoch(true, e.there.atm)
 	}
 	e.pause(beat)
+}
+
+func (e *experiment) cutThere() {
+	e.step("Cut %s off", e.there.atm)
+	e.cutOff()
+}
+
+func (e *experiment) cutThereFromAMajority() {
+	e.begin(config.ConsistencyFirst, openingBalance)
+	e.step("Switch the majority on")
+	e.setMajority(true)
+	e.inject(latency(raceLatencyMS))
+	e.cutThere()
+}
+
+// heal is a step that mends the network, and follows two operations until done says so of each.
+func (e *experiment) heal(operations pair, done func(api.Receipt) bool) pair {
+	e.step("Heal the network")
+	e.inject(fault.Spec{Links: e.faults.Links})
+	return e.follow(operations, done)
 }

@@ -3,6 +3,7 @@ package scenario
 import (
 	"fmt"
 	"math"
+	"strings"
 
 	"calbank/bank"
 	"calbank/config"
@@ -27,11 +28,11 @@ func judgeRace(atms [2]string, told pair) Verdict {
 	return Verdict{paid, fmt.Sprintf("%s paid, and %s declined.", atms[winner], atms[1-winner]), fmt.Sprintf(
 		"The request at %s was stamped %.2f ms earlier. Neither ATM answered until it knew of every request with an earlier stamp, "+
 			"so both put the two in the same order and reached the same verdict. That certainty cost the customers %s and %s.",
-		atms[winner], lead, span(told[0].Waited), span(told[1].Waited))}
+		atms[winner], lead, writeWait(told[0].Waited), writeWait(told[1].Waited))}
 }
 
 func judgeLatency(fast, slow Finding) Verdict {
-	headline := fmt.Sprintf("The wait rose from %s to %s.", span(fast.Waited), span(slow.Waited))
+	headline := fmt.Sprintf("The wait rose from %s to %s.", writeWait(fast.Waited), writeWait(slow.Waited))
 	switch links := int(math.Round(float64(slow.Waited-fast.Waited) / linkMS)); links {
 	case 2:
 		return Verdict{links, headline, fmt.Sprintf(
@@ -44,7 +45,7 @@ func judgeLatency(fast, slow Finding) Verdict {
 }
 
 func judgeTolerance(strict, lax Finding, wrote, read bank.Cents) Verdict {
-	headline := fmt.Sprintf("The wait went from %s to %s.", span(strict.Waited), span(lax.Waited))
+	headline := fmt.Sprintf("The wait went from %s to %s.", writeWait(strict.Waited), writeWait(lax.Waited))
 	switch {
 	case lax.Waited > strict.Waited/2:
 		return Verdict{0, headline, surprise}
@@ -64,7 +65,7 @@ func judgeStop(atms [2]string, during, after pair) Verdict {
 		return Verdict{0, fmt.Sprintf("Nobody was served, not even at %s.", atms[0]), fmt.Sprintf(
 			"For all that %s knew, %s had just paid out the whole account. A partition is latency without bound, and with no staleness allowed "+
 				"all of it becomes waiting. Nothing was lost: the heal brought both answers, after %s and %s.",
-			atms[0], atms[1], span(after[0].Waited), span(after[1].Waited))}
+			atms[0], atms[1], writeWait(after[0].Waited), writeWait(after[1].Waited))}
 	case !answered(during[1]):
 		return Verdict{1, "Only " + atms[0] + " answered.", surprise}
 	case answered(during[0]):
@@ -75,13 +76,13 @@ func judgeStop(atms [2]string, during, after pair) Verdict {
 
 func judgeTwice(told pair, balance bank.Cents) Verdict {
 	paid := told.count(api.Approved)
-	headline := fmt.Sprintf("The bank paid out %v, and the balance is %s.", bank.Cents(paid)*opening, words.Money(balance))
+	headline := fmt.Sprintf("The bank paid out %v, and the balance is %s.", bank.Cents(paid)*openingBalance, words.Money(balance))
 	switch {
 	case paid == 2 && balance < 0:
 		return Verdict{2, headline, fmt.Sprintf(
 			"The ATMs gave up waiting after %s and %s, and paid on what they knew. The endless latency became staleness instead of waiting. "+
 				"The extra $100 was the bank’s own cash. After the heal the later withdrawal was force-posted, with %v in fees.",
-			span(told[0].Waited), span(told[1].Waited), -balance-opening)}
+			writeWait(told[0].Waited), writeWait(told[1].Waited), -balance-openingBalance)}
 	case paid > 0 && balance == 0:
 		return Verdict{paid - 1, headline, surprise}
 	}
@@ -89,7 +90,7 @@ func judgeTwice(told pair, balance bank.Cents) Verdict {
 }
 
 func judgeSkew(before, fast, other Finding) Verdict {
-	headline := fmt.Sprintf("Customers waited %s at the fast clock, and %s elsewhere.", span(fast.Waited), span(other.Waited))
+	headline := fmt.Sprintf("Customers waited %s at the fast clock, and %s elsewhere.", writeWait(fast.Waited), writeWait(other.Waited))
 	fastWaits, otherWaits := fast.Waited-before.Waited > skewMS/2, other.Waited-before.Waited > skewMS/2
 	switch {
 	case fastWaits && otherWaits:
@@ -110,7 +111,7 @@ func judgeMajority(atms [2]string, during pair) Verdict {
 		return Verdict{1, fmt.Sprintf("%s gave a final answer, and %s waited.", atms[0], atms[1]), fmt.Sprintf(
 			"The majority agreed to leave %s out, so its endless latency no longer counts for them. It cannot pay by itself, "+
 				"so it must wait for the heal, and no money can be spent twice. The price is a round trip for each final answer: here %s, for a copy on %s.",
-			atms[1], span(during[0].Waited), words.Count(during[0].Copies, "disk", "disks"))}
+			atms[1], writeWait(during[0].Waited), words.Count(during[0].Copies, "disk", "disks"))}
 	case served == 0:
 		return Verdict{0, "Nobody was served.", surprise}
 	case served == 2:
@@ -123,7 +124,7 @@ func judgeMajority(atms [2]string, during pair) Verdict {
 func judgeLate(atms [2]string, after pair) Verdict {
 	switch second, first := after[0].Status == api.Approved, after[1].Status == api.Approved; {
 	case second && !first:
-		return Verdict{1, fmt.Sprintf("%s paid. %s declined, %s after it was asked.", atms[0], atms[1], span(after[1].Waited)), fmt.Sprintf(
+		return Verdict{1, fmt.Sprintf("%s paid. %s declined, %s after it was asked.", atms[0], atms[1], writeWait(after[1].Waited)), fmt.Sprintf(
 			"The majority could not know of the earlier request, and its final answer never changes. When %s was taken back, "+
 				"that request went into the journal as a late entry, and the money was gone. No cent was paid twice.", atms[1])}
 	case first && !second:
@@ -132,4 +133,9 @@ func judgeLate(atms [2]string, after pair) Verdict {
 		return Verdict{2, "Both ATMs paid.", surprise}
 	}
 	return Verdict{Unforeseen, "Neither ATM paid.", surprise}
+}
+
+// writeWait writes a wait so that a line never breaks inside it.
+func writeWait(ms config.Millis) string {
+	return strings.ReplaceAll(words.Duration(ms.Duration()), " ", "\u00a0")
 }

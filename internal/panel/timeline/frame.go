@@ -29,7 +29,7 @@ type Frame struct {
 	Crowd    customers.State `json:"crowd,omitzero"`
 
 	// These are what is new since the frame before.
-	Changes  []string  `json:"changes,omitempty"` // of settings, faults and nodes, in words
+	Changes  []string  `json:"changes,omitempty"` // of settings, faults, epoch and nodes, in words
 	Messages []Message `json:"messages,omitempty"`
 	Thinned  bool      `json:"thinned,omitempty"` // there were too many entries and answers to keep
 }
@@ -85,8 +85,8 @@ func (r Reading) ByMajority() bool {
 	return !r.Silent && r.RoundTrip > 0 && r.RoundTrip >= r.Latency-r.Inconsistency
 }
 
-// readingOf passes over the peers that are left out, and looks only at silent peers if there are any. Only the machine's noise can put another above
-// them, and the picture must not flit away from a partition.
+// readingOf passes over the peers that are left out, and looks only at silent peers if there are any.
+// Only the machine's noise can put another above them, and the picture must not flit away from a partition.
 func readingOf(measured atm.CAL) Reading {
 	names := slices.DeleteFunc(slices.Sorted(maps.Keys(measured.Peers)), func(name string) bool { return measured.Peers[name].LeftOut })
 	if silent := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !measured.Peers[name].Silent }); len(silent) > 0 {

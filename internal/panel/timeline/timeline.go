@@ -12,7 +12,7 @@ import (
 // Timeline is frames, oldest first. A copy stays valid while the recording goes on.
 type Timeline []*Frame
 
-// after returns the index of the first frame that is later than t.
+// after returns the index of the first frame that is later than a time.
 func (t Timeline) after(at time.Time) int {
 	i, _ := slices.BinarySearchFunc(t, at.Add(time.Nanosecond), func(f *Frame, at time.Time) int { return f.At.Compare(at) })
 	return i

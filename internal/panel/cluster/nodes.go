@@ -10,35 +10,35 @@ import (
 	"calbank/internal/api/client"
 )
 
-// roster is the panel's one list of the nodes, in the order in which they were added. A change replaces
-// it, so a copy stays valid.
-type roster []*node
+// nodeList is nodes in the order in which the panel added them. A change replaces the Cluster's list,
+// so a copy stays valid.
+type nodeList []*node
 
-func (c *Cluster) nodes() roster {
+func (c *Cluster) nodes() nodeList {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.roster
+	return c.polled
 }
 
-func (r roster) where(keep func(*node) bool) roster {
-	return slices.DeleteFunc(slices.Clone(r), func(n *node) bool { return !keep(n) })
+func (l nodeList) where(keep func(*node) bool) nodeList {
+	return slices.DeleteFunc(slices.Clone(l), func(n *node) bool { return !keep(n) })
 }
 
-func (r roster) atms() roster { return r.where(func(n *node) bool { return n.isATM }) }
+func (l nodeList) atms() nodeList { return l.where(func(n *node) bool { return n.isATM }) }
 
-func (r roster) names() (names []string) {
-	for _, n := range r {
+func (l nodeList) names() (names []string) {
+	for _, n := range l {
 		names = append(names, n.Name)
 	}
 	return names
 }
 
-func (r roster) find(name string) (*node, error) {
-	i := slices.IndexFunc(r, func(n *node) bool { return strings.EqualFold(n.Name, name) })
+func (l nodeList) find(name string) (*node, error) {
+	i := slices.IndexFunc(l, func(n *node) bool { return strings.EqualFold(n.Name, name) })
 	if i < 0 {
-		return nil, api.Errorf(http.StatusNotFound, "no node is named %.64q (the nodes are %s)", name, strings.Join(r.names(), ", "))
+		return nil, api.Errorf(http.StatusNotFound, "no node is named %.64q (the nodes are %s)", name, strings.Join(l.names(), ", "))
 	}
-	return r[i], nil
+	return l[i], nil
 }
 
 // AddATM starts to poll an ATM, unless a node has its name already.
@@ -47,13 +47,13 @@ func (c *Cluster) AddATM(address Address) { c.add(address, true) }
 func (c *Cluster) add(address Address, isATM bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if known, _ := c.roster.find(address.Name); known != nil || c.open.Err() != nil {
+	if known, _ := c.polled.find(address.Name); known != nil || c.open.Err() != nil {
 		return
 	}
 	n := c.newNode(address, isATM)
 	polling, stop := context.WithCancel(c.open)
 	n.stop = stop
-	c.roster = append(slices.Clip(c.roster), n)
+	c.polled = append(slices.Clip(c.polled), n)
 	c.tasks.Go(func() { c.poll(polling, n) })
 }
 
@@ -66,9 +66,9 @@ func (c *Cluster) newNode(address Address, isATM bool) *node {
 func (c *Cluster) Forget(name string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if gone, err := c.roster.find(name); err == nil {
+	if gone, err := c.polled.find(name); err == nil {
 		gone.stop()
 		gone.pool.CloseIdleConnections()
-		c.roster = c.roster.where(func(n *node) bool { return n != gone })
+		c.polled = c.polled.where(func(n *node) bool { return n != gone })
 	}
 }
