@@ -49,7 +49,7 @@ type Panel struct {
 
 // NewPanel returns the panel, which polls the nodes until it is closed. They need not be up yet.
 func NewPanel(o PanelOptions) (*Panel, error) {
-	// A released ATM is framed at its own address, and any other through the relay.
+	// An ATM of the first release is framed at its own address, and any other through the relay.
 	policy := httpx.Policy{FrameSources: []string{httpx.Self}}
 	for _, atm := range o.ATMs {
 		policy.FrameSources = append(policy.FrameSources, cmp.Or(atm.PublicURL, atm.URL))

@@ -45,7 +45,7 @@ type Node interface {
 // OriginNames returns a look-up of the ATM that stamped an entry, for one answer: the members can change
 // before the next.
 func OriginNames(node Node) func(origin int) string {
-	// Node is released and cannot grow. One that is no *atm.Node has only its founders.
+	// Node is public as web.Node, and so cannot grow. One that is no *atm.Node has only its founders.
 	lookUp := roster.Founders(node.Members()).Name
 	if changing, ok := node.(interface{ OriginName(int) string }); ok {
 		lookUp = changing.OriginName

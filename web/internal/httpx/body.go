@@ -17,7 +17,7 @@ import (
 // The limits on a request's body.
 const (
 	MaxBodyBytes      = 4 << 10   // a customer's request
-	MaxAdminBodyBytes = 128 << 10 // room for a rule on every link of 17 nodes
+	MaxAdminBodyBytes = 128 << 10 // room for a rule on every link of the largest bank
 	maxDepth          = 8
 )
 

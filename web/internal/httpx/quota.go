@@ -2,8 +2,6 @@ package httpx
 
 import (
 	"errors"
-	"net"
-	"net/http"
 	"sync"
 )
 
@@ -58,10 +56,4 @@ func (q *Quota) Taken() int {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	return q.taken
-}
-
-// ClientAddress returns the IP address that a request came from. It believes no header.
-func ClientAddress(r *http.Request) string {
-	host, _, _ := net.SplitHostPort(r.RemoteAddr)
-	return host
 }

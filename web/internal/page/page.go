@@ -1,4 +1,4 @@
-// Package page defines what the two HTML pages are given.
+// Package page defines what the customer's page and the operator's are given.
 //
 // A page registers its routes on the node's router, anywhere but under /api/. Requests reach it with the
 // Host and cross-site checks passed, the body limited, and these headers set: a content security policy

@@ -97,7 +97,7 @@ func (a routes) openAccount(w http.ResponseWriter, r *http.Request) error {
 	return httpx.WriteJSON(w, http.StatusCreated, opened)
 }
 
-// nodeChange answers a kill or a start. It has Unreachable as every change has; the supervisor never is.
+// nodeChange answers a kill, a start or a destroy. It has Unreachable as every change has; the supervisor never is.
 type nodeChange struct {
 	Name        string   `json:"name"`
 	Up          bool     `json:"up"`

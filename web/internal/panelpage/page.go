@@ -32,9 +32,7 @@ var assets embed.FS
 type command = panel.Command
 
 // server serves the page to all tabs.
-type server struct {
-	page.Panel
-}
+type server struct{ page.Panel }
 
 // Mount adds the page to a router.
 func Mount(router chi.Router, deps page.Panel) {

@@ -10,7 +10,6 @@ import (
 	"calbank/config"
 	"calbank/internal/panel/timeline"
 	"calbank/internal/words"
-	"calbank/web/internal/panelpage/figure"
 	"calbank/web/internal/theme"
 )
 
@@ -91,87 +90,6 @@ func (m *model) agreement() (remark, string) {
 		return remark{theme.Bad, words.Count(len(books.Losses), "deposit lost", "deposits lost")}, same + " " + strings.Join(books.Losses, " ")
 	}
 	return remark{theme.Final, "Books agree"}, same
-}
-
-func (m *model) drawnMap() figure.Map {
-	drawn := figure.Map{Faults: m.faults, Settings: m.frame.Settings, Relayed: m.frame.Relayed(), Selected: m.viewer.selected, Packets: m.packets()}
-	for i, node := range m.frame.ATMs {
-		n := figure.MapNode{Name: node.Name}
-		n.Tone, n.Note = m.condition(node)
-		if account := m.frame.Books.Followed; account.ID != "" && account.Believed[i] != nil && node.Up {
-			n.Balance = words.Money(*account.Believed[i])
-		}
-		if c := node.CatchUp; c != nil {
-			n.Progress = new(min(float64(c.Folded)/float64(max(c.Known, 1)), 1))
-		}
-		drawn.ATMs = append(drawn.ATMs, n)
-	}
-	for _, node := range m.frame.RTIs {
-		n := figure.MapNode{Name: node.Name, Tone: theme.Final, Note: either(drawn.Relayed, "relaying", "unused")}
-		if !node.Up {
-			n.Tone, n.Note = theme.Stale, "down"
-		} else if node.CutOff {
-			n.Tone, n.Note = theme.Bad, "cut off"
-		} else if drawn.Relayed && len(m.frame.RTIs) > 1 {
-			n.Note = "ready"
-		}
-		drawn.RTIs = append(drawn.RTIs, n)
-	}
-	return drawn
-}
-
-// condition says in a word or two how an ATM would serve a customer, by its own measurements.
-func (m *model) condition(n timeline.Node) (theme.State, string) {
-	switch {
-	case !n.Up:
-		return theme.Stale, "down"
-	case n.CatchUp != nil:
-		return theme.Pending, "catching up"
-	case n.Rebuilding:
-		return theme.Pending, "rebuilding"
-	case len(n.Troubles) > 0:
-		return theme.Bad, "in trouble"
-	case n.LeftOut:
-		return theme.Bad, "left out"
-	case n.Stalled():
-		return either(n.CutOff, theme.Bad, theme.Pending), fmt.Sprintf("%d waiting", n.Waiting)
-	case n.Refusing:
-		return theme.Bad, "refusing"
-	case n.CutOff:
-		return theme.Bad, "cut off"
-	case n.Recent.Silent && m.frame.Settings.Mode == config.AvailabilityFirst:
-		return theme.Provisional, "standing in"
-	case n.Recent.Silent:
-		return theme.Pending, "stalled"
-	}
-	return theme.Final, either(m.frame.Epoch.Quorum, "active", "serving")
-}
-
-// whyIdle says why a fault on the link between two nodes changes nothing, or "" if the link is in use.
-func (m *model) whyIdle(a, b string) string {
-	switch direct := m.isATM(a) && m.isATM(b); {
-	case direct && m.frame.Relayed():
-		return "A fault on a direct link changes nothing now: under consistency first, messages go through the RTI."
-	case !direct && !m.frame.Relayed():
-		return "A fault on a link to the RTI changes nothing now: the ATMs talk directly, without the RTI."
-	}
-	return ""
-}
-
-// idleCut says why the cuts change nothing, if none is of a link in use.
-func (m *model) idleCut() (why string) {
-	names := timeline.Names(m.frame.Nodes(), nil)
-	for _, a := range names {
-		for _, b := range names {
-			if a == b || !m.faults.Link(a, b).Cut {
-				continue
-			}
-			if why = m.whyIdle(a, b); why == "" {
-				return ""
-			}
-		}
-	}
-	return why
 }
 
 // reading says in words what the formula's numbers show.

@@ -96,7 +96,7 @@ func (y *relay) serve(w http.ResponseWriter, r *http.Request) error {
 		},
 		ModifyResponse: func(answer *http.Response) error {
 			if path == page.Embedded && answer.StatusCode == http.StatusNotFound {
-				// A released ATM's page has absolute links, so it works only at its own address.
+				// In the first release an ATM's page has absolute links, so it works only at its own address.
 				answer.StatusCode = http.StatusSeeOther
 				answer.Header.Set("Location", httpx.SameSite(strings.TrimRight(publicURL, "/"), r)+"/?embed=1")
 			}

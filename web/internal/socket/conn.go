@@ -106,8 +106,8 @@ func (c *Conn) ping(ctx context.Context) {
 			return
 		case <-time.After(pingEvery):
 		}
-		patience, cancel := context.WithTimeout(ctx, writeTimeout)
-		err := c.ws.Ping(patience)
+		pinging, cancel := context.WithTimeout(ctx, writeTimeout)
+		err := c.ws.Ping(pinging)
 		cancel()
 		if err != nil {
 			return

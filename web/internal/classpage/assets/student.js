@@ -27,10 +27,10 @@ function save(changes) {
   }
 }
 
-async function ask(path, body, patienceMs = REPLY_MS) {
+async function ask(path, body, timeoutMs = REPLY_MS) {
   const response = await fetch(`/api/v1/class${path}`, {
     ...(body && { method: "POST", body: JSON.stringify(body) }),
-    signal: AbortSignal.timeout(patienceMs),
+    signal: AbortSignal.timeout(timeoutMs),
   });
   const reply = response.status === 204 ? {} : await response.json();
   if (!response.ok) throw { status: response.status, text: `${reply.detail[0].toUpperCase()}${reply.detail.slice(1)}.` };

@@ -1,0 +1,137 @@
+package panelpage
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"calbank/config"
+	"calbank/internal/panel/timeline"
+	"calbank/internal/words"
+	"calbank/web/internal/panelpage/figure"
+	"calbank/web/internal/theme"
+)
+
+func (m *model) drawnMap() figure.Map {
+	drawn := figure.Map{Faults: m.faults, Settings: m.frame.Settings, Relayed: m.frame.Relayed(), Selected: m.viewer.selected, Packets: m.packets()}
+	for i, node := range m.frame.ATMs {
+		n := figure.MapNode{Name: node.Name}
+		n.Tone, n.Note = m.condition(node)
+		if account := m.frame.Books.Followed; account.ID != "" && account.Believed[i] != nil && node.Up {
+			n.Balance = words.Money(*account.Believed[i])
+		}
+		if c := node.CatchUp; c != nil {
+			n.Progress = new(min(float64(c.Folded)/float64(max(c.Known, 1)), 1))
+		}
+		drawn.ATMs = append(drawn.ATMs, n)
+	}
+	for _, node := range m.frame.RTIs {
+		n := figure.MapNode{Name: node.Name, Tone: theme.Final, Note: either(drawn.Relayed, "relaying", "unused")}
+		if !node.Up {
+			n.Tone, n.Note = theme.Stale, "down"
+		} else if node.CutOff {
+			n.Tone, n.Note = theme.Bad, "cut off"
+		} else if drawn.Relayed && len(m.frame.RTIs) > 1 {
+			n.Note = "ready"
+		}
+		drawn.RTIs = append(drawn.RTIs, n)
+	}
+	return drawn
+}
+
+// condition says in a word or two how an ATM would serve a customer, by its own measurements.
+func (m *model) condition(n timeline.Node) (theme.State, string) {
+	switch {
+	case !n.Up:
+		return theme.Stale, "down"
+	case n.CatchUp != nil:
+		return theme.Pending, "catching up"
+	case n.Rebuilding:
+		return theme.Pending, "rebuilding"
+	case len(n.Troubles) > 0:
+		return theme.Bad, "in trouble"
+	case n.LeftOut:
+		return theme.Bad, "left out"
+	case n.Stalled():
+		return either(n.CutOff, theme.Bad, theme.Pending), fmt.Sprintf("%d waiting", n.Waiting)
+	case n.Refusing:
+		return theme.Bad, "refusing"
+	case n.CutOff:
+		return theme.Bad, "cut off"
+	case n.Recent.Silent && m.frame.Settings.Mode == config.AvailabilityFirst:
+		return theme.Provisional, "standing in"
+	case n.Recent.Silent:
+		return theme.Pending, "stalled"
+	}
+	return theme.Final, either(m.frame.Epoch.Quorum, "active", "serving")
+}
+
+// whyIdle says why a fault on the link between two nodes changes nothing, or "" if the link is in use.
+func (m *model) whyIdle(a, b string) string {
+	switch direct := m.isATM(a) && m.isATM(b); {
+	case direct && m.frame.Relayed():
+		return "A fault on a direct link changes nothing now: under consistency first, messages go through the RTI."
+	case !direct && !m.frame.Relayed():
+		return "A fault on a link to the RTI changes nothing now: the ATMs talk directly, without the RTI."
+	}
+	return ""
+}
+
+// idleCut says why the cuts change nothing, if none is of a link in use.
+func (m *model) idleCut() (why string) {
+	names := timeline.Names(m.frame.Nodes(), nil)
+	for _, a := range names {
+		for _, b := range names {
+			if a == b || !m.faults.Link(a, b).Cut {
+				continue
+			}
+			if why = m.whyIdle(a, b); why == "" {
+				return ""
+			}
+		}
+	}
+	return why
+}
+
+// packets returns the messages to draw on the map. At full speed they would be gone before they were seen, so
+// each then takes three frames from when it was recorded. Slowed or paused, each is where it really was.
+func (m *model) packets() (packets []figure.Packet) {
+	const most, promisesPerFrame, flight = 40, 3, 3 * timeline.FrameEvery
+	if m.viewer.player.Speed() < 1 {
+		for message := range m.Timeline.Messages(m.now, m.now) {
+			packets = append(packets, figure.Packet{Message: message, Progress: progress(message, m.now)})
+		}
+		if subject := m.answerOf(m.viewer.window.pinned); subject != nil && subject.Why != nil && subject.Why.EndedBy != nil {
+			if ending := subject.Why.EndedBy; !m.now.Before(ending.Sent()) && m.now.Before(ending.Received()) {
+				packets = slices.Insert(packets, 0, figure.Packet{Message: ending, Progress: progress(ending, m.now), Ending: true})
+			}
+		}
+	} else {
+		for _, f := range m.Timeline.Between(m.now.Add(-flight-timeline.FrameEvery), m.now) {
+			promises := 0
+			for i := range f.Messages {
+				if promises += either(f.Messages[i].IsPromise(), 1, 0); !f.Messages[i].IsPromise() || promises <= promisesPerFrame {
+					packets = append(packets, figure.Packet{Message: &f.Messages[i], Progress: min(float64(m.now.Sub(f.At))/float64(flight), 1)})
+				}
+			}
+		}
+	}
+	drawn := map[string]bool{}
+	packets = slices.DeleteFunc(packets, func(p figure.Packet) bool {
+		again := drawn[p.Name()]
+		drawn[p.Name()] = true
+		heldUp := m.faults.Isolated(p.From) || m.faults.Isolated(p.To) || !p.Relayed && m.faults.Link(p.From, p.To).Cut
+		return again || heldUp || p.From == p.To
+	})
+	return packets[:min(len(packets), most)]
+}
+
+func progress(m *timeline.Message, now time.Time) float64 {
+	share := func(from, to time.Time) float64 {
+		return min(max(float64(now.Sub(from))/float64(max(to.Sub(from), 1)), 0), 1)
+	}
+	if via := timeline.Time(m.Via); m.Via != 0 {
+		return (share(m.Sent(), via) + share(via, m.Received())) / 2
+	}
+	return share(m.Sent(), m.Received())
+}
