@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -33,7 +34,8 @@ func (b bankTime) Wall() reactors.Time {
 type clockReading struct {
 	now, wall bank.Stamp    // the clock that stamps, and the bank's time of day
 	setAhead  time.Duration // the setting
-	peers     []peerClock
+	peers     []peerClock   // those that it waits for
+	spare     int           // how many of them a majority can leave out
 }
 
 type peerClock struct {
@@ -65,12 +67,12 @@ func (r clockReading) diagnose() (t clockTrouble) {
 	}
 	held := time.Duration(r.now - r.wall)
 	switch {
-	case held >= notableError && r.outruns(held/2):
+	case held >= notableError && slices.ContainsFunc(r.peers, func(p peerClock) bool { return p.heard < r.now }):
 		ends := time.Unix(0, int64(r.now)).Add(-r.setAhead).UTC().Format(time.DateTime)
 		cure := math.Ceil((r.setAhead + held).Seconds()) * 1000
 		return clockTrouble{setBack, fmt.Sprintf("its clock was set back, and is %v behind what the ATM has already promised, so it has no final answer before %s UTC. "+
 			"To go on at once, put the whole bank's clock ahead: set clock_ahead_ms to %.0f", held.Round(time.Second), ends, cure), held}
-	case ahead != nil:
+	case len(ahead) > r.spare:
 		return clockTrouble{"ahead", fmt.Sprintf("its clock is %v ahead of that of %s, so a final answer takes that long. Set right whichever clock is wrong",
 			lead.Round(time.Second), strings.Join(ahead, ", ")), lead}
 	case behind != nil:
@@ -78,16 +80,6 @@ func (r clockReading) diagnose() (t clockTrouble) {
 			lag.Round(time.Second), strings.Join(behind, ", ")), 0}
 	}
 	return t
-}
-
-// outruns reports whether the clock that stamps is that far past some peer's promises.
-func (r clockReading) outruns(by time.Duration) bool {
-	for _, p := range r.peers {
-		if time.Duration(r.now-p.heard) > by {
-			return true
-		}
-	}
-	return false
 }
 
 func (t clockTrouble) log(was clockTrouble, log *slog.Logger) {
@@ -108,8 +100,14 @@ func (c *Core) checkClock() {
 		return
 	}
 	r := clockReading{now: c.program.now(), wall: bank.Stamp(c.time.Wall()), setAhead: c.settings.ClockAhead.Duration()}
+	epoch := c.member.Epoch()
 	for peer := range c.roster.Peers(c.self.Origin) {
-		r.peers = append(r.peers, peerClock{peer.Name, c.history.Lead(peer.Link), c.observer.meter.Heard(peer.Origin)})
+		if epoch.IsActive(peer.Origin) {
+			r.peers = append(r.peers, peerClock{peer.Name, c.history.Lead(peer.Link), c.observer.meter.Heard(peer.Origin)})
+		}
+	}
+	if epoch.Quorum {
+		r.spare = len(epoch.Active) - epoch.Majority()
 	}
 	was := c.clock
 	c.clock = r.diagnose()

@@ -25,9 +25,11 @@ func TestAClockIsDiagnosedByWhoIsAheadOfWhom(t *testing.T) {
 			clockReading{now: noon + 3*hour, wall: noon + hour, setAhead: time.Hour, peers: []peerClock{{"b", 0, noon + hour}}},
 			[]string{"2h0m0s", "14:00:00 UTC", "clock_ahead_ms to 10800000"}, true,
 		},
-		"set back to behind its peers": {clockReading{now: noon, wall: noon - hour, peers: []peerClock{{"b", -time.Hour, noon}}}, []string{"1h0m0s behind that of b"}, false},
-		"ahead of one peer":            {clockReading{now: noon, wall: noon, peers: []peerClock{{"b", 0, noon}, {"c", time.Hour, noon - hour}}}, []string{"1h0m0s ahead of that of c,"}, true},
-		"injected skew":                {clockReading{now: noon, wall: noon, peers: []peerClock{{"b", 20 * time.Second, 0}}}, []string{"20s ahead"}, false},
+		"set back to behind its peers":      {clockReading{now: noon, wall: noon - hour, peers: []peerClock{{"b", -time.Hour, noon}}}, []string{"1h0m0s behind that of b"}, false},
+		"ahead of one peer":                 {clockReading{now: noon, wall: noon, peers: []peerClock{{"b", 0, noon}, {"c", time.Hour, noon - hour}}}, []string{"1h0m0s ahead of that of c,"}, true},
+		"ahead of one that can be left out": {clockReading{now: noon, wall: noon, spare: 1, peers: []peerClock{{"b", 0, noon}, {"c", time.Hour, noon - hour}}}, nil, false},
+		"set back together with its peers":  {clockReading{now: noon + 8*hour, wall: noon, peers: []peerClock{{"b", 0, noon + 8*hour - 1e6}}}, []string{"set back"}, true},
+		"injected skew":                     {clockReading{now: noon, wall: noon, peers: []peerClock{{"b", 20 * time.Second, 0}}}, []string{"20s ahead"}, false},
 	} {
 		got := c.reading.diagnose()
 		if got.grave() != c.grave || (got.text == "") != (c.says == nil) {

@@ -18,6 +18,26 @@ import (
 type greeting struct {
 	rebuild.Message
 	Hello *history.Report `json:"hello,omitempty"`
+	// Settings are the sender's, for a folder that has missed the operator's changes.
+	Settings *storedSettings `json:"settings,omitempty"`
+}
+
+func (c *Core) sendReport(to roster.ATM, r *history.Report) {
+	if r.Streams != nil {
+		sendJSON(&c.peers, to, rebuildPacket, greeting{rebuild.Message{Reply: true}, r, &storedSettings{c.revision, c.settings}})
+	} else {
+		sendJSON(&c.peers, to, historyPacket, r)
+	}
+}
+
+// receiveGreeting takes the settings first, since they may move the clock that the report is timed on.
+func (c *Core) receiveGreeting(peer roster.ATM, g *greeting) error {
+	if s := g.Settings; s != nil && c.writer.Rebuilding() {
+		if err := c.Configure(s.Settings, s.Revision); err != nil {
+			c.config.Log.Warn("could not take a peer's settings", "peer", peer.Name, "error", err)
+		}
+	}
+	return c.history.Receive(peer, g.Hello)
 }
 
 func (c *Core) receiveReport(peer roster.ATM, body []byte) error {

@@ -76,11 +76,3 @@ func sendJSON[T rebuild.Message | greeting | *history.Report](p *peers, to roste
 	body, _ := json.Marshal(message) // These always encode.
 	p.send(to.Link, append([]byte{ownPacket, kind}, body...))
 }
-
-func (p *peers) sendReport(to roster.ATM, r *history.Report) {
-	if r.Streams != nil {
-		sendJSON(p, to, rebuildPacket, greeting{rebuild.Message{Reply: true}, r})
-	} else {
-		sendJSON(p, to, historyPacket, r)
-	}
-}

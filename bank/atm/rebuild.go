@@ -117,7 +117,7 @@ func (c *Core) receiveRebuild(peer roster.ATM, body []byte) error {
 		return fmt.Errorf("%s sent a packet that this version cannot read: %w", peer.Name, err)
 	}
 	if m.Hello != nil {
-		return c.history.Receive(peer, m.Hello)
+		return c.receiveGreeting(peer, &m)
 	}
 	if c.history.Heard(peer.Link); !m.Reply {
 		return c.serveRebuild(peer, m.Message)

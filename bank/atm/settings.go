@@ -8,7 +8,7 @@ import (
 	"calbank/config"
 )
 
-// storedSettings is their form on disk.
+// storedSettings is their form on disk, and between ATMs.
 type storedSettings struct {
 	Revision int64           `json:"revision"`
 	Settings config.Settings `json:"settings"`

@@ -189,3 +189,39 @@ func TestARestoredFolderGivesNoReceiptUntilItHasItsPredecessorsStream(t *testing
 		}
 	})
 }
+
+func TestAnEmptyFolderTakesTheBanksSettingsFromItsPeers(t *testing.T) {
+	for _, quorum := range []bool{false, true} {
+		quorumScript(t, config.ConsistencyFirst, func(w *world) {
+			w.wishFor(quorum, w.sites)
+			for _, s := range w.sites {
+				s.configure(func(s *config.Settings) { s.Mode, s.MaxWait = config.AvailabilityFirst, 700 })
+			}
+			w.converge()
+			w.sites[2].destroy(NewDisk(2, 3))
+			w.heal()
+			w.converge()
+			if got := w.sites[2].process.core.Status().Settings; got.Mode != config.AvailabilityFirst || got.MaxWait != 700 {
+				t.Errorf("with quorum %v it serves under %+v", quorum, got)
+			}
+		})
+	}
+}
+
+func TestAClockHoursBehindDoesNotMakeTheMajorityRefuse(t *testing.T) {
+	quorumScript(t, config.ConsistencyFirst, func(w *world) {
+		w.sites[2].setClock(-8 * time.Hour)
+		for range 20 {
+			w.pass(250 * ms)
+			if troubles := w.sites[0].process.core.Status().Troubles; troubles != nil {
+				t.Fatalf("a healthy ATM says %q", troubles)
+			}
+		}
+		o := w.deposit(0)
+		w.pass(100 * ms)
+		if r, _ := o.answer(); !r.Final || w.sites[2].process.core.Status().Troubles == nil {
+			t.Errorf("the majority answered %+v, and the slow ATM must name its clock", r)
+		}
+		w.sites[2].setClock(0)
+	})
+}

@@ -1,7 +1,9 @@
 package sim
 
 import (
+	"bytes"
 	"errors"
+	"reflect"
 	"time"
 
 	"calbank/bank"
@@ -135,8 +137,16 @@ func (p *process) stop(err error) {
 	}
 }
 
-func (p *process) Connected(member int)              { p.core.Connected(p.links.link(member)) }
-func (p *process) Receive(member int, packet []byte) { p.core.Receive(p.links.link(member), packet) }
+func (p *process) Connected(member int) { p.core.Connected(p.links.link(member)) }
+func (p *process) Receive(member int, packet []byte) {
+	// A greeting gives a new or restored folder the sender's settings.
+	if p.core.Receive(p.links.link(member), packet); p.alive() && bytes.Contains(packet, []byte(`"hello"`)) {
+		if settings := p.core.Status().Settings; !reflect.DeepEqual(settings, p.settings) {
+			p.settings = settings
+			p.reconsider()
+		}
+	}
+}
 
 func (p *process) Step() (time.Duration, error) {
 	arrived := p.queue
