@@ -65,21 +65,22 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 	p.closers = append(p.closers, p.cluster.Close)
 	p.mountCommon(openapi.Panel, p.notReady, metrics.Panel(p.cluster.Peek))
 	panelapi.Mount(p.admin, p.cluster)
-	if o.Class != nil {
-		p.class = class.NewRoom(class.Options{
-			Nodes: p.cluster, Keys: class.Keys{OperatorToken: o.OperatorToken}, PanelURL: o.PublicURL, Host: o.Class.Host, Bank: o.Class.Bank,
-		})
-	}
-	classpage.Mount(p.router, p.class)
-	p.closers = append(p.closers, relay.Mount(p.admin, relay.Options{
-		Locate: p.locate, TLS: o.ClientTLS, Secure: o.secure(), Log: site.log,
-	}))
 	var cards []bank.AccountID
 	for _, card := range o.Cards {
 		cards = append(cards, card.Account)
 	}
 	live := panel.New(p.cluster, cards)
 	p.closers = append(p.closers, live.Close)
+	if o.Class != nil {
+		p.class = class.NewRoom(class.Options{
+			Nodes: p.cluster, Keys: class.Keys{OperatorToken: o.OperatorToken}, PanelURL: o.PublicURL, Host: o.Class.Host,
+			Bank: o.Class.Bank, Outcome: live.Outcome,
+		})
+	}
+	classpage.Mount(p.router, p.class)
+	p.closers = append(p.closers, relay.Mount(p.admin, relay.Options{
+		Locate: p.locate, TLS: o.ClientTLS, Secure: o.secure(), Log: site.log,
+	}))
 	p.mountPanelPage(page.Panel{Bank: live, Class: p.class})
 	return p, nil
 }

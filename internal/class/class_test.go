@@ -21,7 +21,10 @@ type fakeBank struct {
 	accounts []api.Account
 	slow     bool
 	lag      config.Millis
+	right    *int // of the question's experiment, once that has been played
 }
+
+func (b *fakeBank) outcome(string, time.Time) (bool, *int) { return b.right != nil, b.right }
 
 func (b *fakeBank) Peek() (view cluster.View) {
 	for i := range 3 {
@@ -48,7 +51,7 @@ func (b *fakeBank) OpenAccount(_ context.Context, account api.NewAccount, _ time
 var keys = Keys{"the operator's token"}
 
 func (b *fakeBank) room() *Room {
-	return NewRoom(Options{Nodes: b, Keys: keys, PanelURL: "http://127.0.0.1:8080", Host: "class.test", Bank: func() string { return b.id }})
+	return NewRoom(Options{Outcome: b.outcome, Nodes: b, Keys: keys, PanelURL: "http://127.0.0.1:8080", Host: "class.test", Bank: func() string { return b.id }})
 }
 
 func join(t *testing.T, r *Room, address string, want bank.AccountID) api.ClassCard {
@@ -113,7 +116,8 @@ func TestOneAddressCannotTakeEveryCard(t *testing.T) {
 }
 
 func TestEachCardHasOneVoteWhileTheQuestionIsOpen(t *testing.T) {
-	r := (&fakeBank{}).room()
+	b := &fakeBank{}
+	r := b.room()
 	ann, bob := join(t, r, "", ""), join(t, r, "", "")
 	r.Ask("race", "Who is paid?", []string{"one", "both"})
 	asked, _ := r.Tally()
@@ -126,11 +130,12 @@ func TestEachCardHasOneVoteWhileTheQuestionIsOpen(t *testing.T) {
 	wantStatus(t, vote(bob.Account, ann.PIN, 0), http.StatusForbidden)
 	wantStatus(t, vote(bob.Account, bob.PIN, 2), http.StatusBadRequest)
 	r.Ask("race", "Who is paid?", []string{"one", "both"}) // as a second tab does
-	r.Reveal(0)
+	b.right = new(0)
 	wantStatus(t, vote(bob.Account, bob.PIN, 0), http.StatusConflict)
 	if tally, _ := r.Tally(); !slices.Equal(tally.Votes, []int{0, 2}) || *tally.Right != 0 {
 		t.Errorf("the tally is %+v", tally)
 	}
+	b.right = nil
 	r.Ask("race", "Who is paid?", []string{"one", "both"})
 	if tally, _ := r.Tally(); tally.Voters != 0 || tally.Right != nil {
 		t.Errorf("asked anew, the tally is %+v", tally)

@@ -39,11 +39,15 @@ func (r *Room) Ask(id, text string, choices []string) {
 	r.poll = &poll{api.Question{Number: number, Text: text, Choices: choices, Open: true}, id, map[bank.AccountID]int{}}
 }
 
-// EndVoting closes the question, as its scenario begins.
-func (r *Room) EndVoting() { r.withPoll(func(p *poll) { p.Open = false }) }
-
-// Reveal closes the question, and tells the class which choice came true.
-func (r *Room) Reveal(right int) { r.withPoll(func(p *poll) { p.Open, p.Right = false, &right }) }
+// follow closes the question once its experiment has begun, and then tells which choice came true.
+func (p *poll) follow(outcome func(id string, since time.Time) (begun bool, right *int)) {
+	if p == nil || p.Right != nil {
+		return
+	}
+	if begun, right := outcome(p.id, time.UnixMicro(p.Number)); begun {
+		p.Open, p.Right = false, right
+	}
+}
 
 // Dismiss takes the question off the phones.
 func (r *Room) Dismiss() { r.withPoll(func(*poll) { r.poll = nil }) }

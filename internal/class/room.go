@@ -35,10 +35,12 @@ type Options struct {
 	Host string
 	// Bank returns the id of the present bank. When it changes, the cards and the votes are gone.
 	Bank func() string
+	// Outcome says whether a question's experiment has begun since a time, and the right choice once it is known.
+	Outcome func(id string, since time.Time) (begun bool, right *int)
 }
 
 // Room is a class. It is safe for concurrent use, and its errors have an HTTP status. A nil Room is no
-// class, on which the panel may still call Ask, EndVoting, Reveal, Dismiss and Tally.
+// class, on which the panel may still call Ask, Dismiss and Tally.
 type Room struct {
 	options Options
 	opening chan struct{} // holds a token for each account that is being opened
@@ -90,10 +92,11 @@ func (r *Room) atms() (atms []api.ClassATM) {
 	return atms
 }
 
-// present returns the cards of the present bank. It needs r.mu.
+// present brings the question up to date, and returns the cards of the present bank. It needs r.mu.
 func (r *Room) present() *cards {
 	if id := r.options.Bank(); r.cards == nil || r.cards.bank != id {
 		r.cards, r.poll = &cards{bank: id, byAddress: map[string]int{}}, nil
 	}
+	r.poll.follow(r.options.Outcome)
 	return r.cards
 }

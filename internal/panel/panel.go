@@ -101,6 +101,20 @@ func (p *Panel) Now(prefix string) *timeline.Frame {
 	return timeline.Capture(time.Now().Round(0), p.Cluster.View(), interest)
 }
 
+// Outcome says whether a scenario has been started since a time, and which choice came true, if any has.
+func (p *Panel) Outcome(id string, since time.Time) (begun bool, right *int) {
+	for _, run := range p.director.Runs() {
+		if run.Scenario != id || run.Began.Before(since) {
+			continue
+		}
+		if run.Verdict != nil && run.Verdict.Answer != scenario.Unforeseen {
+			right = &run.Verdict.Answer
+		}
+		return true, right
+	}
+	return false, nil
+}
+
 // Recording returns what has been recorded so far, with the latest verdict.
 func (p *Panel) Recording() Recording {
 	return Recording{Timeline: p.recorder.Timeline(), Runs: p.director.Runs(), Verdict: p.verdict.Load()}

@@ -118,16 +118,3 @@ func (m *model) votes() []int {
 	}
 	return nil
 }
-
-// revealToClass ends the voting once the question's experiment has begun, and then tells how it came out.
-func (m *model) revealToClass() {
-	tally, asked := m.class.Tally()
-	run, played := runOf(m.Recording, tally.ID)
-	switch {
-	case !asked || !played || run.Began.UnixMicro() < tally.Number || tally.Right != nil:
-	case run.Verdict != nil && run.Verdict.Answer != scenario.Unforeseen:
-		m.class.Reveal(run.Verdict.Answer)
-	default:
-		m.class.EndVoting()
-	}
-}

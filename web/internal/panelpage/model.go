@@ -52,7 +52,6 @@ func (p *server) observe(v *viewer) *model {
 			m.frame = p.Bank.Now(v.filter)
 		}
 	}
-	m.revealToClass()
 	m.faults = m.frame.Network()
 	return m
 }
