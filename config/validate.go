@@ -77,6 +77,9 @@ func ValidateName(name string) error {
 // ParsePlace checks a member's link address and URL as the file's are checked, and returns the URL tidied.
 func ParsePlace(link, url string) (string, error) {
 	link, url = strings.TrimSpace(link), tidyURL(strings.TrimSpace(url))
+	if link == "" {
+		return url, invalid("link", "missing: want the host and port at which the other members reach it")
+	}
 	return url, cmp.Or(within("link", Link{Address: link, Listen: link}.validate()), validateURL("url", url))
 }
 

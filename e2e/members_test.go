@@ -240,6 +240,12 @@ func TestTheDemoResumesFromTheMiddleOfAChangeAndStartsOver(t *testing.T) {
 	d.Start("atm-2")
 	d.AwaitReady(d.ATMs...)
 	expect(t, d.SignIn("atm-2", "1001").Balance(), "approved final $90.00")
+
+	// The command that began it still resumes it.
+	d.Process.Kill()
+	if atms := drive.Attach(harness.StartDemoIn(t, d.Dir, "--atms", "3").Info()).ATMs; len(atms) != 2 {
+		t.Errorf("the demo has %v", atms)
+	}
 }
 
 // followManual runs the manual's curl command that has these words, with a newcomer's real addresses.

@@ -26,15 +26,16 @@ const panelHeadStart = 750 * time.Millisecond
 
 // Cluster is a running bank. Its methods are safe for concurrent use.
 type Cluster struct {
-	options Options
-	serving serve.Options // the panel's; the children get the same federation and cards
-	token   string
-	resumed bool
-	aside   string                 // where Fresh has moved the last bank
-	bank    atomic.Pointer[string] // its id, which Reset changes
-	folder  *folder
-	ports   ports
-	logs    sharedLog
+	options        Options
+	serving        serve.Options // the panel's; the children get the same federation and cards
+	token          string
+	resumed        bool
+	membersChanged bool
+	aside          string                 // where Fresh has moved the last bank
+	bank           atomic.Pointer[string] // its id, which Reset changes
+	folder         *folder
+	ports          ports
+	logs           sharedLog
 
 	panel     *serve.Panel
 	running   context.Context // ends as Close begins
@@ -147,7 +148,7 @@ func (c *Cluster) configure(ctx context.Context) error {
 	if c.token, err = f.Secrets.OperatorToken(); err != nil {
 		return err
 	}
-	c.resumed = !isNew
+	c.resumed, c.membersChanged = !isNew, id.Changed
 	c.bank.Store(&id.Bank)
 	c.serving = serve.Options{
 		Federation: f, Cards: id.Cards, Log: o.LogFlags.Logger(c.logs.source(), config.PanelName),

@@ -68,6 +68,6 @@ func (c *Cluster) Dismiss(name string) error {
 // setATMs needs c.mu.
 func (c *Cluster) setATMs(atms []config.ATM) error {
 	f := c.serving.Federation
-	f.ATMs = atms
+	f.ATMs, c.membersChanged = atms, true
 	return c.folder.writeIdentity(identity{Bank: f.Bank, ATMs: f.ATMNames(), Changed: true, Cards: c.serving.Cards})
 }

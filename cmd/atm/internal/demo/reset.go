@@ -22,7 +22,7 @@ func (c *Cluster) Reset(stopped func()) error {
 	_ = c.stopChildren() // One that did not stop cleanly was killed, which loses nothing.
 
 	f := c.serving.Federation
-	id := identity{Bank: config.NewBankID(), ATMs: f.ATMNames(), Cards: serve.Cards(f.Accounts)}
+	id := identity{Bank: config.NewBankID(), ATMs: f.ATMNames(), Changed: c.membersChanged, Cards: serve.Cards(f.Accounts)}
 	if err := c.folder.moveAside(aside); err != nil {
 		return err
 	}
