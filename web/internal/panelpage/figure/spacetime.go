@@ -80,7 +80,8 @@ func (t trace) y(name string) float64 {
 
 // labelX centres an answer's label on its bar, within the picture.
 func (t trace) labelX(a arrow) float64 {
-	return min(max((a.points[0].x+a.end().x)/2, traceLeft+labelWidth/2), t.right()-labelWidth/2)
+	half := max(textWidth(a.label, 14), labelWidth) / 2
+	return min(max((a.points[0].x+a.end().x)/2, traceLeft+half), t.right()-half)
 }
 
 func (s SpaceTime) trace() trace {
