@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"math"
@@ -74,9 +75,12 @@ func (h *history) steps(ref reference) []step {
 		}
 	}
 	slices.SortStableFunc(steps, func(a, b step) int {
-		if order := a.tag.Compare(b.tag); order != 0 || a.read && b.read {
+		switch order := a.tag.Compare(b.tag); {
+		case order != 0:
 			return order
-		} else if a.read {
+		case a.read && b.read: // they saw the same books, so only real time orders them
+			return cmp.Compare(a.to, b.to)
+		case a.read:
 			return +1
 		}
 		return -1

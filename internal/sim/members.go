@@ -92,7 +92,7 @@ func (s *site) destroy(with *Disk) {
 	}
 	s.crash("and its disk is destroyed", 10*ms+s.upTo(500*ms))
 	s.tally["disk destroyed"]++
-	if !s.lost {
+	if !s.lost && slices.Contains(s.epoch().Members, s.names[s.index]) { // a folder that was never let in is not retired
 		s.retired = s.disk
 	}
 	s.destroyed++
