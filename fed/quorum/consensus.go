@@ -139,8 +139,8 @@ func (m *Machine) leaderTimeout() time.Duration {
 	return max(leastElection, m.silence(m.group.leader))
 }
 
-// patience returns the silence after which this member campaigns. The members go in turn, a round
-// trip apart, so that most elections are not contested.
+// patience returns the silence after which this member campaigns. The members go in turn, more than
+// a round trip apart, so that few elections are contested.
 func (m *Machine) patience() time.Duration {
 	g, e, trip := m.group, m.Epoch(), m.roundTrip(false)
 	if trip == unreachable || m.trails(m.self.origin) {
@@ -162,24 +162,29 @@ func (m *Machine) patience() time.Duration {
 	if g.fresh && turn == 0 {
 		return 0
 	}
-	return time.Duration((1+g.luck/2)*float64(m.leaderTimeout())) + time.Duration(1+3*turn)*trip/2
+	apart := 3*trip/2 + m.leaderTimeout()/6
+	return m.leaderTimeout() + trip/2 + time.Duration((float64(turn)+g.luck/4)*float64(apart))
 }
 
 // consult is the step of an epoch with quorum.
 func (m *Machine) consult() {
 	g := m.group
-	switch silence := m.now - g.contactAt; {
+	switch silence, patience := m.now-g.contactAt, m.patience(); {
 	case g.leads():
 		if g.contact(m.now, false); m.now-g.tickAt >= m.electionTimeout()/ticksPerTimeout {
 			g.tickAt = m.now
 			g.node.Tick()
 		}
-	case silence >= m.patience():
+	case g.node.HasReady(): // it may just have voted, and must not then stand against its choice
+	case silence >= patience:
 		g.contact(m.now, true)
 		g.luck = m.random.Float64()
 		m.fail(g.node.Campaign())
 	case silence >= m.leaderTimeout():
 		m.fail(g.node.ForgetLeader())
+		if patience == unreachable { // the turns count from when it can stand, or all would come at once
+			g.contactAt = m.now - m.leaderTimeout()
+		}
 	}
 	for m.group == g && m.err == nil {
 		if g.leads() {

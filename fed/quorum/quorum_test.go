@@ -48,6 +48,23 @@ func TestAFinalAnswerTakesTwoDelaysAtEveryMember(t *testing.T) {
 	}
 }
 
+// A bare majority needs every vote, so two candidates at once cost a whole timeout.
+func TestABareMajorityElectsAtItsFirstTry(t *testing.T) {
+	for seed := range uint64(40) {
+		w := newWorld(t, seed, 5)
+		w.setLatency(10 * ms)
+		w.run(time.Second)
+		term := w.hosts[2].machine.group.node.BasicStatus().GetTerm()
+		w.cut(func(from, to int) bool { return min(from, to) < 2 || max(from-to, to-from) > 1 })
+		if !w.until(time.Minute, func() bool { return w.hosts[2].machine.closed }) {
+			t.Fatalf("seed %d: no leader: %s", seed, w.describe())
+		}
+		if got := w.hosts[2].machine.group.node.BasicStatus().GetTerm(); got != term+1 {
+			t.Errorf("seed %d took %d terms", seed, got-term)
+		}
+	}
+}
+
 func TestTheMajorityGoesOnWithinTheBound(t *testing.T) {
 	troubles := map[string]func(w *world, k int){
 		"dead":       func(w *world, k int) { w.hosts[k].crash() },
