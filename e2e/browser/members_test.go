@@ -14,6 +14,9 @@ func TestPanelMembers(t *testing.T) {
 	o.console.expect("502 (Bad Gateway)") // from the relay, for the page of the ATM that is gone
 	o.demo.Configure(api.SettingsPatch{Quorum: new(true), SuspectAfter: new(config.Millis(3000))})
 	o.view("machines")
+	// The controls move while the page says that the majority is coming on.
+	o.seeText("#map", "atm-1 $100.00 active atm-2 $100.00 active atm-3 $100.00 active")
+	o.seeText(".mode-note", "An ATM waits for")
 	o.set("all-latency", "250") // so that catching up lasts for several frames
 	o.click(`[data-do="add"]`)
 	o.see(newcomer + " .progress")

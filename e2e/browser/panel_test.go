@@ -200,7 +200,7 @@ func (o operator) askForTheMajorityInAPartition() {
 	o.seeText("#map", "atm-4 −$130.00 active")
 	o.inspect("four")
 	o.selectNode("atm-4")
-	o.click("#for-good-atm-4 summary")
+	o.click("#remove-atm-4 summary")
 	o.click(`[data-do="remove"]`)
 	o.gone(`.node[data-a="atm-4"]`)
 	o.click(`[data-do="combination"][data-a="consistency-first"][value="false"]`)
