@@ -58,7 +58,7 @@ func (l *links) prune(c *Core) {
 	for index := 0; c.member.InRoster() && l.Name(index) != ""; index++ {
 		if peer, _ := c.peerAt(index); peer.Origin < 0 && !l.mesh.Up(index) {
 			l.mesh.Drop(peer.Name)
-			c.peers.forget(index)
+			c.forgetLink(index)
 			c.member.Disconnected(peer.Name)
 			c.history.Forget(index)
 		}

@@ -22,8 +22,8 @@ type peers struct {
 	conferring map[int]bool // by link: the quorum deals with it
 }
 
-// follow makes the roster that of an epoch, with the links that are known by now.
-func (p *peers) follow(e *quorum.Epoch) {
+// takeRoster makes the roster that of an epoch, with the links that are known by now.
+func (p *peers) takeRoster(e *quorum.Epoch) {
 	var atms []roster.ATM
 	for _, m := range e.Roster {
 		atms = append(atms, roster.ATM{Origin: m.Origin, Name: m.Name, Link: p.links.Find(m.Name, m.Link)})
@@ -37,8 +37,8 @@ func (p *peers) noteLink(link int) {
 	}
 }
 
-// admit tells the quorum of each link that it may now deal with, or may no longer.
-func (p *peers) admit(to *majority.Member, admits func(link int) bool) {
+// admitLinks tells the quorum of each link that it may now deal with, or may no longer.
+func (p *peers) admitLinks(to *majority.Member, admits func(link int) bool) {
 	for _, link := range p.linked {
 		admitted := admits(link)
 		if admitted == p.conferring[link] {
@@ -52,8 +52,8 @@ func (p *peers) admit(to *majority.Member, admits func(link int) bool) {
 	}
 }
 
-// forget drops a link that is out of use, until it connects again.
-func (p *peers) forget(link int) {
+// forgetLink drops a link that is out of use, until it connects again.
+func (p *peers) forgetLink(link int) {
 	p.linked = slices.DeleteFunc(p.linked, func(other int) bool { return other == link })
 	delete(p.conferring, link)
 }

@@ -123,7 +123,7 @@ func (c *Core) entered(e *quorum.Epoch) {
 
 // followRoster makes the roster that of the latest epoch, with the links that are known by now.
 func (c *Core) followRoster() {
-	c.peers.follow(c.member.Epoch())
+	c.takeRoster(c.member.Epoch())
 	if c.writer.SetOrigins(c.roster.Origins()); c.history != nil && c.member.Begun() {
 		c.history.SetRoster(c.roster, c.self)
 	}
@@ -132,7 +132,7 @@ func (c *Core) followRoster() {
 // admitToQuorum lets the quorum deal with those peers, and no others, that speak its protocol and
 // whose history is not in doubt.
 func (c *Core) admitToQuorum() {
-	c.peers.admit(c.member, func(link int) bool {
+	c.admitLinks(c.member, func(link int) bool {
 		return c.keepsRecords && c.fetcher == nil && c.history.Speaks(link) && c.history.Admits(link)
 	})
 }
