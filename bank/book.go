@@ -50,23 +50,6 @@ func NewBook(self, members int, from Snapshot, history History) *Book {
 // AllowLate lets Learn take entries that are stamped behind the frontier, for a later epoch to fold.
 func (b *Book) AllowLate() { b.allowsLate = true }
 
-// SetSelf makes another origin the book's own. That origin must have no entry yet.
-func (b *Book) SetSelf(origin int) error {
-	switch {
-	case origin == b.self:
-		return nil
-	case b.Learnt(origin).Seq > 0:
-		return fmt.Errorf("origin %d has entries already, and cannot become the book's own", origin)
-	case len(b.unadvised) > 0:
-		return fmt.Errorf("origin %d has yet to advise of %d answers", b.self, len(b.unadvised))
-	}
-	b.self = origin
-	for _, believed := range b.beliefs {
-		believed.standIn = 0
-	}
-	return nil
-}
-
 // Learn takes an entry that is not settled. Each origin's entries come in order, with no gap; origins
 // interleave freely. An entry that breaks this, or that lies behind the frontier without AllowLate,
 // would fork the journal: it is dropped, and settling fails from then on.

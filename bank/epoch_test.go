@@ -198,17 +198,6 @@ func TestAnOpenThatRemainsStandsInForOneThatIsDropped(t *testing.T) {
 	d.expect("1003", 0, 700)
 }
 
-func TestANewSelfStartsWithNothingPaidOut(t *testing.T) {
-	d, limit := newTestBook(t), new(bank.Cents(5000))
-	old := d.standIn(withdraw(strict, 5000), limit)
-	d.learn(there, deposit(strict, 1))
-	equal(t, d.SetSelf(there) != nil, true)
-	equal(t, d.SetSelf(4000), nil)
-	equal(t, d.Decide(d.at(100, 4000, withdraw(strict, 5000)), limit).Reason, bank.NoReason)
-	d.settle(old)
-	equal(t, d.Decide(d.at(110, 4000, withdraw(strict, 1)), limit).Reason, bank.StandInLimit)
-}
-
 // BenchmarkStep learns and settles one entry in a bank that has retired many origins.
 func BenchmarkStep(b *testing.B) {
 	for _, retired := range []int{0, 10000} {

@@ -6,6 +6,7 @@
 package fault
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -127,7 +128,7 @@ func (l Link) validate(members []string) error {
 	if l.From == l.To && slices.Contains(members, l.From) {
 		return fmt.Errorf("from and to are both %q, but a link joins two nodes", l.From)
 	}
-	return first(
+	return cmp.Or(
 		checkName("from", l.From, members),
 		checkName("to", l.To, members),
 		delays.check("latency_ms", l.LatencyMS),
@@ -136,7 +137,7 @@ func (l Link) validate(members []string) error {
 }
 
 func (n Node) validate(members []string) error {
-	return first(
+	return cmp.Or(
 		checkName("name", n.Name, members),
 		skews.check("clock_skew_ms", n.ClockSkewMS),
 		delays.check("slow_ms", n.SlowMS),
@@ -183,15 +184,6 @@ func (b bounds) check(field string, ms float64) error {
 		return nil
 	}
 	return fmt.Errorf("%s is %v, but must be from %d to %d", field, ms, low, high)
-}
-
-func first(errs ...error) error {
-	for _, err := range errs {
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 func (s Spec) node(name string) Node {

@@ -102,11 +102,6 @@ func (r Roster) ByOrigin(origin int) (ATM, bool) {
 	return r.find(func(a ATM) bool { return a.Origin == origin })
 }
 
-// ByName finds an ATM by its name.
-func (r Roster) ByName(name string) (ATM, bool) {
-	return r.find(func(a ATM) bool { return a.Name == name })
-}
-
 // ByLink finds an ATM by its link.
 func (r Roster) ByLink(link int) (ATM, bool) {
 	return r.find(func(a ATM) bool { return a.Link == link })
