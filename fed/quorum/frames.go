@@ -195,7 +195,10 @@ func (p *page) fields(c *field.Coder) {
 	origin(c, &p.origin)
 	c.Unsigned(&p.round)
 	c.Unsigned(&p.after)
-	field.List(c, &p.entries, func(entry *[]byte) { c.Bytes(entry, maxPayload) })
+	field.List(c, &p.entries, func(entry *[]byte) {
+		c.Bytes(entry, maxPayload)
+		c.Failed = c.Failed || len(*entry) == 0
+	})
 }
 
 func (v *envelope) fields(c *field.Coder) {
