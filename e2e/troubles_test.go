@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -197,8 +198,8 @@ func TestAnATMThatMeetsDamageWhileRunningStops(t *testing.T) {
 	h.Converge()
 	_, err := openDatabase(t, h, "atm-2").Exec(`UPDATE blocks SET items = zeroblob(length(items))`)
 	harness.Check(t, err)
-	if err := h.Admin("atm-2").Journal(t.Context(), func(api.JournalLine) error { return nil }); err == nil {
-		t.Error("a damaged journal was exported")
+	if lines := slices.Collect(h.Admin("atm-2").Journal(t.Context(), &err)); err == nil {
+		t.Errorf("a damaged journal was exported, with %d lines", len(lines))
 	}
 	expectRefusal(t, h.Processes["atm-2"], h.Plan.Places["atm-2"].Data, "damaged", "rebuilds from its peers")
 	loseFolder(t, h, "atm-2")

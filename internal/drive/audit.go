@@ -6,7 +6,6 @@ import (
 	"fmt"
 
 	"calbank/bank"
-	"calbank/internal/api"
 	"calbank/internal/audit"
 )
 
@@ -38,14 +37,7 @@ func (b *Bank) Check(ctx context.Context, evidence audit.Evidence) (audit.Report
 		if err != nil {
 			return audit.Report{}, fmt.Errorf("asking %s for its accounts: %w", name, err)
 		}
-		journal := func(yield func(api.JournalLine) bool) {
-			failures[i] = b.Admin(name).Journal(ctx, func(line api.JournalLine) error {
-				if !yield(line) {
-					return context.Canceled
-				}
-				return nil
-			})
-		}
+		journal := b.Admin(name).Journal(ctx, &failures[i])
 		evidence.Replicas = append(evidence.Replicas, audit.Replica{Name: name, Journal: journal, Accounts: accounts})
 	}
 	report := audit.Check(evidence)

@@ -4,12 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"time"
 
 	"calbank/bank"
 	"calbank/internal/api"
-	"calbank/internal/api/client"
 	"calbank/internal/audit"
 	"calbank/internal/panel/timeline"
 	"calbank/internal/words"
@@ -75,7 +73,7 @@ func (p *Panel) audit(ctx context.Context, recorded timeline.Timeline) (Verdict,
 			return Verdict{}, fmt.Errorf("the journal has %d entries, and the panel audits at most %d", entries, maxAudited)
 		}
 		if node, err := p.Cluster.Client(seen.Name); err == nil && seen.Up && !seen.Status.Rebuilding {
-			evidence.Replicas = append(evidence.Replicas, audit.Replica{Name: seen.Name, Journal: journalOf(ctx, node, &failure)})
+			evidence.Replicas = append(evidence.Replicas, audit.Replica{Name: seen.Name, Journal: node.Journal(ctx, &failure)})
 		}
 	}
 	if len(evidence.Replicas) == 0 {
@@ -86,22 +84,10 @@ func (p *Panel) audit(ctx context.Context, recorded timeline.Timeline) (Verdict,
 		evidence.Visits = append(evidence.Visits, audit.Visit{Receipt: receiptOf(m)})
 	}
 	report := audit.Check(evidence) // It reads the journals, and so sets failure.
-	return verdictOf(report, answers, len(evidence.Replicas)), failure
-}
-
-func journalOf(ctx context.Context, node *client.Client, failure *error) iter.Seq[api.JournalLine] {
-	return func(yield func(api.JournalLine) bool) {
-		enough := errors.New("enough")
-		err := node.Journal(ctx, func(line api.JournalLine) error {
-			if !yield(line) {
-				return enough
-			}
-			return nil
-		})
-		if err != nil && !errors.Is(err, enough) {
-			*failure = fmt.Errorf("a journal could not be read: %w", err)
-		}
+	if failure != nil {
+		return Verdict{}, fmt.Errorf("a journal could not be read: %w", failure)
 	}
+	return verdictOf(report, answers, len(evidence.Replicas)), nil
 }
 
 // founded returns the time of the journal's first line. What was recorded before it is of a bank that has

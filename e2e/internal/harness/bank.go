@@ -142,9 +142,6 @@ func (b *Bank) books(atm string) (books Books, err error) {
 	if books.Accounts, err = b.Admin(atm).Accounts(b.t.Context()); err != nil {
 		return books, err
 	}
-	err = b.Admin(atm).Journal(b.t.Context(), func(line api.JournalLine) error {
-		books.Journal = append(books.Journal, line)
-		return nil
-	})
+	books.Journal = slices.Collect(b.Admin(atm).Journal(b.t.Context(), &err))
 	return books, err
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -83,22 +84,24 @@ func (c *Client) JournalStream(ctx context.Context) (io.ReadCloser, error) {
 	return c.send(ctx, http.MethodGet, "/api/v1/admin/journal", nil)
 }
 
-// Journal calls each for every line of an ATM's settled journal, in order.
-func (c *Client) Journal(ctx context.Context, each func(api.JournalLine) error) error {
-	stream, err := c.JournalStream(ctx)
-	if err != nil {
-		return err
-	}
-	defer stream.Close()
-	for lines := json.NewDecoder(stream); ; {
-		var line api.JournalLine
-		if err := lines.Decode(&line); errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
-			return fmt.Errorf("read the journal of %s: %w", c.url, err)
+// Journal yields the lines of an ATM's settled journal, in order. If it cannot read on, it sets *failure and ends.
+func (c *Client) Journal(ctx context.Context, failure *error) iter.Seq[api.JournalLine] {
+	return func(yield func(api.JournalLine) bool) {
+		stream, err := c.JournalStream(ctx)
+		if err != nil {
+			*failure = err
+			return
 		}
-		if err := each(line); err != nil {
-			return err
+		defer stream.Close()
+		for lines := json.NewDecoder(stream); ; {
+			var line api.JournalLine
+			err := lines.Decode(&line)
+			if err != nil && !errors.Is(err, io.EOF) {
+				*failure = fmt.Errorf("read the journal of %s: %w", c.url, err)
+			}
+			if err != nil || !yield(line) {
+				return
+			}
 		}
 	}
 }
