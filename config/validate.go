@@ -76,11 +76,8 @@ func ValidateName(name string) error {
 
 // ParsePlace checks a member's link address and URL as the file's are checked, and returns the URL tidied.
 func ParsePlace(link, url string) (string, error) {
-	link, url = strings.TrimSpace(link), tidyURL(strings.TrimSpace(url))
-	if link == "" {
-		return url, invalid("link", "missing: want the host and port at which the other members reach it")
-	}
-	return url, cmp.Or(within("link", Link{Address: link, Listen: link}.validate()), validateURL("url", url))
+	url = tidyURL(strings.TrimSpace(url))
+	return url, cmp.Or(validateAddress("link", strings.TrimSpace(link)), validateURL("url", url))
 }
 
 // ValidateNames checks the number of a bank's ATMs and their names.
@@ -168,17 +165,19 @@ func (p places) add(path, address string) error {
 }
 
 func (l Link) validate() error {
-	if l.Address == "" {
-		return invalid("address", "missing: give the HOST:PORT that the other members dial")
+	return cmp.Or(validateAddress("address", l.Address), validateListen(l.Listen))
+}
+
+func validateAddress(key, address string) error {
+	switch host, ok := hostOf(address); {
+	case address == "":
+		return invalid(key, "missing: give the HOST:PORT that the other members dial")
+	case !ok:
+		return invalid(key, "want HOST:PORT with a port from 1 to 65535, not %.80q", address)
+	case !reachable(host):
+		return invalid(key, "nobody can dial %q: name the host here, and put that under listen", address)
 	}
-	host, ok := hostOf(l.Address)
-	if !ok {
-		return invalid("address", "want HOST:PORT with a port from 1 to 65535, not %.80q", l.Address)
-	}
-	if !reachable(host) {
-		return invalid("address", "nobody can dial %q: name the host here, and put that under listen", l.Address)
-	}
-	return validateListen(l.Listen)
+	return nil
 }
 
 func (h HTTP) validate() error {
