@@ -103,16 +103,7 @@ func (p *Panel) Now(prefix string) *timeline.Frame {
 
 // Outcome says whether a scenario has been started since a time, and which choice came true, if any has.
 func (p *Panel) Outcome(id string, since time.Time) (begun bool, right *int) {
-	for _, run := range p.director.Runs() {
-		if run.Scenario != id || run.Began.Before(since) {
-			continue
-		}
-		if run.Verdict != nil && run.Verdict.Answer != scenario.Unforeseen {
-			right = &run.Verdict.Answer
-		}
-		return true, right
-	}
-	return false, nil
+	return p.director.Outcome(id, since)
 }
 
 // Recording returns what has been recorded so far, with the latest verdict.

@@ -49,6 +49,23 @@ func (d *Director) Runs() []Run {
 	return runs
 }
 
+// Outcome says whether a scenario has been started since a time, and which choice came true, if any has.
+// It copies no run, since every request of a class asks.
+func (d *Director) Outcome(id string, since time.Time) (begun bool, right *int) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, run := range d.runs {
+		if run.Scenario != id || run.Began.Before(since) {
+			continue
+		}
+		if run.Verdict != nil && run.Verdict.Answer != Unforeseen {
+			right = &run.Verdict.Answer
+		}
+		return true, right
+	}
+	return false, nil
+}
+
 // Losses describes the answered requests that scenarios have destroyed. No ATM knows of them.
 func (d *Director) Losses() []string {
 	d.mu.Lock()
