@@ -56,6 +56,10 @@ linters:
             calbank/config, calbank/internal/roster, calbank/bank/store, calbank/bank$, calbank/fed,
             calbank/reactors, github.com/anishathalye/porcupine]
           deny: [{ pkg: net, desc: it has no network }]
+        internal/testbank:
+          list-mode: strict
+          files: ["${base-path}/internal/testbank/**", "!$test"]
+          allow: [$gostd, calbank/internal/testbank, calbank/bank/atm, calbank/config, calbank/fed]
         internal/class:
           list-mode: strict
           files: ["${base-path}/internal/class/**", "!$test"]
@@ -138,7 +142,7 @@ linters:
             - "$all"
             - "!$test"
             - "!${base-path}/{cmd,web,config,fed,reactors,bank,e2e,bench}/**"
-            - "!${base-path}/internal/{drive,sim,class,panel,audit,api,words,roster,process,textfile,atomicfile}/**"
+            - "!${base-path}/internal/{drive,sim,testbank,class,panel,audit,api,words,roster,process,textfile,atomicfile}/**"
           deny: [{ pkg: calbank, desc: give this package a layer }]
   exclusions:
     # Generated code is vetted, and spared the rest.

@@ -21,6 +21,7 @@ import (
 	"calbank/internal/api"
 	"calbank/internal/api/client"
 	"calbank/internal/class"
+	"calbank/internal/testbank"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -37,7 +38,7 @@ var atmNames = []string{"atm-1", "atm-2", "atm-3"}
 type testBank struct {
 	t         testing.TB
 	http      *http.Client
-	members   []link.Member
+	nodes     *testbank.Bank
 	processes map[string]*process
 	panel     *client.Client
 	class     *class.Room
@@ -47,14 +48,14 @@ type testBank struct {
 
 // process is one node or the panel, across its restarts.
 type process struct {
-	link, web *port
-	dir       string
-	site      *Site
-	stop      func()       // nil while it is down
-	paused    sync.RWMutex // locked to hold up its requests
+	web    *testbank.Port
+	dir    string
+	site   *Site
+	stop   func() error // nil while it is down
+	paused sync.RWMutex // locked to hold up its requests
 }
 
-func (p *process) url() string { return "http://" + p.web.address() }
+func (p *process) url() string { return "http://" + p.web.Address() }
 
 var demoAccounts = sync.OnceValue(func() (requests []atm.Request) {
 	for _, a := range config.DemoAccounts() {
@@ -70,13 +71,10 @@ var demoAccounts = sync.OnceValue(func() (requests []atm.Request) {
 
 func startBank(t testing.TB) *testBank {
 	b := &testBank{t: t, http: client.NewHTTPClient(nil), processes: map[string]*process{}}
+	b.nodes = testbank.New(t, config.DefaultSettings(), demoAccounts()...)
 	names := slices.Concat(atmNames, []string{"rti", "panel"})
 	for _, name := range names {
-		p := &process{link: openPort(t), web: openPort(t), dir: t.TempDir()}
-		b.processes[name] = p
-		if name != "panel" {
-			b.members = append(b.members, link.Member{Name: name, Address: p.link.address()})
-		}
+		b.processes[name] = &process{web: testbank.OpenPort(t), dir: t.TempDir()}
 	}
 	t.Cleanup(func() {
 		b.http.CloseIdleConnections()
@@ -115,7 +113,9 @@ func (b *testBank) Kill(name string) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if p := b.processes[name]; p.stop != nil {
-		p.stop()
+		if err := p.stop(); err != nil {
+			b.t.Errorf("%s: %v", name, err)
+		}
 		p.stop = nil
 	}
 	return nil
@@ -138,17 +138,8 @@ func (b *testBank) Start(name string) error {
 		p.paused.RUnlock() //nolint:staticcheck // only passing through the lock matters
 		inner.ServeHTTP(w, r)
 	})
-	ctx, cancel := context.WithCancel(context.Background())
-	var running sync.WaitGroup
-	listener := p.web.listen()
-	for _, task := range []func() error{func() error { return run(ctx) }, func() error { return site.Serve(ctx, listener, nil) }} {
-		running.Go(func() {
-			if err := task(); err != nil {
-				b.t.Errorf("%s: %v", name, err)
-			}
-		})
-	}
-	p.site, p.stop = site, func() { cancel(); running.Wait() }
+	listener := p.web.Listen()
+	p.site, p.stop = site, testbank.Run(run, func(ctx context.Context) error { return site.Serve(ctx, listener, nil) })
 	return nil
 }
 
@@ -187,12 +178,8 @@ func (b *testBank) open(name string, p *process) (*Site, func(context.Context) e
 		b.class = panel.class
 		return panel.Site, func(context.Context) error { return nil }, nil
 	}
-	links := link.Config{
-		Federation: "test", Secret: []byte("the federation secret of these tests"), Members: b.members,
-		Self:     slices.IndexFunc(b.members, func(m link.Member) bool { return m.Name == name }),
-		Listener: p.link.listen(), Faults: fault.NewInjector(name),
-	}
 	if name == "rti" {
+		links := b.nodes.Link(name)
 		mesh, err := link.Open(links)
 		if err != nil {
 			return nil, nil, err
@@ -200,14 +187,14 @@ func (b *testBank) open(name string, p *process) (*Site, func(context.Context) e
 		site, err := NewRTI(RTIOptions{Access: access, ATMs: atmNames, Linked: mesh.Up, Faults: links.Faults})
 		return site, func(ctx context.Context) error {
 			defer mesh.Close()
-			return rti.Serve(ctx, mesh, len(b.members))
+			return rti.Serve(ctx, mesh, len(links.Members))
 		}, err
 	}
-	node, err := atm.Open(atm.Options{Link: links, DataDir: p.dir, Settings: config.DefaultSettings(), Accounts: demoAccounts()})
+	node, faults, err := b.nodes.OpenATM(name, p.dir)
 	if err != nil {
 		return nil, nil, err
 	}
-	site, err := NewATM(ATMOptions{Access: access, Node: node, Faults: links.Faults, DataDir: p.dir, PanelURL: b.url("panel")})
+	site, err := NewATM(ATMOptions{Access: access, Node: node, Faults: faults, DataDir: p.dir, PanelURL: b.url("panel")})
 	return site, node.Run, err
 }
 
@@ -262,11 +249,7 @@ func (b *testBank) state(name string) api.NodeState {
 
 func (b *testBank) await(what string, holds func() bool) {
 	b.t.Helper()
-	for deadline := time.Now().Add(patient); !holds(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			b.t.Fatalf("gave up waiting until %s", what)
-		}
-	}
+	testbank.Await(b.t, what, holds)
 }
 
 // must turns a result and its error into the result, or the end of the test: must(f())(t).

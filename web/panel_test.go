@@ -216,7 +216,7 @@ func TestSimultaneousEditsOfTheFaultsAllCount(t *testing.T) {
 		})
 	}
 	edits.Wait()
-	for _, member := range b.members {
+	for _, member := range b.nodes.Members {
 		same(t, "rules at "+member.Name, len(b.state(member.Name).Faults.Spec.Links), 20)
 	}
 }

@@ -1,9 +1,7 @@
 package atm_test
 
 import (
-	"context"
 	"errors"
-	"net"
 	"sync"
 	"testing"
 	"time"
@@ -13,7 +11,7 @@ import (
 	"calbank/bank/store"
 	"calbank/config"
 	"calbank/fed/fault"
-	"calbank/fed/link"
+	"calbank/internal/testbank"
 )
 
 // liveATM is a node on real links and a real disk.
@@ -32,57 +30,26 @@ func (n liveATM) stop(t *testing.T) {
 
 // startLiveATMs returns three availability-first ATMs with no RTI, once they have the account.
 func startLiveATMs(t *testing.T) (nodes []liveATM) {
-	var members []link.Member
-	var listeners []net.Listener
-	for _, name := range []string{"atm-1", "atm-2", "atm-3", "rti"} {
-		l, err := net.Listen("tcp", "127.0.0.1:0")
-		if err != nil {
-			t.Fatal(err)
-		}
-		t.Cleanup(func() { l.Close() })
-		members, listeners = append(members, link.Member{Name: name, Address: l.Addr().String()}), append(listeners, l)
-	}
 	settings := config.DefaultSettings()
 	settings.Mode, settings.MaxWait = config.AvailabilityFirst, config.MaxDelay
-	for i := range atms {
-		dir, faults := t.TempDir(), fault.NewInjector(members[i].Name)
-		node, err := atm.Open(atm.Options{
-			Link: link.Config{
-				Federation: "test", Secret: []byte("the secret of a test"), Members: members, Self: i, Listener: listeners[i], Faults: faults,
-			},
-			DataDir: dir, Settings: settings,
-			Accounts: []atm.Request{{Kind: bank.Open, Account: account, Amount: 100_00, Terms: &bank.Terms{PINHash: "x"}}},
-		})
+	b := testbank.New(t, settings, atm.Request{Kind: bank.Open, Account: account, Amount: 100_00, Terms: &bank.Terms{PINHash: "x"}})
+	for _, member := range b.Members[:atms] {
+		dir := t.TempDir()
+		node, faults, err := b.OpenATM(member.Name, dir)
 		if err != nil {
 			t.Fatal(err)
 		}
-		ctx, cancel := context.WithCancel(context.Background())
-		ended := make(chan error, 1)
-		go func() { ended <- node.Run(ctx) }()
-		end := sync.OnceValue(func() error { cancel(); return <-ended })
-		t.Cleanup(func() {
-			if ctx.Err() == nil {
-				nodes[i].stop(t)
-			}
-		})
-		nodes = append(nodes, liveATM{node, dir, faults, end})
+		live := liveATM{node, dir, faults, testbank.Run(node.Run)}
+		t.Cleanup(func() { live.stop(t) })
+		nodes = append(nodes, live)
 	}
 	for _, node := range nodes {
-		eventually(t, "the account is open", func() bool {
+		testbank.Await(t, "the account is open", func() bool {
 			_, open := node.Balance(account)
 			return open && node.Status().NotReady == ""
 		})
 	}
 	return nodes
-}
-
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(ms) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
 }
 
 var deposit = atm.Request{Kind: bank.Deposit, Account: account, Amount: 1}
@@ -110,7 +77,7 @@ func TestStopEndsEveryWaitAndStoresWhatItKnows(t *testing.T) {
 			}
 		})
 	}
-	eventually(t, "the peer has learnt it", func() bool { b, _ := nodes[1].Balance(account); return b.Unsettled == 1 })
+	testbank.Await(t, "the peer has learnt it", func() bool { b, _ := nodes[1].Balance(account); return b.Unsettled == 1 })
 	nodes[1].stop(t)
 	node.stop(t)
 	waiters.Wait()
@@ -121,7 +88,7 @@ func TestStopEndsEveryWaitAndStoresWhatItKnows(t *testing.T) {
 	if _, err := node.Submit(t.Context(), deposit, 0); !errors.Is(err, atm.ErrUnavailable) {
 		t.Errorf("a new request after the stop got %v", err)
 	}
-	disk, err := store.Open(nodes[1].dir, store.Identity{Bank: "test", Name: "atm-2", Members: node.Members()})
+	disk, err := store.Open(nodes[1].dir, store.Identity{Bank: testbank.ID, Name: "atm-2", Members: node.Members()})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -148,7 +115,7 @@ func TestJournalHasAllThatWasSettledWhenAsked(t *testing.T) {
 	}
 	requests.Wait()
 	nodes[2].faults.Set(fault.Spec{})
-	eventually(t, "all is settled", func() bool { b, _ := node.Balance(account); return b.Balance == 100_00+clients*each })
+	testbank.Await(t, "all is settled", func() bool { b, _ := node.Balance(account); return b.Balance == 100_00+clients*each })
 	lines := 0
 	if err := node.Journal(t.Context(), func(bank.Posting) error { lines++; return nil }); err != nil || lines != 1+clients*each {
 		t.Errorf("the journal has %d lines, %v", lines, err)

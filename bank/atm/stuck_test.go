@@ -8,6 +8,7 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm"
+	"calbank/internal/testbank"
 )
 
 func TestAStuckDiskHoldsUpNoCallerAndNoStop(t *testing.T) {
@@ -43,7 +44,7 @@ func TestAStuckDiskHoldsUpNoCallerAndNoStop(t *testing.T) {
 		t.Errorf("the stop gave %v", err)
 	}
 	free()
-	eventually(t, "it has closed its folder", func() bool {
+	testbank.Await(t, "it has closed its folder", func() bool {
 		return node.Status().NotReady == "it is stopping" && node.Configure(node.Status().Settings, 9) != nil
 	})
 }

@@ -1,4 +1,4 @@
-package web
+package testbank
 
 import (
 	"net"
@@ -6,30 +6,32 @@ import (
 	"testing"
 )
 
-// port is an address that outlives the processes that listen on it, so no other test can take it
+// Port is an address that outlives the processes that listen on it, so no other test can take it
 // between a kill and a start. While nobody listens, it hangs up on callers.
-type port struct {
+type Port struct {
 	socket net.Listener
 
 	mu      sync.Mutex
 	current *portListener
 }
 
-func openPort(t testing.TB) *port {
+// OpenPort takes a free port on loopback until the test ends.
+func OpenPort(t testing.TB) *Port {
 	socket, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { socket.Close() })
-	p := &port{socket: socket}
-	_ = p.listen().Close()
+	p := &Port{socket: socket}
+	_ = p.Listen().Close()
 	go p.accept()
 	return p
 }
 
-func (p *port) address() string { return p.socket.Addr().String() }
+// Address returns its HOST:PORT.
+func (p *Port) Address() string { return p.socket.Addr().String() }
 
-func (p *port) accept() {
+func (p *Port) accept() {
 	for {
 		conn, err := p.socket.Accept()
 		if err != nil {
@@ -46,7 +48,8 @@ func (p *port) accept() {
 	}
 }
 
-func (p *port) listen() net.Listener {
+// Listen hands the callers from now on to a new listener.
+func (p *Port) Listen() net.Listener {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.current = &portListener{addr: p.socket.Addr(), conns: make(chan net.Conn), closed: make(chan struct{})}
