@@ -15,12 +15,13 @@ import (
 	"calbank/internal/api"
 	"calbank/internal/panel/cluster"
 	"calbank/internal/panel/network"
+	"calbank/internal/panel/verb"
 	"calbank/internal/words"
 )
 
 // Command is what a control sends. A and B name what it acts on, usually nodes.
 type Command struct {
-	Do     string            `json:"do"`
+	Do     verb.Verb         `json:"do"`
 	A      string            `json:"a"`
 	B      string            `json:"b"`
 	Value  string            `json:"value"`
@@ -37,29 +38,29 @@ type Reply struct {
 func (p *Panel) Do(ctx context.Context, c Command) (Reply, error) {
 	var err error
 	switch c.Do {
-	case "open":
+	case verb.Open:
 		return p.openAccount(ctx, c.Fields)
-	case "crowd":
+	case verb.Crowd:
 		p.crowd.Turn(c.Value == "true")
-	case "rate":
+	case verb.Rate:
 		var rate int
 		if rate, err = ParseRate(c.Value); err == nil {
 			err = p.crowd.SetRate(rate)
 		}
-	case "predict":
+	case verb.Predict:
 		guess, _ := strconv.Atoi(cmp.Or(c.Value, "-1"))
 		err = p.director.Start(c.A, guess)
-	case "next", "finish":
+	case verb.Next, verb.Finish:
 		taken, _ := strconv.Atoi(c.Value)
-		p.director.Advance(taken, c.Do == "finish")
-	case "stop":
+		p.director.Advance(taken, c.Do == verb.Finish)
+	case verb.Stop:
 		p.director.Stop()
-	case "reset":
+	case verb.Reset:
 		if err := p.Cluster.Reset(ctx); err != nil {
 			return Reply{}, err
 		}
 		return Reply{Text: "The bank has started over. The old one was moved aside."}, nil
-	case "audit":
+	case verb.Audit:
 		p.Audit(ctx)
 	default:
 		return p.control(ctx, c)
@@ -85,25 +86,25 @@ func (p *Panel) control(ctx context.Context, c Command) (reply Reply, _ error) {
 func (p *Panel) changeOf(ctx context.Context, c Command) (func() error, error) {
 	view := p.Cluster.Peek()
 	switch c.Do {
-	case "kill":
+	case verb.Kill:
 		return func() error { return p.Cluster.Kill(c.A) }, nil
-	case "start":
+	case verb.Start:
 		return func() error { return p.Cluster.Start(ctx, c.A) }, nil
-	case "destroy":
+	case verb.Destroy:
 		return func() error { return p.Cluster.Destroy(c.A) }, nil
-	case "add":
+	case verb.Add:
 		return func() error {
 			_, err := p.Cluster.AddMember(ctx, api.NewMember{Name: unusedName(view)}, 0)
 			return err
 		}, nil
-	case "remove":
+	case verb.Remove:
 		return func() error {
 			_, err := p.Cluster.RemoveMember(ctx, c.A, 0)
 			return err
 		}, nil
-	case "heal":
+	case verb.Heal:
 		return func() error { return p.healAll(ctx) }, nil
-	case "situation":
+	case verb.Situation:
 		i := slices.IndexFunc(network.Situations, func(s network.Situation) bool { return s.ID == c.A })
 		if i < 0 {
 			return nil, fmt.Errorf("there is no situation %.40q", c.A)
@@ -145,28 +146,28 @@ func settingsPatch(c Command, view cluster.View) (patch api.SettingsPatch, known
 		return new(config.Millis(ms))
 	}
 	switch c.Do {
-	case "mode":
+	case verb.Mode:
 		patch.Mode = new(config.Mode(c.Value))
-	case "majority":
+	case verb.Majority:
 		patch.Quorum = new(c.Value == "true")
-	case "combination":
+	case verb.Combination:
 		patch.Mode, patch.Quorum = new(config.Mode(c.A)), new(c.Value == "true")
-	case "suspect-after":
+	case verb.SuspectAfter:
 		patch.SuspectAfter = millis("the time to suspect after", 10*time.Minute)
 		err = cmp.Or(err, config.CheckSuspectAfter(*patch.SuspectAfter))
-	case "tolerance":
+	case verb.Tolerance:
 		patch.Tolerance = millis("the tolerance", config.MaxDelay.Duration())
-	case "link-tolerance":
+	case verb.LinkTolerance:
 		patch.Tolerances = new(withTolerance(view.Settings, config.LinkTolerance{From: c.A, To: c.B, Tolerance: *millis("the tolerance", config.MaxDelay.Duration())}))
 		err = cmp.Or(err, checkNames(view, c.A, c.B))
-	case "max-wait":
+	case verb.MaxWait:
 		patch.MaxWait = millis("the maximum wait", config.MaxDelay.Duration())
-	case "refuse-after":
+	case verb.RefuseAfter:
 		patch.RefuseAfter = new(config.Millis(0))
 		if squeeze(c.Value) != Never {
 			patch.RefuseAfter = millis("the time to refuse after", 24*time.Hour)
 		}
-	case "stand-in":
+	case verb.StandIn:
 		patch.StandInLimit, err = ParseLimit(c.Value)
 	default:
 		return patch, false, nil

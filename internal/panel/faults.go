@@ -9,6 +9,7 @@ import (
 	"calbank/fed/fault"
 	"calbank/internal/panel/cluster"
 	"calbank/internal/panel/network"
+	"calbank/internal/panel/verb"
 )
 
 // healAll removes every fault and starts the nodes that are down, where this panel can.
@@ -26,30 +27,30 @@ func (p *Panel) healAll(ctx context.Context) error {
 func faultEdit(c Command, view cluster.View) (func(*network.Faults), error) {
 	on := c.Value == "true"
 	switch c.Do {
-	case "all-latency":
+	case verb.AllLatency:
 		ms, err := ParseTime("latency", c.Value, 0, fault.MaxDelay)
 		return func(f *network.Faults) {
 			f.EditLinks(fault.Any, fault.Any, func(l *network.Link) { l.LatencyMS = ms })
 		}, err
-	case "latency":
+	case verb.Latency:
 		ms, err := ParseTime("latency", c.Value, 0, fault.MaxDelay)
 		return bothWays(c, func(l *network.Link) { l.LatencyMS = ms }), cmp.Or(err, checkNames(view, c.A, c.B))
-	case "jitter":
+	case verb.Jitter:
 		ms, err := ParseTime("jitter", c.Value, 0, fault.MaxDelay)
 		return bothWays(c, func(l *network.Link) { l.JitterMS = ms }), cmp.Or(err, checkNames(view, c.A, c.B))
-	case "cut":
+	case verb.Cut:
 		return func(f *network.Faults) {
 			f.SetCut(c.A, c.B, on)
 			f.SetCut(c.B, c.A, on)
 		}, checkNames(view, c.A, c.B)
-	case "cut-one-way":
+	case verb.CutOneWay:
 		return func(f *network.Faults) { f.SetCut(c.A, c.B, on) }, checkNames(view, c.A, c.B)
-	case "isolate":
+	case verb.Isolate:
 		return func(f *network.Faults) { f.SetIsolated(c.A, on) }, checkNames(view, c.A)
-	case "skew":
+	case verb.Skew:
 		ms, err := ParseTime("clock skew", c.Value, -fault.MaxSkew, fault.MaxSkew)
 		return func(f *network.Faults) { f.EditNode(c.A, func(n *network.Node) { n.SkewMS = ms }) }, cmp.Or(err, checkNames(view, c.A))
-	case "slow":
+	case verb.Slow:
 		ms, err := ParseTime("slowness", c.Value, 0, fault.MaxDelay)
 		return func(f *network.Faults) { f.EditNode(c.A, func(n *network.Node) { n.SlowMS = ms }) }, cmp.Or(err, checkNames(view, c.A))
 	}

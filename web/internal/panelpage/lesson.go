@@ -9,6 +9,7 @@ import (
 	"calbank/internal/panel"
 	"calbank/internal/panel/scenario"
 	"calbank/internal/panel/timeline"
+	"calbank/internal/panel/verb"
 )
 
 var errNotRecorded = errors.New("that message is not in the recording: it was not sampled, or it is too old")
@@ -65,17 +66,17 @@ func (v *viewer) showLesson(r panel.Recording) {
 
 func (v *viewer) study(c command, r panel.Recording) {
 	switch _, run := v.subject(r); c.Do {
-	case "scenario":
+	case verb.Scenario:
 		if s, known := scenario.Find(c.A); known && len(s.Choices) > 0 {
 			v.lesson.scenario = c.A
 		}
-	case "recall":
+	case verb.Recall:
 		if last, played := runOf(r, c.A); played {
 			v.lesson.watched[c.A] = last.Began
 		}
-	case "again":
+	case verb.Again:
 		delete(v.lesson.watched, c.A)
-	case "step":
+	case verb.Step:
 		if i, _ := strconv.Atoi(c.Value); i >= 1 && i <= len(run.Steps) && (i < len(run.Steps) || !run.Running()) {
 			v.lesson.step = i
 			v.seek(run.Steps[i-1].Moment)

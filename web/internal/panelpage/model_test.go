@@ -19,6 +19,7 @@ import (
 	"calbank/internal/panel/cluster"
 	"calbank/internal/panel/scenario"
 	"calbank/internal/panel/timeline"
+	"calbank/internal/panel/verb"
 	"calbank/web/internal/page"
 	"calbank/web/internal/theme"
 )
@@ -227,7 +228,7 @@ func TestAToleranceOnOneLinkPutsTheStandInLimitToUse(t *testing.T) {
 			Mode: config.ConsistencyFirst, Tolerances: config.TolerancesOf(config.LinkTolerance{From: "a", To: "b", Tolerance: tolerance}),
 		}}}
 		sliders := m.rarerSliders()
-		if s := sliders[slices.IndexFunc(sliders, func(s slider) bool { return s.command.Do == "stand-in" })]; s.idle != idle {
+		if s := sliders[slices.IndexFunc(sliders, func(s slider) bool { return s.command.Do == verb.StandIn })]; s.idle != idle {
 			t.Errorf("with %v ms on a link, idle is %v", tolerance, s.idle)
 		}
 	}

@@ -15,6 +15,7 @@ import (
 
 	"calbank/internal/panel/scenario"
 	"calbank/internal/panel/timeline"
+	"calbank/internal/panel/verb"
 	"calbank/web/internal/socket"
 )
 
@@ -164,11 +165,11 @@ func (s *session) obey(ctx context.Context, message []byte) error {
 	if s.server.Bank == nil {
 		return errors.New("this is a recording, with no bank behind it, so nothing can be changed")
 	}
-	if asked, known := scenario.Find(c.A); c.Do == "ask" && known && len(asked.Choices) > 0 {
+	if asked, known := scenario.Find(c.A); c.Do == verb.Ask && known && len(asked.Choices) > 0 {
 		s.server.Class.Ask(asked.ID, asked.Question, asked.Choices)
 		return nil
 	}
-	if c.Do != "audit" {
+	if c.Do != verb.Audit {
 		s.viewer.goLive() // What is changed is the present.
 	}
 	if s.pending >= maxCommands {

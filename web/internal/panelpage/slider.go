@@ -9,6 +9,7 @@ import (
 	"calbank/bank"
 	"calbank/config"
 	"calbank/internal/panel"
+	"calbank/internal/panel/verb"
 	"calbank/internal/words"
 )
 
@@ -46,7 +47,7 @@ func writeLimit(cents float64) string {
 	return strings.TrimSuffix(bank.Cents(cents).String(), ".00")
 }
 
-func (s slider) id() string   { return "slider-" + s.command.Do + s.suffix }
+func (s slider) id() string   { return "slider-" + string(s.command.Do) + s.suffix }
 func (s slider) text() string { return s.scale.write(s.value) }
 
 func (s slider) stops() string {
@@ -81,16 +82,16 @@ func (m *model) rarerSliders() []slider {
 	available := settings.Mode == config.AvailabilityFirst
 	tolerant := settings.Tolerance > 0 || slices.ContainsFunc(settings.Tolerances.Rules(), func(r config.LinkTolerance) bool { return r.Tolerance > 0 })
 	return []slider{
-		{label: "Maximum wait", command: command{Do: "max-wait"}, value: float64(settings.MaxWait), scale: delayScale, idle: !available},
-		{label: "Stand-in limit", command: command{Do: "stand-in"}, value: limitOf(settings), scale: limitScale, idle: !available && !tolerant},
-		{label: "Suspect after", command: command{Do: "suspect-after"}, value: float64(settings.SuspectAfter), scale: suspicionScale, idle: !settings.Quorum},
-		{label: "Refuse after", command: command{Do: "refuse-after"}, value: float64(settings.RefuseAfter), scale: refusalScale, idle: available},
+		{label: "Maximum wait", command: command{Do: verb.MaxWait}, value: float64(settings.MaxWait), scale: delayScale, idle: !available},
+		{label: "Stand-in limit", command: command{Do: verb.StandIn}, value: limitOf(settings), scale: limitScale, idle: !available && !tolerant},
+		{label: "Suspect after", command: command{Do: verb.SuspectAfter}, value: float64(settings.SuspectAfter), scale: suspicionScale, idle: !settings.Quorum},
+		{label: "Refuse after", command: command{Do: verb.RefuseAfter}, value: float64(settings.RefuseAfter), scale: refusalScale, idle: available},
 	}
 }
 
 func (m *model) toleranceSlider(from, to string) slider {
 	return slider{
-		label: "Tolerance at " + to, suffix: "-" + to, command: command{Do: "link-tolerance", A: from, B: to},
+		label: "Tolerance at " + to, suffix: "-" + to, command: command{Do: verb.LinkTolerance, A: from, B: to},
 		value: float64(m.frame.Settings.ToleranceOn(from, to)), scale: delayScale,
 	}
 }

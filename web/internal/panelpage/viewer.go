@@ -12,6 +12,7 @@ import (
 	"calbank/internal/panel"
 	"calbank/internal/panel/scenario"
 	"calbank/internal/panel/timeline"
+	"calbank/internal/panel/verb"
 	"calbank/web/internal/panelpage/figure"
 )
 
@@ -63,28 +64,28 @@ func newViewer(r *http.Request) *viewer {
 // obey carries out a command that changes only what this tab shows, and reports whether c was one.
 func (v *viewer) obey(c command, r panel.Recording) (known bool, err error) {
 	switch c.Do {
-	case "view":
+	case verb.View:
 		v.show(view(c.Value), r)
-	case "hidden":
+	case verb.Hidden:
 		v.hidden = c.Value == "true"
-	case "size":
+	case verb.Size:
 		v.resize(c.A, c.Value)
-	case "dismiss":
+	case verb.Dismiss:
 		v.notice = notice{}
-	case "select":
+	case verb.Select:
 		err = v.choose(c, r.Timeline.At(v.moment(r)))
-	case "focus":
+	case verb.Focus:
 		v.focus = c.Value
-	case "symbols":
+	case verb.Symbols:
 		v.symbols = c.Value == "true"
-	case "slot":
+	case verb.Slot:
 		i, _ := strconv.Atoi(c.A)
 		v.slots[min(max(i, 0), shownATMs-1)] = c.Value
-	case "filter":
+	case verb.Filter:
 		v.filter = strings.Join(strings.Fields(c.Value), "")
-	case "span":
+	case verb.Span:
 		err = v.window.zoom(c.Value)
-	case "scenario", "recall", "again", "step":
+	case verb.Scenario, verb.Recall, verb.Again, verb.Step:
 		v.study(c, r)
 	default:
 		return v.travel(c, r), nil
@@ -145,24 +146,24 @@ func (v *viewer) seek(to scenario.Moment) {
 func (v *viewer) travel(c command, r panel.Recording) bool {
 	now := v.moment(r)
 	switch c.Do {
-	case "live":
+	case verb.Live:
 		v.goLive()
-	case "pause":
+	case verb.Pause:
 		v.player.Seek(now)
-	case "speed", "play":
+	case verb.Speed, verb.Play:
 		if speed, _ := strconv.ParseFloat(c.Value, 64); slices.Contains(timeline.Speeds, speed) {
 			v.speed = speed
 		}
 		v.seek(scenario.Moment{At: either(r.Saved && now.Equal(r.Timeline.End()), r.Timeline.Start(), now)})
 		v.player.Play(v.speed)
-	case "scrub":
+	case verb.Scrub:
 		ms, _ := strconv.ParseInt(c.Value, 10, 48)
 		v.seek(scenario.Moment{At: time.UnixMilli(min(ms, r.Timeline.End().UnixMilli()))})
-	case "earlier", "later":
-		if f := either(c.Do == "later", r.Timeline.NextChange(now), r.Timeline.LastChange(now.Add(-time.Millisecond))); f != nil {
+	case verb.Earlier, verb.Later:
+		if f := either(c.Do == verb.Later, r.Timeline.NextChange(now), r.Timeline.LastChange(now.Add(-time.Millisecond))); f != nil {
 			v.seek(scenario.Moment{At: f.At})
 		}
-	case "pick", "slowly":
+	case verb.Pick, verb.Slowly:
 		ns, _ := strconv.ParseInt(c.B, 10, 64)
 		m := r.Timeline.Find(c.A, time.Unix(0, ns))
 		if m == nil {
@@ -170,7 +171,7 @@ func (v *viewer) travel(c command, r panel.Recording) bool {
 			break
 		}
 		// The frame after it is the first to show what came of it.
-		if v.seek(scenario.Moment{At: r.Timeline.Next(m.Received()).At, Answer: c.A}); c.Do == "slowly" {
+		if v.seek(scenario.Moment{At: r.Timeline.Next(m.Received()).At, Answer: c.A}); c.Do == verb.Slowly {
 			v.player.Replay(m.Sent(), m.Received())
 		}
 	default:
