@@ -17,7 +17,7 @@ import (
 	"calbank/web/internal/openapi"
 	"calbank/web/internal/page"
 	"calbank/web/internal/panelapi"
-	"calbank/web/internal/relay"
+	"calbank/web/internal/proxy"
 )
 
 // Address locates a node's HTTP server: Name, URL for the panel, and PublicURL for a browser.
@@ -49,7 +49,7 @@ type Panel struct {
 
 // NewPanel returns the panel, which polls the nodes until it is closed. They need not be up yet.
 func NewPanel(o PanelOptions) (*Panel, error) {
-	// An ATM of the first release is framed at its own address, and any other through the relay.
+	// An ATM of the first release is embedded from its own address, and any other through the proxy.
 	policy := httpx.Policy{FrameSources: []string{httpx.Self}}
 	for _, atm := range o.ATMs {
 		policy.FrameSources = append(policy.FrameSources, cmp.Or(atm.PublicURL, atm.URL))
@@ -78,7 +78,7 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 		})
 	}
 	classpage.Mount(p.router, p.class)
-	p.closers = append(p.closers, relay.Mount(p.admin, relay.Options{
+	p.closers = append(p.closers, proxy.Mount(p.admin, proxy.Options{
 		Locate: p.locate, TLS: o.ClientTLS, Secure: o.secure(), Log: site.log,
 	}))
 	p.mountPanelPage(page.Panel{Bank: live, Class: p.class})

@@ -149,7 +149,7 @@ func TestARecordingHasTheAnswersAndTheirAuditButNoSecret(t *testing.T) {
 	b.await("a deposit is recorded and audited, with no page open", func() bool {
 		must(c.Deposit(t.Context(), 11, client.Wait(patient)))(t)
 		file = must(b.panel.Recording(t.Context()))(t)
-		v := must(panel.ReadRecording(bytes.NewReader(file)))(t).Verdict
+		v := must(panel.ReadRecording(bytes.NewReader(file)))(t).Audit
 		for _, invariant := range v.Invariants {
 			same(t, invariant.Claim, invariant.Breach, "")
 		}

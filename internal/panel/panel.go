@@ -23,7 +23,7 @@ type Panel struct {
 	crowd    *customers.Crowd
 	director *scenario.Director
 	recorder timeline.Recorder
-	verdict  atomic.Pointer[Verdict]
+	audited  atomic.Pointer[AuditReport]
 	auditing sync.Mutex
 
 	stop    context.CancelFunc
@@ -55,13 +55,13 @@ func (p *Panel) Close() {
 	p.crowd.Close()
 }
 
-// record takes frames as often as the nodes are polled, which is half as often while nobody watches.
+// record takes scenes as often as the nodes are polled, which is half as often while nobody watches.
 func (p *Panel) record(ctx context.Context) {
 	defer close(p.stopped)
 	var events []cluster.Event
 	var cursor uint64
 	for {
-		wait := timeline.FrameEvery
+		wait := timeline.SceneEvery
 		if !p.Cluster.Watched() {
 			wait *= 2
 		}
@@ -95,7 +95,7 @@ func (p *Panel) interest() timeline.Interest {
 
 // Now returns the bank as it stands, with the accounts whose numbers start with prefix. While it is being
 // called, the nodes are polled at the full rate.
-func (p *Panel) Now(prefix string) *timeline.Frame {
+func (p *Panel) Now(prefix string) *timeline.Scene {
 	interest := p.interest()
 	interest.Prefix = prefix
 	return timeline.Capture(time.Now().Round(0), p.Cluster.View(), interest)
@@ -106,7 +106,7 @@ func (p *Panel) Outcome(id string, since time.Time) (begun bool, right *int) {
 	return p.director.Outcome(id, since)
 }
 
-// Recording returns what has been recorded so far, with the latest verdict.
+// Recording returns what has been recorded so far, with the latest audit.
 func (p *Panel) Recording() Recording {
-	return Recording{Timeline: p.recorder.Timeline(), Runs: p.director.Runs(), Verdict: p.verdict.Load()}
+	return Recording{Timeline: p.recorder.Timeline(), Runs: p.director.Runs(), Audit: p.audited.Load()}
 }

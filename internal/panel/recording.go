@@ -15,12 +15,13 @@ import (
 	"calbank/internal/panel/timeline"
 )
 
-// A recording's file is gzip around lines of JSON: a header, and then as many frames as that counts.
+// A recording's file is gzip around lines of JSON: a header, and then as many scenes as that counts.
+// The file, and the messages about it, call them frames.
 const (
 	recordingFormat  = "calbank recording"
 	recordingVersion = 1
 
-	// maxRecordingBytes, unpacked, leaves about 70 kB for each frame of a full recording.
+	// maxRecordingBytes, unpacked, leaves about 70 kB for each scene of a full recording.
 	maxRecordingBytes = 256 << 20
 	maxLineBytes      = 1 << 20
 	maxNodes          = 32
@@ -32,13 +33,13 @@ type Recording struct {
 	Timeline timeline.Timeline `json:"-"` // never empty
 	Saved    bool              `json:"-"` // it was read from a file, and grows no more
 	Runs     []scenario.Run    `json:"runs"`
-	Verdict  *Verdict          `json:"verdict,omitempty"`
+	Audit    *AuditReport      `json:"verdict,omitempty"`
 }
 
 type header struct {
 	Format  string `json:"format"`
 	Version int    `json:"version"`
-	Frames  int    `json:"frames"`
+	Scenes  int    `json:"frames"`
 	Recording
 }
 
@@ -47,9 +48,9 @@ func (r Recording) Write(w io.Writer) error {
 	packed, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
 	lines := json.NewEncoder(packed)
 	err := lines.Encode(header{recordingFormat, recordingVersion, len(r.Timeline), r})
-	for _, frame := range r.Timeline {
+	for _, scene := range r.Timeline {
 		if err == nil {
-			err = lines.Encode(frame)
+			err = lines.Encode(scene)
 		}
 	}
 	return errors.Join(err, packed.Close())
@@ -66,17 +67,17 @@ func ReadRecording(file io.Reader) (Recording, error) {
 	if err != nil {
 		return Recording{}, err
 	}
-	for len(head.Timeline) < head.Frames {
-		frame := new(timeline.Frame)
-		if err = lines.next(frame); err == nil {
-			err = checkFrame(frame, head.Timeline)
+	for len(head.Timeline) < head.Scenes {
+		scene := new(timeline.Scene)
+		if err = lines.next(scene); err == nil {
+			err = checkScene(scene, head.Timeline)
 		}
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-			return Recording{}, fmt.Errorf("the recording is cut short: it has %d of its %d frames", len(head.Timeline), head.Frames)
+			return Recording{}, fmt.Errorf("the recording is cut short: it has %d of its %d frames", len(head.Timeline), head.Scenes)
 		} else if err != nil {
 			return Recording{}, fmt.Errorf("the recording is damaged at frame %d: %w", len(head.Timeline)+1, err)
 		}
-		head.Timeline = append(head.Timeline, frame)
+		head.Timeline = append(head.Timeline, scene)
 	}
 	// Reading on to the end also checks the checksum.
 	if rest, err := io.ReadAll(io.LimitReader(lines.in, maxLineBytes)); err != nil {
@@ -140,38 +141,38 @@ func (r *lineReader) header() (head header, err error) {
 		return head, fmt.Errorf("the recording has version %d, and this calbank reads version %d", head.Version, recordingVersion)
 	case err != nil:
 		return head, fmt.Errorf("the recording's header is damaged: %w", err)
-	case head.Frames < 1 || head.Frames > timeline.MaxFrames:
-		return head, fmt.Errorf("the recording has %d frames, and the limit is 1 to %d", head.Frames, timeline.MaxFrames)
+	case head.Scenes < 1 || head.Scenes > timeline.MaxScenes:
+		return head, fmt.Errorf("the recording has %d frames, and the limit is 1 to %d", head.Scenes, timeline.MaxScenes)
 	}
 	for _, run := range head.Runs {
 		s, known := scenario.Find(run.Scenario)
 		among := func(choice int) bool { return len(s.Choices) == 0 || choice >= 0 && choice < len(s.Choices) }
-		if !known || !among(run.Guess) || run.Verdict != nil && run.Verdict.Answer != scenario.Unforeseen && !among(run.Verdict.Answer) {
+		if !known || !among(run.Guess) || run.Conclusion != nil && run.Conclusion.Answer != scenario.Unforeseen && !among(run.Conclusion.Answer) {
 			return head, fmt.Errorf("the recording's header is damaged: its run of %.40q fits no scenario", run.Scenario)
 		}
 	}
 	return head, nil
 }
 
-// checkFrame refuses what no panel writes, so that the page can rely on it.
-func checkFrame(f *timeline.Frame, earlier timeline.Timeline) error {
+// checkScene refuses what no panel writes, so that the page can rely on it.
+func checkScene(sc *timeline.Scene, earlier timeline.Timeline) error {
 	const longestFlight = 10 * 365 * 24 * time.Hour
 	switch {
-	case f.At.Year() < 1971 || f.At.Year() > 2200:
-		return fmt.Errorf("its year is %d", f.At.Year())
-	case len(earlier) > 0 && (!f.At.After(earlier.End()) || f.At.Sub(earlier.Start()) > 2*timeline.KeepFor):
+	case sc.At.Year() < 1971 || sc.At.Year() > 2200:
+		return fmt.Errorf("its year is %d", sc.At.Year())
+	case len(earlier) > 0 && (!sc.At.After(earlier.End()) || sc.At.Sub(earlier.Start()) > 2*timeline.KeepFor):
 		return errors.New("its time does not follow that of the frame before")
-	case len(f.ATMs) == 0 || len(f.RTIs) == 0 || len(f.ATMs)+len(f.RTIs) > maxNodes:
-		return fmt.Errorf("it has %d ATMs and %d RTIs", len(f.ATMs), len(f.RTIs))
-	case len(f.Messages) > timeline.MaxMessages(len(f.ATMs)) || len(f.Books.Accounts) > timeline.MaxAccounts || len(f.Changes) > 2*maxNodes ||
-		len(f.Faults.Links)+len(f.Faults.Nodes)+len(f.Faults.Partition) > maxRules:
+	case len(sc.ATMs) == 0 || len(sc.RTIs) == 0 || len(sc.ATMs)+len(sc.RTIs) > maxNodes:
+		return fmt.Errorf("it has %d ATMs and %d RTIs", len(sc.ATMs), len(sc.RTIs))
+	case len(sc.Messages) > timeline.MaxMessages(len(sc.ATMs)) || len(sc.Books.Accounts) > timeline.MaxAccounts || len(sc.Changes) > 2*maxNodes ||
+		len(sc.Faults.Links)+len(sc.Faults.Nodes)+len(sc.Faults.Partition) > maxRules:
 		return errors.New("it holds more than the limit of a frame")
-	case slices.ContainsFunc(append(slices.Clip(f.Books.Accounts), f.Books.Followed), func(a timeline.Account) bool {
-		return a.ID != "" && len(a.Believed) != len(f.ATMs)
+	case slices.ContainsFunc(append(slices.Clip(sc.Books.Accounts), sc.Books.Followed), func(a timeline.Account) bool {
+		return a.ID != "" && len(a.Believed) != len(sc.ATMs)
 	}):
 		return errors.New("an account lacks a balance for each ATM")
-	case slices.ContainsFunc(f.Messages, func(m timeline.Message) bool {
-		return f.At.Sub(m.Sent()).Abs() > longestFlight || f.At.Sub(m.Received()).Abs() > longestFlight
+	case slices.ContainsFunc(sc.Messages, func(m timeline.Message) bool {
+		return sc.At.Sub(m.Sent()).Abs() > longestFlight || sc.At.Sub(m.Received()).Abs() > longestFlight
 	}):
 		return errors.New("a message is from another time")
 	}

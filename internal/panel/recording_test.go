@@ -18,7 +18,7 @@ import (
 	"calbank/internal/panel/timeline"
 )
 
-// saved returns a recording of three frames, packed and unpacked.
+// saved returns a recording of three scenes, packed and unpacked.
 func saved(t testing.TB) (r Recording, packed []byte, text string) {
 	var recorder timeline.Recorder
 	view := cluster.View{
@@ -29,7 +29,7 @@ func saved(t testing.TB) (r Recording, packed []byte, text string) {
 		event := cluster.Event{Node: "a", Event: atm.Event{Kind: atm.AnswerEvent, From: "a", Stamp: 17e17, At: 17e17 + 1}}
 		recorder.Record(time.Unix(17e8+i, 0).UTC(), view, []cluster.Event{event}, timeline.Interest{})
 	}
-	r = Recording{Timeline: recorder.Timeline(), Runs: []scenario.Run{{Scenario: "race", Guess: 2}}, Verdict: &Verdict{Answers: 3}}
+	r = Recording{Timeline: recorder.Timeline(), Runs: []scenario.Run{{Scenario: "race", Guess: 2}}, Audit: &AuditReport{Answers: 3}}
 	var file bytes.Buffer
 	if err := r.Write(&file); err != nil {
 		t.Fatal(err)
@@ -47,7 +47,7 @@ func TestARecordingReadsBackPackedOrNot(t *testing.T) {
 	want, _ := json.Marshal(r.Timeline)
 	for _, file := range []string{string(packed), text, "\ufeff" + strings.ReplaceAll(text, "\n", "\r\n"), strings.TrimSpace(text), text + "\n"} {
 		back, err := ReadRecording(strings.NewReader(file))
-		if got, _ := json.Marshal(back.Timeline); err != nil || !bytes.Equal(got, want) || back.Runs[0].Guess != 2 || back.Verdict.Answers != 3 {
+		if got, _ := json.Marshal(back.Timeline); err != nil || !bytes.Equal(got, want) || back.Runs[0].Guess != 2 || back.Audit.Answers != 3 {
 			t.Errorf("%.20q reads as %s, %v", file, got, err)
 		}
 	}

@@ -14,7 +14,7 @@ type Situation struct {
 }
 
 // Situations are those that the panel offers. What is done to one ATM is done to the third, the last that
-// the page frames.
+// the page embeds.
 var Situations = []Situation{
 	{"far", "A far-away ATM", func(atms []string) fault.Spec {
 		return fault.Spec{Links: []fault.Link{

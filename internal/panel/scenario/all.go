@@ -96,7 +96,7 @@ var All = []Scenario{
 	},
 }
 
-func race(e *experiment) Verdict {
+func race(e *experiment) Conclusion {
 	e.begin(config.ConsistencyFirst, openingBalance)
 	e.inject(latency(raceLatencyMS))
 	e.step("Ask for %v at %s and at %s at once", openingBalance, e.here.atm, e.there.atm)
@@ -107,7 +107,7 @@ func race(e *experiment) Verdict {
 	return judgeRace(e.atms(), told)
 }
 
-func slowLinks(e *experiment) Verdict {
+func slowLinks(e *experiment) Conclusion {
 	e.begin(config.ConsistencyFirst, openingBalance)
 	var findings []Finding
 	for _, ms := range []float64{0, linkMS / 2, linkMS} {
@@ -119,7 +119,7 @@ func slowLinks(e *experiment) Verdict {
 	return judgeLatency(findings[0], findings[2])
 }
 
-func raiseTolerance(e *experiment) Verdict {
+func raiseTolerance(e *experiment) Conclusion {
 	e.begin(config.ConsistencyFirst, openingBalance)
 	e.inject(latency(linkMS))
 	var findings []Finding
@@ -136,7 +136,7 @@ func raiseTolerance(e *experiment) Verdict {
 	return judgeTolerance(findings[0], findings[2], wrote.Balance, read.Balance)
 }
 
-func partitionStops(e *experiment) Verdict {
+func partitionStops(e *experiment) Conclusion {
 	e.begin(config.ConsistencyFirst, openingBalance)
 	e.cutThere()
 	e.step("Ask for $20.00 at %s and at %s", e.here.atm, e.there.atm)
@@ -149,7 +149,7 @@ func partitionStops(e *experiment) Verdict {
 	return judgeStop(e.atms(), during, after)
 }
 
-func partitionPaysTwice(e *experiment) Verdict {
+func partitionPaysTwice(e *experiment) Conclusion {
 	e.begin(config.AvailabilityFirst, openingBalance)
 	e.cutThere()
 	e.step("Ask for %v at %s and at %s", openingBalance, e.here.atm, e.there.atm)
@@ -169,7 +169,7 @@ func partitionPaysTwice(e *experiment) Verdict {
 	return judgeTwice(told, balance)
 }
 
-func wrongClock(e *experiment) Verdict {
+func wrongClock(e *experiment) Conclusion {
 	e.begin(config.ConsistencyFirst, openingBalance)
 	e.step("Ask %s for the balance while all clocks agree", e.here.atm)
 	before := e.measure(e.here.atm+", clocks agree", e.here)
@@ -182,7 +182,7 @@ func wrongClock(e *experiment) Verdict {
 	return judgeSkew(before, fast, other)
 }
 
-func majorityGoesOn(e *experiment) Verdict {
+func majorityGoesOn(e *experiment) Conclusion {
 	e.cutThereFromAMajority()
 	e.step("Ask for $20.00 at %s and at %s", e.here.atm, e.there.atm)
 	during := e.bothWithdraw(20_00, partitionFor)
@@ -193,7 +193,7 @@ func majorityGoesOn(e *experiment) Verdict {
 	return judgeMajority(e.atms(), during)
 }
 
-func loserLearnsLate(e *experiment) Verdict {
+func loserLearnsLate(e *experiment) Conclusion {
 	e.cutThereFromAMajority()
 	var asked pair
 	e.step("Ask for %v at %s", openingBalance, e.there.atm)

@@ -120,7 +120,7 @@ func (e *experiment) answer(c customer, ask func() (api.Receipt, error)) (receip
 func (c customer) nameOf(r api.Receipt) string { return timeline.AnswerName(c.atm, stampOf(r)) }
 
 func stampOf(r api.Receipt) bank.Stamp {
-	id, _ := bank.ParseID(r.ID) // A run without receipts has failed, and its verdict is dropped.
+	id, _ := bank.ParseID(r.ID) // A run without receipts has failed, and its conclusion is dropped.
 	return id.Stamp
 }
 

@@ -26,7 +26,7 @@ type fate struct {
 	kept bool
 }
 
-func destroyAMachine(e *experiment) Verdict {
+func destroyAMachine(e *experiment) Conclusion {
 	e.begin(config.AvailabilityFirst, openingBalance)
 	e.inject(latency(raceLatencyMS))
 	e.configure(api.SettingsPatch{MaxWait: new(config.Millis(longMaxWaitMS))})
@@ -116,19 +116,19 @@ func (e *experiment) replace(ctx context.Context) error {
 	return nil
 }
 
-func judgeDestroy(atm string, off, on fate) Verdict {
+func judgeDestroy(atm string, off, on fate) Conclusion {
 	switch {
 	case !off.told.Final || !on.told.Final:
-		return Verdict{Unforeseen, "A deposit had no final answer.", surprise}
+		return Conclusion{Unforeseen, "A deposit had no final answer.", surprise}
 	case off.kept && on.kept:
-		return Verdict{0, "Both deposits survived.", surprise}
+		return Conclusion{0, "Both deposits survived.", surprise}
 	case on.kept:
-		return Verdict{1, "Without the majority, a final deposit was lost. With it, none was.", fmt.Sprintf(
+		return Conclusion{1, "Without the majority, a final deposit was lost. With it, none was.", fmt.Sprintf(
 			"Final meant only that the order was certain: the deposit was on %s. With the majority on, "+
 				"%s did not answer until it was on %d. The audit under Books now names the lost one.",
 			words.Count(off.told.Copies, "disk", "disks"), atm, on.told.Copies)}
 	case off.kept:
-		return Verdict{Unforeseen, "Only the second deposit was lost.", surprise}
+		return Conclusion{Unforeseen, "Only the second deposit was lost.", surprise}
 	}
-	return Verdict{2, "Both deposits were lost.", surprise}
+	return Conclusion{2, "Both deposits were lost.", surprise}
 }

@@ -58,8 +58,8 @@ func (d *Director) Outcome(id string, since time.Time) (begun bool, right *int) 
 		if run.Scenario != id || run.Began.Before(since) {
 			continue
 		}
-		if run.Verdict != nil && run.Verdict.Answer != Unforeseen {
-			right = &run.Verdict.Answer
+		if run.Conclusion != nil && run.Conclusion.Answer != Unforeseen {
+			right = &run.Conclusion.Answer
 		}
 		return true, right
 	}
@@ -134,7 +134,7 @@ func (d *Director) running() *Run {
 
 func (d *Director) play(e *experiment, s Scenario, before cluster.View) {
 	defer close(e.done)
-	verdict := s.play(e)
+	conclusion := s.play(e)
 	e.finishStep()
 	err := e.err
 	if err != nil && e.ctx.Err() != nil {
@@ -148,7 +148,7 @@ func (d *Director) play(e *experiment, s Scenario, before cluster.View) {
 		if r.Next, r.Ended = "", ended; err != nil {
 			r.Problem = err.Error()
 		} else {
-			r.Verdict = &verdict
+			r.Conclusion = &conclusion
 		}
 	})
 }

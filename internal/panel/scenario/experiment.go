@@ -32,7 +32,7 @@ const (
 )
 
 // experiment is what a scenario acts through. After the first failure its methods do nothing, so a scenario
-// reads as a plain script and its verdict is then discarded.
+// reads as a plain script and its conclusion is then discarded.
 type experiment struct {
 	ctx      context.Context
 	stop     context.CancelCauseFunc

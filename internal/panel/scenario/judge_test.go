@@ -8,8 +8,8 @@ import (
 	"calbank/internal/api"
 )
 
-// A verdict follows the measurements even when they contradict the lesson, and then says so.
-func TestVerdictsFollowTheMeasurements(t *testing.T) {
+// A conclusion follows the measurements even when they contradict the lesson, and then says so.
+func TestConclusionsFollowTheMeasurements(t *testing.T) {
 	atms := [2]string{"here", "there"}
 	paid := api.Receipt{Status: api.Approved, ID: "1000000-0"}
 	declined := api.Receipt{Status: api.Declined, ID: "3500000-1"}
@@ -18,10 +18,10 @@ func TestVerdictsFollowTheMeasurements(t *testing.T) {
 	provisional := func(ms config.Millis) Finding { return Finding{Waited: ms, Standing: Provisional} }
 
 	for _, c := range []struct {
-		scenario string
-		verdict  Verdict
-		choice   string // the start of it; "" for none
-		why      string
+		scenario   string
+		conclusion Conclusion
+		choice     string // the start of it; "" for none
+		why        string
 	}{
 		{"race", judgeRace(atms, pair{declined, paid}), "Exactly one", "at there was stamped 2.50 ms earlier"},
 		{"race", judgeRace(atms, pair{paid, paid}), "Both", surprise},
@@ -50,12 +50,12 @@ func TestVerdictsFollowTheMeasurements(t *testing.T) {
 		{"skew", judgeSkew(final(2), final(400), final(400)), "", surprise},
 	} {
 		choice := ""
-		if s, _ := Find(c.scenario); c.verdict.Answer != Unforeseen {
-			choice = s.Choices[c.verdict.Answer]
+		if s, _ := Find(c.scenario); c.conclusion.Answer != Unforeseen {
+			choice = s.Choices[c.conclusion.Answer]
 		}
-		if !strings.HasPrefix(choice, c.choice) || (choice == "") != (c.choice == "") || !strings.Contains(c.verdict.Why, c.why) ||
-			c.verdict.Surprising() != (c.why == surprise) {
-			t.Errorf("%s: chose %q because %q; want %q because %q", c.scenario, choice, c.verdict.Why, c.choice, c.why)
+		if !strings.HasPrefix(choice, c.choice) || (choice == "") != (c.choice == "") || !strings.Contains(c.conclusion.Why, c.why) ||
+			c.conclusion.Surprising() != (c.why == surprise) {
+			t.Errorf("%s: chose %q because %q; want %q because %q", c.scenario, choice, c.conclusion.Why, c.choice, c.why)
 		}
 	}
 }

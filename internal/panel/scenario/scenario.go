@@ -1,6 +1,6 @@
 // Package scenario holds the first minute's tour and the guided scenarios. A scenario asks a question, then
 // answers it by experiment on the running bank: it opens an account, sets the mode and the faults, acts as
-// customers, and reads the receipts. No scenario knows its own answer: the verdict is worked out from what
+// customers, and reads the receipts. No scenario knows its own answer: the conclusion is worked out from what
 // was measured. An experiment waits before each step until it is told to go on.
 package scenario
 
@@ -20,7 +20,7 @@ type Scenario struct {
 	Choices   []string
 	leastATMs int  // if more than two
 	destroys  bool // a machine, which only the demo can
-	play      func(*experiment) Verdict
+	play      func(*experiment) Conclusion
 }
 
 // Find returns the scenario with that ID, which may be the tour's.
@@ -31,18 +31,18 @@ func Find(id string) (Scenario, bool) {
 	return Tour, id == Tour.ID
 }
 
-// Unforeseen is the Answer of a verdict that fits none of the choices.
+// Unforeseen is the Answer of a conclusion that fits none of the choices.
 const Unforeseen = -1
 
-// Verdict is what an experiment showed.
-type Verdict struct {
+// Conclusion is what an experiment showed.
+type Conclusion struct {
 	Answer   int    `json:"answer"` // an index into Choices
 	Headline string `json:"headline"`
 	Why      string `json:"why"`
 }
 
 // Surprising reports whether the outcome is not what the theorem predicts.
-func (v Verdict) Surprising() bool { return v.Why == surprise }
+func (v Conclusion) Surprising() bool { return v.Why == surprise }
 
 // Standing says how far an answer can be relied on.
 type Standing string
@@ -93,18 +93,18 @@ type Step struct {
 
 // Run is one playing of a scenario.
 type Run struct {
-	Scenario string         `json:"scenario"`
-	Guess    int            `json:"guess"`
-	Account  bank.AccountID `json:"account"`
-	Began    time.Time      `json:"began"`
-	Ended    time.Time      `json:"ended,omitzero"`
-	Steps    []Step         `json:"steps"` // so far
-	Findings []Finding      `json:"findings"`
-	Next     string         `json:"next,omitempty"`    // the step that it waits to take
-	Evidence Moment         `json:"evidence,omitzero"` // where the verdict is best seen
-	Lost     string         `json:"lost,omitempty"`    // the answered request that it cost the bank, in a sentence
-	Verdict  *Verdict       `json:"verdict,omitempty"` // once it has ended well
-	Problem  string         `json:"problem,omitempty"` // once it has not
+	Scenario   string         `json:"scenario"`
+	Guess      int            `json:"guess"`
+	Account    bank.AccountID `json:"account"`
+	Began      time.Time      `json:"began"`
+	Ended      time.Time      `json:"ended,omitzero"`
+	Steps      []Step         `json:"steps"` // so far
+	Findings   []Finding      `json:"findings"`
+	Next       string         `json:"next,omitempty"`    // the step that it waits to take
+	Evidence   Moment         `json:"evidence,omitzero"` // where the conclusion is best seen
+	Lost       string         `json:"lost,omitempty"`    // the answered request that it cost the bank, in a sentence
+	Conclusion *Conclusion    `json:"verdict,omitempty"` // once it has ended well
+	Problem    string         `json:"problem,omitempty"` // once it has not
 }
 
 // Running reports whether the run has begun and not ended.

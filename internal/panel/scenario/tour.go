@@ -14,7 +14,7 @@ var Tour = Scenario{ID: "tour", Title: "The first minute", play: tour}
 
 const tourToleranceMS = 150
 
-func tour(e *experiment) Verdict {
+func tour(e *experiment) Conclusion {
 	here, there := e.here.atm, e.there.atm
 	e.begin(config.ConsistencyFirst, openingBalance+20_00)
 	e.inject(latency(linkMS))
@@ -85,7 +85,7 @@ func tour(e *experiment) Verdict {
 		"The CAL theorem is about Consistency, Availability and Latency. A bar over a letter means “not”: Ā is unavailability, the wait, "+
 			"and C̄ is inconsistency, the staleness. 𝓛 is the latency.",
 		"Ā = 𝓛 − C̄, for the slowest other ATM. CAP is the special case in which 𝓛 is infinite.")
-	return Verdict{Answer: Unforeseen}
+	return Conclusion{Answer: Unforeseen}
 }
 
 func tourOfTheMajority(e *experiment) {

@@ -12,10 +12,10 @@ import (
 	"calbank/internal/panel/customers"
 )
 
-// MaxAccounts bounds the accounts in a frame.
+// MaxAccounts bounds the accounts in a scene.
 const MaxAccounts = 12
 
-// Interest says which accounts a frame is to hold, and adds what the cluster does not know.
+// Interest says which accounts a scene is to hold, and adds what the cluster does not know.
 type Interest struct {
 	Followed bank.AccountID            // the one on the map
 	Notes    map[bank.AccountID]string // these come before the others

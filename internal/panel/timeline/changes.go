@@ -9,8 +9,8 @@ import (
 	"calbank/internal/words"
 )
 
-// changes says in words what differs between two frames.
-func changes(before, after *Frame) (said []string) {
+// changes says in words what differs between two scenes.
+func changes(before, after *Scene) (said []string) {
 	if before.Settings.Mode != "" { // It is empty until an ATM has answered.
 		was := describe(before.Settings)
 		for i, setting := range describe(after.Settings) {

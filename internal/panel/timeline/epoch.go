@@ -18,10 +18,10 @@ type Epoch struct {
 	Change  string   `json:"change,omitempty"` // what holds up the next one, in a sentence
 	// Doubts are the last debits of retired ATMs, about which their customers may have been told otherwise.
 	Doubts        []atm.Doubt `json:"doubts,omitempty"`
-	EarlierDoubts int         `json:"earlier_doubts,omitempty"` // for which a frame has no room
+	EarlierDoubts int         `json:"earlier_doubts,omitempty"` // for which a scene has no room
 }
 
-// maxDoubts bounds those in a frame.
+// maxDoubts bounds those in a scene.
 const maxDoubts = 8
 
 func epochOf(atms []cluster.NodeView) (e Epoch) {

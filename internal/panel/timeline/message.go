@@ -84,11 +84,11 @@ func (m *Message) trip() string {
 func (m *Message) Describe() string {
 	switch m.Kind {
 	case atm.AnswerEvent:
-		verdict, standing := "declined", "provisional"
+		decided, standing := "declined", "provisional"
 		if m.Operation == bank.Query.String() {
-			verdict = "answered"
+			decided = "answered"
 		} else if m.Approved {
-			verdict = "approved"
+			decided = "approved"
 		}
 		if m.Final {
 			standing = "final"
@@ -96,7 +96,7 @@ func (m *Message) Describe() string {
 		if m.Copies > 0 {
 			standing += ", on " + words.Count(m.Copies, "disk", "disks")
 		}
-		return fmt.Sprintf("%s %s %s after %s (%s).", m.To, verdict, m.operation(), words.Measured(m.Took()), standing)
+		return fmt.Sprintf("%s %s %s after %s (%s).", m.To, decided, m.operation(), words.Measured(m.Took()), standing)
 	case atm.EntryEvent:
 		return fmt.Sprintf("An entry from %s told %s of %s on account %s. It took %s.", m.From, m.To, m.operation(), m.Account, m.trip())
 	case atm.CopyEvent:

@@ -14,21 +14,21 @@ import (
 )
 
 const (
-	// FrameEvery is the least time between two frames.
-	FrameEvery = 250 * time.Millisecond
+	// SceneEvery is the least time between two scenes.
+	SceneEvery = 250 * time.Millisecond
 	// KeepFor is how far back a recording reaches.
 	KeepFor = 16 * time.Minute
-	// MaxFrames bounds a recording.
-	MaxFrames = int(KeepFor / FrameEvery)
+	// MaxScenes bounds a recording.
+	MaxScenes = int(KeepFor / SceneEvery)
 
-	// A frame holds this many promises, and of all else a number that grows with the ATMs.
+	// A scene holds this many promises, and of all else a number that grows with the ATMs.
 	maxPromises                  = 8
 	baseMessages, messagesPerATM = 16, 2
 	// keptArrivals is how many of an ATM's latest arrivals are searched for what ended a wait.
 	keptArrivals = 1024
 )
 
-// MaxMessages bounds the messages in a frame of so many ATMs.
+// MaxMessages bounds the messages in a scene of so many ATMs.
 func MaxMessages(atms int) int { return maxPromises + baseMessages + messagesPerATM*atms }
 
 // Recorder turns views of the cluster into a Timeline.
@@ -38,7 +38,7 @@ type Recorder struct {
 	arrivals    map[string][]Message // by ATM
 
 	mu       sync.Mutex
-	frames   Timeline
+	scenes   Timeline
 	followed bank.AccountID
 }
 
@@ -53,7 +53,7 @@ type conditions struct {
 func (r *Recorder) Timeline() Timeline {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.frames
+	return r.scenes
 }
 
 // Followed returns the account of the latest answer, the simulated customers' aside.
@@ -63,7 +63,7 @@ func (r *Recorder) Followed() bank.AccountID {
 	return r.followed
 }
 
-// Record adds a frame. events are those since the last call. Only one goroutine may call it.
+// Record adds a scene. events are those since the last call. Only one goroutine may call it.
 func (r *Recorder) Record(now time.Time, view cluster.View, events []cluster.Event, interest Interest) {
 	now = now.Round(0) // Messages have only the time of day.
 	if !view.ChangedAt.Equal(r.now.from) {
@@ -71,7 +71,7 @@ func (r *Recorder) Record(now time.Time, view cluster.View, events []cluster.Eve
 	}
 	r.now.settings, r.now.faults = view.Settings, view.Faults
 
-	f := Capture(now, view, interest)
+	sc := Capture(now, view, interest)
 	messages := r.place(events)
 	followed := r.Followed()
 	for i := range messages {
@@ -79,21 +79,21 @@ func (r *Recorder) Record(now time.Time, view cluster.View, events []cluster.Eve
 			followed = m.Account
 		}
 	}
-	f.Messages, f.Thinned = thin(messages, MaxMessages(len(f.ATMs))-maxPromises, cmp.Or(interest.Followed, followed))
-	for i := range f.Messages {
-		if m := &f.Messages[i]; m.IsAnswer() {
-			m.Why = explain(m, r.arrivals[m.To], f, r.conditionsAt(m.Received()))
+	sc.Messages, sc.Thinned = thin(messages, MaxMessages(len(sc.ATMs))-maxPromises, cmp.Or(interest.Followed, followed))
+	for i := range sc.Messages {
+		if m := &sc.Messages[i]; m.IsAnswer() {
+			m.Why = explain(m, r.arrivals[m.To], sc, r.conditionsAt(m.Received()))
 		}
 	}
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	// Frames from the future are left by a clock that was set back.
-	kept := slices.Clip(r.frames.Between(now.Add(-KeepFor), now.Add(-time.Nanosecond)))
+	// Scenes from the future are left by a clock that was set back.
+	kept := slices.Clip(r.scenes.Between(now.Add(-KeepFor), now.Add(-time.Nanosecond)))
 	if len(kept) > 0 {
-		f.Changes = changes(kept[len(kept)-1], f)
+		sc.Changes = changes(kept[len(kept)-1], sc)
 	}
-	r.frames, r.followed = append(kept[max(0, len(kept)+1-MaxFrames):], f), followed
+	r.scenes, r.followed = append(kept[max(0, len(kept)+1-MaxScenes):], sc), followed
 }
 
 func (r *Recorder) conditionsAt(t time.Time) conditions {

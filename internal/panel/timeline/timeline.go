@@ -1,5 +1,5 @@
-// Package timeline records what the panel shows, a frame at a time, and plays it back. The page draws only
-// frames, so the present, the past and a saved recording all look the same.
+// Package timeline records what the panel shows, a scene at a time, and plays it back. The page draws only
+// scenes, so the present, the past and a saved recording all look the same.
 package timeline
 
 import (
@@ -9,28 +9,28 @@ import (
 	"time"
 )
 
-// Timeline is frames, oldest first. A copy stays valid while the recording goes on.
-type Timeline []*Frame
+// Timeline is scenes, oldest first. A copy stays valid while the recording goes on.
+type Timeline []*Scene
 
-// after returns the index of the first frame that is later than a time.
+// after returns the index of the first scene that is later than a time.
 func (t Timeline) after(at time.Time) int {
-	i, _ := slices.BinarySearchFunc(t, at.Add(time.Nanosecond), func(f *Frame, at time.Time) int { return f.At.Compare(at) })
+	i, _ := slices.BinarySearchFunc(t, at.Add(time.Nanosecond), func(sc *Scene, at time.Time) int { return sc.At.Compare(at) })
 	return i
 }
 
-// Start returns the time of the first frame. Like End and At, it needs one.
+// Start returns the time of the first scene. Like End and At, it needs one.
 func (t Timeline) Start() time.Time { return t[0].At }
 
-// End returns the time of the last frame.
+// End returns the time of the last scene.
 func (t Timeline) End() time.Time { return t[len(t)-1].At }
 
-// At returns the frame that was current at a time, or else the first.
-func (t Timeline) At(at time.Time) *Frame { return t[max(0, t.after(at)-1)] }
+// At returns the scene that was current at a time, or else the first.
+func (t Timeline) At(at time.Time) *Scene { return t[max(0, t.after(at)-1)] }
 
-// Next returns the first frame after a time, or else the last.
-func (t Timeline) Next(at time.Time) *Frame { return t[min(t.after(at), len(t)-1)] }
+// Next returns the first scene after a time, or else the last.
+func (t Timeline) Next(at time.Time) *Scene { return t[min(t.after(at), len(t)-1)] }
 
-// Between returns the frames from one time through another.
+// Between returns the scenes from one time through another.
 func (t Timeline) Between(from, to time.Time) Timeline {
 	t = t[:t.after(to)]
 	return t[t.after(from.Add(-time.Nanosecond)):]
@@ -41,9 +41,9 @@ func (t Timeline) Messages(from, to time.Time) iter.Seq[*Message] {
 	return func(yield func(*Message) bool) {
 		// A message is recorded after it arrives, which may be the length of a partition after it left.
 		first, last := from.UnixNano(), to.UnixNano()
-		for _, f := range t[t.after(from.Add(-time.Nanosecond)):] {
-			for i := range f.Messages {
-				if m := &f.Messages[i]; int64(m.At) >= first && int64(m.Left) <= last && !yield(m) {
+		for _, sc := range t[t.after(from.Add(-time.Nanosecond)):] {
+			for i := range sc.Messages {
+				if m := &sc.Messages[i]; int64(m.At) >= first && int64(m.Left) <= last && !yield(m) {
 					return
 				}
 			}
@@ -65,21 +65,21 @@ func (t Timeline) Find(name string, near time.Time) *Message {
 	return nil
 }
 
-// LastChange returns the latest frame with changes at or before a time, or nil.
-func (t Timeline) LastChange(at time.Time) *Frame {
-	for _, f := range slices.Backward(t[:t.after(at)]) {
-		if len(f.Changes) > 0 {
-			return f
+// LastChange returns the latest scene with changes at or before a time, or nil.
+func (t Timeline) LastChange(at time.Time) *Scene {
+	for _, sc := range slices.Backward(t[:t.after(at)]) {
+		if len(sc.Changes) > 0 {
+			return sc
 		}
 	}
 	return nil
 }
 
-// NextChange returns the first frame with changes after a time, or nil.
-func (t Timeline) NextChange(at time.Time) *Frame {
-	for _, f := range t[t.after(at):] {
-		if len(f.Changes) > 0 {
-			return f
+// NextChange returns the first scene with changes after a time, or nil.
+func (t Timeline) NextChange(at time.Time) *Scene {
+	for _, sc := range t[t.after(at):] {
+		if len(sc.Changes) > 0 {
+			return sc
 		}
 	}
 	return nil

@@ -52,9 +52,9 @@ func TestThePeerThatIsLeftOutHasNoPartInTheFormula(t *testing.T) {
 	view := threeATMs()
 	withoutC(&view)
 	view.ATMs[0].Status.CAL = atm.CAL{RoundTrip: 200, Peers: map[string]atm.PeerCAL{"b": {Latency: 100}, "c": {Latency: 9000, Silent: true, LeftOut: true}}}
-	f := Capture(began, view, Interest{})
-	if r := f.ATMs[0].Worst; r.Peer != "b" || !r.ByMajority() || !f.ATMs[2].LeftOut || f.Relayed() || f.Epoch.Change != "" {
-		t.Errorf("got %+v in %+v", r, f.Epoch)
+	sc := Capture(began, view, Interest{})
+	if r := sc.ATMs[0].Worst; r.Peer != "b" || !r.ByMajority() || !sc.ATMs[2].LeftOut || sc.Relayed() || sc.Epoch.Change != "" {
+		t.Errorf("got %+v in %+v", r, sc.Epoch)
 	}
 }
 
@@ -116,8 +116,8 @@ func TestARecordingIsBoundedAndKeepsAQuarterOfAnHour(t *testing.T) {
 	var r Recorder
 	view := threeATMs()
 	var now time.Time
-	for i := range MaxFrames + 200 {
-		now = began.Add(time.Duration(i) * FrameEvery)
+	for i := range MaxScenes + 200 {
+		now = began.Add(time.Duration(i) * SceneEvery)
 		r.Record(now, view, nil, Interest{})
 	}
 	var flood []cluster.Event
@@ -125,19 +125,19 @@ func TestARecordingIsBoundedAndKeepsAQuarterOfAnHour(t *testing.T) {
 		entry := cluster.Event{Node: "a", Event: atm.Event{Kind: atm.EntryEvent, From: "b", Stamp: stamp(i), Account: bank.AccountID(fmt.Sprint(1000 + int(i)))}}
 		flood = append(flood, entry, grant("b", i, i, i))
 	}
-	r.Record(now.Add(FrameEvery), view, flood, Interest{Followed: "1234"})
+	r.Record(now.Add(SceneEvery), view, flood, Interest{Followed: "1234"})
 	kept := r.Timeline()
 	last := kept[len(kept)-1]
-	if len(kept) > MaxFrames || kept.End().Sub(kept.Start()) < 15*time.Minute || len(last.Messages) != MaxMessages(3) || !last.Thinned {
-		t.Errorf("%d frames over %v, the last with %d messages", len(kept), kept.End().Sub(kept.Start()), len(last.Messages))
+	if len(kept) > MaxScenes || kept.End().Sub(kept.Start()) < 15*time.Minute || len(last.Messages) != MaxMessages(3) || !last.Thinned {
+		t.Errorf("%d scenes over %v, the last with %d messages", len(kept), kept.End().Sub(kept.Start()), len(last.Messages))
 	}
 	if !slices.ContainsFunc(last.Messages, func(m Message) bool { return m.Account == "1234" }) {
 		t.Error("the followed account's entry was dropped")
 	}
 
 	r.Record(now.Add(-time.Minute), view, nil, Interest{}) // The clock was set back.
-	if kept = r.Timeline(); !slices.IsSortedFunc(kept, func(a, b *Frame) int { return a.At.Compare(b.At) }) {
-		t.Error("the frames are out of order")
+	if kept = r.Timeline(); !slices.IsSortedFunc(kept, func(a, b *Scene) int { return a.At.Compare(b.At) }) {
+		t.Error("the scenes are out of order")
 	}
 }
 

@@ -25,10 +25,10 @@ type Why struct {
 }
 
 // explain finds why an answer waited. arrivals are those at its ATM, oldest first. It returns nil if they do not tell.
-func explain(answer *Message, arrivals []Message, f *Frame, c conditions) *Why {
+func explain(answer *Message, arrivals []Message, sc *Scene, c conditions) *Why {
 	// An ATM that is left out cannot know it, and goes on waiting for all the others.
-	self, _ := f.Node(answer.To)
-	peers := Names(f.ATMs, func(n Node) bool { return n.Name != answer.To && (self.LeftOut || !n.LeftOut) })
+	self, _ := sc.Node(answer.To)
+	peers := Names(sc.ATMs, func(n Node) bool { return n.Name != answer.To && (self.LeftOut || !n.LeftOut) })
 	why := byPromises(answer, arrivals, peers, c)
 	if why != nil && len(why.Unheard) > 0 {
 		return why
@@ -47,9 +47,9 @@ func explain(answer *Message, arrivals []Message, f *Frame, c conditions) *Why {
 	if epoch != nil {
 		return &Why{EndedBy: new(*epoch)}
 	}
-	others := f.Epoch.Members / 2 // that make a majority with this one
+	others := sc.Epoch.Members / 2 // that make a majority with this one
 	switch {
-	case !f.Epoch.Quorum || why == nil || others == 0:
+	case !sc.Epoch.Quorum || why == nil || others == 0:
 	case len(copies) >= others:
 		if last := copies[others-1]; why.EndedBy == nil || last.At >= why.EndedBy.At {
 			why.EndedBy, why.Predicted = new(*last), between(answer.Left, last.At)

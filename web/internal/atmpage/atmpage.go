@@ -2,7 +2,7 @@
 //
 // The page posts a form to act, and learns the outcome only from the socket, which pushes the whole
 // screen whenever it changes. A reload, a lost connection and a late settlement therefore all take the
-// same path as a prompt answer. Its links are all relative, since the panel relays it under another path.
+// same path as a prompt answer. Its links are all relative, since the panel proxies it under another path.
 package atmpage
 
 import (

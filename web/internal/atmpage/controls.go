@@ -31,7 +31,7 @@ var quickAmounts = []quickAmount{
 	{"20", "l1"}, {"40", "r1"}, {"60", "l2"}, {"80", "r2"}, {"100", "l3"}, {"200", "r3"},
 }
 
-// layout is the body's class. The embedded layout is for the panel's frames.
+// layout is the body's class. The embedded layout is for the panel's iframes.
 func layout(embedded bool) string {
 	if embedded {
 		return "embedded"

@@ -16,7 +16,7 @@ import (
 	"calbank/web/internal/socket"
 )
 
-// Embedded is the path of an ATM's page in the small layout of the panel's frames.
+// Embedded is the path of an ATM's page in the small layout of the panel's iframes.
 const Embedded = "/embedded"
 
 // Card is a demo account that the pages may offer, PIN and all.

@@ -20,7 +20,7 @@ import (
 	"calbank/web/internal/theme"
 )
 
-func verdict(m *model) templ.Component {
+func auditReport(m *model) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -50,7 +50,7 @@ func verdict(m *model) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				var templ_7745c5c3_Var2 = []any{"btn btn-small", templ.KV("btn-primary", m.Verdict == nil)}
+				var templ_7745c5c3_Var2 = []any{"btn btn-small", templ.KV("btn-primary", m.Audit == nil)}
 				templ_7745c5c3_Err = templ.RenderCSSItems(ctx, templ_7745c5c3_ElementWriter, templ_7745c5c3_Var2...)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
@@ -71,7 +71,7 @@ func verdict(m *model) templ.Component {
 				var templ_7745c5c3_Var4 string
 				templ_7745c5c3_Var4, templ_7745c5c3_Err = templruntime.NewAttributeExpression(verb.Audit).Resolve(ctx)
 				if templ_7745c5c3_Err != nil {
-					return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/audit.templ`, Line: 19, Col: 115}
+					return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/audit.templ`, Line: 19, Col: 113}
 				}
 				_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var4)
 				if templ_7745c5c3_Err != nil {
@@ -100,22 +100,22 @@ func verdict(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		v := m.Verdict
+		report := m.Audit
 		switch {
-		case v == nil:
+		case report == nil:
 			templ_7745c5c3_Err = para("muted", "The audit checks the recorded answers against every ATM’s journal. It says which invariants held, and which provisional answers were wrong.").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-		case v.Problem != "":
+		case report.Problem != "":
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 7, "<p class=\"notice tone-stale\">There is no verdict: ")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var5 string
-			templ_7745c5c3_Var5, templ_7745c5c3_Err = templ.JoinStringErrs(v.Problem)
+			templ_7745c5c3_Var5, templ_7745c5c3_Err = templ.JoinStringErrs(report.Problem)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/audit.templ`, Line: 27, Col: 65}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/audit.templ`, Line: 27, Col: 70}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var5))
 			if templ_7745c5c3_Err != nil {
@@ -126,7 +126,7 @@ func verdict(m *model) templ.Component {
 				return templ_7745c5c3_Err
 			}
 		default:
-			templ_7745c5c3_Err = findingsOfAudit(v).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = findingsOfAudit(report).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -139,7 +139,7 @@ func verdict(m *model) templ.Component {
 	})
 }
 
-func findingsOfAudit(v *panel.Verdict) templ.Component {
+func findingsOfAudit(report *panel.AuditReport) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -156,8 +156,8 @@ func findingsOfAudit(v *panel.Verdict) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		templ_7745c5c3_Err = para("hint", fmt.Sprintf("%s from %s to %s, against %s of %s.", words.Count(v.Answers, "recorded answer", "recorded answers"),
-			v.From.Local().Format(time.TimeOnly), v.To.Local().Format(time.TimeOnly), words.Count(v.ATMs, "journal", "journals"), words.Count(v.Entries, "entry", "entries"))).Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = para("hint", fmt.Sprintf("%s from %s to %s, against %s of %s.", words.Count(report.Answers, "recorded answer", "recorded answers"),
+			report.From.Local().Format(time.TimeOnly), report.To.Local().Format(time.TimeOnly), words.Count(report.ATMs, "journal", "journals"), words.Count(report.Entries, "entry", "entries"))).Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -165,7 +165,7 @@ func findingsOfAudit(v *panel.Verdict) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		for _, invariant := range v.Invariants {
+		for _, invariant := range report.Invariants {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 11, "<li>")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -199,7 +199,7 @@ func findingsOfAudit(v *panel.Verdict) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = prose(words.Count(v.Unexplained, "provisional answer", "provisional answers")+" that no single order explains").Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = prose(words.Count(report.Unexplained, "provisional answer", "provisional answers")+" that no single order explains").Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -207,7 +207,7 @@ func findingsOfAudit(v *panel.Verdict) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		for _, a := range v.Anomalies {
+		for _, a := range report.Anomalies {
 			{
 				templ_7745c5c3_ElementWriter := templ_7745c5c3_Buffer
 				templ_7745c5c3_Buffer := templ.GetBuffer()

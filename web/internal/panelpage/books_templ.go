@@ -108,7 +108,7 @@ func booksCards(m *model) templ.Component {
 				}()
 			}
 			ctx = templ.InitializeContext(ctx)
-			templ_7745c5c3_Err = verdict(m).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = auditReport(m).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -233,10 +233,10 @@ func books(m *model) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		totals := m.frame.Books.Totals
+		totals := m.scene.Books.Totals
 		late := m.lateAccounts()
 		agreement, detail := m.agreement()
-		rows := slices.DeleteFunc(slices.Clone(m.frame.Books.Accounts), func(a timeline.Account) bool { return !strings.HasPrefix(string(a.ID), m.viewer.filter) })
+		rows := slices.DeleteFunc(slices.Clone(m.scene.Books.Accounts), func(a timeline.Account) bool { return !strings.HasPrefix(string(a.ID), m.viewer.filter) })
 		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 9, "<div id=\"books\"><dl class=\"figures\">")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
@@ -257,7 +257,7 @@ func books(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if totals.Late > 0 || m.frame.Epoch.Quorum {
+		if totals.Late > 0 || m.scene.Epoch.Quorum {
 			templ_7745c5c3_Err = figureOf("Late entries", fmt.Sprint(totals.Late)).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -283,7 +283,7 @@ func books(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		for _, node := range m.frame.ATMs {
+		for _, node := range m.scene.ATMs {
 			for _, trouble := range node.Troubles {
 				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 12, "<p class=\"idle-link\">")
 				if templ_7745c5c3_Err != nil {
@@ -317,7 +317,7 @@ func books(m *model) templ.Component {
 				}
 			}
 		}
-		if earlier := m.frame.Epoch.EarlierDoubts; earlier > 0 {
+		if earlier := m.scene.Epoch.EarlierDoubts; earlier > 0 {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 15, "<p class=\"idle-link\">The ATMs’ logs list ")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -336,7 +336,7 @@ func books(m *model) templ.Component {
 				return templ_7745c5c3_Err
 			}
 		}
-		for _, doubt := range m.frame.Epoch.Doubts {
+		for _, doubt := range m.scene.Epoch.Doubts {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 17, "<p class=\"idle-link\">To reconcile: what ")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -406,7 +406,7 @@ func books(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		for _, node := range m.frame.ATMs {
+		for _, node := range m.scene.ATMs {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 24, "<th scope=\"col\" class=\"right\">")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -685,7 +685,7 @@ func accountRow(m *model, account timeline.Account, late bool) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			node := m.frame.ATMs[i]
+			node := m.scene.ATMs[i]
 			switch {
 			case !node.Up:
 				var templ_7745c5c3_Var30 string
@@ -791,7 +791,7 @@ func replicaRow(m *model, label string, value func(timeline.Node) string) templ.
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		for _, node := range m.frame.ATMs {
+		for _, node := range m.scene.ATMs {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 58, "<td class=\"right\">")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -835,7 +835,7 @@ func crowd(m *model) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		state := m.frame.Crowd
+		state := m.scene.Crowd
 		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 61, "<fieldset id=\"crowd\"")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err

@@ -426,7 +426,7 @@ func settings(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if m.frame.Settings.Quorum {
+		if m.scene.Settings.Quorum {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 31, " checked")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -461,7 +461,7 @@ func settings(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if change := m.frame.Epoch.Change; change != "" {
+		if change := m.scene.Epoch.Change; change != "" {
 			templ_7745c5c3_Err = para("mode-note notice tone-pending", change).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -472,7 +472,7 @@ func settings(m *model) templ.Component {
 				return templ_7745c5c3_Err
 			}
 		}
-		templ_7745c5c3_Err = slider{label: "Tolerance", command: command{Do: verb.Tolerance}, value: float64(m.frame.Settings.Tolerance), scale: delayScale}.draw().Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = slider{label: "Tolerance", command: command{Do: verb.Tolerance}, value: float64(m.scene.Settings.Tolerance), scale: delayScale}.draw().Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -489,7 +489,7 @@ func settings(m *model) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		for _, s := range network.Situations {
-			on := m.frame.Faults.Equal(s.Spec(timeline.Names(m.frame.ATMs, nil)))
+			on := m.scene.Faults.Equal(s.Spec(timeline.Names(m.scene.ATMs, nil)))
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 37, "<button type=\"button\" class=\"btn btn-small\" aria-pressed=\"")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -547,7 +547,7 @@ func settings(m *model) templ.Component {
 				return templ_7745c5c3_Err
 			}
 		}
-		if m.canProvision && m.frame.Epoch.Quorum {
+		if m.canProvision && m.scene.Epoch.Quorum {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 42, "<button type=\"button\" class=\"btn btn-small\" data-do=\"")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -570,7 +570,7 @@ func settings(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if m.frame.Crowd.On {
+		if m.scene.Crowd.On {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 45, " checked")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -671,7 +671,7 @@ func mode(m *model, mode config.Mode, name string, outcomes ...string) templ.Com
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		chosen := m.frame.Settings.Mode == mode
+		chosen := m.scene.Settings.Mode == mode
 		{
 			templ_7745c5c3_ElementWriter := templ_7745c5c3_Buffer
 			templ_7745c5c3_Buffer := templ.GetBuffer()
@@ -780,7 +780,7 @@ func mode(m *model, mode config.Mode, name string, outcomes ...string) templ.Com
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var43 string
-			templ_7745c5c3_Var43, templ_7745c5c3_Err = templruntime.NewAttributeExpression(strconv.FormatBool(chosen && m.frame.Settings.Quorum == (i == 1))).Resolve(ctx)
+			templ_7745c5c3_Var43, templ_7745c5c3_Err = templruntime.NewAttributeExpression(strconv.FormatBool(chosen && m.scene.Settings.Quorum == (i == 1))).Resolve(ctx)
 			if templ_7745c5c3_Err != nil {
 				return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/controls.templ`, Line: 124, Col: 106}
 			}

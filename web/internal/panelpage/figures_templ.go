@@ -49,7 +49,7 @@ func theoremBar(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = atmPicker(timeline.Names(m.frame.ATMs, nil), verb.Focus, "", m.focused().Name).Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = atmPicker(timeline.Names(m.scene.ATMs, nil), verb.Focus, "", m.focused().Name).Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -158,7 +158,7 @@ func theorem(m *model) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var4 string
-			templ_7745c5c3_Var4, templ_7745c5c3_Err = templ.JoinStringErrs(either(m.frame.Epoch.Quorum, "round trip, ", ""))
+			templ_7745c5c3_Var4, templ_7745c5c3_Err = templ.JoinStringErrs(either(m.scene.Epoch.Quorum, "round trip, ", ""))
 			if templ_7745c5c3_Err != nil {
 				return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/figures.templ`, Line: 51, Col: 111}
 			}
@@ -357,7 +357,7 @@ func spaceTime(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		for _, key := range []string{"entry", "promise", either(m.frame.Epoch.Quorum, "copy", "tardy"), "final", "provisional"} {
+		for _, key := range []string{"entry", "promise", either(m.scene.Epoch.Quorum, "copy", "tardy"), "final", "provisional"} {
 			{
 				templ_7745c5c3_ElementWriter := templ_7745c5c3_Buffer
 				templ_7745c5c3_Buffer := templ.GetBuffer()

@@ -283,7 +283,7 @@ func tour(m *model) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-		case m.run.Verdict != nil && number < len(m.run.Steps):
+		case m.run.Conclusion != nil && number < len(m.run.Steps):
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 21, "<button id=\"next\" type=\"button\" class=\"btn btn-primary\" data-do=\"")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -332,7 +332,7 @@ func tour(m *model) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-		case m.run.Verdict != nil:
+		case m.run.Conclusion != nil:
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 25, "<a id=\"next\" class=\"btn btn-primary\" href=\"#scenarios\">Test yourself</a> <a class=\"btn\" href=\"#machines\">Try it by hand</a> <button type=\"button\" class=\"btn btn-quiet\" data-do=\"")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -748,7 +748,7 @@ func scenarios(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		v := m.run.Verdict
+		v := m.run.Conclusion
 		switch {
 		case m.run.Began.IsZero():
 			templ_7745c5c3_Err = question(m).Render(ctx, templ_7745c5c3_Buffer)
@@ -1165,7 +1165,7 @@ func outcome(m *model) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		guess, answer := m.run.Guess, m.run.Verdict.Answer
+		guess, answer := m.run.Guess, m.run.Conclusion.Answer
 		{
 			templ_7745c5c3_ElementWriter := templ_7745c5c3_Buffer
 			templ_7745c5c3_Buffer := templ.GetBuffer()
@@ -1174,7 +1174,7 @@ func outcome(m *model) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			var templ_7745c5c3_Var59 = []any{"outcome", templ.KV("surprising", m.run.Verdict.Surprising())}
+			var templ_7745c5c3_Var59 = []any{"outcome", templ.KV("surprising", m.run.Conclusion.Surprising())}
 			templ_7745c5c3_Err = templ.RenderCSSItems(ctx, templ_7745c5c3_ElementWriter, templ_7745c5c3_Var59...)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err

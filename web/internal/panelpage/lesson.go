@@ -18,7 +18,7 @@ var errNotRecorded = errors.New("that message is not in the recording: it was no
 type lesson struct {
 	scenario string // the one chosen in the scenarios' view
 	// watched holds, by scenario, when the run began that this tab has seen or asked for. Any other run is
-	// kept from it, so that a new tab opens on the question and not on an old verdict.
+	// kept from it, so that a new tab opens on the question and not on an old conclusion.
 	watched  map[string]time.Time
 	awaiting bool // it has seen the run going, and will freeze on its evidence
 	step     int  // the one that is looked back at, from 1; 0 for the latest
@@ -56,7 +56,7 @@ func (v *viewer) keepUp(r panel.Recording) {
 // showLesson goes to the evidence of a run that has ended, and otherwise to the present.
 func (v *viewer) showLesson(r panel.Recording) {
 	_, run := v.subject(r)
-	if run.Verdict != nil && !run.Evidence.At.Before(r.Timeline.Start()) {
+	if run.Conclusion != nil && !run.Evidence.At.Before(r.Timeline.Start()) {
 		v.lesson.step = 0
 		v.seek(run.Evidence)
 	} else if !r.Saved {

@@ -13,11 +13,11 @@ import (
 )
 
 func (m *model) drawnMap() figure.Map {
-	drawn := figure.Map{Faults: m.faults, Settings: m.frame.Settings, Relayed: m.frame.Relayed(), Selected: m.viewer.selected, Packets: m.packets()}
-	for i, node := range m.frame.ATMs {
+	drawn := figure.Map{Faults: m.faults, Settings: m.scene.Settings, Relayed: m.scene.Relayed(), Selected: m.viewer.selected, Packets: m.packets()}
+	for i, node := range m.scene.ATMs {
 		n := figure.MapNode{Name: node.Name}
 		n.Tone, n.Note = m.condition(node)
-		if account := m.frame.Books.Followed; account.ID != "" && account.Believed[i] != nil && node.Up {
+		if account := m.scene.Books.Followed; account.ID != "" && account.Believed[i] != nil && node.Up {
 			n.Balance = words.Money(*account.Believed[i])
 		}
 		if c := node.CatchUp; c != nil {
@@ -25,13 +25,13 @@ func (m *model) drawnMap() figure.Map {
 		}
 		drawn.ATMs = append(drawn.ATMs, n)
 	}
-	for _, node := range m.frame.RTIs {
+	for _, node := range m.scene.RTIs {
 		n := figure.MapNode{Name: node.Name, Tone: theme.Final, Note: either(drawn.Relayed, "relaying", "unused")}
 		if !node.Up {
 			n.Tone, n.Note = theme.Stale, "down"
 		} else if node.CutOff {
 			n.Tone, n.Note = theme.Bad, "cut off"
-		} else if drawn.Relayed && len(m.frame.RTIs) > 1 {
+		} else if drawn.Relayed && len(m.scene.RTIs) > 1 {
 			n.Note = "ready"
 		}
 		drawn.RTIs = append(drawn.RTIs, n)
@@ -58,20 +58,20 @@ func (m *model) condition(n timeline.Node) (theme.State, string) {
 		return theme.Bad, "refusing"
 	case n.CutOff:
 		return theme.Bad, "cut off"
-	case n.Recent.Silent && m.frame.Settings.Mode == config.AvailabilityFirst:
+	case n.Recent.Silent && m.scene.Settings.Mode == config.AvailabilityFirst:
 		return theme.Provisional, "standing in"
 	case n.Recent.Silent:
 		return theme.Pending, "stalled"
 	}
-	return theme.Final, either(m.frame.Epoch.Quorum, "active", "serving")
+	return theme.Final, either(m.scene.Epoch.Quorum, "active", "serving")
 }
 
 // whyIdle says why a fault on the link between two nodes changes nothing, or "" if the link is in use.
 func (m *model) whyIdle(a, b string) string {
 	switch direct := m.isATM(a) && m.isATM(b); {
-	case direct && m.frame.Relayed():
+	case direct && m.scene.Relayed():
 		return "A fault on a direct link changes nothing now: under consistency first, messages go through the RTI."
-	case !direct && !m.frame.Relayed():
+	case !direct && !m.scene.Relayed():
 		return "A fault on a link to the RTI changes nothing now: the ATMs talk directly, without the RTI."
 	}
 	return ""
@@ -79,7 +79,7 @@ func (m *model) whyIdle(a, b string) string {
 
 // idleCut says why the cuts change nothing, if none is of a link in use.
 func (m *model) idleCut() (why string) {
-	names := timeline.Names(m.frame.Nodes(), nil)
+	names := timeline.Names(m.scene.Nodes(), nil)
 	for _, a := range names {
 		for _, b := range names {
 			if a == b || !m.faults.Link(a, b).Cut {
@@ -94,9 +94,9 @@ func (m *model) idleCut() (why string) {
 }
 
 // packets returns the messages to draw on the map. At full speed they would be gone before they were seen, so
-// each then takes three frames from when it was recorded. Slowed or paused, each is where it really was.
+// each then takes three scenes from when it was recorded. Slowed or paused, each is where it really was.
 func (m *model) packets() (packets []figure.Packet) {
-	const most, promisesPerFrame, flight = 40, 3, 3 * timeline.FrameEvery
+	const most, promisesPerScene, flight = 40, 3, 3 * timeline.SceneEvery
 	if m.viewer.player.Speed() < 1 {
 		for message := range m.Timeline.Messages(m.now, m.now) {
 			packets = append(packets, figure.Packet{Message: message, Progress: progress(message, m.now)})
@@ -107,11 +107,11 @@ func (m *model) packets() (packets []figure.Packet) {
 			}
 		}
 	} else {
-		for _, f := range m.Timeline.Between(m.now.Add(-flight-timeline.FrameEvery), m.now) {
+		for _, sc := range m.Timeline.Between(m.now.Add(-flight-timeline.SceneEvery), m.now) {
 			promises := 0
-			for i := range f.Messages {
-				if promises += either(f.Messages[i].IsPromise(), 1, 0); !f.Messages[i].IsPromise() || promises <= promisesPerFrame {
-					packets = append(packets, figure.Packet{Message: &f.Messages[i], Progress: min(float64(m.now.Sub(f.At))/float64(flight), 1)})
+			for i := range sc.Messages {
+				if promises += either(sc.Messages[i].IsPromise(), 1, 0); !sc.Messages[i].IsPromise() || promises <= promisesPerScene {
+					packets = append(packets, figure.Packet{Message: &sc.Messages[i], Progress: min(float64(m.now.Sub(sc.At))/float64(flight), 1)})
 				}
 			}
 		}

@@ -23,8 +23,8 @@ type model struct {
 	viewer *viewer
 	now    time.Time       // the moment on show
 	live   bool            // that is the present
-	frame  *timeline.Frame // of that moment
-	faults *network.Faults // of that frame
+	scene  *timeline.Scene // of that moment
+	faults *network.Faults // of that scene
 
 	// present is for what is not recorded: the cash machines and the reactor graph. It is empty in a replay.
 	present      cluster.View
@@ -44,15 +44,15 @@ func (p *server) observe(v *viewer) *model {
 		m.scenario, m.run = v.subject(m.Recording)
 	}
 	m.now = v.moment(m.Recording)
-	m.live, m.frame = v.player.Live(), m.Timeline.At(m.now)
+	m.live, m.scene = v.player.Live(), m.Timeline.At(m.now)
 	if p.Bank != nil {
 		m.canReset, m.canProvision = p.Bank.Cluster.CanReset(), p.Bank.Cluster.CanProvision()
 		// A paused tab keeps the nodes polled at the full rate too, since it may go on from there.
 		if m.present = p.Bank.Cluster.View(); m.live {
-			m.frame = p.Bank.Now(v.filter)
+			m.scene = p.Bank.Now(v.filter)
 		}
 	}
-	m.faults = m.frame.Network()
+	m.faults = m.scene.Network()
 	return m
 }
 
@@ -64,18 +64,18 @@ func either[T any](condition bool, yes, no T) T {
 }
 
 func (m *model) isATM(name string) bool {
-	return slices.Contains(timeline.Names(m.frame.ATMs, nil), name)
+	return slices.Contains(timeline.Names(m.scene.ATMs, nil), name)
 }
 
 // focused returns the ATM that the theorem and the reactor graph are about.
 func (m *model) focused() timeline.Node {
-	return m.frame.ATMs[max(0, slices.Index(timeline.Names(m.frame.ATMs, nil), m.viewer.focus))]
+	return m.scene.ATMs[max(0, slices.Index(timeline.Names(m.scene.ATMs, nil), m.viewer.focus))]
 }
 
 // selected returns the nodes that are selected on the map, if they are members at this moment.
 func (m *model) selected() (nodes []timeline.Node) {
 	for _, name := range m.viewer.selected {
-		node, known := m.frame.Node(name)
+		node, known := m.scene.Node(name)
 		if !known {
 			return nil
 		}
@@ -84,7 +84,7 @@ func (m *model) selected() (nodes []timeline.Node) {
 	return nodes
 }
 
-// shown returns the ATMs whose pages are framed.
+// shown returns the ATMs whose pages are embedded.
 func (m *model) shown() []cluster.NodeView {
 	shown := slices.Clone(m.present.ATMs[:min(shownATMs, len(m.present.ATMs))])
 	for i := range shown {
@@ -95,15 +95,15 @@ func (m *model) shown() []cluster.NodeView {
 	return shown
 }
 
-// framed reports whether a slot has an ATM's page in it. A frame that is loaded while its ATM is down
+// embedded reports whether a slot has an ATM's page in it. An iframe that is loaded while its ATM is down
 // keeps the browser's error page, whereas a page that is there already mends itself.
-func (m *model) framed(slot int, n cluster.NodeView) bool {
+func (m *model) embedded(slot int, n cluster.NodeView) bool {
 	if n.Up {
-		m.viewer.framed[slot] = n.Name
-	} else if m.viewer.framed[slot] != n.Name {
-		m.viewer.framed[slot] = ""
+		m.viewer.embedded[slot] = n.Name
+	} else if m.viewer.embedded[slot] != n.Name {
+		m.viewer.embedded[slot] = ""
 	}
-	return m.viewer.framed[slot] != ""
+	return m.viewer.embedded[slot] != ""
 }
 
 func (m *model) address(n cluster.NodeView) string {

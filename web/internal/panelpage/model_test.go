@@ -40,13 +40,13 @@ func calmView(atms int, name string) cluster.View {
 	return view
 }
 
-// replayOf serves a recording of so many frames, each of the view and events that next returns.
-func replayOf(frames int, next func(elapsed time.Duration) (cluster.View, []cluster.Event)) *server {
+// replayOf serves a recording of so many scenes, each of the view and events that next returns.
+func replayOf(scenes int, next func(elapsed time.Duration) (cluster.View, []cluster.Event)) *server {
 	var recorder timeline.Recorder
-	for i := range frames {
-		elapsed := time.Duration(i) * timeline.FrameEvery
+	for i := range scenes {
+		elapsed := time.Duration(i) * timeline.SceneEvery
 		view, events := next(elapsed)
-		recorder.Record(began.Add(elapsed+timeline.FrameEvery), view, events, timeline.Interest{})
+		recorder.Record(began.Add(elapsed+timeline.SceneEvery), view, events, timeline.Interest{})
 	}
 	return &server{page.Panel{Replay: panel.Recording{Timeline: recorder.Timeline(), Saved: true}}}
 }
@@ -115,7 +115,7 @@ func TestThePageIsSoundAndBoundedAtEverySize(t *testing.T) {
 	}
 }
 
-func BenchmarkFrame(b *testing.B) {
+func BenchmarkScene(b *testing.B) {
 	for _, atms := range []int{3, 16} {
 		b.Run(fmt.Sprint(atms, "-atms"), func(b *testing.B) {
 			p := busyReplay(atms, "atm-")
@@ -149,7 +149,7 @@ func TestTheBooksAreGreenOnlyWhileNoATMIsBehind(t *testing.T) {
 		p := replayOf(1, func(time.Duration) (cluster.View, []cluster.Event) { return view, nil })
 		m := p.observe(viewerAtTheEnd(p, booksView))
 		var row strings.Builder
-		_ = accountRow(m, m.frame.Books.Accounts[0], false).Render(t.Context(), &row)
+		_ = accountRow(m, m.scene.Books.Accounts[0], false).Render(t.Context(), &row)
 		if got, _ := m.agreement(); got.tone != c.tone || !strings.Contains(row.String(), c.cell) || c.lag < 500 && strings.Contains(row.String(), "$60") {
 			t.Errorf("%+v: the badge is %+v, and the row %s", c, got, &row)
 		}
@@ -181,14 +181,14 @@ func TestOnlyATabThatSawARunFreezesOnItsEvidence(t *testing.T) {
 	watcher.keepUp(r)
 
 	evidence := began.Add(3 * time.Second)
-	r.Runs[0].Ended, r.Runs[0].Verdict, r.Runs[0].Evidence.At = began.Add(5*time.Second), &scenario.Verdict{}, evidence
+	r.Runs[0].Ended, r.Runs[0].Conclusion, r.Runs[0].Evidence.At = began.Add(5*time.Second), &scenario.Conclusion{}, evidence
 	watcher.keepUp(r)
 	newcomer.keepUp(r)
-	if s, run := watcher.subject(r); s.ID != "twice" || run.Verdict == nil || !watcher.moment(r).Equal(evidence) {
+	if s, run := watcher.subject(r); s.ID != "twice" || run.Conclusion == nil || !watcher.moment(r).Equal(evidence) {
 		t.Errorf("the watcher has %s at %v", s.ID, watcher.moment(r))
 	}
-	if s, run := newcomer.subject(r); s.ID != scenario.All[0].ID || run.Verdict != nil || !newcomer.player.Live() {
-		t.Errorf("the newcomer has %s, with the verdict %v", s.ID, run.Verdict)
+	if s, run := newcomer.subject(r); s.ID != scenario.All[0].ID || run.Conclusion != nil || !newcomer.player.Live() {
+		t.Errorf("the newcomer has %s, with the conclusion %v", s.ID, run.Conclusion)
 	}
 }
 
@@ -215,7 +215,7 @@ func TestTheReadingCountsThoseLeftOut(t *testing.T) {
 		"d":   "d is left out, so its latency does not count.",
 		"d e": "d and e are left out, so their latency does not count.",
 	} {
-		m := model{frame: &timeline.Frame{Epoch: timeline.Epoch{LeftOut: strings.Fields(leftOut)}}}
+		m := model{scene: &timeline.Scene{Epoch: timeline.Epoch{LeftOut: strings.Fields(leftOut)}}}
 		if got := m.reading(node); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
@@ -224,7 +224,7 @@ func TestTheReadingCountsThoseLeftOut(t *testing.T) {
 
 func TestAToleranceOnOneLinkPutsTheStandInLimitToUse(t *testing.T) {
 	for tolerance, idle := range map[config.Millis]bool{0: true, 100: false} {
-		m := model{frame: &timeline.Frame{Settings: config.Settings{
+		m := model{scene: &timeline.Scene{Settings: config.Settings{
 			Mode: config.ConsistencyFirst, Tolerances: config.TolerancesOf(config.LinkTolerance{From: "a", To: "b", Tolerance: tolerance}),
 		}}}
 		sliders := m.rarerSliders()

@@ -40,7 +40,7 @@ func networkBar(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if account := m.frame.Books.Followed.ID; account != "" {
+		if account := m.scene.Books.Followed.ID; account != "" {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 2, "Account ")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -69,7 +69,7 @@ func networkBar(m *model) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		if !m.Saved && slices.Contains(withControls, m.viewer.view) {
-			broken := m.faults.Any() || m.present.Supervised && slices.ContainsFunc(m.frame.Nodes(), timeline.Node.Down)
+			broken := m.faults.Any() || m.present.Supervised && slices.ContainsFunc(m.scene.Nodes(), timeline.Node.Down)
 			{
 				templ_7745c5c3_ElementWriter := templ_7745c5c3_Buffer
 				templ_7745c5c3_Buffer := templ.GetBuffer()
@@ -820,7 +820,7 @@ func nodeControls(m *model, node timeline.Node) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		for _, other := range either(m.isATM(node.Name), m.frame.Nodes(), m.frame.ATMs) {
+		for _, other := range either(m.isATM(node.Name), m.scene.Nodes(), m.scene.ATMs) {
 			if other.Name != node.Name {
 				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 60, "<option>")
 				if templ_7745c5c3_Err != nil {
@@ -1009,7 +1009,7 @@ func nodeControls(m *model, node timeline.Node) templ.Component {
 					return templ_7745c5c3_Err
 				}
 				var templ_7745c5c3_Var47 string
-				templ_7745c5c3_Var47, templ_7745c5c3_Err = templ.JoinStringErrs(either(m.frame.Epoch.Quorum, "Provisional answers that only it has are lost.", "With the majority off, even final answers may be lost."))
+				templ_7745c5c3_Var47, templ_7745c5c3_Err = templ.JoinStringErrs(either(m.scene.Epoch.Quorum, "Provisional answers that only it has are lost.", "With the majority off, even final answers may be lost."))
 				if templ_7745c5c3_Err != nil {
 					return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/network.templ`, Line: 165, Col: 143}
 				}

@@ -1,7 +1,7 @@
 // Package panelpage is the operator's page: the tour and the scenarios, the controls, the map, the theorem,
 // the space-time diagram, the books and the timeline.
 //
-// The server renders everything, from the frames of a recording. Each open tab has a session that redraws
+// The server renders everything, from the scenes of a recording. Each open tab has a session that redraws
 // the regions of its view a few times a second and pushes those that changed; the browser sends back small
 // commands. A tab that is hidden is not drawn.
 package panelpage

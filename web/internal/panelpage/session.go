@@ -20,11 +20,11 @@ import (
 )
 
 const (
-	// A slow region is drawn on every slowFrames-th frame, and after a command.
-	slowFrames = 4
-	// Regions with controls are sent every repeatFrames-th frame even if they have not changed, which
+	// A slow region is drawn on every slowTicks-th tick, and after a command.
+	slowTicks = 4
+	// Regions with controls are sent every repeatTicks-th tick even if they have not changed, which
 	// puts right a control that holds a refused value. It is the socket's heartbeat too.
-	repeatFrames = 8
+	repeatTicks = 8
 
 	// headStart is how long a command may hold up the next. A change takes its place in the order at
 	// once, and spends the rest of its time waiting for nodes, which may be slow or paused.
@@ -65,7 +65,7 @@ var (
 		{name: "slots", draw: slotPickers, views: []view{machinesView}, controls: true},
 		{name: "machines", draw: machines, views: []view{machinesView}},
 		{name: "books", draw: books, views: []view{booksView}, slow: true},
-		{name: "verdict", draw: verdict, views: []view{booksView}, slow: true},
+		{name: "verdict", draw: auditReport, views: []view{booksView}, slow: true},
 		{name: "crowd", draw: crowd, views: []view{booksView}, slow: true, controls: true},
 		{name: "class", draw: invitation, views: []view{classView}, slow: true},
 		{name: "graph", draw: reactorGraph, views: []view{insideView}, slow: true},
@@ -93,10 +93,10 @@ func newSession(p *server, conn *socket.Conn, r *http.Request) *session {
 
 func (s *session) run(ctx context.Context) {
 	defer s.working.Wait()
-	ticker := time.NewTicker(timeline.FrameEvery)
+	ticker := time.NewTicker(timeline.SceneEvery)
 	defer ticker.Stop()
 	s.push(ctx, true, true)
-	for frame := 1; ; {
+	for tick := 1; ; {
 		var message []byte
 		select {
 		case <-ctx.Done():
@@ -106,9 +106,9 @@ func (s *session) run(ctx context.Context) {
 			s.pending--
 			s.viewer.tell(result)
 		case <-ticker.C:
-			frame++
+			tick++
 			if s.signedIn() {
-				s.push(ctx, frame%slowFrames == 0, frame%repeatFrames == 0)
+				s.push(ctx, tick%slowTicks == 0, tick%repeatTicks == 0)
 				continue
 			}
 		}

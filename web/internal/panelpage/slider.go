@@ -78,7 +78,7 @@ func limitOf(settings config.Settings) float64 {
 
 // rarerSliders are the settings that stay folded away until they are called up.
 func (m *model) rarerSliders() []slider {
-	settings := m.frame.Settings
+	settings := m.scene.Settings
 	available := settings.Mode == config.AvailabilityFirst
 	tolerant := settings.Tolerance > 0 || slices.ContainsFunc(settings.Tolerances.Rules(), func(r config.LinkTolerance) bool { return r.Tolerance > 0 })
 	return []slider{
@@ -92,6 +92,6 @@ func (m *model) rarerSliders() []slider {
 func (m *model) toleranceSlider(from, to string) slider {
 	return slider{
 		label: "Tolerance at " + to, suffix: "-" + to, command: command{Do: verb.LinkTolerance, A: from, B: to},
-		value: float64(m.frame.Settings.ToleranceOn(from, to)), scale: delayScale,
+		value: float64(m.scene.Settings.ToleranceOn(from, to)), scale: delayScale,
 	}
 }

@@ -43,7 +43,7 @@ type viewer struct {
 	focus    string                 // the ATM that the theorem is about
 	symbols  bool                   // the formula is in the paper's symbols
 	slots    [shownATMs]string
-	framed   [shownATMs]string // the ATM whose page each slot has loaded
+	embedded [shownATMs]string // the ATM whose page each slot has loaded
 	filter   string            // the start of an account number
 	notice   notice
 
@@ -111,10 +111,10 @@ func (v *viewer) resize(name, text string) {
 }
 
 // choose selects a node or a link on the map. Choosing it again, or nothing, clears the selection.
-func (v *viewer) choose(c command, f *timeline.Frame) error {
+func (v *viewer) choose(c command, sc *timeline.Scene) error {
 	names := slices.Compact(slices.DeleteFunc([]string{c.A, cmp.Or(c.B, c.Value)}, func(name string) bool { return name == "" }))
 	for _, name := range names {
-		if _, known := f.Node(name); !known {
+		if _, known := sc.Node(name); !known {
 			return fmt.Errorf("no node is named %.40q", name)
 		}
 	}
@@ -160,8 +160,8 @@ func (v *viewer) travel(c command, r panel.Recording) bool {
 		ms, _ := strconv.ParseInt(c.Value, 10, 48)
 		v.seek(scenario.Moment{At: time.UnixMilli(min(ms, r.Timeline.End().UnixMilli()))})
 	case verb.Earlier, verb.Later:
-		if f := either(c.Do == verb.Later, r.Timeline.NextChange(now), r.Timeline.LastChange(now.Add(-time.Millisecond))); f != nil {
-			v.seek(scenario.Moment{At: f.At})
+		if sc := either(c.Do == verb.Later, r.Timeline.NextChange(now), r.Timeline.LastChange(now.Add(-time.Millisecond))); sc != nil {
+			v.seek(scenario.Moment{At: sc.At})
 		}
 	case verb.Pick, verb.Slowly:
 		ns, _ := strconv.ParseInt(c.B, 10, 64)
@@ -170,7 +170,7 @@ func (v *viewer) travel(c command, r panel.Recording) bool {
 			v.tell(failure(errNotRecorded))
 			break
 		}
-		// The frame after it is the first to show what came of it.
+		// The scene after it is the first to show what came of it.
 		if v.seek(scenario.Moment{At: r.Timeline.Next(m.Received()).At, Answer: c.A}); c.Do == verb.Slowly {
 			v.player.Replay(m.Sent(), m.Received())
 		}

@@ -15,13 +15,13 @@ const (
 	pollLag = 600 * time.Millisecond
 	// An answer stays in the picture at least leastHold, and at most longestHold.
 	leastHold, longestHold = 1500 * time.Millisecond, time.Minute
-	// idleSpan and stallSpan are the windows shown when there is no answer to frame.
+	// idleSpan and stallSpan are the windows shown when there is no answer to show.
 	idleSpan, stallSpan = 2 * time.Second, 5 * time.Second
 	leastSpan           = 20 * time.Millisecond
 	chartSpan           = 30 * time.Second
 )
 
-// spans are the zoom levels. With 0 the diagram frames the latest answer, as an oscilloscope follows its trigger.
+// spans are the zoom levels. With 0 the diagram fits the latest answer, as an oscilloscope follows its trigger.
 var spans = []time.Duration{0, 200 * time.Millisecond, time.Second, 5 * time.Second, 20 * time.Second}
 
 // window chooses the stretch of time that one tab's diagram shows.
@@ -43,7 +43,7 @@ func (w *window) zoom(text string) error {
 
 func (w *window) pin(to scenario.Moment) { w.pinned, w.held = to, nil }
 
-// latest returns the answer to frame at a moment, or nil if there is none since the conditions last changed.
+// latest returns the answer to show at a moment, or nil if there is none since the conditions last changed.
 func (w *window) latest(t timeline.Timeline, now time.Time) *timeline.Message {
 	if held := now.Sub(w.heldAt); w.held != nil && held >= 0 && held < leastHold {
 		return w.held
@@ -64,7 +64,7 @@ func (w *window) latest(t timeline.Timeline, now time.Time) *timeline.Message {
 	return latest
 }
 
-// around frames a message from its stamp to its arrival, with the answers that overlap it and the news
+// around spans a message from its stamp to its arrival, with the answers that overlap it and the news
 // of its account that was still on the way.
 func around(subject *timeline.Message, t timeline.Timeline) (from, to time.Time) {
 	first, last := subject.Left, subject.At
@@ -85,7 +85,7 @@ func around(subject *timeline.Message, t timeline.Timeline) (from, to time.Time)
 
 func (m *model) diagram() figure.SpaceTime {
 	w := &m.viewer.window
-	d := figure.SpaceTime{Size: m.viewer.sizes["trace"], Frames: m.Timeline, Now: m.frame, Focus: m.focused().Name}
+	d := figure.SpaceTime{Size: m.viewer.sizes["trace"], Scenes: m.Timeline, Now: m.scene, Focus: m.focused().Name}
 	end := m.now.Add(-pollLag)
 	if !m.live {
 		d.Cursor, end = m.now, m.now
@@ -94,7 +94,7 @@ func (m *model) diagram() figure.SpaceTime {
 	if n := len(m.run.Steps); m.live && m.run.Running() && n > 0 {
 		d.Subject = m.answerOf(m.run.Steps[n-1].Moment)
 	}
-	stalled := slices.ContainsFunc(m.frame.ATMs, timeline.Node.Stalled)
+	stalled := slices.ContainsFunc(m.scene.ATMs, timeline.Node.Stalled)
 	if d.Subject == nil && w.span == 0 && !stalled {
 		d.Subject = w.latest(m.Timeline, m.now)
 	}
@@ -116,7 +116,7 @@ func (m *model) diagram() figure.SpaceTime {
 // chart shows a scenario's whole run, scaled to it. Otherwise it shows half a minute, scaled to the
 // conditions that are in force.
 func (m *model) chart() figure.Chart {
-	c := figure.Chart{Size: m.viewer.sizes["chart"], ATM: m.focused().Name, Frames: m.Timeline}
+	c := figure.Chart{Size: m.viewer.sizes["chart"], ATM: m.focused().Name, Scenes: m.Timeline}
 	if run := m.run; m.viewer.view == scenariosView && m.now.After(run.Began) && (run.Running() || m.now.Before(run.Ended.Add(time.Second))) {
 		c.From, c.To, c.Origin = run.Began, either(run.Running(), m.Timeline.End(), run.Ended), run.Began
 		c.To = c.From.Add(max(c.To.Sub(c.From), time.Second))
@@ -128,7 +128,7 @@ func (m *model) chart() figure.Chart {
 	}
 	c.From, c.To, c.Origin = m.now.Add(-chartSpan), m.now, m.now
 	const lingers = time.Second
-	if change := m.Timeline.LastChange(m.frame.At.Add(-2 * lingers)); change != nil {
+	if change := m.Timeline.LastChange(m.scene.At.Add(-2 * lingers)); change != nil {
 		c.ScaleFrom = change.At.Add(lingers)
 	}
 	return c

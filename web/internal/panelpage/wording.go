@@ -25,7 +25,7 @@ func (m *model) remarks() []remark {
 	var remarks []remark
 	add := func(tone theme.State, text string) { remarks = append(remarks, remark{tone, text}) }
 	nodes := func(tone theme.State, state string, are func(timeline.Node) bool) bool {
-		names := timeline.Names(m.frame.Nodes(), are)
+		names := timeline.Names(m.scene.Nodes(), are)
 		if len(names) > 0 {
 			add(tone, either(len(names) == 1, names[0], words.Count(len(names), "", "nodes"))+" "+state)
 		}
@@ -40,15 +40,15 @@ func (m *model) remarks() []remark {
 	if !nodes(theme.Bad, "cut off", func(n timeline.Node) bool { return n.CutOff && !n.LeftOut }) && !leftOut && m.faults.Cuts() > 0 {
 		add(theme.Bad, "Links cut")
 	}
-	if m.frame.Settings.Quorum != m.frame.Epoch.Quorum {
-		add(theme.Pending, either(m.frame.Settings.Quorum, "Majority not on yet", "Majority still on"))
+	if m.scene.Settings.Quorum != m.scene.Epoch.Quorum {
+		add(theme.Pending, either(m.scene.Settings.Quorum, "Majority not on yet", "Majority still on"))
 	}
 	nodes(theme.Bad, "in trouble", func(n timeline.Node) bool { return len(n.Troubles) > 0 })
 	if m.crowdIsHeldUp() {
 		add(theme.Pending, "Crowd cannot start")
 	}
 	waiting := 0
-	for _, node := range m.frame.ATMs {
+	for _, node := range m.scene.ATMs {
 		waiting += either(node.Stalled(), node.Waiting, 0)
 	}
 	if waiting > 0 {
@@ -63,20 +63,20 @@ func (m *model) remarks() []remark {
 const crowdHeldUp = "The simulated customers must first open their accounts, and that is never done on trust. They will start once the network heals."
 
 func (m *model) crowdIsHeldUp() bool {
-	return m.frame.Crowd.Opening && slices.ContainsFunc(m.frame.ATMs, func(n timeline.Node) bool { return n.Recent.Silent })
+	return m.scene.Crowd.Opening && slices.ContainsFunc(m.scene.ATMs, func(n timeline.Node) bool { return n.Recent.Silent })
 }
 
 // agreement says how the replicas compare, in short and in full. It is green only while none is behind.
 func (m *model) agreement() (remark, string) {
-	books := m.frame.Books
+	books := m.scene.Books
 	through := timeline.Time(books.Compared.Stamp).Format(time.TimeOnly)
 	same := fmt.Sprintf("Every replica that is up has settled the same %s through %s.", words.Count(int(books.Compared.Entries), "entry", "entries"), through)
 	if books.Compared.Stamp == 0 {
 		same = "The replicas have not settled up to a common time lately."
 	}
-	behind := timeline.Names(m.frame.ATMs, func(n timeline.Node) bool { return n.Up && n.Behind() })
+	behind := timeline.Names(m.scene.ATMs, func(n timeline.Node) bool { return n.Up && n.Behind() })
 	switch {
-	case !slices.ContainsFunc(m.frame.ATMs, func(n timeline.Node) bool { return n.Up }):
+	case !slices.ContainsFunc(m.scene.ATMs, func(n timeline.Node) bool { return n.Up }):
 		return remark{theme.Stale, "No books"}, "No ATM is up."
 	case books.Differ:
 		return remark{theme.Bad, "Books differ"}, "The journals differ through " + through + "."
@@ -94,7 +94,7 @@ func (m *model) agreement() (remark, string) {
 
 // reading says in words what the formula's numbers show.
 func (m *model) reading(node timeline.Node) string {
-	r, settings, leftOut := node.Worst, m.frame.Settings, m.frame.Epoch.LeftOut
+	r, settings, leftOut := node.Worst, m.scene.Settings, m.scene.Epoch.LeftOut
 	available := settings.Mode == config.AvailabilityFirst
 	switch {
 	case !node.Up:
@@ -123,8 +123,8 @@ func (m *model) reading(node timeline.Node) string {
 
 // modeNote gives the small print of the combination that is chosen.
 func (m *model) modeNote() string {
-	switch s := m.frame.Settings; {
-	case s.Quorum && m.frame.Epoch.Members == 2:
+	switch s := m.scene.Settings; {
+	case s.Quorum && m.scene.Epoch.Members == 2:
 		return "The majority of two ATMs is both, so neither can go on alone."
 	case s.Mode == config.AvailabilityFirst:
 		return "An ATM waits up to " + words.Exact(float64(s.MaxWait)) + ", then answers provisionally, and settles up later."

@@ -20,7 +20,7 @@ import (
 // Prefix is the path under which a page mounts its Assets.
 const Prefix = "/" + folder
 
-// folder is how a page links to them. The link is relative, so that the panel can relay an ATM's page
+// folder is how a page links to them. The link is relative, so that the panel can proxy an ATM's page
 // under a path of its own.
 const folder = "assets/"
 

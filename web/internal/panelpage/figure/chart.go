@@ -22,7 +22,7 @@ const (
 type Chart struct {
 	Size
 	ATM      string
-	Frames   timeline.Timeline
+	Scenes   timeline.Timeline
 	From, To time.Time
 	Origin   time.Time // the time axis's zero
 	// ScaleFrom leaves what is older out of the scale, so that a past outage does not flatten the present.
@@ -58,23 +58,23 @@ func (p plot) y(ms config.Millis) float64 {
 
 // stretches returns the samples, split wherever the ATM was not measured.
 func (c Chart) stretches() (stretches [][]sample) {
-	frames := c.Frames.Between(c.From, c.To)
+	scenes := c.Scenes.Between(c.From, c.To)
 	var last, changed time.Time
-	for i, f := range frames {
-		node, _ := f.Node(c.ATM)
-		if len(f.Changes) > 0 {
-			changed = f.At
+	for i, sc := range scenes {
+		node, _ := sc.Node(c.ATM)
+		if len(sc.Changes) > 0 {
+			changed = sc.At
 		}
 		// The ATM measures anew after a change, and for a moment has heard nothing.
-		if !node.Up || node.Recent.Peer == "" || f.At.Sub(changed) < 2*timeline.FrameEvery && !node.Recent.Silent {
+		if !node.Up || node.Recent.Peer == "" || sc.At.Sub(changed) < 2*timeline.SceneEvery && !node.Recent.Silent {
 			continue
 		}
-		if f.At.Sub(last) > longestGap {
+		if sc.At.Sub(last) > longestGap {
 			stretches = append(stretches, nil)
 		}
-		last = f.At
-		if n := len(stretches) - 1; i%(len(frames)/maxSamples+1) == 0 || len(stretches[n]) == 0 || i == len(frames)-1 {
-			stretches[n] = append(stretches[n], sample{node.Recent, f.At, f.Broken()})
+		last = sc.At
+		if n := len(stretches) - 1; i%(len(scenes)/maxSamples+1) == 0 || len(stretches[n]) == 0 || i == len(scenes)-1 {
+			stretches[n] = append(stretches[n], sample{node.Recent, sc.At, sc.Broken()})
 		}
 	}
 	return stretches

@@ -27,8 +27,8 @@ const (
 // SpaceTime is a window of time with a lane for each ATM, and one for the RTI if it carried anything.
 type SpaceTime struct {
 	Size
-	Frames   timeline.Timeline
-	Now      *timeline.Frame // the one on show
+	Scenes   timeline.Timeline
+	Now      *timeline.Scene // the one on show
 	From, To time.Time
 	Origin   time.Time // the time axis's zero
 	Cursor   time.Time // zero for none
@@ -124,7 +124,7 @@ func (t *trace) choose() []*timeline.Message {
 	var promises, entries, answers []*timeline.Message
 	singled := slices.DeleteFunc([]*timeline.Message{t.ending(), t.Subject}, func(m *timeline.Message) bool { return m == nil })
 	span := t.To.Sub(t.From)
-	for m := range t.Frames.Messages(t.From, t.To) {
+	for m := range t.Scenes.Messages(t.From, t.To) {
 		switch {
 		case !slices.Contains(t.lanes, m.From) || !slices.Contains(t.lanes, m.To):
 		case slices.ContainsFunc(singled, func(s *timeline.Message) bool { return s.To == m.To && s.Number == m.Number && s.At == m.At }):
@@ -140,7 +140,7 @@ func (t *trace) choose() []*timeline.Message {
 	}
 	entries = withoutRepeats(entries)
 	t.sampled = len(entries) > maxEntries || len(answers) > maxAnswers ||
-		slices.ContainsFunc(t.Frames.Between(t.From, t.To.Add(time.Second)), func(f *timeline.Frame) bool { return f.Thinned })
+		slices.ContainsFunc(t.Scenes.Between(t.From, t.To.Add(time.Second)), func(sc *timeline.Scene) bool { return sc.Thinned })
 	return slices.Concat(thin(promises, maxPromises, span), thin(entries, maxEntries, span), thin(answers, maxAnswers, span), singled)
 }
 
@@ -247,14 +247,14 @@ type bar struct {
 
 // outages are the times when an ATM was down or cut off.
 func (t trace) outages() (bars []bar) {
-	frames := append(timeline.Timeline{t.Frames.At(t.From)}, t.Frames.Between(t.From, t.To)...)
+	scenes := append(timeline.Timeline{t.Scenes.At(t.From)}, t.Scenes.Between(t.From, t.To)...)
 	open := map[string]int{} // by lane, the bar that may go on
-	for i, f := range frames {
-		from, to := t.within(f.At), t.right()
-		if i+1 < len(frames) {
-			to = t.within(frames[i+1].At)
+	for i, sc := range scenes {
+		from, to := t.within(sc.At), t.right()
+		if i+1 < len(scenes) {
+			to = t.within(scenes[i+1].At)
 		}
-		for _, n := range f.ATMs {
+		for _, n := range sc.ATMs {
 			switch b, going := open[n.Name]; {
 			case n.Up && !n.CutOff || !slices.Contains(t.lanes, n.Name):
 				delete(open, n.Name)
@@ -271,9 +271,9 @@ func (t trace) outages() (bars []bar) {
 // waits are the requests that have no answer yet.
 func (t trace) waits() (bars []bar) {
 	for _, n := range t.Now.ATMs {
-		// The count of those who wait is older than the frame, and an answer may have come since.
+		// The count of those who wait is older than the scene, and an answer may have come since.
 		answered := func(a arrow) bool {
-			return a.IsAnswer() && a.To == n.Name && a.Received().After(n.WaitingAt.Add(-timeline.FrameEvery))
+			return a.IsAnswer() && a.To == n.Name && a.Received().After(n.WaitingAt.Add(-timeline.SceneEvery))
 		}
 		if n.Stalled() && n.WaitingSince.Before(t.To) && !slices.ContainsFunc(t.arrows, answered) {
 			bars = append(bars, bar{n.Name, t.within(n.WaitingSince), t.within(t.Now.At), "still waiting"})

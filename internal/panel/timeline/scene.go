@@ -17,8 +17,8 @@ import (
 // stall is how long a customer must have waited, or a ledger trailed the clock, before it is pointed out.
 const stall config.Millis = 500
 
-// Frame is all that the panel shows of the bank at one moment. It never changes once it is recorded.
-type Frame struct {
+// Scene is all that the panel shows of the bank at one moment. It never changes once it is recorded.
+type Scene struct {
 	At       time.Time       `json:"at"`
 	Settings config.Settings `json:"settings"`
 	Faults   fault.Spec      `json:"faults"`
@@ -28,7 +28,7 @@ type Frame struct {
 	Books    Books           `json:"books"`
 	Crowd    customers.State `json:"crowd,omitzero"`
 
-	// These are what is new since the frame before.
+	// These are what is new since the scene before.
 	Changes  []string  `json:"changes,omitempty"` // of settings, faults, epoch and nodes, in words
 	Messages []Message `json:"messages,omitempty"`
 	Thinned  bool      `json:"thinned,omitempty"` // there were too many entries and answers to keep
@@ -48,7 +48,7 @@ type Node struct {
 	Troubles     []string      `json:"troubles,omitempty"` // of its disk, clock or history
 	Waiting      int           `json:"waiting,omitempty"`
 	WaitingSince time.Time     `json:"waiting_since,omitzero"` // the longest, of those since the last change
-	WaitingAt    time.Time     `json:"waiting_at,omitzero"`    // when that was read, which may be well before the frame
+	WaitingAt    time.Time     `json:"waiting_at,omitzero"`    // when that was read, which may be well before the scene
 	Unsettled    int           `json:"unsettled,omitempty"`
 	Lag          config.Millis `json:"lag_ms,omitempty"`
 	Digest       string        `json:"digest,omitempty"` // at Books.Compared
@@ -111,15 +111,15 @@ func readingOf(measured atm.CAL) Reading {
 // rounded keeps hundredths, which is more than is shown and makes a saved recording much smaller.
 func rounded(ms config.Millis) config.Millis { return config.Millis(int64(ms*100)) / 100 }
 
-// Capture returns the frame of a view, with no messages or changes.
-func Capture(now time.Time, view cluster.View, interest Interest) *Frame {
-	f := &Frame{At: now, Settings: view.Settings, Faults: view.Faults, Crowd: interest.Crowd, Epoch: epochOf(view.ATMs)}
+// Capture returns the scene of a view, with no messages or changes.
+func Capture(now time.Time, view cluster.View, interest Interest) *Scene {
+	sc := &Scene{At: now, Settings: view.Settings, Faults: view.Faults, Crowd: interest.Crowd, Epoch: epochOf(view.ATMs)}
 	faults := network.Read(view.Faults, view.Names())
 	var digests map[string]string
-	f.Books, digests = booksOf(view.ATMs, interest)
+	sc.Books, digests = booksOf(view.ATMs, interest)
 	for _, seen := range view.ATMs {
 		n := Node{Name: seen.Name, Up: seen.Up, CutOff: faults.Isolated(seen.Name), Digest: digests[seen.Name]}
-		n.LeftOut = slices.Contains(f.Epoch.LeftOut, n.Name)
+		n.LeftOut = slices.Contains(sc.Epoch.LeftOut, n.Name)
 		if s := seen.Status; seen.Up {
 			n.Rebuilding, n.Waiting, n.Unsettled, n.Lag = s.Rebuilding, s.Waiting, s.Unsettled, rounded(s.Lag)
 			if s.Waiting > 0 && s.Recent.Requests > 0 {
@@ -139,16 +139,16 @@ func Capture(now time.Time, view cluster.View, interest Interest) *Frame {
 			n.Worst = n.Recent
 			n.Worst.Waited, n.Worst.Requests = waited, requests
 		}
-		f.ATMs = append(f.ATMs, n)
+		sc.ATMs = append(sc.ATMs, n)
 	}
 	for _, seen := range view.RTIs {
-		f.RTIs = append(f.RTIs, Node{Name: seen.Name, Up: seen.Up, CutOff: faults.Isolated(seen.Name)})
+		sc.RTIs = append(sc.RTIs, Node{Name: seen.Name, Up: seen.Up, CutOff: faults.Isolated(seen.Name)})
 	}
-	return f
+	return sc
 }
 
 // Nodes returns the ATMs, then the RTIs.
-func (f *Frame) Nodes() []Node { return slices.Concat(f.ATMs, f.RTIs) }
+func (sc *Scene) Nodes() []Node { return slices.Concat(sc.ATMs, sc.RTIs) }
 
 // Names returns the names of the nodes for which keep is true, or of all for nil.
 func Names(nodes []Node, keep func(Node) bool) (names []string) {
@@ -161,8 +161,8 @@ func Names(nodes []Node, keep func(Node) bool) (names []string) {
 }
 
 // Node returns the node of that name, and whether there is one.
-func (f *Frame) Node(name string) (Node, bool) {
-	for _, n := range f.Nodes() {
+func (sc *Scene) Node(name string) (Node, bool) {
+	for _, n := range sc.Nodes() {
 		if n.Name == name {
 			return n, true
 		}
@@ -171,13 +171,15 @@ func (f *Frame) Node(name string) (Node, bool) {
 }
 
 // Network returns the faults, link by link.
-func (f *Frame) Network() *network.Faults { return network.Read(f.Faults, Names(f.Nodes(), nil)) }
+func (sc *Scene) Network() *network.Faults { return network.Read(sc.Faults, Names(sc.Nodes(), nil)) }
 
 // Relayed reports whether messages travel through the RTI.
-func (f *Frame) Relayed() bool { return f.Settings.Mode != config.AvailabilityFirst && !f.Epoch.Quorum }
+func (sc *Scene) Relayed() bool {
+	return sc.Settings.Mode != config.AvailabilityFirst && !sc.Epoch.Quorum
+}
 
 // Broken reports whether a link is cut or a node is down.
-func (f *Frame) Broken() bool {
-	return len(f.Faults.Partition) > 0 || slices.ContainsFunc(f.Faults.Links, func(l fault.Link) bool { return l.Cut }) ||
-		slices.ContainsFunc(f.ATMs, Node.Down) || slices.ContainsFunc(f.RTIs, Node.Down)
+func (sc *Scene) Broken() bool {
+	return len(sc.Faults.Partition) > 0 || slices.ContainsFunc(sc.Faults.Links, func(l fault.Link) bool { return l.Cut }) ||
+		slices.ContainsFunc(sc.ATMs, Node.Down) || slices.ContainsFunc(sc.RTIs, Node.Down)
 }

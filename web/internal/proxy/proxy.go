@@ -1,9 +1,9 @@
-// Package relay lets the operator's browser reach each ATM's page through the panel's own origin.
+// Package proxy lets the operator's browser reach each ATM's page through the panel's own origin.
 //
-// A frame from the ATM's origin gets no cookie when the two are on different sites, is refused when a
-// tunnel changes the panel's port, and cannot be allowed at all from an IPv6 address. A relayed frame
+// An iframe from the ATM's origin gets no cookie when the two are on different sites, is refused when a
+// tunnel changes the panel's port, and cannot be allowed at all from an IPv6 address. A proxied one
 // works wherever the panel does. It carries none of the operator's credentials to the ATM.
-package relay
+package proxy
 
 import (
 	"context"
@@ -32,29 +32,29 @@ const (
 
 var contentPolicy = httpx.Policy{FrameAncestors: []string{httpx.Self}}.ContentSecurity()
 
-// FramePath returns where the panel's page finds an ATM's.
-func FramePath(atm string) string { return prefix + url.PathEscape(atm) + page.Embedded }
+// PagePath returns where the panel's page finds an ATM's.
+func PagePath(atm string) string { return prefix + url.PathEscape(atm) + page.Embedded }
 
-// Options describe a relay.
+// Options describe a proxy.
 type Options struct {
 	// Locate returns where the panel and where a browser reach an ATM, or false if there is no such ATM.
 	Locate func(name string) (url, publicURL string, ok bool)
 	TLS    *tls.Config // for ATMs that serve HTTPS; may be nil
-	Secure bool        // browsers reach the panel over HTTPS, perhaps through a proxy
+	Secure bool        // browsers reach the panel over HTTPS, perhaps through another proxy
 	Log    *slog.Logger
 }
 
-type relay struct {
+type proxy struct {
 	Options
 	transport *http.Transport
 	closing   context.Context
 }
 
-// Mount adds the relay to a router that admits only the operator. Stop ends the relayed sockets.
+// Mount adds the proxy to a router that admits only the operator. Stop ends the proxied sockets.
 func Mount(router chi.Router, o Options) (stop func()) {
 	closing, cancel := context.WithCancel(context.Background())
 	transport := &http.Transport{TLSClientConfig: o.TLS.Clone(), ResponseHeaderTimeout: answerTimeout, IdleConnTimeout: time.Minute}
-	handler := httpx.Handler((&relay{o, transport, closing}).serve)
+	handler := httpx.Handler((&proxy{o, transport, closing}).serve)
 	router.Method(http.MethodGet, prefix+"{atm}/*", handler)
 	router.Method(http.MethodPost, prefix+"{atm}/*", handler)
 	return func() {
@@ -63,7 +63,7 @@ func Mount(router chi.Router, o Options) (stop func()) {
 	}
 }
 
-func (y *relay) serve(w http.ResponseWriter, r *http.Request) error {
+func (y *proxy) serve(w http.ResponseWriter, r *http.Request) error {
 	name, path := chi.URLParam(r, "atm"), "/"+chi.URLParam(r, "*")
 	address, publicURL, ok := y.Locate(name)
 	target, err := url.Parse(address)
@@ -80,7 +80,7 @@ func (y *relay) serve(w http.ResponseWriter, r *http.Request) error {
 	defer context.AfterFunc(y.closing, cancel)()
 
 	w.Header().Set("Content-Security-Policy", contentPolicy)
-	proxy := httputil.ReverseProxy{
+	reverse := httputil.ReverseProxy{
 		Transport: y.transport,
 		ErrorLog:  slog.NewLogLogger(y.Log.Handler(), slog.LevelDebug),
 		Rewrite: func(p *httputil.ProxyRequest) {
@@ -115,7 +115,7 @@ func (y *relay) serve(w http.ResponseWriter, r *http.Request) error {
 			httpx.Fail(w, api.Errorf(http.StatusBadGateway, "%s does not answer the panel: %v", name, err))
 		},
 	}
-	proxy.ServeHTTP(w, r.WithContext(ctx))
+	reverse.ServeHTTP(w, r.WithContext(ctx))
 	return nil
 }
 

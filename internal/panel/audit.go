@@ -20,8 +20,8 @@ const (
 	auditTimeout = 30 * time.Second
 )
 
-// Verdict is the auditor's finding on the recorded answers.
-type Verdict struct {
+// AuditReport is the auditor's finding on the recorded answers.
+type AuditReport struct {
 	From    time.Time `json:"from"`
 	To      time.Time `json:"to"`
 	Problem string    `json:"problem,omitempty"` // why there is no finding
@@ -50,44 +50,44 @@ type Anomaly struct {
 	Text     string    `json:"text"`
 }
 
-// Audit checks the recorded answers against the journals, and keeps the verdict with the recording.
+// Audit checks the recorded answers against the journals, and keeps the report with the recording.
 func (p *Panel) Audit(ctx context.Context) {
 	p.auditing.Lock()
 	defer p.auditing.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, auditTimeout)
 	defer cancel()
 	recorded := p.recorder.Timeline()
-	verdict, err := p.audit(ctx, recorded)
+	report, err := p.audit(ctx, recorded)
 	if err != nil {
-		verdict = Verdict{Problem: err.Error()}
+		report = AuditReport{Problem: err.Error()}
 	}
-	verdict.From, verdict.To = recorded.Start(), recorded.End()
-	p.verdict.Store(&verdict)
+	report.From, report.To = recorded.Start(), recorded.End()
+	p.audited.Store(&report)
 }
 
-func (p *Panel) audit(ctx context.Context, recorded timeline.Timeline) (Verdict, error) {
+func (p *Panel) audit(ctx context.Context, recorded timeline.Timeline) (AuditReport, error) {
 	evidence := audit.Evidence{Live: true}
 	var failure error
 	for _, seen := range p.Cluster.Peek().ATMs {
 		if entries := seen.Status.Totals.Entries; seen.Up && entries > maxAudited {
-			return Verdict{}, fmt.Errorf("the journal has %d entries, and the panel audits at most %d", entries, maxAudited)
+			return AuditReport{}, fmt.Errorf("the journal has %d entries, and the panel audits at most %d", entries, maxAudited)
 		}
 		if node, err := p.Cluster.Client(seen.Name); err == nil && seen.Up && !seen.Status.Rebuilding {
 			evidence.Replicas = append(evidence.Replicas, audit.Replica{Name: seen.Name, Journal: node.Journal(ctx, &failure)})
 		}
 	}
 	if len(evidence.Replicas) == 0 {
-		return Verdict{}, errors.New("no ATM is up to give its journal")
+		return AuditReport{}, errors.New("no ATM is up to give its journal")
 	}
 	answers := answersSince(recorded, founded(evidence.Replicas))
 	for _, m := range answers {
 		evidence.Visits = append(evidence.Visits, audit.Visit{Receipt: receiptOf(m)})
 	}
-	report := audit.Check(evidence) // It reads the journals, and so sets failure.
+	found := audit.Check(evidence) // It reads the journals, and so sets failure.
 	if failure != nil {
-		return Verdict{}, fmt.Errorf("a journal could not be read: %w", failure)
+		return AuditReport{}, fmt.Errorf("a journal could not be read: %w", failure)
 	}
-	return verdictOf(report, answers, len(evidence.Replicas)), nil
+	return reportOf(found, answers, len(evidence.Replicas)), nil
 }
 
 // founded returns the time of the journal's first line. What was recorded before it is of a bank that has
@@ -124,24 +124,24 @@ func receiptOf(m *timeline.Message) api.Receipt {
 	return r
 }
 
-func verdictOf(report audit.Report, answers map[string]*timeline.Message, atms int) Verdict {
-	v := Verdict{ATMs: atms, Entries: report.Entries, Answers: len(answers), Unexplained: len(report.Anomalies)}
-	for _, fared := range report.Verdicts {
+func reportOf(found audit.Report, answers map[string]*timeline.Message, atms int) AuditReport {
+	r := AuditReport{ATMs: atms, Entries: found.Entries, Answers: len(answers), Unexplained: len(found.Anomalies)}
+	for _, fared := range found.Verdicts {
 		invariant := Invariant{Claim: fared.Invariant.String(), Cases: fared.Cases}
 		if fared.Broken != nil {
 			invariant.Breach = fared.Broken.Error()
 		}
-		v.Invariants = append(v.Invariants, invariant)
+		r.Invariants = append(r.Invariants, invariant)
 	}
 	for _, decisive := range []bool{true, false} {
-		for i := len(report.Anomalies) - 1; i >= 0 && len(v.Anomalies) < maxAnomalies; i-- {
-			if a := report.Anomalies[i]; a.Decisive() == decisive {
+		for i := len(found.Anomalies) - 1; i >= 0 && len(r.Anomalies) < maxAnomalies; i-- {
+			if a := found.Anomalies[i]; a.Decisive() == decisive {
 				m := answers[a.ID]
-				v.Anomalies = append(v.Anomalies, Anomaly{m.Received(), m.Name(), decisive, describeAnomaly(m, a)})
+				r.Anomalies = append(r.Anomalies, Anomaly{m.Received(), m.Name(), decisive, describeAnomaly(m, a)})
 			}
 		}
 	}
-	return v
+	return r
 }
 
 func describeAnomaly(m *timeline.Message, a audit.Anomaly) string {

@@ -8,7 +8,7 @@ import (
 	"testing"
 )
 
-func TestTheRelayAdmitsOnlyTheOperatorAndPassesOnNothingOfTheirs(t *testing.T) {
+func TestTheProxyAdmitsOnlyTheOperatorAndPassesOnNothingOfTheirs(t *testing.T) {
 	// This ATM is as released: it has no page at /embedded.
 	atm := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path != "/echo" {
