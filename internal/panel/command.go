@@ -93,15 +93,9 @@ func (p *Panel) changeOf(ctx context.Context, c Command) (func() error, error) {
 	case verb.Destroy:
 		return func() error { return p.Cluster.Destroy(c.A) }, nil
 	case verb.Add:
-		return func() error {
-			_, err := p.Cluster.AddMember(ctx, api.NewMember{Name: unusedName(view)}, 0)
-			return err
-		}, nil
+		return func() error { return errOf(p.Cluster.AddMember(ctx, api.NewMember{Name: unusedName(view)}, 0)) }, nil
 	case verb.Remove:
-		return func() error {
-			_, err := p.Cluster.RemoveMember(ctx, c.A, 0)
-			return err
-		}, nil
+		return func() error { return errOf(p.Cluster.RemoveMember(ctx, c.A, 0)) }, nil
 	case verb.Heal:
 		return func() error { return p.healAll(ctx) }, nil
 	case verb.Situation:
@@ -109,27 +103,23 @@ func (p *Panel) changeOf(ctx context.Context, c Command) (func() error, error) {
 		if i < 0 {
 			return nil, fmt.Errorf("there is no situation %.40q", c.A)
 		}
-		return func() error {
-			_, err := p.Cluster.SetFaults(ctx, network.Situations[i].Spec(view.ATMNames()))
-			return err
-		}, nil
+		return func() error { return errOf(p.Cluster.SetFaults(ctx, network.Situations[i].Spec(view.ATMNames()))) }, nil
 	}
 	if patch, known, err := settingsPatch(c, view); known {
-		return func() error {
-			_, err := p.Cluster.PatchSettings(ctx, patch)
-			return err
-		}, err
+		return func() error { return errOf(p.Cluster.PatchSettings(ctx, patch)) }, err
 	}
 	edit, err := faultEdit(c, view)
 	return func() error {
-		_, err := p.Cluster.UpdateFaults(ctx, func(spec *fault.Spec) {
+		return errOf(p.Cluster.UpdateFaults(ctx, func(spec *fault.Spec) {
 			faults := network.Read(*spec, view.Names())
 			edit(faults)
 			*spec = faults.Spec()
-		})
-		return err
+		}))
 	}, err
 }
+
+// errOf drops the answer to a change, since the page shows the result by itself.
+func errOf[T any](_ T, err error) error { return err }
 
 func unusedName(view cluster.View) string {
 	for i := len(view.ATMs) + 1; ; i++ {

@@ -70,8 +70,11 @@ func (e *experiment) settledBalance(account bank.AccountID) bank.Cents {
 	for e.err == nil {
 		var books [2]api.Balance
 		for i, c := range []customer{e.here, e.there} {
-			e.asOperator(c.atm, func(node *client.Client) (err error) {
-				books[i], err = node.Account(e.ctx, account)
+			e.try(func() error {
+				node, err := e.nodes.Client(c.atm)
+				if err == nil {
+					books[i], err = node.Account(e.ctx, account)
+				}
 				return err
 			})
 		}
@@ -81,16 +84,6 @@ func (e *experiment) settledBalance(account bank.AccountID) bank.Cents {
 		e.pause(pollEvery)
 	}
 	return 0
-}
-
-func (e *experiment) asOperator(atm string, call func(*client.Client) error) {
-	e.try(func() error {
-		node, err := e.nodes.Client(atm)
-		if err != nil {
-			return err
-		}
-		return call(node)
-	})
 }
 
 func (e *experiment) withdraw(c customer, amount bank.Cents) api.Receipt {

@@ -115,9 +115,8 @@ func (s routes) submit(_ http.ResponseWriter, r *http.Request, form url.Values) 
 // warnOfFee says what a request would cost on the balance that the customer sees, or returns "" if
 // nothing. It is only a warning: the ledger decides.
 func warnOfFee(request atm.Request, account atm.Balance) string {
-	debit := request.Kind == bank.Withdrawal || request.Kind == bank.Transfer
 	left, terms := account.Provisional-request.Amount, account.Terms
-	if !debit || left >= 0 || left < -terms.OverdraftLimit || terms.OverdraftFee == 0 {
+	if !request.Kind.IsDebit() || left >= 0 || left < -terms.OverdraftLimit || terms.OverdraftFee == 0 {
 		return ""
 	}
 	return fmt.Sprintf("%s is more than you have. With the overdraft fee of %s, your balance would be %s.",

@@ -1,5 +1,5 @@
 // Package classpage is the class over HTTP: the students' routes and page, and the parts that the panel
-// shows of them. A student's page frames one ATM's, with a choice of ATMs and the question around it.
+// shows of them. A student's page embeds one ATM's, with a choice of ATMs and the question around it.
 package classpage
 
 import (

@@ -10,14 +10,6 @@ import (
 	"calbank/web/internal/httpx"
 )
 
-func (a routes) destroy(w http.ResponseWriter, r *http.Request) error {
-	name := chi.URLParam(r, "name")
-	if err := a.cluster.Destroy(name); err != nil {
-		return err
-	}
-	return httpx.WriteJSON(w, http.StatusOK, nodeChange{name, false, []string{}})
-}
-
 func (a routes) addMember(w http.ResponseWriter, r *http.Request) error {
 	wait, err := httpx.Wait(r, cluster.MemberWait)
 	if err != nil {

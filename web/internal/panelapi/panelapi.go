@@ -24,9 +24,9 @@ func Mount(router chi.Router, nodes *cluster.Cluster) {
 	router.Method(http.MethodPut, "/api/v1/faults", httpx.Handler(a.putFaults))
 	router.Method(http.MethodDelete, "/api/v1/faults", httpx.Handler(a.heal))
 	router.Method(http.MethodPost, "/api/v1/accounts", httpx.Handler(a.openAccount))
-	router.Method(http.MethodPost, "/api/v1/nodes/{name}/kill", httpx.Handler(a.kill))
+	router.Method(http.MethodPost, "/api/v1/nodes/{name}/kill", changeNode(false, nodes.Kill))
 	router.Method(http.MethodPost, "/api/v1/nodes/{name}/start", httpx.Handler(a.start))
-	router.Method(http.MethodPost, "/api/v1/nodes/{name}/destroy", httpx.Handler(a.destroy))
+	router.Method(http.MethodPost, "/api/v1/nodes/{name}/destroy", changeNode(false, nodes.Destroy))
 	router.Method(http.MethodPost, "/api/v1/members", httpx.Handler(a.addMember))
 	router.Method(http.MethodDelete, "/api/v1/members/{name}", httpx.Handler(a.removeMember))
 	router.Method(http.MethodPost, "/api/v1/reset", httpx.Handler(a.reset))
@@ -104,20 +104,19 @@ type nodeChange struct {
 	Unreachable []string `json:"unreachable"`
 }
 
-func (a routes) kill(w http.ResponseWriter, r *http.Request) error {
-	name := chi.URLParam(r, "name")
-	if err := a.cluster.Kill(name); err != nil {
-		return err
+// changeNode serves an action on the node in the path, which leaves it up or down.
+func changeNode(up bool, act func(name string) error) httpx.Handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		name := chi.URLParam(r, "name")
+		if err := act(name); err != nil {
+			return err
+		}
+		return httpx.WriteJSON(w, http.StatusOK, nodeChange{name, up, []string{}})
 	}
-	return httpx.WriteJSON(w, http.StatusOK, nodeChange{name, false, []string{}})
 }
 
 func (a routes) start(w http.ResponseWriter, r *http.Request) error {
-	name := chi.URLParam(r, "name")
-	if err := a.cluster.Start(r.Context(), name); err != nil {
-		return err
-	}
-	return httpx.WriteJSON(w, http.StatusOK, nodeChange{name, true, []string{}})
+	return changeNode(true, func(name string) error { return a.cluster.Start(r.Context(), name) })(w, r)
 }
 
 func (a routes) reset(w http.ResponseWriter, r *http.Request) error {

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"calbank/internal/class"
-
 	"calbank/internal/panel"
 	"calbank/internal/panel/cluster"
 	"calbank/internal/panel/network"
