@@ -40,7 +40,7 @@ linters:
           allow: [$gostd, calbank/web, calbank/internal/class, calbank/internal/panel, calbank/internal/audit,
             calbank/internal/api, calbank/bank/atm, calbank/internal/words, calbank/config,
             calbank/internal/roster, calbank/bank/store, calbank/bank$, calbank/fed, calbank/reactors,
-            calbank/internal/textfile, calbank/internal/atomicfile, github.com/a-h/templ,
+            calbank/internal/rawconn, calbank/internal/textfile, calbank/internal/atomicfile, github.com/a-h/templ,
             github.com/go-chi/chi/v5, github.com/prometheus/client_golang,
             go.yaml.in/yaml/v3, golang.org/x/, nhooyr.io/websocket]
           deny: [{ pkg: database/sql, desc: SQL belongs to bank/store }]
@@ -115,8 +115,8 @@ linters:
         fed:
           list-mode: strict
           files: ["${base-path}/fed/**", "!$test"]
-          allow: [$gostd, calbank/fed, calbank/reactors, calbank/internal/process, calbank/internal/textfile,
-            go.etcd.io/raft/v3, golang.org/x/, google.golang.org/protobuf]
+          allow: [$gostd, calbank/fed, calbank/reactors, calbank/internal/process, calbank/internal/rawconn,
+            calbank/internal/textfile, go.etcd.io/raft/v3, golang.org/x/, google.golang.org/protobuf]
           deny: [{ pkg: net/http, desc: HTTP belongs to web }, { pkg: database/sql, desc: SQL belongs to bank/store }]
         reactors:
           list-mode: strict
@@ -127,6 +127,10 @@ linters:
           list-mode: strict
           files: ["${base-path}/internal/process/**", "!$test"]
           allow: [$gostd, calbank/internal/process, github.com/alecthomas/kong]
+        internal/rawconn:
+          list-mode: strict
+          files: ["${base-path}/internal/rawconn/**", "!$test"]
+          allow: [$gostd, calbank/internal/rawconn]
         internal/textfile:
           list-mode: strict
           files: ["${base-path}/internal/textfile/**", "!$test"]
@@ -142,7 +146,7 @@ linters:
             - "$all"
             - "!$test"
             - "!${base-path}/{cmd,web,config,fed,reactors,bank,e2e,bench}/**"
-            - "!${base-path}/internal/{drive,sim,testbank,class,panel,audit,api,words,roster,process,textfile,atomicfile}/**"
+            - "!${base-path}/internal/{drive,sim,testbank,class,panel,audit,api,words,roster,process,rawconn,textfile,atomicfile}/**"
           deny: [{ pkg: calbank, desc: give this package a layer }]
   exclusions:
     # Generated code is vetted, and spared the rest.

@@ -20,10 +20,10 @@ quick: ## Before a commit: the format, the tests that start no process, and the 
 	go test -short -count=1 ./e2e/project ./e2e/release
 
 # Unoptimized, SQLite compiles in seconds. The race detector would make a PIN's hash ten times slower.
-# The simulation runs twice, since under the detector it takes only a few seeds.
+# Two packages run twice: under the detector the simulation takes only a few seeds, and rawconn other calls.
 test: ## Run every test; TESTFLAGS=-short leaves out Docker
 	CGO_CFLAGS=-O0 GORACE=atexit_sleep_ms=0 go test -race -gcflags=golang.org/x/crypto/blowfish=-race=false -count=1 -timeout 20m $(TESTFLAGS) $(filter-out $(PLAIN),$(ALL))
-	go test -count=1 -timeout 20m $(TESTFLAGS) $(PLAIN) ./internal/sim
+	go test -count=1 -timeout 20m $(TESTFLAGS) $(PLAIN) ./internal/sim ./internal/rawconn
 	go -C bench test -count=1 $(TESTFLAGS) ./...
 
 FUZZTIME ?= 2m

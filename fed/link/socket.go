@@ -2,9 +2,10 @@ package link
 
 import (
 	"fmt"
-	"net"
 	"sync"
 	"time"
+
+	"calbank/internal/rawconn"
 )
 
 // maxBacklog bounds, in bytes, what waits for a peer that does not read. Past it the connection ends.
@@ -15,10 +16,10 @@ var errBacklog = fmt.Errorf("the peer left more than %d MiB unread", maxBacklog>
 // socket is a connection whose Write never blocks once detach has been called. The caller's own
 // goroutine makes the system call, and only what the kernel has no room for goes to another.
 type socket struct {
-	net.Conn
+	*rawconn.Conn
 
 	mu       sync.Mutex
-	tryWrite func([]byte) int // nil until detach
+	detached bool
 	backlog  []byte
 	draining bool
 	drainer  sync.WaitGroup
@@ -28,18 +29,18 @@ type socket struct {
 func (s *socket) detach() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.tryWrite = nonblockingWriter(s.Conn)
+	s.detached = true
 }
 
 func (s *socket) Write(b []byte) (int, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.tryWrite == nil {
+	if !s.detached {
 		return s.Conn.Write(b)
 	}
 	rest := b
 	if !s.draining {
-		if rest = b[s.tryWrite(b):]; len(rest) == 0 {
+		if rest = b[s.TryWrite(b):]; len(rest) == 0 {
 			return len(b), nil
 		}
 		s.draining = true
@@ -72,5 +73,3 @@ func (s *socket) drain() {
 		}
 	}
 }
-
-func writeNothing([]byte) int { return 0 }
