@@ -57,6 +57,7 @@ type Node struct {
 	core     *Core
 	waiters  map[bank.Stamp][]*call
 	watchers map[bank.AccountID]map[chan struct{}]struct{}
+	gatherer gatherer
 	closed   bool
 }
 
@@ -192,10 +193,18 @@ func (m machine) Receive(member int, packet []byte) {
 
 func (m machine) Step() (time.Duration, error) {
 	m.mu.Lock()
-	defer m.mu.Unlock()
-	defer m.stepped.Broadcast()
-	defer m.links.follow(m.core)
-	return m.step()
+	waiting := len(m.waiters)
+	idle, err := m.step()
+	m.links.follow(m.core)
+	book := m.core.replica.book
+	busy := m.gatherer.note(m.core.time.Elapsed(), book.Position().Entries+uint64(book.Unsettled()), max(waiting, len(m.waiters)))
+	m.stepped.Broadcast()
+	m.mu.Unlock()
+	if busy {
+		m.mesh.Flush()
+		idle = gather(idle)
+	}
+	return idle, err
 }
 
 func nudge(c chan<- struct{}) {

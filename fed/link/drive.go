@@ -4,7 +4,6 @@ import (
 	"context"
 	"math"
 	"net"
-	"runtime"
 	"time"
 )
 
@@ -50,8 +49,6 @@ func (m *Mesh) Drive(ctx context.Context, machine Machine, wake <-chan struct{})
 		if err != nil {
 			return err
 		}
-		// Those whom the step has answered run first, so that what they ask next shares one step.
-		runtime.Gosched()
 		timer.Reset(next - m.now())
 		woken = false
 		select {
