@@ -69,9 +69,9 @@ func (f *Federate) next() reactors.Tag {
 	if f.finished() {
 		return reactors.Forever
 	}
-	next := f.scheduler.Next()
-	for _, in := range f.inlets {
-		next = next.Min(in.head())
+	next := f.nextOnTime()
+	if slices.ContainsFunc(f.inlets, f.hasTardy) && (f.busy == nil || !f.busy()) {
+		next = f.Tag()
 	}
 	if f.Tag().Before(f.provisional) {
 		next = next.Min(f.provisional)
@@ -84,12 +84,14 @@ func (f *Federate) next() reactors.Tag {
 func (f *Federate) nextOnTime() reactors.Tag {
 	next := f.scheduler.Next()
 	for _, in := range f.inlets {
-		if head := in.head(); f.Tag().Before(head) {
-			next = next.Min(head)
+		if !f.hasTardy(in) {
+			next = next.Min(in.head())
 		}
 	}
 	return next
 }
+
+func (f *Federate) hasTardy(in *inlet) bool { return !f.Tag().Before(in.head()) }
 
 // choose returns the tag to begin now, or Forever.
 func (f *Federate) choose(now reactors.Time, swamped bool) reactors.Tag {

@@ -27,6 +27,7 @@ type Federate struct {
 	waits        waits
 	provisional  reactors.Tag // the latest PTAG
 	progress     *reactors.Signal
+	busy         func() bool   // see DeferTardy
 	frontier     reactors.Tag  // as it was when progress was last raised
 	busyAt       time.Duration // when it last had a message, or was attended
 
@@ -78,6 +79,11 @@ func (f *Federate) Coordinate(c Coordination, sta, lag time.Duration) error {
 // Follow makes the federate's tag follow its inputs' promises even when it has no event, and
 // raises signal at every tag, so that a reaction can act on [Federate.Frontier].
 func (f *Federate) Follow(signal *reactors.Signal) { f.progress = signal }
+
+// DeferTardy leaves tardy messages waiting while busy returns true, so that a long backlog comes no faster
+// than the program can deal with it. They begin no tag of their own then, and one goes with each other
+// tag. A Step is due when that ends.
+func (f *Federate) DeferTardy(busy func() bool) { f.busy = busy }
 
 // Attend ends a rest, and begins [Options.RestAfter] anew, for when an event is likely soon.
 func (f *Federate) Attend() {

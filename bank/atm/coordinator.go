@@ -91,6 +91,10 @@ func (b *byPromises) span(int) (bank.Span, bool) {
 	return span, true
 }
 
+// foldIsBehind reports whether the fold waits for the disk. What is learnt meanwhile would be stored twice,
+// unsettled and then settled.
+func (b *byPromises) foldIsBehind() bool { return b.availabilityFirst() && b.writer.Room() <= 0 }
+
 func (b *byPromises) stopsWaiting(request *bank.Entry, through bank.Stamp) (final, due bool) {
 	// One that was left waiting by the last program has no tag in this one.
 	final = through >= request.ID.Stamp

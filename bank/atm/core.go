@@ -234,9 +234,9 @@ func (c *Core) Step() (idle time.Duration, err error) {
 	}
 	if c.writer.Due() {
 		c.config.Flush()
-		failed := c.writer.Failure() != nil
-		if c.writer.Commit(true) == nil && failed {
-			idle = 0 // the teller has something to publish
+		blocked := c.writer.Failure() != nil || c.writer.Room() <= 0
+		if c.writer.Commit(true) == nil && blocked {
+			idle = 0 // the teller has something to publish, or the replica more to fold
 		}
 	}
 	return min(idle, c.writer.Idle(), c.history.Idle(), c.untilStandIn()), c.err

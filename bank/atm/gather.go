@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	// A bank is busy if it has made busyEntries in the last busyWindow, which no class of people does.
+	// A bank is busy if it has settled busyEntries in the last busyWindow, which no class of people does.
 	busyEntries, busyWindow = 64, 200 * time.Millisecond
 	gatherTurns             = 4
 )
@@ -18,7 +18,7 @@ const (
 type gatherer struct {
 	busy    bool
 	since   time.Duration
-	entries uint64 // known then
+	entries uint64 // settled by then
 }
 
 // note is due after each step, and reports whether to gather. An ATM with one customer has nobody to wait for.

@@ -196,8 +196,7 @@ func (m machine) Step() (time.Duration, error) {
 	waiting := len(m.waiters)
 	idle, err := m.step()
 	m.links.follow(m.core)
-	book := m.core.replica.book
-	busy := m.gatherer.note(m.core.time.Elapsed(), book.Position().Entries+uint64(book.Unsettled()), max(waiting, len(m.waiters)))
+	busy := m.gatherer.note(m.core.time.Elapsed(), m.core.replica.book.Position().Entries, max(waiting, len(m.waiters)))
 	m.stepped.Broadcast()
 	m.mu.Unlock()
 	if busy {

@@ -81,6 +81,7 @@ func (c *Core) start(life reactors.Time) (err error) {
 	if err != nil {
 		return err
 	}
+	c.program.federate.DeferTardy(paper.foldIsBehind)
 	paper.program, c.program.epoch, c.replica.through = c.program, epoch.Number, 0
 	c.program.admit(c.history)
 	c.stall.since = c.time.Elapsed()

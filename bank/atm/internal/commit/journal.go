@@ -20,10 +20,12 @@ func (w *Writer) StoreJournal() error {
 	return nil
 }
 
+const closingCommits = 8
+
 // Close stores what the peers' entries have added since the last commit. It leaves out the rest of
 // a long backlog, which can be had again, so that a stop is quick.
 func (w *Writer) Close() error {
-	for range 2 * maxUnstored / Chunk {
+	for range closingCommits {
 		if err := w.Commit(true); err != nil || len(w.settled) == 0 {
 			return err
 		}

@@ -15,11 +15,11 @@ import (
 )
 
 const (
-	// Chunk is the most postings in a commit with no provisional answer, which bounds its pause. As many are stored at once,
-	// however lately the journal was.
+	// Chunk is how many postings are stored at once, however lately the journal was.
 	Chunk = 2048
-	// maxUnstored is how many postings may wait for the disk before there is no [Writer.Room].
-	maxUnstored = 4 * Chunk
+	// maxUnstored is how many postings may wait for the disk before there is no [Writer.Room]. More than
+	// that go a chunk at a time, unless a provisional answer rests on them, which bounds a commit's pause.
+	maxUnstored = 2 * Chunk
 
 	retryEvery = 200 * time.Millisecond
 	never      = time.Duration(math.MaxInt64)
@@ -288,7 +288,7 @@ func (w *Writer) Commit(withJournal bool) error {
 // addJournal adds the next postings to b. Once those are all in, it adds the peers' unsettled
 // entries too, so that a restart in a partition keeps the provisional balances.
 func (w *Writer) addJournal(b *store.Batch) {
-	if b.Settled = w.settled; len(w.settled) > Chunk && w.tickets == w.told {
+	if b.Settled = w.settled; len(w.settled) > maxUnstored && w.tickets == w.told {
 		b.Settled = w.settled[:Chunk]
 		return
 	}
@@ -340,7 +340,7 @@ func dropFirst[T any](s []T, n int) []T {
 	switch {
 	case n < len(s):
 		return s[n:]
-	case cap(s) > maxUnstored:
+	case cap(s) > 2*maxUnstored:
 		return nil
 	}
 	clear(s)

@@ -56,7 +56,7 @@ func (db *DB) merge() (err error) {
 		return err
 	}
 	for recent := db.Draft().recent.tree.Items(); len(recent) > 0; {
-		old, err := fetch(db.readBlock, recent[0].key)
+		old, err := db.view.blocks.cachedOr(db.readBlock, recent[0].key)
 		if err != nil {
 			return err
 		}
