@@ -30,7 +30,7 @@ func (s *Store) commit(change func(*writer) error) error {
 	if err := s.recall(); err != nil {
 		return err
 	}
-	w := &writer{tip: s.tip, db: s.db, before: s.tip.head, buffers: &s.buffers}
+	w := &writer{tip: s.tip, db: s.db, before: s.tip.head, runs: map[int]*outcomeRun{}, buffers: &s.buffers}
 	s.tip = nil // until the commit has succeeded
 	if err := change(w); err != nil {
 		return err
@@ -49,7 +49,8 @@ type writer struct {
 	*tip
 	db      *kv.DB
 	before  head
-	touched []int // origins whose extents have changed
+	touched []int               // origins whose extents have changed
+	runs    map[int]*outcomeRun // by origin
 	*buffers
 }
 
@@ -193,6 +194,9 @@ func (w *writer) writeJournal(settled []Settled) error {
 			w.db.Put(journalTable.key().large(end), section)
 		}
 	}
+	for _, run := range w.runs {
+		w.endRun(run)
+	}
 	return nil
 }
 
@@ -218,6 +222,10 @@ func (w *writer) writePosting(p *Settled) error {
 	l := line{Settled: *p}
 	l.previous, l.payeePrevious = w.post(&p.Posting)
 	l.Tag = w.ledger.Position().Tag
+	if p.Seq <= x.Stored.Seq {
+		w.addOutcome(&l)
+		return nil
+	}
 	w.value = l.appendOutcome(w.value)
 	w.db.Put(k, w.value)
 	return nil

@@ -1,6 +1,7 @@
 package store_test
 
 import (
+	"bytes"
 	"database/sql"
 	"errors"
 	"fmt"
@@ -27,6 +28,15 @@ func TestCommitsAreSynced(t *testing.T) {
 }
 
 func TestFullDiskStoresNothingAndRecovers(t *testing.T) {
+	// A limit on files holds for the whole process, and so for the log that `go test` has it write.
+	if os.Getenv("OWN_PROCESS") == "" {
+		child := exec.Command(os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
+		child.Env = append(os.Environ(), "OWN_PROCESS=1")
+		if out, err := child.CombinedOutput(); err != nil || !bytes.Contains(out, []byte("--- PASS: "+t.Name())) {
+			t.Fatalf("%v\n%s", err, out)
+		}
+		return
+	}
 	for name, fill := range map[string]func(*testing.T, *store.Store) (free func()){
 		"in a statement": limitPages,
 		"in the commit":  limitFiles,

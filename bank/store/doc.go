@@ -16,8 +16,9 @@
 // from 1. A digest is a running SHA-256 hash, cut to 128 bits, and can be read at any place in a stream or in
 // the journal.
 //
-//   - entry, by origin and stamp: each entry of every origin, once. When it settles it gains its tag, the
-//     rule's decision and the balances after it.
+//   - entry, by origin and stamp: each entry of every origin, once. One that is settled by then is followed
+//     by its outcome: its tag, the rule's decision and the balances after it.
+//   - outcome, by origin and stamp: the outcomes of up to 32 entries that were stored before they settled.
 //   - milestone, by origin and number: the stamp of every 64th entry, and its stream's digest there. With
 //     these a stream is read by number.
 //   - extent, by origin: how much of a stream is stored, settled, and indexed by idempotency key.

@@ -23,6 +23,7 @@ const (
 	journalTable    table = 'j' // position of the last posting
 	keyTable        table = 'k' // run, fingerprint, origin, stamp
 	milestoneTable  table = 'm' // origin, number
+	outcomeTable    table = 'o' // origin, stamp of the last entry
 	recordTable     table = 'r' // name
 	settingsTable   table = 's'
 	toldTable       table = 't' // origin, stamp

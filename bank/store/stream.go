@@ -34,13 +34,15 @@ func (s *Store) From(origin int, after bank.Stamp, limit int) ([]bank.Entry, err
 		return nil, nil
 	}
 	return read(s, func(v view) (entries []bank.Entry, err error) {
+		x, err := v.extent(origin)
+		if err != nil || after >= x.Settled.Stamp {
+			return nil, err
+		}
 		from := entryTable.of(origin).large(uint64(max(after, 0)) + 1)
 		err = v.Scan(entryTable.of(origin), from, func(_, value []byte) (bool, error) {
 			l, err := decodeLine(value)
-			if l.settled {
-				entries = append(entries, l.Entry)
-			}
-			return l.settled && len(entries) < limit, err
+			entries = append(entries, l.Entry)
+			return l.Seq < x.Settled.Seq && len(entries) < limit, err
 		})
 		return entries, err
 	})
@@ -82,6 +84,9 @@ func (v view) line(id bank.ID) (*line, error) {
 		return nil, err
 	}
 	l, err := decodeLine(value)
+	if err == nil && !l.settled {
+		err = v.findOutcome(&l)
+	}
 	return &l, err
 }
 
