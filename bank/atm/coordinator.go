@@ -96,10 +96,12 @@ func (b *byPromises) span(int) (bank.Span, bool) {
 func (b *byPromises) foldIsBehind() bool { return b.availabilityFirst() && b.writer.Room() <= 0 }
 
 func (b *byPromises) stopsWaiting(request *bank.Entry, through bank.Stamp) (final, due bool) {
-	// One that was left waiting by the last program has no tag in this one.
-	final = through >= request.ID.Stamp
-	return final, final || request.ID.Stamp > b.program.started ||
-		b.untilStandIn(request.ID.Stamp) <= 0 || through >= request.ID.Stamp-b.leastTolerance()
+	stamp := request.ID.Stamp
+	// One that was left waiting by the last program has no tag in this one. One that the frontier has
+	// passed needs only the fold.
+	released := stamp > b.program.started && b.program.frontier() < stamp
+	final = through >= stamp
+	return final, final || released || b.untilStandIn(stamp) <= 0 || through >= stamp-b.leastTolerance()
 }
 
 func (b *byPromises) leastTolerance() bank.Stamp {

@@ -36,6 +36,46 @@ func TestAvailabilityFirstSettlesABacklogInSlices(t *testing.T) {
 	b.converge(settled)
 }
 
+func TestABurstThatOutrunsTheDiskStillGetsFinalAnswers(t *testing.T) {
+	const deposits = 10_000
+	b := newTestBank(t)
+	b.configure(availabilityFirst)
+	b.pass(time.Second)
+	for range deposits {
+		b.submit(0, bank.Deposit, 1)
+	}
+	b.converge(100_00 + deposits)
+	if counts := b.cores[0].Status().Counts; counts.Final != deposits {
+		t.Errorf("a healthy bank answered %+v", counts)
+	}
+}
+
+// What is learnt and cannot be folded is stored with the next provisional answer, which then waits for it.
+func TestABacklogIsLearntNoFasterThanItIsFolded(t *testing.T) {
+	const rounds, own, large = 3000, 10, 1000_00 // the peer's deposits are large, to count them by the balance
+	b := newTestBank(t)
+	b.configure(availabilityFirst)
+	b.setLinks(2, cut)
+	for range rounds {
+		for range own {
+			b.submit(0, bank.Deposit, 1)
+		}
+		b.submit(2, bank.Deposit, large)
+		b.pass(ms / 10)
+	}
+	b.pass(time.Second)
+	b.setLinks(2, fault.Effect{})
+	var most bank.Cents
+	b.until("the backlog settling", func() bool {
+		balance, _ := b.cores[0].Balance(account)
+		most = max(most, (balance.Provisional-balance.Balance)/large)
+		return balance.Balance == 100_00+rounds*(own+large)
+	})
+	if most > rounds/10 {
+		t.Errorf("it held %d of the peer's %d entries unsettled", most, rounds)
+	}
+}
+
 func TestPeerWhoseClockIsHeldStallsOnlyTheOthers(t *testing.T) {
 	b := newTestBank(t)
 	b.configure(func(s *config.Settings) { s.RefuseAfter = 1000 })

@@ -62,7 +62,8 @@ func (c *Core) answerAhead() {
 }
 
 // untilStandIn returns how long it is until a request that waits inside the replica is due its
-// provisional answer. Without quorum those are only the ones that the last program left.
+// provisional answer. Without quorum those are only the ones that wait for the fold, or that the last
+// program left.
 func (c *Core) untilStandIn() time.Duration {
 	if len(c.replica.waiting) == 0 || c.writer.Failure() != nil {
 		return fed.Infinite

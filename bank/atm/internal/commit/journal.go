@@ -20,7 +20,7 @@ func (w *Writer) StoreJournal() error {
 	return nil
 }
 
-const closingCommits = 8
+const closingCommits = 16
 
 // Close stores what the peers' entries have added since the last commit. It leaves out the rest of
 // a long backlog, which can be had again, so that a stop is quick.

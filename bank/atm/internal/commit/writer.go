@@ -16,7 +16,7 @@ import (
 
 const (
 	// Chunk is how many postings are stored at once, however lately the journal was.
-	Chunk = 2048
+	Chunk = 1024
 	// maxUnstored is how many postings may wait for the disk before there is no [Writer.Room]. More than
 	// that go a chunk at a time, unless a provisional answer rests on them, which bounds a commit's pause.
 	maxUnstored = 2 * Chunk
