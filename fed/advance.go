@@ -8,7 +8,7 @@ import (
 )
 
 // tagsPerStep bounds one step's work, so that a backlog does not hold up promises and answers.
-const tagsPerStep = 4096
+const tagsPerStep = 1024
 
 // longestStep bounds it in time, so that slow reactions do not keep a federate from hearing of a stop.
 const longestStep = 20 * time.Millisecond
