@@ -185,7 +185,7 @@ func (m *Machine) takeStatus(s *status, via *link, direct bool) {
 
 // calledFor reports whether a peer's new status should be answered at once.
 func (m *Machine) calledFor(s, last *status) bool {
-	return last == nil || s.waits > last.waits || s.epoch != last.epoch || last.dormant && !s.dormant
+	return last == nil || s.epoch != last.epoch || last.dormant && !s.dormant
 }
 
 func (m *Machine) checkOwnPast(s *status) {

@@ -19,6 +19,7 @@ const (
 type link struct {
 	name     string
 	passed   map[int]reactors.Time // by origin: the latest status that the other end is known to have
+	told     *status               // this member's latest that went over it
 	flows    map[int]outflow
 	epochs   uint64 // the latest that was sent
 	to       int    // the origin that it was sent to
@@ -171,23 +172,30 @@ func (s *status) decidesOtherwise(last *status) bool {
 		s.leads != last.leads || s.request != last.request || s.wish != last.wish && !s.dormant || s.drained != last.drained
 }
 
-// outdates reports whether a status has something that should not wait for the period.
+// outdates reports whether a status has something that no member should have to wait the period for.
 func (m *Machine) outdates(s *status) bool {
-	last, awaited := m.told, s.closed
-	if s.waits > last.waits {
-		return true
-	}
-	for _, p := range m.peers {
-		if p != m.self && p.latest != nil && p.latest.waits > 0 {
-			if awaited = true; last.promise < p.latest.waits && p.latest.waits <= s.promise {
-				return true
-			}
-		}
-	}
-	return slices.ContainsFunc(s.rows, func(r row) bool {
+	last := m.told
+	// One that waits and does not hear this member directly needs the others to pass it on.
+	relayed := slices.ContainsFunc(m.peers, func(p *peer) bool {
+		return p != m.self && !p.latest.says(m.self.origin, func(r *row) bool { return r.direct }) && s.helps(p.latest, last)
+	})
+	return relayed || s.waits > last.waits || slices.ContainsFunc(s.rows, func(r row) bool {
 		return !last.says(r.origin, func(was *row) bool {
-			return (r.stored == was.stored || !awaited) && r.pull.round == was.pull.round && r.pull.room < was.pull.room+window/4 &&
+			return (r.stored == was.stored || !s.closed) && r.pull.round == was.pull.round && r.pull.room < was.pull.room+window/4 &&
 				r.trails == was.trails && r.direct == was.direct
+		})
+	})
+}
+
+// helps reports whether a status brings a peer's requests nearer to their answers than the last one did.
+// Only those who wait get it at once, so a request costs packets for each member, and not for each pair.
+func (s *status) helps(peer, last *status) bool {
+	if peer == nil || peer.waits == 0 || peer.dormant {
+		return false
+	}
+	return last == nil || last.promise < peer.waits && peer.waits <= s.promise || slices.ContainsFunc(s.rows, func(r row) bool {
+		return !last.says(r.origin, func(was *row) bool {
+			return r.stored == was.stored && (r.origin != peer.from.Origin || was.echo > peer.waits || r.echo == was.echo)
 		})
 	})
 }
@@ -198,7 +206,7 @@ func (m *Machine) sendTo(l *link, tell bool) (more bool) {
 	if to != nil {
 		m.sendEpochs(l, to)
 	}
-	if tell || len(l.packet.Buf) > 0 {
+	if tell || len(l.packet.Buf) > 0 || to != nil && m.self.latest.helps(to.latest, l.told) {
 		m.pass(l, m.self.latest)
 	}
 	m.relay(l, to)
@@ -242,7 +250,9 @@ func (m *Machine) relay(l *link, to *peer) {
 
 func (m *Machine) pass(l *link, s *status) {
 	if l.passed[s.from.Origin] < s.promise {
-		l.passed[s.from.Origin] = s.promise
+		if l.passed[s.from.Origin] = s.promise; s == m.self.latest {
+			l.told = s
+		}
 		if s.encoded == nil {
 			s.encoded = encode(s)
 		}
