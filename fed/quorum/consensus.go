@@ -169,22 +169,15 @@ func (m *Machine) patience() time.Duration {
 // consult is the step of an epoch with quorum.
 func (m *Machine) consult() {
 	g := m.group
-	switch silence, patience := m.now-g.contactAt, m.patience(); {
+	switch {
 	case g.leads():
 		if g.contact(m.now, false); m.now-g.tickAt >= m.electionTimeout()/ticksPerTimeout {
 			g.tickAt = m.now
 			g.node.Tick()
 		}
 	case g.node.HasReady(): // it may just have voted, and must not then stand against its choice
-	case silence >= patience:
-		g.contact(m.now, true)
-		g.luck = m.random.Float64()
-		m.fail(g.node.Campaign())
-	case silence >= m.leaderTimeout():
-		m.fail(g.node.ForgetLeader())
-		if patience == unreachable { // the turns count from when it can stand, or all would come at once
-			g.contactAt = m.now - m.leaderTimeout()
-		}
+	default:
+		m.watchLeader()
 	}
 	for m.group == g && m.err == nil {
 		if g.leads() {
@@ -194,6 +187,26 @@ func (m *Machine) consult() {
 			return
 		}
 		m.handle(g)
+	}
+}
+
+// watchLeader forgets a leader that has gone silent, and campaigns when it is this member's turn.
+func (m *Machine) watchLeader() {
+	g := m.group
+	silence := m.now - g.contactAt
+	if silence < m.leaderTimeout() && !g.fresh {
+		return
+	}
+	switch patience := m.patience(); {
+	case silence >= patience:
+		g.contact(m.now, true)
+		g.luck = m.random.Float64()
+		m.fail(g.node.Campaign())
+	case silence >= m.leaderTimeout():
+		m.fail(g.node.ForgetLeader())
+		if patience == unreachable { // the turns count from when it can stand, or all would come at once
+			g.contactAt = m.now - m.leaderTimeout()
+		}
 	}
 }
 

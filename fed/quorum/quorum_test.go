@@ -48,6 +48,26 @@ func TestAFinalAnswerTakesTwoDelaysAtEveryMember(t *testing.T) {
 	}
 }
 
+func TestARequestCostsPacketsForEachPeerAndNotForEachPair(t *testing.T) {
+	const requests, peers = 100, mostMembers - 1
+	w := steady(t, mostMembers)
+	w.setLatency(ms / 10) // so that the periodic statuses count for little
+	w.run(time.Second)
+	for _, h := range w.hosts {
+		h.sent = 0
+	}
+	for range requests {
+		w.serve(0)
+	}
+	sent := 0
+	for _, h := range w.hosts {
+		sent += h.sent
+	}
+	if sent > requests*3*peers {
+		t.Errorf("a request to %d peers took %d packets", peers, sent/requests)
+	}
+}
+
 // A bare majority needs every vote, so two candidates at once cost a whole timeout.
 func TestABareMajorityElectsAtItsFirstTry(t *testing.T) {
 	for seed := range uint64(40) {
