@@ -18,10 +18,10 @@ var (
 	// ErrUnavailable means that the request was refused before it was stamped, so it never happens.
 	ErrUnavailable = errors.New("the ATM is unavailable")
 	// ErrKeyReused means that the idempotency key belongs to a different request.
-	ErrKeyReused = errors.New("the idempotency key was used for a different request")
+	ErrKeyReused = requests.ErrKeyReused
 	// ErrInDoubt means that the request was stamped but the disk has failed. It happens if the disk
 	// recovers, and a repeat under its idempotency key then tells the outcome.
-	ErrInDoubt = errors.New("the ATM could not store the request, which may still take effect; repeat it with the same idempotency key")
+	ErrInDoubt = requests.ErrInDoubt
 	// ErrNotFound means that this account has no such operation at this ATM.
 	ErrNotFound = requests.ErrNotFound
 	// ErrStale means that the data folder is an old copy, from which going on would fork the journal.

@@ -6,6 +6,7 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm/internal/commit"
+	"calbank/bank/atm/internal/health"
 	"calbank/bank/atm/internal/majority"
 	"calbank/bank/atm/internal/measure"
 	"calbank/bank/atm/internal/requests"
@@ -34,12 +35,11 @@ type coordinator interface {
 
 // witness is what the rest of an ATM asks of a coordinator, for receipts and for the panel.
 type witness interface {
+	health.Waits
 	// copies returns how many ATMs are known to have an own entry on disk.
 	copies(e *bank.Entry, settled bool) int
 	// progress returns the stamp up to which requests have stopped waiting for the peers, which was last.
 	progress(through, last bank.Stamp) bank.Stamp
-	// waitingFor names those who have not promised a stamp, less their tolerance if that counts.
-	waitingFor(stamp bank.Stamp, tolerant bool) []string
 	// describe adds the replica's time, and what else the theorem's prediction needs.
 	describe(at *measure.Moment, progress bank.Stamp)
 }
@@ -116,7 +116,7 @@ func (*byPromises) copies(*bank.Entry, bool) int { return 1 }
 
 func (b *byPromises) progress(_, _ bank.Stamp) bank.Stamp { return b.program.time() }
 
-func (b *byPromises) waitingFor(stamp bank.Stamp, tolerant bool) (names []string) {
+func (b *byPromises) WaitingFor(stamp bank.Stamp, tolerant bool) (names []string) {
 	for peer := range b.program.behind(stamp, tolerant) {
 		names = append(names, peer.Name)
 	}
@@ -166,7 +166,7 @@ func (b byMajority) progress(through, last bank.Stamp) bank.Stamp {
 	return max(last, min(through, bank.Stamp(b.member.Echoed())))
 }
 
-func (b byMajority) waitingFor(stamp bank.Stamp, tolerant bool) []string {
+func (b byMajority) WaitingFor(stamp bank.Stamp, tolerant bool) []string {
 	if !tolerant {
 		return b.member.WaitingFor(reactors.Time(stamp), func(string) time.Duration { return 0 })
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"calbank/bank"
+	"calbank/bank/atm/internal/health"
 	"calbank/bank/atm/internal/history"
 	"calbank/bank/atm/internal/majority"
 	"calbank/bank/atm/internal/rebuild"
@@ -105,6 +106,16 @@ func (c *CoreConfig) fillDefaults() {
 	}
 }
 
+// bankTime is a machine's clocks, put ahead by the clock_ahead_ms setting.
+type bankTime struct {
+	reactors.TimeSource
+	settings *config.Settings
+}
+
+func (b bankTime) Wall() reactors.Time {
+	return b.TimeSource.Wall().Add(b.settings.ClockAhead.Duration())
+}
+
 // skewed is a machine's clocks with the injected skew.
 type skewed struct {
 	reactors.TimeSource
@@ -123,15 +134,8 @@ type Core struct {
 
 	peers
 	parts
-	history *history.Checker
-	server  rebuild.Server
-
-	stall stall
-	clock clockTrouble
-	lost  string // what a rebuild has found missing
 
 	keepsRecords bool // the disk does, so quorum is possible
-	vacancyAt    time.Duration
 	faultChanges uint64
 	err          error
 }
@@ -155,6 +159,10 @@ func NewCore(config CoreConfig) (*Core, error) {
 		return nil, err
 	}
 	c.history = history.NewChecker(history.Config{Time: c.time, Log: config.Log, Send: c.sendReport}, &folder{parts: &c.parts}, c.roster, c.self)
+	c.rebuilder.Config = rebuild.Config{
+		Founders: config.Members, Disk: c.disk, History: c.history, Time: c.time, Log: config.Log,
+		Send: func(to roster.ATM, m rebuild.Message) { sendJSON(&c.peers, to, rebuildPacket, m) },
+	}
 	if c.err != nil {
 		return nil, c.err
 	}
@@ -174,12 +182,15 @@ func newCore(config CoreConfig, state *store.State) (*Core, error) {
 	c.config.Time = bankTime{config.Time, &c.settings}
 	c.time = skewed{c.config.Time, config.Faults}
 	c.self, c.observer = c.roster.At(config.Self), newObserver(c.config.Time, c.time, config.Changed)
-	if err := c.checkFounders(state); err != nil {
+	c.health = health.NewMonitor(c.self.Name, c.time, config.Log)
+	if err := checkFounders(state, config.Members); err != nil {
 		return nil, err
 	}
-	if err := c.loadSettings(state.Settings); err != nil {
+	stored, err := loadSettings(c.disk, state.Settings, config.Settings)
+	if err != nil {
 		return nil, err
 	}
+	c.settings, c.revision = stored.Settings, stored.Revision
 	if record := state.Records[recoveryRecord]; record != nil {
 		return c, json.Unmarshal(record, &c.recovery)
 	}
@@ -194,8 +205,8 @@ func (c *Core) Connected(member int) {
 	}
 	if peer, isATM := c.peerAt(member); isATM {
 		c.fail(c.history.Connected(peer))
-		if c.fetcher != nil {
-			c.fetcher.Connected(peer)
+		if c.rebuilder.Fetcher != nil {
+			c.rebuilder.Fetcher.Connected(peer)
 		}
 		c.checkHistory()
 	}
@@ -228,7 +239,7 @@ func (c *Core) Step() (idle time.Duration, err error) {
 	if idle = min(idle, c.confer()); c.err != nil || c.program == nil {
 		return 0, c.err
 	}
-	c.stall.note(c.program.by.progress(c.replica.through, c.stall.at), c.program, c.time.Elapsed())
+	c.health.Advance(c.program.by.progress(c.replica.through, c.health.Progress()), c.program.now)
 	if c.replica.through >= c.program.started && c.member.Joined() {
 		c.writer.EndRebuild()
 	}
@@ -259,6 +270,22 @@ func (c *Core) react() time.Duration {
 		if c.program.untaken == 0 && (!released || round >= roundsPerStep) {
 			return idle
 		}
+	}
+}
+
+// checkHistory lets the checker judge what has come in, and puts its judgement in force.
+func (c *Core) checkHistory() {
+	if c.err != nil || !c.history.Due() {
+		return
+	}
+	c.fail(c.history.Step())
+	c.checkClock()
+	if c.program != nil {
+		c.program.admit(c.history)
+	}
+	c.admitToQuorum()
+	for _, peer := range c.roster.All() {
+		c.rebuilder.Ask(peer)
 	}
 }
 

@@ -46,7 +46,7 @@ func (l *links) open(c link.Config) (mesh *link.Mesh, err error) {
 
 // follow is due after each step.
 func (l *links) follow(c *Core) {
-	l.flexible.Store(c.member.Begun() || c.fetcher != nil)
+	l.flexible.Store(c.member.Begun() || c.rebuilder.Fetcher != nil)
 	if now := c.time.Elapsed(); l.mesh != nil && now >= l.pruneAt {
 		l.pruneAt = now + pruneEvery
 		l.prune(c)

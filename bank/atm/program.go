@@ -18,7 +18,7 @@ const (
 	idlePeriod = 8 * time.Millisecond
 	busyPeriod = 2 * time.Millisecond
 	// restPeriod is for a peer that can ask as quickly, or that has been idle and unwatched for restAfter.
-	// It stays under leastStall, where the size of the bank allows.
+	// It stays under the 100 ms that count as a stall, where the size of the bank allows.
 	restPeriod = 80 * time.Millisecond
 	restAfter  = 10 * time.Second
 )

@@ -20,7 +20,11 @@ func (c *Core) confer() time.Duration {
 	if c.member.Silent() && c.program.federated || !c.drain() {
 		return fed.Infinite
 	}
-	if c.failMember(c.member.Step()); c.err != nil || c.takeVacancy() {
+	if c.failMember(c.member.Step()); c.err != nil {
+		return 0
+	}
+	if origin, vacant := c.member.Vacancy(); vacant && c.rebuilder.TakesVacancy(c.writer.SecureAll) {
+		c.fetch(origin)
 		return 0
 	}
 	before := c.program
@@ -117,7 +121,7 @@ func (c *Core) followCoordination() error {
 // entered takes each new epoch.
 func (c *Core) entered(e *quorum.Epoch) {
 	c.followRoster()
-	c.server = rebuild.Server{} // each epoch has a federation of its own
+	c.rebuilder.Server = rebuild.Server{} // each epoch has a federation of its own
 	c.observer.meter.Restart()
 	c.observer.entered(c.self.Name, e.Number, c.program.now())
 }
@@ -134,7 +138,7 @@ func (c *Core) followRoster() {
 // whose history is not in doubt.
 func (c *Core) admitToQuorum() {
 	c.admitLinks(c.member, func(link int) bool {
-		return c.keepsRecords && c.fetcher == nil && c.history.Speaks(link) && c.history.Admits(link)
+		return c.keepsRecords && c.rebuilder.Fetcher == nil && c.history.Speaks(link) && c.history.Admits(link)
 	})
 }
 

@@ -14,18 +14,29 @@ type storedSettings struct {
 	Settings config.Settings `json:"settings"`
 }
 
-// loadSettings takes the stored settings. A new folder stores those that it starts with, so that
+// loadSettings reads the stored settings. A new folder stores those that it starts with, so that
 // only the operator changes them from then on.
-func (c *Core) loadSettings(stored []byte) error {
+func loadSettings(to Disk, stored []byte, first config.Settings) (storedSettings, error) {
 	if len(stored) == 0 {
-		return c.storeSettings(c.settings, 0)
+		s := storedSettings{Settings: first}
+		return s, s.store(to)
 	}
 	// A setting that an earlier version did not store keeps its default.
 	s := storedSettings{Settings: config.DefaultSettings()}
 	if err := json.Unmarshal(stored, &s); err != nil {
-		return fmt.Errorf("read the stored settings: %w", err)
+		return s, fmt.Errorf("read the stored settings: %w", err)
 	}
-	c.settings, c.revision = s.Settings, s.Revision
+	return s, nil
+}
+
+func (s storedSettings) store(to Disk) error {
+	encoded, err := json.Marshal(s)
+	if err == nil {
+		err = to.Commit(store.Batch{Settings: encoded})
+	}
+	if err != nil {
+		return fmt.Errorf("store the settings: %w", err)
+	}
 	return nil
 }
 
@@ -42,7 +53,7 @@ func (c *Core) Configure(settings config.Settings, revision int64) error {
 		// They come from a version that has no quorum, and so do not mean to switch it off.
 		settings.Quorum, settings.SuspectAfter = settings.Quorum || c.settings.Quorum, c.settings.SuspectAfter
 	}
-	if err := c.storeSettings(settings, revision); err != nil {
+	if err := (storedSettings{revision, settings}).store(c.disk); err != nil {
 		return err
 	}
 	if settings.Mode != c.settings.Mode {
@@ -56,15 +67,4 @@ func (c *Core) Configure(settings config.Settings, revision int64) error {
 	c.observer.meter.Restart()
 	c.checkClock()
 	return c.program.configure(settings)
-}
-
-func (c *Core) storeSettings(settings config.Settings, revision int64) error {
-	stored, err := json.Marshal(storedSettings{revision, settings})
-	if err == nil {
-		err = c.config.Disk.Commit(store.Batch{Settings: stored})
-	}
-	if err != nil {
-		return fmt.Errorf("store the settings: %w", err)
-	}
-	return nil
 }

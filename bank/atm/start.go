@@ -84,11 +84,11 @@ func (c *Core) start(life reactors.Time) (err error) {
 	c.program.federate.DeferTardy(paper.foldIsBehind)
 	paper.program, c.program.epoch, c.replica.through = c.program, epoch.Number, 0
 	c.program.admit(c.history)
-	c.stall.since = c.time.Elapsed()
+	c.health.Started()
 	_ = c.writer.Commit(false) // takes the first lease; after a failure Step tries again
 	c.observer.meter.Restart()
 	err = c.program.configure(c.settings)
-	for origin, floor := range c.server.Fences() {
+	for origin, floor := range c.rebuilder.Server.Fences() {
 		// A later entry has come by way of the quorum, and a fence would shut out the run that made it.
 		if c.writer.Added(origin).Stamp < bank.Stamp(floor) {
 			c.streams().Fence(origin, floor)

@@ -18,15 +18,15 @@ func (c *Core) Submit(r Request) (id bank.ID, repeat bool, err error) {
 		return id, false, err
 	}
 	// A repeat is looked for first, since a stamped request must never be refused as unavailable.
-	if id, repeat, err = c.findRepeat(&e, e.Key); !repeat && err == nil && e.Key != (bank.Key{}) {
-		id, repeat, err = c.findRepeat(&e, bank.KeyOf(r.KeyAlias))
-	}
-	if repeat || err != nil {
+	if id, repeat, err = c.requests.Repeats(&e, r.KeyAlias); repeat || err != nil {
 		return id, repeat, err
 	}
-	if why := c.refusal(); why != "" {
+	switch why := c.health.Refusal(c.facts()); {
+	case e.Key != (bank.Key{}) && !c.knowsItsPast():
+		return id, false, fmt.Errorf("%w: %s", ErrInDoubt, why) // the key may be among the entries that only the peers hold
+	case why != "":
 		c.observer.counts.Refused++
-		return bank.ID{}, false, fmt.Errorf("%w: %s", ErrUnavailable, why)
+		return id, false, fmt.Errorf("%w: %s", ErrUnavailable, why)
 	}
 	c.answerAhead()
 	id, err = c.stamp(e)
@@ -53,40 +53,19 @@ func (c *Core) stamp(e bank.Entry) (bank.ID, error) {
 	return e.ID, nil
 }
 
-func (c *Core) findRepeat(e *bank.Entry, key bank.Key) (bank.ID, bool, error) {
-	if key == (bank.Key{}) {
-		return bank.ID{}, false, nil
-	}
-	id, found, err := c.requests.Find(e.Account, key)
-	switch {
-	case err != nil:
-		return bank.ID{}, false, fmt.Errorf("%w: %w", ErrInDoubt, err)
-	case !found && !c.knowsItsPast():
-		// The key may be among the entries that only the peers hold.
-		return bank.ID{}, false, fmt.Errorf("%w: %s", ErrInDoubt, c.refusal())
-	case !found:
-		return bank.ID{}, false, nil
-	}
-	first, err := c.requests.Receipt(id)
-	if err == nil && (first.Kind != e.Kind || first.To != e.To || first.Amount != e.Amount) {
-		err = fmt.Errorf("%w: a %v of %v", ErrKeyReused, first.Kind, first.Amount)
-	}
-	return id, true, err
-}
-
 // Receipt returns one of an account's operations at this ATM, as it stands.
 func (c *Core) Receipt(account bank.AccountID, id bank.ID) (Receipt, error) {
 	r, err := c.requests.Receipt(id)
 	switch {
 	case errors.Is(err, ErrNotFound) && !c.knowsItsPast():
-		return Receipt{}, fmt.Errorf("the ATM cannot look up %v yet: %s", id, c.refusal())
+		return Receipt{}, fmt.Errorf("the ATM cannot look up %v yet: %s", id, c.health.Refusal(c.facts()))
 	case err != nil:
 		return Receipt{}, err
 	case r.Account != account || r.Kind == bank.Advice:
 		return Receipt{}, ErrNotFound
 	case !c.knowsItsPast():
 		// An advice about it may be on its way, or the bank may yet go on without it.
-		return Receipt{}, fmt.Errorf("%w: %s", ErrInDoubt, c.refusal())
+		return Receipt{}, fmt.Errorf("%w: %s", ErrInDoubt, c.health.Refusal(c.facts()))
 	case !r.Pending:
 		return r, nil
 	case c.err != nil:
@@ -94,6 +73,6 @@ func (c *Core) Receipt(account bank.AccountID, id bank.ID) (Receipt, error) {
 	case r.Kind != bank.Query && c.writer.Failure() != nil && id.Stamp > c.writer.Stored(id.Origin).Stamp:
 		return Receipt{}, fmt.Errorf("%w: %w", ErrInDoubt, c.writer.Failure())
 	}
-	r.WaitingFor, r.Why = c.waitingFor(id.Stamp, !c.requests.FinalOnly(id.Stamp)), c.member.Why()
+	r.WaitingFor, r.Why = c.health.WaitingFor(c.facts(), id.Stamp, !c.requests.FinalOnly(id.Stamp)), c.member.Why()
 	return r, nil
 }

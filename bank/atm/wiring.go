@@ -3,6 +3,7 @@ package atm
 import (
 	"calbank/bank"
 	"calbank/bank/atm/internal/commit"
+	"calbank/bank/atm/internal/health"
 	"calbank/bank/atm/internal/history"
 	"calbank/bank/atm/internal/majority"
 	"calbank/bank/atm/internal/rebuild"
@@ -14,9 +15,12 @@ import (
 
 // parts is what an ATM is made of. This file joins the reactors' ports to the rest.
 type parts struct {
-	disk     disk
-	observer *observer
-	recovery history.Recovery // that the folder descends from
+	disk      disk
+	observer  *observer
+	health    *health.Monitor
+	history   *history.Checker
+	rebuilder rebuild.Rebuilder
+	recovery  history.Recovery // that the folder descends from
 
 	// These are loaded from the disk, and outlive a program.
 	teller   *tellerState
@@ -25,8 +29,7 @@ type parts struct {
 	writer   *commit.Writer
 	member   *majority.Member
 
-	program *program         // nil while fetcher is not
-	fetcher *rebuild.Fetcher // while the ATM fetches its own stream from its peers
+	program *program // nil while the rebuilder fetches
 }
 
 // tap joins the reactors' ports to the parts around them.
@@ -114,6 +117,11 @@ func (w *parts) archive(after uint64, limit int) ([]fed.Record, error) {
 	return records, nil
 }
 
+// contradicted takes word from the federates that a peer holds more of this ATM's past than it does.
+func (w *parts) contradicted(e *fed.StaleError) {
+	w.history.Short(w.program.members.At(e.Peer), bank.Stamp(e.Heard.Time))
+}
+
 // copied takes each entry that a peer has passed on.
 func (w *parts) copied(e *bank.Entry) {
 	if w.observer.touched(e); w.observer.trace.Recording() {
@@ -122,7 +130,7 @@ func (w *parts) copied(e *bank.Entry) {
 }
 
 // knowsItsPast reports whether the ATM holds all that has been stamped under its name.
-func (w *parts) knowsItsPast() bool { return w.fetcher == nil && w.member.Joined() }
+func (w *parts) knowsItsPast() bool { return w.rebuilder.Fetcher == nil && w.member.Joined() }
 
 func (w *parts) streams() streams {
 	return streams{w.disk, w.writer.Unstored(), w.replica.book, w.program, w.member}

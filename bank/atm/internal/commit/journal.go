@@ -20,6 +20,9 @@ func (w *Writer) StoreJournal() error {
 	return nil
 }
 
+// SecureAll is [Writer.Secure] for the postings too.
+func (w *Writer) SecureAll() bool { return w.Secure(0) && w.StoreJournal() == nil }
+
 const closingCommits = 16
 
 // Close stores what the peers' entries have added since the last commit. It leaves out the rest of

@@ -16,6 +16,7 @@ import (
 type stream []bank.Stamp
 
 func (stream) Frontier() bank.Stamp                           { return 0 }
+func (stream) Announced(int) uint64                           { return 0 }
 func (stream) Fence(_ int, floor reactors.Time) reactors.Time { return floor }
 
 func (s stream) Stream(_ int, after store.Cursor, limit int) (entries []bank.Entry, _ error) {

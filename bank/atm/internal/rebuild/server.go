@@ -20,6 +20,8 @@ type Source interface {
 	Frontier() bank.Stamp
 	// Stream returns up to limit of an origin's entries that follow a cursor, with no gap.
 	Stream(origin int, after store.Cursor, limit int) ([]bank.Entry, error)
+	// Announced returns how many entries an origin has promised to have sent, if some are not here, or 0.
+	Announced(origin int) uint64
 	// Fence shuts out an origin's runs before floor, and returns the floor raised past all heard of them.
 	Fence(origin int, floor reactors.Time) reactors.Time
 }
@@ -51,7 +53,7 @@ func (s *Server) Reply(source Source, origin int, question Message) (Message, er
 	if err != nil {
 		return Message{}, err
 	}
-	reply := Message{Reply: true, Run: question.Run, Floor: f.floor, Entries: make([][]byte, len(entries))}
+	reply := Message{Reply: true, Run: question.Run, Floor: f.floor, Stamped: source.Announced(origin), Entries: make([][]byte, len(entries))}
 	for i, e := range entries {
 		if reply.Entries[i], err = e.AppendBinary(nil); err != nil {
 			return Message{}, err

@@ -9,8 +9,12 @@ import (
 	"calbank/bank/store"
 )
 
-// ErrNotFound means that there is no such operation at this ATM.
-var ErrNotFound = errors.New("no such operation")
+// Errors that package atm explains to its callers.
+var (
+	ErrNotFound  = errors.New("no such operation")
+	ErrKeyReused = errors.New("the idempotency key was used for a different request")
+	ErrInDoubt   = errors.New("the ATM could not store the request, which may still take effect; repeat it with the same idempotency key")
+)
 
 // Receipt is an operation as it stands.
 type Receipt struct {
@@ -36,8 +40,29 @@ type Receipt struct {
 	Copies int
 }
 
-// Find returns the ID of the request that was made under an idempotency key.
-func (t *Table) Find(account bank.AccountID, key bank.Key) (id bank.ID, found bool, err error) {
+// Repeats returns the operation that was made under a request's idempotency key, or under another
+// spelling of it. It fails with [ErrKeyReused] if that is a different one.
+func (t *Table) Repeats(e *bank.Entry, alias string) (id bank.ID, repeat bool, err error) {
+	if e.Key == (bank.Key{}) {
+		return id, false, nil
+	}
+	if id, repeat, err = t.find(e.Account, e.Key); !repeat && err == nil && alias != "" {
+		id, repeat, err = t.find(e.Account, bank.KeyOf(alias))
+	}
+	if err != nil {
+		return bank.ID{}, false, fmt.Errorf("%w: %w", ErrInDoubt, err)
+	}
+	if !repeat {
+		return bank.ID{}, false, nil
+	}
+	first, err := t.Receipt(id)
+	if err == nil && (first.Kind != e.Kind || first.To != e.To || first.Amount != e.Amount) {
+		err = fmt.Errorf("%w: a %v of %v", ErrKeyReused, first.Kind, first.Amount)
+	}
+	return id, true, err
+}
+
+func (t *Table) find(account bank.AccountID, key bank.Key) (id bank.ID, found bool, err error) {
 	if stamp, found := t.keys[scopedKey{account, key}]; found {
 		return bank.ID{Stamp: stamp, Origin: t.self}, true, nil
 	}

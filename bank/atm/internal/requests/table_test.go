@@ -43,7 +43,7 @@ func TestAProvisionalAnswerWaitsForItsMarkAndIsTheOnlyOne(t *testing.T) {
 	a.now = time.Second
 	table.Tell(5, 6, func(store.Told) uint64 { return 3 })
 	table.Settled(&bank.Posting{Entry: debit}, 1)
-	if _, found, _ := table.Find("1001", debit.Key); !found || !slices.Equal(slices.Collect(table.Unstored()), []bank.Stamp{5}) {
+	if _, found, err := table.Repeats(&debit, ""); !found || err != nil || !slices.Equal(slices.Collect(table.Unstored()), []bank.Stamp{5}) {
 		t.Error("a request that is not stored must be found by its key")
 	}
 	if table.Stored(6, 2); a.answers != nil {

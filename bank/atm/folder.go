@@ -3,71 +3,11 @@ package atm
 import (
 	"cmp"
 	"encoding/json"
-	"fmt"
 
 	"calbank/bank"
 	"calbank/bank/atm/internal/history"
-	"calbank/bank/atm/internal/rebuild"
 	"calbank/bank/store"
-	"calbank/fed"
-	"calbank/internal/roster"
 )
-
-// greeting is a history report dressed as the reply to a rebuild that nobody has begun, which is the
-// one packet that a released ATM reads and then ignores.
-type greeting struct {
-	rebuild.Message
-	Hello *history.Report `json:"hello,omitempty"`
-	// Settings are the sender's, for a folder that has missed the operator's changes.
-	Settings *storedSettings `json:"settings,omitempty"`
-}
-
-func (c *Core) sendReport(to roster.ATM, r *history.Report) {
-	if r.Streams != nil {
-		sendJSON(&c.peers, to, rebuildPacket, greeting{rebuild.Message{Reply: true}, r, &storedSettings{c.revision, c.settings}})
-	} else {
-		sendJSON(&c.peers, to, historyPacket, r)
-	}
-}
-
-// receiveGreeting takes the settings first, since they may move the clock that the report is timed on.
-func (c *Core) receiveGreeting(peer roster.ATM, g *greeting) error {
-	if s := g.Settings; s != nil && c.writer.Rebuilding() {
-		if err := c.Configure(s.Settings, s.Revision); err != nil {
-			c.config.Log.Warn("could not take a peer's settings", "peer", peer.Name, "error", err)
-		}
-	}
-	return c.history.Receive(peer, g.Hello)
-}
-
-func (c *Core) receiveReport(peer roster.ATM, body []byte) error {
-	var r history.Report
-	if err := json.Unmarshal(body, &r); err != nil {
-		return fmt.Errorf("%s sent a report that this version cannot read: %w", peer.Name, err)
-	}
-	return c.history.Receive(peer, &r)
-}
-
-// contradicted takes word from the federates that a peer holds more of this ATM's past than it does.
-func (c *Core) contradicted(e *fed.StaleError) {
-	c.history.Short(c.program.members.At(e.Peer), bank.Stamp(e.Heard.Time))
-}
-
-// checkHistory lets the checker judge what has come in, and puts its judgement in force.
-func (c *Core) checkHistory() {
-	if c.err != nil || !c.history.Due() {
-		return
-	}
-	c.fail(c.history.Step())
-	c.checkClock()
-	if c.program != nil {
-		c.program.admit(c.history)
-	}
-	c.admitToQuorum()
-	for _, peer := range c.roster.All() {
-		c.askForStream(peer)
-	}
-}
 
 // digester is a disk that keeps running hashes. On any other, ATMs compare only counts and stamps.
 type digester interface {
@@ -82,12 +22,12 @@ type folder struct {
 }
 
 func (f *folder) Standing() history.Standing {
-	book := f.replica.book
+	book, fetcher := f.replica.book, f.rebuilder.Fetcher
 	if f.id == "" && book.Totals().Entries > 0 {
 		f.id, _ = f.JournalDigest(1) // it is read again next time, and damage fails the next commit
 	}
 	proven := f.program != nil && !f.writer.Rebuilding() && f.replica.through >= f.program.started
-	blank := f.writer.Rebuilding() && f.member.Epoch().Number == 0 && book.Totals().Entries == 0 && book.Unsettled() == 0 && (f.fetcher == nil || f.fetcher.Last() == 0)
+	blank := f.writer.Rebuilding() && f.member.Epoch().Number == 0 && book.Totals().Entries == 0 && book.Unsettled() == 0 && (fetcher == nil || fetcher.Last() == 0)
 	return history.Standing{
 		ID: cmp.Or(f.id, f.recovery.ID), Recovery: f.recovery, Blank: blank, Restored: f.writer.Rebuilding(), Proven: proven, Frontier: book.Frontier(),
 	}
