@@ -3,7 +3,6 @@ package sim
 import (
 	"bytes"
 	"errors"
-	"reflect"
 	"time"
 
 	"calbank/bank"
@@ -139,12 +138,11 @@ func (p *process) stop(err error) {
 
 func (p *process) Connected(member int) { p.core.Connected(p.links.link(member)) }
 func (p *process) Receive(member int, packet []byte) {
-	// A greeting gives a new or restored folder the sender's settings.
-	if p.core.Receive(p.links.link(member), packet); p.alive() && bytes.Contains(packet, []byte(`"hello"`)) {
-		if settings := p.core.Status().Settings; !reflect.DeepEqual(settings, p.settings) {
-			p.settings = settings
-			p.reconsider()
-		}
+	stored := p.site.disk.settings
+	// A new or restored folder takes the settings from its peers.
+	if p.core.Receive(p.links.link(member), packet); p.alive() && !bytes.Equal(stored, p.site.disk.settings) {
+		p.settings = p.core.Status().Settings
+		p.reconsider()
 	}
 }
 
