@@ -40,7 +40,7 @@ type inStream struct {
 
 	life, refused reactors.Time
 	restored      reactors.Time // what had been heard when this process started
-	epoch         uint64
+	round         uint64
 	want          reactors.Tag
 	nearUntil     time.Duration // a promise has lately come from near by
 	resting       bool          // the federate is idle, and can afford to hear seldom of this stream
@@ -75,7 +75,7 @@ func (s *inStream) nextHop() int {
 
 // resume asks the sender to go on from the cursor, by the route now in force.
 func (s *inStream) resume() {
-	s.epoch++
+	s.round++
 	s.ackDue = true
 }
 
@@ -84,10 +84,10 @@ func (s *inStream) receive(d *wire.Data, relayed bool) {
 	if !relayed && s.to.coordination == Centralized || !s.admits(d.Life) {
 		return
 	}
-	s.unanswered = s.unanswered && d.Epoch != s.epoch
+	s.unanswered = s.unanswered && d.Round != s.round
 	if d.After > s.cursor {
-		// Frames of an earlier epoch are already being made up for.
-		if d.Epoch == s.epoch {
+		// Frames of an earlier round are already being made up for.
+		if d.Round == s.round {
 			s.resume()
 		}
 		return
@@ -221,7 +221,7 @@ func (s *inStream) ack(beat bool) *wire.Ack {
 	}
 	s.ackDue = false
 	s.acked = wire.Ack{
-		From: s.to.index, To: s.from, Life: s.to.node.life, Epoch: s.epoch,
+		From: s.to.index, To: s.from, Life: s.to.node.life, Round: s.round,
 		Cursor: s.cursor, Last: s.last, Room: room, Want: s.want, Refused: s.refused, Near: s.resting || s.to.node.elapsed < s.nearUntil,
 	}
 	return &s.acked

@@ -80,11 +80,11 @@ func (s *outStream) receive(a *wire.Ack, by route, member int) error {
 		n.vouch(n.config.Hosts[s.to], true)
 	}
 	old := s.receiver
-	// Before the start a receiver may be a new process, whose epochs begin again.
-	if a.Life < old.Life || a.Life == old.Life && a.Epoch < old.Epoch && n.started() || a.Cursor > s.sent {
+	// Before the start a receiver may be a new process, whose rounds begin again.
+	if a.Life < old.Life || a.Life == old.Life && a.Round < old.Round && n.started() || a.Cursor > s.sent {
 		return nil // overtaken on a faster route
 	}
-	if a.Life != old.Life || a.Epoch != old.Epoch || s.route != by || s.nextHop() != member {
+	if a.Life != old.Life || a.Round != old.Round || s.route != by || s.nextHop() != member {
 		s.transmitted, s.repeat, s.from.changed = a.Cursor, true, true
 	}
 	if old.Want.Before(a.Want) {
@@ -199,7 +199,7 @@ func (s *outStream) transmit(promise reactors.Tag, beat bool) (report bool, err 
 	if s.route == unrouted {
 		return false, nil
 	}
-	d := wire.Data{From: f.index, To: s.to, Life: n.life, Epoch: s.receiver.Epoch, After: s.transmitted, Promise: reactors.Never}
+	d := wire.Data{From: f.index, To: s.to, Life: n.life, Round: s.receiver.Round, After: s.transmitted, Promise: reactors.Never}
 	if s.behind() {
 		if d.Messages, err = s.read(); err != nil {
 			return false, err

@@ -44,7 +44,7 @@ type conn struct {
 	peer    *peer
 	process int64         // the peer's hello.Process
 	started time.Duration // when that process started, on our clock
-	epoch   uint64
+	serial  uint64
 
 	ctx    context.Context // ends with the connection, and has the cause
 	cancel context.CancelCauseFunc

@@ -29,7 +29,7 @@ const (
 // CPU, and more of them would starve a machine on which they are slow already.
 func (p *peer) dial() {
 	defer p.dialEnded.raise()
-	replaces, last := p.epoch(), p.current.Load()
+	replaces, last := p.serial(), p.current.Load()
 	hungUp := last != nil && last.hungUp.Load()
 	// A shared resolver would make this lookup wait on an earlier one that hangs.
 	dialer := net.Dialer{Timeout: connectTimeout, Resolver: &net.Resolver{}}

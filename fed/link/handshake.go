@@ -140,10 +140,10 @@ func (h *handshake) propose(own verdict) error {
 	if err != nil {
 		return err
 	}
-	c.epoch = theirs.Epoch
+	c.serial = theirs.Serial
 	p.adopting.Lock()
 	defer p.adopting.Unlock()
-	if current := p.current.Load(); current != nil && current.process == c.process && current.epoch > c.epoch {
+	if current := p.current.Load(); current != nil && current.process == c.process && current.serial > c.serial {
 		return errRedundant
 	}
 	return h.adopt()
@@ -159,9 +159,9 @@ func (h *handshake) decide(own verdict) error {
 	defer p.adopting.Unlock()
 	// A dialer that knew of the current connection has found fault with it, perhaps one that cannot be
 	// seen from here. One that did not know of it merely crossed with it.
-	own.Redundant = own.Redundant || h.hasSoundConn() && p.epoch() != h.replaces
-	c.epoch = max(p.epoch(), h.replaces) + 1
-	own.Epoch = c.epoch
+	own.Redundant = own.Redundant || h.hasSoundConn() && p.serial() != h.replaces
+	c.serial = max(p.serial(), h.replaces) + 1
+	own.Serial = c.serial
 	if err := h.tell(own); err != nil {
 		return err
 	}

@@ -73,9 +73,9 @@ func (p *peer) up() bool {
 // made, for the sake of the other way.
 func (p *peer) severed() bool { return p.inbound.Effect().Cut && p.outbound.Effect().Cut }
 
-func (p *peer) epoch() uint64 {
+func (p *peer) serial() uint64 {
 	if c := p.current.Load(); c != nil {
-		return c.epoch
+		return c.serial
 	}
 	return 0
 }

@@ -68,7 +68,7 @@ type hello struct {
 	Process int64 `json:"process"`
 	// Age tells which of two processes is the newcomer, whatever their wall clocks say.
 	Age time.Duration `json:"age_ns"`
-	// Replaces is the epoch of the dialer's last connection to this peer.
+	// Replaces is the serial of the dialer's last connection to this peer.
 	Replaces uint64 `json:"replaces,omitempty"`
 	// Flexible says that its members can change, and that it understands a verdict's Refused. Address
 	// is then where it is dialed.
@@ -81,8 +81,9 @@ type verdict struct {
 	Duplicate bool   `json:"duplicate,omitempty"` // another process under your name is alive
 	Redundant bool   `json:"redundant,omitempty"` // there is a good connection already
 	Refused   string `json:"refused,omitempty"`   // why you are no member here
-	// Epoch orders the connections between two members. The one that decides assigns it.
-	Epoch uint64 `json:"epoch,omitempty"`
+	// Serial orders the connections between two members. The one that decides assigns it. Its name on the
+	// wire is the first release's, and has nothing to do with a quorum's epochs.
+	Serial uint64 `json:"epoch,omitempty"`
 }
 
 type message interface {

@@ -54,7 +54,7 @@ type Message struct {
 type Data struct {
 	From, To int
 	Life     reactors.Time // names the run of a durable sender; see Report
-	Epoch    uint64        // of the Ack that set where and from which number to send
+	Round    uint64        // of the Ack that set where and from which number to send
 	After    uint64
 	Messages []Message
 	// Promise says that no later message has a tag at or before it. Never promises nothing.
@@ -65,7 +65,7 @@ type Data struct {
 type Ack struct {
 	From, To int
 	Life     reactors.Time
-	Epoch    uint64 // a new epoch asks the sender to resume from Cursor
+	Round    uint64 // a new round asks the sender to resume from Cursor
 	Cursor   uint64
 	Last     reactors.Tag  // of message number Cursor
 	Room     uint64        // the highest number that the receiver has room for
@@ -177,7 +177,7 @@ func (d *Data) fields(c *field.Coder) {
 	index(c, &d.From)
 	index(c, &d.To)
 	field.Signed(c, &d.Life)
-	c.Unsigned(&d.Epoch)
+	c.Unsigned(&d.Round)
 	c.Unsigned(&d.After)
 	field.List(c, &d.Messages, func(m *Message) {
 		index(c, &m.Channel)
@@ -192,7 +192,7 @@ func (a *Ack) fields(c *field.Coder) {
 	index(c, &a.From)
 	index(c, &a.To)
 	field.Signed(c, &a.Life)
-	c.Unsigned(&a.Epoch)
+	c.Unsigned(&a.Round)
 	c.Unsigned(&a.Cursor)
 	c.Tag(&a.Last)
 	c.Unsigned(&a.Room)

@@ -19,10 +19,10 @@ func at(t reactors.Time, microstep uint32) reactors.Tag {
 // samples has one frame of each kind, in the order of testdata/v1.txt, with every field set.
 func samples() []Frame {
 	return []Frame{
-		&Data{From: 1, To: 2, Life: 3, Epoch: 4, After: 300, Promise: reactors.Never, Messages: []Message{
+		&Data{From: 1, To: 2, Life: 3, Round: 4, After: 300, Promise: reactors.Never, Messages: []Message{
 			{Channel: 5, Tag: at(6, 7), Payload: []byte("hi")}, {Channel: 8, Tag: at(-9, 0), Null: true},
 		}},
-		&Ack{From: 1, To: 2, Life: 3, Epoch: 4, Cursor: 5, Last: at(6, 7), Room: 8, Want: reactors.Forever, Refused: 9, Near: true},
+		&Ack{From: 1, To: 2, Life: 3, Round: 4, Cursor: 5, Last: at(6, 7), Room: 8, Want: reactors.Forever, Refused: 9, Near: true},
 		&Report{
 			From: 1, Life: 2, Next: at(3, 4), Horizon: at(5, 6), Completed: at(7, 8),
 			Inputs: []Input{{From: 9, Delay: reactors.NoDelay, Cursor: 10}}, Outputs: []Output{{To: 11, Sent: 12}},
