@@ -71,6 +71,18 @@ func TestEveryReleasedSchemaOpens(t *testing.T) {
 	}
 }
 
+func TestOutcomesThatWereStoredAfterTheirEntriesOpen(t *testing.T) {
+	dir := fixture(t, 2)
+	execute(t, dir, string(contentOf(t, "testdata/v2-settled.sql")))
+	s := open(t, dir)
+	for id, balance := range map[bank.ID]bank.Cents{{Stamp: 700, Origin: 1}: -7500, {Stamp: 800, Origin: 2}: 9700} {
+		p, _, err := s.Posting(id)
+		must(t, err)
+		disktest.Equal(t, "the answer", p.Answer, bank.Answer{Balance: balance})
+	}
+	disktest.Equal(t, "lines of the statement", len(statement(t, s, "1001", 2)), 6)
+}
+
 func TestNewerSchemaIsRefused(t *testing.T) {
 	dir := fixture(t, store.SchemaVersion)
 	execute(t, dir, fmt.Sprint("PRAGMA user_version = ", store.SchemaVersion+1))
