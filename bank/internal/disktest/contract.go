@@ -38,6 +38,7 @@ func Run(t *testing.T, newDisk func(*testing.T) Opener) {
 		"any prefix gives the ledger there":     sumsAnyPrefix,
 		"a repeated batch changes nothing":      ignoresRepeats,
 		"unsettled entries are held":            holdsUnsettled,
+		"held entries settle like any others":   settlesHeld,
 		"an answer stays until its advice does": keepsAnswers,
 		"streams can be read from anywhere":     readsStreams,
 		"a gap is refused whole":                refusesGaps,
@@ -108,6 +109,27 @@ func keepsState(t *testing.T, open Opener) {
 	Commit(t, d, store.Batch{Rebuilt: true})
 	want.Rebuild = false
 	Equal(t, "once rebuilt", Load(t, open()), want)
+}
+
+func settlesHeld(t *testing.T, open Opener) {
+	settled := NewTraffic(1, 3).Next(600).Settled
+	d := open()
+	Commit(t, d, store.Batch{Held: entries(settled[:500], 0, 1, 2)})
+	for done, size := 0, 1; done < len(settled); size *= 3 {
+		next := min(done+size, len(settled))
+		Commit(t, d, store.Batch{Settled: settled[done:next]})
+		done, d = next, open()
+		for i, want := range settled {
+			got, found, err := d.Posting(want.ID)
+			check(t, err)
+			if Equal(t, "settled", found, i < done); found {
+				Equal(t, "posting", got, want.Posting)
+			}
+		}
+		stream, err := d.From(0, 0, len(settled))
+		check(t, err)
+		Equal(t, "a stream's settled part", stream, entries(settled[:done], 0))
+	}
 }
 
 func sumsAnyPrefix(t *testing.T, open Opener) {
