@@ -92,8 +92,7 @@ func (t *transfer) writeAll(fd uintptr) (over bool) {
 	return true
 }
 
-// note takes the outcome of a call, and reports whether the socket was ready for it. A call that does
-// not sleep is never interrupted.
+// note takes the outcome of a call, and reports whether the socket was ready for it.
 func (t *transfer) note(n int, err error) (ready bool) {
 	if errors.Is(err, syscall.EAGAIN) {
 		return false
