@@ -175,13 +175,15 @@ func (s *status) decidesOtherwise(last *status) bool {
 // outdates reports whether a status has something that no member should have to wait the period for.
 func (m *Machine) outdates(s *status) bool {
 	last := m.told
+	// The leader waits for the cut to be copied, by a newcomer too, which closes nothing itself.
+	closing := slices.ContainsFunc(m.peers, func(p *peer) bool { return p.latest != nil && p.latest.closed && p.latest.epoch == s.epoch })
 	// One that waits and does not hear this member directly needs the others to pass it on.
 	relayed := slices.ContainsFunc(m.peers, func(p *peer) bool {
 		return p != m.self && !p.latest.says(m.self.origin, func(r *row) bool { return r.direct }) && s.helps(p.latest, last)
 	})
 	return relayed || s.waits > last.waits || slices.ContainsFunc(s.rows, func(r row) bool {
 		return !last.says(r.origin, func(was *row) bool {
-			return (r.stored == was.stored || !s.closed) && r.pull.round == was.pull.round && r.pull.room < was.pull.room+window/4 &&
+			return (r.stored == was.stored || !closing) && r.pull.round == was.pull.round && r.pull.room < was.pull.room+window/4 &&
 				r.trails == was.trails && r.direct == was.direct
 		})
 	})
