@@ -70,7 +70,7 @@ func (f *Federate) next() reactors.Tag {
 		return reactors.Forever
 	}
 	next := f.nextOnTime()
-	if slices.ContainsFunc(f.inlets, f.hasTardy) && (f.busy == nil || !f.busy()) {
+	if f.HasTardy() && (f.busy == nil || !f.busy()) {
 		next = f.Tag()
 	}
 	if f.Tag().Before(f.provisional) {
@@ -84,14 +84,14 @@ func (f *Federate) next() reactors.Tag {
 func (f *Federate) nextOnTime() reactors.Tag {
 	next := f.scheduler.Next()
 	for _, in := range f.inlets {
-		if !f.hasTardy(in) {
+		if !f.isTardy(in) {
 			next = next.Min(in.head())
 		}
 	}
 	return next
 }
 
-func (f *Federate) hasTardy(in *inlet) bool { return !f.Tag().Before(in.head()) }
+func (f *Federate) isTardy(in *inlet) bool { return !f.Tag().Before(in.head()) }
 
 // choose returns the tag to begin now, or Forever.
 func (f *Federate) choose(now reactors.Time, swamped bool) reactors.Tag {

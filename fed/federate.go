@@ -82,8 +82,16 @@ func (f *Federate) Follow(signal *reactors.Signal) { f.progress = signal }
 
 // DeferTardy leaves tardy messages waiting while busy returns true, so that a long backlog comes no faster
 // than the program can deal with it. They begin no tag of their own then, and one goes with each other
-// tag. A Step is due when that ends.
-func (f *Federate) DeferTardy(busy func() bool) { f.busy = busy }
+// tag. A Step is due when that ends. It would make promises unsound, so it has no effect on a federate
+// that sends anything.
+func (f *Federate) DeferTardy(busy func() bool) {
+	if len(f.outs) == 0 {
+		f.busy = busy
+	}
+}
+
+// HasTardy reports whether a tardy message is waiting.
+func (f *Federate) HasTardy() bool { return slices.ContainsFunc(f.inlets, f.isTardy) }
 
 // Attend ends a rest, and begins [Options.RestAfter] anew, for when an event is likely soon.
 func (f *Federate) Attend() {

@@ -98,8 +98,8 @@ func (b *byPromises) foldIsBehind() bool { return b.availabilityFirst() && b.wri
 func (b *byPromises) stopsWaiting(request *bank.Entry, through bank.Stamp) (final, due bool) {
 	stamp := request.ID.Stamp
 	// One that was left waiting by the last program has no tag in this one. One that the frontier has
-	// passed needs only the fold.
-	released := stamp > b.program.started && b.program.frontier() < stamp
+	// passed needs only the fold, and one that has overtaken a backlog needs that to be learnt.
+	released := stamp > b.program.started && b.program.frontier() < stamp && !b.program.federate.HasTardy()
 	final = through >= stamp
 	return final, final || released || b.untilStandIn(stamp) <= 0 || through >= stamp-b.leastTolerance()
 }

@@ -50,29 +50,44 @@ func TestABurstThatOutrunsTheDiskStillGetsFinalAnswers(t *testing.T) {
 	}
 }
 
-// What is learnt and cannot be folded is stored with the next provisional answer, which then waits for it.
-func TestABacklogIsLearntNoFasterThanItIsFolded(t *testing.T) {
-	const rounds, own, large = 3000, 10, 1000_00 // the peer's deposits are large, to count them by the balance
+// In a healing bank the first ATM has ten deposits of a cent for each large one of the last.
+const healingRounds, largeDeposit, healedBalance = 2000, 1000_00, 100_00 + healingRounds*(10+largeDeposit)
+
+func newHealingBank(t *testing.T) *testBank {
 	b := newTestBank(t)
 	b.configure(availabilityFirst)
 	b.setLinks(2, cut)
-	for range rounds {
-		for range own {
+	for range healingRounds {
+		for range 10 {
 			b.submit(0, bank.Deposit, 1)
 		}
-		b.submit(2, bank.Deposit, large)
+		b.submit(2, bank.Deposit, largeDeposit)
 		b.pass(ms / 10)
 	}
 	b.pass(time.Second)
 	b.setLinks(2, fault.Effect{})
+	return b
+}
+
+// What is learnt and cannot be folded is stored with the next provisional answer, which then waits for it.
+func TestABacklogIsLearntNoFasterThanItIsFolded(t *testing.T) {
+	b := newHealingBank(t)
 	var most bank.Cents
 	b.until("the backlog settling", func() bool {
 		balance, _ := b.cores[0].Balance(account)
-		most = max(most, (balance.Provisional-balance.Balance)/large)
-		return balance.Balance == 100_00+rounds*(own+large)
+		most = max(most, (balance.Provisional-balance.Balance)/largeDeposit)
+		return balance.Balance == healedBalance
 	})
-	if most > rounds/10 {
-		t.Errorf("it held %d of the peer's %d entries unsettled", most, rounds)
+	if most > healingRounds/10 {
+		t.Errorf("it held %d of the peer's %d entries unsettled", most, healingRounds)
+	}
+}
+
+func TestARequestWithTimeToWaitDoesNotOvertakeABacklog(t *testing.T) {
+	b := newHealingBank(t)
+	b.until("the fold beginning", func() bool { return b.cores[0].Status().Totals.Entries > 1 })
+	if r := b.await(b.submit(0, bank.Query, 0)); !r.Final || r.Answer.Balance != healedBalance {
+		t.Errorf("got %+v", r)
 	}
 }
 

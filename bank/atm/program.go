@@ -123,7 +123,9 @@ func (p *program) configure(s config.Settings) error {
 	if s.Mode == config.AvailabilityFirst {
 		coordination = fed.Decentralized
 	}
-	p.tolerate(s)
+	if p.tolerate(s); len(p.replica.waiting) > 0 {
+		p.federate.Revisit() // the new mode may let it fold the rest, and then move no further
+	}
 	return p.federate.Coordinate(coordination, s.MaxWait.Duration(), 0)
 }
 
