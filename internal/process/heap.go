@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// A process is busy if it allocates busyRate bytes a second, for longer than its start takes.
-	busyRate, rateOver = 16 << 20, 400 * time.Millisecond
+	// A process is busy if it allocates busyRate bytes a second, once it is past its start.
+	busyRate, rateOver, startTakes = 16 << 20, 100 * time.Millisecond, 400 * time.Millisecond
 	// busyHeadroom is how much garbage a busy process may gather.
 	busyHeadroom = 16 << 20
 	// plainPercent is Go's default. Go's least heap grows with the percentage, hence the most.
@@ -21,7 +21,7 @@ const (
 // so by default it would collect ten times a second. An idle or a large heap grows as by default.
 func paceCollector() {
 	if os.Getenv("GOGC") == "" {
-		afterCollection(collection{at: time.Now()})
+		afterCollection(collection{at: time.Now()}, startTakes)
 	}
 }
 
@@ -32,17 +32,17 @@ type collection struct {
 }
 
 // afterCollection waits for garbage of its own to be cleaned up, so that it needs no timer.
-func afterCollection(last collection) {
+func afterCollection(last collection, least time.Duration) {
 	runtime.AddCleanup(new(*byte), func(last collection) {
-		if time.Since(last.at) < rateOver {
-			afterCollection(last)
+		if time.Since(last.at) < least {
+			afterCollection(last, least)
 			return
 		}
 		read := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}, {Name: "/gc/heap/live:bytes"}}
 		metrics.Read(read)
 		now := collection{time.Now(), read[0].Value.Uint64()}
 		debug.SetGCPercent(gcPercent(float64(now.allocated-last.allocated)/now.at.Sub(last.at).Seconds(), read[1].Value.Uint64()))
-		afterCollection(now)
+		afterCollection(now, rateOver)
 	}, last)
 }
 
