@@ -50,6 +50,7 @@ type Node struct {
 	wake     chan struct{}
 	queue    queue
 	patience atomic.Int64
+	gatherer gatherer    // belongs to the goroutine that steps
 	looked   atomic.Bool // at the balances, since the last step
 
 	mu       *coreLock // guards the rest, and is held during a step
@@ -57,7 +58,6 @@ type Node struct {
 	core     *Core
 	waiters  map[bank.Stamp][]*call
 	watchers map[bank.AccountID]map[chan struct{}]struct{}
-	gatherer gatherer
 	closed   bool
 }
 
@@ -193,15 +193,16 @@ func (m machine) Receive(member int, packet []byte) {
 
 func (m machine) Step() (time.Duration, error) {
 	m.mu.Lock()
-	waiting := len(m.waiters)
+	customers := len(m.waiters)
 	idle, err := m.step()
 	m.links.follow(m.core)
-	busy := m.gatherer.note(m.core.time.Elapsed(), m.core.replica.book.Position().Entries, max(waiting, len(m.waiters)))
+	peers, customers := m.core.roster.Len()-1, max(customers, len(m.waiters))
+	busy := m.gatherer.due(m.core.time.Elapsed(), m.core.replica.book.Position().Entries, customers)
 	m.stepped.Broadcast()
 	m.mu.Unlock()
 	if busy {
 		m.mesh.Flush()
-		idle = gather(idle)
+		idle -= m.gatherer.gather(peers, customers)
 	}
 	return idle, err
 }
