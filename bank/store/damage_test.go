@@ -103,9 +103,10 @@ func (small smallBank) aim(random *rand.Rand) (bit int) {
 }
 
 // bits returns some random ones, after those that can hide a row: each page's count of cells, and the
-// index of the blocks, whose cells end page 3. The first is one that makes the file read-only.
+// index of the blocks, whose cells end page 3. The first is one that makes the file read-only,
+// and the second moves a block to the index's end.
 func (small smallBank) bits() []int {
-	bits, random := []int{8*18 + 3}, rand.New(rand.NewPCG(1, 2))
+	bits, random := []int{8*18 + 3, 8*(3*pageBytes-36) + 1}, rand.New(rand.NewPCG(1, 2))
 	for page := 0; page < len(small.file); page += pageBytes {
 		for bit := range 3 {
 			bits = append(bits, 8*(max(page, 100)+4)+bit)

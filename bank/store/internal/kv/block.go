@@ -88,31 +88,16 @@ type blocks struct {
 	cached []*block // the latest first
 }
 
-// lookUp returns the cached block that covers a key, or nil.
-func (s *blocks) lookUp(key []byte) *block {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	i := slices.IndexFunc(s.cached, func(b *block) bool { return b.covers(key) })
-	if i < 0 {
-		return nil
-	}
-	b := s.cached[i]
-	copy(s.cached[1:], s.cached[:i])
-	s.cached[0] = b
-	return b
-}
-
-func (s *blocks) cachedOr(read *sql.Stmt, key []byte) (*block, error) {
-	if b := s.lookUp(key); b != nil {
-		return b, nil
-	}
-	return fetch(read, key)
-}
-
 func (s *blocks) covering(key []byte) (*block, error) {
-	if b := s.lookUp(key); b != nil {
+	s.mu.Lock()
+	if i := slices.IndexFunc(s.cached, func(b *block) bool { return b.covers(key) }); i >= 0 {
+		defer s.mu.Unlock()
+		b := s.cached[i]
+		copy(s.cached[1:], s.cached[:i])
+		s.cached[0] = b
 		return b, nil
 	}
+	s.mu.Unlock()
 	b, err := fetch(s.read, key)
 	// A new connection would have opened whatever file has taken this one's place.
 	if err := s.files.outcome(err); err != nil {

@@ -46,12 +46,13 @@ var firstRowKey = []byte{0}
 
 // DB is an open file. One goroutine may use it, and any may use its Views and call Check.
 type DB struct {
-	files                 files
-	conn                  *sql.Conn
-	appendRow, writeBlock *sql.Stmt
-	readBlock             *sql.Stmt   // on conn
-	readShared            *sql.Stmt   // the same, for any goroutine
-	closers               []io.Closer // in the order of opening
+	files                  files
+	conn                   *sql.Conn
+	appendRow              *sql.Stmt
+	addBlock, replaceBlock *sql.Stmt
+	readBlock              *sql.Stmt   // on conn
+	readShared             *sql.Stmt   // the same, for any goroutine
+	closers                []io.Closer // in the order of opening
 
 	view     View
 	changes  []byte // since the last commit, as a row of the log
@@ -102,7 +103,10 @@ func (db *DB) connect() error {
 	if db.readBlock, err = db.keep(db.conn.PrepareContext(ctx, readBlockSQL)); err != nil {
 		return err
 	}
-	if db.writeBlock, err = db.keep(db.conn.PrepareContext(ctx, writeBlockSQL)); err != nil {
+	if db.addBlock, err = db.keep(db.conn.PrepareContext(ctx, addBlockSQL)); err != nil {
+		return err
+	}
+	if db.replaceBlock, err = db.keep(db.conn.PrepareContext(ctx, replaceBlockSQL)); err != nil {
 		return err
 	}
 	if db.appendRow, err = db.keep(db.conn.PrepareContext(ctx, `INSERT INTO log VALUES (?, ?)`)); err != nil {

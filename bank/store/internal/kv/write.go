@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"database/sql"
 	"encoding/binary"
 	"hash/crc32"
 )
@@ -8,7 +9,10 @@ import (
 // maxLogBytes bounds the log, and so what a restart reads and the pause of one merge.
 const maxLogBytes = 512 << 10
 
-const writeBlockSQL = `INSERT INTO blocks VALUES (?, ?) ON CONFLICT DO UPDATE SET items = excluded.items`
+const (
+	addBlockSQL     = `INSERT INTO blocks VALUES (?1, ?2)`
+	replaceBlockSQL = `UPDATE blocks SET items = ?2 WHERE low = ?1`
+)
 
 // Put sets a key's value as part of the next commit. An empty value deletes the key. Both are copied.
 func (db *DB) Put(key, value []byte) { db.changes = item{key, value}.appendTo(db.changes) }
@@ -56,7 +60,7 @@ func (db *DB) merge() (err error) {
 		return err
 	}
 	for recent := db.Draft().recent.tree.Items(); len(recent) > 0; {
-		old, err := db.view.blocks.cachedOr(db.readBlock, recent[0].key)
+		old, err := fetch(db.readBlock, recent[0].key)
 		if err != nil {
 			return err
 		}
@@ -80,10 +84,10 @@ func (db *DB) rewrite(old *block, recent []item) error {
 	for it := range items {
 		left += it.size()
 	}
-	low, body := old.low, make([]byte, 0, 2*blockBytes)
+	how, low, body := db.replaceBlock, old.low, make([]byte, 0, 2*blockBytes)
 	write := func(high []byte) error {
-		_, err := db.writeBlock.Exec(low, encodeBlock(low, high, body))
-		low, body, left = high, body[:0], max(left-len(body), 0)
+		err := writeBlock(how, low, encodeBlock(low, high, body))
+		how, low, body, left = db.addBlock, high, body[:0], max(left-len(body), 0)
 		return err
 	}
 	for it := range items {
@@ -95,4 +99,16 @@ func (db *DB) rewrite(old *block, recent []item) error {
 		body = it.appendTo(body)
 	}
 	return write(old.high)
+}
+
+// writeBlock fails if a damaged index hides the block to replace, which would go on being read.
+func writeBlock(how *sql.Stmt, low, row []byte) error {
+	result, err := how.Exec(low, row)
+	if err != nil {
+		return err
+	}
+	if n, err := result.RowsAffected(); err != nil || n == 1 {
+		return err
+	}
+	return Damaged("a block is missing from the index")
 }
