@@ -15,7 +15,7 @@ stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
 mkdir "$stage/$name"
 sh scripts/static-go.sh build -o "$stage/$name/" ./cmd/...
-cp -R README.md docs config/examples/calbank.yaml "$stage/$name/"
+cp -R README.md CHANGELOG.md docs config/examples/calbank.yaml "$stage/$name/"
 
 tar -C "$stage" -czf "$out/$name.tar.gz" "$name"
 echo "$out/$name.tar.gz"

@@ -36,7 +36,7 @@ func manual(t *testing.T) map[string]string {
 	names, err := fs.Glob(checkout, "docs/*.md")
 	harness.Check(t, err)
 	pages := map[string]string{}
-	for _, name := range append(names, "README.md") {
+	for _, name := range append(names, "README.md", "CHANGELOG.md") {
 		pages[name] = fence.ReplaceAllString(read(t, name), "")
 	}
 	return pages
@@ -53,7 +53,7 @@ func anchors(page string) (names []string) {
 func TestTheManualsLinksResolve(t *testing.T) {
 	pages := manual(t)
 	for name, page := range pages {
-		if name != "README.md" && !strings.Contains(pages["README.md"], "]("+name+")") {
+		if strings.HasPrefix(name, "docs/") && !strings.Contains(pages["README.md"], "]("+name+")") {
 			t.Errorf("the README does not list %s", name)
 		}
 		for _, l := range link.FindAllStringSubmatch(page, -1) {
