@@ -3,6 +3,7 @@ package bank
 import (
 	"cmp"
 	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 )
@@ -77,6 +78,14 @@ func KeyOf(text string) Key {
 	return Key(sum[:len(Key{})])
 }
 
+// String returns the digest in hexadecimal, and "" for the zero Key.
+func (k Key) String() string {
+	if k == (Key{}) {
+		return ""
+	}
+	return hex.EncodeToString(k[:])
+}
+
 // Entry is one line of the journal.
 type Entry struct {
 	ID      ID
@@ -86,6 +95,9 @@ type Entry struct {
 	To      AccountID // the payee of a transfer, and of the advice about one
 	Amount  Cents
 	Key     Key
+	// LocalKey marks an entry from the releases in which a key held only at its own ATM. It neither
+	// repeats another entry nor is repeated.
+	LocalKey bool
 
 	// Terms is set on an Open.
 	Terms *Terms

@@ -27,6 +27,8 @@ type Posting struct {
 	ToBalance  Cents      // the payee's balance afterwards, if money moved
 	Settlement Settlement // on an advice
 	Tag        Tag        // its place in the journal
+	// RepeatOf is the first attempt at the operation, if this entry repeats one. A repeat moves no money.
+	RepeatOf ID
 }
 
 // Late reports whether p was folded in a later epoch than its stamp's, and so perhaps after later stamps.

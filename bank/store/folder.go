@@ -6,8 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-
-	"golang.org/x/sys/unix"
 )
 
 // The files in a data folder, beside SQLite's own. They hold PIN hashes, so they are private.
@@ -33,11 +31,8 @@ func lockFolder(dir string) (*folderLock, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
+	if err := lockFile(file); err != nil {
 		file.Close()
-		if errors.Is(err, unix.EWOULDBLOCK) {
-			err = ErrInUse
-		}
 		return nil, err
 	}
 	return &folderLock{file}, nil
@@ -45,7 +40,7 @@ func lockFolder(dir string) (*folderLock, error) {
 
 // Close unlocks before it closes, since a child that is being started shares the descriptor for a moment.
 func (l folderLock) Close() error {
-	return errors.Join(unix.Flock(int(l.file.Fd()), unix.LOCK_UN), l.file.Close())
+	return errors.Join(unlockFile(l.file), l.file.Close())
 }
 
 // createPrivate makes an empty file if there is none. SQLite gives its side files the same mode.

@@ -85,6 +85,8 @@ type Batch struct {
 	Settings []byte
 	// Rebuilt clears State.Rebuild.
 	Rebuilt bool
+	// NewOrigin says that this batch makes the folder a new origin. It clears State.Forgot.
+	NewOrigin bool
 	// Ends gives retired origins' numbers of entries. Those past that, which must be unsettled, are dropped
 	// with their keys and answers. So is an answer whose advice is dropped.
 	Ends map[int]uint64
@@ -105,6 +107,9 @@ type State struct {
 	Settings []byte
 	// Rebuild is true of a new or restored folder, whose peers may know more of its stream than it does.
 	Rebuild bool
+	// Forgot is true of a folder that has lost commits which it may have acknowledged. It stays true, across
+	// restarts too, until a [Batch] with NewOrigin is stored.
+	Forgot bool
 	// Streams has every origin that has an entry stored.
 	Streams  map[int]Extent
 	Records  map[string][]byte

@@ -4,6 +4,7 @@ package kv
 
 import (
 	"errors"
+	"syscall"
 
 	"github.com/mattn/go-sqlite3"
 )
@@ -22,3 +23,6 @@ func kindOf(err error) error {
 	}
 	return nil
 }
+
+// exists asks nothing else about a file, as os.Stat would.
+func exists(path string) bool { return syscall.Access(path, 0) == nil }

@@ -35,7 +35,7 @@ func (f *files) check() error {
 // It asks of the log only whether it exists: on Linux a look at a file's times makes the next write
 // update them, which every commit would then have to flush.
 func (f *files) outcome(err error) error {
-	if f.log != nil && syscall.Access(f.path+"-wal", 0) != nil {
+	if f.log != nil && !exists(f.path+"-wal") {
 		return cmp.Or(f.check(), Explain(f.path, err))
 	}
 	return cmp.Or(stillThere(f.path, f.database), Explain(f.path, err))

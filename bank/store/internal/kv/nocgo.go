@@ -10,3 +10,5 @@ func Available() error {
 }
 
 func kindOf(error) error { return nil }
+
+func exists(string) bool { return false }

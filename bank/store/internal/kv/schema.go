@@ -8,8 +8,6 @@ import (
 	"net/url"
 	"path/filepath"
 	"strings"
-
-	_ "github.com/mattn/go-sqlite3" // registers the driver
 )
 
 // Schema is the version of the tables and of all that is stored in them, kept as SQLite's user_version.
