@@ -30,6 +30,7 @@ linters:
           list-mode: strict
           files: ["${base-path}/cmd/**", "!$test"]
           allow: [$gostd, calbank/cmd, calbank/web, calbank/internal/drive, calbank/internal/class,
+            calbank/internal/experiment, calbank/internal/simbank,
             calbank/internal/panel, calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
             calbank/internal/words, calbank/config, calbank/internal/roster, calbank/bank/store, calbank/bank$,
             calbank/fed, calbank/reactors, calbank/internal/process, calbank/internal/textfile,
@@ -38,6 +39,7 @@ linters:
           list-mode: strict
           files: ["${base-path}/web/**", "!$test"]
           allow: [$gostd, calbank/web, calbank/internal/class, calbank/internal/panel, calbank/internal/audit,
+            calbank/internal/experiment, calbank/internal/simbank,
             calbank/internal/api, calbank/bank/atm, calbank/internal/words, calbank/config,
             calbank/internal/roster, calbank/bank/store, calbank/bank$, calbank/fed, calbank/reactors,
             calbank/internal/rawconn, calbank/internal/textfile, calbank/internal/atomicfile, github.com/a-h/templ,
@@ -52,10 +54,22 @@ linters:
         internal/sim:
           list-mode: strict
           files: ["${base-path}/internal/sim/**", "!$test"]
-          allow: [$gostd, calbank/internal/sim, calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
+          allow: [$gostd, calbank/internal/sim, calbank/internal/simbank, calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
             calbank/config, calbank/internal/roster, calbank/bank/store, calbank/bank$, calbank/fed,
             calbank/reactors, github.com/anishathalye/porcupine]
           deny: [{ pkg: net, desc: it has no network }]
+        internal/experiment:
+          list-mode: strict
+          files: ["${base-path}/internal/experiment/**", "!$test"]
+          allow: [$gostd, calbank/internal/experiment, calbank/internal/simbank, calbank/internal/audit,
+            calbank/internal/api$, calbank/bank/atm, calbank/internal/words, calbank/config, calbank/bank$, calbank/fed,
+            calbank/internal/textfile, go.yaml.in/yaml/v3]
+          deny: [{ pkg: net, desc: a file reaches nothing but the bank }]
+        internal/simbank:
+          list-mode: strict
+          files: ["${base-path}/internal/simbank/**", "!$test"]
+          allow: [$gostd, calbank/bank/atm, calbank/config, calbank/bank/store, calbank/bank$, calbank/fed, calbank/reactors]
+          deny: [{ pkg: net, desc: it has no network }, { pkg: os, desc: it has no disk }]
         internal/testbank:
           list-mode: strict
           files: ["${base-path}/internal/testbank/**", "!$test"]
@@ -68,7 +82,8 @@ linters:
         internal/panel:
           list-mode: strict
           files: ["${base-path}/internal/panel/**", "!$test"]
-          allow: [$gostd, calbank/internal/panel, calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
+          allow: [$gostd, calbank/internal/panel, calbank/internal/experiment, calbank/internal/simbank,
+            calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
             calbank/internal/words, calbank/config, calbank/bank$, calbank/fed, calbank/reactors, golang.org/x/]
           deny: [{ pkg: html, desc: HTML belongs to web }]
         internal/audit:
@@ -146,7 +161,7 @@ linters:
             - "$all"
             - "!$test"
             - "!${base-path}/{cmd,web,config,fed,reactors,bank,e2e,bench}/**"
-            - "!${base-path}/internal/{drive,sim,testbank,class,panel,audit,api,words,roster,process,rawconn,textfile,atomicfile}/**"
+            - "!${base-path}/internal/{drive,sim,simbank,experiment,testbank,class,panel,audit,api,words,roster,process,rawconn,textfile,atomicfile}/**"
           deny: [{ pkg: calbank, desc: give this package a layer }]
   exclusions:
     # Generated code is vetted, and spared the rest.

@@ -210,9 +210,9 @@ func (s *site) setTrap(at moment, skip int) {
 
 // trapNextEntry crashes the ATM some sends after it next stores an entry, so that only some peers get it.
 func (s *site) trapNextEntry(sends int) {
-	stored := len(s.disk.streams[s.index])
+	stored := len(s.disk.Streams[s.index])
 	s.trap = func(m moment) bool {
-		if m == beforeSend && len(s.disk.streams[s.index]) > stored {
+		if m == beforeSend && len(s.disk.Streams[s.index]) > stored {
 			sends--
 		}
 		return sends < 0

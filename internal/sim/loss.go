@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"calbank/bank"
+	"calbank/internal/simbank"
 )
 
 // lossHazards are the faults of one ATM that loses its data folder. An entry is on a single disk until
@@ -12,27 +13,27 @@ import (
 // clock step back, since without its lease only the clock bounds a promise that no peer has heard.
 func lossHazards(s *site) []hazard {
 	s.steadyClock = true
-	s.backup = s.disk.copy()
+	s.backup = s.disk.Copy()
 	return []hazard{
-		{"backup", func(*world) { s.backup = s.disk.copy() }},
-		{"lost folder", func(w *world) { s.replaceDisk(NewDisk(s.index, len(w.sites))) }},
-		{"restored folder", func(*world) { s.replaceDisk(s.backup.copy()) }},
+		{"backup", func(*world) { s.backup = s.disk.Copy() }},
+		{"lost folder", func(w *world) { s.replaceDisk(simbank.NewDisk(s.index, len(w.sites))) }},
+		{"restored folder", func(*world) { s.replaceDisk(s.backup.Copy()) }},
 		{"crash", func(w *world) { s.crash("between steps", w.upTo(200*ms)) }},
 		{"crash at a commit", func(w *world) { s.setTrap(pick(w, beforeCommit, afterCommit), w.random.IntN(3)) }},
 	}
 }
 
-func (s *site) replaceDisk(with *Disk) {
+func (s *site) replaceDisk(with *simbank.Disk) {
 	if !s.answersAreReplicated() {
 		return
 	}
 	s.crash("and loses its folder", 10*ms+s.upTo(200*ms))
-	s.note("ATM %d's folder is replaced by one with %d own entries", s.index, len(with.streams[s.index]))
+	s.note("ATM %d's folder is replaced by one with %d own entries", s.index, len(with.Streams[s.index]))
 	s.tally["folder replaced"]++
-	s.disk, with.rebuild = with, true
-	if s.backup != nil && cursorAfter(s.backup.streams[s.index]).Stamp > s.replicated() {
+	s.disk, with.Rebuild = with, true
+	if s.backup != nil && s.backup.Last(s.index) > s.replicated() {
 		// The bank may now go on without an entry of the backup's, which makes that an old copy.
-		s.backup = with.copy()
+		s.backup = with.Copy()
 	}
 	for _, o := range s.history.operations {
 		switch r, answered := o.answer(); {
@@ -49,7 +50,7 @@ func (s *site) replaceDisk(with *Disk) {
 func (s *site) replicated() (last bank.Stamp) {
 	for _, peer := range s.sites {
 		if peer != s {
-			last = max(last, cursorAfter(peer.disk.streams[s.index]).Stamp)
+			last = max(last, peer.disk.Last(s.index))
 		}
 	}
 	return last
@@ -63,7 +64,7 @@ func (s *site) answersAreReplicated() bool {
 		if !answered || o.atm != s.index {
 			return false
 		}
-		told := s.disk.toldOf(r.ID)
+		told := s.disk.ToldOf(r.ID)
 		return r.ID.Stamp > copied || told != nil && told.Advice > copied
 	})
 }

@@ -7,10 +7,11 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm"
+	"calbank/internal/simbank"
 )
 
 var memberHazards = []hazard{
-	{"a disk is destroyed", func(w *world) { s := pick(w, w.sites...); s.destroy(NewDisk(s.index, w.founders)) }},
+	{"a disk is destroyed", func(w *world) { s := pick(w, w.sites...); s.destroy(simbank.NewDisk(s.index, w.founders)) }},
 	{"a disk is destroyed as it answers", (*world).destroyAtNextAnswer},
 	{"a disk is backed up, and later restored", (*world).restoreLater},
 	{"a member is added", (*world).addMember},
@@ -75,8 +76,8 @@ func (w *world) mayLose(s *site) bool {
 		return false
 	}
 	return !w.everOff || lost == 1 && !slices.ContainsFunc(w.members(), func(other *site) bool {
-		for origin, stream := range s.disk.streams {
-			if len(other.disk.streams[origin]) < len(stream) {
+		for origin, stream := range s.disk.Streams {
+			if len(other.disk.Streams[origin]) < len(stream) {
 				return true
 			}
 		}
@@ -86,7 +87,7 @@ func (w *world) mayLose(s *site) bool {
 
 // destroy puts another folder in the place of an ATM's. Its final answers must stand. What its other
 // customers were told may be lost, so they ask again under their keys.
-func (s *site) destroy(with *Disk) {
+func (s *site) destroy(with *simbank.Disk) {
 	if !s.mayLose(s) {
 		return
 	}
@@ -96,7 +97,7 @@ func (s *site) destroy(with *Disk) {
 		s.retired = s.disk
 	}
 	s.destroyed++
-	s.disk, with.rebuild, s.lost, s.listed = with, true, true, len(s.sites)
+	s.disk, with.Rebuild, s.lost, s.listed = with, true, true, len(s.sites)
 	for _, o := range s.history.operations {
 		if r, answered := o.answer(); o.atm == s.index && o.called <= s.net.Now() && o.request.Kind != bank.Query && !o.refused && !o.orphaned && (!answered || !r.Final) {
 			o.replies, o.deadline = nil, 0
@@ -107,12 +108,12 @@ func (s *site) destroy(with *Disk) {
 
 func (w *world) destroyAtNextAnswer() {
 	s := pick(w, w.sites...)
-	s.onFinal = func() { w.later(0, func() { s.destroy(NewDisk(s.index, w.founders)) }) }
+	s.onFinal = func() { w.later(0, func() { s.destroy(simbank.NewDisk(s.index, w.founders)) }) }
 }
 
 func (w *world) restoreLater() {
 	s := pick(w, w.sites...)
-	if backup, runs := s.disk.copy(), s.destroyed; s.parked == nil {
+	if backup, runs := s.disk.Copy(), s.destroyed; s.parked == nil {
 		w.later(w.upTo(time.Second), func() {
 			// Without quorum a rebuild can go on without an entry of the backup's, which makes it an old copy.
 			if !w.everOff || runs == w.destroyed {
@@ -147,7 +148,7 @@ func (w *world) addMember() {
 	s := w.sites[i]
 	w.note("ATM %d is asked to join", i)
 	w.tally["member invited"]++
-	s.disk, s.absent, s.invited, s.lost, s.listed = NewDisk(i, w.founders), false, true, false, len(w.sites)
+	s.disk, s.absent, s.invited, s.lost, s.listed = simbank.NewDisk(i, w.founders), false, true, false, len(w.sites)
 	s.mayBeLeaving = false
 	s.start()
 }

@@ -10,6 +10,7 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/config"
+	"calbank/internal/simbank"
 )
 
 // Hazards for a bank with quorum. The network's last longer than the others, so that ATMs are left out.
@@ -40,7 +41,7 @@ func RunQuorum(seed uint64, log io.Writer) Result {
 	w := newWorld(seed, founders+spares, settings)
 	w.log, w.founders, w.wish = log, founders, settings.Quorum
 	for i, s := range w.sites {
-		s.disk, s.absent = NewDisk(i, founders), i >= founders
+		s.disk, s.absent = simbank.NewDisk(i, founders), i >= founders
 	}
 	w.note("%d ATMs, %s, with quorum %t, suspecting after %v ms, tolerance %v ms and max wait %v ms",
 		founders, settings.Mode, settings.Quorum, settings.SuspectAfter, settings.Tolerance, settings.MaxWait)
@@ -179,9 +180,9 @@ func (w *world) trapChange() {
 	w.isolate(sites[0].index, lasts)
 	for _, s := range sites[1:][:1+w.random.IntN(len(sites)-1)] {
 		at, skip := pick(w, beforeCommit, afterCommit, beforeSend, afterSend), w.random.IntN(8)
-		ballot := s.disk.records[ballotRecord]
+		ballot := s.disk.Records[ballotRecord]
 		s.trap = func(m moment) bool {
-			if m == at && !slices.Equal(ballot, s.disk.records[ballotRecord]) {
+			if m == at && !slices.Equal(ballot, s.disk.Records[ballotRecord]) {
 				skip--
 			}
 			return skip < 0
@@ -274,7 +275,7 @@ func (p *process) checkCopies(r atm.Receipt) {
 	}
 	copies := s.destroyed // those may have had it, and cannot say otherwise
 	for _, other := range s.sites {
-		if cursorAfter(other.disk.streams[r.ID.Origin]).Stamp >= r.ID.Stamp || other.parked != nil {
+		if other.disk.Last(r.ID.Origin) >= r.ID.Stamp || other.parked != nil {
 			copies++
 		}
 	}

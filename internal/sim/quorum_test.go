@@ -10,6 +10,7 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/config"
+	"calbank/internal/simbank"
 )
 
 // quorumScript is script for three ATMs with quorum in force and 25 ms on every link.
@@ -51,7 +52,7 @@ func TestWhatOnlyOneDiskHasIsNotFinal(t *testing.T) {
 		if r, answered := unheard.answer(); !answered || r.Final || r.Copies != 1 {
 			t.Errorf("unheard: %+v", r)
 		}
-		w.sites[0].destroy(NewDisk(0, 3))
+		w.sites[0].destroy(simbank.NewDisk(0, 3))
 	})
 }
 
@@ -63,7 +64,7 @@ func TestAReplacementHonoursAKeyOnceOrNotAtAll(t *testing.T) {
 		lost := w.deposit(0)
 		w.pass(5 * ms)
 		survivorWas, lostWas := survivor.id, lost.id
-		w.sites[0].destroy(NewDisk(0, 3))
+		w.sites[0].destroy(simbank.NewDisk(0, 3))
 		w.pass(600 * ms) // what was on its way arrives
 		w.heal()
 		w.converge()
@@ -88,7 +89,7 @@ func TestADebitThatOutlivesItsAdviceIsListed(t *testing.T) {
 		w.silence(0)
 		w.pass(100 * ms)
 		told, _ := doubtful.answer()
-		w.sites[0].destroy(NewDisk(0, 3))
+		w.sites[0].destroy(simbank.NewDisk(0, 3))
 		w.heal()
 		w.converge()
 		w.sites[1].crash("between steps", ms)
@@ -145,7 +146,7 @@ func TestALeaverStaysUntilTheRestHaveTheEpoch(t *testing.T) {
 			w.pass(3 * time.Second)
 			e := w.epoch()
 			leaver, next := w.sites[slices.Index(w.names, e.Leader)], fmt.Sprint("quorum/epoch/", e.Number+1)
-			leaver.trap = func(m moment) bool { return m == at && leaver.disk.records[next] != nil }
+			leaver.trap = func(m moment) bool { return m == at && leaver.disk.Records[next] != nil }
 			w.leaver = e.Leader
 			w.ask(func(c *atm.Core) error { return c.RemoveMember(w.leaver) })
 			w.pass(5 * time.Second)
@@ -181,7 +182,7 @@ func TestARestoredFolderGivesNoReceiptUntilItHasItsPredecessorsStream(t *testing
 		s := w.sites[0]
 		o := w.withdraw(0, 20_00)
 		w.pass(time.Second)
-		s.destroy(s.disk.copy())
+		s.destroy(s.disk.Copy())
 		w.isolate(0, 2*time.Second)
 		w.pass(time.Second)
 		if r, err := s.process.core.Receipt("1001", o.id); !errors.Is(err, atm.ErrInDoubt) {
@@ -198,7 +199,7 @@ func TestAnEmptyFolderTakesTheBanksSettingsFromItsPeers(t *testing.T) {
 				s.configure(func(s *config.Settings) { s.Mode, s.MaxWait = config.AvailabilityFirst, 700 })
 			}
 			w.converge()
-			w.sites[2].destroy(NewDisk(2, 3))
+			w.sites[2].destroy(simbank.NewDisk(2, 3))
 			w.heal()
 			w.converge()
 			if got := w.sites[2].process.core.Status().Settings; got.Mode != config.AvailabilityFirst || got.MaxWait != 700 {

@@ -21,8 +21,8 @@ func (w *world) loseMajority() {
 	w.pass(length/4 + time.Duration(w.random.Int64N(int64(length))))
 	sites := shuffled(w, w.sites)
 	s := sites[0]
-	folder := s.disk.copy()
-	if folder.rebuild = w.chance(0.3); folder.rebuild {
+	folder := s.disk.Copy()
+	if folder.Rebuild = w.chance(0.3); folder.Rebuild {
 		w.pass(w.upTo(300 * ms)) // it is a backup, and the bank goes on a little
 	}
 	for _, s := range sites {

@@ -7,6 +7,7 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/config"
+	"calbank/internal/simbank"
 )
 
 // These runs are scripted rather than drawn from a seed, whose run changes with the code.
@@ -72,7 +73,7 @@ func TestRebuildStartsAfterAPromiseThatOnlyTheRTIHolds(t *testing.T) {
 			w.pass(20 * ms)
 		}
 		w.cut(0, w.rti(), time.Second)
-		if lost.replaceDisk(NewDisk(0, 2)); w.tally["folder replaced"] != 1 {
+		if lost.replaceDisk(simbank.NewDisk(0, 2)); w.tally["folder replaced"] != 1 {
 			t.Error("the folder was not lost")
 		}
 		w.after(10*ms, lost.start)
@@ -120,7 +121,7 @@ func TestEntryStillOnItsWayWhenItsFolderIsLostNeverCounts(t *testing.T) {
 		w.withdraw(0, 20_00)
 		w.pass(ms)
 		lost := w.sites[0]
-		if lost.replaceDisk(NewDisk(0, 2)); w.tally["folder replaced"] != 1 {
+		if lost.replaceDisk(simbank.NewDisk(0, 2)); w.tally["folder replaced"] != 1 {
 			t.Error("the folder was not lost")
 		}
 		w.after(10*ms, lost.start)
@@ -140,9 +141,9 @@ func TestCrashPartWayThroughStoringABacklog(t *testing.T) {
 		}
 		w.pass(50 * ms)
 		s, stored := w.sites[1], 0
-		before := len(s.disk.journal)
+		before := len(s.disk.Journal)
 		s.trap = func(moment) bool {
-			stored = len(s.disk.journal) - before
+			stored = len(s.disk.Journal) - before
 			return stored > 0
 		}
 		if w.pass(100 * ms); stored == 0 || stored >= 4*each {

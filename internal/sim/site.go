@@ -9,6 +9,7 @@ import (
 	"calbank/bank/atm"
 	"calbank/bank/store"
 	"calbank/config"
+	"calbank/internal/simbank"
 )
 
 var errDisk = errors.New("the simulated disk has failed")
@@ -37,8 +38,8 @@ const (
 type site struct {
 	*world
 	index       int
-	disk        *Disk
-	backup      *Disk
+	disk        *simbank.Disk
+	backup      *simbank.Disk
 	diskFault   diskFault
 	ruin        error // the cause of diskFault, if that is for good
 	runs        int   // counts its processes
@@ -52,10 +53,10 @@ type site struct {
 	listed       int  // how many sites its file lists, if not the founders
 	absent       bool // it is no member, and is not started
 	invited      bool
-	mayBeLeaving bool  // it has been asked to
-	lost         bool  // its disk was destroyed, and it has not been let in again
-	retired      *Disk // of an earlier origin
-	parked       *Disk // its own, while it runs on that
+	mayBeLeaving bool          // it has been asked to
+	lost         bool          // its disk was destroyed, and it has not been let in again
+	retired      *simbank.Disk // of an earlier origin
+	parked       *simbank.Disk // its own, while it runs on that
 	onFinal      func()
 }
 
@@ -138,9 +139,9 @@ func (p *process) stop(err error) {
 
 func (p *process) Connected(member int) { p.core.Connected(p.links.link(member)) }
 func (p *process) Receive(member int, packet []byte) {
-	stored := p.site.disk.settings
+	stored := p.site.disk.Settings
 	// A new or restored folder takes the settings from its peers.
-	if p.core.Receive(p.links.link(member), packet); p.alive() && !bytes.Equal(stored, p.site.disk.settings) {
+	if p.core.Receive(p.links.link(member), packet); p.alive() && !bytes.Equal(stored, p.site.disk.Settings) {
 		p.settings = p.core.Status().Settings
 		p.reconsider()
 	}
@@ -218,7 +219,7 @@ func (s *site) accounts() (accounts []bank.Account) {
 
 func (s *site) books() replica {
 	r := replica{accounts: s.accounts()}
-	for _, p := range s.disk.journal {
+	for _, p := range s.disk.Journal {
 		r.journal = append(r.journal, p.Posting)
 	}
 	return r
@@ -226,7 +227,7 @@ func (s *site) books() replica {
 
 // processDisk is the disk as one process sees it, faults and all.
 type processDisk struct {
-	*Disk
+	*simbank.Disk
 	process *process
 }
 

@@ -13,6 +13,7 @@ import (
 	"calbank/bank/atm"
 	"calbank/bank/store"
 	"calbank/config"
+	"calbank/internal/simbank"
 )
 
 const (
@@ -78,9 +79,9 @@ func (w *world) isolate(member int, lasts time.Duration) {
 	}
 }
 
-func (w *world) copyDisks() (disks []*Disk) {
+func (w *world) copyDisks() (disks []*simbank.Disk) {
 	for _, s := range w.sites {
-		disks = append(disks, s.disk.copy())
+		disks = append(disks, s.disk.Copy())
 	}
 	return disks
 }
@@ -95,7 +96,7 @@ func (w *world) abandonedHistory() {
 	w.history.operations, w.history.samples = w.history.operations[:operations], w.history.samples[:samples]
 	for i, s := range w.sites {
 		s.crash("and loses its folder", 10*ms)
-		s.disk, monday[i].rebuild = monday[i], true
+		s.disk, monday[i].Rebuild = monday[i], true
 	}
 	w.trade(w.random.IntN(6))
 	w.intrude(tuesday)
@@ -134,7 +135,7 @@ func (i *intruder) Step() (idle time.Duration, _ error) {
 
 // intrude runs some ATMs on wrong folders, restored or copied by hand. Any other ATM that stops fails
 // the run, and so does a trace of theirs in the journal.
-func (w *world) intrude(folders []*Disk) {
+func (w *world) intrude(folders []*simbank.Disk) {
 	restored, restarted, sites, wrong := w.chance(0.5), w.chance(0.5), shuffled(w, w.sites), 1
 	if !restarted && !w.wish {
 		wrong += w.random.IntN(len(sites) - 1) // an ATM that has kept running is right against any number
@@ -156,7 +157,7 @@ func (w *world) intrude(folders []*Disk) {
 			w.cut(s.index, peer.index, lasts)
 			w.cut(peer.index, s.index, lasts)
 		}
-		folders[s.index].rebuild = restored
+		folders[s.index].Rebuild = restored
 		intruders = append(intruders, s.runOn(folders[s.index], func(r atm.Receipt) {
 			if r.Final {
 				w.fail("ATM %d gave a final answer from a wrong folder: %+v", s.index, r)
@@ -168,12 +169,12 @@ func (w *world) intrude(folders []*Disk) {
 	for _, i := range intruders {
 		w.judge(i, sites[wrong], restarted && len(sites) == 2)
 		w.net.Crash(i.site.index)
-		i.site.replaceDisk(NewDisk(i.site.index, len(sites)))
+		i.site.replaceDisk(simbank.NewDisk(i.site.index, len(sites)))
 	}
 }
 
 // runOn runs an ATM on a folder that is not the bank's.
-func (s *site) runOn(folder *Disk, answered func(atm.Receipt)) *intruder {
+func (s *site) runOn(folder *simbank.Disk, answered func(atm.Receipt)) *intruder {
 	core, err := atm.NewCore(atm.CoreConfig{
 		Members: s.names, Self: s.index, Settings: s.settings, Disk: folder, Time: s.net.Time(s.index),
 		Send: func(to int, packet []byte) { s.send(s.index, to, packet) }, Answered: answered,
@@ -247,7 +248,7 @@ func (w *world) ruinFolder() {
 		w.fail("ATM %d goes on with a folder that is %w", s.index, s.ruin)
 	}
 	s.diskFault, s.ruin = diskWorks, nil
-	s.replaceDisk(NewDisk(s.index, len(w.sites)))
+	s.replaceDisk(simbank.NewDisk(s.index, len(w.sites)))
 }
 
 // crashAfterProvisionalAnswer requires that an ATM which is cut off forgets no deposit in a restart.

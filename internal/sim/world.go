@@ -17,6 +17,7 @@ import (
 	"calbank/fed/fault"
 	"calbank/fed/rti"
 	"calbank/fed/simnet"
+	"calbank/internal/simbank"
 )
 
 const (
@@ -84,7 +85,7 @@ func newWorldWith(seed uint64, atms, rtis int, settings config.Settings) *world 
 	}
 	for i := range atms {
 		w.names = append(w.names, fmt.Sprint("atm-", i+1))
-		w.sites = append(w.sites, &site{world: w, index: i, disk: NewDisk(i, atms)})
+		w.sites = append(w.sites, &site{world: w, index: i, disk: simbank.NewDisk(i, atms)})
 	}
 	for range atms + rtis {
 		w.links = append(w.links, make([]path, atms+rtis))
@@ -216,7 +217,7 @@ func (w *world) converge() {
 func (w *world) unrest() string {
 	var stamped uint64
 	for _, s := range w.sites {
-		stamped += uint64(len(s.disk.streams[s.index]))
+		stamped += uint64(len(s.disk.Streams[s.index]))
 	}
 	if w.settings.SuspectAfter > 0 {
 		if stamped = w.longestJournal(); w.unsteady() != "" {

@@ -4,12 +4,12 @@ import (
 	"testing"
 
 	"calbank/bank/internal/disktest"
-	"calbank/internal/sim"
+	"calbank/internal/simbank"
 )
 
 func TestTheSimulatedDiskKeepsTheStoresContract(t *testing.T) {
 	disktest.Run(t, func(*testing.T) disktest.Opener {
-		d := sim.NewDisk(disktest.Self, len(disktest.Who.Members))
+		d := simbank.NewDisk(disktest.Self, len(disktest.Who.Members))
 		return func() disktest.Disk { return d }
 	})
 }

@@ -1,4 +1,4 @@
-package sim
+package simbank
 
 import (
 	"cmp"
@@ -11,51 +11,51 @@ import (
 )
 
 // Disk is a store in memory, held to the same contract as the SQLite one. No element of its slices
-// is ever overwritten, so copies can share them.
+// is ever overwritten, so copies can share them. The exported fields are for a checker to look at.
 type Disk struct {
 	self     int // the ATM's origin as a founder
 	founders int
 
 	// These are by origin.
-	streams map[int][]bank.Entry  // every entry stored, settled or not
+	Streams map[int][]bank.Entry  // every entry stored, settled or not
 	digests map[int][]bank.Digest // of the stream through each entry
 	places  map[int][]int         // each settled entry's index in the journal
 	own     map[int]uint64        // how many entries have their keys honoured
 
-	journal        []store.Settled
+	Journal        []store.Settled
 	journalDigests []bank.Digest
 	told           []store.Told
 	frontier       bank.Stamp
 	lease          bank.Stamp
-	settings       []byte
-	records        map[string][]byte
-	rebuild        bool
+	Settings       []byte
+	Records        map[string][]byte
+	Rebuild        bool
 }
 
 // NewDisk returns the empty disk of ATM self, in a bank with this many founders.
 func NewDisk(self, founders int) *Disk {
 	return &Disk{
-		self: self, founders: founders, rebuild: true, records: map[string][]byte{},
-		streams: map[int][]bank.Entry{}, digests: map[int][]bank.Digest{}, places: map[int][]int{}, own: map[int]uint64{},
+		self: self, founders: founders, Rebuild: true, Records: map[string][]byte{},
+		Streams: map[int][]bank.Entry{}, digests: map[int][]bank.Digest{}, places: map[int][]int{}, own: map[int]uint64{},
 	}
 }
 
 // draft returns a disk that may be written in d's place.
 func (d *Disk) draft() *Disk {
 	c := *d
-	c.streams, c.digests, c.places = maps.Clone(d.streams), maps.Clone(d.digests), maps.Clone(d.places)
-	c.own, c.records = maps.Clone(d.own), maps.Clone(d.records)
+	c.Streams, c.digests, c.places = maps.Clone(d.Streams), maps.Clone(d.digests), maps.Clone(d.places)
+	c.own, c.Records = maps.Clone(d.own), maps.Clone(d.Records)
 	return &c
 }
 
-// copy returns a disk whose future is its own.
-func (d *Disk) copy() *Disk {
+// Copy returns a disk whose future is its own.
+func (d *Disk) Copy() *Disk {
 	c := d.draft()
-	for origin := range d.streams {
-		c.streams[origin], c.digests[origin] = slices.Clip(d.streams[origin]), slices.Clip(d.digests[origin])
+	for origin := range d.Streams {
+		c.Streams[origin], c.digests[origin] = slices.Clip(d.Streams[origin]), slices.Clip(d.digests[origin])
 		c.places[origin] = slices.Clip(d.places[origin])
 	}
-	c.journal, c.journalDigests, c.told = slices.Clip(d.journal), slices.Clip(d.journalDigests), slices.Clip(d.told)
+	c.Journal, c.journalDigests, c.told = slices.Clip(d.Journal), slices.Clip(d.journalDigests), slices.Clip(d.told)
 	return c
 }
 
@@ -87,7 +87,7 @@ func (d *Disk) write(b store.Batch) error {
 		if t.Origin == 0 && d.own[0] == 0 && d.self < d.founders {
 			t.Origin = max(d.self, 0)
 		}
-		if d.toldOf(bank.ID{Stamp: t.Stamp, Origin: t.Origin}) == nil {
+		if d.ToldOf(bank.ID{Stamp: t.Stamp, Origin: t.Origin}) == nil {
 			d.told = append(d.told, t)
 		}
 	}
@@ -97,26 +97,26 @@ func (d *Disk) write(b store.Batch) error {
 		}
 	}
 	for name, value := range b.Records {
-		if d.records[name] = slices.Clone(value); len(value) == 0 {
-			delete(d.records, name)
+		if d.Records[name] = slices.Clone(value); len(value) == 0 {
+			delete(d.Records, name)
 		}
 	}
 	if len(b.Settings) > 0 {
-		d.settings = slices.Clone(b.Settings)
+		d.Settings = slices.Clone(b.Settings)
 	}
-	d.frontier, d.lease, d.rebuild = max(d.frontier, b.Frontier), max(d.lease, b.Lease), d.rebuild && !b.Rebuilt
+	d.frontier, d.lease, d.Rebuild = max(d.frontier, b.Frontier), max(d.lease, b.Lease), d.Rebuild && !b.Rebuilt
 	return nil
 }
 
 func (d *Disk) extend(e bank.Entry) error {
 	origin := e.ID.Origin
-	switch last := cursorAfter(d.streams[origin]); {
+	switch last := cursorAfter(d.Streams[origin]); {
 	case e.Seq <= last.Seq:
 		return nil
 	case e.Seq != last.Seq+1 || e.ID.Stamp <= last.Stamp:
 		return fmt.Errorf("%w: entry %v, number %d, does not follow number %d", store.ErrGap, e.ID, e.Seq, last.Seq)
 	}
-	d.streams[origin] = append(d.streams[origin], e)
+	d.Streams[origin] = append(d.Streams[origin], e)
 	d.digests[origin] = append(d.digests[origin], lastOf(d.digests[origin]).WithEntry(&e))
 	return nil
 }
@@ -129,11 +129,11 @@ func (d *Disk) post(p store.Settled) error {
 	if err := d.extend(p.Entry); err != nil {
 		return err
 	}
-	if p.Seq != settled+1 || d.streams[origin][settled].ID != p.ID || p.Tag.Compare(lastOf(d.journal).Tag) <= 0 {
+	if p.Seq != settled+1 || d.Streams[origin][settled].ID != p.ID || p.Tag.Compare(lastOf(d.Journal).Tag) <= 0 {
 		return fmt.Errorf("%w: posting %v, number %d, tagged %v", store.ErrGap, p.ID, p.Seq, p.Tag)
 	}
-	d.places[origin] = append(d.places[origin], len(d.journal))
-	d.journal, d.frontier = append(d.journal, p), max(d.frontier, p.Tag.Time-1)
+	d.places[origin] = append(d.places[origin], len(d.Journal))
+	d.Journal, d.frontier = append(d.Journal, p), max(d.frontier, p.Tag.Time-1)
 	d.journalDigests = append(d.journalDigests, lastOf(d.journalDigests).WithPosting(&p.Posting))
 	return nil
 }
@@ -142,15 +142,15 @@ func (d *Disk) truncate(origin int, end uint64) error {
 	switch {
 	case end < uint64(len(d.places[origin])):
 		return fmt.Errorf("%w: origin %d cannot end at entry %d, which is settled", store.ErrGap, origin, end)
-	case end >= uint64(len(d.streams[origin])):
+	case end >= uint64(len(d.Streams[origin])):
 		return nil
 	}
-	d.streams[origin], d.digests[origin] = d.streams[origin][:end:end], d.digests[origin][:end:end]
+	d.Streams[origin], d.digests[origin] = d.Streams[origin][:end:end], d.digests[origin][:end:end]
 	d.own[origin] = min(d.own[origin], end)
-	last := cursorAfter(d.streams[origin]).Stamp
+	last := cursorAfter(d.Streams[origin]).Stamp
 	d.told = slices.DeleteFunc(slices.Clone(d.told), func(t store.Told) bool { return t.Origin == origin && max(t.Stamp, t.Advice) > last })
 	if end == 0 {
-		delete(d.streams, origin)
+		delete(d.Streams, origin)
 	}
 	return nil
 }
@@ -158,19 +158,19 @@ func (d *Disk) truncate(origin int, end uint64) error {
 // Load returns what the ATM starts from. It has no names for the founders.
 func (d *Disk) Load() (store.State, error) {
 	ledger := bank.NewLedger(bank.Snapshot{})
-	for i := range d.journal {
-		ledger.Apply(&d.journal[i].Posting)
+	for i := range d.Journal {
+		ledger.Apply(&d.Journal[i].Posting)
 	}
 	ledger.Advance(d.frontier)
 	state := store.State{
-		Snapshot: ledger.Snapshot(), Lease: d.lease, Settings: d.settings, Rebuild: d.rebuild,
-		Streams: map[int]store.Extent{}, Records: maps.Clone(d.records),
+		Snapshot: ledger.Snapshot(), Lease: d.lease, Settings: d.Settings, Rebuild: d.Rebuild,
+		Streams: map[int]store.Extent{}, Records: maps.Clone(d.Records),
 	}
 	for origin := range d.founders {
-		state.Cursors = append(state.Cursors, store.Cursor(cursorAfter(d.streams[origin])))
+		state.Cursors = append(state.Cursors, store.Cursor(cursorAfter(d.Streams[origin])))
 	}
-	for _, origin := range slices.Sorted(maps.Keys(d.streams)) {
-		stream, settled := d.streams[origin], ledger.Settled(origin)
+	for _, origin := range slices.Sorted(maps.Keys(d.Streams)) {
+		stream, settled := d.Streams[origin], ledger.Settled(origin)
 		state.Streams[origin] = store.Extent{Stored: cursorAfter(stream), Settled: settled, Own: d.own[origin], Digest: lastOf(d.digests[origin])}
 		state.Held = append(state.Held, stream[settled.Seq:]...)
 	}
@@ -201,7 +201,7 @@ func (d *Disk) Check() error { return nil }
 
 // Stream returns an origin's entries by number, settled or not.
 func (d *Disk) Stream(origin int, afterSeq uint64, limit int) ([]bank.Entry, error) {
-	stream := d.streams[origin]
+	stream := d.Streams[origin]
 	return firstOf(stream[min(afterSeq, uint64(len(stream))):], limit), nil
 }
 
@@ -212,7 +212,7 @@ func (d *Disk) Own(afterSeq uint64, limit int) ([]bank.Entry, error) {
 
 // From returns an origin's settled entries after a stamp.
 func (d *Disk) From(origin int, after bank.Stamp, limit int) ([]bank.Entry, error) {
-	settled := d.streams[origin][:len(d.places[origin])]
+	settled := d.Streams[origin][:len(d.places[origin])]
 	i, _ := searchStamp(settled, after+1)
 	return firstOf(settled[i:], limit), nil
 }
@@ -245,7 +245,7 @@ func digestAt(digests []bank.Digest, n uint64) (bank.Digest, bool, error) {
 // Keyed returns the first own entry that an account made under a key.
 func (d *Disk) Keyed(account bank.AccountID, key bank.Key) (first bank.ID, found bool, _ error) {
 	for origin, n := range d.own {
-		for _, e := range d.streams[origin][:n] {
+		for _, e := range d.Streams[origin][:n] {
 			if e.Key == key && e.Account == account && key != (bank.Key{}) && (!found || e.ID.Compare(first) < 0) {
 				first, found = e.ID, true
 			}
@@ -270,13 +270,14 @@ func (d *Disk) Posting(id bank.ID) (bank.Posting, bool, error) {
 
 func (d *Disk) settledAs(id bank.ID) *store.Settled {
 	places := d.places[id.Origin]
-	if i, found := searchStamp(d.streams[id.Origin][:len(places)], id.Stamp); found {
-		return new(d.journal[places[i]])
+	if i, found := searchStamp(d.Streams[id.Origin][:len(places)], id.Stamp); found {
+		return new(d.Journal[places[i]])
 	}
 	return nil
 }
 
-func (d *Disk) toldOf(id bank.ID) *store.Told {
+// ToldOf returns the provisional answer that an entry got here, or nil.
+func (d *Disk) ToldOf(id bank.ID) *store.Told {
 	if i := slices.IndexFunc(d.told, func(t store.Told) bool { return t.Stamp == id.Stamp && t.Origin == id.Origin }); i >= 0 {
 		return new(d.told[i])
 	}
@@ -285,11 +286,11 @@ func (d *Disk) toldOf(id bank.ID) *store.Told {
 
 // OperationOf returns an entry, and what has become of it.
 func (d *Disk) OperationOf(id bank.ID) (store.Operation, bool, error) {
-	i, found := searchStamp(d.streams[id.Origin], id.Stamp)
+	i, found := searchStamp(d.Streams[id.Origin], id.Stamp)
 	if !found {
 		return store.Operation{}, false, nil
 	}
-	op := store.Operation{Entry: d.streams[id.Origin][i], Told: d.toldOf(id)}
+	op := store.Operation{Entry: d.Streams[id.Origin][i], Told: d.ToldOf(id)}
 	if s := d.settledAs(id); s != nil {
 		op.Posting, op.Waited, op.Copies = &s.Posting, s.Waited, s.Copies
 	}
@@ -306,3 +307,6 @@ func (d *Disk) OperationOf(id bank.ID) (store.Operation, bool, error) {
 func (d *Disk) Operation(stamp bank.Stamp) (store.Operation, bool, error) {
 	return d.OperationOf(bank.ID{Stamp: stamp, Origin: d.self})
 }
+
+// Last returns the stamp of an origin's latest stored entry, or 0.
+func (d *Disk) Last(origin int) bank.Stamp { return cursorAfter(d.Streams[origin]).Stamp }
