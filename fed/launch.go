@@ -90,7 +90,7 @@ func loopback(names []string, faults fault.Spec) ([]link.Config, error) {
 		}
 		members[i] = link.Member{Name: name, Address: listener.Addr().String()}
 		injector := fault.NewInjector(name)
-		injector.Set(faults)
+		injector.Set(faults.Placed(names))
 		configs = append(configs, link.Config{
 			Federation: "loopback", Secret: secret, Members: members, Self: i, Listener: listener,
 			Faults: injector, Log: slog.New(slog.DiscardHandler),

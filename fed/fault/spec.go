@@ -1,5 +1,5 @@
-// Package fault describes a bad network and bad clocks: latency, jitter, cuts, partitions, skew and
-// slow nodes.
+// Package fault describes a bad network and bad clocks: distance, latency, jitter, cuts, partitions,
+// skew and slow nodes.
 //
 // Every process of a federation holds the same [Spec] in an [Injector]. The links apply it beneath
 // the packets that they carry, so a protocol sees only the consequences.
@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -34,6 +35,11 @@ type Spec struct {
 	Partition [][]string `json:"partition"`
 	// Nodes are applied in order, like Links.
 	Nodes []Node `json:"nodes"`
+	// Places give each link that no rule names half the round trip between its ends.
+	Places map[string]Place `json:"places,omitempty"`
+	// Home is the place of the nodes that Places does not name. [Spec.Placed] sets it, since a node
+	// may not know which member is the first.
+	Home Place `json:"home,omitempty"`
 }
 
 // Link is a rule for the one-way links from one node to another.
@@ -65,6 +71,9 @@ func (s Spec) Between(from, to string) Effect {
 	if from == to {
 		return e
 	}
+	if len(s.Places) > 0 {
+		e.Latency = RoundTrip(s.PlaceOf(from), s.PlaceOf(to)) / 2
+	}
 	for _, l := range s.Links {
 		if matches(l.From, from) && matches(l.To, to) {
 			e = Effect{Latency: duration(l.LatencyMS), Jitter: duration(l.JitterMS), Cut: l.Cut}
@@ -81,7 +90,7 @@ func (s Spec) Skew(name string) time.Duration { return duration(s.node(name).Clo
 // Equal reports whether two specs list the same rules.
 func (s Spec) Equal(o Spec) bool {
 	return slices.Equal(s.Links, o.Links) && slices.Equal(s.Nodes, o.Nodes) &&
-		slices.EqualFunc(s.Partition, o.Partition, slices.Equal)
+		slices.EqualFunc(s.Partition, o.Partition, slices.Equal) && maps.Equal(s.Places, o.Places) && s.Home == o.Home
 }
 
 // Clone returns a copy that shares nothing with s. Its lists are never nil, so JSON shows them as [].
@@ -90,7 +99,10 @@ func (s Spec) Clone() Spec {
 	for i, g := range s.Partition {
 		groups[i] = append([]string{}, g...)
 	}
-	return Spec{Links: append([]Link{}, s.Links...), Partition: groups, Nodes: append([]Node{}, s.Nodes...)}
+	return Spec{
+		Links: append([]Link{}, s.Links...), Partition: groups, Nodes: append([]Node{}, s.Nodes...),
+		Places: maps.Clone(s.Places), Home: s.Home,
+	}
 }
 
 // Among returns the rules that name only the given nodes, for when others have left or are not known yet.
@@ -99,6 +111,7 @@ func (s Spec) Among(members []string) Spec {
 	s = s.Clone()
 	s.Links = slices.DeleteFunc(s.Links, func(l Link) bool { return stranger(l.From) || stranger(l.To) })
 	s.Nodes = slices.DeleteFunc(s.Nodes, func(n Node) bool { return stranger(n.Name) })
+	maps.DeleteFunc(s.Places, func(name string, _ Place) bool { return stranger(name) })
 	for i, group := range s.Partition {
 		s.Partition[i] = slices.DeleteFunc(group, stranger)
 	}
@@ -108,8 +121,8 @@ func (s Spec) Among(members []string) Spec {
 
 // Validate returns the first rule that names a stranger or is out of range.
 func (s Spec) Validate(members []string) error {
-	if max(len(s.Links), len(s.Partition), len(s.Nodes)) > MaxRules {
-		return fmt.Errorf("links, partition and nodes may each have at most %d items", MaxRules)
+	if max(len(s.Links), len(s.Partition), len(s.Nodes), len(s.Places)) > MaxRules {
+		return fmt.Errorf("links, partition, nodes and places may each have at most %d items", MaxRules)
 	}
 	for i, l := range s.Links {
 		if err := l.validate(members); err != nil {
@@ -121,7 +134,7 @@ func (s Spec) Validate(members []string) error {
 			return fmt.Errorf("nodes[%d]: %w", i, err)
 		}
 	}
-	return validatePartition(s.Partition, members)
+	return cmp.Or(validatePartition(s.Partition, members), s.validatePlaces(members))
 }
 
 func (l Link) validate(members []string) error {

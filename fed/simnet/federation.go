@@ -50,6 +50,7 @@ func (f *Federation) SetFaults(spec fault.Spec) error {
 	if err := spec.Validate(f.names); err != nil {
 		return err
 	}
+	spec = spec.Placed(f.names)
 	for from, name := range f.names {
 		f.SetClock(from, spec.Skew(name))
 		for to := range f.names {

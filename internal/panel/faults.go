@@ -30,8 +30,15 @@ func faultEdit(c Command, view cluster.View) (func(*network.Faults), error) {
 	case verb.AllLatency:
 		ms, err := ParseTime("latency", c.Value, 0, fault.MaxDelay)
 		return func(f *network.Faults) {
+			f.SetPlaces(nil)
 			f.EditLinks(fault.Any, fault.Any, func(l *network.Link) { l.LatencyMS = ms })
 		}, err
+	case verb.Place:
+		place, err := fault.ParsePlace(c.Value)
+		return func(f *network.Faults) { f.Move(c.A, place) }, cmp.Or(err, checkNames(view, c.A))
+	case verb.World:
+		world, err := network.WorldNamed(c.A)
+		return func(f *network.Faults) { f.SetPlaces(world.Of(view.ATMNames())) }, err
 	case verb.Latency:
 		ms, err := ParseTime("latency", c.Value, 0, fault.MaxDelay)
 		return bothWays(c, func(l *network.Link) { l.LatencyMS = ms }), cmp.Or(err, checkNames(view, c.A, c.B))

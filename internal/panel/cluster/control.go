@@ -60,7 +60,7 @@ func (c *Cluster) reviseFaults(edit func(*fault.Spec)) (api.NodeFaults, error) {
 	if err := spec.Validate(c.polled.names()); err != nil {
 		return api.NodeFaults{}, api.Invalid("%v", err)
 	}
-	c.faults = api.NodeFaults{Spec: spec.Clone(), Revision: nextRevision(c.faults.Revision)}
+	c.faults = api.NodeFaults{Spec: spec.Placed(c.polled.atms().names()), Revision: nextRevision(c.faults.Revision)}
 	return c.faults, nil
 }
 

@@ -6,7 +6,6 @@ import (
 
 	"calbank/bank/atm"
 	"calbank/config"
-	"calbank/fed/fault"
 	"calbank/internal/api"
 )
 
@@ -88,7 +87,7 @@ func (c *Cluster) dismiss(name string) (err error) {
 	c.Forget(name)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if spec := without(c.faults.Spec, name); !spec.Equal(c.faults.Spec) {
+	if spec := c.faults.Spec.Among(c.polled.names()).Placed(c.polled.atms().names()); !spec.Equal(c.faults.Spec) {
 		c.faults = api.NodeFaults{Spec: spec, Revision: nextRevision(c.faults.Revision)}
 	}
 	if c.settings != nil {
@@ -101,15 +100,4 @@ func (c *Cluster) dismiss(name string) (err error) {
 	}
 	c.nudgeAll()
 	return err
-}
-
-func without(spec fault.Spec, name string) fault.Spec {
-	spec = spec.Clone()
-	spec.Links = slices.DeleteFunc(spec.Links, func(l fault.Link) bool { return l.From == name || l.To == name })
-	spec.Nodes = slices.DeleteFunc(spec.Nodes, func(n fault.Node) bool { return n.Name == name })
-	for i, group := range spec.Partition {
-		spec.Partition[i] = slices.DeleteFunc(group, func(other string) bool { return other == name })
-	}
-	spec.Partition = slices.DeleteFunc(spec.Partition, func(group []string) bool { return len(group) == 0 })
-	return spec
 }

@@ -1,6 +1,7 @@
 package network
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -21,10 +22,19 @@ func (f *Faults) String() string {
 		parts = append(parts, "links cut")
 	}
 	usual := f.Usual()
-	if usual.LatencyMS > 0 {
+	places := f.Places()
+	switch {
+	case len(places) > 3:
+		parts = append(parts, fmt.Sprintf("in %d places", len(places)))
+	case len(places) > 0:
+		parts = append(parts, "in "+words.List(places))
+	case usual.LatencyMS > 0:
 		parts = append(parts, words.Exact(usual.LatencyMS)+" a link")
 	}
 	if slices.ContainsFunc(f.routes(fault.Any, fault.Any), func(r route) bool {
+		if len(places) > 0 {
+			usual = f.distance(r)
+		}
 		return f.links[r].LatencyMS != usual.LatencyMS || f.links[r].JitterMS > 0
 	}) {
 		parts = append(parts, "uneven links")

@@ -4,6 +4,7 @@
 package network
 
 import (
+	"cmp"
 	"slices"
 
 	"calbank/fed/fault"
@@ -26,11 +27,15 @@ type Faults struct {
 	links     map[route]Link // without the partition
 	nodes     map[string]Node
 	partition [][]string
+	world     fault.Spec // only the places
 }
 
 // Read works out a spec for the named members.
 func Read(spec fault.Spec, members []string) *Faults {
-	f := &Faults{members, map[route]Link{}, map[string]Node{}, spec.Clone().Partition}
+	f := &Faults{members, map[route]Link{}, map[string]Node{}, spec.Clone().Partition, fault.Spec{Places: spec.Places, Home: spec.Home}}
+	for _, r := range f.routes(fault.Any, fault.Any) {
+		f.links[r] = f.distance(r)
+	}
 	for _, rule := range spec.Links {
 		for _, r := range f.routes(rule.From, rule.To) {
 			f.links[r] = Link{rule.LatencyMS, rule.JitterMS, rule.Cut}
@@ -49,13 +54,16 @@ func (f *Faults) Spec() fault.Spec {
 	rule := func(r route, l Link) fault.Link {
 		return fault.Link{From: r.from, To: r.to, LatencyMS: l.LatencyMS, JitterMS: l.JitterMS, Cut: l.Cut}
 	}
-	spec := fault.Spec{Partition: f.partition}
-	usual := f.Usual()
+	spec := fault.Spec{Partition: f.partition, Places: f.world.Places, Home: f.world.Home}
+	var usual Link
+	if len(spec.Places) == 0 { // A rule for every link would hide the places.
+		usual = f.Usual()
+	}
 	if usual != (Link{}) {
 		spec.Links = append(spec.Links, rule(route{fault.Any, fault.Any}, usual))
 	}
 	for _, r := range f.routes(fault.Any, fault.Any) {
-		if l := f.links[r]; l != usual {
+		if l := f.links[r]; l != cmp.Or(usual, f.distance(r)) {
 			spec.Links = append(spec.Links, rule(r, l))
 		}
 	}
@@ -110,7 +118,7 @@ func (f *Faults) Cuts() int {
 // Any reports whether anything is injected.
 func (f *Faults) Any() bool {
 	spec := f.Spec()
-	return f.Cuts() > 0 || len(spec.Links) > 0 || len(spec.Nodes) > 0
+	return f.Cuts() > 0 || len(spec.Links) > 0 || len(spec.Nodes) > 0 || len(spec.Places) > 0
 }
 
 // EditLinks changes the links from one node to another, either of which may be fault.Any.

@@ -28,7 +28,8 @@ func drawSpec(t *rapid.T) fault.Spec {
 			spec.Partition[group] = append(spec.Partition[group], member)
 		}
 	}
-	return spec
+	spec.Places = rapid.MapOf(rapid.SampledFrom(members), rapid.SampledFrom(fault.Places())).Draw(t, "places")
+	return spec.Placed(members)
 }
 
 // wantEffects checks every link and clock of f against those of before, as change says they become.

@@ -29,6 +29,8 @@ const (
 	Isolate    Verb = "isolate"
 	Skew       Verb = "skew"
 	Slow       Verb = "slow"
+	Place      Verb = "place"
+	World      Verb = "world"
 )
 
 // These act on the nodes.

@@ -112,7 +112,7 @@ func (s shapeChecker) value(field string, depth int) error {
 	case token == nil && !slices.Contains(s.nullable, field):
 		return api.Invalid("%.40s must not be null", field)
 	case token == json.Delim('{'):
-		return s.object(depth)
+		return s.object(field, depth)
 	case token == json.Delim('['):
 		for s.tokens.More() {
 			if err := s.value("an item of "+field, depth+1); err != nil {
@@ -124,7 +124,7 @@ func (s shapeChecker) value(field string, depth int) error {
 	return err
 }
 
-func (s shapeChecker) object(depth int) error {
+func (s shapeChecker) object(name string, depth int) error {
 	seen := map[string]bool{}
 	for s.tokens.More() {
 		token, err := s.token()
@@ -132,7 +132,7 @@ func (s shapeChecker) object(depth int) error {
 			return err
 		}
 		field, _ := token.(string)
-		if strings.ContainsFunc(field, func(r rune) bool { return r != '_' && (r < 'a' || r > 'z') }) {
+		if name != "places" && strings.ContainsFunc(field, func(r rune) bool { return r != '_' && (r < 'a' || r > 'z') }) {
 			return api.Invalid("unknown field %.40q: field names are in lower case, with underscores", field)
 		}
 		if seen[field] {

@@ -3,6 +3,7 @@ package nodeapi
 
 import (
 	"log/slog"
+	"maps"
 	"net/http"
 	"slices"
 	"sync"
@@ -18,7 +19,7 @@ import (
 )
 
 // NullableFaults names the lists of a fault.Spec, which may be null as well as empty.
-var NullableFaults = []string{"links", "partition", "nodes"}
+var NullableFaults = []string{"links", "partition", "nodes", "places"}
 
 // Member is one process of the federation.
 type Member struct {
@@ -79,7 +80,7 @@ func (a *routes) putFaults(w http.ResponseWriter, r *http.Request) error {
 
 // namesIn lets any name pass. The panel has checked them, and may know of a member before this node does.
 func namesIn(spec fault.Spec) []string {
-	names := slices.Concat(spec.Partition...)
+	names := slices.AppendSeq(slices.Concat(spec.Partition...), maps.Keys(spec.Places))
 	for _, link := range spec.Links {
 		names = append(names, link.From, link.To)
 	}

@@ -955,6 +955,14 @@ components:
               name: { type: string }
               clock_skew_ms: { type: number, minimum: -10000, maximum: 10000 }
               slow_ms: *delay
+        places:
+          type: object
+          nullable: true
+          description: Each node's place. A link that no rule names takes half the round trip between its ends.
+          additionalProperties:
+            type: string
+            description: Virginia, California, London, Frankfurt, Tokyo, Mumbai, Sydney, São Paulo or Cape Town, in any letter case
+        home: { type: string, description: "The place of the nodes that have none. The panel sets it to the first ATM's." }
     NodeFaults:
       type: object
       additionalProperties: false
