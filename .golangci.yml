@@ -22,7 +22,7 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
-    # The table of layers in docs/architecture.md, with each one's libraries. An entry covers the packages
+    # The layers of docs/architecture.md, and what each may import. An entry covers the packages
     # beneath it, unless it ends in $. Tests may import anything.
     depguard:
       rules:
@@ -33,8 +33,8 @@ linters:
             calbank/internal/experiment, calbank/internal/simbank,
             calbank/internal/panel, calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
             calbank/internal/words, calbank/config, calbank/internal/roster, calbank/bank/store, calbank/bank$,
-            calbank/fed, calbank/reactors, calbank/internal/process, calbank/internal/textfile,
-            calbank/internal/atomicfile, github.com/alecthomas/kong, golang.org/x/, gonum.org/v1/plot]
+            calbank/fed, calbank/reactors, calbank/internal/process,
+            github.com/alecthomas/kong, golang.org/x/, gonum.org/v1/plot]
         web:
           list-mode: strict
           files: ["${base-path}/web/**", "!$test"]
@@ -42,7 +42,7 @@ linters:
             calbank/internal/experiment, calbank/internal/simbank,
             calbank/internal/api, calbank/bank/atm, calbank/internal/words, calbank/config,
             calbank/internal/roster, calbank/bank/store, calbank/bank$, calbank/fed, calbank/reactors,
-            calbank/internal/rawconn, calbank/internal/textfile, calbank/internal/atomicfile, github.com/a-h/templ,
+            github.com/a-h/templ,
             github.com/go-chi/chi/v5, github.com/prometheus/client_golang,
             go.yaml.in/yaml/v3, golang.org/x/, nhooyr.io/websocket]
           deny: [{ pkg: database/sql, desc: SQL belongs to bank/store }]
@@ -63,7 +63,7 @@ linters:
           files: ["${base-path}/internal/experiment/**", "!$test"]
           allow: [$gostd, calbank/internal/experiment, calbank/internal/simbank, calbank/internal/audit,
             calbank/internal/api$, calbank/bank/atm, calbank/internal/words, calbank/config, calbank/bank$, calbank/fed,
-            calbank/internal/textfile, go.yaml.in/yaml/v3]
+            go.yaml.in/yaml/v3]
           deny: [{ pkg: net, desc: a file reaches nothing but the bank }]
         internal/simbank:
           list-mode: strict
@@ -109,7 +109,8 @@ linters:
         config:
           list-mode: strict
           files: ["${base-path}/config/**", "!$test"]
-          allow: [$gostd, calbank/config, calbank/bank$, calbank/internal/textfile, calbank/internal/atomicfile]
+          allow: [$gostd, calbank/config, calbank/bank$, github.com/google/renameio/v2,
+            github.com/tailscale/hujson, go.yaml.in/yaml/v3, golang.org/x/text]
           deny: [{ pkg: net/http, desc: HTTP belongs to web }]
         internal/roster:
           list-mode: strict
@@ -130,8 +131,8 @@ linters:
         fed:
           list-mode: strict
           files: ["${base-path}/fed/**", "!$test"]
-          allow: [$gostd, calbank/fed, calbank/reactors, calbank/internal/process, calbank/internal/rawconn,
-            calbank/internal/textfile, go.etcd.io/raft/v3, golang.org/x/, google.golang.org/protobuf]
+          allow: [$gostd, calbank/fed, calbank/reactors, github.com/alecthomas/kong,
+            go.etcd.io/raft/v3, golang.org/x/, google.golang.org/protobuf]
           deny: [{ pkg: net/http, desc: HTTP belongs to web }, { pkg: database/sql, desc: SQL belongs to bank/store }]
         reactors:
           list-mode: strict
@@ -142,18 +143,6 @@ linters:
           list-mode: strict
           files: ["${base-path}/internal/process/**", "!$test"]
           allow: [$gostd, calbank/internal/process, github.com/alecthomas/kong]
-        internal/rawconn:
-          list-mode: strict
-          files: ["${base-path}/internal/rawconn/**", "!$test"]
-          allow: [$gostd, calbank/internal/rawconn]
-        internal/textfile:
-          list-mode: strict
-          files: ["${base-path}/internal/textfile/**", "!$test"]
-          allow: [$gostd, calbank/internal/textfile, go.yaml.in/yaml/v3]
-        internal/atomicfile:
-          list-mode: strict
-          files: ["${base-path}/internal/atomicfile/**", "!$test"]
-          allow: [$gostd, calbank/internal/atomicfile]
         # A package that is in no layer may import nothing of the product, nor can a layer import it.
         no layer:
           list-mode: lax
@@ -161,7 +150,7 @@ linters:
             - "$all"
             - "!$test"
             - "!${base-path}/{cmd,web,config,fed,reactors,bank,e2e,bench}/**"
-            - "!${base-path}/internal/{drive,sim,simbank,experiment,testbank,class,panel,audit,api,words,roster,process,rawconn,textfile,atomicfile}/**"
+            - "!${base-path}/internal/{drive,sim,simbank,experiment,testbank,class,panel,audit,api,words,roster,process}/**"
           deny: [{ pkg: calbank, desc: give this package a layer }]
   exclusions:
     # Generated code is vetted, and spared the rest.

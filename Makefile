@@ -11,7 +11,7 @@ LIVE = calbank/e2e% calbank/internal/drive $(addprefix calbank/cmd/atm/internal/
 # The browser tests are slow under the race detector; `make test BROWSER=` puts them there too. In the
 # others it has nothing to watch: they have one goroutine, or run binaries that are built without it.
 BROWSER = calbank/e2e/browser
-PLAIN = $(BROWSER) $(addprefix calbank/,e2e/docker e2e/project e2e/release e2e/sizes bank config fed/cal internal/audit internal/textfile)
+PLAIN = $(BROWSER) $(addprefix calbank/,e2e/docker e2e/project e2e/release e2e/sizes bank config fed/cal internal/audit config/textfile)
 
 quick: ## Before a commit: the format, the tests that start no process, and the release's guard
 	@test -z "$$(gofmt -l . | tee /dev/stderr)"
@@ -20,10 +20,10 @@ quick: ## Before a commit: the format, the tests that start no process, and the 
 	go test -short -count=1 ./e2e/project ./e2e/release
 
 # Unoptimized, SQLite compiles in seconds. The race detector would make a PIN's hash ten times slower.
-# Two packages run twice: under the detector the simulation takes only a few seeds, and rawconn other calls.
+# The simulation runs twice: under the detector it takes only a few seeds.
 test: ## Run every test; TESTFLAGS=-short leaves out Docker
 	CGO_CFLAGS=-O0 GORACE=atexit_sleep_ms=0 go test -race -gcflags=golang.org/x/crypto/blowfish=-race=false -count=1 -timeout 20m $(TESTFLAGS) $(filter-out $(PLAIN),$(ALL))
-	go test -count=1 -timeout 20m $(TESTFLAGS) $(PLAIN) ./internal/sim ./internal/rawconn
+	go test -count=1 -timeout 20m $(TESTFLAGS) $(PLAIN) ./internal/sim
 	go -C bench test -count=1 $(TESTFLAGS) ./...
 
 FUZZTIME ?= 2m

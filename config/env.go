@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"calbank/internal/textfile"
+	"calbank/config/textfile"
 )
 
 // envPrefix begins the name of every variable that overrides the file.

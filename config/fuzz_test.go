@@ -8,7 +8,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"calbank/internal/textfile"
+	"calbank/config/textfile"
 )
 
 // FuzzLoad checks that a refusal is one line, and that what is accepted means the same when written

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"text/template"
 
-	"calbank/internal/atomicfile"
+	"calbank/config/textfile"
 )
 
 //go:embed layout.yaml.tmpl
@@ -62,7 +62,7 @@ func (l Layout) Create(dir string) (string, error) {
 	if err := secrets.Create(); err != nil {
 		return "", err
 	}
-	return path, atomicfile.Create(path, text)
+	return path, textfile.Create(path, text)
 }
 
 // yaml returns the layout as a valid configuration file, with comments.

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"calbank/internal/textfile"
+	"calbank/config/textfile"
 )
 
 // defaultPanelURL keeps a panel that the file does not place on loopback.

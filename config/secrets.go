@@ -10,8 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"calbank/internal/atomicfile"
-	"calbank/internal/textfile"
+	"calbank/config/textfile"
 )
 
 // minSecretLength is 128 bits of hexadecimal.
@@ -54,7 +53,7 @@ func (s Secrets) Create() error {
 		}
 		var secret [32]byte
 		rand.Read(secret[:])
-		err := atomicfile.Create(path, []byte(hex.EncodeToString(secret[:])+"\n"))
+		err := textfile.Create(path, []byte(hex.EncodeToString(secret[:])+"\n"))
 		if err != nil && !errors.Is(err, fs.ErrExist) {
 			return err
 		}

@@ -252,7 +252,7 @@ func TestMistakesGetAMessageThatSaysWhatIsAccepted(t *testing.T) {
 		{"physical --coordination none", "", `--coordination is centralized or decentralized, not "none"`},
 		{"physical --slow-link 1:9=5ms", "", "--slow-link is FROM:TO=TIME"},
 		{"physical --slow-link 300ms", "", "--slow-link is FROM:TO=TIME"},
-		{"physical --script nowhere.txt", "", "cannot read nowhere.txt"},
+		{"physical --script nowhere.txt", "", "nowhere.txt: no such file"},
 		{"data-store --coordination decentralized --latency 5ms", "", "no finite offsets exist: round the cycle nodes[0] → nodes[1] → nodes[0]"},
 		{"consistency-first --coordination decentralized --latency 5ms", "", "try --after 30ms, or data-store-split"},
 		{"physical", "# nothing", "has no lines; " + form},
@@ -265,7 +265,7 @@ func TestMistakesGetAMessageThatSaysWhatIsAccepted(t *testing.T) {
 		{"physical", "1ms 1 1000000000001", "is not a whole number within"},
 		{"physical", "1ms 1 5; 2ms 1 5; 1ms 1 6", "line 3: line 1 already gives node 1 a value at 1ms"},
 		{"bulletin-board", "1ms 1 \x1b[2J", "the value is not plain UTF-8 text"},
-		{"bulletin-board", "1ms 1 caf\xe9", "line 1 is not UTF-8 text"},
+		{"bulletin-board", "1ms 1 caf\xe9", "line 1: the value is not plain UTF-8 text"},
 		{"bulletin-board", "1ms 1 " + strings.Repeat("x", maxLine), "longer than 4096 bytes"},
 	} {
 		var r result

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,19 +15,20 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding"
 	utf "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"calbank/internal/textfile"
 	"calbank/reactors"
 )
 
 const (
-	maxLine   = 4096
-	maxValue  = 1_000_000_000_000
-	maxOffset = 24 * time.Hour
+	maxLine        = 4096
+	maxScriptBytes = 1 << 20
+	maxValue       = 1_000_000_000_000
+	maxOffset      = 24 * time.Hour
 )
+
+var lineEndings = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
 // line is one input, from a script or the keyboard.
 type line struct {
@@ -105,12 +107,20 @@ func (f lineForm) parseValue(text string) (string, error) {
 
 // readScript returns a file's lines in order of offset, and then of node.
 func (f lineForm) readScript(path string) ([]line, error) {
-	text, err := textfile.Read(path)
+	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
+	defer file.Close()
+	text, err := io.ReadAll(io.LimitReader(asUTF8(file), maxScriptBytes+1))
+	if err != nil {
+		return nil, err
+	}
+	if len(text) > maxScriptBytes {
+		return nil, fmt.Errorf("%s is larger than the limit of %d KiB", path, maxScriptBytes>>10)
+	}
 	var script []line
-	for i, text := range strings.Split(string(text), "\n") {
+	for i, text := range strings.Split(lineEndings.Replace(string(text)), "\n") {
 		if blank(text) {
 			continue
 		}
@@ -185,13 +195,16 @@ func receive[T any](ctx context.Context, c <-chan T) (value T, ok bool) {
 	return value, ok
 }
 
+// asUTF8 follows a byte-order mark, with which Windows's editors and shells write UTF-16.
+func asUTF8(r io.Reader) io.Reader { return transform.NewReader(r, utf.BOMOverride(transform.Nop)) }
+
 // readLines reads on a goroutine of its own, because a read of the terminal cannot be interrupted.
 // An error is sent before lines is closed.
 func readLines(ctx context.Context, r io.Reader) (<-chan string, <-chan error) {
 	lines, failed := make(chan string), make(chan error, 1)
 	go func() {
 		defer close(lines)
-		scanner := bufio.NewScanner(transform.NewReader(r, utf.BOMOverride(encoding.Nop.NewDecoder())))
+		scanner := bufio.NewScanner(asUTF8(r))
 		for scanner.Scan() {
 			select {
 			case lines <- scanner.Text():

@@ -9,10 +9,13 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 	"time"
 
-	"calbank/internal/process"
+	"github.com/alecthomas/kong"
+
 	"calbank/reactors"
 )
 
@@ -51,7 +54,22 @@ type command struct {
 	Physical     bool          `help:"Join the bulletin board's nodes by physical connections."`
 }
 
-func main() { process.Main(&command{}) }
+func main() {
+	var c command
+	if _, err := kong.Must(&c).Parse(os.Args[1:]); err != nil {
+		exit(2, fmt.Errorf("%w (see --help)", err))
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
+	if err := c.run(ctx, os.Stdin, os.Stdout, os.Stderr); err != nil {
+		exit(1, err)
+	}
+}
+
+func exit(status int, err error) {
+	fmt.Fprintln(os.Stderr, "examples:", err)
+	os.Exit(status)
+}
 
 // Help is kong's hook for the text above the flags.
 func (*command) Help() string {
@@ -63,9 +81,6 @@ func (*command) Help() string {
 		"\nEach answer is a line OFFSET NODE VALUE on standard output. For example:\n\n" +
 		"  printf '1 100\\n0 -20\\n1 0\\n' | go run ./fed/examples consistency-first"
 }
-
-// Run is kong's hook.
-func (c *command) Run(ctx context.Context) error { return c.run(ctx, os.Stdin, os.Stdout, os.Stderr) }
 
 func findExample(name string) (example, error) {
 	var names []string

@@ -17,7 +17,6 @@ import (
 	"time"
 
 	"calbank/fed/fault"
-	"calbank/internal/rawconn"
 )
 
 const (
@@ -67,7 +66,7 @@ type conn struct {
 }
 
 func newConn(raw net.Conn, wrap func(net.Conn, *tls.Config) *tls.Conn, keys *tls.Config) *conn {
-	c := &conn{socket: &socket{Conn: rawconn.Wrap(raw)}, room: newSignal(), pongs: make(chan []byte, 1)}
+	c := &conn{socket: &socket{Conn: raw}, room: newSignal(), pongs: make(chan []byte, 1)}
 	c.tls = wrap(c.socket, keys)
 	c.reader = bufio.NewReaderSize(c.tls, readBuffer)
 	c.ctx, c.cancel = context.WithCancelCause(context.Background())

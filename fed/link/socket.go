@@ -2,10 +2,10 @@ package link
 
 import (
 	"fmt"
+	"net"
 	"sync"
+	"syscall"
 	"time"
-
-	"calbank/internal/rawconn"
 )
 
 // maxBacklog bounds, in bytes, what waits for a peer that does not read. Past it the connection ends.
@@ -16,7 +16,7 @@ var errBacklog = fmt.Errorf("the peer left more than %d MiB unread", maxBacklog>
 // socket is a connection whose Write never blocks once detach has been called. The caller's own
 // goroutine makes the system call, and only what the kernel has no room for goes to another.
 type socket struct {
-	*rawconn.Conn
+	net.Conn
 
 	mu       sync.Mutex
 	detached bool
@@ -40,7 +40,7 @@ func (s *socket) Write(b []byte) (int, error) {
 	}
 	rest := b
 	if !s.draining {
-		if rest = b[s.TryWrite(b):]; len(rest) == 0 {
+		if rest = b[s.tryWrite(b):]; len(rest) == 0 {
 			return len(b), nil
 		}
 		s.draining = true
@@ -51,6 +51,23 @@ func (s *socket) Write(b []byte) (int, error) {
 	}
 	s.backlog = append(s.backlog, rest...)
 	return len(b), nil
+}
+
+// tryWrite writes as much as the kernel takes at once. It reports no error: a write of the rest meets it again.
+func (s *socket) tryWrite(b []byte) (written int) {
+	tcp, isTCP := s.Conn.(*net.TCPConn)
+	if !isTCP {
+		return 0
+	}
+	raw, err := tcp.SyscallConn()
+	if err != nil {
+		return 0
+	}
+	_ = raw.Write(func(fd uintptr) (done bool) {
+		written, _ = syscall.Write(int(fd), b)
+		return true
+	})
+	return max(written, 0)
 }
 
 // SetWriteDeadline does nothing. TLS sets one after its goodbye, which would abandon the backlog.

@@ -37,8 +37,6 @@ func Main[Grammar any](grammar *Grammar, options ...kong.Option) {
 	// signal would do as much, but children would inherit that.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 
-	paceCollector()
-
 	parser := kong.Must(grammar, append(options,
 		kong.Vars{"version": "calbank " + Version()},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, WrapUpperBound: 100}),

@@ -6,8 +6,8 @@ import (
 	"crypto/x509"
 	"fmt"
 
+	"calbank/config/textfile"
 	"calbank/fed/fault"
-	"calbank/internal/textfile"
 	"calbank/web"
 )
 

@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"os"
 
-	"calbank/internal/atomicfile"
+	"calbank/config/textfile"
 )
 
 // sessionFile is what an ATM keeps so that its tokens, their sign-outs and the counts of wrong PINs
@@ -40,5 +40,5 @@ func (f sessionFile) save(path string) error {
 	if err != nil {
 		return err
 	}
-	return atomicfile.Replace(path, data)
+	return textfile.Replace(path, data)
 }

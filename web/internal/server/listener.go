@@ -8,8 +8,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"calbank/internal/rawconn"
 )
 
 const (
@@ -46,7 +44,7 @@ func (l *listener) Accept() (net.Conn, error) {
 		return nil, err
 	}
 	l.limit = min(l.most, ConnectionLimit()) // which can be lowered while the process runs
-	c := &conn{Conn: rawconn.Wrap(raw), listener: l}
+	c := &conn{Conn: raw, listener: l}
 	for !l.add(c) {
 		if l.closed.Load() {
 			raw.Close()

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"calbank/config"
-	"calbank/internal/atomicfile"
+	"calbank/config/textfile"
 )
 
 // prepareAside makes the folder that the present bank will move to, with all but its ATMs' data. That is
@@ -42,7 +42,7 @@ func copyIfAny(from, to string) error {
 	if err != nil {
 		return err
 	}
-	return atomicfile.Replace(to, data)
+	return textfile.Replace(to, data)
 }
 
 // moveAside moves all the ATMs' data in one step, so that a crash leaves the bank whole in one of the two places.

@@ -13,8 +13,8 @@ import (
 
 	"calbank/cmd/internal/serve"
 	"calbank/config"
+	"calbank/config/textfile"
 	"calbank/internal/api"
-	"calbank/internal/atomicfile"
 	"calbank/web"
 )
 
@@ -119,5 +119,5 @@ func writeJSON[T identity | api.Demo](path string, value T) error {
 	if err != nil {
 		return err
 	}
-	return atomicfile.Replace(path, append(text, '\n'))
+	return textfile.Replace(path, append(text, '\n'))
 }

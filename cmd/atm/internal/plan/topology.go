@@ -11,8 +11,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"calbank/config/textfile"
 	"calbank/fed/cal"
-	"calbank/internal/textfile"
 )
 
 // The limits of a topology. The longest path stays far from overflow.

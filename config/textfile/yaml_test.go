@@ -44,6 +44,20 @@ func TestSlashesInAValueAreNoComment(t *testing.T) {
 	}
 }
 
+func TestEveryEscapeOfJSONIsRead(t *testing.T) {
+	for text, want := range map[string]string{
+		`{"name": "http:\/\/a\/"}`:      "http://a/",
+		`{"n\u0061me": "\ud83c\udfe7"}`: "🏧",
+		`{"name":"a\\/b"}`:              `a\/b`,
+		`{"name": "null"}`:              "null",
+	} {
+		var got sample
+		if _, err := DecodeYAML("f", []byte(text), &got); err != nil || got.Name != want {
+			t.Errorf("%s: got %+v, %v", text, got, err)
+		}
+	}
+}
+
 func TestRefusedYAML(t *testing.T) {
 	for text, want := range map[string]string{
 		"# nothing\n":                  "f: the file is empty",

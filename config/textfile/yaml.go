@@ -33,7 +33,7 @@ func ReadYAML[T any](path string, into *T) (*Document, error) {
 // comments.
 func DecodeYAML[T any](name string, text []byte, into *T) (*Document, error) {
 	doc := &Document{name: name, lines: map[string]int{}}
-	root, err := doc.parse(withoutJSONComments(text))
+	root, err := doc.parse(text)
 	if err != nil {
 		return nil, err
 	}
@@ -69,7 +69,10 @@ func (d *Document) errorAt(line int, path string, cause error) error {
 }
 
 func (d *Document) parse(text []byte) (*yaml.Node, error) {
-	var root *yaml.Node
+	root, isJSON := parseJSON(text)
+	if isJSON {
+		return root, nil
+	}
 	for stream := yaml.NewDecoder(bytes.NewReader(text)); ; {
 		var next yaml.Node
 		switch err := stream.Decode(&next); {

@@ -1,4 +1,4 @@
-package atomicfile
+package textfile
 
 import (
 	"errors"
@@ -6,16 +6,8 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
-	"syscall"
 	"testing"
 )
-
-func TestWithoutHardLinks(t *testing.T) {
-	link = func(string, string) error { return syscall.EPERM } // as exFAT answers
-	defer func() { link = os.Link }()
-	TestOnlyReplaceOverwrites(t)
-	TestOneOfManyCreates(t)
-}
 
 func TestOneOfManyCreates(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "file")
