@@ -26,7 +26,8 @@ const (
 // Config describes a new bank. The functions may be nil.
 type Config struct {
 	Seed       uint64
-	ATMs, RTIs int // at least one of each
+	Start      time.Time // what the clocks show at first; by default, simnet.Epoch
+	ATMs, RTIs int       // at least one of each
 	Settings   config.Settings
 	Accounts   []atm.Request // opened by the first ATM
 
@@ -77,6 +78,11 @@ func New(c Config) (*Bank, error) {
 	}
 	size := config.MaxATMs + c.RTIs
 	b := &Bank{config: c, net: simnet.New(c.Seed, size), slots: make([]*Node, size), settings: c.Settings}
+	if !c.Start.IsZero() {
+		for slot := range size {
+			b.net.SetClock(slot, c.Start.Sub(time.Unix(0, int64(simnet.Epoch))))
+		}
+	}
 	b.changedAt = b.Now()
 	names := Names(c.ATMs, c.RTIs)
 	for i, name := range names[:c.ATMs] {
@@ -95,7 +101,7 @@ func New(c Config) (*Bank, error) {
 }
 
 // Now returns the simulated time of day.
-func (b *Bank) Now() time.Time { return time.Unix(0, int64(simnet.Epoch.Add(b.net.Now()))) }
+func (b *Bank) Now() time.Time { return time.Unix(0, int64(b.net.Time(0).Wall())) }
 
 // After calls do, from within Run, once so much simulated time has passed.
 func (b *Bank) After(d time.Duration, do func()) { b.net.At(b.net.Now()+d, do) }
@@ -219,7 +225,7 @@ func (b *Bank) SetFaults(spec fault.Spec) error {
 	if err := spec.Validate(namesOf(b.nodes)); err != nil {
 		return err
 	}
-	b.faults, b.changedAt = spec.Clone(), b.Now()
+	b.faults, b.changedAt = spec.Placed(namesOf(b.ATMs())), b.Now()
 	b.applyFaults()
 	return nil
 }
