@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/tls"
 	"log/slog"
+	"net/http"
 
 	"calbank/bank"
 	"calbank/config"
@@ -33,7 +34,9 @@ type PanelOptions struct {
 	RTIURL   string
 	Standbys []Address // further RTIs
 	// ClientTLS is for nodes that serve HTTPS under a private authority. It may be nil.
-	ClientTLS  *tls.Config
+	ClientTLS *tls.Config
+	// Transport, unless nil, reaches the nodes in place of the network.
+	Transport  http.RoundTripper
 	Supervisor Supervisor // nil unless this process started the nodes
 	Cards      []Card     // only for a demo
 	Class      *Class     // likewise
@@ -44,6 +47,7 @@ type PanelOptions struct {
 type Panel struct {
 	*Site
 	cluster *cluster.Cluster
+	live    *panel.Panel
 	class   *class.Room // nil with no class
 }
 
@@ -60,7 +64,7 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 	}
 	p := &Panel{Site: site, cluster: cluster.New(cluster.Options{
 		ATMs: o.ATMs, RTIs: append([]Address{{Name: config.RTIName, URL: o.RTIURL}}, o.Standbys...), Token: o.OperatorToken,
-		Supervisor: o.Supervisor, TLS: o.ClientTLS, Log: site.log,
+		Supervisor: o.Supervisor, TLS: o.ClientTLS, Transport: o.Transport, Log: site.log,
 	})}
 	p.closers = append(p.closers, p.cluster.Close)
 	p.mountCommon(openapi.Panel, p.notReady, metrics.Panel(p.cluster.Peek))
@@ -70,7 +74,7 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 		cards = append(cards, card.Account)
 	}
 	live := panel.New(p.cluster, cards)
-	p.closers = append(p.closers, live.Close)
+	p.live, p.closers = live, append(p.closers, live.Close)
 	if o.Class != nil {
 		p.class = class.NewRoom(class.Options{
 			Nodes: p.cluster, Keys: class.Keys{OperatorToken: o.OperatorToken}, PanelURL: o.PublicURL, Host: o.Class.Host,
@@ -88,6 +92,9 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 // Faults returns the faults in force, which a node that starts must have before its first link opens.
 // A Supervisor may call it.
 func (p *Panel) Faults() fault.Spec { return p.cluster.Faults() }
+
+// Live returns what the panel knows and does, beneath its page.
+func (p *Panel) Live() *panel.Panel { return p.live }
 
 // JoinLink returns the students' link, or "" with no class.
 func (p *Panel) JoinLink() string {

@@ -26,6 +26,9 @@ type Panel struct {
 	audited  atomic.Pointer[AuditReport]
 	auditing sync.Mutex
 
+	recording sync.Mutex // held while a scene is taken
+	cursor    uint64     // in the cluster's events
+
 	stop    context.CancelFunc
 	stopped chan struct{}
 }
@@ -58,8 +61,6 @@ func (p *Panel) Close() {
 // record takes scenes as often as the nodes are polled, which is half as often while nobody watches.
 func (p *Panel) record(ctx context.Context) {
 	defer close(p.stopped)
-	var events []cluster.Event
-	var cursor uint64
 	for {
 		wait := timeline.SceneEvery
 		if !p.Cluster.Watched() {
@@ -70,9 +71,21 @@ func (p *Panel) record(ctx context.Context) {
 			return
 		case <-time.After(wait):
 		}
-		events, cursor = p.Cluster.Events(cursor)
-		p.recorder.Record(time.Now(), p.Cluster.Peek(), events, p.interest())
+		p.TakeScene()
 	}
+}
+
+// TakeScene records what the polls have found so far, unless no time has passed since the last scene.
+func (p *Panel) TakeScene() {
+	p.recording.Lock()
+	defer p.recording.Unlock()
+	now := time.Now()
+	if now.Equal(p.recorder.Timeline().End()) {
+		return
+	}
+	var events []cluster.Event
+	events, p.cursor = p.Cluster.Events(p.cursor)
+	p.recorder.Record(now, p.Cluster.Peek(), events, p.interest())
 }
 
 func (p *Panel) interest() timeline.Interest {

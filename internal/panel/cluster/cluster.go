@@ -40,7 +40,9 @@ type Options struct {
 	Token      string      // the operator's
 	Supervisor Supervisor  // nil when something else runs the nodes
 	TLS        *tls.Config // for nodes that serve HTTPS; may be nil
-	Log        *slog.Logger
+	// Transport, unless nil, reaches the nodes in place of the network.
+	Transport http.RoundTripper
+	Log       *slog.Logger
 }
 
 // Cluster polls the nodes until it is closed. Its errors have an HTTP status (api.StatusOf) and a
@@ -48,6 +50,7 @@ type Options struct {
 type Cluster struct {
 	token      string
 	tls        *tls.Config
+	transport  http.RoundTripper
 	supervisor Supervisor
 	log        *slog.Logger
 
@@ -99,7 +102,7 @@ const (
 
 // New starts to poll the nodes.
 func New(o Options) *Cluster {
-	c := &Cluster{token: o.Token, tls: o.TLS, supervisor: o.Supervisor, log: o.Log}
+	c := &Cluster{token: o.Token, tls: o.TLS, transport: o.Transport, supervisor: o.Supervisor, log: o.Log}
 	c.open, c.end = context.WithCancel(context.Background())
 	for i, address := range slices.Concat(o.ATMs, o.RTIs) {
 		c.add(address, i < len(o.ATMs))

@@ -59,6 +59,9 @@ func (c *Cluster) add(address Address, isATM bool) {
 
 func (c *Cluster) newNode(address Address, isATM bool) *node {
 	pool := client.NewHTTPClient(c.tls)
+	if c.transport != nil {
+		pool.Transport = c.transport
+	}
 	return &node{Address: address, isATM: isATM, client: client.New(address.URL, c.token).Using(pool), pool: pool, nudge: make(chan struct{}, 1)}
 }
 

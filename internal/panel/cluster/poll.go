@@ -44,6 +44,13 @@ func (c *Cluster) poll(polling context.Context, n *node) {
 	}
 }
 
+// PollNow has every node polled without waiting for its turn.
+func (c *Cluster) PollNow() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.nudgeAll()
+}
+
 // nudgeAll needs c.mu.
 func (c *Cluster) nudgeAll() {
 	for _, n := range c.polled {

@@ -45,9 +45,10 @@ func (p *Player) Replay(from, to time.Time) {
 }
 
 // Advance returns the moment to show. Playing past the end goes live if the timeline is still growing.
-func (p *Player) Advance(now time.Time, t Timeline, growing bool) time.Time {
+// Playing follows the viewer's own clock, which is the bank's unless that is simulated.
+func (p *Player) Advance(viewed, now time.Time, t Timeline, growing bool) time.Time {
 	if !p.moved.IsZero() {
-		p.at = p.at.Add(time.Duration(p.speed * float64(now.Sub(p.moved))))
+		p.at = p.at.Add(time.Duration(p.speed * float64(viewed.Sub(p.moved))))
 	}
 	switch {
 	case p.Live() && growing:
@@ -62,6 +63,6 @@ func (p *Player) Advance(now time.Time, t Timeline, growing bool) time.Time {
 		p.GoLive()
 		return now
 	}
-	p.moved = now
+	p.moved = viewed
 	return p.at
 }

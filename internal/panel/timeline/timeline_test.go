@@ -214,7 +214,7 @@ func TestThePlayerPausesReplaysSlowlyAndCatchesUp(t *testing.T) {
 	want := func(after time.Duration, growing bool, at time.Duration, speed float64) {
 		t.Helper()
 		now = now.Add(after)
-		if got := p.Advance(now, line, growing).Sub(began); got != at || p.Speed() != speed {
+		if got := p.Advance(now, now, line, growing).Sub(began); got != at || p.Speed() != speed {
 			t.Errorf("it is at %v with speed %v, want %v and %v", got, p.Speed(), at, speed)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/internal/api"
+	"calbank/internal/realtime"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/theme"
@@ -102,7 +103,9 @@ func (s routes) submit(_ http.ResponseWriter, r *http.Request, form url.Values) 
 			return reply{FeeWarning: warning}, nil
 		}
 	}
-	receipt, err := s.Node.Submit(r.Context(), request, promptAnswer)
+	prompt, cancel := realtime.WithTimeout(r.Context(), promptAnswer)
+	defer cancel()
+	receipt, err := s.Node.Submit(prompt, request, atm.Patience)
 	switch {
 	case errors.Is(err, atm.ErrUnavailable):
 		return reply{Refusal: theme.Sentence(err.Error())}, nil

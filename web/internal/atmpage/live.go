@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"time"
 
+	"calbank/internal/realtime"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/socket"
@@ -64,10 +65,10 @@ func (w *viewer) push(ctx context.Context, conn *socket.Conn, session auth.Sessi
 			return err
 		}
 		if !bytes.Equal(html.Bytes(), last) {
-			last, sent = html.Bytes(), time.Now()
+			last, sent = html.Bytes(), realtime.Now()
 			conn.SendLatest("screen", last)
-		} else if time.Since(sent) >= heartbeat {
-			sent = time.Now()
+		} else if realtime.Since(sent) >= heartbeat {
+			sent = realtime.Now()
 			conn.SendLatest("heartbeat", nil)
 		}
 		poll := pollIdle
@@ -83,18 +84,17 @@ func (w *viewer) push(ctx context.Context, conn *socket.Conn, session auth.Sessi
 
 // await returns when the screen is due again: after poll, or sooner if the account or the subscription changes.
 func (w *viewer) await(ctx context.Context, poll time.Duration, changed <-chan struct{}, messages <-chan []byte) error {
-	began := time.Now()
-	due := time.NewTimer(poll)
-	defer due.Stop()
+	began := realtime.Now()
+	due := realtime.After(poll)
 	for {
 		select {
 		case <-ctx.Done():
 			return nil
-		case <-due.C:
+		case <-due:
 			return nil
 		case <-changed:
 			changed = nil
-			due.Reset(pushGap - time.Since(began))
+			due = realtime.After(pushGap - realtime.Since(began))
 		case message := <-messages:
 			wanted, err := parseMessage(message)
 			if err != nil {
@@ -102,7 +102,7 @@ func (w *viewer) await(ctx context.Context, poll time.Duration, changed <-chan s
 			}
 			w.subscribe(wanted)
 			changed, messages = nil, nil
-			due.Reset(replyGap - time.Since(began))
+			due = realtime.After(replyGap - realtime.Since(began))
 		}
 	}
 }

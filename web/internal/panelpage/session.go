@@ -16,6 +16,7 @@ import (
 	"calbank/internal/panel/scenario"
 	"calbank/internal/panel/timeline"
 	"calbank/internal/panel/verb"
+	"calbank/internal/realtime"
 	"calbank/web/internal/socket"
 )
 
@@ -93,8 +94,7 @@ func newSession(p *server, conn *socket.Conn, r *http.Request) *session {
 
 func (s *session) run(ctx context.Context) {
 	defer s.working.Wait()
-	ticker := time.NewTicker(timeline.SceneEvery)
-	defer ticker.Stop()
+	redraw := realtime.After(timeline.SceneEvery)
 	s.push(ctx, true, true)
 	for tick := 1; ; {
 		var message []byte
@@ -105,7 +105,8 @@ func (s *session) run(ctx context.Context) {
 		case result := <-s.results:
 			s.pending--
 			s.viewer.tell(result)
-		case <-ticker.C:
+		case <-redraw:
+			redraw = realtime.After(timeline.SceneEvery)
 			tick++
 			if s.signedIn() {
 				s.push(ctx, tick%slowTicks == 0, tick%repeatTicks == 0)
@@ -184,7 +185,7 @@ func (s *session) obey(ctx context.Context, message []byte) error {
 	})
 	select {
 	case <-done:
-	case <-time.After(headStart):
+	case <-realtime.After(headStart):
 	}
 	return nil
 }

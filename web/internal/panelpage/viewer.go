@@ -13,6 +13,7 @@ import (
 	"calbank/internal/panel/scenario"
 	"calbank/internal/panel/timeline"
 	"calbank/internal/panel/verb"
+	"calbank/internal/realtime"
 	"calbank/web/internal/panelpage/figure"
 )
 
@@ -127,7 +128,7 @@ func (v *viewer) choose(c command, sc *timeline.Scene) error {
 
 // moment returns the time on show.
 func (v *viewer) moment(r panel.Recording) time.Time {
-	return v.player.Advance(time.Now(), r.Timeline, !r.Saved).Round(0)
+	return v.player.Advance(realtime.Now(), time.Now(), r.Timeline, !r.Saved).Round(0)
 }
 
 func (v *viewer) goLive() {

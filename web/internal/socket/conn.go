@@ -1,20 +1,15 @@
-//nolint:staticcheck // the library is frozen upstream; its successor has the same API
 package socket
 
 import (
 	"context"
-	"net"
 	"slices"
 	"sync"
 	"time"
-
-	"nhooyr.io/websocket"
 )
 
 // Conn is one browser's socket. Its methods are safe for concurrent use and never block.
 type Conn struct {
-	ws       *websocket.Conn
-	raw      net.Conn
+	wire     Wire
 	end      context.CancelFunc
 	wake     chan struct{}
 	received chan []byte
@@ -77,7 +72,7 @@ func (c *Conn) run(closing context.Context, session func(context.Context, *Conn)
 		case <-written:
 		case <-time.After(closeTimeout):
 		}
-		_ = c.raw.Close()
+		c.wire.Cut()
 	})
 	session(ctx, c)
 }
@@ -86,7 +81,7 @@ func (c *Conn) run(closing context.Context, session func(context.Context, *Conn)
 func (c *Conn) read(ctx context.Context) {
 	defer c.end()
 	for {
-		_, text, err := c.ws.Read(context.Background())
+		text, err := c.wire.Read()
 		if err != nil {
 			return
 		}
@@ -107,7 +102,7 @@ func (c *Conn) ping(ctx context.Context) {
 		case <-time.After(pingEvery):
 		}
 		pinging, cancel := context.WithTimeout(ctx, writeTimeout)
-		err := c.ws.Ping(pinging)
+		err := c.wire.Ping(pinging)
 		cancel()
 		if err != nil {
 			return
@@ -117,7 +112,7 @@ func (c *Conn) ping(ctx context.Context) {
 
 func (c *Conn) write(returned <-chan struct{}) {
 	defer c.end()
-	defer func() { _ = c.ws.CloseNow() }()
+	defer c.wire.Cut()
 	for {
 		select {
 		case <-c.wake:
@@ -126,7 +121,7 @@ func (c *Conn) write(returned <-chan struct{}) {
 			}
 		case <-returned:
 			if c.flush() == nil {
-				_ = c.ws.Close(websocket.StatusNormalClosure, "")
+				c.wire.Finish()
 			}
 			return
 		}
@@ -136,7 +131,7 @@ func (c *Conn) write(returned <-chan struct{}) {
 func (c *Conn) flush() error {
 	for text, ok := c.next(); ok; text, ok = c.next() {
 		ctx, cancel := context.WithTimeout(context.Background(), writeTimeout)
-		err := c.ws.Write(ctx, websocket.MessageText, text)
+		err := c.wire.Write(ctx, text)
 		cancel()
 		if err != nil {
 			return err

@@ -1,3 +1,5 @@
+//go:build !js
+
 //nolint:staticcheck // the library is frozen upstream; its successor has the same API
 package socket
 

@@ -3,16 +3,12 @@
 package socket
 
 import (
-	"bufio"
 	"context"
-	"net"
 	"net/http"
 	"net/url"
 	"strings"
 	"sync"
 	"time"
-
-	"nhooyr.io/websocket" //nolint:staticcheck // frozen upstream; its successor has the same API
 
 	"calbank/internal/api"
 	"calbank/web/internal/httpx"
@@ -77,13 +73,11 @@ func (h *Hub) Serve(w http.ResponseWriter, r *http.Request, owner string, sessio
 	}
 	defer h.leave(owner, address)
 
-	hijacker := &keepConn{ResponseWriter: w}
-	ws, err := websocket.Accept(hijacker, r, nil) //nolint:staticcheck // see the import
+	wire, err := accept(w, r)
 	if err != nil {
-		return // Accept has answered.
+		return // accept has answered.
 	}
-	ws.SetReadLimit(MaxMessageBytes) //nolint:staticcheck // see the import
-	conn := &Conn{ws: ws, raw: hijacker.conn, wake: make(chan struct{}, 1), received: make(chan []byte)}
+	conn := &Conn{wire: wire, wake: make(chan struct{}, 1), received: make(chan []byte)}
 	conn.run(h.closing, session)
 }
 
@@ -122,17 +116,4 @@ func (h *Hub) leave(owner, address string) {
 	h.owners.Release(owner)
 	h.addresses.Release(address)
 	h.running.Done()
-}
-
-// keepConn remembers the hijacked connection, because closing it is the only way to cut short the
-// library's closing handshake, which waits ten seconds for a browser that has stopped reading.
-type keepConn struct {
-	http.ResponseWriter
-	conn net.Conn
-}
-
-func (k *keepConn) Hijack() (net.Conn, *bufio.ReadWriter, error) {
-	conn, buffers, err := http.NewResponseController(k.ResponseWriter).Hijack()
-	k.conn = conn
-	return conn, buffers, err
 }

@@ -1,0 +1,78 @@
+//nolint:staticcheck // the library is frozen upstream; its successor has the same API
+package socket
+
+import (
+	"bufio"
+	"context"
+	"net"
+	"net/http"
+
+	"nhooyr.io/websocket"
+)
+
+// Wire carries a socket's text messages.
+type Wire interface {
+	Read() ([]byte, error)
+	Write(ctx context.Context, text []byte) error
+	Ping(ctx context.Context) error
+	// Finish closes the wire in good order. Cut closes it at once, and ends the calls in progress.
+	Finish()
+	Cut()
+}
+
+type wireKey struct{}
+
+// Over returns the context for a request whose socket is to use wire, and no WebSocket. It is for a page that
+// runs in the same browser as its server.
+func Over(ctx context.Context, wire Wire) context.Context {
+	return context.WithValue(ctx, wireKey{}, wire)
+}
+
+// accept returns a request's wire. With an error it has answered the request.
+func accept(w http.ResponseWriter, r *http.Request) (Wire, error) {
+	if wire, ok := r.Context().Value(wireKey{}).(Wire); ok {
+		return wire, nil
+	}
+	hijacker := &keepConn{ResponseWriter: w}
+	ws, err := websocket.Accept(hijacker, r, nil)
+	if err != nil {
+		return nil, err
+	}
+	ws.SetReadLimit(MaxMessageBytes)
+	return webSocket{ws, hijacker.conn}, nil
+}
+
+type webSocket struct {
+	ws  *websocket.Conn
+	raw net.Conn
+}
+
+func (s webSocket) Read() ([]byte, error) {
+	_, text, err := s.ws.Read(context.Background())
+	return text, err
+}
+
+func (s webSocket) Write(ctx context.Context, text []byte) error {
+	return s.ws.Write(ctx, websocket.MessageText, text)
+}
+
+func (s webSocket) Ping(ctx context.Context) error { return s.ws.Ping(ctx) }
+func (s webSocket) Finish()                        { _ = s.ws.Close(websocket.StatusNormalClosure, "") }
+
+func (s webSocket) Cut() {
+	_ = s.raw.Close()
+	_ = s.ws.CloseNow()
+}
+
+// keepConn remembers the hijacked connection, because closing it is the only way to cut short the
+// library's closing handshake, which waits ten seconds for a browser that has stopped reading.
+type keepConn struct {
+	http.ResponseWriter
+	conn net.Conn
+}
+
+func (k *keepConn) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	conn, buffers, err := http.NewResponseController(k.ResponseWriter).Hijack()
+	k.conn = conn
+	return conn, buffers, err
+}
