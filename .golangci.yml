@@ -42,7 +42,7 @@ linters:
             calbank/internal/experiment, calbank/internal/simbank,
             calbank/internal/api, calbank/bank/atm, calbank/internal/words, calbank/config,
             calbank/internal/roster, calbank/bank/store, calbank/bank$, calbank/fed, calbank/reactors,
-            github.com/a-h/templ,
+            calbank/internal/realtime, github.com/a-h/templ,
             github.com/go-chi/chi/v5, github.com/prometheus/client_golang,
             go.yaml.in/yaml/v3, golang.org/x/, nhooyr.io/websocket]
           deny: [{ pkg: database/sql, desc: SQL belongs to bank/store }]
@@ -84,7 +84,8 @@ linters:
           files: ["${base-path}/internal/panel/**", "!$test"]
           allow: [$gostd, calbank/internal/panel, calbank/internal/experiment, calbank/internal/simbank,
             calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
-            calbank/internal/words, calbank/config, calbank/bank$, calbank/fed, calbank/reactors, golang.org/x/]
+            calbank/internal/words, calbank/config, calbank/bank$, calbank/fed, calbank/reactors,
+            calbank/internal/realtime, golang.org/x/]
           deny: [{ pkg: html, desc: HTML belongs to web }]
         internal/audit:
           list-mode: strict
@@ -143,6 +144,10 @@ linters:
           list-mode: strict
           files: ["${base-path}/internal/process/**", "!$test"]
           allow: [$gostd, calbank/internal/process, github.com/alecthomas/kong]
+        internal/realtime:
+          list-mode: strict
+          files: ["${base-path}/internal/realtime/**", "!$test"]
+          allow: [$gostd]
         # A package that is in no layer may import nothing of the product, nor can a layer import it.
         no layer:
           list-mode: lax
@@ -150,7 +155,7 @@ linters:
             - "$all"
             - "!$test"
             - "!${base-path}/{cmd,web,config,fed,reactors,bank,e2e,bench}/**"
-            - "!${base-path}/internal/{drive,sim,simbank,experiment,testbank,class,panel,audit,api,words,roster,process}/**"
+            - "!${base-path}/internal/{drive,sim,simbank,experiment,testbank,class,panel,audit,api,words,roster,process,realtime}/**"
           deny: [{ pkg: calbank, desc: give this package a layer }]
   exclusions:
     # Generated code is vetted, and spared the rest.
