@@ -193,7 +193,7 @@ func TestEveryDocumentedOperationWorksAsDocumented(t *testing.T) {
 	var card api.ClassCard
 	var described api.Class
 	code := class.Keys{OperatorToken: operatorToken}.Code()
-	b.class.Ask("race", "Who is paid?", []string{"one", "both"})
+	b.class.Ask("race", api.Question{Text: "Who is paid?", Choices: []string{"one", "both"}})
 	try("panel", "", "POST /api/v1/class/cards", `{"code":"`+code+`"}`).decode(t, &card)
 	try("panel", "", "GET /api/v1/class?code="+code, "").decode(t, &described)
 	try("panel", "", "POST /api/v1/class/votes",

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chromedp/chromedp/kb"
+
 	"calbank/e2e/internal/harness"
 )
 
@@ -46,6 +48,9 @@ func (s student) machine(name string) customer {
 func (s student) vote(teacher operator) {
 	teacher.view("scenarios")
 	teacher.click(`[data-do="ask"][data-a="race"]`)
+	s.seeText("#question", "Two people share an account")
+	s.seeText("#choices button:last-child", "C Both")
+	teacher.seeText("#turnout", "0 of 1 have voted")
 	s.click("#choices button:first-child")
 	s.seeText("#vote-status", "Your vote is in")
 	s.click("#choices button:last-child")
@@ -53,11 +58,22 @@ func (s student) vote(teacher operator) {
 	s.saveScreenshot("student-question")
 	s.click("#hide-question")
 
-	teacher.click(`[data-do="predict"][value="0"]`)
+	teacher.seeText("#turnout", "1 of 1 has voted")
+	teacher.gone(".votes")
+
+	// The teacher has only a clicker in hand.
+	teacher.press(kb.PageDown)
+	s.seeText("#show-question", "Result")
+	teacher.see(`#next[data-do="reveal"]`)
+	teacher.gone(".votes")
+	teacher.press(kb.PageDown)
+	teacher.seeText(`.choices [value="2"]`, "1 vote")
+	teacher.inspect("votes")
+	teacher.press(kb.PageDown)
 	teacher.click(`[data-do="finish"]`)
-	teacher.seeText("#tally", "The class: 1 vote")
-	teacher.seeText("#tally .right", "Exactly one")
-	teacher.saveScreenshot("panel-tally")
+	teacher.seeText("#outcome", "Both of them 1 vote")
+	teacher.seeText("#outcome .right", "Exactly one")
+	teacher.inspect("tally")
 	s.seeText("#choices .right", "Exactly one")
 	s.seeText("#vote-status", "Not as you predicted")
 	s.saveScreenshot("student-result")

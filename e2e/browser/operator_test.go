@@ -108,7 +108,7 @@ const panelFlaws = `(() => {
 			if (size < 12 && [...e.childNodes].some(n => n.data?.trim()) && !e.closest("title, .map-small")) flaws.push(size + " px: " + name(e));
 		}
 	}
-	for (const e of all(".card, .top")) {
+	for (const e of all(innerWidth === 1366 ? ".card, .top, #guide article" : ".card, .top")) {
 		if (e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 1) flaws.push("overflows: " + name(e));
 	}
 	for (const e of all("button, a, input, select, iframe, [role=button]")) {

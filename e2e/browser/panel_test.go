@@ -30,8 +30,16 @@ func TestPanel(t *testing.T) {
 }
 
 func (o operator) changeSettings() {
+	// A word explains itself, and does nothing else.
+	for term, meaning := range map[string]string{"majority": "More than half", "availability-first": "no longer than the maximum wait"} {
+		o.click(`.modes [data-term="` + term + `"]`)
+		o.seeText("#tip", meaning)
+		o.press(kb.Escape)
+	}
 	o.set("tolerance", " 0,25 S")
-	o.wantSettings("a tolerance typed in seconds", func(s config.Settings) bool { return s.Tolerance == 250 })
+	o.wantSettings("a tolerance typed in seconds", func(s config.Settings) bool {
+		return s.Tolerance == 250 && !s.Quorum && s.Mode == config.ConsistencyFirst
+	})
 	o.seeText("#inconsistency", "250 ms")
 	o.view("inside")
 	o.seeText("#graph", "after 250ms")
@@ -83,17 +91,20 @@ func (o operator) workLinks() {
 	o.gone(".inspector.in-use")
 	o.seeText("#map-note", "messages go through the RTI")
 	o.toggle(`[data-a="split"]`, true)
-	o.wantFaults("the network split", func(s fault.Spec) bool { return s.Between("atm-3", "rti").Cut && !s.Between("atm-1", "atm-2").Cut })
+	asSet := fault.Effect{Latency: 20 * time.Millisecond}
+	o.wantFaults("the network split", func(s fault.Spec) bool { return s.Between("atm-3", "rti").Cut && s.Between("atm-1", "atm-2") == asSet })
 	o.click("#crowd-switch")
 	o.seeText("#settings", "They will start once the network heals")
 	o.click("#crowd-switch")
 	o.gone("#settings .notice")
-	o.healAll()
+	o.click(`[data-do="heal"]`)
+	o.wantFaults("the cuts mended", func(s fault.Spec) bool { return s.Between("atm-3", "rti") == asSet && !s.Between("atm-1", "atm-3").Cut })
+	o.resetNetwork()
 }
 
-func (o operator) healAll() {
+func (o operator) resetNetwork() {
 	o.t.Helper()
-	o.click(`[data-do="heal"]`)
+	o.click(`[data-do="reset-network"]`)
 	o.wantFaults("no faults", func(s fault.Spec) bool { return s.Equal(fault.Spec{}) })
 	o.seeText("#summary", "Books agree")
 }
@@ -126,7 +137,8 @@ func (o operator) workNodes() {
 	o.click(`#machines [data-do="start"]`)
 	o.gone(".dark-machine")
 	o.machine("atm-2").see(`[data-card="1001"]`)
-	o.healAll()
+	o.click(`#inspector [aria-label="Close"]`)
+	o.resetNetwork()
 }
 
 // payTwiceAtTheMachines plays the whole story in one window.

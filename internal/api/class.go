@@ -34,6 +34,7 @@ type ClassATM struct {
 type Question struct {
 	// Number differs each time that a question is asked.
 	Number  int64    `json:"number"`
+	Setup   string   `json:"setup"` // the conditions of the experiment
 	Text    string   `json:"text"`
 	Choices []string `json:"choices"`
 	Open    bool     `json:"open"` // for votes

@@ -119,7 +119,7 @@ func TestEachCardHasOneVoteWhileTheQuestionIsOpen(t *testing.T) {
 	b := &fakeBank{}
 	r := b.room()
 	ann, bob := join(t, r, "", ""), join(t, r, "", "")
-	r.Ask("race", "Who is paid?", []string{"one", "both"})
+	r.Ask("race", api.Question{Text: "Who is paid?", Choices: []string{"one", "both"}})
 	asked, _ := r.Tally()
 	vote := func(account bank.AccountID, pin string, choice int) error {
 		return r.Vote(api.Vote{Credentials: api.Credentials{Account: account, PIN: pin}, Question: asked.Number, Choice: &choice})
@@ -129,15 +129,35 @@ func TestEachCardHasOneVoteWhileTheQuestionIsOpen(t *testing.T) {
 	wantStatus(t, vote(bob.Account, bob.PIN, 1), 0)
 	wantStatus(t, vote(bob.Account, ann.PIN, 0), http.StatusForbidden)
 	wantStatus(t, vote(bob.Account, bob.PIN, 2), http.StatusBadRequest)
-	r.Ask("race", "Who is paid?", []string{"one", "both"}) // as a second tab does
+	r.Ask("race", api.Question{Text: "Who is paid?", Choices: []string{"one", "both"}}) // as a second tab does
 	b.right = new(0)
 	wantStatus(t, vote(bob.Account, bob.PIN, 0), http.StatusConflict)
 	if tally, _ := r.Tally(); !slices.Equal(tally.Votes, []int{0, 2}) || *tally.Right != 0 {
 		t.Errorf("the tally is %+v", tally)
 	}
 	b.right = nil
-	r.Ask("race", "Who is paid?", []string{"one", "both"})
+	r.Ask("race", api.Question{Text: "Who is paid?", Choices: []string{"one", "both"}})
 	if tally, _ := r.Tally(); tally.Voters != 0 || tally.Right != nil {
 		t.Errorf("asked anew, the tally is %+v", tally)
+	}
+}
+
+func TestTheCountsAreKeptBackUntilTheyAreRevealed(t *testing.T) {
+	r := (&fakeBank{}).room()
+	ann, bob := join(t, r, "", ""), join(t, r, "", "")
+	r.Ask("race", api.Question{Choices: []string{"one", "both"}})
+	asked, _ := r.Tally()
+	vote := func(card api.ClassCard) error {
+		return r.Vote(api.Vote{Credentials: api.Credentials{Account: card.Account, PIN: card.PIN}, Question: asked.Number, Choice: new(1)})
+	}
+	wantStatus(t, vote(ann), 0)
+	r.CloseVoting()
+	wantStatus(t, vote(bob), http.StatusConflict)
+	if tally, _ := r.Tally(); tally.Votes != nil || tally.Voters != 1 || tally.Cards != 2 {
+		t.Errorf("closed, the tally is %+v", tally)
+	}
+	r.Reveal()
+	if tally, _ := r.Tally(); !slices.Equal(tally.Votes, []int{0, 1}) {
+		t.Errorf("revealed, the tally is %+v", tally)
 	}
 }

@@ -11,20 +11,22 @@ import (
 // poll is one asking of a question.
 type poll struct {
 	api.Question
-	id    string
-	votes map[bank.AccountID]int
+	id       string
+	votes    map[bank.AccountID]int
+	revealed bool
 }
 
 // Tally is how the class has voted.
 type Tally struct {
 	api.Question
-	ID     string
-	Votes  []int // for each choice
-	Voters int
+	ID            string
+	Voters, Cards int
+	// Votes has a count for each choice. It is nil until they are revealed, so that nobody follows the crowd.
+	Votes []int
 }
 
 // Ask puts a question to the class. Asking the one that is open again changes nothing.
-func (r *Room) Ask(id, text string, choices []string) {
+func (r *Room) Ask(id string, question api.Question) {
 	if r == nil {
 		return
 	}
@@ -35,9 +37,15 @@ func (r *Room) Ask(id, text string, choices []string) {
 		return
 	}
 	// The clock gives a number that no phone has seen, even from before a restart.
-	number := time.Now().UnixMicro()
-	r.poll = &poll{api.Question{Number: number, Text: text, Choices: choices, Open: true}, id, map[bank.AccountID]int{}}
+	question.Number, question.Open = time.Now().UnixMicro(), true
+	r.poll = &poll{Question: question, id: id, votes: map[bank.AccountID]int{}}
 }
+
+// CloseVoting takes no more votes, and still keeps their counts back.
+func (r *Room) CloseVoting() { r.withPoll(func(p *poll) { p.Open = false }) }
+
+// Reveal closes the voting, and lets Tally give the counts.
+func (r *Room) Reveal() { r.withPoll(func(p *poll) { p.Open, p.revealed = false, true }) }
 
 // follow closes the question once its experiment has begun, and then tells which choice came true.
 func (p *poll) follow(outcome func(id string, since time.Time) (begun bool, right *int)) {
@@ -49,13 +57,14 @@ func (p *poll) follow(outcome func(id string, since time.Time) (begun bool, righ
 	}
 }
 
-// Dismiss takes the question off the phones.
-func (r *Room) Dismiss() { r.withPoll(func(*poll) { r.poll = nil }) }
-
-// Tally counts the votes. It reports false while there is no question.
+// Tally counts the votes. It reports false while there is no question. The right answer reveals the counts too.
 func (r *Room) Tally() (tally Tally, asked bool) {
 	r.withPoll(func(p *poll) {
-		tally, asked = Tally{p.Question, p.id, make([]int, len(p.Choices)), len(p.votes)}, true
+		tally, asked = Tally{Question: p.Question, ID: p.id, Voters: len(p.votes), Cards: r.cards.given}, true
+		if !p.revealed && p.Right == nil {
+			return
+		}
+		tally.Votes = make([]int, len(p.Choices))
 		for _, choice := range p.votes {
 			tally.Votes[choice]++
 		}
@@ -69,7 +78,8 @@ func (r *Room) withPoll(use func(*poll)) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.present(); r.poll != nil {
+	r.present()
+	if r.poll != nil {
 		use(r.poll)
 	}
 }

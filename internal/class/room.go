@@ -40,7 +40,7 @@ type Options struct {
 }
 
 // Room is a class. It is safe for concurrent use, and its errors have an HTTP status. A nil Room is no
-// class, on which the panel may still call Ask, Dismiss and Tally.
+// class, on which the panel may still call Ask, CloseVoting, Reveal and Tally.
 type Room struct {
 	options Options
 	opening chan struct{} // holds a token for each account that is being opened

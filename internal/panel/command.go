@@ -14,7 +14,6 @@ import (
 	"calbank/fed/fault"
 	"calbank/internal/api"
 	"calbank/internal/panel/cluster"
-	"calbank/internal/panel/network"
 	"calbank/internal/panel/verb"
 	"calbank/internal/words"
 )
@@ -98,24 +97,14 @@ func (p *Panel) changeOf(ctx context.Context, c Command) (func() error, error) {
 		return func() error { return errOf(p.Cluster.RemoveMember(ctx, c.A, 0)) }, nil
 	case verb.Heal:
 		return func() error { return p.healAll(ctx) }, nil
-	case verb.Situation:
-		i := slices.IndexFunc(network.Situations, func(s network.Situation) bool { return s.ID == c.A })
-		if i < 0 {
-			return nil, fmt.Errorf("there is no situation %.40q", c.A)
-		}
-		return func() error { return errOf(p.Cluster.SetFaults(ctx, network.Situations[i].Spec(view.ATMNames()))) }, nil
+	case verb.ResetNetwork:
+		return func() error { return errOf(p.Cluster.SetFaults(ctx, fault.Spec{})) }, nil
 	}
 	if patch, known, err := settingsPatch(c, view); known {
 		return func() error { return errOf(p.Cluster.PatchSettings(ctx, patch)) }, err
 	}
 	edit, err := faultEdit(c, view)
-	return func() error {
-		return errOf(p.Cluster.UpdateFaults(ctx, func(spec *fault.Spec) {
-			faults := network.Read(*spec, view.Names())
-			edit(faults)
-			*spec = faults.Spec()
-		}))
-	}, err
+	return func() error { return p.editFaults(ctx, edit) }, err
 }
 
 // errOf drops the answer to a change, since the page shows the result by itself.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"calbank/fed/fault"
 	"calbank/internal/panel/cluster"
@@ -12,9 +13,18 @@ import (
 	"calbank/internal/panel/verb"
 )
 
-// healAll removes every fault and starts the nodes that are down, where this panel can.
+func (p *Panel) editFaults(ctx context.Context, edit func(*network.Faults)) error {
+	members := p.Cluster.Peek().Names()
+	return errOf(p.Cluster.UpdateFaults(ctx, func(spec *fault.Spec) {
+		faults := network.Read(*spec, members)
+		edit(faults)
+		*spec = faults.Spec()
+	}))
+}
+
+// healAll mends every cut and starts the nodes that are down, where this panel can.
 func (p *Panel) healAll(ctx context.Context) error {
-	_, err := p.Cluster.SetFaults(ctx, fault.Spec{})
+	err := p.editFaults(ctx, (*network.Faults).Mend)
 	view := p.Cluster.Peek()
 	for _, node := range view.Nodes() {
 		if view.Supervised && !node.Up {
@@ -27,6 +37,12 @@ func (p *Panel) healAll(ctx context.Context) error {
 func faultEdit(c Command, view cluster.View) (func(*network.Faults), error) {
 	on := c.Value == "true"
 	switch c.Do {
+	case verb.Situation:
+		i := slices.IndexFunc(network.Situations, func(s network.Situation) bool { return s.ID == c.A })
+		if i < 0 {
+			return nil, fmt.Errorf("there is no situation %.40q", c.A)
+		}
+		return func(f *network.Faults) { network.Situations[i].Set(f, view.ATMNames(), on) }, nil
 	case verb.AllLatency:
 		ms, err := ParseTime("latency", c.Value, 0, fault.MaxDelay)
 		return func(f *network.Faults) {

@@ -147,7 +147,7 @@ func (r *lineReader) header() (head header, err error) {
 	for _, run := range head.Runs {
 		s, known := scenario.Find(run.Scenario)
 		among := func(choice int) bool { return len(s.Choices) == 0 || choice >= 0 && choice < len(s.Choices) }
-		if !known || !among(run.Guess) || run.Conclusion != nil && run.Conclusion.Answer != scenario.Unforeseen && !among(run.Conclusion.Answer) {
+		if !known || run.Guess != scenario.NoGuess && !among(run.Guess) || run.Conclusion != nil && run.Conclusion.Answer != scenario.Unforeseen && !among(run.Conclusion.Answer) {
 			return head, fmt.Errorf("the recording's header is damaged: its run of %.40q fits no scenario", run.Scenario)
 		}
 	}

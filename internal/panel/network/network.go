@@ -115,12 +115,6 @@ func (f *Faults) Cuts() int {
 	return cuts
 }
 
-// Any reports whether anything is injected.
-func (f *Faults) Any() bool {
-	spec := f.Spec()
-	return f.Cuts() > 0 || len(spec.Links) > 0 || len(spec.Nodes) > 0 || len(spec.Places) > 0
-}
-
 // EditLinks changes the links from one node to another, either of which may be fault.Any.
 func (f *Faults) EditLinks(from, to string, edit func(*Link)) {
 	for _, r := range f.routes(from, to) {

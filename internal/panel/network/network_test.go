@@ -87,7 +87,7 @@ func TestRejoiningLeavesOtherNodesCutOff(t *testing.T) {
 	if !f.Isolated("atm-2") || f.Link("atm-1", "rti").Cut {
 		t.Errorf("got %+v, want only atm-2 cut off", f.Spec())
 	}
-	if f.SetIsolated("atm-2", false); f.Any() {
+	if f.SetIsolated("atm-2", false); !f.Spec().Equal(fault.Spec{}) {
 		t.Errorf("%+v is left over", f.Spec())
 	}
 }

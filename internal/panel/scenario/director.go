@@ -87,8 +87,8 @@ func (d *Director) Start(id string, guess int) error {
 	if !ok {
 		return fmt.Errorf("there is no scenario %.40q", id)
 	}
-	if len(s.Choices) > 0 && (guess < 0 || guess >= len(s.Choices)) {
-		return errors.New("choose a prediction first")
+	if len(s.Choices) > 0 && (guess < NoGuess || guess >= len(s.Choices)) {
+		return errors.New("choose a prediction among the choices")
 	}
 	if s.destroys && !d.nodes.CanProvision() {
 		return errors.New("only `atm demo` can play this scenario, since it destroys a machine")

@@ -34,6 +34,9 @@ func Find(id string) (Scenario, bool) {
 // Unforeseen is the Answer of a conclusion that fits none of the choices.
 const Unforeseen = -1
 
+// NoGuess is the Guess of a run that was started without a prediction.
+const NoGuess = -1
+
 // Conclusion is what an experiment showed.
 type Conclusion struct {
 	Answer   int    `json:"answer"` // an index into Choices

@@ -19,18 +19,19 @@ const (
 
 // These change the faults.
 const (
-	Heal       Verb = "heal"
-	Situation  Verb = "situation"
-	AllLatency Verb = "all-latency"
-	Latency    Verb = "latency"
-	Jitter     Verb = "jitter"
-	Cut        Verb = "cut"
-	CutOneWay  Verb = "cut-one-way"
-	Isolate    Verb = "isolate"
-	Skew       Verb = "skew"
-	Slow       Verb = "slow"
-	Place      Verb = "place"
-	World      Verb = "world"
+	Heal         Verb = "heal"
+	ResetNetwork Verb = "reset-network"
+	Situation    Verb = "situation"
+	AllLatency   Verb = "all-latency"
+	Latency      Verb = "latency"
+	Jitter       Verb = "jitter"
+	Cut          Verb = "cut"
+	CutOneWay    Verb = "cut-one-way"
+	Isolate      Verb = "isolate"
+	Skew         Verb = "skew"
+	Slow         Verb = "slow"
+	Place        Verb = "place"
+	World        Verb = "world"
 )
 
 // These act on the nodes.
@@ -45,15 +46,22 @@ const (
 
 // These act on the accounts and the simulated customers.
 const (
-	Open  Verb = "open"
-	Audit Verb = "audit"
-	Crowd Verb = "crowd"
-	Rate  Verb = "rate"
+	Open   Verb = "open"
+	Audit  Verb = "audit"
+	Follow Verb = "follow"
+	Crowd  Verb = "crowd"
+	Rate   Verb = "rate"
+)
+
+// These take the class's vote.
+const (
+	Ask         Verb = "ask"
+	CloseVoting Verb = "close-voting"
+	Reveal      Verb = "reveal"
 )
 
 // These run a scenario.
 const (
-	Ask     Verb = "ask"
 	Predict Verb = "predict"
 	Next    Verb = "next"
 	Finish  Verb = "finish"
@@ -65,6 +73,7 @@ const (
 	View    Verb = "view"
 	Hidden  Verb = "hidden"
 	Size    Verb = "size"
+	Redraw  Verb = "redraw"
 	Dismiss Verb = "dismiss"
 	Select  Verb = "select"
 	Focus   Verb = "focus"

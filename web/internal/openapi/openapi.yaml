@@ -621,6 +621,7 @@ paths:
                     required: [number, text, choices, open]
                     properties:
                       number: { type: integer, format: int64 }
+                      setup: { type: string, description: The conditions of the experiment }
                       text: { type: string }
                       choices: { type: array, items: { type: string } }
                       open: { type: boolean }

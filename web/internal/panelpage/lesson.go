@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"time"
 
+	"calbank/internal/api"
+	"calbank/internal/class"
 	"calbank/internal/panel"
 	"calbank/internal/panel/scenario"
 	"calbank/internal/panel/timeline"
@@ -112,10 +114,43 @@ func (m *model) answerOf(moment scenario.Moment) *timeline.Message {
 	return m.Timeline.Find(moment.Answer, moment.At)
 }
 
-// votes returns how the class has voted on the scenario on show, or nil if it has not been asked.
-func (m *model) votes() []int {
-	if tally, asked := m.class.Tally(); asked && tally.ID == m.scenario.ID && (tally.Open || !m.run.Began.IsZero()) {
-		return tally.Votes
+// stepOnShow returns the number of the step that the figures show, from 1.
+func (m *model) stepOnShow() int {
+	if m.viewer.lesson.step > 0 {
+		return m.viewer.lesson.step
 	}
-	return nil
+	for i, step := range m.run.Steps {
+		if !m.live && !step.At.Before(m.now) {
+			return i + 1
+		}
+	}
+	return len(m.run.Steps)
+}
+
+// tally returns the class's vote on the scenario on show, and false if the class has not been asked about this run.
+func (m *model) tally() (class.Tally, bool) {
+	tally, asked := m.class.Tally()
+	last, played := runOf(m.Recording, m.scenario.ID)
+	spent := played && last.Began.After(time.UnixMicro(tally.Number))
+	if !asked || tally.ID != m.scenario.ID || spent == m.run.Began.IsZero() {
+		return class.Tally{}, false
+	}
+	return tally, true
+}
+
+// conductPoll carries out a command about the class's vote, and reports whether c was one.
+func conductPoll(room *class.Room, c command) bool {
+	switch c.Do {
+	case verb.Ask:
+		if s, known := scenario.Find(c.A); known && len(s.Choices) > 0 {
+			room.Ask(s.ID, api.Question{Setup: s.Setup, Text: s.Question, Choices: s.Choices})
+		}
+	case verb.CloseVoting:
+		room.CloseVoting()
+	case verb.Reveal:
+		room.Reveal()
+	default:
+		return false
+	}
+	return true
 }

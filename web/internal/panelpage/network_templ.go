@@ -69,7 +69,7 @@ func networkBar(m *model) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		if !m.Saved && slices.Contains(withControls, m.viewer.view) {
-			broken := m.faults.Any() || m.present.Supervised && slices.ContainsFunc(m.scene.Nodes(), timeline.Node.Down)
+			broken := m.faults.Cuts() > 0 || m.present.Supervised && slices.ContainsFunc(m.scene.Nodes(), timeline.Node.Down)
 			{
 				templ_7745c5c3_ElementWriter := templ_7745c5c3_Buffer
 				templ_7745c5c3_Buffer := templ.GetBuffer()
@@ -105,7 +105,7 @@ func networkBar(m *model) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 8, "\"")
+				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 8, "\" title=\"Mend every cut, and start what is down. Latency and clocks stay.\"")
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

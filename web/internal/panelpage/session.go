@@ -13,7 +13,6 @@ import (
 
 	"github.com/a-h/templ"
 
-	"calbank/internal/panel/scenario"
 	"calbank/internal/panel/timeline"
 	"calbank/internal/panel/verb"
 	"calbank/internal/realtime"
@@ -166,8 +165,7 @@ func (s *session) obey(ctx context.Context, message []byte) error {
 	if s.server.Bank == nil {
 		return errors.New("this is a recording, with no bank behind it, so nothing can be changed")
 	}
-	if asked, known := scenario.Find(c.A); c.Do == verb.Ask && known && len(asked.Choices) > 0 {
-		s.server.Class.Ask(asked.ID, asked.Question, asked.Choices)
+	if conductPoll(s.server.Class, c) {
 		return nil
 	}
 	if c.Do != verb.Audit {

@@ -163,6 +163,8 @@ func (v *viewer) travel(c command, r panel.Recording) bool {
 	case verb.Earlier, verb.Later:
 		if sc := either(c.Do == verb.Later, r.Timeline.NextChange(now), r.Timeline.LastChange(now.Add(-time.Millisecond))); sc != nil {
 			v.seek(scenario.Moment{At: sc.At})
+		} else if c.Do == verb.Later && !r.Saved {
+			v.goLive()
 		}
 	case verb.Pick, verb.Slowly:
 		ns, _ := strconv.ParseInt(c.B, 10, 64)

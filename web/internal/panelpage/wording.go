@@ -121,6 +121,9 @@ func (m *model) reading(node timeline.Node) string {
 	return "With no staleness, customers wait out all the latency."
 }
 
+const majorityNote = "Majority decides whom an ATM waits for: off, for all, which the RTI vouches for under consistency first; " +
+	"on, only for those that keep up, which it hears directly, so the RTI is unused."
+
 // modeNote gives the small print of the combination that is chosen.
 func (m *model) modeNote() string {
 	switch s := m.scene.Settings; {

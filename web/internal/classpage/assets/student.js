@@ -78,11 +78,18 @@ function showATMs() {
 
 let drawn; // the state of the question on the screen
 
+// choiceButton has the letter that the choice has on the projector.
+function choiceButton(text, value) {
+  const button = Object.assign(document.createElement("button"), { type: "button", className: "btn", value });
+  button.append(Object.assign(document.createElement("b"), { textContent: String.fromCharCode("A".charCodeAt(0) + value) }), text);
+  return button;
+}
+
 function showQuestion() {
   const { question } = room;
   element("show-question").hidden = !question;
   if (!question) return void (element("question").hidden = true);
-  const { number, text, choices, open, right } = question;
+  const { number, setup, text, choices, open, right } = question;
   const mine = saved.vote?.question === number ? saved.vote.choice : undefined;
   const state = JSON.stringify([number, open, right, mine]);
   if (drawn === state) return;
@@ -91,8 +98,8 @@ function showQuestion() {
   if (element("choices").dataset.number !== String(number)) {
     element("choices").dataset.number = number;
     element("question-text").textContent = text;
-    element("choices").replaceChildren(...choices.map((textContent, value) =>
-      Object.assign(document.createElement("button"), { type: "button", className: "btn", textContent, value })));
+    element("question-setup").textContent = setup;
+    element("choices").replaceChildren(...choices.map(choiceButton));
   }
   for (const [i, button] of [...element("choices").children].entries()) {
     button.disabled = !open;
@@ -106,7 +113,7 @@ function showQuestion() {
 }
 
 function voteWords(open, right, mine) {
-  if (open) return mine === undefined ? "Choose one." : "Your vote is in. You can change it until the run begins.";
+  if (open) return mine === undefined ? "Choose one." : "Your vote is in. You can change it until the voting closes.";
   if (right === undefined) return "The voting is over. Watch the bank.";
   if (mine === undefined) return "You did not vote on this one.";
   return mine === right ? "As you predicted." : "Not as you predicted.";

@@ -4,6 +4,7 @@
 //   data-stops               a slider's values, as the text field beside it writes them
 //   data-eager               send on every input, not only when the change is complete
 //   data-size                tell the server how much room this figure has
+import "./keys.js";
 import { connect } from "./live.js";
 import { dropStaleTip } from "./terms.js";
 import { followViews } from "./views.js";
