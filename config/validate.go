@@ -46,7 +46,7 @@ func (f *Federation) validateSeed() error {
 			return within("settings", err)
 		}
 	}
-	return cmp.Or(f.validateStandbys(), within("settings", f.Settings.Validate()), validateAccounts(f.Accounts))
+	return cmp.Or(f.validateStandbys(), within("settings", f.Settings.Validate()), ValidateAccounts(f.Accounts))
 }
 
 func (f *Federation) validateStandbys() error {
@@ -245,7 +245,8 @@ func reachable(host string) bool {
 	return host != "" && (err != nil || !ip.IsUnspecified())
 }
 
-func validateAccounts(accounts []Account) error {
+// ValidateAccounts names the first of a new bank's accounts that is wrong.
+func ValidateAccounts(accounts []Account) error {
 	if len(accounts) > maxAccounts {
 		return invalid("accounts", "at most %d: open the others from the panel", maxAccounts)
 	}

@@ -48,6 +48,9 @@ func (d *decoder) value(node *yaml.Node, path string, into reflect.Value) error 
 	if isNull(node) {
 		return d.null(node, path, into)
 	}
+	if _, ok := into.Interface().(pairs); ok && into.Kind() == reflect.Slice || into.Kind() == reflect.Map {
+		return d.pairs(node, path, into)
+	}
 	switch into.Kind() {
 	case reflect.Pointer:
 		into.Set(reflect.New(into.Type().Elem()))
@@ -70,7 +73,7 @@ func (d *decoder) value(node *yaml.Node, path string, into reflect.Value) error 
 func (d *decoder) null(node *yaml.Node, path string, into reflect.Value) error {
 	switch kind := into.Kind(); {
 	case kind == reflect.Struct:
-	case kind == reflect.Slice, kind == reflect.Pointer && node.Value != "":
+	case kind == reflect.Slice, kind == reflect.Map, kind == reflect.Pointer && node.Value != "":
 		into.SetZero()
 	default:
 		return d.fail(node, path, "needs a value")
@@ -104,22 +107,76 @@ func (d *decoder) mapping(node *yaml.Node, path string, into reflect.Value) erro
 		if index < 0 {
 			return d.doc.errorAt(key.Line, path, unknownKey(key.Value, keys))
 		}
-		keyPath := strings.TrimPrefix(path+"."+key.Value, ".")
-		if first := d.doc.lines[keyPath]; first != 0 {
-			return d.fail(key, keyPath, "already given on line %d", first)
-		}
-		d.doc.lines[keyPath] = key.Line
-		if err := d.value(pair[1], keyPath, fields[index]); err != nil {
+		if err := d.member(key, pair[1], path, fields[index]); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// Fields returns the keys of a struct's fields that have a `yaml` tag, and the fields.
+func (d *decoder) member(key, value *yaml.Node, path string, into reflect.Value) error {
+	keyPath := strings.TrimPrefix(path+"."+key.Value, ".")
+	if first := d.doc.lines[keyPath]; first != 0 {
+		return d.fail(key, keyPath, "already given on line %d", first)
+	}
+	d.doc.lines[keyPath] = key.Line
+	return d.value(value, keyPath, into)
+}
+
+// Pairs is a mapping whose keys are the writer's own, in the order of the file.
+type Pairs[T any] []Pair[T]
+
+// Pair is one key with its value.
+type Pair[T any] struct {
+	Key   string
+	Value T
+}
+
+type pairs interface{ isPairs() }
+
+func (Pairs[T]) isPairs() {}
+
+// pairs fills Pairs, or a map with string keys.
+func (d *decoder) pairs(node *yaml.Node, path string, into reflect.Value) error {
+	if node.Kind != yaml.MappingNode {
+		return d.fail(node, path, "want `name: value` lines, not %s", describe(node))
+	}
+	isMap := into.Kind() == reflect.Map
+	into.SetZero()
+	if isMap {
+		into.Set(reflect.MakeMap(into.Type()))
+	}
+	for pair := range slices.Chunk(node.Content, 2) {
+		key, item := pair[0], reflect.New(into.Type().Elem()).Elem()
+		if key.Kind != yaml.ScalarNode || key.Value == "" {
+			return d.fail(key, path, "want a name before the colon, not %s", describe(key))
+		}
+		value := item
+		if !isMap {
+			item.FieldByName("Key").SetString(key.Value)
+			value = item.FieldByName("Value")
+		}
+		if err := d.member(key, pair[1], path, value); err != nil {
+			return err
+		}
+		if isMap {
+			into.SetMapIndex(reflect.ValueOf(key.Value), item)
+		} else {
+			into.Set(reflect.Append(into, item))
+		}
+	}
+	return nil
+}
+
+// Fields returns the keys of a struct's fields that have a `yaml` tag, and the fields. Those of
+// a struct that is tagged ",inline" count as its own.
 func Fields(of reflect.Value) (keys []string, fields []reflect.Value) {
 	for field, value := range of.Fields() {
-		if key, _, _ := strings.Cut(field.Tag.Get("yaml"), ","); key != "" && key != "-" {
+		switch key, option, _ := strings.Cut(field.Tag.Get("yaml"), ","); {
+		case option == "inline":
+			innerKeys, innerFields := Fields(value)
+			keys, fields = append(keys, innerKeys...), append(fields, innerFields...)
+		case key != "" && key != "-":
 			keys, fields = append(keys, key), append(fields, value)
 		}
 	}

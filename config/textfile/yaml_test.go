@@ -118,3 +118,20 @@ func TestErrorfFindsTheNearestLine(t *testing.T) {
 		}
 	}
 }
+
+func TestKeysOfTheWritersOwn(t *testing.T) {
+	var file struct {
+		Ordered Pairs[int]     `yaml:"ordered"`
+		Loose   map[string]int `yaml:"loose"`
+	}
+	if _, err := DecodeYAML("f", []byte("ordered: {b: 1, a: 2}\nloose: {c: 3}"), &file); err != nil {
+		t.Fatal(err)
+	}
+	if len(file.Ordered) != 2 || file.Ordered[0] != (Pair[int]{"b", 1}) || file.Ordered[1] != (Pair[int]{"a", 2}) || file.Loose["c"] != 3 {
+		t.Errorf("got %+v", file)
+	}
+	_, err := DecodeYAML("f", []byte("ordered:\n  a: 1\n  a: 2"), &file)
+	if want := "f: line 3: ordered.a: already given on line 2"; err == nil || err.Error() != want {
+		t.Errorf("got %v, want %s", err, want)
+	}
+}

@@ -30,13 +30,13 @@ const (
 // Spec is all the faults in force. The zero Spec has none.
 type Spec struct {
 	// Links are applied in order: a later rule replaces an earlier one for the links that it names.
-	Links []Link `json:"links"`
+	Links []Link `json:"links" yaml:"links"`
 	// Partition cuts both ways between groups. Nodes that it does not name form one more group.
-	Partition [][]string `json:"partition"`
+	Partition [][]string `json:"partition" yaml:"partition"`
 	// Nodes are applied in order, like Links.
-	Nodes []Node `json:"nodes"`
+	Nodes []Node `json:"nodes" yaml:"nodes"`
 	// Places give each link that no rule names half the round trip between its ends.
-	Places map[string]Place `json:"places,omitempty"`
+	Places map[string]Place `json:"places,omitempty" yaml:"places"`
 	// Home is the place of the nodes that Places does not name. [Spec.Placed] sets it, since a node
 	// may not know which member is the first.
 	Home Place `json:"home,omitempty"`
@@ -44,18 +44,18 @@ type Spec struct {
 
 // Link is a rule for the one-way links from one node to another.
 type Link struct {
-	From      string  `json:"from"`
-	To        string  `json:"to"`
-	LatencyMS float64 `json:"latency_ms"`
-	JitterMS  float64 `json:"jitter_ms"`
-	Cut       bool    `json:"cut"`
+	From      string  `json:"from" yaml:"from"`
+	To        string  `json:"to" yaml:"to"`
+	LatencyMS float64 `json:"latency_ms" yaml:"latency_ms"`
+	JitterMS  float64 `json:"jitter_ms" yaml:"jitter_ms"`
+	Cut       bool    `json:"cut" yaml:"cut"`
 }
 
 // Node is a rule for one node's clock and speed.
 type Node struct {
-	Name        string  `json:"name"`
-	ClockSkewMS float64 `json:"clock_skew_ms"`
-	SlowMS      float64 `json:"slow_ms"`
+	Name        string  `json:"name" yaml:"name"`
+	ClockSkewMS float64 `json:"clock_skew_ms" yaml:"clock_skew_ms"`
+	SlowMS      float64 `json:"slow_ms" yaml:"slow_ms"`
 }
 
 // Effect is what the faults do to the packets of one link, one way.

@@ -46,16 +46,16 @@ type Opened struct {
 
 // SettingsPatch changes the settings that it names.
 type SettingsPatch struct {
-	Mode         *config.Mode       `json:"mode,omitempty"`
-	Tolerance    *config.Millis     `json:"tolerance_ms,omitempty"`
-	MaxWait      *config.Millis     `json:"max_wait_ms,omitempty"`
-	Patience     *config.Millis     `json:"patience_ms,omitempty"`
-	RefuseAfter  *config.Millis     `json:"refuse_after_ms,omitempty"`
-	StandInLimit Limit              `json:"stand_in_limit_cents,omitzero"`
-	Tolerances   *config.Tolerances `json:"tolerances,omitempty"`
-	Quorum       *bool              `json:"quorum,omitempty"`
-	SuspectAfter *config.Millis     `json:"suspect_after_ms,omitempty"`
-	ClockAhead   *config.Millis     `json:"clock_ahead_ms,omitempty"`
+	Mode         *config.Mode       `json:"mode,omitempty" yaml:"mode"`
+	Tolerance    *config.Millis     `json:"tolerance_ms,omitempty" yaml:"tolerance_ms"`
+	MaxWait      *config.Millis     `json:"max_wait_ms,omitempty" yaml:"max_wait_ms"`
+	Patience     *config.Millis     `json:"patience_ms,omitempty" yaml:"patience_ms"`
+	RefuseAfter  *config.Millis     `json:"refuse_after_ms,omitempty" yaml:"refuse_after_ms"`
+	StandInLimit Limit              `json:"stand_in_limit_cents,omitzero" yaml:"stand_in_limit_cents"`
+	Tolerances   *config.Tolerances `json:"tolerances,omitempty" yaml:"tolerances"`
+	Quorum       *bool              `json:"quorum,omitempty" yaml:"quorum"`
+	SuspectAfter *config.Millis     `json:"suspect_after_ms,omitempty" yaml:"suspect_after_ms"`
+	ClockAhead   *config.Millis     `json:"clock_ahead_ms,omitempty" yaml:"clock_ahead_ms"`
 }
 
 // PatchAll returns the patch that sets every setting to s, but for ClockAhead: lowering that sets every clock back.
@@ -123,6 +123,12 @@ func (l Limit) MarshalJSON() ([]byte, error) { return json.Marshal(l.cents) }
 func (l *Limit) UnmarshalJSON(data []byte) error {
 	*l = Limit{given: true}
 	return json.Unmarshal(data, &l.cents)
+}
+
+// UnmarshalYAML reads a number, or null for no limit.
+func (l *Limit) UnmarshalYAML(decode func(any) error) error {
+	*l = Limit{given: true}
+	return decode(&l.cents)
 }
 
 // SettingsChange answers a change of settings.
