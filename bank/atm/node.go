@@ -44,6 +44,7 @@ type Node struct {
 	name  string
 	dir   string
 	store *store.Store
+	books books
 	mesh  *link.Mesh
 	links links
 
@@ -61,13 +62,33 @@ type Node struct {
 	closed   bool
 }
 
-// Open opens an ATM's data folder and its links. Run must follow, and closes them.
-func Open(o Options) (_ *Node, err error) {
-	n := &Node{
-		name: o.Link.Members[o.Link.Self].Name, dir: o.DataDir, wake: make(chan struct{}, 1), mu: newCoreLock(),
+// books reads what a node has settled and stored.
+type books interface {
+	Journal(ctx context.Context, each func(bank.Posting) error) error
+	Statement(ctx context.Context, account bank.AccountID, before bank.ID, limit int) ([]bank.Posting, error)
+}
+
+func newNode(name string, mu *coreLock) *Node {
+	return &Node{
+		name: name, wake: make(chan struct{}, 1), mu: mu, stepped: sync.Cond{L: mu},
 		waiters: map[bank.Stamp][]*call{}, watchers: map[bank.AccountID]map[chan struct{}]struct{}{},
 	}
-	n.stepped.L = n.mu
+}
+
+// startCore makes the core, which reports to the node's callers.
+func (n *Node) startCore(c CoreConfig) (err error) {
+	c.Answered, c.Overdue, c.Changed = n.answered, n.overdue, n.changed
+	if n.core, err = NewCore(c); err != nil {
+		return err
+	}
+	n.patience.Store(int64(n.core.settings.Patience.Duration()))
+	return nil
+}
+
+// Open opens an ATM's data folder and its links. Run must follow, and closes them.
+func Open(o Options) (_ *Node, err error) {
+	n := newNode(o.Link.Members[o.Link.Self].Name, newCoreLock())
+	n.dir = o.DataDir
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	var founders []string
@@ -83,14 +104,14 @@ func Open(o Options) (_ *Node, err error) {
 	if n.store, err = store.Open(o.DataDir, store.Identity{Bank: o.Link.Federation, Name: n.name, Members: founders, AnyMembers: true}); err != nil {
 		return nil, err
 	}
+	n.books = n.store
 	n.links.init(&o.Link)
-	n.core, err = NewCore(CoreConfig{
+	err = n.startCore(CoreConfig{
 		Members: founders, Standbys: o.Link.Extras, Self: o.Link.Self, Settings: o.Settings, Accounts: o.Accounts,
 		Links: &n.links, Link: o.Link.Members[o.Link.Self].Address, URL: o.URL,
 		Disk: waitedDisk{n.store, n.mu}, Faults: o.Link.Faults, Log: o.Link.Log,
-		Send:     func(member int, packet []byte) { n.mesh.Send(member, packet) },
-		Flush:    func() { n.mesh.Flush() },
-		Answered: n.answered, Overdue: n.overdue, Changed: n.changed,
+		Send:  func(member int, packet []byte) { n.mesh.Send(member, packet) },
+		Flush: func() { n.mesh.Flush() },
 	})
 	if errors.Is(err, store.ErrForeign) || errors.Is(err, ErrRetired) {
 		err = fmt.Errorf("%s: %w", n.dir, err)
@@ -105,7 +126,6 @@ func Open(o Options) (_ *Node, err error) {
 	if err != nil {
 		return nil, errors.Join(err, n.store.Close())
 	}
-	n.patience.Store(int64(n.core.settings.Patience.Duration()))
 	return n, nil
 }
 
@@ -170,10 +190,15 @@ func (n *Node) run(ctx context.Context) error {
 			err = n.core.close()
 		}
 	}
+	n.refuseAll()
+	return errors.Join(err, n.mesh.Close(), waitedDisk{n.store, n.mu}.Close())
+}
+
+// refuseAll ends every call, and turns later ones away.
+func (n *Node) refuseAll() {
 	n.finishAll()
 	n.closed = true
 	n.stepped.Broadcast()
-	return errors.Join(err, n.mesh.Close(), waitedDisk{n.store, n.mu}.Close())
 }
 
 // machine is the node as its links see it.
@@ -308,7 +333,7 @@ func (n *Node) Journal(ctx context.Context, each func(bank.Posting) error) error
 	if err := n.storeSettled(); err != nil {
 		return err
 	}
-	return n.store.Journal(ctx, each)
+	return n.books.Journal(ctx, each)
 }
 
 // Statement is [store.Store.Statement], of all that has been settled.
@@ -316,7 +341,7 @@ func (n *Node) Statement(ctx context.Context, account bank.AccountID, before ban
 	if err := n.storeSettled(); err != nil {
 		return nil, err
 	}
-	return n.store.Statement(ctx, account, before, limit)
+	return n.books.Statement(ctx, account, before, limit)
 }
 
 func (n *Node) storeSettled() error {

@@ -3,11 +3,8 @@ package serve
 import (
 	"context"
 	"errors"
-	"fmt"
 
-	"calbank/bank"
 	"calbank/bank/atm"
-	"calbank/config"
 	"calbank/web"
 )
 
@@ -21,7 +18,7 @@ func ATM(ctx context.Context, o Options, name string) error {
 	place := f.ATMs[self]
 	options := atm.Options{DataDir: place.Data, Settings: f.Settings, URL: place.HTTP.URL}
 	if self == 0 {
-		if options.Accounts, err = openings(f.Accounts); err != nil {
+		if options.Accounts, err = web.Openings(f.Accounts); err != nil {
 			return err
 		}
 	}
@@ -50,20 +47,4 @@ func ATM(ctx context.Context, o Options, name string) error {
 	}
 	o.started(place.HTTP)
 	return port.serveBeside(ctx, site, node.Run)
-}
-
-// openings returns the requests that open a new bank's accounts.
-func openings(accounts []config.Account) ([]atm.Request, error) {
-	requests := make([]atm.Request, len(accounts))
-	for i, account := range accounts {
-		hash, err := web.HashPIN(account.PIN)
-		if err != nil {
-			return nil, fmt.Errorf("account %s: %w", account.ID, err)
-		}
-		requests[i] = atm.Request{
-			Kind: bank.Open, Account: account.ID, Amount: account.Amount,
-			Terms: &bank.Terms{OverdraftLimit: account.OverdraftLimit, OverdraftFee: account.OverdraftFee, PINHash: hash},
-		}
-	}
-	return requests, nil
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"text/tabwriter"
 
 	"calbank/config"
@@ -18,18 +17,10 @@ func Cards(accounts []config.Account) []web.Card {
 	for _, account := range accounts {
 		isDemo := func(demo config.Account) bool { return demo.ID == account.ID && demo.PIN == account.PIN }
 		if slices.ContainsFunc(config.DemoAccounts(), isDemo) {
-			cards = append(cards, web.Card{Account: account.ID, PIN: account.PIN, Note: describe(account)})
+			cards = append(cards, web.CardOf(account))
 		}
 	}
 	return cards
-}
-
-func describe(account config.Account) string {
-	overdraft := "no overdraft"
-	if account.OverdraftLimit > 0 {
-		overdraft = "overdraft limit " + account.OverdraftLimit.String()
-	}
-	return strings.ReplaceAll(fmt.Sprintf("opened with %s, %s", account.Amount, overdraft), ".00", "")
 }
 
 // Welcome writes the links and cards that a person needs to begin.

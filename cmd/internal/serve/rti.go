@@ -39,9 +39,9 @@ func RTI(ctx context.Context, o Options, name string) error {
 		return err
 	}
 	defer mesh.Close()
-	heard := newRelayLog()
+	heard := web.NewRelayLog()
 	site, err := web.NewRTI(web.RTIOptions{
-		Access: port.access, Name: name, ATMs: f.ATMNames(), Linked: mesh.Up, Faults: links.Faults, Log: o.Log, Heard: heard.when,
+		Access: port.access, Name: name, ATMs: f.ATMNames(), Linked: mesh.Up, Faults: links.Faults, Log: o.Log, Heard: heard.When,
 	})
 	if err != nil {
 		return err
@@ -50,7 +50,7 @@ func RTI(ctx context.Context, o Options, name string) error {
 	return port.serveBeside(ctx, site, func(ctx context.Context) error {
 		coordinator := rti.New(len(links.Members), reactors.SystemTime(), mesh.Send)
 		coordinator.OnHeard = func(member, federate int, through reactors.Tag) {
-			heard.add(mesh.Member(member).Name, federate, bank.Stamp(through.Time), bank.Stamp(time.Now().UnixNano()))
+			heard.Add(mesh.Member(member).Name, federate, bank.Stamp(through.Time), bank.Stamp(time.Now().UnixNano()))
 		}
 		return mesh.Drive(ctx, host{coordinator, mesh, len(links.Members)}, nil)
 	})

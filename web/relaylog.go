@@ -1,4 +1,4 @@
-package serve
+package web
 
 import (
 	"cmp"
@@ -17,8 +17,8 @@ const (
 	renumbered = bank.Stamp(time.Second)
 )
 
-// relayLog remembers when the RTI heard each ATM's teller, for the RTI's lane in the panel's diagram.
-type relayLog struct {
+// RelayLog remembers when the RTI heard each ATM's teller, for the RTI's lane in the panel's diagram.
+type RelayLog struct {
 	mu      sync.Mutex
 	tellers map[string]*tellerLog // by ATM
 }
@@ -30,10 +30,11 @@ type tellerLog struct {
 
 type hearing struct{ through, at bank.Stamp }
 
-func newRelayLog() *relayLog { return &relayLog{tellers: map[string]*tellerLog{}} }
+// NewRelayLog returns an empty log.
+func NewRelayLog() *RelayLog { return &RelayLog{tellers: map[string]*tellerLog{}} }
 
-// add notes a federate's word through a stamp. Of an ATM's two federates, the teller has the lower number.
-func (l *relayLog) add(atm string, federate int, through, at bank.Stamp) {
+// Add notes a federate's word through a stamp. Of an ATM's two federates, the teller has the lower number.
+func (l *RelayLog) Add(atm string, federate int, through, at bank.Stamp) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	t := l.tellers[atm]
@@ -50,8 +51,8 @@ func (l *relayLog) add(atm string, federate int, through, at bank.Stamp) {
 	}
 }
 
-// when returns 0 for a stamp from before the oldest that it has, which may have been heard at any time.
-func (l *relayLog) when(atm string, stamp bank.Stamp) bank.Stamp {
+// When returns 0 for a stamp from before the oldest that it has, which may have been heard at any time.
+func (l *RelayLog) When(atm string, stamp bank.Stamp) bank.Stamp {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	t := l.tellers[atm]
