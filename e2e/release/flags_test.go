@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"calbank/internal/testbin"
 )
 
 // The parts of kong's help.
@@ -21,18 +23,18 @@ var (
 func TestFlags(t *testing.T) {
 	t.Parallel()
 	s := surface{}
-	s.addFlags("rti", help(t, rti(t)))
+	s.addFlags("rti", help(t, testbin.RTI(t)))
 	s.addFlags("examples", help(t, "go", "run", "./fed/examples"))
-	_, commands, _ := strings.Cut(help(t, atm(t)), "Commands:")
+	_, commands, _ := strings.Cut(help(t, testbin.ATM(t)), "Commands:")
 	for _, command := range commandLine.FindAllStringSubmatch(commands, -1) {
-		s.addFlags("atm "+command[1], help(t, atm(t), command[1]))
+		s.addFlags("atm "+command[1], help(t, testbin.ATM(t), command[1]))
 	}
 	s.holdTo(t, "flags.txt")
 }
 
 func help(t *testing.T, program string, args ...string) string {
 	cmd := exec.Command(program, append(args, "--help")...)
-	cmd.Dir, cmd.Stderr = source(), os.Stderr
+	cmd.Dir, cmd.Stderr = "../..", os.Stderr
 	out, err := cmd.Output()
 	if err != nil {
 		t.Fatalf("%s: %v", cmd, err)

@@ -25,11 +25,11 @@ var metricLine = regexp.MustCompile(`(?m)^# TYPE (calbank_\w+ \w+)$`)
 // TestRoutes reads each role's OpenAPI document, which the tests of package web hold to its real routes.
 func TestRoutes(t *testing.T) {
 	t.Parallel()
-	d := harness.StartDemoOf(t, atm(t), t.TempDir())
+	d := harness.StartDemo(t)
 	nodes := d.Info().Nodes
 	s := surface{}
 	for role, url := range map[string]string{"panel": d.Panel.URL(), "atm": nodes[0].URL, "rti": nodes[len(nodes)-1].StatusURL} {
-		_, text := fetch(t, http.MethodGet, url+"/openapi.json")
+		_, text := fetch(t, http.MethodGet, url+"/openapi.json", "")
 		document, err := openapi3.NewLoader().LoadFromData([]byte(text))
 		harness.Check(t, err)
 		for path, item := range document.Paths.Map() {
@@ -39,11 +39,11 @@ func TestRoutes(t *testing.T) {
 		}
 		for _, route := range pageRoutes[role] {
 			method, path, _ := strings.Cut(route, " ")
-			if status, _ := fetch(t, method, url+path); status != http.StatusNotFound && status != http.StatusMethodNotAllowed {
+			if status, _ := fetch(t, method, url+path, ""); status != http.StatusNotFound && status != http.StatusMethodNotAllowed {
 				s.offers(role+" "+route, "a page")
 			}
 		}
-		_, metrics := fetch(t, http.MethodGet, url+"/metrics")
+		_, metrics := fetch(t, http.MethodGet, url+"/metrics", "")
 		for _, match := range metricLine.FindAllStringSubmatch(metrics, -1) {
 			s.offers(role+" GET /metrics", match[1])
 		}
@@ -51,9 +51,10 @@ func TestRoutes(t *testing.T) {
 	s.holdTo(t, "routes.txt")
 }
 
-func fetch(t *testing.T, method, url string) (status int, body string) {
+func fetch(t *testing.T, method, url, token string) (status int, body string) {
 	request, err := http.NewRequestWithContext(t.Context(), method, url, nil)
 	harness.Check(t, err)
+	request.Header.Set("Authorization", "Bearer "+token)
 	response, err := http.DefaultClient.Do(request)
 	harness.Check(t, err)
 	defer response.Body.Close()

@@ -1,6 +1,7 @@
 package release
 
 import (
+	"flag"
 	"maps"
 	"os"
 	"path/filepath"
@@ -10,6 +11,8 @@ import (
 
 	"calbank/e2e/internal/harness"
 )
+
+var record = flag.Bool("record", false, "write the lists in testdata anew, as at a release")
 
 // surface is a set of lines "SUBJECT: what it offers" and "SUBJECT: needs what it demands".
 type surface map[string]bool
@@ -42,7 +45,7 @@ func (s surface) breaks(old surface) (broken []string) {
 func (s surface) holdTo(t *testing.T, name string) {
 	t.Helper()
 	path := filepath.Join("testdata", name)
-	if *record != "" {
+	if *record {
 		harness.Check(t, os.WriteFile(path, []byte(strings.Join(slices.Sorted(maps.Keys(s)), "\n")+"\n"), 0o644))
 	}
 	text, err := os.ReadFile(path)

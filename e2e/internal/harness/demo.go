@@ -24,14 +24,8 @@ func StartDemo(t testing.TB, flags ...string) *Demo {
 // StartDemoIn is StartDemo with a given data folder, whose bank it resumes if there is one.
 func StartDemoIn(t testing.TB, dir string, flags ...string) *Demo {
 	t.Helper()
-	return StartDemoOf(t, testbin.ATM(t), dir, flags...)
-}
-
-// StartDemoOf is StartDemoIn with another build of the atm command.
-func StartDemoOf(t testing.TB, executable, dir string, flags ...string) *Demo {
-	t.Helper()
 	stale, _ := api.ReadDemo(dir)
-	process := Run(t, executable, drive.DemoArgs(dir, flags...)...)
+	process := Run(t, testbin.ATM(t), drive.DemoArgs(dir, flags...)...)
 	bank, err := drive.AwaitDemo(t.Context(), dir, stale, process.exited)
 	Check(t, err)
 	return &Demo{Bank: Bank{bank, t}, Process: process, Dir: dir}

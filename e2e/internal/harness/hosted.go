@@ -23,8 +23,6 @@ type Plan struct {
 	ATMs          []string
 	// Places has every ATM, "rti" and "panel".
 	Places map[string]Place
-	// Programs, unless "", is a folder with other builds of atm and rti.
-	Programs string
 }
 
 // Place is where one process lives.
@@ -89,17 +87,13 @@ func (p Plan) Write(t testing.TB) string {
 // Run starts the process of an ATM, "rti" or "panel", and does not wait for it.
 func (p Plan) Run(t testing.TB, name string) *Process {
 	t.Helper()
-	atm, rti := testbin.ATM(t), testbin.RTI(t)
-	if p.Programs != "" {
-		atm, rti = filepath.Join(p.Programs, "atm"), filepath.Join(p.Programs, "rti")
-	}
 	switch name {
 	case "rti":
-		return Run(t, rti, "--config", p.Write(t))
+		return Run(t, testbin.RTI(t), "--config", p.Write(t))
 	case "panel":
-		return Run(t, atm, "panel", "--config", p.Write(t))
+		return Run(t, testbin.ATM(t), "panel", "--config", p.Write(t))
 	}
-	return Run(t, atm, "serve", "--config", p.Write(t), "--name", name)
+	return Run(t, testbin.ATM(t), "serve", "--config", p.Write(t), "--name", name)
 }
 
 // Hosted is a bank whose processes the test starts one by one, as on separate hosts.
@@ -113,19 +107,17 @@ type Hosted struct {
 // StartHosted starts a new bank, and returns once every ATM is ready and has the accounts.
 func StartHosted(t testing.TB, atms int) *Hosted {
 	t.Helper()
-	return StartHostedOf(t, "", atms)
+	return NewPlan(t, atms).Start(t)
 }
 
-// StartHostedOf is StartHosted with the programs in a folder.
-func StartHostedOf(t testing.TB, programs string, atms int) *Hosted {
+// Start starts every process of the plan, and returns as StartHosted does.
+func (p Plan) Start(t testing.TB) *Hosted {
 	t.Helper()
-	plan := NewPlan(t, atms)
-	plan.Programs = programs
-	h := &Hosted{Plan: plan, Processes: map[string]*Process{}, Bank: Bank{t: t, Bank: &drive.Bank{
-		ATMs: plan.ATMs, URLs: map[string]string{},
-		Panel: client.New("http://"+plan.Places["panel"].HTTP, plan.OperatorToken),
+	h := &Hosted{Plan: p, Processes: map[string]*Process{}, Bank: Bank{t: t, Bank: &drive.Bank{
+		ATMs: p.ATMs, URLs: map[string]string{},
+		Panel: client.New("http://"+p.Places["panel"].HTTP, p.OperatorToken),
 	}}}
-	for name, place := range plan.Places { // in any order
+	for name, place := range p.Places { // in any order
 		h.URLs[name] = "http://" + place.HTTP
 		h.Start(name)
 	}
