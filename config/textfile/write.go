@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"syscall"
 
 	"github.com/google/renameio/v2"
 )
@@ -34,8 +33,7 @@ func Create(path string, text []byte) error {
 		return cannot("write", path, err)
 	}
 	defer folder.Close()
-	// Processes that race to create the file take turns.
-	_ = syscall.Flock(int(folder.Fd()), syscall.LOCK_EX) // without locks, only that race goes unguarded
+	lock(folder) // Processes that race to create the file take turns.
 	if _, err := os.Lstat(path); !errors.Is(err, fs.ErrNotExist) {
 		return cannot("write", path, cmp.Or(err, fs.ErrExist))
 	}
