@@ -157,7 +157,7 @@ func TestPanelScenarios(t *testing.T) {
 	}{
 		{"race", 2, []string{"paid, and atm-", "paid, final", "declined, final", "You said Both of them", "It was Exactly one"}, "The last word came from"},
 		{"latency", 2, []string{"The wait rose from", "100 ms a link", "predicted", "As you said"}, "The last word came from"},
-		{"tolerance", 2, []string{"The wait went from", "tolerance 400 ms", "provisional", "As you said"}, "400 ms about"},
+		{"tolerance", 2, []string{"The wait went from", "tolerance 400 ms", "provisional", "As you said"}, "400 ms allowed"},
 		{"stop", 0, []string{"Nobody was served, not even at atm-1", "no answer", "paid, final", "As you said"}, "becomes waiting"},
 		{"twice", 2, []string{"paid out $200.00, and the balance is −$130.00", "force-posted, fee $30.00", "As you said"}, "becomes staleness"},
 		{"skew", 1, []string{"at the fast clock", "atm-3, right clock", "As you said"}, "clock +300 ms"},

@@ -40,7 +40,7 @@ func (o operator) changeSettings() {
 	o.wantSettings("a tolerance typed in seconds", func(s config.Settings) bool {
 		return s.Tolerance == 250 && !s.Quorum && s.Mode == config.ConsistencyFirst
 	})
-	o.seeText("#inconsistency", "250 ms")
+	o.seeText(".q-inconsistency", "250 ms allowed")
 	o.view("inside")
 	o.seeText("#graph", "after 250ms")
 	o.inspect("inside")

@@ -39,6 +39,8 @@ func (p *Panel) Do(ctx context.Context, c Command) (Reply, error) {
 	switch c.Do {
 	case verb.Open:
 		return p.openAccount(ctx, c.Fields)
+	case verb.Follow:
+		err = p.follow(c.Value)
 	case verb.Crowd:
 		p.crowd.Turn(c.Value == "true")
 	case verb.Rate:

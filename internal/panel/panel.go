@@ -2,7 +2,6 @@
 package panel
 
 import (
-	"cmp"
 	"context"
 	"sync"
 	"sync/atomic"
@@ -23,6 +22,7 @@ type Panel struct {
 	crowd    *customers.Crowd
 	director *scenario.Director
 	recorder timeline.Recorder
+	followed atomic.Pointer[bank.AccountID]
 	audited  atomic.Pointer[AuditReport]
 	auditing sync.Mutex
 
@@ -44,6 +44,7 @@ func New(nodes *cluster.Cluster, cards []bank.AccountID) *Panel {
 	nodes.BeforeReset(func() {
 		p.director.LeaveBank()
 		p.crowd.Forget()
+		p.followed.Store(nil)
 	})
 	go p.record(ctx)
 	return p
@@ -96,14 +97,46 @@ func (p *Panel) interest() timeline.Interest {
 	for _, id := range p.cards {
 		interest.Notes[id] = "demo card"
 	}
+	interest.Followed, interest.Previous = p.Followed(), p.recorder.Followed()
 	if runs := p.director.Runs(); len(runs) > 0 {
 		latest := runs[len(runs)-1]
-		if interest.Notes[latest.Account] = "scenario"; latest.Running() {
+		interest.Notes[latest.Account], interest.Evidence = "scenario", makesEvidence(latest, time.Now())
+		if latest.Running() {
 			interest.Followed = latest.Account
 		}
 	}
-	interest.Followed = cmp.Or(interest.Followed, p.recorder.Followed())
 	return interest
+}
+
+// makesEvidence reports whether a run is taking a step, or has just taken one whose effects are still to be seen.
+func makesEvidence(run scenario.Run, now time.Time) bool {
+	const aftermath = 4 * time.Second
+	if run.Running() && run.Next == "" {
+		return true
+	}
+	return len(run.Steps) > 0 && now.Sub(run.Steps[len(run.Steps)-1].At) < aftermath
+}
+
+// Followed returns the account that the operator has chosen for the map, or "".
+func (p *Panel) Followed() bank.AccountID {
+	if chosen := p.followed.Load(); chosen != nil {
+		return *chosen
+	}
+	return ""
+}
+
+// follow keeps an account on the map of every tab. With "auto", the panel picks one.
+func (p *Panel) follow(text string) error {
+	if text == "auto" {
+		p.followed.Store(nil)
+		return nil
+	}
+	id, err := bank.ParseAccountID(text)
+	if err != nil {
+		return err
+	}
+	p.followed.Store(&id)
+	return nil
 }
 
 // Now returns the bank as it stands, with the accounts whose numbers start with prefix. While it is being

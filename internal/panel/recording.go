@@ -19,10 +19,10 @@ import (
 // The file, and the messages about it, call them frames.
 const (
 	recordingFormat  = "calbank recording"
-	recordingVersion = 1
+	recordingVersion = 2 // Version 1 has fewer fields and frames, and reads as it is.
 
-	// maxRecordingBytes, unpacked, leaves about 70 kB for each scene of a full recording.
-	maxRecordingBytes = 256 << 20
+	// maxRecordingBytes, unpacked, leaves about 45 kB for each scene of a full recording.
+	maxRecordingBytes = 512 << 20
 	maxLineBytes      = 1 << 20
 	maxNodes          = 32
 	maxRules          = 2048
@@ -137,8 +137,8 @@ func (r *lineReader) header() (head header, err error) {
 		return head, fmt.Errorf("this is no calbank recording, or its start is damaged: %w", err)
 	case head.Format != recordingFormat:
 		return head, errors.New("this is no calbank recording")
-	case head.Version != recordingVersion:
-		return head, fmt.Errorf("the recording has version %d, and this calbank reads version %d", head.Version, recordingVersion)
+	case head.Version < 1 || head.Version > recordingVersion:
+		return head, fmt.Errorf("the recording has version %d, and this calbank reads versions 1 to %d", head.Version, recordingVersion)
 	case err != nil:
 		return head, fmt.Errorf("the recording's header is damaged: %w", err)
 	case head.Scenes < 1 || head.Scenes > timeline.MaxScenes:
@@ -164,7 +164,7 @@ func checkScene(sc *timeline.Scene, earlier timeline.Timeline) error {
 		return errors.New("its time does not follow that of the frame before")
 	case len(sc.ATMs) == 0 || len(sc.RTIs) == 0 || len(sc.ATMs)+len(sc.RTIs) > maxNodes:
 		return fmt.Errorf("it has %d ATMs and %d RTIs", len(sc.ATMs), len(sc.RTIs))
-	case len(sc.Messages) > timeline.MaxMessages(len(sc.ATMs)) || len(sc.Books.Accounts) > timeline.MaxAccounts || len(sc.Changes) > 2*maxNodes ||
+	case len(sc.Messages) > timeline.MaxMessages(len(sc.ATMs)) || len(sc.Books.Accounts) > timeline.MaxAccounts || len(sc.Changes) > timeline.MaxChanges ||
 		len(sc.Faults.Links)+len(sc.Faults.Nodes)+len(sc.Faults.Partition) > maxRules:
 		return errors.New("it holds more than the limit of a frame")
 	case slices.ContainsFunc(append(slices.Clip(sc.Books.Accounts), sc.Books.Followed), func(a timeline.Account) bool {

@@ -67,7 +67,7 @@ func TestADamagedRecordingGetsAClearError(t *testing.T) {
 		string(wrongSum):                       "checksum",
 		text[:len(text)-50]:                    "cut short: it has 2 of its 3 frames",
 		text + "{}\n":                          "goes on after",
-		edited(`"version":1`, `"version":2`):   "has version 2",
+		edited(`"version":2`, `"version":3`):   "has version 3",
 		edited(`"frames":3`, `"frames":99999`): "the limit is 1 to",
 		edited(`"guess":2`, `"guess":3`):       "fits no scenario",
 		edited(`[5,null]`, `[5]`):              "frame 1: an account lacks",
@@ -85,7 +85,7 @@ func TestADamagedRecordingGetsAClearError(t *testing.T) {
 		}
 	}
 	lines := lineReader{in: bufio.NewReader(strings.NewReader(text)), read: maxRecordingBytes}
-	if _, err := lines.header(); err == nil || !strings.Contains(err.Error(), "limit of 256 MiB") {
+	if _, err := lines.header(); err == nil || !strings.Contains(err.Error(), "limit of 512 MiB") {
 		t.Errorf("past the limit: %v", err)
 	}
 }

@@ -29,13 +29,17 @@ func isFar(f *Faults, atms []string) bool {
 	return !slices.ContainsFunc(f.routesOf(Third(atms)), func(r route) bool { return f.links[r].LatencyMS != farMS })
 }
 
-// setFar brings an ATM back to the latency that the first has to the RTI, since its own links may be the majority.
+// setFar brings an ATM back to its place. With no places it takes the latency from the first ATM to the RTI,
+// and not the usual one, since the far links may be the most.
 func setFar(f *Faults, atms []string, on bool) {
-	latency := f.Link(atms[0], f.members[len(f.members)-1]).LatencyMS
-	if on {
-		latency = farMS
-	}
+	near := f.Link(atms[0], f.members[len(f.members)-1]).LatencyMS
 	for _, r := range f.routesOf(Third(atms)) {
+		latency := near
+		if on {
+			latency = farMS
+		} else if len(f.world.Places) > 0 {
+			latency = f.distance(r).LatencyMS
+		}
 		f.EditLinks(r.from, r.to, func(l *Link) { l.LatencyMS = latency })
 	}
 }

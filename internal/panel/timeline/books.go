@@ -17,7 +17,9 @@ const MaxAccounts = 12
 
 // Interest says which accounts a scene is to hold, and adds what the cluster does not know.
 type Interest struct {
-	Followed bank.AccountID            // the one on the map
+	Followed bank.AccountID            // the one chosen for the map, if any
+	Previous bank.AccountID            // the one that was on the map for want of a choice
+	Evidence bool                      // a scenario is taking a step
 	Notes    map[bank.AccountID]string // these come before the others
 	Prefix   string                    // leaves out all whose numbers start otherwise, but for Followed
 	Crowd    customers.State
@@ -34,6 +36,7 @@ type Books struct {
 	Drifting int       `json:"drifting,omitempty"`
 	Losses   []string  `json:"losses,omitempty"` // answered requests that scenarios destroyed, in sentences
 	Followed Account   `json:"followed,omitzero"`
+	Chosen   bool      `json:"chosen,omitempty"` // the teacher or a scenario chose Followed
 	Accounts []Account `json:"accounts"`
 }
 
@@ -47,6 +50,8 @@ type Account struct {
 	ForcePosts int        `json:"force_posts,omitempty"`
 	// Believed holds each ATM's provisional balance, or nil where the account is not open yet.
 	Believed []*bank.Cents `json:"believed_cents"`
+
+	unsettled bool // at some ATM
 }
 
 // Furthest returns the ATM that is up and has settled the most.
@@ -79,17 +84,37 @@ func booksOf(atms []cluster.NodeView, interest Interest) (books Books, digests m
 		}
 	}
 	// The order never depends on balances, so rows stay put.
-	for _, account := range slices.SortedFunc(maps.Values(all), func(a, b *Account) int {
+	sorted := slices.SortedFunc(maps.Values(all), func(a, b *Account) int {
 		return cmp.Or(min(len(b.Note), 1)-min(len(a.Note), 1), cmp.Compare(a.ID, b.ID))
-	}) {
-		if books.Followed.ID == "" || account.ID == interest.Followed {
-			books.Followed = *account
-		}
+	})
+	for _, account := range sorted {
 		if len(books.Accounts) < MaxAccounts && strings.HasPrefix(string(account.ID), interest.Prefix) {
 			books.Accounts = append(books.Accounts, *account)
 		}
 	}
+	if len(sorted) > 0 {
+		books.Followed = *interest.follow(sorted, func(a *Account) bool { return behind && (a.unsettled || a.drifts(atms)) })
+		books.Chosen = books.Followed.ID == interest.Followed
+	}
 	return books, digests
+}
+
+// follow returns the account for the map. Without a choice it moves only to one that is in dispute, so that
+// no customer can take the projector over just by using an ATM.
+func (i Interest) follow(accounts []*Account, disputed func(*Account) bool) *Account {
+	claims := func(a *Account) []bool { // the weightiest first
+		return []bool{a.ID == i.Followed, disputed(a), !slices.Contains(i.Crowd.Accounts, a.ID), a.ID == i.Previous}
+	}
+	weight := func(a *Account) (weight int) {
+		for _, holds := range claims(a) {
+			weight *= 2
+			if holds {
+				weight++
+			}
+		}
+		return weight
+	}
+	return slices.MaxFunc(accounts, func(a, b *Account) int { return cmp.Compare(weight(a), weight(b)) })
 }
 
 func accountsOf(atms []cluster.NodeView, ahead string) map[bank.AccountID]*Account {
@@ -107,7 +132,9 @@ func accountsOf(atms []cluster.NodeView, ahead string) map[bank.AccountID]*Accou
 			if !known || node.Name == ahead {
 				account.Balance, account.Fees, account.ForcePosts = b.Settled, b.Fees, b.ForcePosts
 			}
-			if account.Believed[i] = new(b.Provisional); holdsBack {
+			account.unsettled = account.unsettled || node.Up && b.Unsettled > 0
+			account.Believed[i] = new(b.Provisional)
+			if holdsBack {
 				account.Believed[i] = new(b.Settled)
 			}
 		}

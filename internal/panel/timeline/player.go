@@ -53,6 +53,8 @@ func (p *Player) Advance(viewed, now time.Time, t Timeline, growing bool) time.T
 	switch {
 	case p.Live() && growing:
 		return now
+	case p.Live():
+		p.at = t.Opening()
 	case p.at.Before(t.Start()):
 		p.at = t.Start()
 	case !p.until.IsZero() && p.at.After(p.until):

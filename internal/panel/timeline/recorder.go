@@ -16,10 +16,6 @@ import (
 const (
 	// SceneEvery is the least time between two scenes.
 	SceneEvery = 250 * time.Millisecond
-	// KeepFor is how far back a recording reaches.
-	KeepFor = 16 * time.Minute
-	// MaxScenes bounds a recording.
-	MaxScenes = int(KeepFor / SceneEvery)
 
 	// A scene holds this many promises, and of all else a number that grows with the ATMs.
 	maxPromises                  = 8
@@ -36,6 +32,7 @@ type Recorder struct {
 	// These belong to the caller of Record.
 	before, now conditions
 	arrivals    map[string][]Message // by ATM
+	thinnedTo   time.Time            // the scenes before it have been thinned
 
 	mu       sync.Mutex
 	scenes   Timeline
@@ -56,7 +53,7 @@ func (r *Recorder) Timeline() Timeline {
 	return r.scenes
 }
 
-// Followed returns the account of the latest answer, the simulated customers' aside.
+// Followed returns the account that the latest scene picked by itself.
 func (r *Recorder) Followed() bank.AccountID {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -72,28 +69,27 @@ func (r *Recorder) Record(now time.Time, view cluster.View, events []cluster.Eve
 	r.now.settings, r.now.faults = view.Settings, view.Faults
 
 	sc := Capture(now, view, interest)
-	messages := r.place(events)
-	followed := r.Followed()
-	for i := range messages {
-		if m := &messages[i]; m.IsAnswer() && !slices.Contains(interest.Crowd.Accounts, m.Account) {
-			followed = m.Account
-		}
-	}
-	sc.Messages, sc.Thinned = thin(messages, MaxMessages(len(sc.ATMs))-maxPromises, cmp.Or(interest.Followed, followed))
+	sc.Evidence = interest.Evidence
+	sc.Messages, sc.Thinned = sample(r.place(events), sc)
 	for i := range sc.Messages {
 		if m := &sc.Messages[i]; m.IsAnswer() {
 			m.Why = explain(m, r.arrivals[m.To], sc, r.conditionsAt(m.Received()))
 		}
 	}
 
-	r.mu.Lock()
-	defer r.mu.Unlock()
 	// Scenes from the future are left by a clock that was set back.
-	kept := slices.Clip(r.scenes.Between(now.Add(-KeepFor), now.Add(-time.Nanosecond)))
+	kept := r.Timeline().Between(now.Add(-KeepFor), now.Add(-time.Nanosecond))
 	if len(kept) > 0 {
 		sc.Changes = changes(kept[len(kept)-1], sc)
 	}
-	r.scenes, r.followed = append(kept[max(0, len(kept)+1-MaxScenes):], sc), followed
+	kept = r.age(append(slices.Clip(kept), sc), now)
+
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.scenes = kept
+	if !sc.Books.Chosen {
+		r.followed = sc.Books.Followed.ID
+	}
 }
 
 func (r *Recorder) conditionsAt(t time.Time) conditions {
@@ -135,15 +131,20 @@ func (r *Recorder) unskewed(e atm.Event) (bank.Stamp, bool) {
 	return after, Time(after).After(r.now.sure) && after <= e.At
 }
 
-// thin keeps a few promises and at most so many others, those of the followed account first. It chooses by a
-// hash of the stamp, so that what is kept of a request at one ATM tends to be kept at the others.
-func thin(messages []Message, most int, followed bank.AccountID) (kept []Message, thinned bool) {
+// sample keeps as many messages as a scene has room for: those of its followed account first, and the simulated
+// customers' last. It chooses by a hash of the stamp, so that what is kept of a request at one ATM tends to be kept
+// at the others.
+func sample(messages []Message, sc *Scene) (kept []Message, thinned bool) {
+	most := MaxMessages(len(sc.ATMs)) - maxPromises
 	rank := func(m Message) uint64 {
-		hash := uint64(m.Stamp) * 0x9e3779b97f4a7c15 >> 1
-		if m.Kind != atm.EpochEvent && m.Account != followed {
-			hash |= 1 << 63
+		hash := uint64(m.Stamp) * 0x9e3779b97f4a7c15 >> 2
+		switch {
+		case m.Kind == atm.EpochEvent || m.Account == sc.Books.Followed.ID:
+			return hash
+		case slices.Contains(sc.Crowd.Accounts, m.Account):
+			return 2<<62 | hash
 		}
-		return hash
+		return 1<<62 | hash
 	}
 	slices.SortStableFunc(messages, func(a, b Message) int { return cmp.Compare(rank(a), rank(b)) })
 	promises, others := 0, 0
@@ -152,7 +153,8 @@ func thin(messages []Message, most int, followed bank.AccountID) (kept []Message
 		if m.IsPromise() {
 			count, limit = &promises, maxPromises
 		}
-		if *count++; *count <= limit {
+		*count++
+		if *count <= limit {
 			kept = append(kept, m)
 		}
 	}

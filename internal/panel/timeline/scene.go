@@ -27,6 +27,7 @@ type Scene struct {
 	Epoch    Epoch           `json:"epoch,omitzero"`
 	Books    Books           `json:"books"`
 	Crowd    customers.State `json:"crowd,omitzero"`
+	Evidence bool            `json:"evidence,omitempty"` // of a scenario, and so never thinned out
 
 	// These are what is new since the scene before.
 	Changes  []string  `json:"changes,omitempty"` // of settings, faults, epoch and nodes, in words
@@ -78,11 +79,6 @@ type Reading struct {
 	Predicted     config.Millis `json:"predicted_ms"`
 	Waited        config.Millis `json:"waited_ms,omitempty"`
 	Requests      int           `json:"requests,omitempty"` // behind Waited
-}
-
-// ByMajority reports whether the round trip to the majority decides the wait, and not the slowest peer.
-func (r Reading) ByMajority() bool {
-	return !r.Silent && r.RoundTrip > 0 && r.RoundTrip >= r.Latency-r.Inconsistency
 }
 
 // readingOf passes over the peers that are left out, and looks only at silent peers if there are any.

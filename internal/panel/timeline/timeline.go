@@ -4,6 +4,7 @@ package timeline
 
 import (
 	"iter"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -23,6 +24,22 @@ func (t Timeline) Start() time.Time { return t[0].At }
 
 // End returns the time of the last scene.
 func (t Timeline) End() time.Time { return t[len(t)-1].At }
+
+// Opening returns the time at which a replay opens: once the panel had heard from every node, if that was soon.
+func (t Timeline) Opening() time.Time {
+	const startsWithin = 30 * time.Second
+	opening, fewest := t.Start(), math.MaxInt
+	for _, sc := range t.Between(t.Start(), t.Start().Add(startsWithin)) {
+		unready := len(Names(sc.Nodes(), func(n Node) bool { return !n.Up || n.Rebuilding }))
+		if sc.Books.Compared.Stamp == 0 {
+			unready++
+		}
+		if unready < fewest {
+			opening, fewest = sc.At, unready
+		}
+	}
+	return opening
+}
 
 // At returns the scene that was current at a time, or else the first.
 func (t Timeline) At(at time.Time) *Scene { return t[max(0, t.after(at)-1)] }

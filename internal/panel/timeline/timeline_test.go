@@ -11,6 +11,7 @@ import (
 	"calbank/bank/atm"
 	"calbank/config"
 	"calbank/fed/fault"
+	"calbank/internal/api"
 	"calbank/internal/panel/cluster"
 )
 
@@ -51,9 +52,9 @@ func withoutC(v *cluster.View) {
 func TestThePeerThatIsLeftOutHasNoPartInTheFormula(t *testing.T) {
 	view := threeATMs()
 	withoutC(&view)
-	view.ATMs[0].Status.CAL = atm.CAL{RoundTrip: 200, Peers: map[string]atm.PeerCAL{"b": {Latency: 100}, "c": {Latency: 9000, Silent: true, LeftOut: true}}}
+	view.ATMs[0].Status.CAL = atm.CAL{RoundTrip: 200, Predicted: 200, Peers: map[string]atm.PeerCAL{"b": {Latency: 100}, "c": {Latency: 9000, Silent: true, LeftOut: true}}}
 	sc := Capture(began, view, Interest{})
-	if r := sc.ATMs[0].Worst; r.Peer != "b" || !r.ByMajority() || !sc.ATMs[2].LeftOut || sc.Relayed() || sc.Epoch.Change != "" {
+	if r := sc.ATMs[0].Worst; r.Peer != "b" || sc.Terms("a", r).Decider != ByRoundTrip || !sc.ATMs[2].LeftOut || sc.Relayed() || sc.Epoch.Change != "" {
 		t.Errorf("got %+v in %+v", r, sc.Epoch)
 	}
 }
@@ -69,6 +70,9 @@ func TestAnAnswerSaysWhyItWaited(t *testing.T) {
 		"200 ms latency − 150 ms staleness = 50 ms.": {
 			func(v *cluster.View) { v.Settings.Tolerance = 150 },
 			[]cluster.Event{grant("b", -150*ms, -50*ms, 50*ms), grant("c", -149*ms, -60*ms, 40*ms), answer(51*ms, false)},
+		},
+		"Word from c did not get through for most of that time": {
+			events: []cluster.Event{grant("b", ms, 2*ms, 3*ms), grant("c", 897*ms, 898*ms, 900*ms), answer(901*ms, true)},
 		},
 		"It waited for nobody": {
 			func(v *cluster.View) { v.Settings.Tolerance = 400 },
@@ -112,14 +116,11 @@ func TestAnAnswerSaysWhyItWaited(t *testing.T) {
 	}
 }
 
-func TestARecordingIsBoundedAndKeepsAQuarterOfAnHour(t *testing.T) {
+func TestASceneIsBoundedAndKeepsTheFollowedAccount(t *testing.T) {
 	var r Recorder
-	view := threeATMs()
-	var now time.Time
-	for i := range MaxScenes + 200 {
-		now = began.Add(time.Duration(i) * SceneEvery)
-		r.Record(now, view, nil, Interest{})
-	}
+	view, now := threeATMs(), began
+	view.ATMs[0].Balances = []api.Balance{{ID: "1001"}, {ID: "1234"}}
+	r.Record(now.Add(-time.Hour), view, nil, Interest{})
 	var flood []cluster.Event
 	for i := range time.Duration(500) {
 		entry := cluster.Event{Node: "a", Event: atm.Event{Kind: atm.EntryEvent, From: "b", Stamp: stamp(i), Account: bank.AccountID(fmt.Sprint(1000 + int(i)))}}
@@ -128,8 +129,8 @@ func TestARecordingIsBoundedAndKeepsAQuarterOfAnHour(t *testing.T) {
 	r.Record(now.Add(SceneEvery), view, flood, Interest{Followed: "1234"})
 	kept := r.Timeline()
 	last := kept[len(kept)-1]
-	if len(kept) > MaxScenes || kept.End().Sub(kept.Start()) < 15*time.Minute || len(last.Messages) != MaxMessages(3) || !last.Thinned {
-		t.Errorf("%d scenes over %v, the last with %d messages", len(kept), kept.End().Sub(kept.Start()), len(last.Messages))
+	if len(last.Messages) != MaxMessages(3) || !last.Thinned {
+		t.Errorf("the scene has %d messages", len(last.Messages))
 	}
 	if !slices.ContainsFunc(last.Messages, func(m Message) bool { return m.Account == "1234" }) {
 		t.Error("the followed account's entry was dropped")

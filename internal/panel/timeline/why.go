@@ -132,6 +132,9 @@ func (m *Message) Explain() string {
 		return "It waited for nobody: what it had already heard was recent enough. " + m.sum()
 	case why.EndedBy.Kind == atm.EpochEvent:
 		return fmt.Sprintf("It had to wait for epoch %d, in which a majority agreed anew on which ATMs to wait for.", why.EndedBy.Epoch)
+	case m.sawSilence():
+		return fmt.Sprintf("Word from %s did not get through for most of that time. Silence is latency too, and all of it became waiting.",
+			why.EndedBy.From)
 	case why.EndedBy.Kind == atm.CopyEvent:
 		return fmt.Sprintf("It had to know that a majority has the request. The copy at %s made that so, after a round trip: %s there and %s back.",
 			why.EndedBy.From, words.Measured(between(m.Left, why.EndedBy.Left)), words.Measured(why.EndedBy.Took()))
@@ -141,17 +144,39 @@ func (m *Message) Explain() string {
 	}
 }
 
-// Predicts reports whether Predicted is the theorem's.
-func (w *Why) Predicts() bool {
-	return len(w.Unheard) == 0 && (w.EndedBy == nil || w.EndedBy.IsPromise() || w.EndedBy.IsEntry())
+// sawSilence reports whether the word that ended an answer's wait left long after it was needed, as after a cut.
+// That word's own latency then says nothing about the wait.
+func (m *Message) sawSilence() bool {
+	ending := m.Why.EndedBy
+	if ending == nil {
+		return false
+	}
+	if ending.Kind == atm.CopyEvent { // It leaves once the request has arrived, which takes about as long as its way back.
+		return between(m.Left, ending.Left)-ending.Took() > stall
+	}
+	return m.Took()-m.Why.Predicted > stall && between(m.Left, ending.Left)+m.Why.Tolerance > stall
+}
+
+// Prediction returns the theorem's figure for an answer's wait, and false if the sampled messages give none.
+func (m *Message) Prediction() (config.Millis, bool) {
+	w := m.Why
+	if w == nil || len(w.Unheard) > 0 || m.sawSilence() || w.EndedBy != nil && w.EndedBy.Kind == atm.EpochEvent {
+		return 0, false
+	}
+	if w.EndedBy != nil && w.EndedBy.Kind == atm.CopyEvent {
+		return w.Predicted, true
+	}
+	return max(0, legible(w.Latency)-legible(w.Tolerance)), true
 }
 
 // sum gives the theorem for this one request.
 func (m *Message) sum() string {
 	w := m.Why
-	sum := fmt.Sprintf("Predicted: %s latency − %s staleness = %s.", words.Measured(w.Latency), words.Measured(w.Tolerance), words.Measured(w.Predicted))
+	predicted, _ := m.Prediction()
+	sum := fmt.Sprintf("Predicted: %s latency − %s staleness = %s.",
+		words.Measured(w.Latency), words.Measured(w.Tolerance), words.Measured(predicted))
 	if w.Latency < w.Tolerance {
-		sum = fmt.Sprintf("Predicted: no wait, since %s staleness covers %s latency.", words.Measured(w.Tolerance), words.Measured(w.Latency))
+		sum = fmt.Sprintf("Predicted: no wait, since a tolerance of %s covers %s latency.", words.Measured(w.Tolerance), words.Measured(w.Latency))
 	}
 	if m.Took() > w.Predicted*1.1+5 {
 		sum += " The rest was work at the two ends."

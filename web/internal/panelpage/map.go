@@ -95,6 +95,7 @@ func (m *model) idleCut() (why string) {
 
 // packets returns the messages to draw on the map. At full speed they would be gone before they were seen, so
 // each then takes three scenes from when it was recorded. Slowed or paused, each is where it really was.
+// A bank at rest has none drawn.
 func (m *model) packets() (packets []figure.Packet) {
 	const most, promisesPerScene, flight = 40, 3, 3 * timeline.SceneEvery
 	if m.viewer.player.Speed() < 1 {
@@ -106,7 +107,7 @@ func (m *model) packets() (packets []figure.Packet) {
 				packets = slices.Insert(packets, 0, figure.Packet{Message: ending, Progress: progress(ending, m.now), Ending: true})
 			}
 		}
-	} else {
+	} else if !m.resting() {
 		for _, sc := range m.Timeline.Between(m.now.Add(-flight-timeline.SceneEvery), m.now) {
 			promises := 0
 			for i := range sc.Messages {

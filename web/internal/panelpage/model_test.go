@@ -210,7 +210,7 @@ func TestADestroyedDiskIsNotCalledSafe(t *testing.T) {
 }
 
 func TestTheReadingCountsThoseLeftOut(t *testing.T) {
-	node := timeline.Node{Up: true, Worst: timeline.Reading{Peer: "a", RoundTrip: 10}}
+	node := timeline.Node{Up: true, Worst: timeline.Reading{Peer: "a", RoundTrip: 10, Predicted: 10}}
 	for leftOut, want := range map[string]string{
 		"d":   "d is left out, so its latency does not count.",
 		"d e": "d and e are left out, so their latency does not count.",

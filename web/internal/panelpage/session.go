@@ -11,8 +11,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/a-h/templ"
-
 	"calbank/internal/panel/timeline"
 	"calbank/internal/panel/verb"
 	"calbank/internal/realtime"
@@ -20,11 +18,9 @@ import (
 )
 
 const (
-	// A slow region is drawn on every slowTicks-th tick, and after a command.
-	slowTicks = 4
-	// Regions with controls are sent every repeatTicks-th tick even if they have not changed, which
-	// puts right a control that holds a refused value. It is the socket's heartbeat too.
-	repeatTicks = 8
+	// echoTicks is how long after its use the browser keeps a control from being changed.
+	echoTicks      = 2 * second
+	heartbeatTicks = 2 * second
 
 	// headStart is how long a command may hold up the next. A change takes its place in the order at
 	// once, and spends the rest of its time waiting for nodes, which may be slow or paused.
@@ -34,43 +30,6 @@ const (
 )
 
 var signedOut = []byte(`{"signedOut":true}`)
-
-// region is a part of the page that is drawn and sent on its own.
-type region struct {
-	name     string
-	draw     func(*model) templ.Component
-	views    []view // that show it; nil for all
-	slow     bool
-	controls bool
-}
-
-var (
-	withGuide    = []view{tourView, scenariosView}
-	withControls = []view{machinesView, messagesView}
-	withFigures  = slices.Concat(withGuide, withControls)
-
-	regions = []region{
-		{name: "summary", draw: summary},
-		{name: "timeline", draw: timelineBar, controls: true},
-		{name: "notice", draw: noticeBar},
-		{name: "guide", draw: guide, views: withGuide},
-		{name: "settings", draw: settings, views: withControls, controls: true},
-		{name: "network-bar", draw: networkBar, views: withFigures},
-		{name: "map", draw: networkMap, views: withFigures},
-		{name: "map-note", draw: mapNote, views: withFigures},
-		{name: "inspector", draw: inspector, views: withFigures, controls: true},
-		{name: "theorem-bar", draw: theoremBar, views: withFigures, controls: true},
-		{name: "theorem", draw: theorem, views: withFigures},
-		{name: "trace", draw: spaceTime, views: []view{tourView, scenariosView, messagesView}, controls: true},
-		{name: "slots", draw: slotPickers, views: []view{machinesView}, controls: true},
-		{name: "machines", draw: machines, views: []view{machinesView}},
-		{name: "books", draw: books, views: []view{booksView}, slow: true},
-		{name: "verdict", draw: auditReport, views: []view{booksView}, slow: true},
-		{name: "crowd", draw: crowd, views: []view{booksView}, slow: true, controls: true},
-		{name: "class", draw: invitation, views: []view{classView}, slow: true},
-		{name: "graph", draw: reactorGraph, views: []view{insideView}, slow: true},
-	}
-)
 
 // session serves one tab.
 type session struct {
@@ -82,6 +41,10 @@ type session struct {
 	results chan notice
 	pending int // commands whose results are still to come
 	working sync.WaitGroup
+
+	tick    int
+	echoAt  int  // the tick on which the controls are sent once more
+	resting bool // as the page was last drawn
 }
 
 func newSession(p *server, conn *socket.Conn, r *http.Request) *session {
@@ -94,8 +57,8 @@ func newSession(p *server, conn *socket.Conn, r *http.Request) *session {
 func (s *session) run(ctx context.Context) {
 	defer s.working.Wait()
 	redraw := realtime.After(timeline.SceneEvery)
-	s.push(ctx, true, true)
-	for tick := 1; ; {
+	s.push(ctx, true)
+	for {
 		var message []byte
 		select {
 		case <-ctx.Done():
@@ -106,9 +69,9 @@ func (s *session) run(ctx context.Context) {
 			s.viewer.tell(result)
 		case <-redraw:
 			redraw = realtime.After(timeline.SceneEvery)
-			tick++
+			s.tick++
 			if s.signedIn() {
-				s.push(ctx, tick%slowTicks == 0, tick%repeatTicks == 0)
+				s.push(ctx, false)
 				continue
 			}
 		}
@@ -121,22 +84,28 @@ func (s *session) run(ctx context.Context) {
 				s.viewer.tell(failure(err))
 			}
 		}
-		s.push(ctx, true, false)
+		s.echoAt = s.tick + echoTicks
+		s.push(ctx, true)
 	}
 }
 
 func (s *session) signedIn() bool { return s.server.Operator.Check(s.viewer.request) == nil }
 
-func (s *session) push(ctx context.Context, slow, repeat bool) {
+// push draws the regions that are due, or with all every one of the view, and sends those that have changed.
+func (s *session) push(ctx context.Context, all bool) {
+	if !all && s.tick%heartbeatTicks == 0 {
+		s.conn.SendLatest("heartbeat", nil)
+	}
 	if s.viewer.hidden {
-		if repeat {
-			s.conn.SendLatest("heartbeat", nil)
-		}
 		return
 	}
 	m := s.server.observe(s.viewer)
+	resting, echo := m.resting(), !all && s.tick == s.echoAt
+	all = all || echo || resting != s.resting
+	s.resting = resting
 	for _, r := range regions {
-		if r.slow && !slow || r.views != nil && !slices.Contains(r.views, s.viewer.view) {
+		shown := r.views == nil || slices.Contains(r.views, s.viewer.view)
+		if !shown || !all && !r.due(s.tick, resting) {
 			continue
 		}
 		s.buffer.Reset()
@@ -146,7 +115,7 @@ func (s *session) push(ctx context.Context, slow, repeat bool) {
 			}
 			continue
 		}
-		if repeat && r.controls || !bytes.Equal(s.buffer.Bytes(), s.sent[r.name]) {
+		if echo && r.controls || !bytes.Equal(s.buffer.Bytes(), s.sent[r.name]) {
 			s.sent[r.name] = bytes.Clone(s.buffer.Bytes())
 			s.conn.SendLatest(r.name, s.sent[r.name])
 		}

@@ -71,6 +71,7 @@ func (v *viewer) obey(c command, r panel.Recording) (known bool, err error) {
 		v.hidden = c.Value == "true"
 	case verb.Size:
 		v.resize(c.A, c.Value)
+	case verb.Redraw: // as every command does
 	case verb.Dismiss:
 		v.notice = notice{}
 	case verb.Select:
@@ -155,7 +156,7 @@ func (v *viewer) travel(c command, r panel.Recording) bool {
 		if speed, _ := strconv.ParseFloat(c.Value, 64); slices.Contains(timeline.Speeds, speed) {
 			v.speed = speed
 		}
-		v.seek(scenario.Moment{At: either(r.Saved && now.Equal(r.Timeline.End()), r.Timeline.Start(), now)})
+		v.seek(scenario.Moment{At: either(r.Saved && now.Equal(r.Timeline.End()), r.Timeline.Opening(), now)})
 		v.player.Play(v.speed)
 	case verb.Scrub:
 		ms, _ := strconv.ParseInt(c.Value, 10, 48)

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"calbank/bank"
 	"calbank/internal/panel/scenario"
 	"calbank/internal/panel/timeline"
 	"calbank/web/internal/panelpage/figure"
@@ -15,10 +16,10 @@ const (
 	pollLag = 600 * time.Millisecond
 	// An answer stays in the picture at least leastHold, and at most longestHold.
 	leastHold, longestHold = 1500 * time.Millisecond, time.Minute
-	// idleSpan and stallSpan are the windows shown when there is no answer to show.
-	idleSpan, stallSpan = 2 * time.Second, 5 * time.Second
-	leastSpan           = 20 * time.Millisecond
-	chartSpan           = 30 * time.Second
+	// idleSpan is the window shown when there is no answer to show, and nobody waits.
+	idleSpan  = 2 * time.Second
+	leastSpan = 20 * time.Millisecond
+	chartSpan = 30 * time.Second
 )
 
 // spans are the zoom levels. With 0 the diagram fits the latest answer, as an oscilloscope follows its trigger.
@@ -44,7 +45,8 @@ func (w *window) zoom(text string) error {
 func (w *window) pin(to scenario.Moment) { w.pinned, w.held = to, nil }
 
 // latest returns the answer to show at a moment, or nil if there is none since the conditions last changed.
-func (w *window) latest(t timeline.Timeline, now time.Time) *timeline.Message {
+// Given an account, it passes over the answers about others.
+func (w *window) latest(t timeline.Timeline, now time.Time, account bank.AccountID) *timeline.Message {
 	if held := now.Sub(w.heldAt); w.held != nil && held >= 0 && held < leastHold {
 		return w.held
 	}
@@ -54,7 +56,8 @@ func (w *window) latest(t timeline.Timeline, now time.Time) *timeline.Message {
 	}
 	var latest *timeline.Message
 	for m := range t.Messages(since, now) {
-		if m.IsAnswer() && (latest == nil || m.Left > latest.Left) {
+		wanted := m.IsAnswer() && (account == "" || m.Account == account) && !m.Received().After(now)
+		if wanted && (latest == nil || m.Left > latest.Left) {
 			latest = m
 		}
 	}
@@ -85,18 +88,18 @@ func around(subject *timeline.Message, t timeline.Timeline) (from, to time.Time)
 
 func (m *model) diagram() figure.SpaceTime {
 	w := &m.viewer.window
-	d := figure.SpaceTime{Size: m.viewer.sizes["trace"], Scenes: m.Timeline, Now: m.scene, Focus: m.focused().Name}
-	end := m.now.Add(-pollLag)
+	d := figure.SpaceTime{Size: m.viewer.sizes["trace"], Scenes: m.Timeline, Now: m.scene, At: m.now, Focus: m.focused().Name}
+	stalled := slices.ContainsFunc(m.scene.ATMs, timeline.Node.Stalled)
+	end := either(m.live && !stalled, m.now.Add(-pollLag), m.now)
 	if !m.live {
-		d.Cursor, end = m.now, m.now
+		d.Cursor = m.now
 	}
 	d.Subject = m.answerOf(w.pinned)
 	if n := len(m.run.Steps); m.live && m.run.Running() && n > 0 {
 		d.Subject = m.answerOf(m.run.Steps[n-1].Moment)
 	}
-	stalled := slices.ContainsFunc(m.scene.ATMs, timeline.Node.Stalled)
 	if d.Subject == nil && w.span == 0 && !stalled {
-		d.Subject = w.latest(m.Timeline, m.now)
+		d.Subject = w.latest(m.Timeline, m.now, either(m.scene.Books.Chosen, m.scene.Books.Followed.ID, ""))
 	}
 	switch {
 	case d.Subject != nil && w.span == 0:
@@ -105,12 +108,23 @@ func (m *model) diagram() figure.SpaceTime {
 	case d.Subject != nil:
 		d.From, d.To, d.Origin = d.Subject.Received().Add(-w.span*3/4), d.Subject.Received().Add(w.span/4), d.Subject.Sent()
 	default:
-		d.From, d.To, d.Origin = end.Add(-either(w.span > 0, w.span, either(stalled, stallSpan, idleSpan))), end, end
+		d.From, d.To, d.Origin = end.Add(-either(w.span > 0, w.span, either(stalled, m.stallSpan(), idleSpan))), end, end
 	}
 	if d.Subject != nil {
 		d.Focus = d.Subject.To
 	}
 	return d
+}
+
+// stallSpan returns a window that holds the longest open wait whole.
+func (m *model) stallSpan() time.Duration {
+	span := 5 * time.Second
+	for _, node := range m.scene.ATMs {
+		for span < min(node.WaitedBy(m.now).Duration()*9/8, timeline.WholeFor) {
+			span *= 2
+		}
+	}
+	return span
 }
 
 // chart shows a scenario's whole run, scaled to it. Otherwise it shows half a minute, scaled to the

@@ -92,28 +92,61 @@ func (m *model) agreement() (remark, string) {
 	return remark{theme.Final, "Books agree"}, same
 }
 
+// deciders names what sets a wait that latency does not.
+var deciders = map[timeline.Decider]struct{ name, detail string }{
+	timeline.ByRoundTrip: {"round trip", "to a majority"},
+	timeline.ByMaxWait:   {"maximum wait", "as set"},
+	timeline.ByOffset:    {"offset", "its own work"},
+}
+
+func stalenessDetail(r timeline.Reading, t timeline.Terms) string {
+	switch {
+	case r.Peer == "":
+		return ""
+	case t.Allowed > t.Staleness:
+		return words.Measured(t.Allowed) + " allowed"
+	}
+	return "about " + r.Peer
+}
+
+// measured gives the longest real wait, to stand beside the predicted one.
+func (m *model) measured(node timeline.Node) string {
+	if waited := node.WaitedBy(m.now); waited > 0 {
+		return ": " + words.Measured(waited) + " so far"
+	}
+	if node.Worst.Requests == 0 {
+		return ""
+	}
+	longer := node.Worst.Waited > m.scene.Terms(node.Name, node.Worst).Wait
+	return ": " + words.Measured(node.Worst.Waited) + either(longer, " with work", "")
+}
+
 // reading says in words what the formula's numbers show.
 func (m *model) reading(node timeline.Node) string {
-	r, settings, leftOut := node.Worst, m.scene.Settings, m.scene.Epoch.LeftOut
-	available := settings.Mode == config.AvailabilityFirst
+	r, t, leftOut := node.Worst, m.scene.Terms(node.Name, node.Worst), m.scene.Epoch.LeftOut
+	available := m.scene.Settings.Mode == config.AvailabilityFirst
 	switch {
 	case !node.Up:
 		return node.Name + " is down, so it measures nothing."
 	case r.Peer == "":
 		return node.Name + " has not heard from another ATM yet."
-	case r.ByMajority() && len(leftOut) > 0:
-		return words.List(leftOut) + either(len(leftOut) == 1, " is left out, so its", " are left out, so their") + " latency does not count."
-	case r.ByMajority():
-		return "A final answer must first be copied to a majority."
 	case r.Silent && available:
 		return r.Peer + " is silent: the growing latency becomes staleness."
 	case r.Silent:
 		return r.Peer + " is silent: the growing latency becomes waiting."
-	case available && r.Latency > settings.ToleranceOn(r.Peer, node.Name)+settings.MaxWait && r.Inconsistency > 0:
+	case len(leftOut) > 0 && !node.LeftOut:
+		return words.List(leftOut) + either(len(leftOut) == 1, " is left out, so its", " are left out, so their") + " latency does not count."
+	case t.Decider == timeline.ByRoundTrip:
+		return "A final answer must first be stored by a majority."
+	case t.Decider == timeline.ByMaxWait:
+		return "A majority is too far away, so answers are provisional."
+	case t.Decider == timeline.ByOffset:
+		return "The others’ word is there before it is needed."
+	case available && t.Latency > m.scene.Settings.ToleranceOn(r.Peer, node.Name)+m.scene.Settings.MaxWait && t.Staleness > 0:
 		return "Latency beyond the maximum wait becomes staleness."
-	case r.Inconsistency > 0 && r.Latency <= r.Inconsistency:
+	case t.Staleness > 0 && t.Wait == 0:
 		return "Staleness covers all the latency, so nobody waits."
-	case r.Inconsistency >= 1:
+	case t.Staleness >= 1:
 		return "Customers wait for what staleness does not cover."
 	case available:
 		return "Latency is under the maximum wait: answers are final."

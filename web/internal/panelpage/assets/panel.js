@@ -73,6 +73,8 @@ on("click", ":is(button, a)[data-do], .map [data-do]", (element) => send(element
 // A message may have moved on by the time the button comes up.
 on("pointerdown", ":is(.trace, .track svg) [data-do]", (element) => send(element, { value: element.dataset.value }));
 on("change", "[data-do]:is(input, select):not([data-eager])", (control) => send(control, { value: valueOf(control) }));
+// Updates leave a control alone while it is in use, so it may have missed one.
+on("focusout", "input, select", () => link.send({ do: "redraw" }));
 on("input", "[data-eager]", (control) => send(control, { value: control.value }));
 
 on("input", "[data-stops]", (slider) => {

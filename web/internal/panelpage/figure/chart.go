@@ -14,7 +14,7 @@ const (
 	leastScaleMS = 50
 	maxSamples   = 160
 	// longestGap is the most time that a line bridges.
-	longestGap = 2 * time.Second
+	longestGap = 2 * timeline.ThinEvery
 )
 
 // Chart is the theorem at one ATM over time, on one scale. Staleness is stacked on the predicted wait, so
@@ -31,9 +31,10 @@ type Chart struct {
 }
 
 type sample struct {
-	timeline.Reading
-	at     time.Time
-	broken bool
+	timeline.Terms
+	measured config.Millis // the longest real wait; negative if there was none
+	at       time.Time
+	broken   bool
 }
 
 // plot is a chart worked out.
@@ -65,6 +66,9 @@ func (c Chart) stretches() (stretches [][]sample) {
 		if len(sc.Changes) > 0 {
 			changed = sc.At
 		}
+		if !node.Up {
+			last = time.Time{}
+		}
 		// The ATM measures anew after a change, and for a moment has heard nothing.
 		if !node.Up || node.Recent.Peer == "" || sc.At.Sub(changed) < 2*timeline.SceneEvery && !node.Recent.Silent {
 			continue
@@ -74,24 +78,34 @@ func (c Chart) stretches() (stretches [][]sample) {
 		}
 		last = sc.At
 		if n := len(stretches) - 1; i%(len(scenes)/maxSamples+1) == 0 || len(stretches[n]) == 0 || i == len(scenes)-1 {
-			stretches[n] = append(stretches[n], sample{node.Recent, sc.At, sc.Broken()})
+			stretches[n] = append(stretches[n], sampleOf(sc, node))
 		}
 	}
 	return stretches
 }
 
-func (s sample) highest() config.Millis { return max(s.Latency, s.Predicted+s.Inconsistency, s.Waited) }
+func sampleOf(sc *timeline.Scene, node timeline.Node) sample {
+	s := sample{Terms: sc.Terms(node.Name, node.Recent), measured: -1, at: sc.At, broken: sc.Broken()}
+	if node.Recent.Requests > 0 {
+		s.measured = node.Recent.Waited
+	}
+	return s
+}
+
+func (s sample) highest() config.Millis { return max(s.Latency, s.Wait+s.Staleness, s.measured) }
 
 func (c Chart) plot() plot {
 	p, stretches := plot{Chart: c, high: leastScaleMS}, c.stretches()
 	for _, stretch := range stretches {
 		for _, s := range stretch {
-			if p.offScale = max(p.offScale, s.highest()); !s.at.Before(c.ScaleFrom) {
+			p.offScale = max(p.offScale, s.highest())
+			if !s.at.Before(c.ScaleFrom) {
 				p.low, p.high = min(p.low, float64(s.Latency)), max(p.high, float64(s.highest()))
 			}
 		}
 	}
-	if p.high = min(roundUp(p.high), 3*roundUp(p.high/3)); p.low < -leastScaleMS/10 {
+	p.high = min(roundUp(p.high), 3*roundUp(p.high/3))
+	if p.low < -leastScaleMS/10 {
 		p.low = -roundUp(-p.low)
 	} else {
 		p.low = 0
@@ -117,12 +131,12 @@ func (p *plot) add(stretch []sample) {
 		return polyline(line(value)...) + "V" + num(p.y(0)) + "H" + num(p.x(stretch[0].at)) + "Z"
 	}
 	p.latency += polyline(line(func(s sample) config.Millis { return s.Latency })...)
-	p.staleness += area(func(s sample) config.Millis { return s.Predicted + s.Inconsistency })
-	p.wait += area(func(s sample) config.Millis { return s.Predicted })
+	p.staleness += area(func(s sample) config.Millis { return s.Wait + s.Staleness })
+	p.wait += area(func(s sample) config.Millis { return s.Wait })
 	var dots strings.Builder
 	for i, s := range stretch {
-		if s.Requests > 0 {
-			dots.WriteString("M" + point{p.x(s.at), p.y(s.Waited)}.String() + "h0")
+		if s.measured >= 0 {
+			dots.WriteString("M" + point{p.x(s.at), p.y(s.measured)}.String() + "h0")
 		}
 		if s.broken && i > 0 && stretch[i-1].broken {
 			p.outages[len(p.outages)-1][1] = p.x(s.at)

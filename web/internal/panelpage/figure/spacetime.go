@@ -29,6 +29,7 @@ type SpaceTime struct {
 	Size
 	Scenes   timeline.Timeline
 	Now      *timeline.Scene // the one on show
+	At       time.Time       // the moment on show
 	From, To time.Time
 	Origin   time.Time // the time axis's zero
 	Cursor   time.Time // zero for none
@@ -51,11 +52,15 @@ type arrow struct {
 	points          []point
 	label           string
 	subject, ending bool
+	open            bool // it is an answer that comes after the picture ends
 }
 
 func (a arrow) end() point { return a.points[len(a.points)-1] }
 
 func (a arrow) class() string {
+	if a.open {
+		return "answer open tone-pending"
+	}
 	if a.IsAnswer() {
 		return "answer " + either(a.Final, "tone-final", "tone-provisional")
 	}
@@ -96,13 +101,17 @@ func (s SpaceTime) trace() trace {
 	}
 	for _, m := range slices.Backward(messages) { // The subject is the last, and has the first claim to a label.
 		a := arrow{Message: m, points: t.path(m), subject: m == s.Subject, ending: m == s.ending()}
+		a.open = m.IsAnswer() && m.Received().After(s.To)
 		crowds := func(other arrow) bool {
 			return other.label != "" && other.To == a.To && math.Abs(t.labelX(other)-t.labelX(a)) < 2*labelWidth
 		}
 		if m.IsAnswer() && (a.subject || answers <= labelledAnswers && t.laneHeight() > roomyLane && !slices.ContainsFunc(t.arrows, crowds)) {
 			a.label = "waited " + words.Measured(m.Took())
 			if m.Copies > 1 {
-				a.label += fmt.Sprintf(", %d copies", m.Copies)
+				a.label += fmt.Sprintf(", %d disks", m.Copies)
+			}
+			if a.open {
+				a.label = "still waiting"
 			}
 		}
 		t.arrows = append(t.arrows, a)
@@ -128,6 +137,7 @@ func (t *trace) choose() []*timeline.Message {
 		switch {
 		case !slices.Contains(t.lanes, m.From) || !slices.Contains(t.lanes, m.To):
 		case slices.ContainsFunc(singled, func(s *timeline.Message) bool { return s.To == m.To && s.Number == m.Number && s.At == m.At }):
+		case m.IsAnswer() && m.Received().After(t.To) && t.stalled(m.To): // waits draws it.
 		case m.IsAnswer():
 			answers = append(answers, m)
 		case m.Received().After(t.To.Add(3 * span)): // It would only run along its lane.
@@ -268,6 +278,11 @@ func (t trace) outages() (bars []bar) {
 	return bars
 }
 
+func (t trace) stalled(name string) bool {
+	node, _ := t.Now.Node(name)
+	return node.Stalled() && node.WaitingSince.Before(t.To)
+}
+
 // waits are the requests that have no answer yet.
 func (t trace) waits() (bars []bar) {
 	for _, n := range t.Now.ATMs {
@@ -275,9 +290,31 @@ func (t trace) waits() (bars []bar) {
 		answered := func(a arrow) bool {
 			return a.IsAnswer() && a.To == n.Name && a.Received().After(n.WaitingAt.Add(-timeline.SceneEvery))
 		}
-		if n.Stalled() && n.WaitingSince.Before(t.To) && !slices.ContainsFunc(t.arrows, answered) {
-			bars = append(bars, bar{n.Name, t.within(n.WaitingSince), t.within(t.Now.At), "still waiting"})
+		if !t.stalled(n.Name) || slices.ContainsFunc(t.arrows, answered) {
+			continue
 		}
+		text := "still waiting"
+		if waited := n.WaitedBy(t.At); waited > 0 && !t.At.After(t.To) {
+			text += ", " + words.Measured(waited) + " so far"
+		}
+		bars = append(bars, bar{n.Name, t.within(n.WaitingSince), t.within(t.At), text})
 	}
 	return bars
 }
+
+// onward marks where a bar goes on past the picture: to the right for a side of 1, and to the left for -1.
+func onward(at point, side float64) string {
+	return polyline(at.plus(point{-2 * side, -7}), at.plus(point{5 * side, 0}), at.plus(point{-2 * side, 7}))
+}
+
+// murmur returns the promises that cannot be picked as one path, which is a fraction of the bytes.
+func (t trace) murmur(inspect bool) (path string) {
+	for _, a := range t.arrows {
+		if a.plain(inspect) {
+			path += polyline(a.points...)
+		}
+	}
+	return path
+}
+
+func (a arrow) plain(inspect bool) bool { return !inspect && a.IsPromise() && !a.subject && !a.ending }
