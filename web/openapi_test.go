@@ -179,7 +179,7 @@ func TestEveryDocumentedOperationWorksAsDocumented(t *testing.T) {
 		try("atm-1", session.Token, line, "")
 	}
 
-	for _, path := range []string{"accounts", "accounts/1001", "balances?limit=2", "journal", "events", "diagram", "state"} {
+	for _, path := range []string{"accounts", "accounts/1001", "balances?limit=2", "journal", "tail", "events", "diagram", "state"} {
 		try("atm-1", operatorToken, "GET /api/v1/admin/"+path, "")
 	}
 	try("atm-1", operatorToken, "POST /api/v1/admin/accounts", `{"id":"2001","pin":"1234"}`)

@@ -72,6 +72,10 @@ func (b hostedBooks) Journal(ctx context.Context, each func(bank.Posting) error)
 	return b.list().Journal(ctx, each)
 }
 
+func (b hostedBooks) Postings(after uint64, limit int) ([]bank.Posting, error) {
+	return b.list().Postings(after, limit)
+}
+
 func (b hostedBooks) Statement(ctx context.Context, account bank.AccountID, before bank.ID, limit int) ([]bank.Posting, error) {
 	return b.list().Statement(ctx, account, before, limit)
 }

@@ -65,6 +65,7 @@ type Node struct {
 // books reads what a node has settled and stored.
 type books interface {
 	Journal(ctx context.Context, each func(bank.Posting) error) error
+	Postings(after uint64, limit int) ([]bank.Posting, error)
 	Statement(ctx context.Context, account bank.AccountID, before bank.ID, limit int) ([]bank.Posting, error)
 }
 

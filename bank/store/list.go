@@ -21,6 +21,15 @@ func (l List) Journal(ctx context.Context, each func(bank.Posting) error) error 
 	return ctx.Err()
 }
 
+// Postings is as [Store.Postings].
+func (l List) Postings(after uint64, limit int) (postings []bank.Posting, _ error) {
+	rest := l[min(after, uint64(len(l))):]
+	for i := range min(len(rest), limit) {
+		postings = append(postings, rest[i].Posting)
+	}
+	return postings, nil
+}
+
 // Statement is as [Store.Statement].
 func (l List) Statement(_ context.Context, account bank.AccountID, before bank.ID, limit int) ([]bank.Posting, error) {
 	end := len(l)

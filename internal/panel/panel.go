@@ -87,6 +87,7 @@ func (p *Panel) TakeScene() {
 	var events []cluster.Event
 	events, p.cursor = p.Cluster.Events(p.cursor)
 	p.recorder.Record(now, p.Cluster.Peek(), events, p.interest())
+	p.Cluster.Follow(p.recorder.Timeline().At(now).Books.Followed.ID)
 }
 
 func (p *Panel) interest() timeline.Interest {

@@ -171,6 +171,8 @@ func checkScene(sc *timeline.Scene, earlier timeline.Timeline) error {
 		return a.ID != "" && len(a.Believed) != len(sc.ATMs)
 	}):
 		return errors.New("an account lacks a balance for each ATM")
+	case !sc.Journals.Fit(len(sc.ATMs)):
+		return errors.New("its journals do not fit its ATMs")
 	case slices.ContainsFunc(sc.Messages, func(m timeline.Message) bool {
 		return sc.At.Sub(m.Sent()).Abs() > longestFlight || sc.At.Sub(m.Received()).Abs() > longestFlight
 	}):

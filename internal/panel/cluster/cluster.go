@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/fed/fault"
 	"calbank/internal/api"
@@ -71,6 +72,7 @@ type Cluster struct {
 	beforeReset []func()
 	resetAt     time.Time
 	watchedAt   time.Time
+	followed    bank.AccountID
 	events      []Event
 	eventCount  uint64 // of all events ever read
 }

@@ -35,6 +35,7 @@ type details struct {
 	diagram   reactors.Diagram
 	balances  []api.Balance
 	progress  [2]uint64 // the settled and unsettled entries when balances were read
+	tail      Tail
 }
 
 // Events returns the events of all ATMs that were read after cursor, in the order in which they were
@@ -74,6 +75,7 @@ func (c *Cluster) readDetails(ctx context.Context, n *node, watched bool) {
 			d.progress, d.balances = progress, balances.Balances
 		}
 	}
+	d.tail = c.readTail(ctx, n, d.tail, status)
 	sampled, _ := n.client.Events(ctx, d.lastEvent)
 	events := make([]Event, len(sampled))
 	for i, event := range sampled {

@@ -61,6 +61,7 @@ type NodeView struct {
 	Status   atm.Status
 	Balances []api.Balance // the first MaxBalances by id; Status.Totals counts them all
 	Diagram  reactors.Diagram
+	Tail     Tail
 }
 
 // View returns at once. While it is being called, the nodes are polled four times a second and not
@@ -110,7 +111,7 @@ func (c *Cluster) Peek() View {
 		if n.state.Status != nil {
 			seen.Status = *n.state.Status
 		}
-		seen.Balances, seen.Diagram = n.details.balances, n.details.diagram
+		seen.Balances, seen.Diagram, seen.Tail = n.details.balances, n.details.diagram, n.details.tail
 		view.ATMs = append(view.ATMs, seen)
 	}
 	return view

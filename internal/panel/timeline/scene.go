@@ -26,6 +26,7 @@ type Scene struct {
 	RTIs     []Node          `json:"rtis"`
 	Epoch    Epoch           `json:"epoch,omitzero"`
 	Books    Books           `json:"books"`
+	Journals Journals        `json:"journals,omitzero"`
 	Crowd    customers.State `json:"crowd,omitzero"`
 	Evidence bool            `json:"evidence,omitempty"` // of a scenario, and so never thinned out
 
@@ -113,6 +114,7 @@ func Capture(now time.Time, view cluster.View, interest Interest) *Scene {
 	faults := network.Read(view.Faults, view.Names())
 	var digests map[string]string
 	sc.Books, digests = booksOf(view.ATMs, interest)
+	sc.Journals = journalsOf(view.ATMs, sc.Books.Followed.ID)
 	for _, seen := range view.ATMs {
 		n := Node{Name: seen.Name, Up: seen.Up, CutOff: faults.Isolated(seen.Name), Digest: digests[seen.Name]}
 		n.LeftOut = slices.Contains(sc.Epoch.LeftOut, n.Name)

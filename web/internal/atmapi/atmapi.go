@@ -37,6 +37,7 @@ type Node interface {
 	Balances() []atm.Balance
 	Statement(ctx context.Context, account bank.AccountID, before bank.ID, limit int) ([]bank.Posting, error)
 	Journal(ctx context.Context, each func(bank.Posting) error) error
+	Tail(ctx context.Context, account bank.AccountID, after uint64) (atm.Tail, error)
 
 	Events(after uint64) []atm.Event
 	Diagram() reactors.Diagram
@@ -83,6 +84,7 @@ func Mount(router, admin chi.Router, node Node, customers *auth.Customers) {
 	admin.Method(http.MethodGet, "/api/v1/admin/accounts/{id}", httpx.Handler(a.account))
 	admin.Method(http.MethodGet, "/api/v1/admin/balances", httpx.Handler(a.balances))
 	admin.Method(http.MethodGet, "/api/v1/admin/journal", httpx.Handler(a.journal))
+	admin.Method(http.MethodGet, "/api/v1/admin/tail", httpx.Handler(a.tail))
 	admin.Method(http.MethodPut, "/api/v1/admin/settings", httpx.Handler(a.putSettings))
 	admin.Method(http.MethodPut, "/api/v1/admin/members/{name}", httpx.Handler(a.changeMembers))
 	admin.Method(http.MethodDelete, "/api/v1/admin/members/{name}", httpx.Handler(a.changeMembers))

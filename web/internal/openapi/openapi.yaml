@@ -269,6 +269,21 @@ paths:
           content: { application/x-ndjson: { schema: { type: string } } }
         "503": { $ref: "#/components/responses/Later" }
         default: { $ref: "#/components/responses/Problem" }
+  /api/v1/admin/tail:
+    get:
+      tags: [atm]
+      operationId: tail
+      summary: The journal's newest entries, and those that the ATM knows beyond it, for the panel's journal view
+      security: [operator: []]
+      parameters:
+        - { name: account, in: query, schema: { type: string }, description: Also list this account's entries apart }
+        - { name: after, in: query, schema: { type: integer, minimum: 0 }, description: Leave out the journal through this position }
+      responses:
+        "200":
+          description: At most 64 entries in each list
+          content: { application/json: { schema: { type: object, required: [entries, streams, all, of_account] } } }
+        "503": { $ref: "#/components/responses/Later" }
+        default: { $ref: "#/components/responses/Problem" }
   /api/v1/admin/relays:
     post:
       tags: [rti]
