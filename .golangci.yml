@@ -43,7 +43,7 @@ linters:
             calbank/internal/api, calbank/bank/atm, calbank/internal/words, calbank/config,
             calbank/internal/roster, calbank/bank/store, calbank/bank$, calbank/fed, calbank/reactors,
             calbank/internal/realtime, github.com/a-h/templ,
-            github.com/go-chi/chi/v5, github.com/prometheus/client_golang,
+            github.com/go-chi/chi/v5, github.com/go-json-experiment/json, github.com/prometheus/client_golang,
             go.yaml.in/yaml/v3, golang.org/x/, nhooyr.io/websocket]
           deny: [{ pkg: database/sql, desc: SQL belongs to bank/store }]
         internal/drive:
@@ -96,7 +96,7 @@ linters:
           list-mode: strict
           files: ["${base-path}/internal/api/**", "!$test"]
           allow: [$gostd, calbank/internal/api, calbank/bank/atm, calbank/config, calbank/bank$, calbank/fed,
-            calbank/reactors]
+            calbank/reactors, github.com/go-json-experiment/json, nhooyr.io/websocket]
         bank/atm:
           list-mode: strict
           files: ["${base-path}/bank/atm/**", "!$test"]
@@ -111,7 +111,7 @@ linters:
           list-mode: strict
           files: ["${base-path}/config/**", "!$test"]
           allow: [$gostd, calbank/config, calbank/bank$, github.com/google/renameio/v2,
-            github.com/tailscale/hujson, go.yaml.in/yaml/v3, golang.org/x/text]
+            github.com/go-json-experiment/json, github.com/tailscale/hujson, go.yaml.in/yaml/v3, golang.org/x/text]
           deny: [{ pkg: net/http, desc: HTTP belongs to web }]
         internal/roster:
           list-mode: strict

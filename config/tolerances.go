@@ -1,11 +1,11 @@
 package config
 
 import (
-	"bytes"
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/go-json-experiment/json"
 )
 
 const (
@@ -104,10 +104,8 @@ func (t Tolerances) MarshalJSON() ([]byte, error) { return json.Marshal(t.Rules(
 // UnmarshalJSON reads a list. It refuses an unknown key, since a misspelt tolerance would count as 0.
 func (t *Tolerances) UnmarshalJSON(data []byte) error {
 	var rules []LinkTolerance
-	decoder := json.NewDecoder(bytes.NewReader(data))
-	decoder.DisallowUnknownFields()
-	if err := decoder.Decode(&rules); err != nil {
-		return fmt.Errorf(`tolerances: want a list such as [{"from": "*", "to": "atm-1", "tolerance_ms": 60}]: %w`, err)
+	if err := json.Unmarshal(data, &rules, json.RejectUnknownMembers(true)); err != nil {
+		return err
 	}
 	*t = tidied(rules)
 	return nil

@@ -46,7 +46,7 @@ func TestBadRequestsNameTheirCauseAndChangeNothing(t *testing.T) {
 		{"withdrawals", `{"amount_cents":1,"account":"1002"}`, "unknown field"},
 		{"withdrawals", `{"amount_cents":1,"to":"1002"}`, "unknown field"},
 		{"withdrawals", `{"amount_cents":1,"amount_cents":2}`, "twice"},
-		{"withdrawals", `{"amount_cents":1} 1`, "more data"},
+		{"withdrawals", `{"amount_cents":1} 1`, "after top-level value"},
 		{"withdrawals?wait=2m", `{"amount_cents":1}`, "wait must be"},
 		{"transfers", `{"amount_cents":1}`, "to is missing"},
 		{"transfers", `{"to":1002,"amount_cents":1}`, "to must be text"},

@@ -44,7 +44,6 @@ func (instantNode) Submit(_ context.Context, r atm.Request, _ time.Duration) (at
 }
 
 func (instantNode) Name() string       { return "atm-1" }
-func (instantNode) Members() []string  { return atmNames }
 func (instantNode) Status() atm.Status { return atm.Status{} }
 
 func (instantNode) Balance(bank.AccountID) (atm.Balance, bool) {

@@ -11,8 +11,7 @@
 // # Members that come and go
 //
 // The founders are the members that a mesh is opened with, less the last Config.Extras. Two processes link if
-// they have the same founders and each has the other in its mesh. A process of the first release links only
-// with founders, and only if their lists are equal.
+// they have the same founders and each has the other in its mesh. A process of another release is refused.
 //
 // [Mesh.Add] links with a member, or moves it to another address. [Mesh.Drop] ends a link: what was sent
 // still leaves, and the member is then a stranger. Config.Admit decides on a stranger that holds the secret,
@@ -28,8 +27,7 @@
 // # Breaking and mending
 //
 // Both ends dial, and resolve the address each time, so a process that comes back on a new address links up
-// without waiting to be found. When two dials cross, the member whose name sorts first picks one, or the one
-// with the lower index if either is of the first release.
+// without waiting to be found. When two dials cross, the member whose name sorts first picks one.
 //
 //   - A heartbeat goes every 240 ms.
 //   - After 1 s of silence a replacement is dialed. The silent connection is kept, in case it recovers first.

@@ -25,7 +25,7 @@ var (
 //
 // Both members dial, so that a newcomer or a moved node is noticed at once. The lower one decides
 // between connections that cross. Members compare by name, since their indices may differ from
-// process to process, but by index where one has a fixed list.
+// process to process.
 type handshake struct {
 	mesh     *Mesh
 	conn     *conn
@@ -52,7 +52,7 @@ func (h *handshake) run(ctx context.Context) (err error) {
 		return errSevered
 	}
 	own := verdict{Duplicate: h.isDuplicate(ctx), Redundant: h.dialed != nil && h.hasSoundConn()}
-	if h.theirs.Flexible && h.mesh.identity.Name < c.peer.Name || !h.theirs.Flexible && h.mesh.self < c.peer.index {
+	if h.mesh.identity.Name < c.peer.Name {
 		return h.decide(own)
 	}
 	return h.propose(own)
@@ -77,9 +77,7 @@ func (h *handshake) greet() error {
 		return r
 	}
 	if r := m.vet(theirs); r != nil {
-		if theirs.Flexible {
-			_ = h.tell(verdict{Refused: fmt.Sprintf("%.1000s", r.Detail)}) // the refusal stands even if it goes unheard
-		}
+		_ = h.tell(verdict{Refused: fmt.Sprintf("%.1000s", r.Detail)}) // the refusal stands even if it goes unheard
 		return r
 	}
 	c.peer, h.theirs = m.peerNamed(theirs.Name), theirs

@@ -121,13 +121,12 @@ func (m *Mesh) vet(h hello) *Refusal {
 	own := m.identity
 	_, listed := m.Index(h.Name)
 	agreed := slices.Equal(h.Members, own.Members)
-	// A process with a fixed list links only with those that are in it.
-	if listed && agreed && (h.Flexible || slices.Contains(own.Members, h.Name) && slices.Contains(own.Members, own.Name)) {
+	if listed && agreed {
 		return nil
 	}
 	r := &Refusal{Peer: h.Name, Cause: ErrMembers, senior: h.Age > m.now()}
 	switch {
-	case m.admit != nil && h.Flexible:
+	case m.admit != nil:
 		member := Member{h.Name, h.Address}
 		err := m.admit(Candidate{member, listed, h.Members})
 		if err == nil && !listed {
@@ -139,10 +138,8 @@ func (m *Mesh) vet(h hello) *Refusal {
 		r.Detail = err.Error()
 	case !agreed:
 		r.Detail = fmt.Sprintf("it lists [%s] and this process [%s]", strings.Join(h.Members, ", "), strings.Join(own.Members, ", "))
-	case !listed:
-		r.Detail = fmt.Sprintf("%s does not list %s", own.Name, h.Name)
 	default:
-		r.Detail = fmt.Sprintf("%s is of an earlier version, which links only with [%s]", h.Name, strings.Join(h.Members, ", "))
+		r.Detail = fmt.Sprintf("%s does not list %s", own.Name, h.Name)
 	}
 	return r
 }

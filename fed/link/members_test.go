@@ -101,14 +101,11 @@ func TestADroppedMemberIsAStrangerUntilItIsAddedAgain(t *testing.T) {
 	}
 }
 
-func TestExtrasLinkBesideAMemberThatKnowsOnlyTheFounders(t *testing.T) {
+func TestAnExtraLinksWithAFounder(t *testing.T) {
 	t.Parallel()
 	all := configs(t, 3)
-	all[0].Members, all[1].Extras, all[2].Extras = all[0].Members[:2], 1, 1
-	fixed := start(t, all[0], func(m *Mesh) { m.identity.Flexible = false })
-	founder, extra := start(t, all[1]), start(t, all[2])
-	founder.reaches(t, fixed, "as ever")
-	founder.reaches(t, extra, "and you")
+	all[1].Extras, all[2].Extras = 1, 1
+	start(t, all[1]).reaches(t, start(t, all[2]), "welcome")
 }
 
 func TestAnEndedProcessIsToldFromASilentOne(t *testing.T) {

@@ -41,7 +41,7 @@ type Config struct {
 	Faults     *fault.Injector // nil: none
 	Log        *slog.Logger    // nil: silent
 	// Extras is how many at the end of Members are not founders. Only the founders need be the same at
-	// every member, and a process of an earlier version knows no others.
+	// every member.
 	Extras int
 	// Admit, if set, decides on a process that is not in the mesh, or whose founders differ. With no
 	// error it is added and linked. It is called during handshakes, on several goroutines.
@@ -125,7 +125,7 @@ func newMesh(c Config) (*Mesh, error) {
 	}
 	m.identity = hello{
 		Protocol: protocol, Federation: c.Federation, Members: c.names()[:len(c.Members)-c.Extras],
-		Name: c.Members[c.Self].Name, Process: m.opened.UnixNano(), Flexible: true, Address: c.Members[c.Self].Address,
+		Name: c.Members[c.Self].Name, Process: m.opened.UnixNano(), Address: c.Members[c.Self].Address,
 	}
 	if m.log == nil {
 		m.log = slog.New(slog.DiscardHandler)

@@ -10,7 +10,7 @@ import (
 var (
 	ErrSecret     = errors.New("wrong secret")
 	ErrFederation = errors.New("another federation")
-	ErrProtocol   = errors.New("another protocol version")
+	ErrProtocol   = errors.New("another release of calbank")
 	ErrMembers    = errors.New("different member list")
 	ErrAddress    = errors.New("wrong address")
 	ErrDuplicate  = errors.New("two processes under one name")
@@ -60,8 +60,8 @@ func (m *Mesh) disagreement(h hello) *Refusal {
 		if h.Protocol < own.Protocol {
 			relation = "an older"
 		}
-		r.Cause, r.Detail = ErrProtocol, fmt.Sprintf("it speaks %s protocol, version %d, and this process version %d",
-			relation, h.Protocol, own.Protocol)
+		r.Cause, r.Detail = ErrProtocol, fmt.Sprintf("it speaks %s protocol, version %d, and this process version %d: "+
+			"stop every process, and start them all with one release", relation, h.Protocol, own.Protocol)
 	case h.Federation != own.Federation:
 		r.Cause, r.Detail = ErrFederation, fmt.Sprintf("it belongs to %q and this process to %q",
 			h.Federation, own.Federation)

@@ -23,7 +23,7 @@ func TestNewcomerThatDiffersIsRefusedByName(t *testing.T) {
 		{cause: ErrSecret, detail: "holds another secret", config: func(c *Config) { c.Secret = []byte("quite another secret") }},
 		{cause: ErrFederation, detail: `"test" and this process to "other"`, config: func(c *Config) { c.Federation = "other" }},
 		{cause: ErrMembers, detail: "[a, b, c] and this process [a, b, z]", config: func(c *Config) { c.Members[2].Name = "z" }},
-		{cause: ErrProtocol, detail: "an older protocol, version 1", mesh: func(m *Mesh) { m.identity.Protocol++ }},
+		{cause: ErrProtocol, detail: "an older protocol, version 2", mesh: func(m *Mesh) { m.identity.Protocol++ }},
 	} {
 		t.Run(c.cause.Error(), func(t *testing.T) {
 			t.Parallel()

@@ -10,7 +10,8 @@ import (
 )
 
 // protocol is the version of everything that members say to each other, their packets included.
-const protocol = 1
+// A release that changes any of it takes the next number, and so links only with its own kind.
+const protocol = 2
 
 // A frame is a kind byte, the payload's length as three big-endian bytes, and the payload.
 type frameKind byte
@@ -70,10 +71,8 @@ type hello struct {
 	Age time.Duration `json:"age_ns"`
 	// Replaces is the serial of the dialer's last connection to this peer.
 	Replaces uint64 `json:"replaces,omitempty"`
-	// Flexible says that its members can change, and that it understands a verdict's Refused. Address
-	// is then where it is dialed.
-	Flexible bool   `json:"flexible,omitempty"`
-	Address  string `json:"address,omitempty"`
+	// Address is where it is dialed.
+	Address string `json:"address,omitempty"`
 }
 
 // verdict is one side's answer to a hello. With no field set it accepts.
@@ -81,9 +80,8 @@ type verdict struct {
 	Duplicate bool   `json:"duplicate,omitempty"` // another process under your name is alive
 	Redundant bool   `json:"redundant,omitempty"` // there is a good connection already
 	Refused   string `json:"refused,omitempty"`   // why you are no member here
-	// Serial orders the connections between two members. The one that decides assigns it. Its name on the
-	// wire is the first release's, and has nothing to do with a quorum's epochs.
-	Serial uint64 `json:"epoch,omitempty"`
+	// Serial orders the connections between two members. The one that decides assigns it.
+	Serial uint64 `json:"serial,omitempty"`
 }
 
 type message interface {

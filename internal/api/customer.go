@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"strings"
 
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/config"
@@ -34,6 +37,16 @@ type Receipt struct {
 	WaitingFor []string       `json:"waiting_for,omitempty"`
 	Why        string         `json:"why,omitempty"`    // it waits, in a customer's words
 	Copies     int            `json:"copies,omitempty"` // how many ATMs were known to have it on disk when it was answered
+}
+
+// MarshalJSONTo leaves out the sums that mean nothing in the receipt's state, and writes the others even as 0.
+func (r *Receipt) MarshalJSONTo(out *jsontext.Encoder) error {
+	type plain Receipt
+	return json.MarshalEncode(out, &struct {
+		*plain
+		Amount  *bank.Cents `json:"amount_cents,omitzero"`
+		Balance *bank.Cents `json:"balance_cents,omitzero"`
+	}{(*plain)(r), onlyIf(r.Kind != bank.Query.String(), &r.Amount), onlyIf(r.Status != Pending, &r.Balance)})
 }
 
 // ReceiptOf returns an ATM's receipt as the routes give it.

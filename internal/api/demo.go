@@ -1,7 +1,6 @@
 package api
 
 import (
-	"encoding/json"
 	"os"
 	"path/filepath"
 )
@@ -31,7 +30,7 @@ type DemoNode struct {
 func ReadDemo(dir string) (demo Demo, err error) {
 	text, err := os.ReadFile(filepath.Join(dir, DemoFile))
 	if err == nil {
-		err = json.Unmarshal(text, &demo)
+		err = Unmarshal(text, &demo)
 	}
 	return demo, err
 }

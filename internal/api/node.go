@@ -1,6 +1,9 @@
 package api
 
 import (
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/config"
@@ -33,6 +36,22 @@ type JournalLine struct {
 	OverdraftFee   bank.Cents     `json:"overdraft_fee_cents"`
 	Ref            string         `json:"ref,omitempty"`
 	Paid           bool           `json:"paid"`
+}
+
+// MarshalJSONTo writes the fields that the line's kind has, even as 0 or false, and no others.
+func (l *JournalLine) MarshalJSONTo(out *jsontext.Encoder) error {
+	type plain JournalLine
+	advice, open := l.Kind == bank.Advice.String(), l.Kind == bank.Open.String()
+	return json.MarshalEncode(out, &struct {
+		*plain
+		Amount         *bank.Cents `json:"amount_cents,omitzero"`
+		OverdraftLimit *bank.Cents `json:"overdraft_limit_cents,omitzero"`
+		OverdraftFee   *bank.Cents `json:"overdraft_fee_cents,omitzero"`
+		Paid           *bool       `json:"paid,omitzero"`
+	}{
+		(*plain)(l), onlyIf(!advice, &l.Amount),
+		onlyIf(open, &l.OverdraftLimit), onlyIf(open, &l.OverdraftFee), onlyIf(advice, &l.Paid),
+	})
 }
 
 // JournalLineOf returns an entry's line. It leaves out the PIN's hash, and the digest of the idempotency key.

@@ -2,7 +2,9 @@ package api
 
 import (
 	"cmp"
-	"encoding/json"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"calbank/bank"
 	"calbank/bank/atm"
@@ -67,11 +69,6 @@ func PatchAll(s config.Settings) SettingsPatch {
 	}
 }
 
-// FirstRelease returns the part of the patch that an ATM of the first release can read.
-func (p SettingsPatch) FirstRelease() SettingsPatch {
-	return SettingsPatch{Mode: p.Mode, Tolerance: p.Tolerance, MaxWait: p.MaxWait, Patience: p.Patience, RefuseAfter: p.RefuseAfter, StandInLimit: p.StandInLimit}
-}
-
 // Apply returns s with the patch applied.
 func (p SettingsPatch) Apply(s config.Settings) config.Settings {
 	assign(&s.Mode, p.Mode)
@@ -92,8 +89,8 @@ func (p SettingsPatch) Apply(s config.Settings) config.Settings {
 // Then returns the patch that has the effect of p and then of next.
 func (p SettingsPatch) Then(next SettingsPatch) (both SettingsPatch) {
 	for _, patch := range []SettingsPatch{p, next} {
-		data, _ := json.Marshal(patch) // A patch always encodes, and names only what it changes.
-		_ = json.Unmarshal(data, &both)
+		data, _ := Marshal(patch) // A patch always encodes, and names only what it changes.
+		_ = Unmarshal(data, &both)
 	}
 	return both
 }
@@ -117,12 +114,12 @@ func LimitOf(cents int64) Limit { return Limit{true, &cents} }
 func NoLimit() Limit { return Limit{given: true} }
 
 // MarshalJSON writes a number, or null for no limit.
-func (l Limit) MarshalJSON() ([]byte, error) { return json.Marshal(l.cents) }
+func (l Limit) MarshalJSON() ([]byte, error) { return Marshal(l.cents) }
 
-// UnmarshalJSON reads a number, or null for no limit.
-func (l *Limit) UnmarshalJSON(data []byte) error {
+// UnmarshalJSONFrom reads a number, or null for no limit.
+func (l *Limit) UnmarshalJSONFrom(in *jsontext.Decoder) error {
 	*l = Limit{given: true}
-	return json.Unmarshal(data, &l.cents)
+	return json.UnmarshalDecode(in, &l.cents)
 }
 
 // UnmarshalYAML reads a number, or null for no limit.
@@ -174,11 +171,11 @@ type ClusterNode struct {
 // MarshalJSON leaves out what is not known, so that a dead node never seems to have settled everything.
 func (n ClusterNode) MarshalJSON() ([]byte, error) {
 	if n.Mode == "" {
-		return json.Marshal(struct {
+		return Marshal(struct {
 			Name string `json:"name"`
 			Up   bool   `json:"up"`
 		}{n.Name, n.Up})
 	}
 	type plain ClusterNode
-	return json.Marshal(plain(n))
+	return Marshal(plain(n))
 }

@@ -6,7 +6,6 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -100,7 +99,7 @@ func (c *Customer) Withdraw() (Answer, error) {
 		return Answer{}, fmt.Errorf("a withdrawal got status %d: %s", status, bytes.TrimSpace(c.body.Bytes()))
 	}
 	var answer Answer
-	if err := json.Unmarshal(c.body.Bytes(), &answer); err != nil {
+	if err := api.Unmarshal(c.body.Bytes(), &answer); err != nil {
 		return Answer{}, fmt.Errorf("reading a receipt: %w", err)
 	}
 	return c.take(answer), nil

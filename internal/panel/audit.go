@@ -102,7 +102,7 @@ func founded(replicas []audit.Replica) time.Time {
 	return time.Now()
 }
 
-// answersSince returns answers by their receipts' ids. An ATM of the first release does not give those.
+// answersSince returns answers by their receipts' ids.
 func answersSince(recorded timeline.Timeline, since time.Time) map[string]*timeline.Message {
 	answers := map[string]*timeline.Message{}
 	for m := range recorded.Messages(since, recorded.End()) {

@@ -1,9 +1,9 @@
 package client
 
 import (
+	"bufio"
+	"cmp"
 	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"iter"
@@ -93,15 +93,15 @@ func (c *Client) Journal(ctx context.Context, failure *error) iter.Seq[api.Journ
 			return
 		}
 		defer stream.Close()
-		for lines := json.NewDecoder(stream); ; {
+		lines := bufio.NewScanner(stream)
+		for err == nil && lines.Scan() {
 			var line api.JournalLine
-			err := lines.Decode(&line)
-			if err != nil && !errors.Is(err, io.EOF) {
-				*failure = fmt.Errorf("read the journal of %s: %w", c.url, err)
-			}
-			if err != nil || !yield(line) {
+			if err = api.Unmarshal(lines.Bytes(), &line); err == nil && !yield(line) {
 				return
 			}
+		}
+		if err := cmp.Or(lines.Err(), err); err != nil {
+			*failure = fmt.Errorf("read the journal of %s: %w", c.url, err)
 		}
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
-	"encoding/json"
 	"fmt"
 	"io"
 	"net"
@@ -82,7 +81,7 @@ func (c *Client) Ready(ctx context.Context) error { return c.do(ctx, http.Method
 func (c *Client) send(ctx context.Context, method, path string, body any, options ...Option) (io.ReadCloser, error) {
 	var content io.Reader
 	if body != nil {
-		data, err := json.Marshal(body)
+		data, err := api.Marshal(body)
 		if err != nil {
 			return nil, err
 		}
@@ -115,7 +114,7 @@ func (c *Client) send(ctx context.Context, method, path string, body any, option
 func readProblem(response *http.Response) *api.Problem {
 	problem := &api.Problem{}
 	data, _ := io.ReadAll(io.LimitReader(response.Body, maxProblemBytes))
-	if json.Unmarshal(data, problem) != nil || problem.Detail == "" {
+	if api.Unmarshal(data, problem) != nil || problem.Detail == "" {
 		problem.Detail = fmt.Sprintf("%s answered %s", response.Request.URL.Host, response.Status)
 	}
 	problem.Status = response.StatusCode
@@ -143,7 +142,7 @@ func call[T any](ctx context.Context, c *Client, method, path string, body any, 
 	defer content.Close()
 	data, err := io.ReadAll(content)
 	if err == nil {
-		err = json.Unmarshal(data, &answer)
+		err = api.Unmarshal(data, &answer)
 	}
 	if err != nil {
 		return answer, fmt.Errorf("read the answer to %s %s: %w", method, c.url+path, err)

@@ -2,11 +2,9 @@ package client
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"net/url"
 	"strconv"
-	"strings"
 
 	"calbank/internal/api"
 
@@ -28,18 +26,7 @@ func (c *Client) PutFaults(ctx context.Context, faults api.NodeFaults) error {
 
 // PutSettings gives one ATM its settings. A revision that is not newer is ignored.
 func (c *Client) PutSettings(ctx context.Context, settings api.NodeSettings) error {
-	const path = "/api/v1/admin/settings"
-	err := c.do(ctx, http.MethodPut, path, settings)
-	if problem, refused := errors.AsType[*api.Problem](err); !refused || !strings.Contains(problem.Detail, "unknown field") {
-		return err
-	}
-	// The ATM has yet to be upgraded. It gets the settings that it knows, under the revision before,
-	// so that it gets the rest once it can read them.
-	s := settings.Settings
-	return c.do(ctx, http.MethodPut, path, struct {
-		Settings api.SettingsPatch `json:"settings"`
-		Revision int64             `json:"revision"`
-	}{api.PatchAll(s).FirstRelease(), settings.Revision - 1})
+	return c.do(ctx, http.MethodPut, "/api/v1/admin/settings", settings)
 }
 
 // SubmitAccount asks one ATM to open an account.

@@ -97,7 +97,10 @@ func (a *routes) journal(w http.ResponseWriter, r *http.Request) error {
 	w.Header().Set("Content-Type", "application/x-ndjson")
 	return a.exports.run(w, "operator", func(out *bufio.Writer) error {
 		return a.node.Journal(r.Context(), func(p bank.Posting) error {
-			_, err := out.Write(api.JournalLineOf(&p, nameOf(p.ID.Origin)).AppendJSON(out.AvailableBuffer()))
+			line, err := api.MarshalLine(new(api.JournalLineOf(&p, nameOf(p.ID.Origin))))
+			if err == nil {
+				_, err = out.Write(line)
+			}
 			return err
 		})
 	})
@@ -123,20 +126,13 @@ func (a *routes) putSettings(w http.ResponseWriter, r *http.Request) error {
 
 // changeMembers only passes the wish on. The panel repeats it, and watches the epoch.
 func (a *routes) changeMembers(w http.ResponseWriter, r *http.Request) error {
-	node, ok := a.node.(interface {
-		AddMember(name string) error
-		RemoveMember(name string) error
-	})
-	if !ok {
-		return api.Errorf(http.StatusConflict, "this ATM cannot change its members")
-	}
 	name := chi.URLParam(r, "name")
 	if err := config.ValidateName(name); err != nil {
 		return api.Invalid("%v", err)
 	}
-	change := node.AddMember
+	change := a.node.AddMember
 	if r.Method == http.MethodDelete {
-		change = node.RemoveMember
+		change = a.node.RemoveMember
 	}
 	if err := change(name); err != nil {
 		return err

@@ -14,7 +14,6 @@ import (
 	"calbank/bank/atm"
 	"calbank/config"
 	"calbank/internal/api"
-	"calbank/internal/roster"
 	"calbank/reactors"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
@@ -25,9 +24,11 @@ var _ Node = (*atm.Node)(nil)
 // Node is what the web uses of an *atm.Node.
 type Node interface {
 	Name() string
-	Members() []string
+	OriginName(origin int) string
 	Status() atm.Status
 	Configure(settings config.Settings, revision int64) error
+	AddMember(name string) error
+	RemoveMember(name string) error
 
 	Submit(ctx context.Context, request atm.Request, wait time.Duration) (atm.Receipt, error)
 	Receipt(ctx context.Context, account bank.AccountID, id bank.ID, wait time.Duration) (atm.Receipt, error)
@@ -46,15 +47,10 @@ type Node interface {
 // OriginNames returns a look-up of the ATM that stamped an entry, for one answer: the members can change
 // before the next.
 func OriginNames(node Node) func(origin int) string {
-	// Node is public as web.Node, and so cannot grow. One that is no *atm.Node has only its founders.
-	lookUp := roster.Founders(node.Members()).Name
-	if changing, ok := node.(interface{ OriginName(int) string }); ok {
-		lookUp = changing.OriginName
-	}
 	known := map[int]string{}
 	return func(origin int) string {
 		if known[origin] == "" {
-			known[origin] = lookUp(origin)
+			known[origin] = node.OriginName(origin)
 		}
 		return known[origin]
 	}

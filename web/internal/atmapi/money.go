@@ -2,7 +2,6 @@ package atmapi
 
 import (
 	"net/http"
-	"sync"
 
 	"github.com/go-chi/chi/v5"
 
@@ -13,30 +12,24 @@ import (
 	"calbank/web/internal/httpx"
 )
 
-// buffers hold a body or a receipt for a moment. None is kept while a request waits.
-var buffers = sync.Pool{New: func() any { return new([512]byte) }}
-
 func (a *routes) balance(w http.ResponseWriter, r *http.Request, session auth.Session) error {
 	return a.submit(w, r, atm.Request{Kind: bank.Query, Account: session.Account})
 }
 
 func (a *routes) payment(kind bank.Kind) customerHandler {
 	return func(w http.ResponseWriter, r *http.Request, session auth.Session) error {
-		payment, err := readPayment(r, kind)
+		var body payment
+		if err := httpx.ReadJSON(r, httpx.MaxBodyBytes, &body); err != nil {
+			return err
+		}
+		request, err := body.request(kind, session.Account)
 		if err != nil {
 			return err
 		}
-		entry := bank.Entry{Kind: kind, Account: session.Account, To: payment.To, Amount: payment.Amount}
-		if err := entry.Validate(); err != nil {
-			return api.Invalid("%v", err)
-		}
-		key, alias, err := idempotencyKey(r)
-		if err != nil {
+		if request.Key, request.KeyAlias, err = idempotencyKey(r); err != nil {
 			return err
 		}
-		return a.submit(w, r, atm.Request{
-			Kind: kind, Account: session.Account, To: payment.To, Amount: payment.Amount, Key: key, KeyAlias: alias,
-		})
+		return a.submit(w, r, request)
 	}
 }
 
@@ -49,8 +42,7 @@ func (a *routes) submit(w http.ResponseWriter, r *http.Request, request atm.Requ
 	if err != nil {
 		return err
 	}
-	writeReceipt(w, &receipt)
-	return nil
+	return writeReceipt(w, &receipt)
 }
 
 func (a *routes) operation(w http.ResponseWriter, r *http.Request, session auth.Session) error {
@@ -66,11 +58,10 @@ func (a *routes) operation(w http.ResponseWriter, r *http.Request, session auth.
 	if err != nil {
 		return err
 	}
-	writeReceipt(w, &receipt)
-	return nil
+	return writeReceipt(w, &receipt)
 }
 
-func writeReceipt(w http.ResponseWriter, receipt *atm.Receipt) {
+func writeReceipt(w http.ResponseWriter, receipt *atm.Receipt) error {
 	status := http.StatusOK
 	if receipt.Pending {
 		status = http.StatusAccepted
@@ -78,7 +69,5 @@ func writeReceipt(w http.ResponseWriter, receipt *atm.Receipt) {
 			w.Header().Set("Location", "/api/v1/operations/"+receipt.ID.String())
 		}
 	}
-	buffer := buffers.Get().(*[512]byte)
-	defer buffers.Put(buffer)
-	httpx.WriteEncoded(w, status, api.ReceiptOf(receipt).AppendJSON(buffer[:0]))
+	return httpx.WriteJSON(w, status, new(api.ReceiptOf(receipt)))
 }

@@ -2,7 +2,6 @@ package httpx
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 	"io"
 	"net/http"
@@ -11,6 +10,9 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
 	"calbank/internal/api"
 )
 
@@ -18,7 +20,6 @@ import (
 const (
 	MaxBodyBytes      = 4 << 10   // a customer's request
 	MaxAdminBodyBytes = 128 << 10 // room for a rule on every link of the largest bank
-	maxDepth          = 8
 )
 
 var byteOrderMark = []byte("\ufeff")
@@ -26,27 +27,21 @@ var byteOrderMark = []byte("\ufeff")
 // ReadBody appends the request's body to buffer, refusing more than limit bytes.
 func ReadBody(r *http.Request, buffer []byte, limit int) ([]byte, error) {
 	if r.ContentLength > int64(limit) {
-		return nil, tooLarge(limit)
+		return nil, TooLarge("the body", limit)
 	}
-	for {
-		if len(buffer) == cap(buffer) {
-			buffer = slices.Grow(buffer, 512)
-		}
-		n, err := r.Body.Read(buffer[len(buffer):cap(buffer)])
-		buffer = buffer[:len(buffer)+n]
-		switch {
-		case len(buffer) > limit:
-			return nil, tooLarge(limit)
-		case errors.Is(err, io.EOF):
-			return buffer, nil
-		case err != nil:
-			return nil, api.Invalid("the body could not be read: %v", err)
-		}
+	body := bytes.NewBuffer(buffer)
+	if _, err := body.ReadFrom(io.LimitReader(r.Body, int64(limit)+1)); err != nil {
+		return nil, api.Invalid("the body could not be read: %v", err)
 	}
+	if body.Len() > limit {
+		return nil, TooLarge("the body", limit)
+	}
+	return body.Bytes(), nil
 }
 
-func tooLarge(limit int) error {
-	return api.Errorf(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %d bytes", limit)
+// TooLarge returns the refusal of something that is past its limit of bytes.
+func TooLarge(what string, limit int) error {
+	return api.Errorf(http.StatusRequestEntityTooLarge, "%s is larger than the limit of %d bytes", what, limit)
 }
 
 // ReadJSON reads the request's body into the struct that into points to, as DecodeJSON does.
@@ -58,8 +53,8 @@ func ReadJSON(r *http.Request, limit int, into any, nullable ...string) error {
 	return DecodeJSON(data, into, nullable...)
 }
 
-// DecodeJSON decodes exactly one object. Unlike encoding/json it refuses a field that is unknown,
-// repeated, in another case, or null without being named in nullable.
+// DecodeJSON decodes exactly one object. It refuses a field that is unknown, repeated, in another case,
+// or null without being named in nullable.
 func DecodeJSON(data []byte, into any, nullable ...string) error {
 	data = bytes.TrimSpace(bytes.TrimPrefix(data, byteOrderMark))
 	switch {
@@ -70,101 +65,62 @@ func DecodeJSON(data []byte, into any, nullable ...string) error {
 	case data[0] != '{':
 		return api.Invalid("the body must be a JSON object")
 	}
-	shape := shapeChecker{json.NewDecoder(bytes.NewReader(data)), nullable}
-	shape.tokens.UseNumber()
-	if err := shape.value("", 0); err != nil {
-		return err
-	}
-	if shape.tokens.InputOffset() != int64(len(data)) {
-		return api.Invalid("the body has more data after its JSON object")
-	}
-	decoder := json.NewDecoder(bytes.NewReader(data))
-	decoder.DisallowUnknownFields()
-	if err := decoder.Decode(into); err != nil {
+	if err := api.UnmarshalStrictly(data, into); err != nil {
 		return explain(err)
+	}
+	return refuseNull(data, nullable)
+}
+
+// refuseNull finds a null in valid JSON. The library would take it for a zero.
+func refuseNull(data []byte, nullable []string) error {
+	if !bytes.Contains(data, []byte("null")) {
+		return nil
+	}
+	tokens := jsontext.NewDecoder(bytes.NewReader(data))
+	for token, err := tokens.ReadToken(); err == nil; token, err = tokens.ReadToken() {
+		if at := tokens.StackPointer(); token.Kind() == 'n' && !slices.Contains(nullable, at.LastToken()) {
+			return api.Invalid("%s must not be null", fieldAt(at))
+		}
 	}
 	return nil
 }
 
-// shapeChecker finds what encoding/json lets pass in silence.
-type shapeChecker struct {
-	tokens   *json.Decoder
-	nullable []string
-}
-
-func (s shapeChecker) token() (json.Token, error) {
-	token, err := s.tokens.Token()
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return nil, api.Invalid("the body is not valid JSON: it ends too early")
-	} else if err != nil {
-		return nil, api.Invalid("the body is not valid JSON: %v", err)
-	}
-	return token, nil
-}
-
-func (s shapeChecker) value(field string, depth int) error {
-	token, err := s.token()
-	switch {
-	case err != nil:
-		return err
-	case depth > maxDepth:
-		return api.Invalid("the body is nested more than %d deep", maxDepth)
-	case token == nil && !slices.Contains(s.nullable, field):
-		return api.Invalid("%.40s must not be null", field)
-	case token == json.Delim('{'):
-		return s.object(field, depth)
-	case token == json.Delim('['):
-		for s.tokens.More() {
-			if err := s.value("an item of "+field, depth+1); err != nil {
-				return err
-			}
-		}
-		_, err = s.token()
-	}
-	return err
-}
-
-func (s shapeChecker) object(name string, depth int) error {
-	seen := map[string]bool{}
-	for s.tokens.More() {
-		token, err := s.token()
-		if err != nil {
-			return err
-		}
-		field, _ := token.(string)
-		if name != "places" && strings.ContainsFunc(field, func(r rune) bool { return r != '_' && (r < 'a' || r > 'z') }) {
-			return api.Invalid("unknown field %.40q: field names are in lower case, with underscores", field)
-		}
-		if seen[field] {
-			return api.Invalid("the field %.40q is given twice", field)
-		}
-		seen[field] = true
-		if err := s.value(field, depth+1); err != nil {
-			return err
-		}
-	}
-	_, err := s.token()
-	return err
-}
-
 // explain words a decoding error in the terms of the API rather than of Go.
 func explain(err error) error {
-	mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err)
-	if !ok {
-		return api.Invalid("%.120s", strings.TrimPrefix(err.Error(), "json: "))
+	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		if errors.Is(err, jsontext.ErrDuplicateName) {
+			return api.Invalid("the field %.40q is given twice", syntax.JSONPointer.LastToken())
+		}
+		return api.Invalid("the body is not valid JSON: %.120v", syntax.Err)
 	}
-	want := "an object"
-	switch mismatch.Type.Kind() {
-	case reflect.Int, reflect.Int64:
-		want = "a whole number within range, with no fraction or exponent"
+	mismatch, ok := errors.AsType[*json.SemanticError](err)
+	switch {
+	case !ok || mismatch.GoType == nil:
+		return api.Invalid("%.120v", err)
+	case errors.Is(err, json.ErrUnknownName):
+		return api.Invalid("unknown field %.40q", mismatch.JSONPointer.LastToken())
+	}
+	return api.Invalid("%s must be %s", fieldAt(mismatch.JSONPointer), kindOf(mismatch.GoType))
+}
+
+// fieldAt names a field by its path, such as links.0.from.
+func fieldAt(at jsontext.Pointer) string {
+	path := strings.Join(slices.Collect(at.Tokens()), ".")
+	return path[:min(len(path), 80)]
+}
+
+func kindOf(field reflect.Type) string {
+	switch field.Kind() {
+	case reflect.Int, reflect.Int64, reflect.Uint64:
+		return "a whole number within range, with no fraction or exponent"
 	case reflect.Float64:
-		want = "a number within range"
+		return "a number within range"
 	case reflect.String:
-		want = "text in quotes"
+		return "text in quotes"
 	case reflect.Bool:
-		want = "true or false"
+		return "true or false"
 	case reflect.Slice:
-		want = "a list"
+		return "a list"
 	}
-	return api.Invalid("%s must be %s (got %.40s)", mismatch.Field, want, mismatch.Value)
+	return "an object"
 }

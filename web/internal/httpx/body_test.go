@@ -38,8 +38,8 @@ func TestDecodeJSONNamesWhatIsWrong(t *testing.T) {
 		`{"amount_cents":1`:                     "not valid JSON",
 		`{"amount_cents":1,}`:                   "not valid JSON",
 		`{"amount_cents":01}`:                   "not valid JSON",
-		`{"amount_cents":1}{}`:                  "more data",
-		`{"amount_cents":1}}`:                   "more data",
+		`{"amount_cents":1}{}`:                  "after top-level value",
+		`{"amount_cents":1}}`:                   "after top-level value",
 		`{"amount_cents":1.5}`:                  "amount_cents must be a whole number",
 		`{"amount_cents":1e2}`:                  "amount_cents must be a whole number",
 		`{"amount_cents":1e999999999}`:          "amount_cents must be a whole number",
@@ -53,7 +53,7 @@ func TestDecodeJSONNamesWhatIsWrong(t *testing.T) {
 		`{"amount_cents":1,"amount_cents":2}`:   "given twice",
 		`{"name":"a","n\u0061me":"b"}`:          "given twice",
 		`{"items":[{"name":"a","name":"b"}]}`:   "given twice",
-		`{"items":` + strings.Repeat("[", 1000): "nested",
+		`{"items":` + strings.Repeat("[", 1000): "items.0 must be an object",
 	} {
 		err := DecodeJSON([]byte(body), &sample{}, "limit")
 		if err == nil || StatusOf(err) != http.StatusBadRequest || !strings.Contains(err.Error(), cause) {

@@ -4,7 +4,6 @@ package httpx
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"net/http"
 	"strconv"
@@ -59,8 +58,14 @@ func Fail(w http.ResponseWriter, err error) {
 	w.Header().Del("Content-Disposition")
 	w.Header().Set("Content-Type", "application/problem+json")
 	w.WriteHeader(status)
-	problem := api.Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Detail: err.Error()}
-	_ = json.NewEncoder(w).Encode(problem) // It fails only when the client has left.
+	data, _ := api.MarshalLine(ProblemOf(err)) // Text and a number always encode.
+	_, _ = w.Write(data)                       // It fails only when the client has left.
+}
+
+// ProblemOf returns an error as a client is told it.
+func ProblemOf(err error) *api.Problem {
+	status := StatusOf(err)
+	return &api.Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Detail: err.Error()}
 }
 
 // Handler is a route that answers its error as problem+json. One that has written returns nil.
@@ -76,11 +81,11 @@ var jsonType = []string{"application/json"}
 
 // WriteJSON answers with value as JSON. After an error nothing has been written.
 func WriteJSON(w http.ResponseWriter, status int, value any) error {
-	data, err := json.Marshal(value)
+	data, err := api.MarshalLine(value)
 	if err != nil {
 		return err
 	}
-	WriteEncoded(w, status, append(data, '\n'))
+	WriteEncoded(w, status, data)
 	return nil
 }
 

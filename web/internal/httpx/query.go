@@ -19,10 +19,6 @@ func Param(r *http.Request, name string) (string, error) {
 	if raw == "" {
 		return "", nil
 	}
-	// The money routes carry one plain parameter, which needs no map.
-	if key, value, _ := strings.Cut(raw, "="); key == name && !strings.ContainsAny(value, "&%+;") {
-		return value, nil
-	}
 	query, err := url.ParseQuery(raw)
 	if err != nil {
 		return "", api.Invalid("the query is malformed: %.80v", err)

@@ -4,12 +4,13 @@ package openapi
 
 import (
 	_ "embed"
-	"encoding/json"
 	"maps"
 	"net/http"
 	"slices"
 	"sync"
 
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 	"go.yaml.in/yaml/v3"
 
 	"calbank/web/internal/httpx"
@@ -63,5 +64,5 @@ func encode(role Role) ([]byte, error) {
 		}
 	}
 	whole.Rest["paths"] = whole.Paths
-	return json.MarshalIndent(whole.Rest, "", " ")
+	return json.Marshal(whole.Rest, json.Deterministic(true), jsontext.WithIndent(" "))
 }
