@@ -110,22 +110,38 @@ func TestOnlyThePanelFramesTheATMs(t *testing.T) {
 	}
 }
 
-func TestTheSignInLinkGivesACookieUntilSignOut(t *testing.T) {
+func TestTheSignInLinkGivesASessionUntilSignOut(t *testing.T) {
 	b := startBank(t)
-	_, r := b.send("panel", "", "GET "+SignInLink("", operatorToken), "")
-	same(t, "the redirect", r.want(t, http.StatusSeeOther).header.Get("Location"), "/")
-	cookie, _, _ := strings.Cut(r.header.Get("Set-Cookie"), ";")
-	if strings.Contains(cookie, operatorToken) {
-		t.Errorf("the cookie %s, which goes to every port of the host, is the token itself", cookie)
+	signIn := func() (cookie, query string) {
+		_, r := b.send("panel", "", "GET "+SignInLink("", operatorToken), "")
+		cookie, _, _ = strings.Cut(r.header.Get("Set-Cookie"), ";")
+		return cookie, strings.TrimPrefix(r.want(t, http.StatusSeeOther).header.Get("Location"), "/")
 	}
-	b.call("atm-1", "", "GET /api/v1/admin/accounts", "", "Cookie", cookie).want(t, http.StatusUnauthorized)
+	cookie, key := signIn()
+	other, otherKey := signIn()
+	b.call("atm-1", "", "GET /api/v1/admin/accounts"+key, "", "Cookie", cookie).want(t, http.StatusUnauthorized)
 
-	b.kill("panel")
-	b.start("panel")
-	b.http.CloseIdleConnections()
-	b.call("panel", "", "GET /api/v1/settings", "", "Cookie", cookie).want(t, http.StatusOK)
+	// What another port of the host is sent, and what a proxy logs, are each worth nothing.
+	_, value, _ := strings.Cut(cookie, "=")
+	for _, path := range []string{"/api/v1/settings", "/api/v1/recording", "/ui/journal", "/atms/atm-1/metrics"} {
+		for _, attempt := range [][3]string{{"", "", cookie}, {"", otherKey, cookie}, {"", key, ""}, {value, "", ""}} {
+			_, r := b.send("panel", attempt[0], "GET "+path+attempt[1], "", "Cookie", attempt[2])
+			r.want(t, http.StatusUnauthorized)
+		}
+	}
+	_, r := b.send("panel", "", "GET /", "", "Cookie", cookie)
+	if strings.Contains(r.body, "atm-1") {
+		t.Errorf("the cookie alone shows the bank: %s", r.body)
+	}
+
 	b.send("panel", "", "POST /logout", "", "Cookie", cookie)
-	b.call("panel", "", "GET /api/v1/settings", "", "Cookie", cookie).want(t, http.StatusUnauthorized, "signed out")
+	for range 2 {
+		b.call("panel", "", "GET /api/v1/settings"+key, "", "Cookie", cookie).want(t, http.StatusUnauthorized, "signed out")
+		b.call("panel", "", "GET /api/v1/settings"+otherKey, "", "Cookie", other).want(t, http.StatusOK)
+		b.kill("panel")
+		b.start("panel")
+		b.http.CloseIdleConnections()
+	}
 
 	_, r = b.send("panel", "", "GET /login?token=old", "")
 	same(t, "the cookie for a wrong token", r.want(t, http.StatusUnauthorized).header.Get("Set-Cookie"), "")

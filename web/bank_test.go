@@ -171,7 +171,9 @@ func (b *testBank) Reset(stopped func()) error {
 func (b *testBank) open(name string, p *process) (*Site, func(context.Context) error, error) {
 	access := Access{OperatorToken: operatorToken, PublicURL: p.url()}
 	if name == "panel" {
-		panel, err := NewPanel(b.panelOptions())
+		options := b.panelOptions()
+		options.SessionsFile = p.dir + "/sessions.json"
+		panel, err := NewPanel(options)
 		if err != nil {
 			return nil, nil, err
 		}

@@ -40,7 +40,9 @@ type PanelOptions struct {
 	Supervisor Supervisor // nil unless this process started the nodes
 	Cards      []Card     // only for a demo
 	Class      *Class     // likewise
-	Log        *slog.Logger
+	// SessionsFile lets the operator stay signed in across a restart. Without it a restart signs them out.
+	SessionsFile string
+	Log          *slog.Logger
 }
 
 // Panel is the operator's site.
@@ -62,6 +64,9 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := site.operator.KeepSessionsIn(o.SessionsFile); err != nil {
+		site.log.Info("a restart of the panel will sign the operator out", "cause", err)
+	}
 	p := &Panel{Site: site, cluster: cluster.New(cluster.Options{
 		ATMs: o.ATMs, RTIs: append([]Address{{Name: config.RTIName, URL: o.RTIURL}}, o.Standbys...), Token: o.OperatorToken,
 		Supervisor: o.Supervisor, TLS: o.ClientTLS, Transport: o.Transport, Log: site.log,
@@ -82,8 +87,8 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 		})
 	}
 	classpage.Mount(p.router, p.class)
-	p.closers = append(p.closers, proxy.Mount(p.admin, proxy.Options{
-		Locate: p.locate, TLS: o.ClientTLS, Secure: o.secure(), Log: site.log,
+	p.closers = append(p.closers, proxy.Mount(p.router, proxy.Options{
+		Operator: p.operator, Locate: p.locate, TLS: o.ClientTLS, Secure: o.secure(), Log: site.log,
 	}))
 	p.mountPanelPage(page.Panel{Bank: live, Class: p.class})
 	return p, nil

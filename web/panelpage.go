@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"calbank/internal/panel"
+	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/page"
 	"calbank/web/internal/panelapi"
@@ -33,7 +34,7 @@ func (s *Site) mountPanelPage(deps page.Panel) {
 	deps.Operator, deps.Sockets, deps.Log = s.operator, s.sockets, s.log
 	s.router.Method(http.MethodGet, "/login", httpx.Handler(s.signIn))
 	s.router.Method(http.MethodPost, "/login", httpx.Handler(s.signIn))
-	s.router.Post("/logout", s.signOut)
+	s.router.Method(http.MethodPost, "/logout", httpx.Handler(s.signOut))
 	panelpage.Mount(s.router, deps)
 	panelapi.MountRecording(s.admin, func(ctx context.Context) panel.Recording {
 		if deps.Bank != nil {
@@ -46,18 +47,22 @@ func (s *Site) mountPanelPage(deps page.Panel) {
 // signIn redirects at once, which takes the token out of the address bar. A browser with a wrong token,
 // as from the link of an earlier bank, goes to the page that asks for one.
 func (s *Site) signIn(w http.ResponseWriter, r *http.Request) error {
-	target := "/"
-	if err := s.operator.SignIn(w, r, r.FormValue("token")); err != nil {
-		if r.Header.Get("Sec-Fetch-Mode") != "navigate" {
-			return err
-		}
-		target = "/?refused=1"
+	pageKey, err := s.operator.SignIn(w, r, r.FormValue("token"))
+	switch {
+	case err == nil:
+		http.Redirect(w, r, "/?"+auth.PageKeyParam+"="+pageKey, http.StatusSeeOther)
+	case r.Header.Get("Sec-Fetch-Mode") == "navigate":
+		http.Redirect(w, r, "/?refused=1", http.StatusSeeOther)
+	default:
+		return err
 	}
-	http.Redirect(w, r, target, http.StatusSeeOther)
 	return nil
 }
 
-func (s *Site) signOut(w http.ResponseWriter, r *http.Request) {
-	s.operator.SignOut(w, r)
+func (s *Site) signOut(w http.ResponseWriter, r *http.Request) error {
+	if err := s.operator.SignOut(w, r); err != nil {
+		return err
+	}
 	http.Redirect(w, r, "/", http.StatusSeeOther)
+	return nil
 }

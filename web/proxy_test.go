@@ -38,9 +38,12 @@ func TestTheProxyAdmitsOnlyTheOperatorAndPassesOnNothingOfTheirs(t *testing.T) {
 	get("/atms/rti/echo", operatorToken).want(t, http.StatusNotFound, "no ATM")
 	get("/atms/atm-1/echo", operatorToken, "Upgrade", "websocket", "Origin", "http://localhost:1").want(t, http.StatusForbidden)
 
-	r := get("/atms/atm-1/echo", operatorToken, "Cookie", "calbank-panel-a=secret; calbank-atm-1-a=mine")
+	r := get("/atms/atm-1/echo", operatorToken, "Cookie",
+		"calbank-panel-a=secret; atm-1.calbank-atm-1-a=mine; atm-1-east.calbank-atm-1-east-a=other; calbank-atm-1-east-a=other")
 	r.want(t, http.StatusOK, "[] [calbank-atm-1-a=mine]")
-	same(t, "the cookies", r.header["Set-Cookie"], []string{"calbank-atm-1-a=mine"})
+	same(t, "the cookies", r.header["Set-Cookie"], []string{
+		"atm-1.calbank-atm-1-a=mine; Path=/atms/atm-1/", "atm-1.calbank-panel-a=planted; Path=/atms/atm-1/",
+	})
 	if policy := r.header.Get("Content-Security-Policy"); !strings.HasSuffix(policy, "frame-ancestors 'self'") {
 		t.Errorf("the policy is %q", policy)
 	}

@@ -1,11 +1,15 @@
 package serve
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
+	"net"
+	"path/filepath"
 
+	"calbank/config"
 	"calbank/config/textfile"
 	"calbank/fed/fault"
 	"calbank/web"
@@ -30,7 +34,7 @@ func OpenPanel(o Options, supervisor web.Supervisor) (*Panel, error) {
 	}
 	options := web.PanelOptions{
 		Access: port.access, RTIURL: f.RTI.HTTP.URL, ClientTLS: trust, Supervisor: supervisor, Cards: o.Cards,
-		Class: o.class(), Log: o.Log,
+		Class: o.class(), SessionsFile: cmp.Or(o.PanelSessions, sessionsBeside(f.Secrets, port)), Log: o.Log,
 	}
 	for _, atm := range f.ATMs {
 		options.ATMs = append(options.ATMs, web.Address{Name: atm.Name, URL: atm.HTTP.URL, PublicURL: atm.HTTP.PublicURL})
@@ -45,6 +49,12 @@ func OpenPanel(o Options, supervisor web.Supervisor) (*Panel, error) {
 	}
 	o.started(f.Panel.HTTP)
 	return &Panel{site, port}, nil
+}
+
+// sessionsBeside names the file of a panel's sessions. The port keeps apart two panels that share their secrets.
+func sessionsBeside(secrets config.Secrets, port *webPort) string {
+	name := fmt.Sprintf("panel-%d-sessions.json", port.Addr().(*net.TCPAddr).Port)
+	return filepath.Join(filepath.Dir(secrets.OperatorTokenFile), name)
 }
 
 // Serve answers until ctx ends, and closes the panel.

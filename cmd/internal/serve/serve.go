@@ -23,6 +23,8 @@ type Options struct {
 	Class *Class
 	// Bank, unless nil, returns the bank's id, for a panel that outlasts its first bank.
 	Bank func() string
+	// PanelSessions is the file of the operator's sessions, if it is not to be beside the token.
+	PanelSessions string
 	// Faults are in force before the first link opens.
 	Faults fault.Spec
 	Log    *slog.Logger

@@ -33,9 +33,9 @@ func Mount(router chi.Router, deps page.ATM) {
 	router.Method(http.MethodPost, "/ui/operations", formHandler(s.submit))
 }
 
+// document is the same for everyone, since a browser asks for it without the page key. The socket fills it in.
 func (s routes) document(w http.ResponseWriter, r *http.Request) error {
-	session, _ := s.Customers.Session(r) // without one, the page asks for a card
-	v, err := newViewer(s.ATM, subscription{}).view(r.Context(), session.Account)
+	v, err := newViewer(s.ATM, subscription{}).view(r.Context(), "")
 	if err != nil {
 		return err
 	}

@@ -112,8 +112,10 @@ func start(t *testing.T) fixture {
 	return f
 }
 
+const pageKey = "page_key=0123456789abcdefghijklmnopqr"
+
 func (f fixture) post(route, form string) (int, reply) {
-	response, err := f.client.Post(f.url+"/ui/"+route, "application/x-www-form-urlencoded", strings.NewReader(form))
+	response, err := f.client.Post(f.url+"/ui/"+route+"?"+pageKey, "application/x-www-form-urlencoded", strings.NewReader(form))
 	if err != nil {
 		f.t.Fatal(err)
 	}
@@ -142,7 +144,7 @@ func (f fixture) watch(query string) func(text string) string {
 	for _, cookie := range f.client.Jar.Cookies(must(url.Parse(f.url))) {
 		header.Add("Cookie", cookie.String())
 	}
-	peer := must(socket.Dial(ctx, f.url+"/ui/live?"+query, header))
+	peer := must(socket.Dial(ctx, f.url+"/ui/live?"+pageKey+"&"+query, header))
 	f.t.Cleanup(peer.Close)
 	return func(text string) string {
 		f.t.Helper()

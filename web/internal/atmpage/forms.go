@@ -64,8 +64,7 @@ func (s routes) signIn(w http.ResponseWriter, r *http.Request, form url.Values) 
 	if err != nil {
 		return complain("pin", err), nil
 	}
-	s.Customers.SetCookie(w, r, session)
-	return reply{}, nil
+	return reply{}, s.Customers.SetCookie(w, r, session)
 }
 
 func (s routes) signOut(w http.ResponseWriter, r *http.Request, _ url.Values) (reply, error) {

@@ -7,13 +7,11 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"errors"
-	"fmt"
 	"log/slog"
 	"maps"
 	"net/http"
 	"path/filepath"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/crypto/bcrypt"
@@ -24,7 +22,6 @@ import (
 
 const (
 	customerLifetime = 2 * time.Hour
-	keyBytes         = 32
 	maxProven        = 10_000 // accounts whose PIN is checked without hashing
 	maxUnknown       = 10_000 // unknown account numbers whose guesses are counted
 
@@ -39,19 +36,19 @@ var errNoToken = api.Errorf(http.StatusUnauthorized,
 // Session is a signed-in customer.
 type Session struct {
 	Account bank.AccountID
-	Token   string
+	Token   string // only from SignIn
 	expires int64
 }
 
 // Expires returns when the token stops working.
 func (s Session) Expires() time.Time { return time.Unix(0, s.expires) }
 
-func (s Session) claim() claim { return claim{string(s.Account), s.expires} }
+func (s Session) claim() claim { return claim{subject: string(s.Account), expires: s.expires} }
 
 // CustomerOptions describe an ATM's sign-in.
 type CustomerOptions struct {
 	Node    string // the ATM's name
-	DataDir string // its folder, which exists
+	DataDir string // its folder, which exists; with "" nothing outlasts the process
 	Secure  bool   // browsers reach it over HTTPS, perhaps through a proxy
 	// PINHash returns the hash of a settled account's PIN. It returns "" when there is no such account,
 	// and an error when the ATM cannot tell.
@@ -70,14 +67,9 @@ type Customers struct {
 	log         *slog.Logger
 	tokens      *issuer
 	cookie      cookie
+	file        *sessionFile
 	hashing     *hashQueue
 	refusalTime time.Duration
-
-	path    string
-	key     []byte
-	changes atomic.Int64 // to what the file holds
-	saving  sync.Mutex
-	saved   int64 // of the changes; under saving
 
 	mu sync.Mutex
 	// Unknown numbers are counted apart, so that a flood of invented numbers cannot unlock a real account.
@@ -90,20 +82,23 @@ type Customers struct {
 
 // NewCustomers opens the ATM's session file, or makes one.
 func NewCustomers(o CustomerOptions) (*Customers, error) {
-	path := filepath.Join(o.DataDir, "sessions.json")
-	file, err := loadSessionFile(path)
+	var path string
+	if o.DataDir != "" {
+		path = filepath.Join(o.DataDir, "sessions.json")
+	}
+	file, held, err := openSessionFile(path)
 	if err != nil {
 		return nil, err
 	}
-	tokens := newIssuer(file.Key, customerLifetime)
-	tokens.revoked = file.SignedOut
-	file.Guesses.resume(tokens.now())
-	return &Customers{
-		pinHash: o.PINHash, tokens: tokens, cookie: newCookie(o.Node, file.Key, o.Secure), hashing: newHashQueue(),
-		unlockable: o.Unlockable, log: cmp.Or(o.Log, slog.New(slog.DiscardHandler)),
-		path: path, key: file.Key, refusalTime: refusalTime,
-		accounts: file.Guesses, unknown: throttle{}, proven: map[string][]byte{}, provenKey: rand.Text(),
-	}, nil
+	tokens := newIssuer(held.Key, customerLifetime, held.SignedOut)
+	held.Guesses.resume(tokens.now())
+	c := &Customers{
+		pinHash: o.PINHash, tokens: tokens, cookie: newCookie(o.Node, held.Key, o.Secure, tokens), hashing: newHashQueue(),
+		unlockable: o.Unlockable, log: cmp.Or(o.Log, slog.New(slog.DiscardHandler)), file: file, refusalTime: refusalTime,
+		accounts: held.Guesses, unknown: throttle{}, proven: map[string][]byte{}, provenKey: rand.Text(),
+	}
+	file.whole, file.part = c.wholeRecord, c.recordOf
+	return c, nil
 }
 
 // SignIn checks an account number and a PIN as they were typed. It needs no other node.
@@ -128,7 +123,7 @@ func (c *Customers) SignIn(ctx context.Context, accountText, pinText string) (Se
 		}
 		return Session{}, err
 	}
-	token, claim := c.tokens.issue(string(account))
+	token, claim := c.tokens.issue(string(account), "")
 	return Session{account, token, claim.expires}, nil
 }
 
@@ -143,30 +138,28 @@ func (c *Customers) judge(ctx context.Context, account bank.AccountID, hash, pin
 	c.mu.Unlock()
 	verdict := c.checkPIN(ctx, account, hash, pin)
 	if hash != "" && errors.Is(verdict, errWrongPIN) || verdict == nil && hadGuesses {
-		if err := c.save(); err != nil {
+		if err := c.file.store(string(account)); err != nil {
 			c.log.Warn("a restart would forget the latest wrong PINs", "cause", err)
 		}
 	}
 	return verdict
 }
 
-// save stores a change that has just been made. Changes that queue behind one write share the next.
-func (c *Customers) save() error {
-	change := c.changes.Add(1)
-	c.saving.Lock()
-	defer c.saving.Unlock()
-	if c.saved >= change {
-		return nil
-	}
-	latest := c.changes.Load()
+func (c *Customers) wholeRecord() record {
 	c.mu.Lock()
-	file := sessionFile{c.key, c.tokens.revocations(), maps.Clone(c.accounts)}
-	c.mu.Unlock()
-	if err := file.save(c.path); err != nil {
-		return err
+	defer c.mu.Unlock()
+	return record{SignedOut: c.tokens.allRevocations(), Guesses: maps.Clone(c.accounts)}
+}
+
+// recordOf includes a count of zero, since that has to replace the stored one.
+func (c *Customers) recordOf(accounts []string) record {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	counts := throttle{}
+	for _, account := range accounts {
+		counts[bank.AccountID(account)] = c.accounts[bank.AccountID(account)]
 	}
-	c.saved = latest
-	return nil
+	return record{SignedOut: c.tokens.revocationsOf(accounts), Guesses: counts}
 }
 
 func (c *Customers) checkPIN(ctx context.Context, account bank.AccountID, hash, pin string) error {
@@ -228,19 +221,19 @@ func (c *Customers) HashPIN(ctx context.Context, pin string) (hash string, err e
 	return hash, err
 }
 
-// Session returns the customer whose bearer token, or else cookie, the request carries.
+// Session returns the customer whose bearer token, or else cookie and page key, the request carries.
 func (c *Customers) Session(r *http.Request) (Session, error) {
-	token, ok := bearer(r)
-	if !ok {
-		if token, ok = c.cookie.get(r); !ok {
-			return Session{}, errNoToken
-		}
+	if token, ok := bearer(r); ok {
+		return sessionOf(c.tokens.verifyBearer(token))
 	}
-	claim, err := c.tokens.verify(token)
+	return sessionOf(c.cookie.session(r, errNoToken))
+}
+
+func sessionOf(c claim, err error) (Session, error) {
 	if err != nil {
 		return Session{}, err
 	}
-	return Session{bank.AccountID(claim.subject), token, claim.expires}, nil
+	return Session{Account: bank.AccountID(c.subject), expires: c.expires}, nil
 }
 
 // Valid reports whether s has neither expired nor been signed out. A socket asks before each push.
@@ -248,22 +241,21 @@ func (c *Customers) Valid(s Session) bool { return c.tokens.check(s.claim()) == 
 
 // SignOut revokes the session's token. After an error it stays revoked only until the ATM restarts.
 func (c *Customers) SignOut(s Session) error {
-	c.tokens.revoke(s.claim())
-	if err := c.save(); err != nil {
-		return fmt.Errorf("you are signed out, but a restart of the ATM would undo it: %w", errors.Unwrap(err))
+	return signOut(c.tokens, c.file, s.claim())
+}
+
+// SetCookie keeps a customer who has signed in at the page that sent the request.
+func (c *Customers) SetCookie(w http.ResponseWriter, r *http.Request, s Session) error {
+	pageKey := pageKeyOf(r)
+	if len(pageKey) < minPageKey {
+		return api.Invalid("%s must be at least %d random characters: reload the page", PageKeyParam, minPageKey)
 	}
+	c.cookie.start(w, r, string(s.Account), pageKey)
 	return nil
 }
 
-// SetCookie keeps the session in the browser.
-func (c *Customers) SetCookie(w http.ResponseWriter, r *http.Request, s Session) {
-	c.cookie.set(w, r, s.Token, customerLifetime)
-}
-
 // ClearCookie removes the session from the browser. It does not revoke it.
-func (c *Customers) ClearCookie(w http.ResponseWriter, r *http.Request) {
-	c.cookie.set(w, r, "", -time.Second)
-}
+func (c *Customers) ClearCookie(w http.ResponseWriter, r *http.Request) { c.cookie.clear(w, r) }
 
 // Issuer returns a public name for the key that signs the sessions. A new data folder has another.
 func (c *Customers) Issuer() string { return c.cookie.name }

@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -259,8 +261,60 @@ func TestSignOutsAreBoundedWithoutRevivingAToken(t *testing.T) {
 	}
 
 	d.ahead = customerLifetime + time.Second
-	if err := d.SignOut(d.signIn("1002", "2222")); err != nil || len(d.tokens.revoked) != 1 {
-		t.Errorf("expired sign-outs are kept: %v, %v", d.tokens.revoked, err)
+	if kept := d.wholeRecord().SignedOut; len(kept) != 0 {
+		t.Errorf("expired sign-outs are kept: %v", kept)
+	}
+}
+
+func TestASignOutWritesNoMoreForOtherCustomers(t *testing.T) {
+	dir := t.TempDir()
+	path, d := filepath.Join(dir, "sessions.json"), openCustomers(t, dir)
+	signOut := func(account int) string {
+		token, c := d.tokens.issue(fmt.Sprint(account), "")
+		if err := d.SignOut(Session{Account: bank.AccountID(c.subject), expires: c.expires}); err != nil {
+			t.Fatal(err)
+		}
+		return token
+	}
+	for account := range 5000 {
+		_, c := d.tokens.issue(fmt.Sprint(100000+account), "")
+		d.tokens.revoke(c)
+	}
+	d.file.room = 0
+	ended := []string{signOut(1)}
+	before, _ := os.Stat(path)
+	ended = append(ended, signOut(2), signOut(2))
+	if after, _ := os.Stat(path); !os.SameFile(before, after) || after.Size()-before.Size() > 300 {
+		t.Errorf("two sign-outs took the file from %d bytes to %d, or replaced it", before.Size(), after.Size())
+	}
+
+	// A change that a power cut tore spoils neither those before it nor those after.
+	whole, _ := os.ReadFile(path)
+	if err := os.WriteFile(path, append(whole, `{"signed_out":{"3":{"tok`...), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	d = openCustomers(t, dir)
+	ended = append(ended, signOut(4), signOut(5))
+	d = openCustomers(t, dir)
+	if len(d.tokens.revoked) != 5004 || slices.ContainsFunc(ended, d.accepts) {
+		t.Errorf("%d accounts have sign-outs, and some token may be good again", len(d.tokens.revoked))
+	}
+}
+
+func BenchmarkSignOut(b *testing.B) {
+	for _, others := range []int{10, 100_000} {
+		b.Run(fmt.Sprint(others, " others"), func(b *testing.B) {
+			c, _ := NewCustomers(CustomerOptions{DataDir: b.TempDir()})
+			for account := range others {
+				c.tokens.revoke(claim{subject: fmt.Sprint(account), expires: math.MaxInt64})
+			}
+			for b.Loop() {
+				_, token := c.tokens.issue("1001", "")
+				if err := c.SignOut(Session{Account: "1001", expires: token.expires}); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
 	}
 }
 
@@ -286,20 +340,31 @@ func TestADamagedSessionFileIsNamed(t *testing.T) {
 	}
 }
 
-func TestEachATMHasACookieOfItsOwn(t *testing.T) {
+func TestEachATMHasACookieOfItsOwnThatNeedsItsPageKey(t *testing.T) {
 	first, second := openCustomers(t, t.TempDir()), openCustomers(t, t.TempDir())
-	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "https://localhost/", nil)
-	first.SetCookie(w, r, first.signIn("1001", "1111"))
-	second.SetCookie(w, r, second.signIn("1002", "2222"))
+	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "https://localhost/?page_key="+strings.Repeat("k", minPageKey), nil)
+	err := errors.Join(first.SetCookie(w, r, first.signIn("1001", "1111")), second.SetCookie(w, r, second.signIn("1002", "2222")))
+	if err != nil {
+		t.Fatal(err)
+	}
 	for _, cookie := range w.Result().Cookies() {
 		if !cookie.HttpOnly || !cookie.Secure || cookie.SameSite != http.SameSiteLaxMode {
 			t.Errorf("the cookie is %v", cookie)
 		}
 		r.AddCookie(cookie)
+		if first.accepts(cookie.Value) || second.accepts(cookie.Value) {
+			t.Error("a cookie's value passes as a bearer token")
+		}
 	}
 	for d, want := range map[*fixture]bank.AccountID{first: "1001", second: "1002"} {
 		if session, err := d.Session(r); err != nil || session.Account != want {
 			t.Errorf("got %q, %v, want %s", session.Account, err, want)
+		}
+	}
+	for _, query := range []string{"", "page_key=", "page_key=" + strings.Repeat("x", minPageKey)} {
+		r.URL.RawQuery = query
+		if _, err := first.Session(r); !errors.Is(err, errNoPageKey) {
+			t.Errorf("the cookie with the query %q gave %v", query, err)
 		}
 	}
 }

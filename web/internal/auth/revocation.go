@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"errors"
 	"maps"
 	"slices"
 )
@@ -39,4 +40,16 @@ func (rs revocations) forget(now int64) {
 	maps.DeleteFunc(rs, func(_ string, r revoked) bool {
 		return len(r.Tokens) == 0 || r.Tokens[len(r.Tokens)-1] <= now
 	})
+}
+
+// errNotStored names no cause, since that has a path in it, which is no customer's business.
+var errNotStored = errors.New("you are signed out, but the disk did not take that, so a restart would undo it")
+
+// signOut revokes a token, and stores that before it returns.
+func signOut(tokens *issuer, file *sessionFile, c claim) error {
+	tokens.revoke(c)
+	if file.store(c.subject) != nil {
+		return errNotStored
+	}
+	return nil
 }

@@ -28,10 +28,11 @@ var (
 type claim struct {
 	subject string
 	expires int64
+	page    string // of a cookie, the digest of its page key; "" for a bearer token
 }
 
-// issuer makes and checks tokens of the form SUBJECT.EXPIRES.MAC. It stores nothing for a live token,
-// so tokens outlast a restart and sign-ins cannot fill its memory.
+// issuer makes and checks tokens of the form SUBJECT.EXPIRES.MAC, or SUBJECT.EXPIRES.PAGE.MAC for a cookie.
+// It stores nothing for a live token, so tokens outlast a restart and sign-ins cannot fill its memory.
 type issuer struct {
 	lifetime time.Duration
 	now      func() time.Time
@@ -42,12 +43,12 @@ type issuer struct {
 	revoked revocations
 }
 
-func newIssuer(key []byte, lifetime time.Duration) *issuer {
+func newIssuer(key []byte, lifetime time.Duration, revoked revocations) *issuer {
 	return &issuer{
 		lifetime: lifetime,
 		now:      time.Now,
 		signers:  sync.Pool{New: func() any { return &signer{mac: hmac.New(sha256.New, key)} }},
-		revoked:  revocations{},
+		revoked:  revoked,
 	}
 }
 
@@ -67,15 +68,19 @@ func (s *signer) sign(body string) []byte {
 	return s.text
 }
 
-func (i *issuer) issue(subject string) (string, claim) {
+func (i *issuer) issue(subject, page string) (string, claim) {
 	i.mu.Lock()
 	i.last = max(i.last+1, i.now().Add(i.lifetime).UnixNano())
-	c := claim{subject, i.last}
+	c := claim{subject, i.last, page}
 	i.mu.Unlock()
 
+	body := subject + "." + strconv.FormatInt(c.expires, 10)
+	if page != "" {
+		body += "." + page
+	}
 	s := i.signers.Get().(*signer)
 	defer i.signers.Put(s)
-	return string(s.sign(subject + "." + strconv.FormatInt(c.expires, 10))), c
+	return string(s.sign(body)), c
 }
 
 func (i *issuer) verify(token string) (claim, error) {
@@ -86,13 +91,23 @@ func (i *issuer) verify(token string) (claim, error) {
 	s := i.signers.Get().(*signer)
 	genuine := hmac.Equal(s.sign(token[:end]), []byte(token))
 	i.signers.Put(s)
-	subject, expiry, _ := strings.Cut(token[:end], ".")
+	subject, rest, _ := strings.Cut(token[:end], ".")
+	expiry, page, _ := strings.Cut(rest, ".")
 	expires, err := strconv.ParseInt(expiry, 10, 64)
 	if !genuine || err != nil {
 		return claim{}, errBadToken
 	}
-	c := claim{subject, expires}
+	c := claim{subject, expires, page}
 	return c, i.check(c)
+}
+
+// verifyBearer is verify for a token that came on its own, as a cookie's may not.
+func (i *issuer) verifyBearer(token string) (claim, error) {
+	c, err := i.verify(token)
+	if c.page != "" {
+		return claim{}, errBadToken
+	}
+	return c, err
 }
 
 // check returns why a genuine claim no longer holds, or nil.
@@ -112,13 +127,26 @@ func (i *issuer) revoke(c claim) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
 	i.revoked.add(c)
-	i.revoked.forget(i.now().UnixNano())
 }
 
-func (i *issuer) revocations() revocations {
+// allRevocations forgets the sign-outs of tokens that have expired, and returns the rest.
+func (i *issuer) allRevocations() revocations {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	i.revoked.forget(i.now().UnixNano())
+	return maps.Clone(i.revoked)
+}
+
+func (i *issuer) revocationsOf(subjects []string) revocations {
 	i.mu.RLock()
 	defer i.mu.RUnlock()
-	return maps.Clone(i.revoked)
+	some := revocations{}
+	for _, subject := range subjects {
+		if r, ok := i.revoked[subject]; ok {
+			some[subject] = r
+		}
+	}
+	return some
 }
 
 // bearer returns the request's bearer token, if it has one. Any other Authorization, such as Basic, was

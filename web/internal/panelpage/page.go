@@ -46,12 +46,16 @@ func Mount(router chi.Router, deps page.Panel) {
 }
 
 func (p *server) serveDocument(w http.ResponseWriter, r *http.Request) {
-	if p.Operator.Check(r) != nil {
+	refused := r.URL.Query().Has("refused")
+	switch {
+	case p.Operator.Check(r) == nil:
+		templ.Handler(document(p.observe(newViewer(r)))).ServeHTTP(w, r)
+	case p.Operator.HasCookie(r) && !refused:
+		templ.Handler(signIn(false, []string{"resume.js"})).ServeHTTP(w, r)
+	default:
 		w.Header().Set("WWW-Authenticate", `Bearer realm="calbank"`)
-		templ.Handler(signIn(r.URL.Query().Has("refused")), templ.WithStatus(http.StatusUnauthorized)).ServeHTTP(w, r)
-		return
+		templ.Handler(signIn(refused, nil), templ.WithStatus(http.StatusUnauthorized)).ServeHTTP(w, r)
 	}
-	templ.Handler(document(p.observe(newViewer(r)))).ServeHTTP(w, r)
 }
 
 // serveSocket tells a signed-out tab so over the socket, because a browser hides the status of a refused upgrade.

@@ -22,6 +22,7 @@ import (
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/page"
 	"calbank/web/internal/socket"
+	"calbank/web/internal/theme"
 )
 
 const (
@@ -37,6 +38,7 @@ func PagePath(atm string) string { return prefix + url.PathEscape(atm) + page.Em
 
 // Options describe a proxy.
 type Options struct {
+	Operator *auth.Operator
 	// Locate returns where the panel and where a browser reach an ATM, or false if there is no such ATM.
 	Locate func(name string) (url, publicURL string, ok bool)
 	TLS    *tls.Config // for ATMs that serve HTTPS; may be nil
@@ -50,7 +52,7 @@ type proxy struct {
 	closing   context.Context
 }
 
-// Mount adds the proxy to a router that admits only the operator. Stop ends the proxied sockets.
+// Mount adds the proxy, which admits only the operator. Stop ends the proxied sockets.
 func Mount(router chi.Router, o Options) (stop func()) {
 	closing, cancel := context.WithCancel(context.Background())
 	transport := &http.Transport{TLSClientConfig: o.TLS.Clone(), ResponseHeaderTimeout: answerTimeout, IdleConnTimeout: time.Minute}
@@ -65,6 +67,9 @@ func Mount(router chi.Router, o Options) (stop func()) {
 
 func (y *proxy) serve(w http.ResponseWriter, r *http.Request) error {
 	name, path := chi.URLParam(r, "atm"), "/"+chi.URLParam(r, "*")
+	if err := y.admit(r, path); err != nil {
+		return err
+	}
 	address, publicURL, ok := y.Locate(name)
 	target, err := url.Parse(address)
 	if !ok || err != nil {
@@ -90,8 +95,11 @@ func (y *proxy) serve(w http.ResponseWriter, r *http.Request) error {
 			for _, header := range []string{"Authorization", "Cookie", "Origin"} {
 				p.Out.Header.Del(header)
 			}
-			for _, cookie := range cookiesOf(name, r.Cookies()) {
-				p.Out.AddCookie(cookie)
+			for _, cookie := range r.Cookies() {
+				if own, ok := strings.CutPrefix(cookie.Name, cookiePrefix(name)); ok {
+					cookie.Name = own
+					p.Out.AddCookie(cookie)
+				}
 			}
 		},
 		ModifyResponse: func(answer *http.Response) error {
@@ -100,11 +108,12 @@ func (y *proxy) serve(w http.ResponseWriter, r *http.Request) error {
 				answer.StatusCode = http.StatusSeeOther
 				answer.Header.Set("Location", httpx.SameSite(strings.TrimRight(publicURL, "/"), r)+"/?embed=1")
 			}
-			cookies := cookiesOf(name, answer.Cookies())
+			cookies := answer.Cookies()
 			for _, header := range []string{"Content-Security-Policy", "Referrer-Policy", "X-Content-Type-Options", "Set-Cookie"} {
 				answer.Header.Del(header)
 			}
 			for _, cookie := range cookies {
+				cookie.Name, cookie.Path, cookie.Domain = cookiePrefix(name)+cookie.Name, prefix+name+"/", ""
 				cookie.Secure = y.Secure || r.TLS != nil
 				http.SetCookie(w, cookie)
 			}
@@ -119,11 +128,16 @@ func (y *proxy) serve(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func cookiesOf(atm string, all []*http.Cookie) (own []*http.Cookie) {
-	for _, cookie := range all {
-		if strings.HasPrefix(cookie.Name, auth.CookiePrefix(atm)) {
-			own = append(own, cookie)
-		}
+// admit lets a frame load the page's shell and files on the cookie alone, since it cannot send the page key.
+func (y *proxy) admit(r *http.Request, path string) error {
+	file, isAsset := strings.CutPrefix(path, theme.Prefix)
+	isShell := path == page.Embedded || path == "/healthz" || isAsset && !strings.ContainsAny(file, "/%")
+	if isShell && r.Method == http.MethodGet && y.Operator.HasCookie(r) {
+		return nil
 	}
-	return own
+	return y.Operator.Check(r)
 }
+
+// cookiePrefix sets an ATM's cookies apart, in the browser, from the panel's and any other ATM's. No name
+// has a dot, so no ATM's prefix begins with another's.
+func cookiePrefix(atm string) string { return atm + "." }

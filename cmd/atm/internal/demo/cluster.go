@@ -152,7 +152,7 @@ func (c *Cluster) configure(ctx context.Context) error {
 	c.bank.Store(&id.Bank)
 	c.serving = serve.Options{
 		Federation: f, Cards: id.Cards, Log: o.LogFlags.Logger(c.logs.source(), config.PanelName),
-		Class: class, Bank: func() string { return *c.bank.Load() },
+		Class: class, Bank: func() string { return *c.bank.Load() }, PanelSessions: c.folder.join(sessionsFile),
 	}
 	if isNew {
 		return c.folder.writeIdentity(id)

@@ -21,6 +21,7 @@ import (
 // The files of a demo's folder. Beside them are api.DemoFile, the secrets and a folder for each ATM.
 const (
 	identityFile = "bank.json"
+	sessionsFile = "panel-sessions.json"
 	lockFile     = "demo.lock"
 	atmsFolder   = "atms"
 	// previousFolder holds the banks that were moved aside.

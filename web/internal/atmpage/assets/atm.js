@@ -2,6 +2,7 @@
 // The server renders every pane and reads every amount.
 import { connect } from "./live.js";
 import { focusPane, listenToKeys, moveOn } from "./keys.js";
+import { withPageKey } from "./pagekey.js";
 import { runTimer } from "./timer.js";
 import { loadVisit, newVisit, remember, saveVisit } from "./visit.js";
 
@@ -21,6 +22,8 @@ document.documentElement.toggleAttribute("data-card-given", Boolean(given.accoun
 let insertedAt = -Infinity;
 
 let visit = loadVisit();
+// The document always asks for a card. A customer who reloads should not see that before the socket's first push.
+screen.parentElement.toggleAttribute("data-resuming", Boolean(visit.account));
 let shown = null; // the pane that was last given the focus
 let sending = false;
 let signingIn = false;
@@ -37,9 +40,12 @@ function subscription() {
 }
 
 let subscribed; // what the open socket was last told
-const socket = connect(() => `ui/live?${(subscribed = subscription())}`, {
+const socket = connect(() => withPageKey(`ui/live?${(subscribed = subscription())}`), {
   onpatch: refresh,
-  onlink: (up) => up && clearNoConnection(),
+  onlink(up) {
+    screen.parentElement.removeAttribute("data-resuming");
+    if (up) clearNoConnection();
+  },
 });
 
 function go(pane, changes = {}) {
@@ -105,7 +111,7 @@ function complain(pane, { problem = "", field }) {
 
 // post throws if it cannot tell whether the request arrived.
 async function post(url, fields) {
-  const response = await fetch(url, {
+  const response = await fetch(withPageKey(url), {
     method: "POST",
     body: new URLSearchParams(fields),
     signal: AbortSignal.timeout(REPLY_MS),

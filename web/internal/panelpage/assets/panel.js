@@ -6,6 +6,7 @@
 //   data-size                tell the server how much room this figure has
 import "./keys.js";
 import { connect } from "./live.js";
+import { adoptPageKey, withPageKey } from "./pagekey.js";
 import { dropStaleTip } from "./terms.js";
 import { followViews } from "./views.js";
 
@@ -14,7 +15,9 @@ const REMEMBERED = ["view", "size", "focus", "symbols", "slot", "span", "filter"
 const choices = new Map();
 let lastFocused = null;
 
-const link = connect("/ui/live", {
+adoptPageKey();
+
+const link = connect(() => withPageKey("/ui/live"), {
   ondata: ({ signedOut }) => signedOut && location.reload(),
   onlink(up) {
     if (!up) return;
