@@ -2,10 +2,12 @@ package browser
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -163,11 +165,15 @@ func TestATMRepeatsARequestWhoseReplyWasLost(t *testing.T) {
 	demo, browser := startATMs(t, "--atms", "2")
 	target, err := url.Parse(demo.URL("atm-1"))
 	harness.Check(t, err)
-	var mended atomic.Bool
+	// The ATM takes the request, its reply is lost, and the repeats are refused in each way in turn.
+	var refusal atomic.Pointer[[2]string]
 	proxy := httputil.NewSingleHostReverseProxy(target)
 	proxy.ModifyResponse = func(r *http.Response) error {
-		if r.Request.URL.Path == "/ui/operations" && !mended.Load() {
-			r.StatusCode = http.StatusBadGateway
+		if with := refusal.Load(); r.Request.URL.Path == "/ui/operations" && with != nil {
+			r.Body.Close()
+			r.StatusCode, _ = strconv.Atoi(with[0])
+			r.Body = io.NopCloser(strings.NewReader(with[1]))
+			r.Header.Del("Content-Length")
 		}
 		return nil
 	}
@@ -175,17 +181,60 @@ func TestATMRepeatsARequestWhoseReplyWasLost(t *testing.T) {
 	t.Cleanup(front.Close)
 
 	at := browser.visitATM(front.URL)
-	at.console.expect("502 (Bad Gateway)")
+	at.console.expect("502 (Bad Gateway)", "429 (Too Many Requests)", "401 (Unauthorized)")
 	at.insertCard("1001")
 	at.choose("withdraw")
+	refusal.Store(&[2]string{"502", ""})
 	at.click(`[data-amount="40"]`)
 	at.seeText("#sending", "cannot count twice")
+	at.keypad("cancel")
+	at.seeText("#sending", "cannot be cancelled")
 	at.inspect("sending")
 	at.reload()
+	for status, field := range map[string]string{"429": "detail", "401": "detail", "200": "refusal"} {
+		refusal.Store(&[2]string{status, fmt.Sprintf(`{%q: "refused with %s"}`, field, status)})
+		at.seeText("#sending", "refused with "+status)
+	}
+	at.click("[data-sign-out]")
+	at.insertCard("1001")
 	at.see("#sending")
-	mended.Store(true)
+	refusal.Store(nil)
 	at.seeReceipt("Please take your $40.00")
 	wantSettled(t, demo, "1001", 6000)
+}
+
+func TestATMCannotCancelAndShowsEveryPayout(t *testing.T) {
+	demo, browser := startATMs(t, "--atms", "2")
+	at := browser.visitATM(demo.URL("atm-1"))
+	at.insertCard("1001")
+	demo.Configure(api.SettingsPatch{RefuseAfter: new(config.Millis(0))})
+	demo.CutOff("atm-2")
+	at.quick("withdraw", 20)
+	at.keypad("cancel")
+	at.seeText("#menu", "Your withdrawal of $20.00 cannot be cancelled")
+	at.inspect("not-cancelled")
+
+	at.reload()
+	at.choose("withdraw")
+	at.click(`[data-amount="40"]`)
+	at.seeText("#another", "Your withdrawal of $20.00 cannot be cancelled")
+	at.inspect("second-request")
+	at.click("[data-accept-another]")
+	at.seeReceipt("Withdrawal of $40.00")
+	at.click("[data-sign-out]")
+	at.see("#sign-in")
+
+	demo.Heal()
+	wantSettled(t, demo, "1001", 4000)
+	at.insertCard("1001")
+	at.seeReceipt("Please take your $20.00", "$40.00 more")
+	at.inspect("more-to-come")
+	at.reload()
+	at.seeReceipt("Please take your $20.00")
+	at.keypad("enter")
+	at.seeReceipt("Please take your $40.00", "Done")
+	at.keypad("enter")
+	at.seeText("#menu", "Touch the screen")
 }
 
 func TestATMWaitsOutAPartition(t *testing.T) {
@@ -249,7 +298,9 @@ func TestATMSettlesProvisionalReceiptsLive(t *testing.T) {
 	third := browser.visitATM(demo.URL("atm-3"))
 	third.insertCard("1002")
 	third.quick("deposit", 200)
+	third.seeReceipt("$200.00 deposited")
 	third.quick("deposit", 200)
+	third.seeReceipt("$200.00 deposited")
 	third.choose("withdraw")
 	third.press("600\r")
 	third.click("[data-accept-fee]")

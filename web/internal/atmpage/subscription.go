@@ -3,6 +3,7 @@ package atmpage
 import (
 	"encoding/json"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 
@@ -20,8 +21,9 @@ const (
 // address, so a socket that reconnects needs nothing from the one before. Each message replaces it.
 type subscription struct {
 	receipts  []bank.ID
-	shown     bank.ID // one of receipts, or zero
-	reprint   bool    // shown was picked from the list after its answer
+	unseen    []bank.ID // those of receipts whose answer the customer has yet to see
+	shown     bank.ID   // one of receipts, or zero
+	reprint   bool      // shown was picked from the list after its answer
 	statement bool
 	before    bank.ID // where the statement's page starts; zero for the newest
 	zone      *time.Location
@@ -51,6 +53,9 @@ func parseSubscription(query url.Values) (subscription, error) {
 			return s, api.Invalid("receipt: %v", err)
 		}
 		s.receipts = append(s.receipts, id)
+		if slices.Contains(query["unseen"], text) {
+			s.unseen = append(s.unseen, id)
+		}
 		if text == query.Get("shown") {
 			s.shown = id
 		}

@@ -2,6 +2,7 @@ package atmpage
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"maps"
@@ -25,13 +26,14 @@ type view struct {
 	Mode    config.Mode
 	Warning string // why service is limited, or ""
 	Cards   []page.Card
-	Issuer  string // of the sessions
 
 	Account   bank.AccountID // "" when nobody is signed in
+	Opening   string         // tells the account from one of the same number in another bank
 	Balance   balance
 	Receipts  []receipt
 	ShownID   string   // the receipt that the browser asked to see
 	Shown     *receipt // nil if there is none, or the account has no such operation
+	Unseen    unseen
 	Statement *statement
 }
 
@@ -110,12 +112,12 @@ func (w *viewer) subscribe(wanted subscription) {
 
 func (w *viewer) view(ctx context.Context, account bank.AccountID) (view, error) {
 	status := w.Node.Status()
-	v := view{Name: w.Node.Name(), Mode: status.Settings.Mode, Warning: warning(status), Cards: w.Cards, Issuer: w.Customers.Issuer()}
+	v := view{Name: w.Node.Name(), Mode: status.Settings.Mode, Warning: warning(status), Cards: w.Cards}
 	current, known := w.Node.Balance(account)
 	if !known {
 		return v, nil
 	}
-	v.Account = account
+	v.Account, v.Opening = account, opening(account, current.Terms)
 	v.Balance = describeBalance(current, status.Lag.Duration())
 	if w.subscription.statement {
 		v.Statement = w.statement(ctx, account)
@@ -125,6 +127,10 @@ func (w *viewer) view(ctx context.Context, account bank.AccountID) (view, error)
 	}
 	for _, id := range w.subscription.receipts {
 		found, err := w.receipt(ctx, account, id)
+		isUnseen := slices.Contains(w.subscription.unseen, id)
+		if isUnseen && errors.Is(err, atm.ErrNotFound) && status.NotReady == "" {
+			v.Unseen.lost = append(v.Unseen.lost, id)
+		}
 		if errors.Is(err, atm.ErrNotFound) || err != nil && status.NotReady != "" {
 			continue // the warning says why an ATM that is not ready cannot show it
 		} else if err != nil {
@@ -134,11 +140,21 @@ func (w *viewer) view(ctx context.Context, account bank.AccountID) (view, error)
 		r.Quorum = status.Epoch != nil && status.Epoch.Quorum
 		r.Overdue = r.Pending && r.Waited >= status.Settings.Patience.Duration()
 		v.Receipts = append(v.Receipts, r)
+		if isUnseen {
+			v.Unseen.receipts = append(v.Unseen.receipts, r)
+		}
 		if id == w.subscription.shown {
 			v.Shown = &r
 		}
 	}
 	return v, nil
+}
+
+// opening digests the PIN's hash, whose salt is new each time that an account is opened. So it outlasts the
+// replacement of an ATM, as receipts and idempotency keys do, and not the bank.
+func opening(account bank.AccountID, terms bank.Terms) string {
+	digest := sha256.Sum256([]byte(terms.PINHash))
+	return fmt.Sprintf("%s-%x", account, digest[:6])
 }
 
 func (w *viewer) receipt(ctx context.Context, account bank.AccountID, id bank.ID) (atm.Receipt, error) {

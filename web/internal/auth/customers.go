@@ -256,6 +256,3 @@ func (c *Customers) SetCookie(w http.ResponseWriter, r *http.Request, s Session)
 
 // ClearCookie removes the session from the browser. It does not revoke it.
 func (c *Customers) ClearCookie(w http.ResponseWriter, r *http.Request) { c.cookie.clear(w, r) }
-
-// Issuer returns a public name for the key that signs the sessions. A new data folder has another.
-func (c *Customers) Issuer() string { return c.cookie.name }

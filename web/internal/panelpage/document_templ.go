@@ -622,7 +622,7 @@ func para(class, text string) templ.Component {
 	})
 }
 
-func signIn(refused bool) templ.Component {
+func signIn(refused bool, modules []string) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -683,7 +683,7 @@ func signIn(refused bool) templ.Component {
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = theme.Shell(theme.Page{Title: "Sign in to the calbank panel", Class: "door", Styles: styles[:1]}).Render(templ.WithChildren(ctx, templ_7745c5c3_Var27), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = theme.Shell(theme.Page{Title: "Sign in to the calbank panel", Class: "door", Styles: styles[:1], Modules: modules}).Render(templ.WithChildren(ctx, templ_7745c5c3_Var27), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

@@ -24,6 +24,7 @@ const (
 	// spareDescriptors are left for everything else, or half of all where that is less.
 	spareDescriptors = 1024
 	maxHeaderBytes   = 64 << 10 // a browser sends the cookies of every node on the host
+	headerSlack      = 4 << 10  // what net/http adds to its limit
 	readTimeout      = 15 * time.Second
 	writeTimeout     = 2*httpx.MaxWait + 30*time.Second // opening an account waits twice
 	idleTimeout      = 2 * time.Minute
@@ -61,7 +62,7 @@ func (s Server) Serve(ctx context.Context, inner net.Listener) error {
 	conns := newListener(inner, s.MaxConnections, s.Log)
 	server := &http.Server{
 		Handler:        s.admit(),
-		MaxHeaderBytes: maxHeaderBytes,
+		MaxHeaderBytes: maxHeaderBytes - headerSlack,
 		ReadTimeout:    readTimeout,
 		WriteTimeout:   writeTimeout,
 		IdleTimeout:    idleTimeout,

@@ -147,3 +147,14 @@ func TestABodyReachesItsHandlerAsItWasSent(t *testing.T) {
 	_ = broken.(*net.TCPConn).CloseWrite()
 	f.want(broken, http.StatusOK, "2 unexpected EOF")
 }
+
+func TestHeadersPastTheLimitGetAWholeAnswer(t *testing.T) {
+	f := start(t)
+	const frame = "GET /echo HTTP/1.1\r\nHost: a\r\nConnection: close\r\nX: %s\r\n\r\n"
+	for size, want := range map[int]string{maxHeaderBytes: " 200 ", maxHeaderBytes + 1: " 431 ", 2 * maxHeaderBytes: " 431 "} {
+		answer, err := io.ReadAll(f.send(fmt.Sprintf(frame, strings.Repeat("x", size-len(frame)+2))))
+		if err != nil || !strings.Contains(string(answer), want) {
+			t.Errorf("%d bytes of headers got %q, %v", size, answer, err)
+		}
+	}
+}

@@ -4,7 +4,7 @@ import { connect } from "./live.js";
 import { focusPane, listenToKeys, moveOn } from "./keys.js";
 import { withPageKey } from "./pagekey.js";
 import { runTimer } from "./timer.js";
-import { loadVisit, newVisit, remember, saveVisit } from "./visit.js";
+import { MAX_RECEIPTS, loadVisit, remember, saveVisit, switchVisit } from "./visit.js";
 
 const REPLY_MS = 15000;
 const RESEND_MS = 1000;
@@ -33,6 +33,7 @@ let resendTimer;
 function subscription() {
   const query = new URLSearchParams({ zone: -new Date().getTimezoneOffset() });
   for (const id of visit.receipts) query.append("receipt", id);
+  for (const id of visit.unseen) query.append("unseen", id);
   if (visit.shown) query.set("shown", visit.shown);
   if (visit.reprint) query.set("reprint", "");
   if (visit.pane === "statement") query.set("statement", visit.before || "newest");
@@ -48,7 +49,22 @@ const socket = connect(() => withPageKey(`ui/live?${(subscribed = subscription()
   },
 });
 
+// markSeen is for when the customer leaves a pane. Until then a reload shows its answer again.
+function markSeen() {
+  const { pane, showing, pending } = currentPane().dataset;
+  if (pane === "operation" && pending === undefined) visit.unseen = visit.unseen.filter((id) => id !== showing);
+}
+
+// dueAnswer returns the id of an answer that came while the customer was elsewhere, if it may take the screen now.
+function dueAnswer(pane) {
+  const typing = [...pane.querySelectorAll("input")].some((input) => input.value);
+  const reading = pane.matches("#operation:not([data-pending]), #refused");
+  if (typing || reading || visit.outgoing) return undefined;
+  return screen.dataset.answered.split(" ").find((id) => visit.unseen.includes(id));
+}
+
 function go(pane, changes = {}) {
+  markSeen();
   Object.assign(visit, { pane, before: "" }, changes);
   saveVisit(visit);
   // One entry in the history stands for every pane past the menu. A frame leaves the history to the panel.
@@ -65,14 +81,16 @@ function wantedPane() {
 }
 
 function refresh() {
-  if (account() && (account() !== visit.account || screen.dataset.issuer !== visit.issuer)) {
-    visit = newVisit(account(), screen.dataset.issuer);
-    go("menu");
+  if (account() && screen.dataset.opening !== visit.opening) {
+    visit = switchVisit(account(), screen.dataset.opening);
+    go(visit.outgoing ? "sending" : "menu");
     return;
   }
   if (subscribed !== subscription() && socket.send(subscription())) subscribed = subscription();
   const pane = wantedPane();
   if (pane && pane !== shown) show(pane);
+  const due = pane && dueAnswer(pane);
+  if (due) return go("operation", { shown: due, reprint: false });
   screen.toggleAttribute("data-busy", !pane || sending || signingIn);
   runTimer(screen.querySelector("[data-waited-ms]"));
   if (account() && visit.outgoing && !resendTimer) send();
@@ -118,7 +136,7 @@ async function post(url, fields) {
   });
   if (response.status >= 500) throw new Error(response.statusText);
   const reply = await response.json();
-  return response.ok ? reply : { problem: reply.detail };
+  return response.ok ? reply : { problem: reply.detail ?? response.statusText };
 }
 
 const offline = () => document.documentElement.dataset.link === "down";
@@ -144,22 +162,28 @@ async function signIn(form) {
 
 async function signOut() {
   if (offline()) return complain(currentPane(), NO_CONNECTION);
-  try {
-    await post("ui/sign-out", {});
-  } catch {
-    return complain(currentPane(), { problem: "The machine did not reply, so you may still be signed in." });
-  }
-  visit = newVisit("");
-  saveVisit(visit);
+  markSeen();
+  const reply = await post("ui/sign-out", {}).catch(() => ({ problem: "The machine did not reply." }));
+  if (reply.problem) return complain(currentPane(), { problem: `You may still be signed in. ${reply.problem}` });
+  visit = switchVisit();
   socket.reopen();
 }
 
-// request starts an operation. Its key is kept until the server replies, so that no repeat pays twice.
-function request(fields, feeAccepted = false) {
+const TOO_MANY = { problem: "Too many of your requests are still waiting. Please wait for their answers." };
+
+// request starts an operation, past the warnings that the customer has accepted. Its key is kept until it
+// has a receipt, so that no repeat pays twice.
+function request({ kind, amount = "", to = "" }, accepted = {}) {
   if (visit.outgoing || !wantedPane()) return;
   if (offline()) return complain(currentPane(), NO_CONNECTION);
-  const key = crypto.getRandomValues(new Uint32Array(4)).join("-");
-  visit.outgoing = { from: visit.pane, tries: 0, feeAccepted, fields: { ...fields, key, account: account() } };
+  if (visit.unseen.length >= MAX_RECEIPTS) return complain(currentPane(), TOO_MANY);
+  const fields = { kind, amount, to, account: account() };
+  if (!accepted.another && paneNamed("another").dataset.warnsOf.split(" ").includes(kind)) {
+    return go("another", { unconfirmed: { fields } });
+  }
+  const same = Object.keys(fields).every((name) => fields[name] === visit.turnedAway?.[name]);
+  fields.key = same ? visit.turnedAway.key : crypto.getRandomValues(new Uint32Array(4)).join("-");
+  visit.outgoing = { from: visit.pane, tries: 0, feeAccepted: accepted.fee, fields };
   send();
 }
 
@@ -176,15 +200,17 @@ async function send() {
   sending = false;
   if (visit.outgoing !== outgoing) return refresh(); // the customer has left
   if (reply?.signed_out) socket.reopen();
-  // An earlier try may have arrived, and only a repeat after signing in again can tell.
-  if (!reply || (reply.signed_out && outgoing.tries > 1)) {
+  // The refusal of a repeat says nothing of the earlier tries, unless it finds fault with what was typed.
+  if (!reply || (outgoing.tries > 1 && !reply.id && !reply.field)) {
     resendTimer = setTimeout(resend, RESEND_MS);
     go("sending");
+    if (reply && account()) complain(currentPane(), { problem: reply.refusal ?? reply.problem });
     return;
   }
   visit.outgoing = null;
+  visit.turnedAway = reply.id ? null : outgoing.fields;
   if (reply.id) {
-    remember(visit, reply.id);
+    remember(visit, reply.id, outgoing.fields.kind !== "balance");
     go("operation", { shown: reply.id, reprint: false });
   } else if (reply.fee_warning) {
     go("fee", { unconfirmed: { warning: reply.fee_warning, fields: outgoing.fields } });
@@ -207,9 +233,10 @@ function act(button) {
   if ("signOut" in dataset) signOut();
   else if (dataset.go === "balance") request({ kind: "balance" });
   else if (dataset.go) go(dataset.go);
-  else if ("acceptFee" in dataset) request(visit.unconfirmed.fields, true);
+  else if ("acceptAnother" in dataset) request(visit.unconfirmed.fields, { another: true });
+  else if ("acceptFee" in dataset) request(visit.unconfirmed.fields, { another: true, fee: true });
   else if (dataset.amount) request({ kind: form.dataset.kind, amount: dataset.amount });
-  else if (dataset.receipt) go("operation", { shown: dataset.receipt, reprint: "answered" in dataset });
+  else if (dataset.receipt) go("operation", { shown: dataset.receipt, reprint: !visit.unseen.includes(dataset.receipt) });
   else if ("before" in dataset) go("statement", { before: dataset.before });
   else if (dataset.payee) {
     form.elements.to.value = dataset.payee;
@@ -239,5 +266,11 @@ screen.addEventListener("input", (event) => complain(event.target.form, {}));
 // The browser's Back does what the machine's does. A request on its way keeps the screen.
 addEventListener("popstate", () => history.state || go(visit.outgoing ? visit.pane : "menu"));
 
-listenToKeys(currentPane);
+// A request that has been sent may stand. While one waits for its answer, the menu says so.
+function cancel(pane) {
+  if (visit.outgoing) complain(pane, { problem: "This request cannot be cancelled, since the bank may have it already." });
+  else pane.querySelector('[data-go="menu"]')?.click();
+}
+
+listenToKeys(currentPane, cancel);
 refresh();

@@ -40,12 +40,14 @@ function edit(field, text) {
   field.dispatchEvent(new Event("input", { bubbles: true }));
 }
 
+let cancel; // what the machine does on CANCEL
+
 function press(pane, key) {
   const field = activeField(pane);
   if (key === "cancel") {
     pane.reset?.();
     if (field) focusPane(pane, true);
-    pane.querySelector('[data-go="menu"]')?.click();
+    cancel(pane);
   } else if (key === "enter") {
     pane.querySelector(".option-primary")?.click();
   } else if (field) {
@@ -55,12 +57,15 @@ function press(pane, key) {
   }
 }
 
-export function listenToKeys(currentPane) {
-  // The second half of a double click must not land on the pane that the first half opened.
+export function listenToKeys(currentPane, oncancel) {
+  cancel = oncancel;
+
+  // The second half of a double click must not land on the pane, or the answer, that the first half opened.
+  const onScreen = () => `${currentPane().id} ${currentPane().dataset.showing}`;
   let clicked;
   addEventListener("click", (event) => {
-    if (event.detail === 1) clicked = currentPane();
-    if (event.detail > 1 && clicked !== currentPane()) {
+    if (event.detail === 1) clicked = onScreen();
+    if (event.detail > 1 && clicked !== onScreen()) {
       event.preventDefault();
       event.stopPropagation();
     }
