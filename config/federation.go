@@ -132,7 +132,25 @@ func (f *Federation) RTIs() []StandbyRTI {
 	return all
 }
 
-// RTINames returns their names.
+// Server is the web server of a named process. It points into its Federation.
+type Server struct {
+	Name string
+	*HTTP
+}
+
+// Servers returns that of every process.
+func (f *Federation) Servers() []Server {
+	servers := []Server{{RTIName, &f.RTI.HTTP}, {PanelName, &f.Panel.HTTP}}
+	for i, atm := range f.ATMs {
+		servers = append(servers, Server{atm.Name, &f.ATMs[i].HTTP})
+	}
+	for i, name := range f.RTINames()[1:] {
+		servers = append(servers, Server{name, &f.StandbyRTIs[i].HTTP})
+	}
+	return servers
+}
+
+// RTINames returns the names of RTIs.
 func (f *Federation) RTINames() (names []string) {
 	for _, rti := range f.RTIs() {
 		names = append(names, rti.Name)

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"text/template"
@@ -31,8 +32,10 @@ type Layout struct {
 	Port int
 	// LinkPort is the RTI's. The ATMs' follow it.
 	LinkPort int
-	Accounts []Account
-	Quorum   bool
+	// PlainHTTP gives no process a certificate. Otherwise each has one, unless it is on loopback.
+	PlainHTTP bool
+	Accounts  []Account
+	Quorum    bool
 }
 
 // NewBankID returns a name that no other bank has.
@@ -48,8 +51,8 @@ func DefaultNames(n int) []string {
 }
 
 // Create writes the layout to dir as calbank.yaml, with secrets beside it, and returns the file's path.
-// It overwrites nothing.
-func (l Layout) Create(dir string) (string, error) {
+// It overwrites nothing. If the file names any certificate, it first has certify make them.
+func (l Layout) Create(dir string, certify func(*Federation) error) (string, error) {
 	text, err := l.yaml()
 	if err != nil {
 		return "", err
@@ -58,8 +61,14 @@ func (l Layout) Create(dir string) (string, error) {
 	if _, err := os.Lstat(path); err == nil {
 		return "", fmt.Errorf("%s already exists: move it away, or choose another folder", path)
 	}
-	secrets := DefaultSecrets().In(dir)
-	if err := secrets.Create(); err != nil {
+	f, err := parse(path, text, nil, (*Federation).Validate)
+	if err == nil && f.CAFile != "" {
+		err = certify(f)
+	}
+	if err != nil {
+		return "", err
+	}
+	if err := f.Secrets.Create(); err != nil {
 		return "", err
 	}
 	return path, textfile.Create(path, text)
@@ -75,15 +84,18 @@ func (l Layout) yaml() ([]byte, error) {
 	f := Federation{
 		Bank:     l.Bank,
 		Secrets:  DefaultSecrets(),
-		RTI:      RTI{Link: linkAt(l.RTIHost, l.LinkPort), HTTP: httpAt(l.RTIHost, l.Port+len(l.ATMHosts)+1)},
-		Panel:    Panel{HTTP: httpAt(l.PanelHost, l.Port)},
+		RTI:      RTI{Link: linkAt(l.RTIHost, l.LinkPort), HTTP: l.httpAt(RTIName, l.RTIHost, l.Port+len(l.ATMHosts)+1)},
+		Panel:    Panel{HTTP: l.httpAt(PanelName, l.PanelHost, l.Port)},
 		Settings: DefaultSettings(),
 		Accounts: l.Accounts,
 	}
 	f.Settings.Quorum = l.Quorum
 	for i, name := range DefaultNames(len(l.ATMHosts)) {
 		host := l.ATMHosts[i]
-		f.ATMs = append(f.ATMs, ATM{Name: name, Link: linkAt(host, l.LinkPort+1+i), HTTP: httpAt(host, l.Port+1+i)})
+		f.ATMs = append(f.ATMs, ATM{Name: name, Link: linkAt(host, l.LinkPort+1+i), HTTP: l.httpAt(name, host, l.Port+1+i)})
+	}
+	if slices.ContainsFunc(f.Servers(), func(s Server) bool { return s.TLS.Enabled() }) {
+		f.CAFile = "secrets/ca.crt"
 	}
 	f.fillDefaults()
 	if err := f.Validate(); err != nil {
@@ -96,14 +108,24 @@ func (l Layout) yaml() ([]byte, error) {
 
 func linkAt(host string, port int) Link {
 	address := net.JoinHostPort(host, strconv.Itoa(port))
-	if ip, err := netip.ParseAddr(host); strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback() {
+	if IsLoopback(host) {
 		return Link{Address: address, Listen: address}
 	}
 	// A host's public name or address is often not one of its interfaces'.
 	return Link{Address: address, Listen: ":" + strconv.Itoa(port)}
 }
 
-func httpAt(host string, port int) HTTP {
+func (l Layout) httpAt(name, host string, port int) HTTP {
 	at := linkAt(host, port)
-	return HTTP{URL: "http://" + at.Address, Listen: at.Listen}
+	if l.PlainHTTP || IsLoopback(host) {
+		return HTTP{URL: "http://" + at.Address, Listen: at.Listen}
+	}
+	files := TLS{CertFile: "secrets/" + name + ".crt", KeyFile: "secrets/" + name + ".key"}
+	return HTTP{URL: "https://" + at.Address, Listen: at.Listen, TLS: files}
+}
+
+// IsLoopback reports whether what is sent to a host stays on the machine.
+func IsLoopback(host string) bool {
+	ip, err := netip.ParseAddr(host)
+	return strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback()
 }

@@ -29,7 +29,7 @@ func TestLayoutIsReadBack(t *testing.T) {
 			t.Errorf("%s has link %+v, want %+v", f.ATMs[i].Name, f.ATMs[i].Link, want)
 		}
 	}
-	if f.RTI.HTTP.URL != "http://hub:8085" || f.Panel.HTTP.Listen != "127.0.0.1:8080" {
+	if f.RTI.HTTP.URL != "https://hub:8085" || f.CAFile == "" || f.Panel.HTTP.Listen != "127.0.0.1:8080" {
 		t.Errorf("rti = %+v, panel = %+v", f.RTI, f.Panel)
 	}
 	if !reflect.DeepEqual(f.Settings, DefaultSettings()) || !reflect.DeepEqual(f.Accounts, DemoAccounts()) {
@@ -49,5 +49,17 @@ func TestLayoutRefusals(t *testing.T) {
 		if _, err := layout.yaml(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want an error with %q", err, want)
 		}
+	}
+}
+
+func TestAPlainLayoutHasNoCertificates(t *testing.T) {
+	layout := testLayout("north.example", "south.example")
+	layout.PlainHTTP = true
+	text, err := layout.yaml()
+	if err != nil {
+		t.Fatal(err)
+	}
+	if f, err := parseText(string(text)); err != nil || f.CAFile != "" || f.ATMs[0].HTTP.URL != "http://north.example:8081" {
+		t.Errorf("got %v from\n%s", err, text)
 	}
 }

@@ -93,7 +93,7 @@ func (f *Federation) fillDefaults() {
 		atm.Link.fillDefaults()
 		atm.Data = cmp.Or(atm.Data, filepath.Join("data", atm.Name))
 	}
-	for _, server := range f.servers() {
+	for _, server := range f.Servers() {
 		server.fillDefaults()
 	}
 }
@@ -120,23 +120,12 @@ func tidyURL(text string) string {
 	return text
 }
 
-func (f *Federation) servers() []*HTTP {
-	servers := []*HTTP{&f.RTI.HTTP, &f.Panel.HTTP}
-	for i := range f.ATMs {
-		servers = append(servers, &f.ATMs[i].HTTP)
-	}
-	for i := range f.StandbyRTIs {
-		servers = append(servers, &f.StandbyRTIs[i].HTTP)
-	}
-	return servers
-}
-
 func (f *Federation) resolvePaths(dir string) {
 	paths := []*string{&f.Secrets.FederationFile, &f.Secrets.OperatorTokenFile, &f.CAFile}
 	for i := range f.ATMs {
 		paths = append(paths, &f.ATMs[i].Data)
 	}
-	for _, server := range f.servers() {
+	for _, server := range f.Servers() {
 		paths = append(paths, &server.TLS.CertFile, &server.TLS.KeyFile)
 	}
 	for _, path := range paths {

@@ -120,6 +120,10 @@ func RestoreFrom(ctx context.Context, backup io.Reader, name, dir string, want I
 
 // receive writes a backup to a file, and checks it.
 func receive(ctx context.Context, backup io.Reader, name, path string, want Identity) (Contents, error) {
+	backup, _, err := unpack(backup)
+	if err != nil {
+		return Contents{}, err
+	}
 	if log, err := os.Stat(name + "-wal"); err == nil && log.Size() > 0 {
 		// It is a folder's own database, whose latest commits are in that log.
 		if _, err := verify(ctx, name, nil); err != nil {
@@ -129,7 +133,7 @@ func receive(ctx context.Context, backup io.Reader, name, path string, want Iden
 			return Contents{}, err
 		}
 	} else if err := writePrivate(path, backup); err != nil {
-		return Contents{}, err
+		return Contents{}, unpackingFailed(err)
 	}
 	got, err := verify(ctx, path, nil)
 	if err != nil {

@@ -30,11 +30,11 @@ func Verify(ctx context.Context, path string, progress func(done, total int)) (C
 	if err != nil {
 		return Contents{}, err
 	}
-	file, explain := path, inBackup
+	file, check, explain := path, verifyBackup, inBackup
 	if info.IsDir() {
-		file, explain = filepath.Join(path, FileName), inFolder
+		file, check, explain = filepath.Join(path, FileName), verify, inFolder
 	}
-	contents, err := verify(ctx, file, progress)
+	contents, err := check(ctx, file, progress)
 	if err != nil {
 		return Contents{}, explain(path, err)
 	}

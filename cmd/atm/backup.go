@@ -24,7 +24,7 @@ Examples:
 }
 
 func (c *backupCmd) Run(ctx context.Context, out *output) error {
-	dir, _, err := c.folder()
+	dir, err := c.folder()
 	if err != nil {
 		return err
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"calbank/bank/store"
 	"calbank/config"
@@ -19,30 +20,37 @@ type folderFlags struct {
 	Name   string `env:"CALBANK_NAME" placeholder:"NAME" help:"The ATM to look up."`
 }
 
-// folder returns the folder, and as much as the flags say of whose it is.
-func (f folderFlags) folder() (dir string, who store.Identity, err error) {
-	who.Name = f.Name
-	if f.Data != "" && (f.Config == "" || f.Name == "") {
-		return f.Data, who, nil
+// folder returns the folder. With --data it reads no configuration.
+func (f folderFlags) folder() (string, error) {
+	if f.Data != "" {
+		return f.Data, nil
 	}
 	if f.Config == "" || f.Name == "" {
-		return "", who, errors.New("say which ATM: give --data, or both --config and --name")
+		return "", errors.New("say which ATM: give --data, or both --config and --name")
 	}
 	federation, err := config.Load(f.Config, os.Environ())
-	if err != nil && f.Data != "" {
-		return f.Data, who, nil // the folder is known, and the configuration may have been lost with it
-	}
 	if err != nil {
-		return "", who, err
-	}
-	if who.Bank = federation.Bank; f.Data != "" {
-		return f.Data, who, nil
+		return "", err
 	}
 	index, err := federation.IndexOf(f.Name)
 	if err != nil {
-		return "", who, err
+		return "", err
 	}
-	return federation.ATMs[index].Data, who, nil
+	return federation.ATMs[index].Data, nil
+}
+
+// owner returns as much as the flags say of whose folder it is.
+func (f folderFlags) owner() (store.Identity, error) {
+	who := store.Identity{Name: strings.ToLower(strings.TrimSpace(f.Name))}
+	if f.Config == "" {
+		return who, nil
+	}
+	federation, err := config.Load(f.Config, os.Environ())
+	if err != nil {
+		return who, fmt.Errorf("%w; without the configuration, give --data and no --config, which leaves the bank unchecked", err)
+	}
+	who.Bank = federation.Bank
+	return who, nil
 }
 
 func describe(c store.Contents) string {

@@ -3,8 +3,10 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"path/filepath"
 	"strings"
 
+	"calbank/cmd/atm/internal/authority"
 	"calbank/config"
 )
 
@@ -16,11 +18,13 @@ type initCmd struct {
 	Port         int      `default:"8080" help:"The panel's port. The ATMs' pages take the ones after it, and then the RTI."`
 	LinkPort     int      `default:"7400" help:"The port of the RTI's links. The ATMs' take the ones after it."`
 	Bank         string   `placeholder:"NAME" help:"The bank's name (default: a random one)."`
+	PlainHTTP    bool     `name:"plain-http" help:"Make no certificates, because a proxy of yours encrypts the pages and the API."`
 	DemoAccounts bool     `help:"Start with the demo's accounts, whose PINs are public."`
 }
 
 func (*initCmd) Help() string {
-	return `Never overwrites a configuration or a secret.
+	return `Never overwrites a configuration or a secret. A process on a host other than loopback serves HTTPS, with a
+certificate from an authority of the bank's own.
 
 Examples:
 
@@ -36,12 +40,17 @@ func (c *initCmd) Run(out *output) error {
 	layout := config.Layout{
 		Quorum: len(hosts) >= 3, // two have no fault tolerance: their majority is both
 		Bank:   cmp.Or(c.Bank, config.NewBankID()), ATMHosts: hosts, RTIHost: cmp.Or(c.RTI, hosts[0]), PanelHost: c.Panel,
-		Port: c.Port, LinkPort: c.LinkPort,
+		Port: c.Port, LinkPort: c.LinkPort, PlainHTTP: c.PlainHTTP,
 	}
 	if c.DemoAccounts {
 		layout.Accounts = config.DemoAccounts()
 	}
-	path, err := layout.Create(c.Dir)
+	keyFile, caFile := filepath.Join(c.Dir, authority.KeyFile), ""
+	path, err := layout.Create(c.Dir, func(f *config.Federation) error {
+		caFile = f.CAFile
+		_, err := authority.Certify(f, keyFile)
+		return err
+	})
 	if err != nil {
 		return err
 	}
@@ -52,6 +61,12 @@ func (c *initCmd) Run(out *output) error {
 		fmt.Fprintf(out.stdout, "  atm serve --config %s --name %s  # on %s\n", path, name, hosts[i])
 	}
 	fmt.Fprintf(out.stdout, "  atm panel --config %s  # on %s\n", path, layout.PanelHost)
-	fmt.Fprintln(out.stdout, "\nThe links are encrypted. Pages, PINs and the operator's token are not, until you set tls in the file.")
+	switch {
+	case caFile != "":
+		fmt.Fprintf(out.stdout, "\nAll that crosses the network is encrypted. A browser or curl must trust %s to reach an ATM directly.\n", caFile)
+		fmt.Fprintf(out.stdout, "Keep %s here, and copy it to no host: `atm certify` needs it to add or renew a certificate.\n", keyFile)
+	case c.PlainHTTP:
+		fmt.Fprintln(out.stdout, "\nThe links are encrypted. PINs and the operator's token are not, until each url in the file is your proxy's.")
+	}
 	return nil
 }

@@ -23,6 +23,7 @@ type commands struct {
 
 	Demo    demoCmd    `cmd:"" help:"Run a whole bank on this machine."`
 	Init    initCmd    `cmd:"" help:"Write a configuration and secrets for a list of hosts."`
+	Certify certifyCmd `cmd:"" help:"Make or renew the HTTPS certificates of a configuration."`
 	Serve   serveCmd   `cmd:"" help:"Run one ATM."`
 	Panel   panelCmd   `cmd:"" help:"Run the operator's panel."`
 	Replay  replayCmd  `cmd:"" help:"Serve the panel over a saved recording, with no bank."`

@@ -17,16 +17,20 @@ type restoreCmd struct {
 func (*restoreCmd) Help() string {
 	return `Stop the ATM and move its old folder away first: nothing is overwritten. At its next start the ATM
 fetches from its peers all that has happened since the backup, and only then serves. A backup that
-is damaged or cut short is refused, and so is one of another ATM than --name.
+is damaged or cut short is refused, and so is one of another ATM than --name. It may be gzipped.
 
 Examples:
 
   atm restore --config calbank.yaml --name atm-1 monday.backup
-  gunzip <monday.backup.gz | atm restore --data calbank-data/atms/atm-1 -`
+  atm restore --data calbank-data/atms/atm-1 monday.backup.gz`
 }
 
 func (c *restoreCmd) Run(ctx context.Context, out *output) error {
-	dir, who, err := c.folder()
+	who, err := c.owner()
+	if err != nil {
+		return err
+	}
+	dir, err := c.folder()
 	if err != nil {
 		return err
 	}

@@ -38,7 +38,7 @@ func (c *verifyCmd) Run(ctx context.Context, out *output) (err error) {
 	case path == "" && c.Data == "" && c.Name == "":
 		return errors.New("say what to check: give a data folder, a backup, or both --config and --name")
 	case path == "":
-		if path, _, err = c.folder(); err != nil {
+		if path, err = c.folder(); err != nil {
 			return err
 		}
 	}

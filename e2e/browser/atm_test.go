@@ -215,6 +215,7 @@ func TestATMCannotCancelAndShowsEveryPayout(t *testing.T) {
 	at.inspect("not-cancelled")
 
 	at.reload()
+	at.seeText("#menu", "cannot be cancelled")
 	at.choose("withdraw")
 	at.click(`[data-amount="40"]`)
 	at.seeText("#another", "Your withdrawal of $20.00 cannot be cancelled")

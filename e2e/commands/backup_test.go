@@ -40,7 +40,16 @@ func TestABackupTravelsThroughPipes(t *testing.T) {
 	harness.Check(t, errors.Join(err, os.WriteFile(file+".short", whole[:len(whole)-40], 0o600)))
 	refuses(t, "cut short", atm, "restore", "--data", data, file+".short")
 	refuses(t, "cut short", atm, "verify", file+".short")
-	succeeds(t, "sh", "-c", `"$0" restore --data "$1" - <"$2"`, atm, data, file)
+	for cause, config := range map[string]string{
+		"cannot read": "absent.yaml", "unknown key": writeFile(t, "bad.yaml", "bnak: x"), "another bank": harness.NewPlan(t, 2).Write(t),
+	} {
+		refuses(t, cause, atm, "restore", "--data", data, "--config", config, file)
+	}
+	succeeds(t, "sh", "-c", `gzip -k "$0" && tar czf "$0.tgz" "$0" && head -c 900 "$0.gz" >"$0.short"`, file)
+	refuses(t, "packed with tar", atm, "restore", "--data", data, file+".tgz")
+	refuses(t, "cut short", atm, "restore", "--data", data, file+".short")
+	succeeds(t, atm, "verify", file+".gz")
+	succeeds(t, "sh", "-c", `"$0" restore --data "$1" --name ATM-2 - <"$2.gz"`, atm, data, file)
 
 	d.Start("atm-2")
 	d.AwaitReady("atm-2")

@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"net/netip"
 	"syscall"
@@ -18,6 +19,9 @@ import (
 
 // stopTimeout leaves time to exit within the 5 seconds that the manual promises.
 const stopTimeout = 4 * time.Second
+
+// renewWithin is how long before its certificate expires a process warns, as it starts.
+const renewWithin = 90 * 24 * time.Hour
 
 // webPort is a web server's port, open but not yet answering.
 type webPort struct {
@@ -38,8 +42,13 @@ func (o Options) openWebPort(server config.HTTP) (*webPort, error) {
 	}}
 	if files := server.TLS; files.Enabled() {
 		pair, err := tls.LoadX509KeyPair(files.CertFile, files.KeyFile)
-		if err != nil {
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil, fmt.Errorf("%w: make it with `atm certify` where `atm init` ran, and copy it here", err)
+		} else if err != nil {
 			return nil, fmt.Errorf("cannot use the certificate %s with the key %s: %w", files.CertFile, files.KeyFile, err)
+		}
+		if until := pair.Leaf.NotAfter; time.Until(until) < renewWithin {
+			o.Log.Warn("renew the certificate, as with `atm certify`", "file", files.CertFile, "expires", until.Format(time.DateOnly))
 		}
 		p.tls = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
 	}

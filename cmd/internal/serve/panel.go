@@ -24,7 +24,7 @@ type Panel struct {
 // OpenPanel takes the panel's port. The supervisor is nil unless this process started the nodes.
 func OpenPanel(o Options, supervisor web.Supervisor) (*Panel, error) {
 	f := o.Federation
-	trust, err := trusting(f.CAFile)
+	trust, err := Trusting(f.CAFile)
 	if err != nil {
 		return nil, err
 	}
@@ -73,9 +73,9 @@ func (p *Panel) SignInLink() string {
 // JoinLink returns the students' link, or "" with no class.
 func (p *Panel) JoinLink() string { return p.site.JoinLink() }
 
-// trusting returns a client's TLS configuration that trusts the certificates in a file as well as the
+// Trusting returns a client's TLS configuration that trusts the certificates in a file as well as the
 // system's, or nil for no file.
-func trusting(caFile string) (*tls.Config, error) {
+func Trusting(caFile string) (*tls.Config, error) {
 	if caFile == "" {
 		return nil, nil
 	}

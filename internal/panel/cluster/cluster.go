@@ -10,12 +10,14 @@ import (
 	"crypto/tls"
 	"log/slog"
 	"net/http"
+	"net/url"
 	"slices"
 	"sync"
 	"time"
 
 	"calbank/bank"
 	"calbank/bank/atm"
+	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
@@ -26,6 +28,12 @@ type Address struct {
 	Name      string
 	URL       string // where the panel reaches it
 	PublicURL string // where a browser does; by default, what the node says
+}
+
+// inClear reports whether what the panel sends there crosses a network unencrypted.
+func (a Address) inClear() bool {
+	u, err := url.Parse(a.URL)
+	return err == nil && u.Scheme == "http" && !config.IsLoopback(u.Hostname())
 }
 
 // Supervisor ends and starts the nodes' processes. Both calls do nothing to a node already in that state.

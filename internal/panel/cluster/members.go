@@ -62,7 +62,13 @@ func (c *Cluster) place(member api.NewMember) (Address, error) {
 	if err != nil {
 		return Address{}, api.Invalid("%v", err)
 	}
-	return Address{Name: name, URL: url}, nil
+	address := Address{Name: name, URL: url}
+	inClear := func(n *node) bool { return n.inClear() }
+	if address.inClear() && c.tls != nil && !slices.ContainsFunc(c.nodes(), inClear) {
+		return Address{}, api.Invalid("the operator's token would cross the network in clear to %s, as it does to no other node: "+
+			"give the ATM a certificate with `atm certify`, and an https:// url", url)
+	}
+	return address, nil
 }
 
 func (c *Cluster) beginAdding(ctx context.Context, address Address) (*change, error) {

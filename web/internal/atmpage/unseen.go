@@ -15,6 +15,10 @@ type unseen struct {
 	lost     []bank.ID // those that the ATM does not know, which is an answer too
 }
 
+func (u unseen) pending() unseen {
+	return unseen{receipts: slices.DeleteFunc(slices.Clone(u.receipts), func(r receipt) bool { return !r.Pending })}
+}
+
 // answeredIDs lists those that have something to show, oldest first.
 func (u unseen) answeredIDs() string {
 	var ids []string

@@ -178,9 +178,8 @@ function request({ kind, amount = "", to = "" }, accepted = {}) {
   if (offline()) return complain(currentPane(), NO_CONNECTION);
   if (visit.unseen.length >= MAX_RECEIPTS) return complain(currentPane(), TOO_MANY);
   const fields = { kind, amount, to, account: account() };
-  if (!accepted.another && paneNamed("another").dataset.warnsOf.split(" ").includes(kind)) {
-    return go("another", { unconfirmed: { fields } });
-  }
+  const another = visit.unseen.length > 0 && paneNamed("another").dataset.warnsOf.split(" ").includes(kind);
+  if (another && !accepted.another) return go("another", { unconfirmed: { fields } });
   const same = Object.keys(fields).every((name) => fields[name] === visit.turnedAway?.[name]);
   fields.key = same ? visit.turnedAway.key : crypto.getRandomValues(new Uint32Array(4)).join("-");
   visit.outgoing = { from: visit.pane, tries: 0, feeAccepted: accepted.fee, fields };
