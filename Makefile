@@ -52,6 +52,11 @@ generate: ## Regenerate the pages' Go code from their templ files
 generated: ## Fail if that code is out of date
 	go run github.com/a-h/templ/cmd/templ generate -check -path web
 
+.PHONY: site
+site: ## Write the static site, a whole bank in a browser tab, to dist/site; needs only Go
+	rm -rf dist/site
+	go run ./cmd/site dist/site
+
 dist: ## Build an archive of static binaries in dist/
 	sh scripts/dist.sh
 

@@ -25,6 +25,8 @@ type ATMOptions struct {
 	Faults *fault.Injector // the one beneath the node's links
 	// DataDir is the node's folder, where the key that signs customers' tokens is kept.
 	DataDir string
+	// SessionKey is that key, for a node that has no folder.
+	SessionKey []byte
 	// PanelURL is where a browser reaches the panel, whose page may frame this ATM's.
 	PanelURL string
 	Cards    []Card // only for a demo
@@ -44,7 +46,7 @@ func NewATM(o ATMOptions) (*Site, error) {
 		return nil, err
 	}
 	customers, err := auth.NewCustomers(auth.CustomerOptions{
-		Node: name, DataDir: o.DataDir, Secure: o.secure(), PINHash: atmapi.PINHashes(o.Node), Log: site.log,
+		Node: name, DataDir: o.DataDir, Key: o.SessionKey, Secure: o.secure(), PINHash: atmapi.PINHashes(o.Node), Log: site.log,
 		Unlockable: o.Class.unlockable(o.OperatorToken, o.Cards),
 	})
 	if err != nil {

@@ -38,6 +38,9 @@ func (n *Node) erase() {
 	}
 }
 
+// Bank returns the bank that the node is in.
+func (n *Node) Bank() *Bank { return n.bank }
+
 // IsATM reports whether the node is an ATM, and not an RTI.
 func (n *Node) IsATM() bool { return n.slot < config.MaxATMs }
 

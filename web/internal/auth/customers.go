@@ -50,6 +50,8 @@ type CustomerOptions struct {
 	Node    string // the ATM's name
 	DataDir string // its folder, which exists; with "" nothing outlasts the process
 	Secure  bool   // browsers reach it over HTTPS, perhaps through a proxy
+	// Key, unless nil, signs the tokens of an ATM that has no folder, so that they outlast its restart.
+	Key []byte
 	// PINHash returns the hash of a settled account's PIN. It returns "" when there is no such account,
 	// and an error when the ATM cannot tell.
 	PINHash func(bank.AccountID) (string, error)
@@ -89,6 +91,9 @@ func NewCustomers(o CustomerOptions) (*Customers, error) {
 	file, held, err := openSessionFile(path)
 	if err != nil {
 		return nil, err
+	}
+	if o.Key != nil {
+		held.Key = o.Key
 	}
 	tokens := newIssuer(held.Key, customerLifetime, held.SignedOut)
 	held.Guesses.resume(tokens.now())

@@ -26,7 +26,8 @@ import (
 )
 
 const (
-	prefix = "/atms/"
+	// Prefix is the path under which the ATMs appear, each by its name.
+	Prefix = "/atms/"
 	// answerTimeout is how long the page itself waits for an ATM.
 	answerTimeout = 15 * time.Second
 )
@@ -34,7 +35,7 @@ const (
 var contentPolicy = httpx.Policy{FrameAncestors: []string{httpx.Self}}.ContentSecurity()
 
 // PagePath returns where the panel's page finds an ATM's.
-func PagePath(atm string) string { return prefix + url.PathEscape(atm) + page.Embedded }
+func PagePath(atm string) string { return Prefix + url.PathEscape(atm) + page.Embedded }
 
 // Options describe a proxy.
 type Options struct {
@@ -57,8 +58,8 @@ func Mount(router chi.Router, o Options) (stop func()) {
 	closing, cancel := context.WithCancel(context.Background())
 	transport := &http.Transport{TLSClientConfig: o.TLS.Clone(), ResponseHeaderTimeout: answerTimeout, IdleConnTimeout: time.Minute}
 	handler := httpx.Handler((&proxy{o, transport, closing}).serve)
-	router.Method(http.MethodGet, prefix+"{atm}/*", handler)
-	router.Method(http.MethodPost, prefix+"{atm}/*", handler)
+	router.Method(http.MethodGet, Prefix+"{atm}/*", handler)
+	router.Method(http.MethodPost, Prefix+"{atm}/*", handler)
 	return func() {
 		cancel()
 		transport.CloseIdleConnections()
@@ -113,7 +114,7 @@ func (y *proxy) serve(w http.ResponseWriter, r *http.Request) error {
 				answer.Header.Del(header)
 			}
 			for _, cookie := range cookies {
-				cookie.Name, cookie.Path, cookie.Domain = cookiePrefix(name)+cookie.Name, prefix+name+"/", ""
+				cookie.Name, cookie.Path, cookie.Domain = cookiePrefix(name)+cookie.Name, Prefix+name+"/", ""
 				cookie.Secure = y.Secure || r.TLS != nil
 				http.SetCookie(w, cookie)
 			}

@@ -9,6 +9,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"embed"
+	"errors"
 	"fmt"
 	"io/fs"
 	"net/http"
@@ -42,11 +43,14 @@ type asset struct {
 // Assets serves the theme's files and a page's own, which the page embeds from a folder named
 // "assets". All appear side by side under Prefix, so a module imports "./live.js".
 func Assets(own embed.FS) http.Handler {
+	bodies, err := Files(own)
+	if err != nil {
+		panic(err) // the files are fixed when the binary is built
+	}
 	files := map[string]asset{}
-	for _, source := range []embed.FS{shared, own} {
-		if err := collect(files, source); err != nil {
-			panic(err) // the files are fixed when the binary is built
-		}
+	for path, body := range bodies {
+		sum := sha256.Sum256(body)
+		files[path] = asset{body, fmt.Sprintf(`"%x"`, sum[:8])}
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		file, ok := files[r.URL.Path]
@@ -62,7 +66,13 @@ func Assets(own embed.FS) http.Handler {
 	})
 }
 
-func collect(files map[string]asset, source embed.FS) error {
+// Files returns what Assets serves, by path.
+func Files(own embed.FS) (map[string][]byte, error) {
+	files := map[string][]byte{}
+	return files, errors.Join(collect(files, shared), collect(files, own))
+}
+
+func collect(files map[string][]byte, source embed.FS) error {
 	return fs.WalkDir(source, ".", func(name string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return err
@@ -77,8 +87,7 @@ func collect(files map[string]asset, source embed.FS) error {
 		if path.Ext(name) == ".css" {
 			body = withLightFallback(body)
 		}
-		sum := sha256.Sum256(body)
-		files["/"+name] = asset{body, fmt.Sprintf(`"%x"`, sum[:8])}
+		files["/"+name] = body
 		return err
 	})
 }

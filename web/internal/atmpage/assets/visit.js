@@ -3,8 +3,8 @@
 
 // The server follows no more receipts than this.
 export const MAX_RECEIPTS = 12;
-// The machines in the panel's frames share its storage, and differ in their paths.
-const STORED_AS = `visits ${location.pathname}`;
+// The machines in the panel's frames share its storage, and differ in their addresses.
+const STORED_AS = `visits ${location.pathname}${location.search}`;
 
 export function newVisit(account = "", opening = "") {
   return {

@@ -1,0 +1,60 @@
+// Worker is the program behind the static site: a whole bank, compiled to WebAssembly. worker.js starts it in a Web
+// Worker, and bank.js is the other end of its messages.
+package main
+
+import (
+	"context"
+	"log/slog"
+	"math/rand/v2"
+	"os"
+	"syscall/js"
+	"time"
+
+	"calbank/web/tab"
+)
+
+// host is what worker.js provides.
+var host = js.Global().Get("host")
+
+func main() {
+	bank, err := tab.New(tab.Options{
+		Seed: rand.Uint64(), ATMs: host.Get("atms").Int(), RTIs: host.Get("rtis").Int(), PassTime: newClock().pass,
+		Log: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelError})),
+	})
+	if err != nil {
+		post("fatal", fields{"text": err.Error()})
+		return
+	}
+	page := newPage(bank)
+	js.Global().Set("onmessage", js.FuncOf(func(_ js.Value, args []js.Value) any {
+		page.receive(args[0].Get("data"))
+		return nil
+	}))
+	post("ready", fields{})
+	bank.Pace(context.Background(), page.orders, page)
+}
+
+// clock moves package time, whose readings the Go runtime takes from worker.js.
+type clock struct {
+	idle   chan struct{}
+	onIdle js.Func
+}
+
+func newClock() clock {
+	idle := make(chan struct{}, 1)
+	return clock{idle, js.FuncOf(func(js.Value, []js.Value) any {
+		idle <- struct{}{}
+		return nil
+	})}
+}
+
+// pass waits for a microtask, which can run only once no goroutine can, those whose timers are now due included.
+func (c clock) pass(d time.Duration) {
+	host.Call("passTime", d.Nanoseconds(), c.onIdle)
+	<-c.idle
+}
+
+// fields are those of a message to the page.
+type fields = map[string]any
+
+func post(kind string, message fields) { host.Call("post", kind, message) }
