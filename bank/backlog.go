@@ -5,20 +5,14 @@ import (
 	"slices"
 )
 
-// unsettled is an entry in a backlog. It leaves out what its place there implies, and shares its
-// account numbers, since a long partition makes hundreds of thousands.
+// unsettled is an entry in a backlog. It leaves out what its place there and its operation imply, since a
+// long partition makes hundreds of thousands.
 type unsettled struct {
-	stamp, ref     Stamp
-	amount         Cents
-	toldBalance    Cents
-	key            Key
-	terms          *Terms
-	account, payee *belief // payee is nil without one
-	kind           Kind
-	toldReason     Reason
-
-	counted  bool // a debit is believed to go through
-	answered bool // counted is what its customer was told, not a prediction
+	*operation
+	stamp, ref  Stamp
+	toldBalance Cents
+	toldReason  Reason
+	isAdvice    bool
 }
 
 // backlog holds one origin's unsettled entries, in order.
@@ -26,26 +20,23 @@ type backlog struct {
 	queue[unsettled]
 	origin   int
 	firstSeq uint64
+	terms    map[Stamp]*Terms // of the openings
 }
 
 func (q *backlog) lastSeq() uint64 { return q.firstSeq + uint64(q.len) - 1 }
 
 func (q *backlog) entry(i int) Entry {
 	u := q.at(i)
-	e := Entry{
-		ID:      ID{Stamp: u.stamp, Origin: q.origin},
-		Seq:     q.firstSeq + uint64(i),
-		Kind:    u.kind,
-		Account: u.account.id,
-		Amount:  u.amount,
-		Key:     u.key,
-		Terms:   u.terms,
-		Ref:     u.ref,
-		Told:    Answer{Reason: u.toldReason, Balance: u.toldBalance},
+	r := u.request()
+	e := Entry{Kind: r.kind, Account: u.account.id, To: r.to, Amount: r.amount, Key: u.key, LocalKey: u.localKey}
+	switch {
+	case u.isAdvice:
+		e.ID.Stamp = u.ref
+		e = e.Advise(Answer{Reason: u.toldReason, Balance: u.toldBalance})
+	case u.kind == Open:
+		e.Terms = q.terms[u.stamp]
 	}
-	if u.payee != nil {
-		e.To = u.payee.id
-	}
+	e.ID, e.Seq = ID{Stamp: u.stamp, Origin: q.origin}, q.firstSeq+uint64(i)
 	return e
 }
 
@@ -87,27 +78,35 @@ func (s *backlogs) earliest(span *Span) (first *backlog) {
 	return first
 }
 
-func (s *backlogs) push(e *Entry, u unsettled) {
+func (s *backlogs) push(e *Entry, o *operation) {
 	q := s.of(e.ID.Origin)
 	if q == nil {
 		if n := len(s.spare); n > 0 {
 			q, s.spare = s.spare[n-1], s.spare[:n-1]
 		} else {
-			q = new(backlog)
+			q = &backlog{terms: make(map[Stamp]*Terms)}
 		}
 		q.origin, q.firstSeq = e.ID.Origin, e.Seq
 		s.active = append(s.active, q)
 	}
-	q.push(u)
+	q.push(unsettled{
+		operation: o, stamp: e.ID.Stamp,
+		isAdvice: e.Kind == Advice, ref: e.Ref, toldReason: e.Told.Reason, toldBalance: e.Told.Balance,
+	})
+	if e.Kind == Open {
+		q.terms[e.ID.Stamp] = e.Terms
+	}
 }
 
 func (s *backlogs) pop(q *backlog) {
+	delete(q.terms, q.at(0).stamp)
 	q.pop()
 	q.firstSeq++
 	s.removeIfEmpty(q)
 }
 
 func (s *backlogs) dropLast(q *backlog) {
+	delete(q.terms, q.at(q.len-1).stamp)
 	q.dropLast()
 	s.removeIfEmpty(q)
 }

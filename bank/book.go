@@ -9,41 +9,44 @@ import (
 // History finds the postings that a Book has been told are stored.
 type History interface {
 	Posting(ID) (Posting, bool, error)
+	// UnderKey returns the postings that have an account's key, advices too, in the journal's order.
+	// An entry with a LocalKey may be among them before it has settled, with no Tag.
+	UnderKey(AccountID, Key) ([]Posting, error)
 }
 
 // Book is one replica's accounts: the settled ledger, the entries that are not settled yet, and what
 // it believes that they will do. It is not safe for concurrent use.
 type Book struct {
-	self     int
-	ledger   *Ledger
-	backlogs backlogs
-	beliefs  map[AccountID]*belief
-	// unadvised holds, by its debit's stamp, each advice that Decide has called for and that is not learnt yet.
-	unadvised  map[Stamp]Entry
+	self       int
+	ledger     *Ledger
+	backlogs   backlogs
+	operations operations
+	beliefs    map[AccountID]*belief
+	// unadvised holds, by its stamp, each debit that Decide has answered and whose advice is not learnt yet.
+	unadvised  map[Stamp]*operation
 	allowsLate bool
-	history    History
-	unstored   queue[tagged]  // the postings that History may not have yet
-	verdicts   map[ID]verdict // on the debits among them
+	unstored   queue[tagged] // the postings that History may not have yet
 	marks      marks
 	broken     error
 }
 
 type tagged struct {
-	id   ID
-	time Stamp
+	id    ID
+	time  Stamp
+	about *operation
 }
 
 // NewBook returns the book of the ATM whose origin is self, resuming from a snapshot. It expects about
-// members origins, and takes any.
+// members origins, and takes any. A book that starts empty and is never told [Book.Stored] needs no history.
 func NewBook(self, members int, from Snapshot, history History) *Book {
 	return &Book{
-		self:      self,
-		ledger:    NewLedger(from),
-		backlogs:  backlogs{active: make([]*backlog, 0, members)},
-		beliefs:   make(map[AccountID]*belief),
-		unadvised: make(map[Stamp]Entry),
-		history:   history,
-		marks:     marks{through: from.Frontier},
+		self:       self,
+		ledger:     NewLedger(from),
+		backlogs:   backlogs{active: make([]*backlog, 0, members)},
+		beliefs:    make(map[AccountID]*belief),
+		unadvised:  make(map[Stamp]*operation),
+		operations: operations{history: history},
+		marks:      marks{through: from.Frontier},
 	}
 }
 
@@ -52,23 +55,23 @@ func (b *Book) AllowLate() { b.allowsLate = true }
 
 // Learn takes an entry that is not settled. Each origin's entries come in order, with no gap; origins
 // interleave freely. An entry that breaks this, or that lies behind the frontier without AllowLate,
-// would fork the journal: it is dropped, and settling fails from then on.
-func (b *Book) Learn(e Entry) {
-	if err := b.admit(&e); err != nil {
-		b.broken = cmp.Or(b.broken, err)
-		return
-	}
-	u := b.newUnsettled(&e)
-	b.broken = cmp.Or(b.broken, b.believe(e, &u))
-	b.backlogs.push(&e, u)
-}
+// would fork the journal: it is dropped, and settling fails from then on. So it does if the History cannot be read.
+func (b *Book) Learn(e Entry) { b.broken = cmp.Or(b.broken, b.learn(&e)) }
 
-func (b *Book) newUnsettled(e *Entry) unsettled {
-	return unsettled{
-		stamp: e.ID.Stamp, kind: e.Kind, amount: e.Amount, key: e.Key, terms: e.Terms,
-		ref: e.Ref, toldReason: e.Told.Reason, toldBalance: e.Told.Balance,
-		account: b.beliefAbout(e.Account), payee: b.beliefAbout(e.To),
+func (b *Book) learn(e *Entry) error {
+	if err := b.admit(e); err != nil {
+		return err
 	}
+	o, err := b.operationOf(e)
+	if err != nil {
+		return err
+	}
+	if e.Kind == Advice && (!o.kind.IsDebit() || o.attempt(e.Debit()) == nil) {
+		return fmt.Errorf("advice %v is about %v, which is not a debit in the journal", e.ID, e.Debit())
+	}
+	b.believe(e, o)
+	b.backlogs.push(e, o)
+	return nil
 }
 
 func (b *Book) admit(e *Entry) error {

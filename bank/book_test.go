@@ -2,6 +2,7 @@ package bank_test
 
 import (
 	"errors"
+	"slices"
 	"strings"
 	"testing"
 
@@ -38,11 +39,24 @@ func testBookWith(t testing.TB, balance bank.Cents) *testBook {
 	d.Book = bank.NewBook(here, 2, bank.Snapshot{Accounts: []bank.Account{
 		{ID: strict, Balance: balance, Terms: bank.Terms{OverdraftFee: 3000}},
 		{ID: lenient, Balance: 10000, Terms: bank.Terms{OverdraftLimit: 20000, OverdraftFee: 3000}},
-	}}, d)
+	}}, stored{d})
 	return d
 }
 
-func (d *testBook) Posting(id bank.ID) (bank.Posting, bool, error) {
+// stored is a test book's history.
+type stored struct{ *testBook }
+
+func (d stored) UnderKey(account bank.AccountID, key bank.Key) (found []bank.Posting, err error) {
+	for _, p := range d.history {
+		if p.Account == account && p.Key == key {
+			found = append(found, p)
+		}
+	}
+	slices.SortFunc(found, func(a, b bank.Posting) int { return a.Tag.Compare(b.Tag) })
+	return found, d.failure
+}
+
+func (d stored) Posting(id bank.ID) (bank.Posting, bool, error) {
 	p, ok := d.history[id]
 	return p, ok, d.failure
 }
@@ -132,15 +146,12 @@ func TestAnEntryThatWouldForkTheJournalStopsTheBook(t *testing.T) {
 	}
 }
 
-func TestSettleGoesOnAfterAFailedRead(t *testing.T) {
+func TestAFailedReadStopsTheBookRatherThanMissARepeat(t *testing.T) {
 	d := newTestBook(t)
-	debit := d.learn(there, withdraw(strict, 20000))
-	advice := d.learn(there, debit.Advise(paid))
-	d.settle(debit)
+	d.post(keyed(withdraw(strict, 2000), "rent"))
 	d.failure = errors.New("disk")
+	d.learn(here, keyed(withdraw(strict, 2000), "rent"))
 	equal(t, errors.Is(d.Settle(d.now, nil), d.failure), true)
-	d.failure = nil
-	equal(t, d.settle(advice).Settlement, bank.ForcePosted)
 }
 
 func TestBookRemembersADebitUntilItIsStored(t *testing.T) {

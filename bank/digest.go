@@ -28,6 +28,9 @@ func (d Digest) WithPosting(p *Posting) Digest {
 	if p.Late() { // any other tag follows from the entries
 		b = binary.AppendUvarint(binary.AppendVarint(b, int64(p.Tag.Time)), uint64(p.Tag.Microstep))
 	}
+	if p.IsRepeat() {
+		b = binary.AppendVarint(binary.AppendVarint(b, int64(p.RepeatOf.Stamp)), int64(p.RepeatOf.Origin))
+	}
 	return digestOf(b)
 }
 

@@ -7,8 +7,11 @@ import (
 	"calbank/bank/internal/pack"
 )
 
-// keyed is set beside an encoded entry's kind when a Key follows.
-const keyed = 0x80
+// These are set beside an encoded entry's kind: keyed when a Key follows, and accountWide unless that is a LocalKey.
+const (
+	keyed       = 0x80
+	accountWide = 0x40
+)
 
 // wideOrigin stands in an origin's one byte when it is that or more. The excess follows.
 const wideOrigin = 0xff
@@ -39,10 +42,13 @@ func (e *Entry) appendTo(b []byte) []byte {
 	} else {
 		b = binary.AppendUvarint(append(b, wideOrigin), uint64(e.ID.Origin-wideOrigin))
 	}
-	if e.Key == (Key{}) {
+	switch {
+	case e.Key == Key{}:
 		b = append(b, byte(e.Kind))
-	} else {
+	case e.LocalKey:
 		b = append(append(b, byte(e.Kind)|keyed), e.Key[:]...)
+	default:
+		b = append(append(b, byte(e.Kind)|keyed|accountWide), e.Key[:]...)
 	}
 	b = binary.AppendUvarint(b, e.Seq)
 	b = pack.AppendBytes(b, e.Account)
@@ -69,8 +75,9 @@ func (e *Entry) UnmarshalBinary(data []byte) error {
 	r := pack.NewReader(data)
 	got := Entry{ID: readID(&r)}
 	head := r.Byte()
-	got.Kind = Kind(head &^ keyed)
+	got.Kind = Kind(head)
 	if head&keyed != 0 {
+		got.Kind, got.LocalKey = Kind(head&^(keyed|accountWide)), head&accountWide == 0
 		copy(got.Key[:], r.Take(uint64(len(got.Key))))
 	}
 	got.Seq = r.Uvarint()

@@ -102,7 +102,7 @@ type Entry struct {
 	// Terms is set on an Open.
 	Terms *Terms
 
-	// An Advice repeats its debit's Account, To and Amount, and adds these.
+	// An Advice repeats its debit's Account, To, Amount and Key, and adds these.
 	Ref  Stamp // the debit's stamp; its origin is the advice's own
 	Told Answer
 }
@@ -112,7 +112,45 @@ func (e Entry) Debit() ID { return ID{Stamp: e.Ref, Origin: e.ID.Origin} }
 
 // Advise returns the advice, not yet stamped, that the customer was told this about the debit e.
 func (e Entry) Advise(told Answer) Entry {
-	return Entry{Kind: Advice, Account: e.Account, To: e.To, Amount: e.Amount, Ref: e.ID.Stamp, Told: told}
+	advice := Entry{Kind: Advice, Account: e.Account, To: e.To, Amount: e.Amount, Ref: e.ID.Stamp, Told: told}
+	if e.HasAccountKey() {
+		advice.Key = e.Key
+	}
+	return advice
+}
+
+// HasAccountKey reports whether e has a key that holds at every ATM, so that it can repeat or be repeated.
+func (e *Entry) HasAccountKey() bool { return e.Key != Key{} && !e.LocalKey }
+
+// SameRequest reports whether two entries ask the same of an account.
+func (e *Entry) SameRequest(other *Entry) bool {
+	return e.Account == other.Account && e.request() == other.request()
+}
+
+// request is what the attempts at an operation have in common, beside their account and key.
+type request struct {
+	kind   Kind
+	to     AccountID
+	amount Cents
+}
+
+// request returns what an entry asks for or, if it is an advice, what its debit did.
+func (e *Entry) request() request {
+	switch {
+	case e.Kind != Advice:
+		return request{e.Kind, e.To, e.Amount}
+	case e.To == "":
+		return request{Withdrawal, "", e.Amount}
+	}
+	return request{Transfer, e.To, e.Amount}
+}
+
+// attempt returns the ID of the request that an entry is or, if it is an advice, is about.
+func (e *Entry) attempt() ID {
+	if e.Kind == Advice {
+		return e.Debit()
+	}
+	return e.ID
 }
 
 // Validate checks what an entry asks for. It ignores ID and Seq, so a request can be checked before
@@ -218,4 +256,6 @@ const (
 	Confirmed
 	ForcePosted
 	Reversed
+	// ChargedElsewhere is only on a receipt: the attempt was declined, and another at its operation was approved.
+	ChargedElsewhere
 )

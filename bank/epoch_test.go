@@ -76,7 +76,7 @@ func TestMicrostepsCarryIntoNanoseconds(t *testing.T) {
 
 func TestStreamsAreKnownFromARestartOn(t *testing.T) {
 	d := newTestBook(t)
-	d.Book = bank.NewBook(here, 2, bank.Snapshot{Settled: map[int]bank.Cursor{900: {Seq: 7, Stamp: 70}}}, d)
+	d.Book = bank.NewBook(here, 2, bank.Snapshot{Settled: map[int]bank.Cursor{900: {Seq: 7, Stamp: 70}}}, stored{d})
 	d.AllowLate()
 	equal(t, d.Learnt(900), bank.Cursor{Seq: 7, Stamp: 70})
 	d.at(80, 900, deposit(strict, 1))

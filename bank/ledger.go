@@ -34,6 +34,9 @@ type Posting struct {
 // Late reports whether p was folded in a later epoch than its stamp's, and so perhaps after later stamps.
 func (p Posting) Late() bool { return p.Tag.Time > p.ID.Stamp }
 
+// IsRepeat reports whether p is a later attempt at an operation that the journal already has.
+func (p Posting) IsRepeat() bool { return p.RepeatOf != ID{} }
+
 // Effect returns what p did to one of its two accounts: the change without the fee, the fee, and
 // the balance after both.
 func (p Posting) Effect(on AccountID) (change, fee, balance Cents) {
@@ -99,7 +102,7 @@ func NewLedger(from Snapshot) *Ledger {
 func (l *Ledger) Apply(p *Posting) {
 	l.pass(p)
 	switch {
-	case !p.Answer.Approved() || p.Settlement == Confirmed:
+	case !p.Answer.Approved() || p.Settlement == Confirmed || p.IsRepeat():
 		return
 	case p.Kind == Open:
 		l.accounts[p.Account] = &Account{ID: p.Account, Balance: p.Answer.Balance, Terms: *p.Terms}

@@ -1,6 +1,9 @@
 package bank
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // belief is what the unsettled entries are expected to do to one account. It is a sum, so entries
 // can be added and taken out in any order and nothing is ever replayed.
@@ -50,25 +53,37 @@ func (b *Book) expect(believed *belief) (Account, bool) {
 }
 
 // predict applies the rule for a debit to the provisional balances.
-func (b *Book) predict(e Entry, u *unsettled) Reason {
-	account, known := b.expect(u.account)
+func (b *Book) predict(o *operation) Reason {
+	account, known := b.expect(o.account)
 	if !known {
 		return UnknownAccount
 	}
-	if u.payee != nil {
-		if payee, known := b.expect(u.payee); known {
-			return judgeDebit(e, &account, &payee)
-		}
+	r := request{amount: o.amount}
+	if o.payee == nil {
+		return judgeDebit(r, &account, nil)
 	}
-	return judgeDebit(e, &account, nil)
+	payee, known := b.expect(o.payee)
+	if !known {
+		return UnknownAccount
+	}
+	return judgeDebit(r, &account, &payee)
 }
 
-// Decide gives the provisional answer to a query, or to an own entry that is learnt and unsettled.
-// standIn is the stand-in limit, or nil for none. A debit counts as answered from then on, and the
-// caller must follow it with an advice.
+// FinalOnly reports whether an own entry that is learnt and unsettled must wait for its final answer.
 //
-// No advice follows a deposit, so nothing could undo a wrong refusal: one to an account that is not
-// settled must wait for its final answer, as an Open does, and is not to be passed here.
+// No advice follows an opening, or a deposit, so nothing could undo the wrong refusal of one to an account
+// that is not settled. And the answer to a repeat is that of its first attempt, which is another ATM's to give.
+func (b *Book) FinalOnly(e Entry) bool {
+	if e.Kind == Open || e.Kind == Deposit && !b.isSettled(e.Account) {
+		return true
+	}
+	u := b.backlogs.find(e.ID)
+	return u != nil && slices.ContainsFunc(u.attempts, func(a attempt) bool { return a.settled || a.id.Compare(e.ID) < 0 })
+}
+
+// Decide gives the provisional answer to a query, or to an own entry that is learnt, unsettled and not
+// [Book.FinalOnly]. standIn is the stand-in limit, or nil for none. A debit counts as answered from then
+// on, and the caller must follow it with an advice.
 func (b *Book) Decide(e Entry, standIn *Cents) Answer {
 	var reason Reason
 	if e.Kind.IsDebit() {
@@ -85,148 +100,142 @@ func (b *Book) isSettled(id AccountID) bool { return b.ledger.accounts[id] != ni
 
 func (b *Book) decideDebit(e Entry, standIn *Cents) Reason {
 	u := b.backlogs.find(e.ID)
-	if u == nil || u.answered || e.ID.Origin != b.self {
+	if u == nil || e.ID.Origin != b.self || u.attempt(e.ID).answered {
 		panic(fmt.Sprintf("bank: Decide(%v): not an own debit that is learnt, unsettled and unanswered", e.ID))
 	}
-	u.count(false)
-	reason := b.predict(e, u)
+	o := u.operation
+	o.count(-1)
+	reason := b.predict(o)
 	switch {
 	case !b.isSettled(e.Account), e.To != "" && !b.isSettled(e.To):
 		reason = UnknownAccount
-	case reason == NoReason && standIn != nil && u.account.standIn+e.Amount > *standIn:
+	case reason == NoReason && standIn != nil && o.account.standIn+e.Amount > *standIn:
 		reason = StandInLimit
 	}
-	u.answer(reason == NoReason)
-	if u.counted {
-		u.account.standIn += e.Amount
-	}
-	u.touch(+1)
-	advice := e.Advise(Answer{Reason: reason})
-	advice.ID.Origin = b.self
-	b.unadvised[e.ID.Stamp] = advice
+	b.noteAnswer(o, e.ID, reason == NoReason)
+	o.count(+1)
+	b.enter(o)
+	b.unadvised[e.ID.Stamp] = o
 	return reason
 }
 
-// believe adds a new entry's expected effect.
-func (b *Book) believe(e Entry, u *unsettled) error {
-	switch e.Kind {
-	case Open:
-		u.expectOpening()
-	case Deposit:
-		u.shift(e.Amount, 0)
-	case Advice:
-		return b.believeAdvice(e, u)
-	default:
-		u.count(b.predict(e, u) == NoReason)
+// noteAnswer makes an attempt count as its customer was told.
+func (b *Book) noteAnswer(o *operation, id ID, paid bool) {
+	a := o.attempt(id)
+	a.answered, a.paid = true, paid
+	if paid && id.Origin == b.self {
+		o.account.standIn += o.amount
 	}
-	u.touch(+1)
-	return nil
 }
 
-func (b *Book) believeAdvice(e Entry, u *unsettled) error {
-	paid := e.Told.Approved()
-	if e.ID.Origin == b.self {
-		if _, decided := b.unadvised[e.Ref]; decided {
-			delete(b.unadvised, e.Ref)
-			return nil
-		}
-		if paid {
-			u.account.standIn += e.Amount
-		}
+// dropAnswer undoes noteAnswer, once the advice has settled or never will.
+func (b *Book) dropAnswer(o *operation, id ID) {
+	a := o.attempt(id)
+	if a.answered && a.paid && id.Origin == b.self {
+		o.account.standIn -= o.amount
 	}
-	u.touch(+1)
-	if debit := b.backlogs.find(e.Debit()); debit != nil {
-		debit.answer(paid)
-		return nil
+	a.answered = false
+}
+
+// believe adds a new entry's expected effect.
+func (b *Book) believe(e *Entry, o *operation) {
+	if e.Kind == Advice && e.ID.Origin == b.self && b.unadvised[e.Ref] != nil {
+		delete(b.unadvised, e.Ref) // it has counted since Decide
+		return
 	}
-	ruled, err := b.verdictOn(e)
-	if err == nil {
-		u.shift(u.correction(paid, ruled))
+	o.account, o.payee = b.beliefAbout(e.Account), b.beliefAbout(e.To)
+	o.count(-1)
+	switch {
+	case e.Kind == Advice:
+		b.noteAnswer(o, e.Debit(), e.Told.Approved())
+	case e.Kind == Open:
+		o.expectOpening(e.Terms)
+	case len(o.attempts) == 0:
+		o.predicted = e.Kind == Deposit || b.predict(o) == NoReason
 	}
-	return err
+	if e.Kind != Advice {
+		o.attempts = append(o.attempts, attempt{id: e.ID})
+	}
+	o.count(+1)
+	b.enter(o)
 }
 
 // retire takes out the expected effect of an entry that has just settled as p.
-func (b *Book) retire(u *unsettled, p *Posting) {
+func (b *Book) retire(o *operation, p *Posting) {
+	o.count(-1)
 	switch p.Kind {
 	case Open:
-		u.account.opening = nil
-	case Deposit:
-		u.shift(-p.Amount, 0)
+		o.account.opening = nil
 	case Advice:
-		// A force post's fee was never expected. The fee that a reversal undoes was.
-		u.shift(-p.Change, -min(p.Fee, 0))
-		if p.ID.Origin == b.self && p.Told.Approved() {
-			u.account.standIn -= p.Amount
-		}
-	default:
-		paid := u.counted
-		u.count(false)
-		if u.answered {
-			u.shift(u.correction(paid, verdictOf(p)))
-		}
+		b.dropAnswer(o, p.Debit())
 	}
-	b.release(u)
+	o.record(p)
+	o.count(+1)
+	b.leave(o)
 }
 
-// release ends the part of an entry in the beliefs about its accounts.
-func (b *Book) release(u *unsettled) {
-	u.touch(-1)
-	for _, believed := range [...]*belief{u.account, u.payee} {
+// enter counts one more unsettled entry about an operation. That stays in memory until the entry is stored.
+func (b *Book) enter(o *operation) {
+	b.operations.hold(o)
+	o.account.entries++
+	if o.payee != nil {
+		o.payee.entries++
+	}
+}
+
+// leave ends the part of an entry in the beliefs about its accounts.
+func (b *Book) leave(o *operation) {
+	for _, believed := range [...]*belief{o.account, o.payee} {
+		if believed == nil {
+			continue
+		}
+		believed.entries--
 		// Mistyped payees must not pile up. An open account keeps its belief, to save allocating it.
-		if believed != nil && believed.entries == 0 && !b.isSettled(believed.id) {
+		if believed.entries == 0 && !b.isSettled(believed.id) {
 			delete(b.beliefs, believed.id)
 		}
 	}
 }
 
-func (u *unsettled) expectOpening() {
-	if u.account.opening == nil {
-		u.account.opening = &Account{ID: u.account.id, Balance: u.amount, Terms: *u.terms}
+func (o *operation) expectOpening(terms *Terms) {
+	if o.account.opening == nil {
+		o.account.opening = &Account{ID: o.account.id, Balance: o.amount, Terms: *terms}
 	}
 }
 
-// correction returns the force post or the reversal that a settled debit's advice will bring. Expecting
-// it keeps the debit counting as it was answered. Otherwise cash that the rule declined would be back
-// in the provisional balance, to be paid again, until the advice settled.
-func (u *unsettled) correction(paid bool, ruled verdict) (change, fee Cents) {
-	switch {
-	case paid && !ruled.approved:
-		return -u.amount, 0
-	case !paid && ruled.approved:
-		return u.amount, -ruled.fee
+// expected reports whether the operation is believed to be charged once all that is known has settled.
+// An attempt counts as it was answered until its advice settles. Otherwise cash that the rule declined
+// would be back in the provisional balance meanwhile, to be paid again.
+func (o *operation) expected() bool {
+	return slices.ContainsFunc(o.attempts, func(a attempt) bool {
+		switch {
+		case a.answered:
+			return a.paid
+		case a.settled:
+			return a.approved
+		case o.inJournal():
+			return o.charged()
+		}
+		return o.predicted
+	})
+}
+
+// count adds to the beliefs, with a sign, what the operation is still expected to do. It is taken out before
+// each change to the operation and put back after, so it counts once however many attempts it has.
+func (o *operation) count(sign Cents) {
+	var change, refund Cents
+	switch expected := o.expected(); {
+	case o.kind == Open || expected == o.charged():
+		return
+	case o.kind == Deposit:
+		change = o.amount
+	case expected:
+		change = -o.amount // its fee counts only once it is settled
+	default:
+		change, refund = o.amount, o.fee
 	}
-	return 0, 0
-}
-
-// answer makes a debit count as its customer was told.
-func (u *unsettled) answer(paid bool) {
-	u.count(paid)
-	u.answered = true
-}
-
-// count sets whether a debit is expected to go through.
-func (u *unsettled) count(through bool) {
-	switch {
-	case through && !u.counted:
-		u.shift(-u.amount, 0)
-	case !through && u.counted:
-		u.shift(u.amount, 0)
-	}
-	u.counted = through
-}
-
-// shift expects a change and a fee on the account, and the opposite change on the payee.
-func (u *unsettled) shift(change, fee Cents) {
-	u.account.change += change - fee
-	if u.payee != nil {
-		u.payee.change -= change
-	}
-}
-
-func (u *unsettled) touch(entries int) {
-	u.account.entries += entries
-	if u.payee != nil {
-		u.payee.entries += entries
+	o.account.change += sign * (change + refund)
+	if o.payee != nil {
+		o.payee.change -= sign * change
 	}
 }

@@ -93,7 +93,7 @@ func TestRestartKeepsAnswersAndTheStandInTotal(t *testing.T) {
 	d := newTestBook(t)
 	d.post(withdraw(strict, 8000))
 	declined := d.settle(d.learn(here, withdraw(strict, 5000)))
-	d.Book = bank.NewBook(here, 2, bank.Snapshot{Position: bank.Position{Frontier: d.now}, Accounts: d.Accounts()}, d)
+	d.Book = bank.NewBook(here, 2, bank.Snapshot{Position: bank.Position{Frontier: d.now}, Accounts: d.Accounts()}, stored{d})
 	d.learn(here, declined.Advise(paid))
 	d.expect(strict, 2000, -3000)
 	d.learn(there, deposit(strict, 50000))

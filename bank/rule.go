@@ -16,19 +16,17 @@ const hardLimit = 4 * MaxBalance
 // ErrOverflow means that the ledger has run out of int64. It stops rather than wrap.
 var ErrOverflow = errors.New("the ledger's sums are too large to hold")
 
-// verdict is what an advice needs to know of its settled debit.
-type verdict struct {
-	fee      Cents
-	approved bool
-}
-
 // decide is the ledger rule: it says what the journal's next entry does, and changes nothing.
-// The verdict matters only for an advice.
-func (l *Ledger) decide(e Entry, debit verdict) (Posting, error) {
+// o is the entry's operation, as the journal has it so far.
+func (l *Ledger) decide(e Entry, o *operation) (Posting, error) {
 	p := Posting{Entry: e}
 	account, payee := l.accounts[e.Account], l.accounts[e.To]
 	if account != nil {
 		p.Answer.Balance = account.Balance
+	}
+	if e.Kind != Advice && o.inJournal() {
+		p.repeat(o)
+		return p, nil
 	}
 	switch e.Kind {
 	case Open:
@@ -36,14 +34,14 @@ func (l *Ledger) decide(e Entry, debit verdict) (Posting, error) {
 	case Deposit:
 		p.deposit(account)
 	case Withdrawal, Transfer:
-		if p.Answer.Reason = judgeDebit(e, account, payee); p.Answer.Approved() {
+		if p.Answer.Reason = judgeDebit(e.request(), account, payee); p.Answer.Approved() {
 			p.debit(account, payee)
 		}
 	case Advice:
 		if e.Told.Approved() && (account == nil || e.To != "" && payee == nil) {
 			return p, fmt.Errorf("advice %v says that an account was paid before it was opened", e.ID)
 		}
-		p.advice(account, payee, debit)
+		p.advice(account, payee, o)
 	default:
 		return p, fmt.Errorf("entry %v: a %v does not belong in the journal", e.ID, e.Kind)
 	}
@@ -54,13 +52,13 @@ func (l *Ledger) decide(e Entry, debit verdict) (Posting, error) {
 }
 
 // judgeDebit decides a withdrawal or transfer. An unknown account is nil.
-func judgeDebit(e Entry, account, payee *Account) Reason {
+func judgeDebit(r request, account, payee *Account) Reason {
 	switch {
-	case account == nil, e.To != "" && payee == nil:
+	case account == nil, r.to != "" && payee == nil:
 		return UnknownAccount
-	case account.Balance-e.Amount < -account.Terms.OverdraftLimit:
+	case account.Balance-r.amount < -account.Terms.OverdraftLimit:
 		return InsufficientFunds
-	case payee != nil && payee.Balance+e.Amount > MaxBalance:
+	case payee != nil && payee.Balance+r.amount > MaxBalance:
 		return BalanceLimit
 	}
 	return NoReason
@@ -94,17 +92,26 @@ func (p *Posting) debit(account, payee *Account) {
 	p.move(-p.Amount, fee, payee)
 }
 
-// advice makes the books follow what the customer was told.
-func (p *Posting) advice(account, payee *Account, debit verdict) {
-	switch paid := p.Told.Approved(); {
-	case paid == debit.approved:
+// repeat moves no money, and gives the verdict of the operation as it stands.
+func (p *Posting) repeat(o *operation) {
+	p.RepeatOf = o.attempts[0].id
+	if !o.charged() {
+		p.Answer.Reason = o.reason
+	}
+}
+
+// advice makes the books follow what customers were told: an operation is charged while any of its
+// attempts counts as approved.
+func (p *Posting) advice(account, payee *Account, o *operation) {
+	switch owed := p.Told.Approved() || o.chargedWithout(p.Debit()); {
+	case owed == o.charged():
 		p.Settlement = Confirmed
-	case paid:
+	case owed:
 		p.Settlement = ForcePosted
 		p.debit(account, payee)
 	default:
 		p.Settlement = Reversed
-		p.move(p.Amount, -debit.fee, payee)
+		p.move(p.Amount, -o.fee, payee)
 	}
 }
 

@@ -65,50 +65,18 @@ func (b *Book) settleFirst(q *backlog, start Stamp) (p Posting, err error) {
 	if tag.Compare(Tag{Time: at.Frontier}) <= 0 {
 		return p, fmt.Errorf("entry %v would be tagged %v, after the ledger was settled through %d", e.ID, tag, at.Frontier)
 	}
-	var debit verdict
-	if e.Kind == Advice {
-		if debit, err = b.verdictOn(e); err != nil {
-			return p, err
-		}
-	}
-	if p, err = b.ledger.decide(e, debit); err != nil {
+	o := q.at(0).operation
+	if p, err = b.ledger.decide(e, o); err != nil {
 		return p, err
 	}
 	p.Tag = tag
 	b.marks.before(tag, at)
 	b.ledger.Apply(&p)
-	b.noteUnstored(&p)
-	b.retire(q.at(0), &p)
+	b.unstored.push(tagged{p.ID, p.Tag.Time, o})
+	b.operations.settled(o, &p)
+	b.retire(o, &p)
 	b.backlogs.pop(q)
 	return p, nil
-}
-
-func (b *Book) noteUnstored(p *Posting) {
-	b.unstored.push(tagged{p.ID, p.Tag.Time})
-	if p.Kind.IsDebit() {
-		if b.verdicts == nil {
-			b.verdicts = make(map[ID]verdict)
-		}
-		b.verdicts[p.ID] = verdictOf(p)
-	}
-}
-
-func verdictOf(p *Posting) verdict { return verdict{fee: p.Fee, approved: p.Answer.Approved()} }
-
-// verdictOn returns what the rule made of an advice's debit, which is settled.
-func (b *Book) verdictOn(advice Entry) (verdict, error) {
-	id := advice.Debit()
-	if v, ok := b.verdicts[id]; ok {
-		return v, nil
-	}
-	p, found, err := b.history.Posting(id)
-	switch {
-	case err != nil:
-		return verdict{}, fmt.Errorf("read the debit of advice %v: %w", advice.ID, err)
-	case !found || !p.Kind.IsDebit():
-		return verdict{}, fmt.Errorf("advice %v is about %v, which is not a debit in the journal", advice.ID, id)
-	}
-	return verdictOf(&p), nil
 }
 
 // Stored says that History now has the journal through this posting, so the book can forget that much.
@@ -124,10 +92,7 @@ func (b *Book) Stored(through ID) {
 		}
 	}
 	for range n {
-		delete(b.verdicts, b.unstored.at(0).id)
+		b.operations.release(b.unstored.at(0).about)
 		b.unstored.pop()
-	}
-	if n > blockSize && b.unstored.len == 0 {
-		b.verdicts = nil // a map never shrinks
 	}
 }

@@ -69,7 +69,7 @@ func (s Stamp) Tag() string { return Tag{Time: s}.String() }
 var (
 	kindWords       = []string{"", "open", "deposit", "withdrawal", "transfer", "advice", "balance"}
 	reasonWords     = []string{"", "insufficient_funds", "stand_in_limit", "unknown_account", "account_exists", "balance_limit"}
-	settlementWords = []string{"", "confirmed", "force_posted", "reversed"}
+	settlementWords = []string{"", "confirmed", "force_posted", "reversed", "charged_elsewhere"}
 )
 
 // String returns the API's word for the kind.

@@ -1,8 +1,9 @@
 package bank
 
 import (
-	"cmp"
 	"fmt"
+	"maps"
+	"slices"
 )
 
 // Truncate drops a retired origin's entries past the first count, with all that was believed of them.
@@ -13,9 +14,8 @@ func (b *Book) Truncate(origin int, count uint64) error {
 		return fmt.Errorf("origin %d cannot end at entry %d, since %d of its entries are settled", origin, count, settled)
 	}
 	if origin == b.self {
-		for _, advice := range b.unadvised {
-			u := b.newUnsettled(&advice)
-			b.broken = cmp.Or(b.broken, b.disbelieve(advice, &u))
+		for _, stamp := range slices.Sorted(maps.Keys(b.unadvised)) {
+			b.disbelieve(b.unadvised[stamp], &Entry{Kind: Advice, ID: ID{Origin: origin}, Ref: stamp})
 		}
 		clear(b.unadvised)
 	}
@@ -23,7 +23,7 @@ func (b *Book) Truncate(origin int, count uint64) error {
 	for q := b.backlogs.of(origin); q != nil && q.lastSeq() > count; q = b.backlogs.of(origin) {
 		e := q.entry(q.len - 1)
 		droppedOpen = droppedOpen || e.Kind == Open
-		b.broken = cmp.Or(b.broken, b.disbelieve(e, q.at(q.len-1)))
+		b.disbelieve(q.at(q.len-1).operation, &e)
 		b.backlogs.dropLast(q)
 	}
 	if droppedOpen {
@@ -33,38 +33,20 @@ func (b *Book) Truncate(origin int, count uint64) error {
 }
 
 // disbelieve takes out the expected effect of an origin's last entry, which will never settle.
-func (b *Book) disbelieve(e Entry, u *unsettled) error {
-	defer b.release(u)
-	switch e.Kind {
-	case Open:
-		u.account.opening = nil
-	case Deposit:
-		u.shift(-e.Amount, 0)
-	case Advice:
-		return b.disbelieveAdvice(e, u)
-	default:
-		u.count(false)
+func (b *Book) disbelieve(o *operation, e *Entry) {
+	o.count(-1)
+	if e.Kind == Advice {
+		b.dropAnswer(o, e.Debit())
+		o.predicted = b.predict(o) == NoReason
+	} else {
+		o.attempts = slices.DeleteFunc(o.attempts, func(a attempt) bool { return a.id == e.ID })
 	}
-	return nil
-}
-
-func (b *Book) disbelieveAdvice(e Entry, u *unsettled) error {
-	paid := e.Told.Approved()
-	if paid && e.ID.Origin == b.self {
-		u.account.standIn -= e.Amount
+	if e.Kind == Open {
+		o.account.opening = nil
 	}
-	if debit := b.backlogs.find(e.Debit()); debit != nil {
-		debit.answered = false
-		debit.count(false)
-		debit.count(b.predict(e, debit) == NoReason)
-		return nil
-	}
-	ruled, err := b.verdictOn(e)
-	if err == nil {
-		change, fee := u.correction(paid, ruled)
-		u.shift(-change, -fee)
-	}
-	return err
+	o.count(+1)
+	b.leave(o)
+	b.operations.release(o)
 }
 
 // expectOpenings lets the Opens that remain stand in for those that were dropped.
@@ -72,7 +54,7 @@ func (b *Book) expectOpenings() {
 	for _, q := range b.backlogs.active {
 		for i := range q.len {
 			if u := q.at(i); u.kind == Open {
-				u.expectOpening()
+				u.expectOpening(q.terms[u.stamp])
 			}
 		}
 	}

@@ -50,8 +50,8 @@ func TestARepeatIsTheSameOperation(t *testing.T) {
 	_, err = customer.API.Deposit(t.Context(), 10*dollar, key)
 	expectStatus(t, err, http.StatusUnprocessableEntity)
 
-	// A key belongs to one account at one ATM.
-	expect(t, d.SignIn("atm-2", "1001").Withdraw(10*dollar, key), "approved final $80.00")
+	// A key belongs to one account, at any ATM.
+	expect(t, d.SignIn("atm-2", "1001").Withdraw(10*dollar, key), "approved final $90.00")
 	expect(t, d.SignIn("atm-1", "1002").Withdraw(10*dollar, key), "approved final $90.00")
 }
 

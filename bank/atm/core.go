@@ -34,7 +34,6 @@ type Disk interface {
 	Commit(store.Batch) error
 	Own(afterSeq uint64, limit int) ([]bank.Entry, error)
 	From(origin int, after bank.Stamp, limit int) ([]bank.Entry, error)
-	ByKey(bank.AccountID, bank.Key) (bank.Stamp, bool, error)
 	Operation(bank.Stamp) (store.Operation, bool, error)
 }
 

@@ -10,7 +10,6 @@ import (
 type disk interface {
 	Disk
 	Stream(origin int, afterSeq uint64, limit int) ([]bank.Entry, error)
-	Keyed(bank.AccountID, bank.Key) (bank.ID, bool, error)
 	OperationOf(bank.ID) (store.Operation, bool, error)
 }
 
@@ -30,11 +29,6 @@ type founderDisk struct {
 
 func (d founderDisk) Stream(_ int, afterSeq uint64, limit int) ([]bank.Entry, error) {
 	return d.Own(afterSeq, limit)
-}
-
-func (d founderDisk) Keyed(account bank.AccountID, key bank.Key) (bank.ID, bool, error) {
-	stamp, found, err := d.ByKey(account, key)
-	return bank.ID{Stamp: stamp, Origin: d.self}, found, err
 }
 
 func (d founderDisk) OperationOf(id bank.ID) (store.Operation, bool, error) {

@@ -134,14 +134,9 @@ func (d waitedDisk) Stream(origin int, afterSeq uint64, limit int) ([]bank.Entry
 	return d.Store.Stream(origin, afterSeq, limit)
 }
 
-func (d waitedDisk) ByKey(account bank.AccountID, key bank.Key) (bank.Stamp, bool, error) {
+func (d waitedDisk) UnderKey(account bank.AccountID, key bank.Key) ([]bank.Posting, error) {
 	defer d.lock.atDisk()()
-	return d.Store.ByKey(account, key)
-}
-
-func (d waitedDisk) Keyed(account bank.AccountID, key bank.Key) (bank.ID, bool, error) {
-	defer d.lock.atDisk()()
-	return d.Store.Keyed(account, key)
+	return d.Store.UnderKey(account, key)
 }
 
 func (d waitedDisk) Operation(stamp bank.Stamp) (store.Operation, bool, error) {

@@ -174,7 +174,7 @@ func (p *replica) answerQuery(q bank.Entry, final bool) response {
 
 // standIn answers an own entry on the provisional balance.
 func (p *replica) standIn(c *reactors.Context, e bank.Entry) {
-	if _, open := p.book.Account(e.Account); e.Kind == bank.Open || e.Kind == bank.Deposit && !open {
+	if p.book.FinalOnly(e) {
 		p.response.Set(c, response{request: e, none: true})
 		return
 	}

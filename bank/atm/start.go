@@ -46,7 +46,7 @@ func (c *Core) load(state *store.State, founders []string, lease bank.Stamp) (er
 	}
 	c.member.Configure(c.settings, c.revision)
 	c.writer.Keep(c.member, !c.member.Joined())
-	c.requests = requests.NewTable(self, state, c.time, c.writer, c.member.Owns, c.answered)
+	c.requests = requests.NewTable(self, state, c.time, c.writer, book, c.member.Owns, c.answered)
 	c.followRoster()
 	return nil
 }

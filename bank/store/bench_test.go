@@ -63,7 +63,7 @@ func BenchmarkKeys(b *testing.B) {
 			for ; b.Loop(); n += 64 {
 				own := keyedEntries(n, 64)
 				for _, e := range own {
-					_, _, err := s.ByKey(e.Account, e.Key)
+					_, err := s.UnderKey(e.Account, e.Key)
 					must(b, err)
 				}
 				disktest.Commit(b, s, store.Batch{Own: own})

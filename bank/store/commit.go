@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
-	"sync"
 
 	"calbank/bank"
 	"calbank/bank/internal/pack"
@@ -72,7 +71,7 @@ func (w *writer) write(b *Batch, founder int) error {
 	return inTurn(
 		func() error { return w.writeJournal(b.Settled) },
 		func() error { return forEach(b.Held, w.writeHeld) },
-		func() error { return w.writeOwn(b.Own) },
+		func() error { return forEach(b.Own, w.writeOwn) },
 		func() error { return w.writeTold(b.Told, founder) },
 		func() error { return w.writeEnds(b.Ends) },
 	)
@@ -123,6 +122,9 @@ func follows(e *bank.Entry, c bank.Cursor) error {
 func (w *writer) extend(e *bank.Entry) {
 	x := w.touch(e.ID.Origin)
 	x.Stored, x.Digest = bank.Cursor{Seq: e.Seq, Stamp: e.ID.Stamp}, x.Digest.WithEntry(e)
+	if e.LocalKey {
+		w.indexKey(e)
+	}
 	if e.Seq%milestoneEvery == 0 {
 		w.db.Put(milestoneTable.of(e.ID.Origin).large(e.Seq), appendVarints(slices.Clone(x.Digest[:]), e.ID.Stamp))
 	}
@@ -144,22 +146,11 @@ func (w *writer) writeHeld(e *bank.Entry) error {
 	return nil
 }
 
-func (w *writer) writeOwn(own []bank.Entry) error {
-	if err := forEach(own, w.writeHeld); err != nil {
-		return err
+func (w *writer) writeOwn(e *bank.Entry) error {
+	if e.Seq > w.extentOf(e.ID.Origin).Own {
+		w.touch(e.ID.Origin).Own = e.Seq
 	}
-	draft := sync.OnceValue(w.draft)
-	return forEach(own, func(e *bank.Entry) (err error) {
-		indexed := w.extentOf(e.ID.Origin).Own
-		if e.Seq > indexed+1 {
-			err = draft().eachEntry(e.ID.Origin, indexed, e.Seq-1, w.indexKey)
-		}
-		if e.Seq > indexed {
-			w.indexKey(e)
-			w.touch(e.ID.Origin).Own = e.Seq
-		}
-		return err
-	})
+	return w.writeHeld(e)
 }
 
 // writeTold keeps the first answer to each entry, which is why it goes backwards.
@@ -219,6 +210,9 @@ func (w *writer) writePosting(p *Settled) error {
 		return fmt.Errorf("%w: posting %v is not the entry that is stored as number %d", ErrGap, p.ID, p.Seq)
 	}
 	w.touch(p.ID.Origin).Settled = bank.Cursor{Seq: p.Seq, Stamp: p.ID.Stamp}
+	if p.HasAccountKey() {
+		w.indexKey(&p.Entry)
+	}
 	l := line{Settled: *p}
 	l.previous, l.payeePrevious = w.post(&p.Posting)
 	l.Tag = w.ledger.Position().Tag

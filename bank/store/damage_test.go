@@ -61,8 +61,7 @@ func (small smallBank) ask(t *testing.T, dir string) (answers []answer) {
 	defer s.Close()
 	for _, b := range small.batches {
 		for _, e := range b.Own {
-			id, _, err := s.Keyed(e.Account, e.Key)
-			note(id, err)
+			note(s.UnderKey(e.Account, e.Key))
 			op, _, err := s.OperationOf(e.ID)
 			note(op, err)
 		}
@@ -175,7 +174,7 @@ func TestDamageIsNeitherBackedUpNorRestoredNorBuiltOn(t *testing.T) {
 
 	s = open(t, dir) // a restart reads only the end
 	must(t, s.Check())
-	_, _, err := s.Keyed(victim.Account, victim.Key)
+	_, err := s.UnderKey(victim.Account, victim.Key)
 	for _, err := range []error{err, s.Check(), s.Commit(store.Batch{Lease: 1})} {
 		wantError(t, err, store.ErrDamaged, dir, "move it away")
 	}

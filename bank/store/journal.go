@@ -132,10 +132,10 @@ func (s *Store) Statement(ctx context.Context, account bank.AccountID, before ba
 }
 
 // inStatement reports whether an account's statement shows p. It shows whatever moved the account's
-// money, and its holder's own requests that were declined.
+// money, and its holder's own requests that were declined. A repeat is left out, so an operation is there once.
 func inStatement(p *bank.Posting, account bank.AccountID) bool {
 	switch {
-	case account == "" || account != p.Account && account != p.To:
+	case account == "" || account != p.Account && account != p.To || p.IsRepeat():
 		return false
 	case p.Kind == bank.Open:
 		return p.Answer.Approved()

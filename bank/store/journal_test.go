@@ -27,7 +27,7 @@ func statement(t *testing.T, s *store.Store, account bank.AccountID, pageSize in
 func wantStatement(journal []bank.Posting, account bank.AccountID) (want []bank.Posting) {
 	for _, p := range slices.Backward(journal) {
 		mine := p.Account == account && p.Answer.Reason != bank.AccountExists && p.Settlement != bank.Confirmed
-		if mine || p.To == account && p.Change != 0 {
+		if mine && !p.IsRepeat() || p.To == account && p.Change != 0 {
 			want = append(want, p)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"iter"
+	"slices"
 	"sync/atomic"
 
 	"calbank/bank"
@@ -19,18 +20,13 @@ const (
 	filterProbes = 11
 )
 
-// Keyed returns the own entry that an account made under an idempotency key: the first, if several did.
-func (s *Store) Keyed(account bank.AccountID, key bank.Key) (bank.ID, bool, error) {
-	return find(s, func(v view) (*bank.ID, error) { return v.keyed(account, key) })
+// UnderKey returns the postings that have an account's key, in the journal's order. An entry with a
+// local key is among them as soon as it is stored, and has no tag until it settles.
+func (s *Store) UnderKey(account bank.AccountID, key bank.Key) ([]bank.Posting, error) {
+	return read(s, func(v view) ([]bank.Posting, error) { return v.underKey(account, key) })
 }
 
-// ByKey is Keyed for an ATM that has had only one origin.
-func (s *Store) ByKey(account bank.AccountID, key bank.Key) (bank.Stamp, bool, error) {
-	id, found, err := s.Keyed(account, key)
-	return id.Stamp, found, err
-}
-
-func (v view) keyed(account bank.AccountID, wanted bank.Key) (first *bank.ID, err error) {
+func (v view) underKey(account bank.AccountID, wanted bank.Key) (found []bank.Posting, err error) {
 	fingerprint := fingerprintOf(account, wanted)
 	for run, f := range v.filters {
 		if !f.mayHave(fingerprint) {
@@ -40,12 +36,8 @@ func (v view) keyed(account bank.AccountID, wanted bank.Key) (first *bank.ID, er
 		err := v.Scan(prefix, prefix, func(k, _ []byte) (bool, error) {
 			// The entry decides, since fingerprints can collide and the index outlives a dropped entry.
 			l, err := v.line(key(k).lastID())
-			if err != nil || l == nil || l.Account != account || l.Key != wanted {
-				return true, err
-			}
-			x, err := v.extent(l.ID.Origin)
-			if l.Seq <= x.Own && (first == nil || l.ID.Compare(*first) < 0) {
-				first = &l.ID
+			if l != nil && l.Account == account && l.Key == wanted {
+				found = append(found, l.Posting)
 			}
 			return true, err
 		})
@@ -53,7 +45,8 @@ func (v view) keyed(account bank.AccountID, wanted bank.Key) (first *bank.ID, er
 			return nil, err
 		}
 	}
-	return first, nil
+	slices.SortStableFunc(found, func(a, b bank.Posting) int { return a.Tag.Compare(b.Tag) })
+	return found, nil
 }
 
 func fingerprintOf(account bank.AccountID, key bank.Key) uint64 {
@@ -61,10 +54,10 @@ func fingerprintOf(account bank.AccountID, key bank.Key) uint64 {
 	return binary.BigEndian.Uint64(sum[:])
 }
 
+// indexKey is called once for each entry with a key. A book knows the unsettled ones, so an account's key is
+// indexed as it settles, and an entry that is stored before it is learnt is not looked for on the disk. A
+// local key has no fold to catch a repeat, so it is indexed as soon as it is stored.
 func (w *writer) indexKey(e *bank.Entry) {
-	if e.Key == (bank.Key{}) {
-		return
-	}
 	run, fingerprint := int(w.head.keys/runKeys), fingerprintOf(e.Account, e.Key)
 	w.db.Put(keyTable.key().small(run).large(fingerprint).id(e.ID), []byte{1})
 	w.filters[run].add(fingerprint)

@@ -62,18 +62,22 @@ type line struct {
 	previous, payeePrevious bank.ID
 }
 
-// appendOutcome appends what follows a settled line's entry. The last two parts are left out when they say
+// appendOutcome appends what follows a settled line's entry. The last three parts are left out when they say
 // nothing, as they always are in schema 1.
 func (l *line) appendOutcome(b []byte) []byte {
 	b = append(b, byte(l.Answer.Reason), byte(l.Settlement))
 	b = appendVarints(b, l.Answer.Balance, l.Change, l.Fee, l.ToBalance)
 	b = appendVarints(b, l.Waited)
 	b = appendPointer(appendPointer(b, l.ID, l.previous), l.ID, l.payeePrevious)
-	if l.Copies != 0 || l.Tag != (bank.Tag{Time: l.ID.Stamp}) {
+	hasTag := l.IsRepeat() || l.Tag != bank.Tag{Time: l.ID.Stamp}
+	if hasTag || l.Copies != 0 {
 		b = appendVarints(b, l.Copies)
 	}
-	if l.Tag != (bank.Tag{Time: l.ID.Stamp}) {
+	if hasTag {
 		b = binary.AppendUvarint(appendVarints(b, l.Tag.Time-l.ID.Stamp), uint64(l.Tag.Microstep))
+	}
+	if l.IsRepeat() {
+		b = appendPointer(b, l.ID, l.RepeatOf)
 	}
 	return b
 }
@@ -89,6 +93,9 @@ func (l *line) readOutcome(in *pack.Reader) {
 	}
 	if in.More() {
 		l.Tag = bank.Tag{Time: l.ID.Stamp + bank.Stamp(in.Varint()), Microstep: uint32(in.Uvarint())}
+	}
+	if in.More() {
+		l.RepeatOf = readPointer(in, l.ID)
 	}
 }
 

@@ -158,6 +158,9 @@ func (old *schema1) Posting(id bank.ID) (p bank.Posting, found bool, err error) 
 	return p, found, err
 }
 
+// UnderKey finds nothing, since all the keys of schema 1 are local.
+func (*schema1) UnderKey(bank.AccountID, bank.Key) ([]bank.Posting, error) { return nil, nil }
+
 // extend checks that an entry is its stream's next.
 func (old *schema1) extend(e *bank.Entry) error {
 	x := old.extents[e.ID.Origin]

@@ -25,10 +25,9 @@ func execute(t *testing.T, dir, query string) {
 // fixture returns a folder as a released version left it. Every fixture holds the same small bank.
 func fixture(t *testing.T, version int) string {
 	t.Helper()
-	dump, err := os.ReadFile(fmt.Sprintf("testdata/v%d.sql", version))
-	must(t, err)
 	dir := t.TempDir()
-	execute(t, dir, string(dump))
+	execute(t, dir, string(contentOf(t, fmt.Sprintf("testdata/v%d.sql", min(version, 2)))))
+	execute(t, dir, fmt.Sprint("PRAGMA user_version = ", version)) // schema 3 only adds kinds of value
 	return dir
 }
 
@@ -50,9 +49,10 @@ func checkFixture(t *testing.T, s *store.Store) {
 	disktest.Equal(t, "told", state.Told, []store.Told{{Stamp: 700, Answer: bank.Answer{Balance: -7500}, Waited: 20, Origin: 1}})
 	disktest.Equal(t, "the rest", fmt.Sprint(state.Snapshot.Frontier, state.Lease, state.Rebuild, " ", string(state.Settings)), "650 900 false {}")
 
-	stamp, _, err := s.ByKey("1001", bank.KeyOf("rent"))
+	keyed, err := s.UnderKey("1001", bank.KeyOf("rent"))
 	must(t, err)
-	op, _, err := s.Operation(stamp)
+	disktest.Equal(t, "the key is local", len(keyed) == 1 && keyed[0].LocalKey, true)
+	op, _, err := s.OperationOf(keyed[0].ID)
 	must(t, err)
 	disktest.Equal(t, "the rule's answer", op.Posting.Answer, bank.Answer{Reason: bank.InsufficientFunds, Balance: 2000})
 	disktest.Equal(t, "the customer's answer", op.Told.Answer, bank.Answer{Balance: 2000})
@@ -65,6 +65,9 @@ func TestEveryReleasedSchemaOpens(t *testing.T) {
 		dir := fixture(t, version)
 		for range 2 {
 			s := open(t, dir)
+			now, err := s.Pragma("user_version")
+			must(t, err)
+			disktest.Equal(t, "the version", now, fmt.Sprint(store.SchemaVersion))
 			checkFixture(t, s)
 			must(t, s.Close())
 		}

@@ -73,9 +73,8 @@ func openFile(path string, who Identity) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{db: db, published: published{newest: make(map[bank.AccountID]bank.ID)}}
-	if err = s.readTip(); err == nil {
-		err = s.commit(func(w *writer) error { return w.claim(who) })
-	}
+	claim := func() error { return s.commit(func(w *writer) error { return w.claim(who) }) }
+	err = inTurn(s.readTip, claim, db.RaiseSchema)
 	if err != nil {
 		db.Close()
 		return nil, err

@@ -92,25 +92,26 @@ func TestKeysAreFoundInEveryRun(t *testing.T) {
 	}
 	for range 2 {
 		for i := 0; i < len(own); i += 37 {
-			id, _, err := s.Keyed(own[i].Account, own[i].Key)
+			found, err := s.UnderKey(own[i].Account, own[i].Key)
 			must(t, err)
-			disktest.Equal(t, "found by key", id, own[i].ID)
+			disktest.Equal(t, "found by key", len(found) == 1 && found[0].ID == own[i].ID, true)
 		}
 		for _, e := range keyedEntries(len(own), 5000) {
-			_, found, err := s.Keyed(e.Account, e.Key)
+			found, err := s.UnderKey(e.Account, e.Key)
 			must(t, err)
-			disktest.Equal(t, "a new key is found", found, false)
+			disktest.Equal(t, "a new key is found", found, nil)
 		}
 		must(t, s.Close())
 		s = open(t, dir)
 	}
 }
 
+// keyedEntries have local keys, which are indexed without being settled.
 func keyedEntries(after, n int) (own []bank.Entry) {
 	for i := after + 1; i <= after+n; i++ {
 		own = append(own, bank.Entry{
 			ID: bank.ID{Stamp: bank.Stamp(i), Origin: disktest.Self}, Seq: uint64(i),
-			Kind: bank.Deposit, Account: "1001", Amount: 1, Key: bank.KeyOf(strconv.Itoa(i)),
+			Kind: bank.Deposit, Account: "1001", Amount: 1, Key: bank.KeyOf(strconv.Itoa(i)), LocalKey: true,
 		})
 	}
 	return own

@@ -45,7 +45,7 @@ type Cursor bank.Cursor
 type Extent struct {
 	Stored  bank.Cursor // the last entry, settled or not
 	Settled bank.Cursor // the last entry in the journal
-	Own     uint64      // the entries through this number have their keys indexed
+	Own     uint64      // the entries through this number were stored as own
 	Digest  bank.Digest // of the entries through Stored
 }
 
@@ -70,8 +70,8 @@ type Settled struct {
 // Batch is what one commit stores, in the order Settled, Held, Own, Told, Ends. A zero field changes
 // nothing, and neither does a part that is stored already.
 type Batch struct {
-	// Own continues streams whose keys this ATM honours: its own, and those of the ATMs that it has
-	// replaced. An entry here may be stored already. Either way, its stream's keys are indexed through it.
+	// Own continues the streams whose answers this ATM keeps: its own, and those of the ATMs that it has
+	// replaced. An entry here may be stored already.
 	Own  []bank.Entry
 	Told []Told
 	// Settled continues the journal, and may stop anywhere. It continues the streams too, if need be.

@@ -27,6 +27,7 @@ type Receipt struct {
 	Reason     string         `json:"reason,omitempty"`
 	Final      bool           `json:"final"`
 	Settlement string         `json:"settlement,omitempty"`
+	RepeatOf   string         `json:"repeat_of,omitempty"` // the first attempt's id, if another ATM had the request first
 	Account    bank.AccountID `json:"account"`
 	To         bank.AccountID `json:"to,omitempty"`
 	Amount     bank.Cents     `json:"amount_cents,omitempty"`
@@ -61,6 +62,9 @@ func ReceiptOf(r *atm.Receipt) Receipt {
 	}
 	receipt.Status, receipt.Reason, receipt.Balance = Outcome(r.Answer), r.Answer.Reason.String(), r.Answer.Balance
 	receipt.Final, receipt.Settlement = r.Final, r.Settlement.String()
+	if r.RepeatOf != (bank.ID{}) {
+		receipt.RepeatOf = r.RepeatOf.String()
+	}
 	if r.Kind != bank.Query {
 		receipt.Copies = max(r.Copies, 1)
 	}

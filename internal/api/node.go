@@ -36,6 +36,10 @@ type JournalLine struct {
 	OverdraftFee   bank.Cents     `json:"overdraft_fee_cents"`
 	Ref            string         `json:"ref,omitempty"`
 	Paid           bool           `json:"paid"`
+	// Reason is why an advice's customer was declined, if the debit has a key. Later repeats may be given it.
+	Reason   string `json:"reason,omitempty"`
+	Key      string `json:"key,omitempty"` // a digest
+	RepeatOf string `json:"repeat_of,omitempty"`
 }
 
 // MarshalJSONTo writes the fields that the line's kind has, even as 0 or false, and no others.
@@ -54,7 +58,7 @@ func (l *JournalLine) MarshalJSONTo(out *jsontext.Encoder) error {
 	})
 }
 
-// JournalLineOf returns an entry's line. It leaves out the PIN's hash, and the digest of the idempotency key.
+// JournalLineOf returns an entry's line. It leaves out the PIN's hash, and a key that holds at only one ATM.
 func JournalLineOf(p *bank.Posting, origin string) JournalLine {
 	e := &p.Entry
 	line := JournalLine{Tag: tagOf(p.Tag, e.ID), Origin: origin, ID: e.ID.String(), Kind: e.Kind.String()}
@@ -63,9 +67,18 @@ func JournalLineOf(p *bank.Posting, origin string) JournalLine {
 	}
 	if e.Kind == bank.Advice {
 		line.Ref, line.Paid = e.Debit().String(), e.Told.Approved()
+		if e.HasAccountKey() {
+			line.Reason = e.Told.Reason.String()
+		}
 		return line
 	}
 	line.Account, line.To, line.Amount = e.Account, e.To, e.Amount
+	if e.HasAccountKey() {
+		line.Key = e.Key.String()
+	}
+	if p.IsRepeat() {
+		line.RepeatOf = p.RepeatOf.String()
+	}
 	if e.Terms != nil {
 		line.OverdraftLimit, line.OverdraftFee = e.Terms.OverdraftLimit, e.Terms.OverdraftFee
 	}

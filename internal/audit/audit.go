@@ -32,7 +32,7 @@ type Replica struct {
 	Accounts []api.Account
 }
 
-// Visit is one request, with its latest receipt.
+// Visit is one request at one ATM, with its latest receipt.
 type Visit struct {
 	api.Receipt
 	// Called is when the customer first asked, and Answered when they were first answered, both by one
@@ -108,7 +108,7 @@ func (r Report) Err() error {
 	return errors.Join(breaches...)
 }
 
-// Check audits the evidence. It reads the journals side by side, and keeps about 150 bytes for each line.
+// Check audits the evidence. It reads the journals side by side, and keeps about 500 bytes for each line.
 func Check(e Evidence) Report {
 	a := newAuditor(e)
 	for line := range a.agreedLines() {

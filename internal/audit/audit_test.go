@@ -150,10 +150,49 @@ func TestALiveJournalMustHaveTheFinalAnswersThatItHasPassed(t *testing.T) {
 
 func TestAReversalReturnsTheFeeAndTakesBackThePayment(t *testing.T) {
 	books := Books{"1001": {Balance: 10, OverdraftLimit: 100, OverdraftFee: 30}, "1002": {}}
-	line := api.JournalLine{Kind: "transfer", Account: "1001", To: "1002", Amount: 50}
-	paid := books.Apply(line, Debit{})
-	undone := books.Apply(api.JournalLine{Kind: "advice"}, paid.Debit(line))
+	line := api.JournalLine{ID: "t", Kind: "transfer", Account: "1001", To: "1002", Amount: 50}
+	paid := books.Apply(line, Standing{})
+	operations, advice := NewOperations(), api.JournalLine{Kind: "advice", Ref: "t"}
+	operations.Add(line, paid)
+	undone := books.Apply(advice, operations.Before(advice))
 	if paid != (Outcome{Balance: -70, Fee: 30}) || undone != (Outcome{Balance: 10, Fee: -30, Settlement: "reversed"}) || books["1002"] != (Account{}) {
 		t.Errorf("got %+v, then %+v, and %+v", paid, undone, books)
+	}
+}
+
+// lostReply has $80 paid at an ATM whose reply is lost, and declined under the same key at one that is cut off.
+func lostReply() *story {
+	attempt := api.JournalLine{ID: "a", Tag: "2/0", Kind: "withdrawal", Account: "1001", Amount: 80, Key: "rent"}
+	repeat := attempt
+	repeat.ID, repeat.Tag, repeat.RepeatOf = "b", "3/0", "a"
+	return &story{
+		journal: []api.JournalLine{
+			{ID: "o", Tag: "1/0", Kind: "open", Account: "1001", Amount: 200}, attempt, repeat,
+			{ID: "c", Tag: "4/0", Kind: "advice", Ref: "b", Reason: "stand_in_limit"},
+		},
+		accounts: []api.Account{{ID: "1001", Balance: 120}},
+		Evidence: Evidence{Visits: Visits(api.Receipt{
+			ID: "b", Tag: "3/0", Kind: "withdrawal", Account: "1001", Amount: 80, RepeatOf: "a",
+			Status: api.Declined, Reason: "stand_in_limit", Settlement: "charged_elsewhere",
+		})},
+	}
+}
+
+func TestTheAuditorFindsTheRepeatsItself(t *testing.T) {
+	if err := lostReply().check().Err(); err != nil {
+		t.Error(err)
+	}
+	for want, falsify := range map[string]func(*story){
+		`its key makes it one of "a"`:       func(s *story) { s.journal[2].RepeatOf = "" },
+		`its key makes it one of ""`:        func(s *story) { s.journal[1].Key = "food" },
+		"and its receipt says":              func(s *story) { s.Visits[0].RepeatOf = "" },
+		"settlement is charged_elsewhere":   func(s *story) { s.Visits[0].Settlement = "reversed" },
+		"$0.80 more and drew $0.00 in fees": func(s *story) { s.accounts[0].Balance -= 80 },
+	} {
+		s := lostReply()
+		falsify(s)
+		if err := s.check().Err(); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
 	}
 }

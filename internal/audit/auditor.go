@@ -18,27 +18,22 @@ import (
 type auditor struct {
 	Evidence
 	Report
-	books    Books
-	openings map[bank.AccountID]bank.Cents
-	posted   map[string]posted // by id
-	last     tag
+	books      Books
+	openings   map[bank.AccountID]bank.Cents
+	operations *Operations
+	advices    map[string]bool // by id
+	unclaimed  []*attempt      // those that no customer has a receipt for
+	last       tag
 
 	payments map[string]*Visit // by id
 	queries  []*Visit          // those still ahead, by tag
 	order    []*Visit          // the final queries and the payments so far, as one bank would have taken them
 }
 
-// posted is what an advice needs of an earlier line.
-type posted struct {
-	Debit
-	origin           string
-	isDebit, advised bool
-}
-
 func newAuditor(e Evidence) *auditor {
 	a := &auditor{
 		Evidence: e, books: Books{}, openings: map[bank.AccountID]bank.Cents{},
-		posted: map[string]posted{}, payments: map[string]*Visit{},
+		operations: NewOperations(), advices: map[string]bool{}, payments: map[string]*Visit{},
 	}
 	for i := ReplicasAgree; i <= EffectOnce; i++ {
 		a.Verdicts = append(a.Verdicts, Verdict{Invariant: i})
@@ -116,7 +111,7 @@ func (a *auditor) post(line api.JournalLine) {
 	}
 	a.last = at
 	a.answerQueriesBefore(at)
-	if _, again := a.posted[line.ID]; again {
+	if a.operations.attempts[line.ID] != nil || a.advices[line.ID] {
 		a.breach(EffectOnce, "%s is in the journal twice", line.ID)
 	}
 	if line.Kind == advice {
@@ -124,16 +119,19 @@ func (a *auditor) post(line api.JournalLine) {
 		return
 	}
 
-	before := a.books[line.Account]
-	out := a.books.Apply(line, Debit{})
-	a.posted[line.ID] = posted{Debit: out.Debit(line), origin: line.Origin, isDebit: isDebit(line.Kind)}
+	before, standing := a.books[line.Account], a.operations.Before(line)
+	out := a.books.Apply(line, standing)
+	a.operations.Add(line, out)
+	if line.RepeatOf != standing.First {
+		a.breach(EffectOnce, "%s is given as a repeat of %q, and its key makes it one of %q", line.ID, line.RepeatOf, standing.First)
+	}
 	if line.Kind == open && out.Reason == "" {
 		a.openings[line.Account] = line.Amount
 	}
 	v := a.payments[line.ID]
 	if v == nil {
 		if _, tallied := a.Tallies[line.Account]; !tallied && !a.Live && line.Kind != open {
-			a.breach(EffectOnce, "no customer has a receipt for %+v", line)
+			a.unclaimed = append(a.unclaimed, a.operations.attempts[line.ID])
 		}
 		return
 	}
@@ -142,7 +140,12 @@ func (a *auditor) post(line api.JournalLine) {
 	if a.fails(EffectOnce, sameTag && v.Kind == line.Kind && v.Account == line.Account && v.To == line.To && v.Amount == line.Amount) {
 		a.breach(EffectOnce, "for %s the journal has another request, %+v", describe(v), line)
 	}
-	if v.Final && v.Status == api.Approved && isDebit(v.Kind) && a.fails(LimitsHold, before.Balance-v.Amount >= -before.OverdraftLimit) {
+	// A provisional receipt says what it repeats once it has settled.
+	if v.RepeatOf != standing.First && (v.Final || v.Settlement != "" || v.RepeatOf != "") {
+		a.breach(EffectOnce, "%s is a repeat of %q, and its receipt says %q", describe(v), standing.First, v.RepeatOf)
+	}
+	paidOut := v.Final && v.Status == api.Approved && isDebit(v.Kind) && standing.First == ""
+	if paidOut && a.fails(LimitsHold, before.Balance-v.Amount >= -before.OverdraftLimit) {
 		a.breach(LimitsHold, "%s was approved on %v with a limit of %v", describe(v), before.Balance, before.OverdraftLimit)
 	}
 	a.order = append(a.order, v)
@@ -154,7 +157,7 @@ func (a *auditor) answerQueriesBefore(at tag) {
 	first := len(a.order)
 	for ; len(a.queries) > 0 && parseTag(a.queries[0].Tag).compare(at) < 0; a.queries = a.queries[1:] {
 		v := a.queries[0]
-		a.judge(v, a.books.Apply(api.JournalLine{Kind: query, Account: v.Account}, Debit{}))
+		a.judge(v, a.books.Apply(api.JournalLine{Kind: query, Account: v.Account}, Standing{}))
 		if v.Final {
 			a.order = append(a.order, v)
 		}
@@ -175,24 +178,36 @@ func (a *auditor) judge(v *Visit, out Outcome) {
 }
 
 func (a *auditor) postAdvice(line api.JournalLine) {
-	a.posted[line.ID] = posted{}
-	debit := a.posted[line.Ref]
-	if a.fails(BooksFollowAnswers, debit.isDebit && !debit.advised && debit.origin == line.Origin) {
+	a.advices[line.ID] = true
+	debit := a.operations.attempts[line.Ref]
+	if a.fails(BooksFollowAnswers, debit != nil && isDebit(debit.kind) && debit.settlement == "" && debit.origin == line.Origin) {
 		a.breach(BooksFollowAnswers, "the advice %s is not the only one of an earlier debit from its own ATM", line.ID)
 		return
 	}
-	debit.advised = true
-	a.posted[line.Ref] = debit
-	out := a.books.Apply(line, debit.Debit)
+	a.operations.Add(line, a.books.Apply(line, a.operations.Before(line)))
 	switch v := a.payments[line.Ref]; {
 	case v == nil:
 	case v.Final:
 		a.breach(BooksFollowAnswers, "%s had a final answer, and yet has the advice %s", describe(v), line.ID)
 	case line.Paid != (v.Status == api.Approved):
 		a.breach(BooksFollowAnswers, "%s was %s, and its advice says otherwise", describe(v), v.Status)
-	case v.Settlement != "" && (v.Settlement != out.Settlement || v.Fee != debit.Fee+out.Fee):
+	}
+}
+
+// checkSettlement allows for when the receipt was read: whether a declined attempt is charged elsewhere can
+// change with each later advice about its operation.
+func (a *auditor) checkSettlement(v *Visit, debit *attempt) {
+	settlement, fee := debit.settlement, max(debit.drew, 0)
+	switch {
+	case debit.approved:
+	case v.Settlement == chargedElsewhere && (debit.sawCharged || a.Live), !debit.sawUncharged && !a.Live:
+		settlement = chargedElsewhere
+	default:
+		fee = 0
+	}
+	if v.Settlement != settlement || v.Fee != fee {
 		a.breach(BooksFollowAnswers, "%s ended as %s with a fee of %v, and the fold's settlement is %s with %v",
-			describe(v), v.Settlement, v.Fee, out.Settlement, debit.Fee+out.Fee)
+			describe(v), v.Settlement, v.Fee, settlement, fee)
 	}
 }
 
@@ -209,15 +224,33 @@ func (a *auditor) finish() {
 func (a *auditor) checkNothingIsMissing() {
 	for i := range a.Visits {
 		v := &a.Visits[i]
-		switch line, found := a.posted[v.ID]; {
+		switch line := a.operations.attempts[v.ID]; {
 		case a.payments[v.ID] != v:
+		case line != nil && line.settlement != "" && v.Settlement != "":
+			a.checkSettlement(v, line)
 		case a.Live && (!v.Final || parseTag(v.Tag).compare(a.last) >= 0): // Its line may be yet to come.
-		case !found:
+		case line == nil:
 			a.breach(EffectOnce, "the journal lacks %s", describe(v))
-		case !v.Final && line.isDebit && !line.advised:
+		case !v.Final && isDebit(line.kind) && line.settlement == "":
 			a.breach(BooksFollowAnswers, "no advice says what the customer of %s was told", describe(v))
 		}
 	}
+	// A reply may be lost, if its customer then has a receipt from another ATM.
+	for _, line := range a.unclaimed {
+		if !slices.ContainsFunc(line.attempts, func(other *attempt) bool { return a.payments[other.id] != nil }) {
+			a.breach(EffectOnce, "no customer has a receipt for %s (%s of %v on %s)", line.id, line.kind, line.amount, line.account)
+		}
+	}
+}
+
+// toldApproved reports whether any attempt at an operation was. Of a lost reply only the journal can tell.
+func (a *auditor) toldApproved(o *operation) bool {
+	return slices.ContainsFunc(o.attempts, func(line *attempt) bool {
+		if v := a.payments[line.id]; v != nil {
+			return v.Status == api.Approved
+		}
+		return line.approved
+	})
 }
 
 func (a *auditor) checkAccounts() {
@@ -233,12 +266,18 @@ func (a *auditor) checkAccounts() {
 	}
 }
 
-// checkSums adds up what customers were told, with no help from the rule.
+// checkSums adds up what customers were told, each operation once, with no help from the rule.
 func (a *auditor) checkSums() {
 	told := map[bank.AccountID]bank.Cents{}
+	counted := map[*operation]bool{}
 	for _, v := range a.payments {
+		approved := v.Status == api.Approved
+		if line := a.operations.attempts[v.ID]; line != nil {
+			approved = !counted[line.operation] && a.toldApproved(line.operation)
+			counted[line.operation] = true
+		}
 		switch {
-		case v.Status != api.Approved, v.Kind == open:
+		case !approved, v.Kind == open:
 		case v.Kind == deposit:
 			told[v.Account] += v.Amount
 		default:

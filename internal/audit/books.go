@@ -18,9 +18,10 @@ const (
 	unknownAccount    = "unknown_account"
 	insufficientFunds = "insufficient_funds"
 
-	confirmed   = "confirmed"
-	forcePosted = "force_posted"
-	reversed    = "reversed"
+	confirmed        = "confirmed"
+	forcePosted      = "force_posted"
+	reversed         = "reversed"
+	chargedElsewhere = "charged_elsewhere"
 )
 
 func isDebit(kind string) bool { return kind == withdrawal || kind == transfer }
@@ -40,22 +41,25 @@ type Outcome struct {
 	Settlement string     // of an advice
 }
 
-// Debit is what the rule needs to know of the debit that an advice is about.
-type Debit struct {
+// Standing is what the rule needs to know of the operation that a line is about, from the lines before.
+// It is zero for an operation's first line.
+type Standing struct {
+	First       string // the id of its first attempt
 	Account, To bank.AccountID
 	Amount, Fee bank.Cents
-	Approved    bool
+	Charged     bool
+	Reason      string // why it is not charged
+	// ChargedByOthers is true if it is charged whatever becomes of the attempt that an advice is about.
+	ChargedByOthers bool
 }
 
-// Debit returns that for the line that had this outcome.
-func (o Outcome) Debit(line api.JournalLine) Debit {
-	return Debit{Account: line.Account, To: line.To, Amount: line.Amount, Fee: o.Fee, Approved: o.Reason == ""}
-}
-
-// Apply posts a line, or answers one of the kind "balance". Only an advice looks at about.
-func (b Books) Apply(line api.JournalLine, about Debit) Outcome {
-	if line.Kind == advice {
-		return b.follow(line.Paid, about)
+// Apply posts a line, or answers one of the kind "balance".
+func (b Books) Apply(line api.JournalLine, about Standing) Outcome {
+	switch {
+	case line.Kind == advice:
+		return b.follow(line.Paid || about.ChargedByOthers, about)
+	case about.First != "":
+		return Outcome{Reason: about.Reason, Balance: b[line.Account].Balance}
 	}
 	var out Outcome
 	payer, exists := b[line.Account]
@@ -79,13 +83,13 @@ func (b Books) Apply(line api.JournalLine, about Debit) Outcome {
 	return out
 }
 
-// follow makes the books agree with what the customer was told.
-func (b Books) follow(paid bool, d Debit) Outcome {
+// follow makes the books agree with what customers were told.
+func (b Books) follow(paid bool, d Standing) Outcome {
 	out := Outcome{Settlement: confirmed}
 	switch {
-	case paid && !d.Approved:
+	case paid && !d.Charged:
 		out = Outcome{Settlement: forcePosted, Fee: b.pay(d.Account, d.To, d.Amount)}
-	case d.Approved && !paid:
+	case d.Charged && !paid:
 		b.add(d.Account, d.Amount, -d.Fee)
 		b.add(d.To, -d.Amount, 0)
 		out = Outcome{Settlement: reversed, Fee: -d.Fee}

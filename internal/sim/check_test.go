@@ -162,6 +162,16 @@ var badHistories = map[string]map[string]func(*history){
 		"late":  func(h *history) { h.retell(paidThere, func(r *reply) { r.at++ }) },
 		"never": func(h *history) { h.operations[queried].replies = nil },
 	},
+	"11, a request under one key takes effect once, at however many ATMs": {
+		"a repeat pays again": func(h *history) {
+			h.operations[paidThere].request.Key, h.operations[paidThere].sameKey = "b", h.operations[paidHere:paidThere]
+			h.rewrite(func(j []bank.Posting) []bank.Posting { j[3].Key, j[4].Key = j[1].Key, j[1].Key; return j })
+		},
+		"a decline hides the charge": func(h *history) {
+			h.operations[paidHere].sameKey = h.operations[turnedAway:]
+			h.retell(paidHere, func(r *reply) { r.Answer.Reason = bank.StandInLimit })
+		},
+	},
 	"the stand-in limit": {
 		"one payout is too large":  func(h *history) { h.retell(paidHere, func(r *reply) { r.standIn = new(int64(7999)) }) },
 		"two payouts are too much": func(h *history) { h.operations[paidThere].atm = 0 },

@@ -3,6 +3,7 @@ package sim
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"calbank/bank"
@@ -28,6 +29,17 @@ func (w *world) request(at time.Duration, site int, r atm.Request) *operation {
 	o := &operation{atm: site, request: r, called: at}
 	w.history.operations = append(w.history.operations, o)
 	w.insist(o, at)
+	return o
+}
+
+// elsewhere has a customer make a request under the key of an earlier one, at an ATM that has not seen that.
+func (w *world) elsewhere(at time.Duration, site int, first *operation, r atm.Request) *operation {
+	r.Key = first.request.Key
+	o := w.request(at, site, r)
+	o.sameKey = append(slices.Clone(first.sameKey), first)
+	for _, other := range o.sameKey {
+		other.sameKey = append(other.sameKey, o)
+	}
 	return o
 }
 
@@ -87,6 +99,10 @@ func (p *process) submit(o *operation) {
 		if o.refused = true; p.owesAnswers() && !p.core.Status().Rebuilding && !s.mayBeLeaving {
 			s.fail("invariant 6: availability-first refused %v: %w", o, err)
 		}
+	case errors.Is(err, atm.ErrKeyReused) && slices.ContainsFunc(o.sameKey, o.differsFrom):
+		s.note("%v is refused: %v", o, err)
+		s.tally["key reused"]++
+		o.refused = true
 	case err != nil:
 		p.report(o, atm.Receipt{}, err)
 	case repeat:
@@ -103,6 +119,23 @@ func (p *process) submit(o *operation) {
 		o.id, o.stampedAt, p.waiters[id.Stamp] = id, s.net.Now(), o
 		o.prompt, o.standIn = settled && o.request.Kind != bank.Open, p.settings.StandInLimit
 		p.setDeadline(o)
+		o.excuseRepeats()
+	}
+}
+
+func (o *operation) differsFrom(other *operation) bool { return o.request != other.request }
+
+// excuseRepeats lifts the deadlines of a request that two ATMs have stamped. Either may know the other's
+// attempt for the first, and must then wait to be final.
+func (o *operation) excuseRepeats() {
+	for _, other := range o.sameKey {
+		if other.id == (bank.ID{}) || o.differsFrom(other) {
+			continue
+		}
+		o.prompt, o.deadline = false, 0
+		if !other.done() {
+			other.prompt, other.deadline = false, 0
+		}
 	}
 }
 
@@ -181,6 +214,12 @@ func (p *process) report(o *operation, r atm.Receipt, err error) {
 		s.note("%v is answered: %s, %v", o, describe(r), r.Answer.Balance)
 		s.tally[describe(r)]++
 	}
+	if r.RepeatOf != (bank.ID{}) {
+		s.tally["repeat at another ATM, "+describe(r)]++
+	}
+	if r.Settlement == bank.ChargedElsewhere {
+		s.tally["charged elsewhere"]++
+	}
 	fmt.Fprint(s.trace, r.ID, r.Pending, r.Final, r.Answer, r.Waited)
 	o.replies = append(o.replies, reply{Receipt: r, at: s.net.Now(), run: s.runs})
 }
@@ -209,6 +248,23 @@ func (w *world) crowd(from, to time.Duration, customers int) {
 		if w.chance(0.2) {
 			w.net.At(at+w.upTo(300*ms), func() { w.repeat(o) })
 		}
+		if o.request.Kind != bank.Query && w.chance(0.15) {
+			w.shopAround(o, to)
+		}
+	}
+}
+
+// shopAround repeats a request at other ATMs before a time: at the same instant, while the first is under
+// way, or long after. Now and then the customer gets the amount wrong.
+func (w *world) shopAround(first *operation, before time.Duration) {
+	others := 1 + w.random.IntN(min(len(w.sites)-1, 3))
+	for i := range others {
+		r := first.request
+		if w.chance(0.1) {
+			r.Amount++
+		}
+		delay := pick(w, 0, w.upTo(5*ms), w.upTo(100*ms), w.upTo(time.Second))
+		w.elsewhere(max(min(first.called+delay, before), first.called), (first.atm+1+i)%len(w.sites), first, r)
 	}
 }
 

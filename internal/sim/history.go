@@ -17,16 +17,19 @@ type history struct {
 	samples []sample
 }
 
-// operation is one customer's request, with all of its repeats.
+// operation is one customer's request at one ATM, with all of its repeats there.
 type operation struct {
 	atm     int
 	request atm.Request
 	called  time.Duration
 	// deadline is when an availability-first ATM owes its answer, or 0 if none is owed.
 	deadline time.Duration
-	// refused means that the request, or a repeat of it, was refused as unavailable.
+	// refused means that the request, or a repeat of it, was refused as unavailable or for its key.
 	refused bool
 	replies []reply
+
+	// sameKey are the requests that its customer makes under the same key at other ATMs.
+	sameKey []*operation
 
 	// The rest is the simulation's own bookkeeping.
 	abandoned bool    // its customer asks no more
@@ -80,4 +83,18 @@ func (o *operation) made(e bank.Entry) bool {
 func (o *operation) String() string {
 	r := o.request
 	return fmt.Sprintf("%q (%v of %v on %s at ATM %d, called at %v)", r.Key, r.Kind, r.Amount, r.Account, o.atm, o.called)
+}
+
+// amongAttempts completes a reply that was made up from a posting and its advice with what other attempts
+// at the operation have to do with it.
+func (r reply) amongAttempts(p *bank.Posting, journal []bank.Posting) reply {
+	r.RepeatOf, r.Fee = p.RepeatOf, max(r.Fee, 0)
+	switch {
+	case r.Final || r.Answer.Approved():
+	case movedFor(&p.Entry, journal) != 0:
+		r.Settlement = bank.ChargedElsewhere
+	default:
+		r.Fee = 0
+	}
+	return r
 }

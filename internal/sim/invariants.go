@@ -29,6 +29,7 @@ var checks = []struct {
 	{"5, each receipt has its line", audited(audit.EffectOnce)},
 	{"5, a request takes effect once or, if refused, never", checkOnce},
 	{"6, availability-first answers in time", checkDeadlines},
+	{"11, a request under one key takes effect once, at however many ATMs", checkKeys},
 	{"the stand-in limit", checkStandIn},
 }
 
@@ -130,24 +131,50 @@ func checkAdvices(h *history, ref reference) error {
 func checkOnce(h *history, ref reference) error {
 	unclaimed := maps.Clone(ref.keyed)
 	for _, o := range h.operations {
-		key := bank.KeyOf(o.request.Key)
-		entries := ref.keyed[key]
 		_, answered := o.answer()
 		switch {
 		case o.request.Kind == bank.Query:
 			continue
-		case o.refused && len(entries)+len(o.replies) > 0:
-			return fmt.Errorf("%v was refused as unavailable, but has the replies %v and the entries %v", o, o.replies, entries)
-		case o.refused, o.orphaned && !answered && len(entries) <= 1:
+		case o.refused && len(o.replies) > 0:
+			return fmt.Errorf("%v was refused, but has the replies %v", o, o.replies)
+		case o.refused, o.orphaned && !answered:
+			continue
 		case !answered:
 			return fmt.Errorf("%v was never answered", o)
-		case len(entries) != 1 || entries[0].ID != o.replies[0].ID || !o.made(entries[0]):
-			return fmt.Errorf("%v was stamped %v, and its entries are %v", o, o.replies[0].ID, entries)
 		}
-		delete(unclaimed, key)
+		key := bank.KeyOf(o.request.Key)
+		i := slices.IndexFunc(unclaimed[key], func(e bank.Entry) bool { return e.ID == o.replies[0].ID && o.made(e) })
+		if i < 0 {
+			return fmt.Errorf("%v was stamped %v, and its entries are %v", o, o.replies[0].ID, ref.keyed[key])
+		}
+		unclaimed[key] = slices.Delete(slices.Clone(unclaimed[key]), i, i+1)
 	}
+	maps.DeleteFunc(unclaimed, func(_ bank.Key, entries []bank.Entry) bool { return len(entries) == 0 })
 	if len(unclaimed) > 0 {
-		return fmt.Errorf("nobody asked for %v", unclaimed)
+		return fmt.Errorf("nobody asked for %v, or it was refused", unclaimed)
+	}
+	return nil
+}
+
+// checkKeys adds up the money that the bank's own postings have moved for each request, and compares it
+// with what the request's customer was told at every ATM.
+func checkKeys(h *history, _ reference) error {
+	for _, o := range h.answeredInOrder() {
+		if len(o.sameKey) == 0 {
+			continue
+		}
+		request := o.entry()
+		request.Key = bank.KeyOf(o.request.Key)
+		moved := movedFor(&request, h.replicas[0].journal)
+		charged, last := moved != 0, o.replies[len(o.replies)-1]
+		switch {
+		case charged && max(moved, -moved) != request.Amount:
+			return fmt.Errorf("%v has moved %v", o, moved)
+		case last.Answer.Approved() && !charged:
+			return fmt.Errorf("%v was approved, and is not charged", o)
+		case !last.Answer.Approved() && !last.Final && charged != (last.Settlement == bank.ChargedElsewhere):
+			return fmt.Errorf("%v was declined and ended as %q, and has moved %v", o, last.Settlement, moved)
+		}
 	}
 	return nil
 }
@@ -198,4 +225,14 @@ func (h *history) answeredInOrder() []*operation {
 func (o *operation) entry() bank.Entry {
 	r := o.request
 	return bank.Entry{Kind: r.Kind, Account: r.Account, To: r.To, Amount: r.Amount, Terms: r.Terms}
+}
+
+// movedFor adds up what the attempts at a request, and their advices, have done to its account.
+func movedFor(request *bank.Entry, journal []bank.Posting) (moved bank.Cents) {
+	for _, p := range journal {
+		if p.Key == request.Key && p.SameRequest(request) {
+			moved += p.Change
+		}
+	}
+	return moved
 }

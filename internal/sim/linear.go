@@ -24,8 +24,8 @@ type step struct {
 	tag    bank.Tag
 	read   bool // it comes after an entry with the same tag
 	line   api.JournalLine
-	debit  audit.Debit   // for an advice
-	answer audit.Outcome // of which the reason and the balance count
+	about  audit.Standing // for an advice or a repeat
+	answer audit.Outcome  // of which the reason and the balance count
 	final  bool
 	// turn, unless it is 0, fixes the step's place among the others that have one.
 	turn int
@@ -65,13 +65,13 @@ func (h *history) steps(ref reference) []step {
 		if r, answered := o.answer(); answered && r.Final {
 			answer := audit.Outcome{Reason: r.Answer.Reason.String(), Balance: r.Answer.Balance}
 			s := step{tag: tagOf(r.Tag, r.ID), read: r.Kind == bank.Query, line: lineOf(bank.Posting{Entry: o.entry()}), answer: answer, final: true, from: o.called, to: r.at}
-			final[r.ID] = true
+			s.about, final[r.ID] = ref.standings[r.ID], true
 			steps = append(steps, s)
 		}
 	}
 	for i, p := range h.replicas[0].journal {
 		if !final[p.ID] && !maps.Equal(ref.states[i], ref.states[i+1]) {
-			steps = append(steps, step{tag: ref.tags[i], line: lineOf(p), debit: ref.debits[p.Debit()], answer: ref.outcomes[p.ID], to: h.settledAt(uint64(i))})
+			steps = append(steps, step{tag: ref.tags[i], line: lineOf(p), about: ref.standings[p.ID], answer: ref.outcomes[p.ID], to: h.settledAt(uint64(i))})
 		}
 	}
 	slices.SortStableFunc(steps, func(a, b step) int {
@@ -117,7 +117,7 @@ func searchOrder(steps []step, pinned func(step) bool) (found, gaveUp bool) {
 			}
 			budget--
 			after := maps.Clone(before.books)
-			out := after.Apply(s.line, s.debit)
+			out := after.Apply(s.line, s.about)
 			return out.Reason == s.answer.Reason && out.Balance == s.answer.Balance, sequentialBank{after, max(before.turn, s.turn)}
 		},
 		Equal: func(a, b any) bool {

@@ -195,7 +195,7 @@ func (s *site) orphanCustomers(handedOver bool) {
 func (h *history) reconcile(now time.Duration) {
 	journal := h.replicas[0].journal
 	for _, o := range h.operations {
-		i := slices.IndexFunc(journal, func(p bank.Posting) bool { return p.Key == bank.KeyOf(o.request.Key) })
+		i := slices.IndexFunc(journal, func(p bank.Posting) bool { return p.ID == o.id })
 		if !o.orphaned || i < 0 {
 			continue
 		}
@@ -211,7 +211,7 @@ func (h *history) reconcile(now time.Duration) {
 		} else if !r.Final {
 			r.Settlement = bank.Confirmed
 		}
-		o.replies = append(o.replies, r)
+		o.replies = append(o.replies, r.amongAttempts(&p, journal))
 	}
 }
 

@@ -16,31 +16,34 @@ import (
 // reference is a history as the auditor sees it: the journal under its second statement of the ledger
 // rule, and its verdicts.
 type reference struct {
-	entries  []bank.Entry
-	tags     []bank.Tag
-	places   map[bank.ID]uint64 // how many entries come before each
-	states   []audit.Books      // states[n] is the books after n entries
-	outcomes map[bank.ID]audit.Outcome
-	debits   map[bank.ID]audit.Debit
-	advices  map[bank.ID][]bank.Entry // by their debit
-	keyed    map[bank.Key][]bank.Entry
-	report   audit.Report
+	entries   []bank.Entry
+	tags      []bank.Tag
+	places    map[bank.ID]uint64 // how many entries come before each
+	states    []audit.Books      // states[n] is the books after n entries
+	outcomes  map[bank.ID]audit.Outcome
+	standings map[bank.ID]audit.Standing // of each entry's operation, just before it
+	advices   map[bank.ID][]bank.Entry   // by their debit
+	keyed     map[bank.Key][]bank.Entry
+	report    audit.Report
 }
 
 func (h *history) reference() reference {
 	r := reference{
-		states:   []audit.Books{{}},
-		places:   make(map[bank.ID]uint64),
-		outcomes: make(map[bank.ID]audit.Outcome),
-		debits:   make(map[bank.ID]audit.Debit),
-		advices:  make(map[bank.ID][]bank.Entry),
-		keyed:    make(map[bank.Key][]bank.Entry),
-		report:   audit.Check(h.evidence()),
+		states:    []audit.Books{{}},
+		places:    make(map[bank.ID]uint64),
+		outcomes:  make(map[bank.ID]audit.Outcome),
+		standings: make(map[bank.ID]audit.Standing),
+		advices:   make(map[bank.ID][]bank.Entry),
+		keyed:     make(map[bank.Key][]bank.Entry),
+		report:    audit.Check(h.evidence()),
 	}
+	operations := audit.NewOperations()
 	for i, p := range h.replicas[0].journal {
 		line, next := lineOf(p), maps.Clone(r.states[i])
-		out := next.Apply(line, r.debits[p.Debit()])
-		r.entries, r.states, r.outcomes[p.ID], r.debits[p.ID] = append(r.entries, p.Entry), append(r.states, next), out, out.Debit(line)
+		r.standings[p.ID] = operations.Before(line)
+		out := next.Apply(line, r.standings[p.ID])
+		operations.Add(line, out)
+		r.entries, r.states, r.outcomes[p.ID] = append(r.entries, p.Entry), append(r.states, next), out
 		r.tags, r.places[p.ID] = append(r.tags, tagOf(p.Tag, p.ID)), uint64(i)
 		if p.Kind == bank.Advice {
 			r.advices[p.Debit()] = append(r.advices[p.Debit()], p.Entry)

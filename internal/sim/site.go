@@ -286,11 +286,11 @@ func (d processDisk) Posting(id bank.ID) (bank.Posting, bool, error) {
 	return d.Disk.Posting(id)
 }
 
-func (d processDisk) Keyed(account bank.AccountID, key bank.Key) (bank.ID, bool, error) {
+func (d processDisk) UnderKey(account bank.AccountID, key bank.Key) ([]bank.Posting, error) {
 	if err := d.readable(); err != nil {
-		return bank.ID{}, false, err
+		return nil, err
 	}
-	return d.Disk.Keyed(account, key)
+	return d.Disk.UnderKey(account, key)
 }
 
 func (d processDisk) OperationOf(id bank.ID) (store.Operation, bool, error) {

@@ -119,6 +119,8 @@ func expectedEvents() []string {
 		"final: approved", "final: insufficient_funds", "final: unknown_account", "final: account_exists",
 		"provisional: approved", "provisional: insufficient_funds", "provisional: unknown_account", "provisional: stand_in_limit",
 		"advice: confirmed", "advice: force_posted", "advice: reversed",
+		"repeat at another ATM, final: approved", "repeat at another ATM, final: insufficient_funds",
+		"repeat at another ATM, provisional: approved", "charged elsewhere", "key reused",
 		"pending", "refused", "repeat", "in doubt", "folder replaced", "answer with a deadline",
 	}
 	for _, m := range moments {

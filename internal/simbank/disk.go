@@ -20,7 +20,10 @@ type Disk struct {
 	Streams map[int][]bank.Entry  // every entry stored, settled or not
 	digests map[int][]bank.Digest // of the stream through each entry
 	places  map[int][]int         // each settled entry's index in the journal
-	own     map[int]uint64        // how many entries have their keys honoured
+	own     map[int]uint64        // how many entries were stored as own
+
+	// keys only says where to look, so copies share it.
+	keys map[bank.Key][]bank.ID
 
 	Journal        []store.Settled
 	journalDigests []bank.Digest
@@ -35,7 +38,7 @@ type Disk struct {
 // NewDisk returns the empty disk of ATM self, in a bank with this many founders.
 func NewDisk(self, founders int) *Disk {
 	return &Disk{
-		self: self, founders: founders, Rebuild: true, Records: map[string][]byte{},
+		self: self, founders: founders, Rebuild: true, Records: map[string][]byte{}, keys: map[bank.Key][]bank.ID{},
 		Streams: map[int][]bank.Entry{}, digests: map[int][]bank.Digest{}, places: map[int][]int{}, own: map[int]uint64{},
 	}
 }
@@ -115,6 +118,9 @@ func (d *Disk) extend(e bank.Entry) error {
 		return nil
 	case e.Seq != last.Seq+1 || e.ID.Stamp <= last.Stamp:
 		return fmt.Errorf("%w: entry %v, number %d, does not follow number %d", store.ErrGap, e.ID, e.Seq, last.Seq)
+	}
+	if e.Key != (bank.Key{}) && !slices.Contains(d.keys[e.Key], e.ID) {
+		d.keys[e.Key] = append(d.keys[e.Key], e.ID)
 	}
 	d.Streams[origin] = append(d.Streams[origin], e)
 	d.digests[origin] = append(d.digests[origin], lastOf(d.digests[origin]).WithEntry(&e))
@@ -242,22 +248,20 @@ func digestAt(digests []bank.Digest, n uint64) (bank.Digest, bool, error) {
 	return lastOf(digests[:n]), true, nil
 }
 
-// Keyed returns the first own entry that an account made under a key.
-func (d *Disk) Keyed(account bank.AccountID, key bank.Key) (first bank.ID, found bool, _ error) {
-	for origin, n := range d.own {
-		for _, e := range d.Streams[origin][:n] {
-			if e.Key == key && e.Account == account && key != (bank.Key{}) && (!found || e.ID.Compare(first) < 0) {
-				first, found = e.ID, true
-			}
+// UnderKey returns the postings that have an account's key, and the unsettled entries that have it as a local key.
+func (d *Disk) UnderKey(account bank.AccountID, key bank.Key) (found []bank.Posting, _ error) {
+	for _, id := range d.keys[key] {
+		op, stored, _ := d.OperationOf(id)
+		switch {
+		case !stored || op.Entry.Key != key || op.Entry.Account != account:
+		case op.Posting != nil:
+			found = append(found, *op.Posting)
+		case op.Entry.LocalKey:
+			found = append(found, bank.Posting{Entry: op.Entry})
 		}
 	}
-	return first, found, nil
-}
-
-// ByKey is Keyed for an ATM that has had only one origin.
-func (d *Disk) ByKey(account bank.AccountID, key bank.Key) (bank.Stamp, bool, error) {
-	id, found, err := d.Keyed(account, key)
-	return id.Stamp, found, err
+	slices.SortStableFunc(found, func(a, b bank.Posting) int { return a.Tag.Compare(b.Tag) })
+	return found, nil
 }
 
 // Posting returns a settled entry.

@@ -19,10 +19,8 @@ type Disk interface {
 	Commit(store.Batch) error
 	Own(afterSeq uint64, limit int) ([]bank.Entry, error)
 	From(origin int, after bank.Stamp, limit int) ([]bank.Entry, error)
-	ByKey(bank.AccountID, bank.Key) (bank.Stamp, bool, error)
 	Operation(bank.Stamp) (store.Operation, bool, error)
 	Stream(origin int, afterSeq uint64, limit int) ([]bank.Entry, error)
-	Keyed(bank.AccountID, bank.Key) (bank.ID, bool, error)
 	OperationOf(bank.ID) (store.Operation, bool, error)
 	StreamDigest(origin int, entries uint64) (bank.Digest, bool, error)
 	JournalDigest(postings uint64) (bank.Digest, bool, error)
@@ -44,7 +42,8 @@ func Run(t *testing.T, newDisk func(*testing.T) Opener) {
 		"a gap is refused whole":                refusesGaps,
 		"late entries and any origins are kept": keepsLateEntries,
 		"digests can be read anywhere":          readsDigests,
-		"a predecessor's keys are honoured":     honoursPredecessors,
+		"a predecessor's answers are kept":      honoursPredecessors,
+		"every origin's keys are found":         findsKeys,
 		"a retired stream is cut at its end":    truncates,
 		"records change with the rest":          keepsRecords,
 	} {
@@ -254,14 +253,6 @@ func readsStreams(t *testing.T, open Opener) {
 		got, err := d.From(2, e.ID.Stamp, limit)
 		check(t, err)
 		Equal(t, "a peer's entries", got, append([]bank.Entry(nil), stream[i+1:min(i+1+limit, len(stream))]...))
-	}
-	for _, e := range b.Own {
-		stamp, ok, err := d.ByKey(e.Account, e.Key)
-		check(t, err)
-		Equal(t, "found by key", ok && stamp == e.ID.Stamp, e.Key != bank.Key{})
-		_, ok, err = d.ByKey(unknown, e.Key)
-		check(t, err)
-		Equal(t, "found by another account's key", ok, false)
 	}
 }
 

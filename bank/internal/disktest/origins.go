@@ -92,16 +92,41 @@ func readsDigests(t *testing.T, open Opener) {
 	Equal(t, "a digest past the stream", digest(d.StreamDigest(0, extent.Stored.Seq+1)), nil)
 }
 
-// checkKeys expects the keys of a stream's first entries, and of no others.
-func checkKeys(t *testing.T, d Disk, stream []bank.Entry, honoured int) {
+// checkKeys expects to find each of a journal's keys: with the postings that are stored, and with the
+// entries that are held if the key is local.
+func checkKeys(t *testing.T, d Disk, journal []store.Settled, settled int, held []bank.Entry) {
 	t.Helper()
-	for i, e := range stream {
-		var want *bank.ID
-		if i < honoured && e.Key != (bank.Key{}) {
-			want = &e.ID
+	for _, sought := range journal {
+		if sought.Key == (bank.Key{}) {
+			continue
 		}
-		Equal(t, "found by key", found[bank.ID](t)(d.Keyed(e.Account, e.Key)), want)
+		var want []bank.Posting
+		for i, p := range journal {
+			switch {
+			case p.Key != sought.Key || p.Account != sought.Account:
+			case i < settled:
+				want = append(want, p.Posting)
+			case p.LocalKey && slices.Contains(held, p.Entry):
+				want = append(want, bank.Posting{Entry: p.Entry})
+			}
+		}
+		got, err := d.UnderKey(sought.Account, sought.Key)
+		check(t, err)
+		Equal(t, "found by key", got, want)
+		got, err = d.UnderKey(unknown, sought.Key)
+		check(t, err)
+		Equal(t, "found by another account's key", got, nil)
 	}
+}
+
+func findsKeys(t *testing.T, open Opener) {
+	journal := NewTraffic(11, 3).Next(900).Settled
+	Equal(t, "the traffic has repeats", slices.ContainsFunc(journal, store.Settled.IsRepeat), true)
+	held := entries(journal[300:600], 0, 1, 2)
+	Commit(t, open(), store.Batch{Settled: journal[:300], Held: held})
+	checkKeys(t, open(), journal, 300, held)
+	Commit(t, open(), store.Batch{Settled: journal})
+	checkKeys(t, open(), journal, len(journal), nil)
 }
 
 // answers returns what a stream's advices say that customers were told.
@@ -119,12 +144,8 @@ func honoursPredecessors(t *testing.T, open Opener) {
 	for _, origin := range []int{2, 0} {
 		stream, settled := entries(b.Settled, origin), len(entries(b.Settled[:300], origin))
 		Commit(t, open(), store.Batch{Settled: b.Settled[:300], Held: stream[:len(stream)-20]})
-		checkKeys(t, open(), stream, 0)
-		Commit(t, open(), store.Batch{Own: stream[9:10]})
-		checkKeys(t, open(), stream, 10)
 		Commit(t, open(), store.Batch{Own: stream, Told: answers(stream)})
 		d := open()
-		checkKeys(t, d, stream, len(stream))
 		for _, told := range answers(stream) {
 			op := found[store.Operation](t)(d.OperationOf(bank.ID{Stamp: told.Stamp, Origin: origin}))
 			Equal(t, "answer", op.Told, &told)
@@ -156,16 +177,14 @@ func truncates(t *testing.T, open Opener) {
 	Equal(t, "answers", state.Told, slices.DeleteFunc(slices.Clone(b.Told), func(told store.Told) bool {
 		return told.Advice <= want.Settled.Stamp || told.Advice > cut.Stamp
 	}))
-	checkKeys(t, d, b.Own, end)
+	checkKeys(t, d, b.Settled, 100, kept)
 	operation := found[store.Operation](t)
 	Equal(t, "the debit that lost its advice", operation(d.OperationOf(kept[end-1].ID)), &store.Operation{Entry: kept[end-1]})
 	Equal(t, "a dropped entry", operation(d.OperationOf(b.Own[end].ID)), nil)
 
-	// A customer whose entry was dropped may use its key again, at the successor.
-	again := b.Own[end+slices.IndexFunc(b.Own[end:], func(e bank.Entry) bool { return e.Key != bank.Key{} })]
-	again.ID, again.Seq = bank.ID{Stamp: b.Frontier, Origin: 500}, 1
+	again := b.Own[end]
+	again.ID.Origin, again.Seq = 500, 1
 	Commit(t, d, store.Batch{Own: []bank.Entry{again}})
-	checkKeys(t, open(), []bank.Entry{again}, 1)
 	Commit(t, open(), store.Batch{Ends: map[int]uint64{500: 0}})
 	Equal(t, "once a whole stream is dropped", Load(t, open()), state)
 }

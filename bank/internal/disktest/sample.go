@@ -26,6 +26,7 @@ type Traffic struct {
 	start    bank.Stamp // of the epoch
 	leftOut  bool
 	opened   int
+	keyed    []bank.Entry    // the latest requests with keys
 	advices  [3][]bank.Entry // owed, by member
 }
 
@@ -89,7 +90,7 @@ func (t *Traffic) add(member int, b *store.Batch) {
 	if owed := t.advices[member]; len(owed) > 0 && t.random.IntN(2) == 0 {
 		e, t.advices[member] = owed[0], owed[1:]
 	} else {
-		e = t.request()
+		e = t.requestOrRepeat()
 	}
 	e.ID, e.Seq = bank.ID{Stamp: t.now, Origin: origin}, t.book.Learnt(origin).Seq+1
 	t.book.Learn(e)
@@ -109,6 +110,18 @@ func (t *Traffic) add(member int, b *store.Batch) {
 // unknown is an account that is never opened.
 const unknown bank.AccountID = "0000"
 
+func (t *Traffic) requestOrRepeat() bank.Entry {
+	const remembered = 50
+	if len(t.keyed) > 0 && t.random.IntN(20) == 0 {
+		return t.keyed[t.random.IntN(len(t.keyed))]
+	}
+	e := t.request()
+	if e.HasAccountKey() {
+		t.keyed = append(t.keyed[max(len(t.keyed)-remembered, 0):], e)
+	}
+	return e
+}
+
 func (t *Traffic) request() bank.Entry {
 	e := bank.Entry{Amount: bank.Cents(1 + t.random.IntN(8000))}
 	if t.opened < t.accounts {
@@ -120,7 +133,7 @@ func (t *Traffic) request() bank.Entry {
 	n := t.random.IntN(t.accounts)
 	e.Account = Account(n)
 	if t.random.IntN(2) == 0 {
-		e.Key = bank.KeyOf(fmt.Sprint(t.random.Uint64()))
+		e.Key, e.LocalKey = bank.KeyOf(fmt.Sprint(t.random.Uint64())), t.random.IntN(8) == 0
 	}
 	switch roll := t.random.IntN(20); {
 	case roll < 8:

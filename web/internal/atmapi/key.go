@@ -14,9 +14,9 @@ var (
 	unescaper = strings.NewReplacer(`\\`, `\`, `\"`, `"`)
 )
 
-// idempotencyKey returns the request's key as it was sent, and its other spelling. The IETF's draft of
-// this header writes a key in quotes, and most clients do not. A key is stored as it was sent, as it always
-// has been, so a repeat is looked for under both.
+// idempotencyKey returns the request's key without quotes, and its spelling with them. The IETF's draft of
+// this header writes a key in quotes, and most clients do not. Earlier releases stored a key as it was sent,
+// so a repeat is looked for under both.
 //
 // It refuses an empty key: its sender believes that a repeat is safe, and it would not be.
 func idempotencyKey(r *http.Request) (key, alias string, err error) {
@@ -38,7 +38,7 @@ func idempotencyKey(r *http.Request) (key, alias string, err error) {
 	if _, twice := unquote(text); twice {
 		return key, "", nil // Without its outer quotes it would be another key.
 	}
-	return key, text, nil
+	return text, key, nil
 }
 
 func quote(text string) string { return `"` + escaper.Replace(text) + `"` }

@@ -158,6 +158,9 @@ func (r receipt) standing() standing {
 	case r.Settlement == bank.ForcePosted:
 		return standing{theme.Bad, "Force-posted", fmt.Sprintf(
 			"The money had already been spent elsewhere. This ATM had paid, so the %s was taken from your account anyway.%s", r.Amount, r.feeWords())}
+	case r.Settlement == bank.ChargedElsewhere:
+		return standing{theme.Bad, "Charged elsewhere", fmt.Sprintf(
+			"This ATM declined, but another had approved the same request. The %s was taken from your account once.", r.Amount)}
 	case r.Settlement == bank.Reversed:
 		return standing{theme.Stale, "Reversed", fmt.Sprintf(
 			"The full books would have allowed it, but you were not paid. The %s stays in your account, with no fee.", r.Amount)}

@@ -751,8 +751,8 @@ components:
       name: Idempotency-Key
       in: header
       description: >-
-        Up to 255 bytes, with or without quotes around them. Scoped to account and ATM.
-        A repeat is the same operation, also while pending and after a restart.
+        Up to 255 bytes, with or without quotes around them. It belongs to the account, at any ATM.
+        A repeat is the same operation, also while pending and after a restart, and moves no more money.
       schema: { type: string, minLength: 1 }
 
   requestBodies:
@@ -816,7 +816,7 @@ components:
     Names: { type: array, items: { type: string } }
     Mode: { type: string, enum: [consistency-first, availability-first] }
     Reason: { type: string, enum: [insufficient_funds, stand_in_limit, unknown_account, account_exists, balance_limit] }
-    Settlement: { type: string, enum: [confirmed, force_posted, reversed] }
+    Settlement: { type: string, enum: [confirmed, force_posted, reversed, charged_elsewhere] }
     EntryKind: { type: string, enum: [open, deposit, withdrawal, transfer, advice] }
     Problem:
       type: object
@@ -837,6 +837,7 @@ components:
         reason: { $ref: "#/components/schemas/Reason" }
         final: { type: boolean, description: "False for a provisional answer, which gains a settlement" }
         settlement: { $ref: "#/components/schemas/Settlement" }
+        repeat_of: { type: string, description: "The id of the first attempt, if another ATM had this request under its key" }
         account: { $ref: "#/components/schemas/AccountID" }
         to: { $ref: "#/components/schemas/AccountID" }
         amount_cents: { $ref: "#/components/schemas/Cents" }
@@ -885,6 +886,9 @@ components:
         overdraft_fee_cents: { $ref: "#/components/schemas/Cents" }
         ref: { type: string }
         paid: { type: boolean }
+        reason: { type: string, description: "On the advice about a declined debit that has a key" }
+        key: { type: string, description: A digest of the idempotency key }
+        repeat_of: { type: string, description: "The id of the first line with this account, key and request" }
     Balance:
       type: object
       additionalProperties: false

@@ -36,11 +36,6 @@ func (w *Writer) Close() error {
 	return nil
 }
 
-// Keyed is [store.Store.Keyed].
-func (w *Writer) Keyed(account bank.AccountID, key bank.Key) (bank.ID, bool, error) {
-	return w.config.Disk.Keyed(account, key)
-}
-
 // OperationOf is [store.Store.OperationOf], as it will be once the postings are stored.
 func (w *Writer) OperationOf(id bank.ID) (store.Operation, bool, error) {
 	op, found, err := w.config.Disk.OperationOf(id)

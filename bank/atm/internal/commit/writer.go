@@ -28,7 +28,6 @@ const (
 // Disk is what a writer needs of a [store.Store].
 type Disk interface {
 	Commit(store.Batch) error
-	Keyed(bank.AccountID, bank.Key) (bank.ID, bool, error)
 	OperationOf(bank.ID) (store.Operation, bool, error)
 }
 

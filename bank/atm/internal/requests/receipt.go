@@ -36,37 +36,10 @@ type Receipt struct {
 	Waited     time.Duration   // from the stamp to the answer, or until now while pending
 	// Tag is a final answer's place in the journal, and for any other the stamp.
 	Tag bank.Tag
+	// RepeatOf is the first attempt at the same operation, once the journal has this one as a repeat.
+	RepeatOf bank.ID
 	// Copies is how many ATMs were known to have the entry on disk when it was answered.
 	Copies int
-}
-
-// Repeats returns the operation that was made under a request's idempotency key, or under another
-// spelling of it. It fails with [ErrKeyReused] if that is a different one.
-func (t *Table) Repeats(e *bank.Entry, alias string) (id bank.ID, repeat bool, err error) {
-	if e.Key == (bank.Key{}) {
-		return id, false, nil
-	}
-	if id, repeat, err = t.find(e.Account, e.Key); !repeat && err == nil && alias != "" {
-		id, repeat, err = t.find(e.Account, bank.KeyOf(alias))
-	}
-	if err != nil {
-		return bank.ID{}, false, fmt.Errorf("%w: %w", ErrInDoubt, err)
-	}
-	if !repeat {
-		return bank.ID{}, false, nil
-	}
-	first, err := t.Receipt(id)
-	if err == nil && (first.Kind != e.Kind || first.To != e.To || first.Amount != e.Amount) {
-		err = fmt.Errorf("%w: a %v of %v", ErrKeyReused, first.Kind, first.Amount)
-	}
-	return id, true, err
-}
-
-func (t *Table) find(account bank.AccountID, key bank.Key) (id bank.ID, found bool, err error) {
-	if stamp, found := t.keys[scopedKey{account, key}]; found {
-		return bank.ID{Stamp: stamp, Origin: t.self}, true, nil
-	}
-	return t.records.Keyed(account, key)
 }
 
 // Receipt returns an operation as it stands, all but its WaitingFor.
@@ -88,7 +61,7 @@ func (t *Table) Receipt(id bank.ID) (Receipt, error) {
 		return Receipt{}, ErrNotFound
 	// No advice records a predecessor's provisional answer to a deposit, so only some successors know it.
 	case op.Told != nil && (op.Told.Advice != 0 || id.Origin == t.self):
-		return provisionalReceipt(&op), nil
+		return t.provisionalReceipt(&op)
 	case op.Posting != nil:
 		return finalReceipt(op.Posting, op.Waited, op.Copies), nil
 	}
@@ -108,20 +81,36 @@ func pendingReceipt(e *bank.Entry, waited time.Duration) Receipt {
 func finalReceipt(p *bank.Posting, waited time.Duration, copies int) Receipt {
 	r := newReceipt(&p.Entry)
 	r.Answer, r.Final, r.Fee, r.Waited = p.Answer, true, p.Fee, waited
-	r.Tag, r.Copies = p.Tag, max(copies, 1)
+	r.Tag, r.Copies, r.RepeatOf = p.Tag, max(copies, 1), p.RepeatOf
 	return r
 }
 
 // provisionalReceipt keeps what the customer was told, and adds what came of it.
-func provisionalReceipt(op *store.Operation) Receipt {
+func (t *Table) provisionalReceipt(op *store.Operation) (Receipt, error) {
 	r := newReceipt(&op.Entry)
 	r.Answer, r.Waited, r.Copies = op.Told.Answer, op.Told.Waited, max(op.Told.Copies, 1)
+	if op.Posting == nil {
+		return r, nil
+	}
+	r.RepeatOf = op.Posting.RepeatOf
 	switch {
-	case op.Posting == nil:
 	case op.Told.Advice == 0:
 		r.Settlement = bank.Confirmed
 	case op.Advice != nil:
-		r.Settlement, r.Fee = op.Advice.Settlement, op.Posting.Fee+op.Advice.Fee
+		r.Settlement, r.Fee = op.Advice.Settlement, max(op.Posting.Fee+op.Advice.Fee, 0)
 	}
-	return r
+	if r.Settlement == bank.Unsettled || r.Answer.Approved() || !op.Entry.HasAccountKey() {
+		return r, nil
+	}
+	// Another attempt may be charged, or cease to be, at any later place in the journal.
+	charged, err := t.book.Charged(op.Entry)
+	if err != nil {
+		return Receipt{}, err
+	}
+	if charged {
+		r.Settlement = bank.ChargedElsewhere
+	} else {
+		r.Fee = 0
+	}
+	return r, nil
 }

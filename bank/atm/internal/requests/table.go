@@ -19,8 +19,13 @@ const Limit = 50_000
 
 // Records finds the operations that are no longer open.
 type Records interface {
-	Keyed(bank.AccountID, bank.Key) (bank.ID, bool, error)
 	OperationOf(bank.ID) (store.Operation, bool, error)
+}
+
+// Book is what a table needs of a [bank.Book].
+type Book interface {
+	UnderKey(bank.AccountID, bank.Key) ([]bank.Entry, error)
+	Charged(bank.Entry) (bool, error)
 }
 
 // Answer is a receipt that its customer may now have.
@@ -37,22 +42,18 @@ type Table struct {
 	self     int
 	time     reactors.TimeSource
 	records  Records
+	book     Book
 	owns     func(origin int) bool // the origin is self, or one that self has replaced
 	answered func(Answer)
 
 	open     map[bank.Stamp]*request
-	ordered  []*request               // those, in stamp order, and some that have just been answered
+	keys     map[scopedKey][]*request // those that have one, which the book may have yet to learn
+	ordered  []*request               // all, in stamp order, and some that have just been answered
 	unstored []*request               // those whose entries are not yet on disk
-	keys     map[scopedKey]bank.Stamp // of those
 	decided  []*request               // those whose provisional answers are on their way to the disk
 	resumed  []bank.Stamp             // the unanswered entries of earlier runs, in order
 	latest   bank.Stamp
 	queries  []Receipt // the latest answered, in order
-}
-
-type scopedKey struct {
-	account bank.AccountID
-	key     bank.Key
 }
 
 type request struct {
@@ -63,6 +64,7 @@ type request struct {
 	decided   bool // it has the provisional answer told, which the customer gets once that is stored
 	told      bank.Answer
 	copies    int
+	repeatOf  bank.ID
 	ticket    uint64 // the place of told among the answers to store
 	waited    time.Duration
 	answered  bool
@@ -70,10 +72,13 @@ type request struct {
 
 // NewTable returns the table of the ATM with the origin self, as it starts from a stored state. An
 // entry that was not answered provisionally may have had its final answer, so it can get no other.
-func NewTable(self int, state *store.State, time reactors.TimeSource, records Records, owns func(origin int) bool, answered func(Answer)) *Table {
+func NewTable(
+	self int, state *store.State, time reactors.TimeSource, records Records, book Book,
+	owns func(origin int) bool, answered func(Answer),
+) *Table {
 	t := &Table{
-		self: self, time: time, records: records, owns: owns, answered: answered,
-		open: map[bank.Stamp]*request{}, keys: map[scopedKey]bank.Stamp{},
+		self: self, time: time, records: records, book: book, owns: owns, answered: answered,
+		open: map[bank.Stamp]*request{}, keys: map[scopedKey][]*request{},
 	}
 	told := map[bank.Stamp]bool{}
 	for _, answer := range state.Told {
@@ -95,9 +100,7 @@ func (t *Table) Add(e bank.Entry, since time.Duration) {
 	if e.Kind != bank.Query {
 		t.unstored = append(t.unstored, r)
 	}
-	if e.Key != (bank.Key{}) {
-		t.keys[scopedKey{e.Account, e.Key}] = e.ID.Stamp
-	}
+	t.addKey(r)
 }
 
 // AnswerQuery answers a balance query at once. The answer is final if it has a tag.
@@ -132,8 +135,7 @@ func (t *Table) Tell(stamp, advice bank.Stamp, keep func(store.Told) (ticket uin
 // Stored says how far the disk has the ATM's own entries and its provisional answers.
 func (t *Table) Stored(entries bank.Stamp, ticket uint64) {
 	for len(t.unstored) > 0 && t.unstored[0].ID.Stamp <= entries {
-		r := shift(&t.unstored)
-		delete(t.keys, scopedKey{r.Account, r.Key})
+		shift(&t.unstored)
 	}
 	for len(t.decided) > 0 && t.decided[0].ticket <= ticket {
 		r := shift(&t.decided)
@@ -147,7 +149,7 @@ func (t *Table) Settled(p *bank.Posting, copies int) (waited time.Duration) {
 		return 0
 	}
 	if r := t.open[p.ID.Stamp]; r != nil && !r.decided {
-		r.copies = copies
+		r.copies, r.repeatOf = copies, p.RepeatOf
 		return t.answer(r, p.Answer, p.Tag, p.Fee).Waited
 	}
 	if len(t.resumed) > 0 && t.resumed[0] == p.ID.Stamp {
@@ -165,10 +167,11 @@ func (t *Table) answer(r *request, a bank.Answer, final bank.Tag, fee bank.Cents
 	receipt := newReceipt(&r.Entry)
 	receipt.Answer, receipt.Fee, receipt.Waited, receipt.Copies = a, fee, r.waited, r.copies
 	if final != (bank.Tag{}) {
-		receipt.Final, receipt.Tag = true, final
+		receipt.Final, receipt.Tag, receipt.RepeatOf = true, final, r.repeatOf
 	}
 	r.answered = true
 	delete(t.open, r.ID.Stamp)
+	t.dropKey(r)
 	for len(t.ordered) > 0 && (t.ordered[0].answered || t.ordered[0].finalOnly) {
 		shift(&t.ordered)
 	}

@@ -20,14 +20,14 @@ type around struct {
 func (a *around) Wall() reactors.Time    { return reactors.Time(a.now) }
 func (a *around) Elapsed() time.Duration { return a.now }
 
-func (*around) Keyed(bank.AccountID, bank.Key) (bank.ID, bool, error) { return bank.ID{}, false, nil }
 func (*around) OperationOf(bank.ID) (store.Operation, bool, error) {
 	return store.Operation{}, false, nil
 }
 
 func newTable(state store.State) (*requests.Table, *around) {
-	a := new(around)
-	return requests.NewTable(0, &state, a, a, func(origin int) bool { return origin == 0 }, func(r requests.Answer) { a.answers = append(a.answers, r) }), a
+	a, book := new(around), bank.NewBook(0, 1, bank.Snapshot{}, nil)
+	owns := func(origin int) bool { return origin == 0 }
+	return requests.NewTable(0, &state, a, a, book, owns, func(r requests.Answer) { a.answers = append(a.answers, r) }), a
 }
 
 func request(kind bank.Kind, stamp bank.Stamp) bank.Entry {

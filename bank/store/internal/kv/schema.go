@@ -7,11 +7,15 @@ import (
 	"fmt"
 	"net/url"
 	"path/filepath"
+	"strconv"
 	"strings"
 )
 
 // Schema is the version of the tables and of all that is stored in them, kept as SQLite's user_version.
-const Schema = 2
+const Schema = 3
+
+// oldestSchema is the first that has these tables. All that it stores means the same in the later ones.
+const oldestSchema = 2
 
 // applicationID marks a SQLite file as calbank's. It spells "CALB".
 const applicationID = 0x43414c42
@@ -54,7 +58,7 @@ func checkSchema(db Querier) error {
 		return fmt.Errorf("%w: its schema is version %d, and this program knows up to %d", ErrNewerSchema, version, Schema)
 	case version == 1 && !found.Valid:
 		return ErrSchema1
-	case application != applicationID || version != Schema || found.String != tables:
+	case application != applicationID || version < oldestSchema || found.String != tables:
 		return Damaged("its tables are not those of schema %d", Schema)
 	}
 	return nil
@@ -68,6 +72,15 @@ func createOrCheckSchema(conn *sql.Conn) error {
 	_, err := conn.ExecContext(context.Background(), fmt.Sprintf(`BEGIN IMMEDIATE; %s; INSERT INTO blocks VALUES (x'', x'%x');
 		PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT`, tables, encodeBlock(nil, endKey, nil), applicationID, Schema))
 	return err
+}
+
+// RaiseSchema marks a file of an earlier schema as this one's, so that the programs of that time refuse it.
+func (db *DB) RaiseSchema() error {
+	version, err := db.Pragma("user_version")
+	if err == nil && version != strconv.Itoa(Schema) {
+		err = db.exec(fmt.Sprint("PRAGMA user_version = ", Schema))
+	}
+	return Explain(db.files.path, err)
 }
 
 // CheckStructure has SQLite check the pages of one table, or of the whole file if table is empty.
