@@ -26,6 +26,9 @@ func TestFirstMinute(t *testing.T) {
 	o.seeText("#map", "atm-1 $100.00 serving")
 	o.gone("#theorem")
 	o.inspect("tour-0")
+	o.press(kb.Tab)
+	o.click(".skip:focus")
+	o.see("main:focus")
 	o.click(`#guide [data-term="cap"]`)
 	o.seeText("#tip", "Partition tolerance")
 	o.press(kb.Escape)
@@ -43,7 +46,8 @@ func TestFirstMinute(t *testing.T) {
 		{"#theorem", "Ā"},
 	} {
 		if i > 0 {
-			o.click(nextStep)
+			o.see(nextStep)
+			o.press(kb.PageDown)
 		}
 		o.untilWithin(2*time.Minute, shown(fmt.Sprint("#tour-", i+1)))
 		o.seeText(want[0], want[1])
@@ -75,6 +79,7 @@ func (o operator) replay() {
 
 	o.navigate(regexp.MustCompile(`http\S+`).FindString(replay.Output()))
 	o.see(`[data-link="up"] [data-view="messages"]`)
+	o.seeText("#summary", "Books agree")
 	o.click("#play")
 	o.seeText("#timeline", "Replaying")
 	o.view("books")
@@ -159,7 +164,7 @@ func TestPanelScenarios(t *testing.T) {
 		{"latency", 2, []string{"The wait rose from", "100 ms a link", "predicted", "As you said"}, "The last word came from"},
 		{"tolerance", 2, []string{"The wait went from", "tolerance 400 ms", "provisional", "As you said"}, "400 ms allowed"},
 		{"stop", 0, []string{"Nobody was served, not even at atm-1", "no answer", "paid, final", "As you said"}, "becomes waiting"},
-		{"twice", 2, []string{"paid out $200.00, and the balance is −$130.00", "force-posted, fee $30.00", "As you said"}, "becomes staleness"},
+		{"twice", 2, []string{"paid out $200.00, and the balance is −$130.00", "force-posted, fee $30.00", "As you said"}, "atm-3 paid $100 lacks $100 paid at atm-1"},
 		{"skew", 1, []string{"at the fast clock", "atm-3, right clock", "As you said"}, "clock +300 ms"},
 		{"majority", 1, []string{"atm-1 gave a final answer, and atm-3 waited", "on 2 disks", "As you said"}, "atm-3 is left out"},
 		{"late", 0, []string{"atm-1 paid. atm-3 declined", "It was The one who asked second"}, "It had to wait for epoch"},
@@ -171,6 +176,7 @@ func TestPanelScenarios(t *testing.T) {
 		}
 		o.seeText(".deck", lesson.evidence)
 		o.inspect("scenario-" + lesson.id)
+		o.holdEveryFrame(lesson.id)
 	}
 
 	o.view("books")

@@ -134,5 +134,6 @@ func (o operator) inspect(state string) {
 		}
 		o.screenshot("panel-" + state + "-" + layout.name)
 	}
+	o.holdFigures(state)
 	o.prefer("light", true)
 }

@@ -216,7 +216,7 @@ func (o operator) askForTheMajorityInAPartition() {
 	o.click(`[data-do="remove"]`)
 	o.gone(`.node[data-a="atm-4"]`)
 	o.click(`[data-do="combination"][data-a="consistency-first"][value="false"]`)
-	o.seeText("#map", "relaying")
+	o.seeText("#map", "in use")
 }
 
 func (o operator) keepTheBooks() {
@@ -269,8 +269,10 @@ func (o operator) signOutAndIn() {
 }
 
 func TestPanelWithEightATMs(t *testing.T) {
-	o := startPanel(t, "--atms", "8")
+	o := startPanel(t, "--atms", "8", "--rtis", "3")
 	o.view("machines")
+	o.seeText(`.node[data-a="rti"]`, "in use")
+	o.seeText(`.node[data-a="rti-2"]`, "standby")
 	o.option(`[data-do="slot"][data-a="2"]`, "atm-8")
 	o.machine("atm-8").insertCard("1002")
 	o.demo.SetFaults(fault.Spec{Links: []fault.Link{{From: fault.Any, To: fault.Any, LatencyMS: 25}}})
@@ -289,7 +291,14 @@ func TestPanelWithEightATMs(t *testing.T) {
 	o.toggle(`[data-do="isolate"]`, true)
 	o.option(`[data-do="focus"]`, "atm-7")
 	o.seeText("#theorem", "is silent")
+	o.see(".map .rift")
 	o.inspect("eight-split")
+	o.click(`[data-do="heal"]`)
+	o.click(`#inspector [aria-label="Close"]`)
+	o.click(`[value="consistency-first"]`)
+	o.demo.Kill("rti")
+	o.seeText(`.node[data-a="rti-2"]`, "in use")
+	o.inspect("standby")
 	o.view("inside")
 	o.seeText("#graph", "replica[6]")
 }

@@ -8,6 +8,7 @@ import (
 
 	"calbank/bank"
 	"calbank/config"
+	"calbank/internal/api"
 	"calbank/internal/panel/cluster"
 	"calbank/internal/panel/customers"
 )
@@ -37,6 +38,7 @@ type Books struct {
 	Losses   []string  `json:"losses,omitempty"` // answered requests that scenarios destroyed, in sentences
 	Followed Account   `json:"followed,omitzero"`
 	Chosen   bool      `json:"chosen,omitempty"` // the teacher or a scenario chose Followed
+	Sides    []Side    `json:"sides,omitempty"`  // that disagree about Followed
 	Accounts []Account `json:"accounts"`
 }
 
@@ -94,6 +96,7 @@ func booksOf(atms []cluster.NodeView, interest Interest) (books Books, digests m
 	}
 	if len(sorted) > 0 {
 		books.Followed = *interest.follow(sorted, func(a *Account) bool { return behind && (a.unsettled || a.drifts(atms)) })
+		books.Sides = sidesOf(atms, books.Followed.ID)
 		books.Chosen = books.Followed.ID == interest.Followed
 	}
 	return books, digests
@@ -120,9 +123,7 @@ func (i Interest) follow(accounts []*Account, disputed func(*Account) bool) *Acc
 func accountsOf(atms []cluster.NodeView, ahead string) map[bank.AccountID]*Account {
 	all := map[bank.AccountID]*Account{}
 	for i, node := range atms {
-		// With quorum an ATM counts a request that still waits, and would seem to have paid it.
-		s := node.Status
-		holdsBack := s.Settings.Quorum && s.Settings.Mode == config.ConsistencyFirst && s.Waiting > 0 && s.Lag > stall
+		holdsBack := onlyWaits(node)
 		for _, b := range node.Balances {
 			account, known := all[b.ID]
 			if !known {
@@ -140,6 +141,14 @@ func accountsOf(atms []cluster.NodeView, ahead string) map[bank.AccountID]*Accou
 		}
 	}
 	return all
+}
+
+// onlyWaits reports whether an ATM is stalled, and knows of nothing that was paid provisionally. Its provisional
+// balances then count requests that still wait, and it would seem to have paid them.
+func onlyWaits(n cluster.NodeView) bool {
+	isAdvice := func(line api.TailLine) bool { return line.Ref != "" }
+	return n.Status.Settings.Mode == config.ConsistencyFirst && n.Status.Lag > stall &&
+		!slices.ContainsFunc(n.Tail.All.Unsettled, isAdvice)
 }
 
 func (a *Account) drifts(atms []cluster.NodeView) bool {

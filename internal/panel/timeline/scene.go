@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -174,6 +175,18 @@ func (sc *Scene) Network() *network.Faults { return network.Read(sc.Faults, Name
 // Relayed reports whether messages travel through the RTI.
 func (sc *Scene) Relayed() bool {
 	return sc.Settings.Mode != config.AvailabilityFirst && !sc.Epoch.Quorum
+}
+
+// RTIInUse names the RTI that the ATMs turn to: the first that hears them all, or else the first that is up. It is "" if none is.
+func (sc *Scene) RTIInUse() string {
+	up := Names(sc.RTIs, func(n Node) bool { return n.Up })
+	for _, rti := range up {
+		unheard := func(n Node) bool { return !n.LeftOut && sc.Faults.Between(n.Name, rti).Cut }
+		if !slices.ContainsFunc(sc.ATMs, unheard) {
+			return rti
+		}
+	}
+	return cmp.Or(up...)
 }
 
 // Broken reports whether a link is cut or a node is down.

@@ -25,16 +25,20 @@ func (m *model) drawnMap() figure.Map {
 		}
 		drawn.ATMs = append(drawn.ATMs, n)
 	}
+	inUse := m.scene.RTIInUse()
 	for _, node := range m.scene.RTIs {
-		n := figure.MapNode{Name: node.Name, Tone: theme.Final, Note: either(drawn.Relayed, "relaying", "unused")}
-		if !node.Up {
+		n := figure.MapNode{Name: node.Name, Tone: theme.Final}
+		switch {
+		case !node.Up:
 			n.Tone, n.Note = theme.Stale, "down"
-		} else if node.CutOff {
+		case node.CutOff:
 			n.Tone, n.Note = theme.Bad, "cut off"
-		} else if drawn.Relayed && len(m.scene.RTIs) > 1 {
-			n.Note = "ready"
+		case !drawn.Relayed:
+			n.Note = "unused"
+		default:
+			n.Note = either(node.Name == inUse, "in use", "standby")
 		}
-		drawn.RTIs = append(drawn.RTIs, n)
+		drawn.RTIs = slices.Insert(drawn.RTIs, either(node.Name == inUse, 0, len(drawn.RTIs)), n)
 	}
 	return drawn
 }

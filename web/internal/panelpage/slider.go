@@ -44,7 +44,7 @@ func writeLimit(cents float64) string {
 	if math.IsInf(cents, 1) {
 		return panel.NoLimit
 	}
-	return strings.TrimSuffix(bank.Cents(cents).String(), ".00")
+	return dollars(bank.Cents(cents))
 }
 
 func (s slider) id() string   { return "slider-" + string(s.command.Do) + s.suffix }

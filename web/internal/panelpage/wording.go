@@ -82,6 +82,9 @@ func (m *model) agreement() (remark, string) {
 		return remark{theme.Bad, "Books differ"}, "The journals differ through " + through + "."
 	case books.Drifting > 0:
 		return remark{theme.Provisional, "Beliefs differ"}, fmt.Sprintf("The ATMs believe different balances for %s. %s", words.Count(books.Drifting, "account", "accounts"), same)
+	case slices.ContainsFunc(books.Sides, func(s timeline.Side) bool { return s.Paid > 0 }):
+		return remark{theme.Provisional, "Beliefs differ"},
+			fmt.Sprintf("The ATMs know of different payments from account %s. %s", books.Followed.ID, same)
 	case books.Compared.Stamp == 0:
 		return remark{theme.Stale, "Books not compared"}, same
 	case len(behind) > 0:
@@ -91,6 +94,25 @@ func (m *model) agreement() (remark, string) {
 	}
 	return remark{theme.Final, "Books agree"}, same
 }
+
+// lacks says which entries a side does not know of.
+func lacks(s timeline.Side) string {
+	verb := either(len(s.ATMs) == 1, "lacks ", "lack ")
+	switch {
+	case s.Lacks == 0:
+		return verb + "nothing"
+	case s.Lacks > 1:
+		return fmt.Sprintf("%s%d%s entries, %s paid", verb, s.Lacks, either(s.Partial, "+", ""), dollars(s.LacksPaid))
+	case s.LacksPaid > 0:
+		return verb + dollars(s.LacksPaid) + " paid at " + s.Newest.ATM
+	case s.Newest.Kind == bank.Deposit.String():
+		return verb + dollars(s.Newest.Amount) + " put in at " + s.Newest.ATM
+	}
+	return verb + dollars(s.Newest.Amount) + " asked at " + s.Newest.ATM
+}
+
+// dollars leaves out cents that are zero, where room is short.
+func dollars(amount bank.Cents) string { return strings.TrimSuffix(words.Money(amount), ".00") }
 
 // deciders names what sets a wait that latency does not.
 var deciders = map[timeline.Decider]struct{ name, detail string }{
@@ -154,8 +176,8 @@ func (m *model) reading(node timeline.Node) string {
 	return "With no staleness, customers wait out all the latency."
 }
 
-const majorityNote = "Majority decides whom an ATM waits for: off, for all, which the RTI vouches for under consistency first; " +
-	"on, only for those that keep up, which it hears directly, so the RTI is unused."
+const majorityNote = "With Majority off an ATM waits for all the others, through the RTI under consistency first; " +
+	"with it on, only for those that keep up, and directly, so the RTI is unused."
 
 // modeNote gives the small print of the combination that is chosen.
 func (m *model) modeNote() string {

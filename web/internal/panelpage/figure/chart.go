@@ -86,7 +86,9 @@ func (c Chart) stretches() (stretches [][]sample) {
 
 func sampleOf(sc *timeline.Scene, node timeline.Node) sample {
 	s := sample{Terms: sc.Terms(node.Name, node.Recent), measured: -1, at: sc.At, broken: sc.Broken()}
-	if node.Recent.Requests > 0 {
+	// The ATM counts a request that is still under way, whose wait so far says nothing unless it is stalled.
+	underWay := node.Recent.Requests == 1 && node.Waiting > 0 && !node.Stalled()
+	if node.Recent.Requests > 0 && !underWay {
 		s.measured = node.Recent.Waited
 	}
 	return s

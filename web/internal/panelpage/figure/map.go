@@ -24,12 +24,13 @@ const (
 
 // Map is the federation at one moment.
 type Map struct {
-	ATMs, RTIs []MapNode
-	Faults     *network.Faults
-	Settings   config.Settings
-	Relayed    bool     // messages travel through the RTI
-	Selected   []string // one node, the two ends of a link, or nothing
-	Packets    []Packet
+	ATMs     []MapNode
+	RTIs     []MapNode // the one in use first
+	Faults   *network.Faults
+	Settings config.Settings
+	Relayed  bool     // promises travel through the RTI
+	Selected []string // one node, the two ends of a link, or nothing
+	Packets  []Packet
 }
 
 // MapNode is one process.
@@ -50,10 +51,11 @@ type Packet struct {
 
 type mapNode struct {
 	MapNode
-	at            point
-	width, height float64
-	hub, selected bool
-	fault         string // what is injected at it
+	at                     point
+	width, height          float64
+	hub, standby, selected bool
+	side                   int    // of a partition whose sides are drawn apart
+	fault                  string // what is injected at it
 }
 
 type mapLink struct {
@@ -95,20 +97,16 @@ func (l mapLink) description() string {
 func (m Map) atms() int { return len(m.ATMs) }
 
 // nodes returns the ATMs, then the RTIs.
-func (m Map) nodes() (nodes []mapNode) {
+func (m Map) nodes(l layout) (nodes []mapNode) {
 	for i, n := range slices.Concat(m.ATMs, m.RTIs) {
-		node := mapNode{MapNode: n, at: m.place(min(i, m.atms())), width: 124, height: 68, hub: i >= m.atms()}
-		switch {
-		case node.hub && len(m.RTIs) > 1:
-			node.width, node.height = 64, 36
-			node.at.x += 68 * (float64(i-m.atms()) - float64(len(m.RTIs)-1)/2)
-		case node.hub:
-			node.width, node.height = 88, 44
-		case m.atms() > largeATMs:
-			node.width, node.height = 60, 32
-		case m.atms() > roomyATMs:
-			node.width, node.height = 98, 54
+		node := mapNode{MapNode: n, at: l.at[n.Name], side: l.side[n.Name], hub: i >= m.atms(), standby: i > m.atms()}
+		size := m.atmSize()
+		if node.standby || node.hub && len(l.rifts) > 0 {
+			size = point{standbyWidth, 36}
+		} else if node.hub {
+			size = point{88, 44}
 		}
+		node.width, node.height = size.x, size.y
 		node.selected = slices.Equal(m.Selected, []string{n.Name})
 		node.fault = m.Faults.Node(n.Name).String()
 		nodes = append(nodes, node)
@@ -164,45 +162,6 @@ func (p Packet) position(nodes []mapNode, links []mapLink) (point, bool) {
 	return middle.plus(nodes[to].at.minus(middle).times(2*p.Progress - 1)), true
 }
 
-// fewATMs places the ATMs and then the RTI where a ring would waste the room.
-var fewATMs = map[int][]point{
-	2: {{66, 210}, {414, 210}, {240, 56}},
-	3: {{64, 234}, {240, 40}, {416, 234}, {240, 152}},
-	4: {{64, 42}, {416, 42}, {416, 234}, {64, 234}, {240, 138}},
-}
-
-func (m Map) place(i int) point {
-	if places, ok := fewATMs[m.atms()]; ok {
-		return places[i]
-	}
-	centre := point{mapWidth / 2, mapHeight / 2}
-	if i == m.atms() {
-		return centre
-	}
-	return centre.plus(onRing(float64(i)/float64(m.atms()), m.atms() > largeATMs))
-}
-
-// onRing returns the point a share of the way clockwise from the top of an ellipse. It goes by length
-// of arc, counting height more, because nodes are wider than they are high.
-func onRing(share float64, small bool) point {
-	const steps = 360
-	radius := point{192, 106}
-	if small {
-		radius = point{208, 116}
-	}
-	at := func(step int) point {
-		sin, cos := math.Sincos(2 * math.Pi * float64(step) / steps)
-		return point{radius.x * sin, -radius.y * cos}
-	}
-	var lengths [steps + 1]float64
-	for step := 1; step <= steps; step++ {
-		d := at(step).minus(at(step - 1))
-		lengths[step] = lengths[step-1] + math.Hypot(d.x, 1.5*d.y)
-	}
-	step, _ := slices.BinarySearch(lengths[:], share*lengths[steps])
-	return at(step)
-}
-
 func (m Map) links(nodes []mapNode) []mapLink {
 	usual := m.Faults.Usual()
 	var links []mapLink
@@ -213,8 +172,11 @@ func (m Map) links(nodes []mapNode) []mapLink {
 			}
 			l := mapLink{a: a.Name, b: b.Name, forth: m.Faults.Link(a.Name, b.Name), back: m.Faults.Link(b.Name, a.Name)}
 			l.route(a, b, nodes[m.atms()].at, either(m.atms() <= roomyATMs, 62.0, 34.0))
-			l.used = b.hub == m.Relayed && a.Tone != theme.Stale && b.Tone != theme.Stale
+			l.used = (!b.hub || m.Relayed && !b.standby) && a.Tone != theme.Stale && b.Tone != theme.Stale
 			l.selected = len(m.Selected) == 2 && slices.Contains(m.Selected, l.a) && slices.Contains(m.Selected, l.b)
+			if !l.selected && (b.standby && !b.selected || !b.standby && a.side != b.side) {
+				continue
+			}
 			latency := max(l.forth.LatencyMS, l.back.LatencyMS)
 			unusual := l.forth.LatencyMS != usual.LatencyMS || l.back.LatencyMS != usual.LatencyMS
 			roomy := m.atms() <= roomyATMs
