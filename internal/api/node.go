@@ -121,6 +121,15 @@ type Balance struct {
 	Reversals      int            `json:"reversals"`
 }
 
+// BalanceOf returns an ATM's view of an account as the routes give it.
+func BalanceOf(b atm.Balance) Balance {
+	return Balance{
+		ID: b.ID, Settled: b.Balance, Provisional: b.Provisional, Unsettled: b.Unsettled, Fees: b.Fees,
+		OverdraftLimit: b.Terms.OverdraftLimit, OverdraftFee: b.Terms.OverdraftFee,
+		ForcePosts: b.ForcePosts, Reversals: b.Reversals,
+	}
+}
+
 // Balances are an ATM's first accounts by id, with how many it has in all.
 type Balances struct {
 	Balances []Balance `json:"balances"`

@@ -24,6 +24,11 @@ const (
 // ErrReported makes a command fail without a message, because it has given its own.
 var ErrReported = errors.New("the failure has been reported")
 
+// ExitStatus ends a command with a status of its own, and no message.
+type ExitStatus int
+
+func (s ExitStatus) Error() string { return fmt.Sprint("exit status ", int(s)) }
+
 // Main parses the arguments into the kong grammar, runs the chosen command and exits. The command's
 // Run may take a context, which ends at SIGINT, SIGTERM or SIGHUP; a second signal ends the process.
 func Main[Grammar any](grammar *Grammar, options ...kong.Option) {
@@ -57,7 +62,11 @@ func run(parser *kong.Kong, args []string) int {
 		report(Stderr, parser.Model.Name, fmt.Errorf("%w (see --help)", err))
 		return exitUsage
 	}
-	if err := command.Run(); err != nil {
+	err = command.Run()
+	if status, chosen := errors.AsType[ExitStatus](err); chosen {
+		return int(status)
+	}
+	if err != nil {
 		report(Stderr, parser.Model.Name, err)
 		return exitFailure
 	}

@@ -32,17 +32,9 @@ func (a *routes) balances(w http.ResponseWriter, r *http.Request) error {
 	all := a.node.Balances()
 	list := api.Balances{Balances: []api.Balance{}, Total: len(all)}
 	for _, b := range all[:min(limit, len(all))] {
-		list.Balances = append(list.Balances, describe(b))
+		list.Balances = append(list.Balances, api.BalanceOf(b))
 	}
 	return httpx.WriteJSON(w, http.StatusOK, list)
-}
-
-func describe(b atm.Balance) api.Balance {
-	return api.Balance{
-		ID: b.ID, Settled: b.Balance, Provisional: b.Provisional, Unsettled: b.Unsettled, Fees: b.Fees,
-		OverdraftLimit: b.Terms.OverdraftLimit, OverdraftFee: b.Terms.OverdraftFee,
-		ForcePosts: b.ForcePosts, Reversals: b.Reversals,
-	}
 }
 
 // account can wait for the account to settle here, which is how the panel knows that it can sign in.
@@ -61,7 +53,7 @@ func (a *routes) account(w http.ResponseWriter, r *http.Request) error {
 	defer stop()
 	for {
 		if balance, ok := a.node.Balance(id); ok {
-			return httpx.WriteJSON(w, http.StatusOK, describe(balance))
+			return httpx.WriteJSON(w, http.StatusOK, api.BalanceOf(balance))
 		}
 		select {
 		case <-changed:

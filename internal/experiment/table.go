@@ -1,0 +1,162 @@
+package experiment
+
+import (
+	"encoding/csv"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"calbank/internal/words"
+)
+
+// maxListed is the most receipts that the text lists. The JSON has them all.
+const maxListed = 12
+
+// columns are the totals that a table for people has. Those that are rare appear only where a run has any.
+var columns = []struct {
+	total, heading string
+	rare           bool
+}{
+	{"requests", "requests", false},
+	{"wait_p50_ms", "median wait", false},
+	{"wait_p99_ms", "p99 wait", false},
+	{"wait_max_ms", "longest", false},
+	{"provisional", "provisional", false},
+	{"declined", "declined", false},
+	{"refused", "refused", true},
+	{"unanswered", "unanswered", true},
+	{"stale", "stale", false},
+	{"force_posts", "wrongly paid", false},
+	{"reversals", "wrongly declined", true},
+	{"lost", "lost with a disk", true},
+	{"overdrawn_cents", "money lost", false},
+}
+
+// Table returns the runs side by side, for people: a row of headings, and then a row for each run.
+func (r Report) Table() [][]string {
+	rows := [][]string{{"policy"}}
+	for _, run := range r.Runs {
+		rows = append(rows, []string{run.Policy})
+	}
+	for _, column := range columns {
+		cells, used := []string{column.heading}, false
+		for _, run := range r.Runs {
+			total, _ := run.Totals.find(column.total) // Each column is a total.
+			cells, used = append(cells, total.String()), used || total.number != 0
+		}
+		if column.rare && !used {
+			continue
+		}
+		for i, cell := range cells {
+			rows[i] = append(rows[i], cell)
+		}
+	}
+	return rows
+}
+
+// Check is how a run fared against one target, in words.
+type Check struct {
+	Total, Value, Bound string
+	Met                 bool
+}
+
+// Checks returns how a run fared against each of the file's targets.
+func (r Report) Checks(run Run) (checks []Check) {
+	for _, target := range r.File.Targets {
+		total, _ := run.Totals.find(target.Key) // Parse has checked the name.
+		checks = append(checks, Check{target.Key, total.exactly(), Bound(target.Key, target.Value), !slices.Contains(run.Missed, target.Key)})
+	}
+	return checks
+}
+
+// Bound writes a target's value for people.
+func Bound(total string, value float64) string { return fact{name: total, number: value}.exactly() }
+
+// exactly is String with no rounding, which could make a value look the same as the bound that it misses.
+func (f fact) exactly() string {
+	if strings.HasSuffix(f.name, "_ms") {
+		return plain(f.number) + " ms"
+	}
+	return f.String()
+}
+
+// Words says what became of a request.
+func (r Receipt) Words() string {
+	said := []string{r.Status}
+	if r.Reason != "" {
+		said[0] += " (" + r.Reason + ")"
+	}
+	if r.Balance != nil {
+		standing := map[bool]string{true: "final", false: "provisional"}[r.Final]
+		said = append(said, standing, "after "+words.Measured(r.Waited), "balance "+words.Money(*r.Balance))
+	}
+	if r.Settlement != "" {
+		said = append(said, "later "+r.Settlement)
+	}
+	return strings.ReplaceAll(strings.Join(said, ", "), "_", " ")
+}
+
+// WriteText writes the report for people.
+func (r Report) WriteText(to io.Writer) error {
+	w := tabwriter.NewWriter(to, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(w, "%s\n\n", strings.TrimPrefix(fmt.Sprintf("%s, seed %d", r.File.Title, r.Seed), ", "))
+	for _, row := range r.Table() {
+		fmt.Fprintln(w, strings.Join(row, "\t"))
+	}
+	for _, run := range r.Runs {
+		fmt.Fprintf(w, "\n%s: the audit %s\n", run.Policy, strings.TrimSuffix(run.Audit+": "+run.Problem, ": "))
+		if len(r.Runs) <= MaxPolicies/2 {
+			run.writeReceipts(w)
+		}
+		for _, c := range r.Checks(run) {
+			fmt.Fprintf(w, "  %s\t%s is %s, and the target is at most %s\n", map[bool]string{true: "met", false: "MISSED"}[c.Met], c.Total, c.Value, c.Bound)
+		}
+		for _, surprise := range run.Unexpected {
+			fmt.Fprintf(w, "  Not as expected: %s.\n", surprise)
+		}
+		if text := strings.TrimSpace(run.Headline + " " + run.Explanation); text != "" {
+			fmt.Fprintf(w, "  %s\n", text)
+		}
+	}
+	return w.Flush()
+}
+
+func (run Run) writeReceipts(w io.Writer) {
+	for _, receipt := range run.Receipts[:min(maxListed, len(run.Receipts))] {
+		request := receipt.Kind
+		if receipt.Amount != 0 {
+			request += " of " + words.Money(receipt.Amount)
+		}
+		fmt.Fprintf(w, "  %s\t%s: %s\n", receipt.ATM, request, receipt.Words())
+	}
+	if more := len(run.Receipts) - maxListed; more > 0 {
+		fmt.Fprintf(w, "  \tand %d more, which --json lists\n", more)
+	}
+}
+
+// WriteCSV writes a line for each run, with all its totals as plain numbers.
+func (r Report) WriteCSV(to io.Writer) error {
+	lines := [][]string{{"policy", "seed", "met", "missed", "audit"}}
+	for _, total := range (Totals{}).facts() {
+		lines[0] = append(lines[0], total.name)
+	}
+	for _, run := range r.Runs {
+		line := []string{asText(run.Policy), fmt.Sprint(r.Seed), strconv.FormatBool(run.Met), strings.Join(run.Missed, " "), run.Audit}
+		for _, total := range run.Totals.facts() {
+			line = append(line, plain(total.number))
+		}
+		lines = append(lines, line)
+	}
+	return csv.NewWriter(to).WriteAll(lines)
+}
+
+// asText keeps a spreadsheet from taking a cell for a formula.
+func asText(cell string) string {
+	if strings.IndexAny(strings.TrimSpace(cell), "=+-@") == 0 {
+		return "'" + cell
+	}
+	return cell
+}
