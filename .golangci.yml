@@ -50,7 +50,7 @@ linters:
           list-mode: strict
           files: ["${base-path}/internal/drive/**", "!$test"]
           allow: [$gostd, calbank/internal/drive, calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
-            calbank/config, calbank/bank$, calbank/fed, golang.org/x/]
+            calbank/config, calbank/bank$, calbank/fed, golang.org/x/, nhooyr.io/websocket]
         internal/sim:
           list-mode: strict
           files: ["${base-path}/internal/sim/**", "!$test"]
@@ -96,7 +96,7 @@ linters:
           list-mode: strict
           files: ["${base-path}/internal/api/**", "!$test"]
           allow: [$gostd, calbank/internal/api, calbank/bank/atm, calbank/config, calbank/bank$, calbank/fed,
-            calbank/reactors, github.com/go-json-experiment/json, nhooyr.io/websocket]
+            calbank/reactors, github.com/go-json-experiment/json]
         bank/atm:
           list-mode: strict
           files: ["${base-path}/bank/atm/**", "!$test"]

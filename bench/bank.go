@@ -104,7 +104,7 @@ func (b *testBank) under(ctx context.Context, n int, accounts []*drive.Account) 
 
 // underAt is under with clients at some of the ATMs only.
 func (b *testBank) underAt(ctx context.Context, atms []string, n int, accounts []*drive.Account) (contender, error) {
-	crowd, err := b.Gather(ctx, atms, accounts, n)
+	crowd, err := b.Gather(ctx, drive.Socket, atms, accounts, n)
 	if err != nil {
 		return contender{}, err
 	}

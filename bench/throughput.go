@@ -54,7 +54,7 @@ func compareThroughput(ctx context.Context, on, off *testBank, e *etcdCluster, p
 			all = append(all, ours)
 		}
 		if b == on {
-			all = append(all, contender{clients: b.crowds[1].Ordinary, pids: b.PIDs()})
+			all = append(all, contender{clients: b.crowds[1].Clients, pids: b.PIDs()})
 		}
 	}
 	for _, accounts := range []int{1, clients} {

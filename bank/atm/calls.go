@@ -25,6 +25,7 @@ type call struct {
 	done    chan struct{} // closed once the next two are set
 	receipt Receipt
 	err     error
+	piped   // with a pipeline, that gets the receipts, and there is no done
 }
 
 func newCall(r Request, wait time.Duration) *call {
@@ -32,6 +33,10 @@ func newCall(r Request, wait time.Duration) *call {
 }
 
 func (c *call) finish(r Receipt, err error) {
+	if c.pipeline != nil {
+		c.update(r, err)
+		return
+	}
 	c.receipt, c.err = r, err
 	close(c.done)
 }
@@ -45,7 +50,7 @@ type queue struct {
 	closed bool
 }
 
-func (q *queue) add(c *call) (taken <-chan struct{}, ok bool) {
+func (q *queue) add(calls []*call) (taken <-chan struct{}, ok bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if q.closed {
@@ -54,7 +59,7 @@ func (q *queue) add(c *call) (taken <-chan struct{}, ok bool) {
 	if q.taken == nil {
 		q.taken = make(chan struct{})
 	}
-	q.calls = append(q.calls, c)
+	q.calls = append(q.calls, calls...)
 	return q.taken, true
 }
 
@@ -83,15 +88,11 @@ func (q *queue) close() {
 // Submit makes a request and waits for its answer, for the given time or for [Patience]. If there
 // is none by then, or ctx ends first, the receipt is pending and the operation stands.
 func (n *Node) Submit(ctx context.Context, r Request, wait time.Duration) (Receipt, error) {
-	if err := n.mu.stuck(); err != nil {
-		return Receipt{}, refuse(r, err)
-	}
 	c := newCall(r, wait)
-	taken, ok := n.queue.add(c)
-	if !ok {
-		return Receipt{}, refuse(r, errors.New("it is stopping"))
+	taken, cause := n.enqueue(c)
+	if cause != nil {
+		return Receipt{}, refuse(r, cause)
 	}
-	nudge(n.wake)
 	if n.await(ctx, c, wait) {
 		return c.receipt, c.err
 	}
@@ -104,6 +105,19 @@ func (n *Node) Submit(ctx context.Context, r Request, wait time.Duration) (Recei
 	default:
 		return Receipt{}, fmt.Errorf("%w: %w", ErrInDoubt, err)
 	}
+}
+
+// enqueue leaves calls for the next step, or says why not.
+func (n *Node) enqueue(calls ...*call) (taken <-chan struct{}, cause error) {
+	if err := n.mu.stuck(); err != nil {
+		return nil, err
+	}
+	taken, ok := n.queue.add(calls)
+	if !ok {
+		return nil, errors.New("it is stopping")
+	}
+	nudge(n.wake)
+	return taken, nil
 }
 
 // refuse turns away a request that has not been looked at. One with a key may be a repeat.
@@ -182,7 +196,11 @@ func (n *Node) step() (time.Duration, error) {
 	if looked := n.looked.Swap(false); (looked || len(n.watchers) > 0) && n.core.program != nil {
 		n.core.program.federate.Attend()
 	}
-	return n.core.Step()
+	idle, err := n.core.Step()
+	if err == nil {
+		n.followUp()
+	}
+	return idle, err
 }
 
 // follow finishes a call about an earlier operation, or has it wait if that is pending.
@@ -207,15 +225,20 @@ func (n *Node) overdue(stamp bank.Stamp) {
 
 // release finishes the chosen waiters of an operation with its receipt as it stands.
 func (n *Node) release(stamp bank.Stamp, chosen func(*call) bool) {
-	n.waiters[stamp] = slices.DeleteFunc(n.waiters[stamp], func(c *call) bool {
+	n.setWaiters(stamp, slices.DeleteFunc(n.waiters[stamp], func(c *call) bool {
 		if !chosen(c) {
 			return false
 		}
 		c.finish(n.core.Receipt(c.request.Account, c.id))
 		return true
-	})
-	if len(n.waiters[stamp]) == 0 {
+	}))
+}
+
+func (n *Node) setWaiters(stamp bank.Stamp, waiters []*call) {
+	if len(waiters) == 0 {
 		delete(n.waiters, stamp)
+	} else {
+		n.waiters[stamp] = waiters
 	}
 }
 

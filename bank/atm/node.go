@@ -58,6 +58,7 @@ type Node struct {
 	stepped  sync.Cond // on mu: a step has ended, or the node has closed
 	core     *Core
 	waiters  map[bank.Stamp][]*call
+	followed followed
 	watchers map[bank.AccountID]map[chan struct{}]struct{}
 	closed   bool
 }

@@ -15,6 +15,7 @@ import (
 type benchCmd struct {
 	Clients  int           `default:"64" help:"Clients, spread over the ATMs. Each asks again as soon as it is answered."`
 	Accounts int           `default:"1" help:"Accounts, spread over the clients."`
+	Over     string        `default:"http" help:"Or socket, for one WebSocket at each ATM."`
 	Duration time.Duration `default:"10s" help:"How long to keep the load on."`
 	Mode     string        `default:"consistency-first" help:"Or availability-first."`
 	Quorum   bool          `help:"Turn quorum on, so that a final answer is on a majority of the disks."`
@@ -25,12 +26,13 @@ type benchCmd struct {
 }
 
 func (*benchCmd) Help() string {
-	return `Starts a throwaway bank, keeps it busy with withdrawals through the HTTP API, prints throughput and
+	return `Starts a throwaway bank, keeps it busy with withdrawals through its API, prints throughput and
 percentiles, and audits the books.
 
 Examples:
 
   atm bench
+  atm bench --over socket --accounts 64
   atm bench --clients 256 --latency 25ms --mode availability-first`
 }
 
@@ -39,6 +41,7 @@ func (c *benchCmd) Run(ctx context.Context, out *output) error {
 		Options: drive.Options{ATMs: c.ATMs, TempDir: c.TempDir},
 		Clients: c.Clients, Accounts: c.Accounts, Duration: c.Duration, Latency: c.Latency, Quorum: c.Quorum,
 		Mode: config.Mode(strings.ToLower(strings.TrimSpace(c.Mode))),
+		Over: drive.Transport(strings.ToLower(strings.TrimSpace(c.Over))),
 	}, out.stderr)
 	if err != nil {
 		return unlessCalledOff(ctx, err)

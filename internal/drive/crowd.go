@@ -49,36 +49,52 @@ func (b *Bank) signIn(ctx context.Context, atm string, a *Account) (_ *client.Cl
 	return a.sessions[atm], nil
 }
 
-// Customer connects someone who withdraws amount from an account at an ATM, until ctx ends.
+// Customer signs in someone who withdraws amount from an account at an ATM, over HTTP.
 func (b *Bank) Customer(ctx context.Context, atm string, account *Account, amount bank.Cents) (*Customer, error) {
 	session, err := b.signIn(ctx, atm, account)
 	if err != nil {
 		return nil, err
 	}
-	return dial(ctx, session, amount, &account.paid)
+	return overHTTP(session, amount, &account.paid), nil
 }
 
 // Crowd is customers who each withdraw a cent at a time.
 type Crowd struct {
 	// Clients take the ATMs in turn: client k is at ATM k modulo their number.
 	Clients []Client
-	// Ordinary are the same customers, asking through net/http's client.
-	Ordinary []Client
 	// Provisional and Declined count such answers.
 	Provisional, Declined atomic.Int64
 }
 
+// Transport is how a crowd reaches the ATMs.
+type Transport string
+
+// The transports.
+const (
+	HTTP   Transport = "http"   // a connection for each customer
+	Socket Transport = "socket" // one WebSocket for each ATM
+)
+
 // Gather connects n customers, spread evenly over these ATMs and accounts, until ctx ends.
-func (b *Bank) Gather(ctx context.Context, atms []string, accounts []*Account, n int) (*Crowd, error) {
-	c := &Crowd{}
+func (b *Bank) Gather(ctx context.Context, over Transport, atms []string, accounts []*Account, n int) (*Crowd, error) {
+	c, gateways := &Crowd{}, map[string]*gateway{}
 	for k := range n {
 		// Neighbours share an account, so that it is used at several ATMs at once.
-		customer, err := b.Customer(ctx, atms[k%len(atms)], accounts[k*len(accounts)/n], 1)
+		atm, account := atms[k%len(atms)], accounts[k*len(accounts)/n]
+		session, err := b.signIn(ctx, atm, account)
 		if err != nil {
 			return nil, err
 		}
-		c.Clients = append(c.Clients, func() error { return c.count(customer.Withdraw()) })
-		c.Ordinary = append(c.Ordinary, func() error { return c.count(customer.withdrawOrdinarily(ctx)) })
+		customer := overHTTP(session, 1, &account.paid)
+		if over == Socket {
+			if gateways[atm] == nil {
+				if gateways[atm], err = dialGateway(ctx, session); err != nil {
+					return nil, err
+				}
+			}
+			customer = gateways[atm].customer(session, 1, &account.paid)
+		}
+		c.Clients = append(c.Clients, func() error { return c.count(customer.Withdraw(ctx)) })
 	}
 	return c, nil
 }

@@ -120,7 +120,7 @@ func (d *Demo) PIDs() (pids []int) {
 }
 
 // Restart kills an ATM and returns how long it took from starting it again until it was ready to serve.
-// Its customers must connect anew.
+// Its sockets must be opened anew.
 func (d *Demo) Restart(ctx context.Context, name string) (time.Duration, error) {
 	if err := d.Panel.Kill(ctx, name); err != nil {
 		return 0, err

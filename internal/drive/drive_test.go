@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -56,9 +55,6 @@ func TestCustomerCountsOnlyWhatIsPaid(t *testing.T) {
 	var asked, paid atomic.Int64
 	var keys sync.Map
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.URL.Path == "/healthz" {
-			return
-		}
 		body, _ := io.ReadAll(r.Body)
 		wait, _ := time.ParseDuration(r.URL.Query().Get("wait"))
 		got := fmt.Sprint(r.Method, " ", r.URL.Path, " ", wait, " ", r.Header.Get("Authorization"), " ", string(body))
@@ -73,23 +69,15 @@ func TestCustomerCountsOnlyWhatIsPaid(t *testing.T) {
 		fmt.Fprint(w, reply.body)
 	}))
 	defer server.Close()
-	customer, err := dial(t.Context(), client.New(server.URL, "card"), 250, &paid)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer customer.Close()
-	for i, reply := range slices.Concat(replies, replies) {
-		withdraw := customer.Withdraw
-		if i >= len(replies) {
-			withdraw = func() (Answer, error) { return customer.withdrawOrdinarily(t.Context()) }
-		}
-		answer, err := withdraw()
+	customer := overHTTP(client.New(server.URL, "card"), 250, &paid)
+	for _, reply := range replies {
+		answer, err := customer.Withdraw(t.Context())
 		if got := fmt.Sprint(answer, err); !strings.Contains(got, reply.want) || errors.Is(err, ErrRefused) != (reply.status == 503) {
 			t.Errorf("status %d gave %s, want %s", reply.status, got, reply.want)
 		}
 	}
-	if paid.Load() != 1000 {
-		t.Errorf("paid %d cents, want 1000", paid.Load())
+	if paid.Load() != 500 {
+		t.Errorf("paid %d cents, want 500", paid.Load())
 	}
 }
 
@@ -110,7 +98,7 @@ func TestTheBooksSurviveARestartAndShowAStrayCent(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if answer, err := customer.Withdraw(); err != nil || answer.Approved() != (i == 0) {
+		if answer, err := customer.Withdraw(t.Context()); err != nil || answer.Approved() != (i == 0) {
 			t.Fatalf("withdrawal %d: %v, %v", i, answer, err)
 		}
 		if _, err := r.Restart(ctx, "atm-2"); err != nil {

@@ -17,6 +17,7 @@ import (
 	"calbank/reactors"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
+	"calbank/web/internal/socket"
 )
 
 var _ Node = (*atm.Node)(nil)
@@ -32,6 +33,7 @@ type Node interface {
 
 	Submit(ctx context.Context, request atm.Request, wait time.Duration) (atm.Receipt, error)
 	Receipt(ctx context.Context, account bank.AccountID, id bank.ID, wait time.Duration) (atm.Receipt, error)
+	Pipeline() *atm.Pipeline
 	Watch(account bank.AccountID) (changed <-chan struct{}, stop func())
 
 	Balance(account bank.AccountID) (atm.Balance, bool)
@@ -60,11 +62,16 @@ type routes struct {
 	node      Node
 	customers *auth.Customers
 	exports   *exports
+	sockets   *socket.Hub
+	underWay  *httpx.Quota // the sockets' requests, by client address
 }
 
 // Mount adds the customer's routes to router, and the operator's to admin, which admits nobody else.
-func Mount(router, admin chi.Router, node Node, customers *auth.Customers) {
-	a := &routes{node: node, customers: customers, exports: newExports()}
+func Mount(router, admin chi.Router, node Node, customers *auth.Customers, sockets *socket.Hub) {
+	a := &routes{
+		node: node, customers: customers, exports: newExports(),
+		sockets: sockets, underWay: httpx.NewQuota(maxUnderWay, maxUnderWayPerAddress),
+	}
 
 	router.Method(http.MethodPost, "/api/v1/login", httpx.Handler(a.login))
 	router.Method(http.MethodPost, "/api/v1/logout", a.customer(a.logout))
@@ -72,6 +79,7 @@ func Mount(router, admin chi.Router, node Node, customers *auth.Customers) {
 	router.Method(http.MethodPost, "/api/v1/deposits", a.customer(a.payment(bank.Deposit)))
 	router.Method(http.MethodPost, "/api/v1/withdrawals", a.customer(a.payment(bank.Withdrawal)))
 	router.Method(http.MethodPost, "/api/v1/transfers", a.customer(a.payment(bank.Transfer)))
+	router.Method(http.MethodGet, api.SocketPath, a.customer(a.socket))
 	router.Method(http.MethodGet, "/api/v1/operations/{id}", a.customer(a.operation))
 	router.Method(http.MethodGet, "/api/v1/statement", a.customer(a.statement))
 

@@ -27,7 +27,10 @@ func idempotencyKey(r *http.Request) (key, alias string, err error) {
 	case len(keys) > 1:
 		return "", "", api.Invalid("Idempotency-Key is given twice")
 	}
-	key = keys[0]
+	return spellings(keys[0])
+}
+
+func spellings(key string) (_, alias string, err error) {
 	text, quoted := unquote(key)
 	if strings.TrimSpace(text) == "" || len(text) > maxKeyBytes {
 		return "", "", api.Invalid("Idempotency-Key must be 1 to %d bytes", maxKeyBytes)

@@ -156,6 +156,19 @@ paths:
         "202": { $ref: "#/components/responses/Pending" }
         "404": { $ref: "#/components/responses/Problem" }
         default: { $ref: "#/components/responses/Problem" }
+  /api/v1/socket:
+    get:
+      tags: [atm]
+      operationId: socket
+      summary: Operations over a WebSocket
+      description: >-
+        Each text frame is a JSON array of one or more messages: SocketRequest from the client, and SocketReply from the ATM.
+        A receipt comes as pending if patience_ms runs out, then with its answer, and once more when a provisional answer
+        gets its settlement.
+      security: [customer: []]
+      responses:
+        "101": { description: The socket is open }
+        default: { $ref: "#/components/responses/Problem" }
   /api/v1/statement:
     get:
       tags: [atm]
@@ -848,6 +861,25 @@ components:
         waiting_for: { $ref: "#/components/schemas/Names" }
         why: { type: string, description: "Why a pending request waits, in a customer's words, if the cause is more than a slow peer" }
         copies: { type: integer, minimum: 1, description: How many ATMs were known to have it on disk when it was answered }
+    SocketRequest:
+      type: object
+      additionalProperties: false
+      required: [id, kind]
+      properties:
+        id: { type: integer, format: int64, description: The client's own number }
+        kind: { type: string, enum: [balance, deposit, withdrawal, transfer] }
+        amount_cents: { $ref: "#/components/schemas/Amount" }
+        to: { $ref: "#/components/schemas/AccountID" }
+        key: { type: string, minLength: 1, description: The idempotency key }
+        token: { type: string, description: "Another signed-in customer's, for this one request" }
+    SocketReply:
+      type: object
+      additionalProperties: false
+      required: [id]
+      properties:
+        id: { type: integer, format: int64, nullable: true, description: Null if the request's could not be read }
+        receipt: { $ref: "#/components/schemas/Receipt" }
+        problem: { $ref: "#/components/schemas/Problem" }
     StatementLine:
       type: object
       additionalProperties: false

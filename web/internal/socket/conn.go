@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// Conn is one browser's socket. Its methods are safe for concurrent use and never block.
+// Conn is one browser's socket. Its methods are safe for concurrent use, and only Write blocks.
 type Conn struct {
 	wire     Wire
 	end      context.CancelFunc
@@ -43,6 +43,13 @@ func (c *Conn) SendLatest(topic string, text []byte) {
 	case c.wake <- struct{}{}:
 	default:
 	}
+}
+
+// Write sends a text message past the queue, and waits until the client has room for it, or has taken too long.
+func (c *Conn) Write(text []byte) error {
+	ctx, cancel := context.WithTimeout(context.Background(), writeTimeout)
+	defer cancel()
+	return c.wire.Write(ctx, text)
 }
 
 // Received delivers the browser's messages. A session whose page sends none may ignore it.
@@ -130,10 +137,7 @@ func (c *Conn) write(returned <-chan struct{}) {
 
 func (c *Conn) flush() error {
 	for text, ok := c.next(); ok; text, ok = c.next() {
-		ctx, cancel := context.WithTimeout(context.Background(), writeTimeout)
-		err := c.wire.Write(ctx, text)
-		cancel()
-		if err != nil {
+		if err := c.Write(text); err != nil {
 			return err
 		}
 	}

@@ -1,5 +1,5 @@
-// Package socket serves the pages' WebSockets within fixed limits. Sending never blocks, so a slow or
-// hidden tab never slows the bank. It is the only package that imports the WebSocket library.
+// Package socket serves WebSockets within fixed limits. A client that is slow, such as a hidden tab, never
+// slows the bank. It is the only package of the servers that imports the WebSocket library.
 package socket
 
 import (
@@ -62,6 +62,11 @@ func (h *Hub) Open() int { return h.owners.Taken() }
 // context ends when the browser leaves or falls behind, or the node shuts down. When session returns,
 // what it has queued is sent and the socket closes.
 func (h *Hub) Serve(w http.ResponseWriter, r *http.Request, owner string, session func(context.Context, *Conn)) {
+	h.ServeUpTo(w, r, owner, MaxMessageBytes, session)
+}
+
+// ServeUpTo is Serve with another limit on the bytes of a client's message.
+func (h *Hub) ServeUpTo(w http.ResponseWriter, r *http.Request, owner string, limit int64, session func(context.Context, *Conn)) {
 	address := httpx.ClientAddress(r)
 	err := CheckUpgrade(r)
 	if err == nil {
@@ -73,7 +78,7 @@ func (h *Hub) Serve(w http.ResponseWriter, r *http.Request, owner string, sessio
 	}
 	defer h.leave(owner, address)
 
-	wire, err := accept(w, r)
+	wire, err := accept(w, r, limit)
 	if err != nil {
 		return // accept has answered.
 	}

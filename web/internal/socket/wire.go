@@ -29,7 +29,7 @@ func Over(ctx context.Context, wire Wire) context.Context {
 }
 
 // accept returns a request's wire. With an error it has answered the request.
-func accept(w http.ResponseWriter, r *http.Request) (Wire, error) {
+func accept(w http.ResponseWriter, r *http.Request, limit int64) (Wire, error) {
 	if wire, ok := r.Context().Value(wireKey{}).(Wire); ok {
 		return wire, nil
 	}
@@ -38,7 +38,7 @@ func accept(w http.ResponseWriter, r *http.Request) (Wire, error) {
 	if err != nil {
 		return nil, err
 	}
-	ws.SetReadLimit(MaxMessageBytes)
+	ws.SetReadLimit(limit)
 	return webSocket{ws, hijacker.conn}, nil
 }
 

@@ -1,5 +1,5 @@
 // Package bench is `atm bench`. It starts a bank of its own, keeps it busy
-// with withdrawals through the HTTP API, and audits its books afterwards.
+// with withdrawals through its API, and audits its books afterwards.
 package bench
 
 import (
@@ -26,6 +26,7 @@ const (
 // Options describe a run.
 type Options struct {
 	drive.Options
+	Over     drive.Transport
 	Clients  int
 	Accounts int
 	Duration time.Duration
@@ -44,6 +45,8 @@ func (o Options) validate() error {
 	switch {
 	case o.ATMs < config.MinATMs || o.ATMs > config.MaxATMs:
 		return fmt.Errorf("--atms: want %d to %d, not %d", config.MinATMs, config.MaxATMs, o.ATMs)
+	case o.Over != drive.HTTP && o.Over != drive.Socket:
+		return fmt.Errorf("--over: want %s or %s, not %.40q", drive.HTTP, drive.Socket, o.Over)
 	case o.Clients < 1 || o.Clients > maxClients:
 		return fmt.Errorf("--clients: want 1 to %d, not %d", maxClients, o.Clients)
 	case o.Accounts < 1 || o.Accounts > min(maxAccounts, o.Clients):
@@ -78,7 +81,7 @@ func Run(ctx context.Context, o Options, progress io.Writer) (_ Report, err erro
 	}
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
-	crowd, err := r.Gather(ctx, r.ATMs, accounts, o.Clients)
+	crowd, err := r.Gather(ctx, o.Over, r.ATMs, accounts, o.Clients)
 	if err != nil {
 		return Report{}, err
 	}

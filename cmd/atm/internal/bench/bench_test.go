@@ -13,7 +13,10 @@ import (
 )
 
 func small() Options {
-	return Options{Options: drive.Options{ATMs: 2}, Clients: 4, Accounts: 2, Duration: 300 * time.Millisecond, Mode: config.ConsistencyFirst}
+	return Options{
+		Options: drive.Options{ATMs: 2}, Over: drive.HTTP,
+		Clients: 4, Accounts: 2, Duration: 300 * time.Millisecond, Mode: config.ConsistencyFirst,
+	}
 }
 
 func TestBadOptionsNameTheirFlag(t *testing.T) {
@@ -23,6 +26,7 @@ func TestBadOptionsNameTheirFlag(t *testing.T) {
 		"no more than --clients (4), not 5":  func(o *Options) { o.Accounts = 5 },
 		"--duration: want more than 0":       func(o *Options) { o.Duration = 0 },
 		"--latency: want 0 to 10s, not -1ms": func(o *Options) { o.Latency = -time.Millisecond },
+		"--over: want http or socket":        func(o *Options) { o.Over = "grpc" },
 		"--mode: want consistency-first or":  func(o *Options) { o.Mode = "fast" },
 	} {
 		o := small()
@@ -34,7 +38,14 @@ func TestBadOptionsNameTheirFlag(t *testing.T) {
 }
 
 func TestRunAuditsEveryAnswerAndLeavesNothing(t *testing.T) {
+	for _, over := range []drive.Transport{drive.HTTP, drive.Socket} {
+		t.Run(string(over), func(t *testing.T) { requireAnAuditedRun(t, over) })
+	}
+}
+
+func requireAnAuditedRun(t *testing.T, over drive.Transport) {
 	o := small()
+	o.Over = over
 	o.Executable, o.TempDir, o.Latency = testbin.ATM(t), t.TempDir(), time.Millisecond
 	report, err := Run(t.Context(), o, io.Discard)
 	if err != nil {

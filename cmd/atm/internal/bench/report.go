@@ -11,13 +11,14 @@ import (
 
 // Report is the outcome of a run whose audit passed.
 type Report struct {
-	Machine  string        `json:"machine"`
-	Mode     config.Mode   `json:"mode"`
-	Quorum   bool          `json:"quorum"`
-	ATMs     int           `json:"atms"`
-	Clients  int           `json:"clients"`
-	Accounts int           `json:"accounts"`
-	Latency  config.Millis `json:"latency_ms"`
+	Machine  string          `json:"machine"`
+	Mode     config.Mode     `json:"mode"`
+	Quorum   bool            `json:"quorum"`
+	ATMs     int             `json:"atms"`
+	Over     drive.Transport `json:"over"`
+	Clients  int             `json:"clients"`
+	Accounts int             `json:"accounts"`
+	Latency  config.Millis   `json:"latency_ms"`
 
 	Elapsed     config.Millis `json:"elapsed_ms"`
 	Answers     int           `json:"answers"`
@@ -41,7 +42,8 @@ type Report struct {
 func newReport(o Options, result drive.Result, crowd *drive.Crowd, entries int) Report {
 	wait := func(p float64) config.Millis { return config.InMillis(result.Percentile(p)) }
 	return Report{
-		Machine: drive.Machine(), Mode: o.Mode, Quorum: o.Quorum, ATMs: o.ATMs, Clients: o.Clients, Accounts: o.Accounts,
+		Machine: drive.Machine(), Mode: o.Mode, Quorum: o.Quorum, ATMs: o.ATMs,
+		Over: o.Over, Clients: o.Clients, Accounts: o.Accounts,
 		Latency: config.InMillis(o.Latency), Elapsed: config.InMillis(result.Elapsed),
 		Answers: len(result.Samples), Rate: result.Rate(),
 		Provisional: crowd.Provisional.Load(), Declined: crowd.Declined.Load(), Refused: result.Refused,
@@ -63,7 +65,7 @@ func (r Report) String() string {
 		quorum = "on"
 	}
 	line("bank", "%d ATMs, %s, quorum %s, %g ms on every link", r.ATMs, r.Mode, quorum, r.Latency)
-	line("load", "clients %d, accounts %d, for %s", r.Clients, r.Accounts, r.Elapsed.Duration().Round(time.Millisecond))
+	line("load", "clients %d, accounts %d, over %s, for %s", r.Clients, r.Accounts, r.Over, r.Elapsed.Duration().Round(time.Millisecond))
 	line("throughput", "%.0f withdrawals a second", r.Rate)
 	line("answers", "%d, of which %d provisional and %d declined; %d refusals", r.Answers, r.Provisional, r.Declined, r.Refused)
 	line("wait", "p50 %.2f ms, p90 %.2f ms, p99 %.2f ms, max %.2f ms", r.P50, r.P90, r.P99, r.Max)

@@ -62,10 +62,10 @@ func (l *lab) apply(ctx context.Context, c condition, limit *bank.Cents) error {
 	return drive.Sleep(ctx, drain.Duration()+quiet)
 }
 
-// crowd is customers who are connected, and have yet to ask.
+// crowd is customers who are signed in, and have yet to ask.
 type crowd []*drive.Customer
 
-// gather connects n customers, who take the ATMs in turn, and hangs up when ctx ends.
+// gather signs in n customers, who take the ATMs in turn.
 func (l *lab) gather(ctx context.Context, n int, accounts []*drive.Account, amount bank.Cents) (crowd, error) {
 	customers := make(crowd, n)
 	for k := range customers {
@@ -84,12 +84,6 @@ func (c crowd) span() time.Duration { return time.Duration(len(c)) * meanGap }
 // same in every run. meanwhile runs beside them.
 func (c crowd) withdraw(ctx context.Context, meanwhile func(context.Context) error) ([]visit, error) {
 	group, ctx := errgroup.WithContext(ctx)
-	// One failure must not leave the others waiting out a partition.
-	context.AfterFunc(ctx, func() {
-		for _, customer := range c {
-			customer.Close()
-		}
-	})
 	moments := rand.New(rand.NewPCG(1, 2))
 	visits := make([]visit, len(c))
 	for k, customer := range c {
@@ -99,7 +93,7 @@ func (c crowd) withdraw(ctx context.Context, meanwhile func(context.Context) err
 				return err
 			}
 			began := time.Now()
-			answer, err := customer.Withdraw()
+			answer, err := customer.Withdraw(ctx)
 			visits[k] = visit{atm: k % atms, answer: answer, wait: time.Since(began), answered: time.Now()}
 			return err
 		})
