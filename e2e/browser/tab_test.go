@@ -150,12 +150,12 @@ func (p *tab) centre(selector string) point {
 	p.t.Helper()
 	p.until(centreOf(selector))
 	at := eval[point](p, "window.located")
-	if p.parent != nil {
-		corner := eval[point](p.parent, `(e => {
+	for frame := p; frame.parent != nil; frame = frame.parent {
+		corner := eval[point](frame.parent, `(e => {
 			e.scrollIntoView({block: "nearest", inline: "nearest"});
 			const box = e.getBoundingClientRect();
 			return {X: box.x + e.clientLeft, Y: box.y + e.clientTop};
-		})(`+shown(p.holder)+")")
+		})(`+shown(frame.holder)+")")
 		at = point{at.X + corner.X, at.Y + corner.Y}
 	}
 	return at
@@ -219,12 +219,12 @@ func (p *tab) prefer(scheme string, still bool) {
 func (p *tab) frame(selector string) *tab {
 	p.t.Helper()
 	p.see(selector)
-	source := eval[string](p, shown(selector)+".src")
+	source, _, _ := strings.Cut(eval[string](p, shown(selector)+".src"), "#")
 	poll := time.NewTicker(pollEvery)
 	defer poll.Stop()
 	for deadline := time.Now().Add(stepTimeout); time.Now().Before(deadline); <-poll.C {
-		for _, child := range call(p, page.GetFrameTree, cdp.Empty{}).FrameTree.ChildFrames {
-			if child.Frame.URL+child.Frame.URLFragment == source {
+		for _, child := range framesIn(call(p, page.GetFrameTree, cdp.Empty{}).FrameTree) {
+			if child.Frame.URL == source {
 				world := call(p, page.CreateIsolatedWorld, page.CreateIsolatedWorldParams{FrameID: child.Frame.ID})
 				return &tab{t: p.t, ctx: p.ctx, console: p.console, world: world.ExecutionContextID, parent: p, holder: selector}
 			}
@@ -232,6 +232,14 @@ func (p *tab) frame(selector string) *tab {
 	}
 	p.t.Fatalf("the frame %s never loaded %s", selector, source)
 	return nil
+}
+
+// framesIn returns a page's frames, and theirs.
+func framesIn(tree *page.FrameTree) (frames []*page.FrameTree) {
+	for _, child := range tree.ChildFrames {
+		frames = append(append(frames, child), framesIn(child)...)
+	}
+	return frames
 }
 
 // screenshot saves NAME-light.png and NAME-dark.png if CALBANK_SCREENSHOTS names a folder.

@@ -7,6 +7,7 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/bank/store"
+	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/fed/link"
 	"calbank/internal/panel/cluster"
@@ -50,8 +51,13 @@ func (n *nodes) locked(do func() error) error {
 }
 
 func (n *nodes) found() error {
+	// The PINs are hashed anew, since an ATM's page tells one bank's account from another's by its hash.
+	openings, err := web.Openings(config.DemoAccounts())
+	if err != nil {
+		return err
+	}
 	n.faults, n.applied, n.sessionKeys = fault.NewInjector(""), 0, map[*simbank.Disk]string{}
-	n.config.Start = time.Now()
+	n.config.Start, n.config.Accounts = time.Now(), openings
 	founded, err := simbank.New(n.config)
 	if err == nil {
 		n.bank = founded

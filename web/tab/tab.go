@@ -63,18 +63,12 @@ func New(o Options) (*Tab, error) {
 	}
 	cookies, _ := cookiejar.New(nil) // it never fails
 	t.browser = &http.Client{Transport: t.servers, Jar: cookies}
-	accounts := config.DemoAccounts()
-	openings, err := web.Openings(accounts)
-	if err != nil {
-		return nil, err
-	}
 	var cards []web.Card
-	for _, account := range accounts {
+	for _, account := range config.DemoAccounts() {
 		cards = append(cards, web.CardOf(account))
 	}
-	t.nodes, err = newNodes(t, cards, simbank.Config{
-		Seed: o.Seed, ATMs: o.ATMs, RTIs: o.RTIs, Settings: config.DefaultSettings(), Accounts: openings,
-	})
+	var err error
+	t.nodes, err = newNodes(t, cards, simbank.Config{Seed: o.Seed, ATMs: o.ATMs, RTIs: o.RTIs, Settings: config.DefaultSettings()})
 	if err != nil {
 		return nil, err
 	}

@@ -1,0 +1,205 @@
+package browser
+
+import (
+	"io/fs"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/chromedp/cdproto/browser"
+	"github.com/chromedp/chromedp"
+
+	"calbank/e2e/internal/harness"
+)
+
+const (
+	maxSiteBytes = 8_000_000
+	sitePath     = "/courses/cs 162/bank/"
+)
+
+// site is the static site on a plain file server, under a path.
+type site struct{ folder, url string }
+
+func serveSite(t *testing.T) site {
+	t.Helper()
+	s := site{folder: t.TempDir()}
+	if out, err := exec.Command("go", "run", "calbank/cmd/site", s.folder).CombinedOutput(); err != nil {
+		t.Fatalf("building the site: %v\n%s", err, out)
+	}
+	files := http.StripPrefix(sitePath, http.FileServer(http.Dir(s.folder)))
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		name, inside := strings.CutPrefix(r.URL.Path, sitePath)
+		if _, err := os.Stat(filepath.Join(s.folder, name)); !inside || err != nil {
+			t.Errorf("the site asked for %s, which is none of its files", r.URL)
+		}
+		files.ServeHTTP(w, r)
+	}))
+	t.Cleanup(server.Close)
+	s.url = server.URL + sitePath
+	return s
+}
+
+// visitor sits at the site. The operator is at the panel in it.
+type visitor struct {
+	operator
+	site *tab
+}
+
+// visit opens the site under a name that browsers do not trust as they do loopback.
+func (s site) visit(c *chromium, fragment string) visitor {
+	c.t.Helper()
+	page := c.open(strings.Replace(s.url, "127.0.0.1", "course.test", 1) + fragment)
+	page.prefer("light", true)
+	page.resize(1366, 768)
+	panel := page.frame("#panel")
+	panel.see(`[data-link="up"]`)
+	return visitor{operator{tab: panel}, page}
+}
+
+// save clicks a link, and returns the file that the browser then saves.
+func save(p *tab, link string) string {
+	p.t.Helper()
+	folder := p.t.TempDir()
+	call(p, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: folder})
+	p.click(link)
+	var saved []string
+	harness.Await(p.t, "a download", func() error {
+		saved, _ = filepath.Glob(filepath.Join(folder, "*"))
+		if len(saved) != 1 || strings.HasSuffix(saved[0], ".crdownload") || strings.HasPrefix(filepath.Base(saved[0]), ".") {
+			return fs.ErrNotExist
+		}
+		return nil
+	})
+	return saved[0]
+}
+
+func TestSite(t *testing.T) {
+	needChromium(t)
+	s := serveSite(t)
+	t.Run("is light", s.isLight)
+	t.Run("pays twice", s.paysTwice)
+	t.Run("stops time", s.stopsTime)
+	t.Run("as a file", s.saysHowToServeIt)
+	t.Run("in Firefox", s.worksInFirefox)
+}
+
+func (s site) isLight(t *testing.T) {
+	var size int64
+	harness.Check(t, filepath.Walk(s.folder, func(_ string, file fs.FileInfo, err error) error {
+		if err == nil && !file.IsDir() {
+			size += file.Size()
+		}
+		return err
+	}))
+	if size > maxSiteBytes {
+		t.Errorf("the site has %d bytes, and may have %d", size, maxSiteBytes)
+	}
+}
+
+func (s site) paysTwice(t *testing.T) {
+	browser := startChromium(t)
+	began := time.Now()
+	o := s.visit(browser, "#machines")
+	first, third := o.machine("atm-1"), o.machine("atm-3")
+	first.see(`[data-card="1001"]`)
+	t.Logf("the cash machines were ready after %v", time.Since(began))
+	o.site.seeText("#bar", "Simulated network")
+	o.click(`[value="availability-first"]`)
+	o.selectNode("atm-3")
+	o.toggle(`[data-do="isolate"]`, true)
+	for _, at := range []customer{first, third} {
+		at.insertCard("1001")
+		at.quick("withdraw", 80)
+		at.seeReceipt("Please take your $80.00", "provisional")
+	}
+	o.site.screenshot("site-paid-twice")
+	o.click(`[data-do="heal"]`)
+	third.seeReceipt("Force-posted")
+
+	o.click(`[data-do="kill"]`)
+	o.click(`.dark-machine [data-do="start"]`)
+	third.see(`[data-link="up"]`)
+	third.seeBalance("-$90.00", "")
+
+	third.choose("statement")
+	statement, err := os.ReadFile(save(third.tab, "a[download]"))
+	if err != nil || !strings.Contains(string(statement), ",-9000") {
+		t.Errorf("the saved statement is %q (%v)", statement, err)
+	}
+
+	recording := save(o.tab, `#timeline a[download]`)
+	o.site.do(chromedp.SetUploadFiles("#recording", []string{recording}))
+	replay := o.site.frame(`iframe[title="The recording"]`)
+	replay.see(`[data-link="up"]`)
+	replay.gone("#live")
+	o.site.screenshot("site-replay")
+	o.site.click("#back")
+	o.see("#live")
+
+	o.site.resize(390, 800)
+	o.site.until("innerWidth === 390 && document.documentElement.scrollWidth === 390")
+	o.until("innerWidth <= 390 && document.documentElement.scrollWidth <= innerWidth")
+	o.site.screenshot("site-phone")
+}
+
+func (s site) stopsTime(t *testing.T) {
+	o := s.visit(startChromium(t), "#machines")
+	at := o.machine("atm-1")
+	at.insertCard("1001")
+	o.set("all-latency", "100")
+	o.seeText("#map", "100 ms")
+	o.site.click("#stop")
+	at.quick("withdraw", 20)
+	// The timer shows the bank's time, however long the page has been at it.
+	at.until(`performance.now() > (window.since ??= performance.now()) + 600`)
+	at.seeText(`[role="timer"]`, "0.0 s")
+
+	for range 10 {
+		before := o.site.text("#status")
+		o.site.click(`[data-step="operation"]`)
+		o.site.until(`document.getElementById("status").innerText !== ` + js(before))
+		said := o.site.text("#status")
+		o.seeText(".spacetime", said)
+		if strings.Contains(said, "approved") {
+			break
+		}
+	}
+	o.site.seeText("#status", "atm-1 approved a withdrawal of $20.00")
+	o.site.screenshot("site-stepped")
+	o.site.click("#stop")
+	o.seeText("#moment", "Live")
+	o.view("machines")
+	at.seeReceipt("Please take your $20.00")
+}
+
+func (s site) saysHowToServeIt(t *testing.T) {
+	page := startChromium(t).open("file://" + filepath.Join(s.folder, "index.html"))
+	page.seeText("#door", "python3 -m http.server")
+	page.gone("progress")
+	page.screenshot("site-file")
+}
+
+func (s site) worksInFirefox(t *testing.T) {
+	f := startFirefox(t)
+	f.navigate(s.url)
+	f.call("WebDriver:SwitchToFrame", params{"element": f.find("#panel")})
+	f.find(`[data-link="up"]`)
+	f.click("#next")
+	f.find("#tour-1")
+	f.click(`#next[aria-disabled="false"]`)
+	f.seeText("#caption", "The last word came from")
+	f.screenshot("site-first-minute")
+	f.click(`#guide [href="#machines"]`)
+	f.call("WebDriver:SwitchToFrame", params{"element": f.find(`iframe[id$="-atm-2"]`)})
+	f.find(`[data-link="up"]`)
+	f.click(`[data-card="1001"]`)
+	f.click(`[data-go="withdraw"]`)
+	f.click(`[data-amount="20"]`)
+	f.seeText("#operation", "Please take your $20.00")
+	f.screenshot("site-paid")
+}
