@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/go-chi/chi/v5"
-	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/singleflight"
 
 	"calbank/internal/api"
@@ -80,9 +79,9 @@ func newSite(name string, access Access, policy httpx.Policy, log *slog.Logger) 
 }
 
 // mountCommon adds the routes that every process has. notReady returns why not, or "".
-func (s *Site) mountCommon(role openapi.Role, notReady func() string, collector prometheus.Collector) {
+func (s *Site) mountCommon(role openapi.Role, notReady func() string, own metrics.Source) {
 	s.mountProbes(promptly(notReady))
-	s.router.Method(http.MethodGet, "/metrics", metrics.Handler(collector, s.sockets.Open))
+	s.router.Method(http.MethodGet, "/metrics", metrics.Handler(own, s.sockets.Open))
 	s.router.Method(http.MethodGet, "/openapi.json", openapi.Handler(role))
 }
 

@@ -79,7 +79,7 @@ func buildWorker() ([]byte, error) {
 		return nil, err
 	}
 	var compressed bytes.Buffer
-	packer := gzip.NewWriter(&compressed)
+	packer, _ := gzip.NewWriterLevel(&compressed, gzip.BestCompression) // the level is valid
 	_, err = packer.Write(program)
 	err = errors.Join(err, packer.Close())
 	return compressed.Bytes(), err

@@ -1,3 +1,5 @@
+//go:build !js
+
 // Package metrics serves each process's Prometheus metrics. They are read from its state at a scrape,
 // so they cost a request nothing.
 package metrics
@@ -22,8 +24,11 @@ const (
 	scrapeTimeout = 3 * time.Second
 )
 
+// Source is one kind of process's own metrics.
+type Source = prometheus.Collector
+
 // Handler serves own, the number of open sockets, and the usual metrics of a Go process.
-func Handler(own prometheus.Collector, sockets func() int) http.Handler {
+func Handler(own Source, sockets func() int) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(own, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		collector(func(s scrape) { s.gauge("sockets", "Open WebSockets.", float64(sockets())) }))
@@ -31,7 +36,7 @@ func Handler(own prometheus.Collector, sockets func() int) http.Handler {
 }
 
 // ATM collects an ATM's metrics.
-func ATM(status func() atm.Status) prometheus.Collector {
+func ATM(status func() atm.Status) Source {
 	return collector(func(s scrape) {
 		now := status()
 		s.service(now)
@@ -42,7 +47,7 @@ func ATM(status func() atm.Status) prometheus.Collector {
 }
 
 // RTI collects the RTI's metrics.
-func RTI(atms []string, linked func(int) bool) prometheus.Collector {
+func RTI(atms []string, linked func(int) bool) Source {
 	return collector(func(s scrape) {
 		for i, name := range atms {
 			s.with("peer", name).gauge("link_up", "1 if the link to the ATM is up.", truth(linked(i)))
@@ -51,7 +56,7 @@ func RTI(atms []string, linked func(int) bool) prometheus.Collector {
 }
 
 // Panel collects what the panel last heard of each node.
-func Panel(view func() cluster.View) prometheus.Collector {
+func Panel(view func() cluster.View) Source {
 	return collector(func(s scrape) {
 		now := view()
 		for _, node := range now.Nodes() {
