@@ -77,7 +77,7 @@ linters:
         internal/class:
           list-mode: strict
           files: ["${base-path}/internal/class/**", "!$test"]
-          allow: [$gostd, calbank/internal/class, calbank/internal/panel, calbank/internal/api, calbank/bank$,
+          allow: [$gostd, calbank/internal/class, calbank/internal/panel, calbank/internal/api, calbank/internal/words, calbank/bank$,
             github.com/boombuler/barcode]
         internal/panel:
           list-mode: strict

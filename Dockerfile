@@ -16,7 +16,6 @@ COPY --from=build /out/bin/ /usr/local/bin/
 # A new volume takes its owner from the folder that it covers.
 COPY --from=build --chown=65532:65532 /out/empty /data
 COPY --from=build --chown=65532:65532 /out/empty /secrets
-COPY --from=build --chown=65532:65532 /out/empty /backups
 COPY config/examples/docker.yaml /etc/calbank/calbank.yaml
 COPY config/examples/docker-atm-4.yaml /etc/calbank/atm-4.yaml
 ENV PATH=/usr/local/bin CALBANK_CONFIG=/etc/calbank/calbank.yaml SQLITE_TMPDIR=/data

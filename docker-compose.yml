@@ -27,8 +27,27 @@ x-node: &node
     retries: 3
     start_period: 10s
 
+# An ATM that the bank removes exits with 0, and one whose folder is refused fails each time. Both must stay down.
+x-atm: &atm
+  <<: *node
+  restart: on-failure:10
+  depends_on:
+    backups: {condition: service_completed_successfully}
+
 # A host name, unlike a service's alias, still resolves after `docker network connect`.
 services:
+  # Backups go to a folder of the host, which `down --volumes` leaves alone. Docker makes it for root, so this
+  # gives it to the user that the ATMs run as, and exits.
+  backups:
+    <<: *node
+    command: [atm, chown, "65532", /backups]
+    user: "0"
+    cap_add: [CHOWN]
+    restart: "no"
+    healthcheck: {disable: true}
+    network_mode: none
+    volumes: ["./backups:/backups"]
+
   rti:
     <<: *node
     hostname: rti
@@ -37,38 +56,37 @@ services:
     networks: [default, rti]
 
   atm-1:
-    <<: *node
+    <<: *atm
     hostname: atm-1
     command: [atm, serve, --name, atm-1]
     ports: ["127.0.0.1:${ATM_1_PORT:-8081}:8080"]
-    volumes: ["secrets:/secrets", "atm-1:/data", "backups:/backups"]
+    volumes: ["secrets:/secrets", "atm-1:/data", "./backups:/backups"]
     networks: [default, atm-1]
 
   atm-2:
-    <<: *node
+    <<: *atm
     hostname: atm-2
     command: [atm, serve, --name, atm-2]
     ports: ["127.0.0.1:${ATM_2_PORT:-8082}:8080"]
-    volumes: ["secrets:/secrets", "atm-2:/data", "backups:/backups"]
+    volumes: ["secrets:/secrets", "atm-2:/data", "./backups:/backups"]
     networks: [default, atm-2]
 
   atm-3:
-    <<: *node
+    <<: *atm
     hostname: atm-3
     command: [atm, serve, --name, atm-3]
     ports: ["127.0.0.1:${ATM_3_PORT:-8083}:8080"]
-    volumes: ["secrets:/secrets", "atm-3:/data", "backups:/backups"]
+    volumes: ["secrets:/secrets", "atm-3:/data", "./backups:/backups"]
     networks: [default, atm-3]
 
-  # It starts only when it is named. If the bank removes it, it exits with 0 and stays down.
+  # It starts only when it is named.
   atm-4:
-    <<: *node
+    <<: *atm
     profiles: [atm-4]
-    restart: on-failure
     hostname: atm-4
     command: [atm, serve, --name, atm-4, --config, /etc/calbank/atm-4.yaml]
     ports: ["127.0.0.1:${ATM_4_PORT:-8084}:8080"]
-    volumes: ["secrets:/secrets", "atm-4:/data", "backups:/backups"]
+    volumes: ["secrets:/secrets", "atm-4:/data", "./backups:/backups"]
     networks: [default, atm-4]
 
   panel:
@@ -89,7 +107,6 @@ networks:
 
 volumes:
   secrets: {}
-  backups: {}
   atm-1: {}
   atm-2: {}
   atm-3: {}

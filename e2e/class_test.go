@@ -42,7 +42,7 @@ func startClass(t *testing.T) (d *harness.Demo, phone *client.Client, code strin
 func TestAHundredStudentsJoinAtOnce(t *testing.T) {
 	t.Parallel()
 	d, phone, code := startClass(t)
-	d.Process.AwaitOutput("open to the local network at " + classHost + ", over plain HTTP")
+	d.Process.AwaitOutput("only this machine reaches " + classHost)
 	_, err := phone.JoinClass(t.Context(), "guess")
 	expectStatus(t, err, http.StatusForbidden)
 

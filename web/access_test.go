@@ -102,7 +102,7 @@ func TestForeignHostsAndOriginsAreRefused(t *testing.T) {
 
 func TestOnlyThePanelFramesTheATMs(t *testing.T) {
 	b := startBank(t)
-	for node, want := range map[string]string{"atm-1": "frame-ancestors " + b.url("panel"), "panel": b.url("atm-3")} {
+	for node, want := range map[string]string{"atm-1": "frame-ancestors " + b.url("panel"), "panel": "frame-ancestors 'none'"} {
 		_, r := b.send(node, operatorToken, "GET /", "")
 		if policy := r.header.Get("Content-Security-Policy"); !strings.Contains(policy, want) || strings.Contains(policy, "unsafe-") {
 			t.Errorf("the policy of %s is %q", node, policy)

@@ -202,7 +202,7 @@ func (b *testBank) open(name string, p *process) (*Site, func(context.Context) e
 
 func (b *testBank) panelOptions() PanelOptions {
 	options := PanelOptions{Access: Access{OperatorToken: operatorToken}, RTIURL: b.url("rti"), Supervisor: b}
-	options.Class = &Class{Host: "127.0.0.1", Bank: func() string { return "test" }}
+	options.Class = &Class{Reach: class.Reach{Host: "127.0.0.1"}, Bank: func() string { return "test" }}
 	for _, name := range atmNames {
 		options.ATMs = append(options.ATMs, Address{Name: name, URL: b.url(name)})
 	}

@@ -9,8 +9,7 @@ import (
 
 // Class opens a demo's pages to a room of students. The panel and every ATM must be given the same.
 type Class struct {
-	// Host is the name or address under which phones reach each process, on its usual port.
-	Host string
+	class.Reach
 	// Bank returns the bank's id, which the cards' PINs depend on. It changes when the bank starts over.
 	Bank func() string
 }

@@ -1,7 +1,6 @@
 package web
 
 import (
-	"cmp"
 	"crypto/tls"
 	"log/slog"
 	"net/http"
@@ -24,7 +23,7 @@ import (
 // Address locates a node's HTTP server: Name, URL for the panel, and PublicURL for a browser.
 type Address = cluster.Address
 
-// Supervisor ends and starts the nodes' processes. Both calls do nothing to a node already in that state.
+// Supervisor runs the nodes, as `atm demo` does.
 type Supervisor = cluster.Supervisor
 
 // PanelOptions describe the panel's site.
@@ -55,11 +54,7 @@ type Panel struct {
 
 // NewPanel returns the panel, which polls the nodes until it is closed. They need not be up yet.
 func NewPanel(o PanelOptions) (*Panel, error) {
-	// An ATM of the first release is embedded from its own address, and any other through the proxy.
-	policy := httpx.Policy{FrameSources: []string{httpx.Self}}
-	for _, atm := range o.ATMs {
-		policy.FrameSources = append(policy.FrameSources, cmp.Or(atm.PublicURL, atm.URL))
-	}
+	policy := httpx.Policy{FrameSources: []string{httpx.Self}} // the ATMs are framed through the proxy
 	site, err := newSite(config.PanelName, o.Class.widen(o.Access), policy, o.Log)
 	if err != nil {
 		return nil, err
@@ -82,7 +77,7 @@ func NewPanel(o PanelOptions) (*Panel, error) {
 	p.live, p.closers = live, append(p.closers, live.Close)
 	if o.Class != nil {
 		p.class = class.NewRoom(class.Options{
-			Nodes: p.cluster, Keys: class.Keys{OperatorToken: o.OperatorToken}, PanelURL: o.PublicURL, Host: o.Class.Host,
+			Nodes: p.cluster, Keys: class.Keys{OperatorToken: o.OperatorToken}, PanelURL: o.PublicURL, Reach: o.Class.Reach,
 			Bank: o.Class.Bank, Outcome: live.Outcome,
 		})
 	}
@@ -109,13 +104,13 @@ func (p *Panel) JoinLink() string {
 	return p.class.JoinLink()
 }
 
-func (p *Panel) locate(name string) (url, publicURL string, ok bool) {
-	atm, known := p.cluster.Peek().ATM(name)
+func (p *Panel) locate(name string) (url string, ok bool) {
+	_, isATM := p.cluster.Peek().ATM(name)
 	node, err := p.cluster.Client(name)
-	if !known || err != nil {
-		return "", "", false
+	if !isATM || err != nil {
+		return "", false
 	}
-	return node.URL(), atm.URL, true
+	return node.URL(), true
 }
 
 func (p *Panel) notReady() string {

@@ -9,12 +9,7 @@ import (
 )
 
 func TestTheProxyAdmitsOnlyTheOperatorAndPassesOnNothingOfTheirs(t *testing.T) {
-	// This ATM is as released: it has no page at /embedded.
 	atm := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.URL.Path != "/echo" {
-			http.NotFound(w, r)
-			return
-		}
 		w.Header()["Set-Cookie"] = []string{"calbank-atm-1-a=mine; Secure", "calbank-panel-a=planted"}
 		fmt.Fprintf(w, "[%s] [%s]", r.Header.Get("Authorization"), r.Header.Get("Cookie"))
 	}))
@@ -47,7 +42,4 @@ func TestTheProxyAdmitsOnlyTheOperatorAndPassesOnNothingOfTheirs(t *testing.T) {
 	if policy := r.header.Get("Content-Security-Policy"); !strings.HasSuffix(policy, "frame-ancestors 'self'") {
 		t.Errorf("the policy is %q", policy)
 	}
-
-	r = get("/atms/atm-1/embedded", operatorToken).want(t, http.StatusSeeOther)
-	same(t, "where a released ATM is framed", r.header.Get("Location"), "http://north.example/?embed=1")
 }

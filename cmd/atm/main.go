@@ -36,6 +36,7 @@ type commands struct {
 	Plan     planCmd     `cmd:"" help:"Work out the theorem's waits for a topology."`
 	Lab      labCmd      `cmd:"" help:"Measure waits against the theorem, and write a report."`
 	Bench    benchCmd    `cmd:"" help:"Measure throughput and waits under load."`
+	Chown    chownCmd    `cmd:"" hidden:""`
 	Node     nodeCmd     `cmd:"" hidden:""`
 }
 

@@ -228,7 +228,7 @@ func TestATMCannotCancelAndShowsEveryPayout(t *testing.T) {
 	demo.Heal()
 	wantSettled(t, demo, "1001", 4000)
 	at.insertCard("1001")
-	at.seeReceipt("Please take your $20.00", "$40.00 more")
+	at.seeReceipt("Please take your $20.00", "Next: $40.00")
 	at.inspect("more-to-come")
 	at.reload()
 	at.seeReceipt("Please take your $20.00")

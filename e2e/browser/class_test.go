@@ -101,7 +101,7 @@ func TestAStudentJoinsByPhone(t *testing.T) {
 	teacher.see(`[data-link="up"]`)
 	teacher.view("class")
 	teacher.seeText("#invitation", "1 student has joined")
-	teacher.seeText("#invitation", "open to the local network over plain HTTP")
+	teacher.seeText("#invitation", "No phone can join")
 	teacher.inspect("class")
 	s.vote(teacher)
 	teacher.navigate("about:blank")

@@ -39,6 +39,8 @@ func TestCompose(t *testing.T) {
 		{"unplugged, a majority goes on", s.testMajority},
 		{"secrets and money survive down and up in another order", s.testDownAndUp},
 		{"a fourth ATM joins, and a lost volume is replaced", s.testMembers},
+		{"a founder that is removed stays down", s.testRemoval},
+		{"a backup outlasts the volumes", s.testBackupOutlasts},
 	} {
 		if !t.Run(step.name, step.run) {
 			return // the stack is in no state for the next
@@ -54,7 +56,8 @@ func (s *stack) testContainers(t *testing.T) {
 			}
 			return nil
 		})
-		if got := s.docker(t, service, "inspect", "--format", "{{.Config.User}} {{.HostConfig.RestartPolicy.Name}}"); got != "65532:65532 unless-stopped" {
+		got := s.docker(t, service, "inspect", "--format", "{{.Config.User}} {{.HostConfig.RestartPolicy.Name}}")
+		if got != "65532:65532 unless-stopped" && got != "65532:65532 on-failure" {
 			t.Errorf("%s has user and restart policy %s", service, got)
 		}
 	}
@@ -68,10 +71,10 @@ func (s *stack) testContainers(t *testing.T) {
 }
 
 func (s *stack) testPages(t *testing.T) {
-	panelPage, panelPolicy := s.page(t, "panel")
+	panelPage, _ := s.page(t, "panel")
 	for _, name := range atmNames {
-		if !strings.Contains(panelPage, s.URLs[name]) || !strings.Contains(panelPolicy, s.URLs[name]) {
-			t.Errorf("the panel does not frame %s; its policy is %s", s.URLs[name], panelPolicy)
+		if !strings.Contains(panelPage, s.URLs[name]) {
+			t.Errorf("the panel has no link to %s", s.URLs[name])
 		}
 		if _, policy := s.page(t, name); !strings.Contains(policy, s.URLs["panel"]) {
 			t.Errorf("%s does not let %s frame it: %s", name, s.URLs["panel"], policy)
@@ -275,4 +278,20 @@ func (s *stack) testMembers(t *testing.T) {
 	s.awaitReady(t)
 	withdraw(t, account.at(t, "atm-3"), 30_00, final)
 	account.settlesAt(t, 40_00)
+}
+
+func (s *stack) testRemoval(t *testing.T) {
+	_, err := s.Panel.RemoveMember(t.Context(), "atm-1", fully)
+	check(t, err)
+	eventually(t, "atm-1 has exited for good", func(context.Context) error {
+		if state := s.docker(t, "atm-1", "inspect", "--format", "{{.State.Status}} {{.State.ExitCode}}"); state != "exited 0" {
+			return errors.New(state)
+		}
+		return nil
+	})
+}
+
+func (s *stack) testBackupOutlasts(t *testing.T) {
+	s.compose(t, "--profile", "atm-4", "down", "--volumes")
+	s.compose(t, "run", "--rm", "-T", "atm-2", "atm", "verify", "/backups/monday.backup")
 }

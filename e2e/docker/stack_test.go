@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -52,6 +53,8 @@ func startStack(t *testing.T) *stack {
 		if t.Failed() {
 			t.Log(s.compose(t, "logs", "--no-color", "--tail", "40"))
 		}
+		// Else only root could remove the copy.
+		s.compose(t, "run", "--rm", "-T", "backups", "atm", "chown", strconv.Itoa(os.Getuid()), "/backups")
 		s.compose(t, "--profile", "atm-4", "down", "--volumes", "--rmi", "local")
 	})
 	s.compose(t, "up", "--build", "--detach")
@@ -67,7 +70,7 @@ func windowsCheckout(t *testing.T) string {
 		switch {
 		case err != nil:
 			return err
-		case slices.Contains([]string{".git", "bin", "dist", "calbank-data", "testdata"}, entry.Name()) && entry.IsDir():
+		case slices.Contains([]string{".git", "bin", "dist", "calbank-data", "backups", "testdata"}, entry.Name()) && entry.IsDir():
 			return fs.SkipDir
 		case entry.IsDir():
 			return os.MkdirAll(filepath.Join(copied, path), 0o755)

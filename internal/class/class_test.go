@@ -51,7 +51,7 @@ func (b *fakeBank) OpenAccount(_ context.Context, account api.NewAccount, _ time
 var keys = Keys{"the operator's token"}
 
 func (b *fakeBank) room() *Room {
-	return NewRoom(Options{Outcome: b.outcome, Nodes: b, Keys: keys, PanelURL: "http://127.0.0.1:8080", Host: "class.test", Bank: func() string { return b.id }})
+	return NewRoom(Options{Outcome: b.outcome, Nodes: b, Keys: keys, PanelURL: "http://127.0.0.1:8080", Reach: Reach{Host: "class.test"}, Bank: func() string { return b.id }})
 }
 
 func join(t *testing.T, r *Room, address string, want bank.AccountID) api.ClassCard {

@@ -31,8 +31,7 @@ type Options struct {
 	Nodes    Nodes
 	Keys     Keys
 	PanelURL string
-	// Host is the name or address under which phones reach the panel and the ATMs, on their usual ports.
-	Host string
+	Reach    Reach
 	// Bank returns the id of the present bank. When it changes, the cards and the votes are gone.
 	Bank func() string
 	// Outcome says whether a question's experiment has begun since a time, and the right choice once it is known.
@@ -53,12 +52,12 @@ type Room struct {
 // NewRoom returns a class that nobody has joined yet.
 func NewRoom(o Options) *Room { return &Room{options: o, opening: make(chan struct{}, maxOpening)} }
 
-// Host returns where the phones reach the bank.
-func (r *Room) Host() string { return r.options.Host }
+// Reach returns where the phones reach the bank.
+func (r *Room) Reach() Reach { return r.options.Reach }
 
 // JoinLink returns the students' link.
 func (r *Room) JoinLink() string {
-	return OnHost(r.options.PanelURL, r.options.Host) + PagePath + "?code=" + r.options.Keys.Code()
+	return OnHost(r.options.PanelURL, r.options.Reach.Host) + PagePath + "?code=" + r.options.Keys.Code()
 }
 
 // OnHost returns a node's URL under another host, with the same port.
@@ -87,7 +86,7 @@ func (r *Room) Describe(code string) (api.Class, error) {
 
 func (r *Room) atms() (atms []api.ClassATM) {
 	for _, atm := range r.options.Nodes.Peek().ATMs {
-		atms = append(atms, api.ClassATM{Name: atm.Name, URL: OnHost(atm.URL, r.options.Host), Up: atm.Up})
+		atms = append(atms, api.ClassATM{Name: atm.Name, URL: OnHost(atm.URL, r.options.Reach.Host), Up: atm.Up})
 	}
 	return atms
 }

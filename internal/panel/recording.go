@@ -3,14 +3,18 @@ package panel
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
 	"slices"
 	"time"
 
+	"calbank/config"
+	"calbank/fed/fault"
 	"calbank/internal/panel/scenario"
 	"calbank/internal/panel/timeline"
 )
@@ -25,10 +29,11 @@ const (
 	maxRecordingBytes = 512 << 20
 	maxLineBytes      = 1 << 20
 	maxNodes          = 32
-	maxRules          = 2048
+	maxRules          = 3 * fault.MaxRules
 )
 
-// Recording is all that the page needs to show a stretch of time. It holds no token, PIN or address.
+// Recording is all that the page needs to show a stretch of time. It holds no token or PIN, and its file
+// no address or path.
 type Recording struct {
 	Timeline timeline.Timeline `json:"-"` // never empty
 	Saved    bool              `json:"-"` // it was read from a file, and grows no more
@@ -43,15 +48,46 @@ type header struct {
 	Recording
 }
 
+// frame is a scene in the file. It leaves out the settings and the faults where they are those of the scene
+// before, since many rules in every scene would take a recording past its limit.
+type frame struct {
+	*timeline.Scene
+	Settings *config.Settings `json:"settings,omitempty"`
+	Faults   *fault.Spec      `json:"faults,omitempty"`
+}
+
+func frameOf(scene, before *timeline.Scene) frame {
+	f := frame{Scene: redactedScene(*scene)}
+	if before == nil || !reflect.DeepEqual(scene.Settings, before.Settings) {
+		f.Settings = &scene.Settings
+	}
+	if before == nil || !scene.Faults.Equal(before.Faults) {
+		f.Faults = &scene.Faults
+	}
+	return f
+}
+
+// after returns the frame's scene, which follows the earlier ones.
+func (f frame) after(earlier timeline.Timeline) *timeline.Scene {
+	before := new(timeline.Scene)
+	if len(earlier) > 0 {
+		before = earlier[len(earlier)-1]
+	}
+	f.Scene.Settings, f.Scene.Faults = *cmp.Or(f.Settings, &before.Settings), *cmp.Or(f.Faults, &before.Faults)
+	return f.Scene
+}
+
 // Write saves the recording.
 func (r Recording) Write(w io.Writer) error {
 	packed, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
 	lines := json.NewEncoder(packed)
-	err := lines.Encode(header{recordingFormat, recordingVersion, len(r.Timeline), r})
+	err := lines.Encode(header{recordingFormat, recordingVersion, len(r.Timeline), r.redacted()})
+	var before *timeline.Scene
 	for _, scene := range r.Timeline {
 		if err == nil {
-			err = lines.Encode(scene)
+			err = lines.Encode(frameOf(scene, before))
 		}
+		before = scene
 	}
 	return errors.Join(err, packed.Close())
 }
@@ -68,8 +104,10 @@ func ReadRecording(file io.Reader) (Recording, error) {
 		return Recording{}, err
 	}
 	for len(head.Timeline) < head.Scenes {
-		scene := new(timeline.Scene)
-		if err = lines.next(scene); err == nil {
+		f := frame{Scene: new(timeline.Scene)}
+		err := lines.next(&f)
+		scene := f.after(head.Timeline)
+		if err == nil {
 			err = checkScene(scene, head.Timeline)
 		}
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {

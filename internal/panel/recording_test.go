@@ -3,6 +3,7 @@ package panel
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"encoding/json"
 	"io"
@@ -87,5 +88,37 @@ func TestADamagedRecordingGetsAClearError(t *testing.T) {
 	lines := lineReader{in: bufio.NewReader(strings.NewReader(text)), read: maxRecordingBytes}
 	if _, err := lines.header(); err == nil || !strings.Contains(err.Error(), "limit of 512 MiB") {
 		t.Errorf("past the limit: %v", err)
+	}
+}
+
+func TestARecordingNamesNoHostOrPath(t *testing.T) {
+	for said, want := range map[string]string{
+		"its disk is failing: data folder /home/Jo Doe/atm-1: disk is full":              "its disk is failing: data folder: disk is full",
+		"data folder private was deleted: stop the ATM":                                  "data folder was deleted: stop the ATM",
+		`its disk is failing: write my bank/bank.db-wal: no space`:                       "its disk is failing",
+		`read atm-2: Get "https://north:8081/api": x509: certificate is valid for south`: "read atm-2",
+		"atm-2 is silent: dial tcp [2001:db8::2]:7400: i/o timeout":                      "atm-2 is silent",
+		"open an account: north:8081 answered 502":                                       "open an account",
+		"no route to 10.1.2.3": "no route to …",
+		"this data folder holds another history: its clock is 2.5s ahead, until 12:00:01": "",
+	} {
+		r, _, _ := saved(t)
+		r.Timeline[1].ATMs[0].Troubles, r.Runs[0].Problem, r.Audit.Problem = []string{said}, said, said
+		var file bytes.Buffer
+		if err := r.Write(&file); err != nil {
+			t.Fatal(err)
+		}
+		back, err := ReadRecording(&file)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, got := range []string{back.Timeline[1].ATMs[0].Troubles[0], back.Runs[0].Problem, back.Audit.Problem} {
+			if got != cmp.Or(want, said) {
+				t.Errorf("%q was saved as %q, want %q", said, got, cmp.Or(want, said))
+			}
+		}
+		if r.Timeline[1].ATMs[0].Troubles[0] != said || r.Runs[0].Problem != said || r.Audit.Problem != said {
+			t.Error("saving has changed what the operator sees")
+		}
 	}
 }

@@ -16,12 +16,6 @@ import (
 	"calbank/web"
 )
 
-var (
-	_ cluster.Supervisor  = (*nodes)(nil)
-	_ cluster.Provisioner = (*nodes)(nil)
-	_ cluster.Resetter    = (*nodes)(nil)
-)
-
 // nodes is the simulated bank as the panel supervises it. Each of its processes has a web site while it runs.
 type nodes struct {
 	tab    *Tab

@@ -63,10 +63,10 @@ func (o Options) openPagePort(server config.HTTP) (*webPort, error) {
 		return p, err
 	}
 	first := p.Addr().(*net.TCPAddr).AddrPort()
-	if first.Addr().Unmap() == o.Class.IP {
+	if first.Addr().Unmap() == o.Class.Chosen.IP {
 		return p, nil
 	}
-	second, err := listen(netip.AddrPortFrom(o.Class.IP, first.Port()).String())
+	second, err := listen(netip.AddrPortFrom(o.Class.Chosen.IP, first.Port()).String())
 	if err != nil {
 		p.Close()
 		return nil, err

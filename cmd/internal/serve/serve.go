@@ -3,12 +3,12 @@ package serve
 
 import (
 	"log/slog"
-	"net/netip"
 	"os"
 
 	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/fed/link"
+	"calbank/internal/class"
 	"calbank/internal/process"
 	"calbank/internal/roster"
 	"calbank/web"
@@ -20,7 +20,7 @@ type Options struct {
 	// Cards are offered on the pages, PIN and all.
 	Cards []web.Card
 	// Class, unless nil, opens the pages to students.
-	Class *Class
+	Class *class.Reach
 	// Bank, unless nil, returns the bank's id, for a panel that outlasts its first bank.
 	Bank func() string
 	// PanelSessions is the file of the operator's sessions, if it is not to be beside the token.
@@ -32,21 +32,15 @@ type Options struct {
 	Serving func()
 }
 
-// Class is where students reach the pages.
-type Class struct {
-	Host string     // a name or an address
-	IP   netip.Addr // its address, which is one of this machine's
-}
-
 func (o Options) class() *web.Class {
 	if o.Class == nil {
 		return nil
 	}
-	class := &web.Class{Host: o.Class.Host, Bank: o.Bank}
-	if class.Bank == nil {
-		class.Bank = func() string { return o.Federation.Bank }
+	room := &web.Class{Reach: *o.Class, Bank: o.Bank}
+	if room.Bank == nil {
+		room.Bank = func() string { return o.Federation.Bank }
 	}
-	return class
+	return room
 }
 
 // Flags are the command line that `atm serve`, `atm panel` and `rti` share.

@@ -38,8 +38,7 @@ func (c *Cluster) OpenAccount(ctx context.Context, account api.NewAccount, wait 
 	switch {
 	case receipt.Status == api.Approved:
 		opened.Unreachable = c.gatherWithin(ctx, wait+answerTimeout, c.nodes().atms(), func(ctx context.Context, n *node) error {
-			_, err := n.client.Account(ctx, account.ID, client.Wait(wait))
-			return err
+			return c.awaitAccount(ctx, n, account.ID, wait)
 		})
 	case receipt.Reason == bank.AccountExists.String():
 		return api.Opened{}, api.Errorf(http.StatusConflict, "account %s exists already", account.ID)
@@ -47,6 +46,27 @@ func (c *Cluster) OpenAccount(ctx context.Context, account api.NewAccount, wait 
 		return api.Opened{}, api.Errorf(http.StatusUnprocessableEntity, "the bank declined the account: %s", receipt.Reason)
 	}
 	return opened, nil
+}
+
+// awaitAccount waits until an ATM has the account, but not for one that the majority has left out.
+func (c *Cluster) awaitAccount(ctx context.Context, n *node, id bank.AccountID, wait time.Duration) error {
+	for deadline := time.Now().Add(wait); ; {
+		step := min(idlePoll, max(time.Until(deadline), 0))
+		c.mu.Lock()
+		if c.isLeftOut(n) {
+			step = 0
+		}
+		c.mu.Unlock()
+		_, err := n.client.Account(ctx, id, client.Wait(step))
+		if step < idlePoll || api.StatusOf(err) != http.StatusNotFound {
+			return err
+		}
+	}
+}
+
+// isLeftOut needs c.mu. It goes by the newest epoch, since the ATM itself may not know.
+func (c *Cluster) isLeftOut(n *node) bool {
+	return c.epoch != nil && !slices.Contains(c.epoch.Active, n.Name)
 }
 
 // Accounts returns the settled accounts of an ATM, one that is ready if there is any.
@@ -83,7 +103,7 @@ func (c *Cluster) submitAccount(ctx context.Context, account api.NewAccount, wai
 	return api.Receipt{}, api.Errorf(http.StatusServiceUnavailable, "no ATM can open an account now (%s)", strings.Join(refusals, "; "))
 }
 
-// candidates returns the ATMs that answer now, those that are ready first.
+// candidates returns the ATMs that answer now, first those that are ready and not left out.
 func (c *Cluster) candidates(ctx context.Context) []*node {
 	atms := c.nodes().atms()
 	silent := c.gather(ctx, atms, c.read)
@@ -93,7 +113,7 @@ func (c *Cluster) candidates(ctx context.Context) []*node {
 	for _, n := range atms {
 		switch {
 		case n.reach != up || slices.Contains(silent, n.Name):
-		case n.state.Status.NotReady == "":
+		case n.state.Status.NotReady == "" && !c.isLeftOut(n):
 			ready = append(ready, n)
 		default:
 			unready = append(unready, n)

@@ -32,7 +32,7 @@ func (ch *change) underWay() error {
 // if none accepts, since one that has just been cut off refuses what the majority can do.
 func (c *Cluster) tellATMs(ctx context.Context, ch *change) error {
 	c.mu.Lock()
-	active := c.polled.atms().where(func(n *node) bool { return c.epoch == nil || slices.Contains(c.epoch.Active, n.Name) })
+	active := c.polled.atms().where(func(n *node) bool { return !c.isLeftOut(n) })
 	c.mu.Unlock()
 	var refusals sync.Map
 	failed := c.gather(context.WithoutCancel(ctx), active, func(ctx context.Context, n *node) error {

@@ -36,10 +36,20 @@ func (a Address) inClear() bool {
 	return err == nil && u.Scheme == "http" && !config.IsLoopback(u.Hostname())
 }
 
-// Supervisor ends and starts the nodes' processes. Both calls do nothing to a node already in that state.
+// Supervisor runs the nodes, as `atm demo` does.
 type Supervisor interface {
+	// Kill and Start do nothing to a node that is already in that state.
 	Kill(name string) error
 	Start(name string) error
+	// Destroy kills a node and deletes its data.
+	Destroy(name string) error
+	// Provision starts a new ATM on an empty folder, under the faults in force.
+	Provision(name string) (Address, error)
+	// Dismiss ends the process of an ATM that is no member.
+	Dismiss(name string) error
+	// Reset replaces the bank by a new one, on the same addresses. It calls stopped while no node runs, and
+	// returns once the new bank serves.
+	Reset(stopped func()) error
 }
 
 // Options describe a cluster.
@@ -67,8 +77,13 @@ type Cluster struct {
 	end   context.CancelFunc
 	tasks sync.WaitGroup
 
+	configured []Address // the ATMs of the panel's own file
+
 	resetting sync.Mutex
-	changing  sync.Mutex // held while the panel's ATMs change, or a change begins or ends
+	// serving is locked while a new bank starts, and each change of settings or faults holds it for reading.
+	// So a change waits for the new bank, which it could otherwise keep from ever being founded.
+	serving  sync.RWMutex
+	changing sync.Mutex // held while the panel's ATMs change, or a change begins or ends
 
 	mu          sync.Mutex
 	polled      nodeList
@@ -99,6 +114,7 @@ type node struct {
 	state   api.NodeState
 	seenAt  time.Time
 	problem string
+	refusal string // of the newest settings or faults, as last logged
 	details details
 }
 
@@ -112,7 +128,7 @@ const (
 
 // New starts to poll the nodes.
 func New(o Options) *Cluster {
-	c := &Cluster{token: o.Token, tls: o.TLS, transport: o.Transport, supervisor: o.Supervisor, log: o.Log}
+	c := &Cluster{configured: o.ATMs, token: o.Token, tls: o.TLS, transport: o.Transport, supervisor: o.Supervisor, log: o.Log}
 	c.open, c.end = context.WithCancel(context.Background())
 	for i, address := range slices.Concat(o.ATMs, o.RTIs) {
 		c.add(address, i < len(o.ATMs))

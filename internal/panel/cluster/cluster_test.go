@@ -1,10 +1,13 @@
 package cluster
 
 import (
+	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"calbank/bank/atm"
 	"calbank/config"
@@ -94,4 +97,64 @@ func TestAnATMThatHasLeftIsForgottenWithItsFaultsAndTolerances(t *testing.T) {
 		return slices.Equal(c.Peek().Names(), staying) && s.faults.Spec.Equal(fault.Spec{Nodes: []fault.Node{skewed}}) &&
 			slices.Equal(s.settings.Settings.Tolerances.Rules(), []config.LinkTolerance{tolerant})
 	})
+}
+
+func TestANodeThatRefusesAChangeIsNotUnreachable(t *testing.T) {
+	atms := fakeATMs()
+	c := watch(t, atms)
+	change := func(tolerance config.Millis, outcome string) {
+		t.Helper()
+		_, settingsErr := c.PatchSettings(t.Context(), api.SettingsPatch{Tolerance: &tolerance})
+		_, faultsErr := c.SetFaults(t.Context(), fault.Spec{Nodes: []fault.Node{{Name: "atm-1", SlowMS: float64(tolerance)}}})
+		for _, err := range []error{settingsErr, faultsErr} {
+			if said := fmt.Sprint(err); api.StatusOf(err) != http.StatusBadGateway || !strings.Contains(said, "atm-2 refused") ||
+				!strings.HasSuffix(said, outcome) {
+				t.Errorf("got %v, want a refusal after which %s", err, outcome)
+			}
+		}
+	}
+	atms[1].edit(func(s *fakeState) { s.refusal = http.StatusRequestEntityTooLarge })
+	change(10, standsElsewhere)
+	for _, a := range atms {
+		a.edit(func(s *fakeState) { s.refusal = http.StatusInternalServerError })
+	}
+	change(20, calledOff)
+	if view := c.Peek(); view.Settings.Tolerance != 10 || view.Faults.Nodes[0].SlowMS != 10 {
+		t.Errorf("the panel has kept what every node refused: %+v, %+v", view.Settings, view.Faults)
+	}
+}
+
+func TestAnATMIsFoundWhereEitherTheFileOrTheRosterPlacesIt(t *testing.T) {
+	atms := fakeATMs()
+	inRoster := &fakeATM{fakeState: atms[2].state()}
+	inRoster.down = true
+	server := httptest.NewServer(inRoster)
+	defer server.Close()
+	names := config.DefaultNames(3)
+	atms[0].epoch = &atm.Epoch{Number: 1, Members: names, Active: names, Roster: []atm.Member{{Name: "atm-3", URL: server.URL}}}
+	c := watch(t, atms)
+	for tolerance, at := range []*fakeATM{atms[2], inRoster, atms[2]} {
+		atms[2].edit(func(s *fakeState) { s.down = true })
+		inRoster.edit(func(s *fakeState) { s.down = true })
+		if _, err := c.PatchSettings(t.Context(), api.SettingsPatch{Tolerance: new(config.Millis(tolerance + 1))}); err != nil {
+			t.Fatal(err)
+		}
+		at.edit(func(s *fakeState) { s.down = false })
+		testbank.Await(t, "atm-3 has the change that it missed", func() bool {
+			return at.state().settings.Settings.Tolerance == config.Millis(tolerance+1) && c.Peek().ATMs[2].Up
+		})
+	}
+}
+
+func TestANewAccountNeitherUsesNorWaitsForAnATMThatIsLeftOut(t *testing.T) {
+	atms, names := fakeATMs(), config.DefaultNames(3)
+	atms[0].lacksAccounts = true
+	atms[1].epoch = &atm.Epoch{Number: 1, Members: names, Active: names[1:]}
+	opened, err := watch(t, atms).OpenAccount(t.Context(), api.NewAccount{ID: "5001", PIN: "1234"}, time.Minute)
+	if err != nil || !slices.Equal(opened.Unreachable, names[:1]) {
+		t.Errorf("got %+v, %v", opened, err)
+	}
+	if s := atms[0].state(); s.asked != 0 || !slices.Equal(s.waits, []string{"0s"}) {
+		t.Errorf("atm-1 was asked to open %d accounts, and to wait %v", s.asked, s.waits)
+	}
 }

@@ -41,32 +41,44 @@ func (c *Cluster) SetFaults(ctx context.Context, spec fault.Spec) (api.FaultsCha
 // UpdateFaults lets edit change a copy of the faults in force, with no other change in between.
 // Edit must not call the Cluster.
 func (c *Cluster) UpdateFaults(ctx context.Context, edit func(*fault.Spec)) (api.FaultsChange, error) {
+	c.serving.RLock()
+	defer c.serving.RUnlock()
 	c.meetNodes(ctx)
-	faults, err := c.reviseFaults(edit)
+	faults, before, err := c.reviseFaults(edit)
 	if err != nil {
 		return api.FaultsChange{}, err
 	}
-	unreachable := c.gather(ctx, c.nodes(), func(ctx context.Context, n *node) error {
+	nodes := c.nodes()
+	sent := c.deliver(ctx, nodes, func(ctx context.Context, n *node) error {
 		return c.send(ctx, n, func() error { return n.client.PutFaults(ctx, faults) })
 	})
-	return api.FaultsChange{Spec: faults.Spec.Clone(), Unreachable: unreachable}, nil
+	if sent.refusedByAll(nodes) {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if c.faults.Revision == faults.Revision {
+			c.faults = before
+		}
+		return api.FaultsChange{}, sent.err(calledOff)
+	}
+	return api.FaultsChange{Spec: faults.Spec.Clone(), Unreachable: sent.unreachable}, sent.err(standsElsewhere)
 }
 
-func (c *Cluster) reviseFaults(edit func(*fault.Spec)) (api.NodeFaults, error) {
+func (c *Cluster) reviseFaults(edit func(*fault.Spec)) (revised, before api.NodeFaults, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	spec := c.faults.Spec.Clone()
 	edit(&spec)
 	if err := spec.Validate(c.polled.names()); err != nil {
-		return api.NodeFaults{}, api.Invalid("%v", err)
+		return revised, before, api.Invalid("%v", err)
 	}
+	before = c.faults
 	c.faults = api.NodeFaults{Spec: spec.Placed(c.polled.atms().names()), Revision: nextRevision(c.faults.Revision)}
-	return c.faults, nil
+	return c.faults, before, nil
 }
 
 // send makes a change at one node and reads it back, so that the next View shows it.
 func (c *Cluster) send(ctx context.Context, n *node, put func() error) error {
-	err := put()
+	err := asRefusal(put())
 	_ = c.read(ctx, n) // The change stands even if this fails, and a failure marks the node as down.
 	return err
 }
@@ -74,7 +86,7 @@ func (c *Cluster) send(ctx context.Context, n *node, put func() error) error {
 func (c *Cluster) supervised(name string) (*node, error) {
 	n, err := c.nodes().find(name)
 	if err == nil && c.supervisor == nil {
-		err = api.Errorf(http.StatusNotImplemented, "only `atm demo` can kill and start nodes: this panel did not start them")
+		err = api.Errorf(http.StatusNotImplemented, "only `atm demo` can kill, start and destroy nodes: this panel did not start them")
 	}
 	return n, err
 }
@@ -123,15 +135,11 @@ func (c *Cluster) Start(ctx context.Context, name string) error {
 
 // Destroy ends a node's process with SIGKILL, and deletes its data. Start then brings it up empty.
 func (c *Cluster) Destroy(name string) error {
-	n, err := c.nodes().find(name)
+	n, err := c.supervised(name)
 	if err != nil {
 		return err
 	}
-	provisioner, ok := c.supervisor.(Provisioner)
-	if !ok {
-		return api.Errorf(http.StatusNotImplemented, "only `atm demo` can destroy a node: this panel did not start it")
-	}
-	if err := provisioner.Destroy(n.Name); err != nil {
+	if err := c.supervisor.Destroy(n.Name); err != nil {
 		return fmt.Errorf("destroy %s: %w", n.Name, err)
 	}
 	c.mu.Lock()

@@ -29,8 +29,11 @@ type fakeState struct {
 	settings api.NodeSettings
 	faults   api.NodeFaults
 	epoch    *atm.Epoch
-	refusal  int // the status that a new account gets, unless 0
+	refusal  int // the status that a new account or a change gets, unless 0
 	asked    int // for a new account
+
+	lacksAccounts bool
+	waits         []string // for which it was asked to look for one
 }
 
 func (a *fakeATM) edit(change func(*fakeState)) {
@@ -52,6 +55,10 @@ func (a *fakeATM) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		panic(http.ErrAbortHandler)
 	}
 	in, out := json.NewDecoder(r.Body), json.NewEncoder(w)
+	if r.Method == http.MethodPut && a.refusal != 0 {
+		w.WriteHeader(a.refusal)
+		return
+	}
 	switch r.Method + " " + r.URL.Path {
 	case "GET /api/v1/admin/state":
 		status := &atm.Status{Settings: a.settings.Settings, Revision: a.settings.Revision, Epoch: a.epoch}
@@ -70,6 +77,11 @@ func (a *fakeATM) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 		_ = out.Encode(api.Receipt{Status: api.Approved})
+	case "GET /api/v1/admin/accounts/5001":
+		if a.waits = append(a.waits, r.URL.Query().Get("wait")); a.lacksAccounts {
+			w.WriteHeader(http.StatusNotFound)
+		}
+		_ = out.Encode(struct{}{})
 	default:
 		_ = out.Encode(struct{}{})
 	}

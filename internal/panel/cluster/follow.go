@@ -1,7 +1,9 @@
 package cluster
 
 import (
+	"context"
 	"slices"
+	"strings"
 	"time"
 
 	"calbank/bank/atm"
@@ -54,7 +56,6 @@ func (c *Cluster) followEpoch() {
 		changing := c.change != nil && c.change.name == n.Name
 		return epoch != nil && !changing && c.awaited(&change{name: n.Name}) == ""
 	})
-	silent := atms.where(func(n *node) bool { return n.reach == down })
 	c.mu.Unlock()
 	if epoch == nil {
 		return
@@ -66,23 +67,51 @@ func (c *Cluster) followEpoch() {
 	}
 	for _, member := range epoch.Roster {
 		known, _ := atms.find(member.Name)
-		switch provisioner, ok := c.supervisor.(Provisioner); {
-		case ok && known == nil:
+		switch {
+		case known != nil:
+		case c.Supervised():
 			// The bank let it in just as it was called off. Start can bring it up if this fails.
-			address, _ := provisioner.Provision(member.Name)
+			address, _ := c.supervisor.Provision(member.Name)
 			address.Name = member.Name
 			c.AddATM(address)
-		case !ok && member.URL != "" && (known == nil || known.URL != member.URL && slices.Contains(silent, known)):
-			c.Forget(member.Name)
+		case member.URL != "":
 			c.AddATM(Address{Name: member.Name, URL: member.URL})
+		}
+	}
+}
+
+// relocate looks for a silent ATM where the panel's file and the bank's roster place it. Either may be out of
+// date, so the panel moves only to an address at which the ATM answers.
+func (c *Cluster) relocate(polling context.Context, n *node) {
+	if c.Supervised() {
+		return // The supervisor has said where it is, and the roster may have a port of an earlier run.
+	}
+	addresses := slices.Clone(c.configured)
+	c.mu.Lock()
+	if c.epoch != nil {
+		for _, member := range c.epoch.Roster {
+			addresses = append(addresses, Address{Name: member.Name, URL: member.URL})
+		}
+	}
+	c.mu.Unlock()
+	for _, address := range addresses {
+		elsewhere := address.Name == n.Name && address.URL != "" && address.URL != n.URL
+		// The roster may have an address from before the ATM had a certificate.
+		if !elsewhere || address.inClear() && strings.HasPrefix(n.URL, "https:") {
+			continue
+		}
+		if state, err := c.stateAt(polling, address); err == nil && state.Name == n.Name {
+			c.log.Info("node has moved", "peer", n.Name, "url", address.URL)
+			c.move(n, address)
+			return
 		}
 	}
 }
 
 // dismiss forgets an ATM that is no member, and the faults and tolerances that name it.
 func (c *Cluster) dismiss(name string) (err error) {
-	if provisioner, ok := c.supervisor.(Provisioner); ok {
-		err = provisioner.Dismiss(name)
+	if c.Supervised() {
+		err = c.supervisor.Dismiss(name)
 	}
 	c.Forget(name)
 	c.mu.Lock()

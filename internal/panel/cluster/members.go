@@ -16,21 +16,9 @@ import (
 // MemberWait is the usual wait for an ATM to join or to leave.
 const MemberWait = 30 * time.Second
 
-// Provisioner is a Supervisor that also makes and disposes of ATMs.
-type Provisioner interface {
-	// Provision starts an ATM on an empty folder, under the faults in force.
-	Provision(name string) (Address, error)
-	// Dismiss ends the process of an ATM that is no member.
-	Dismiss(name string) error
-	// Destroy kills a node and deletes its data.
-	Destroy(name string) error
-}
-
-// CanProvision reports whether the panel makes ATMs itself. Then AddMember needs only a name, and Destroy works.
-func (c *Cluster) CanProvision() bool {
-	_, ok := c.supervisor.(Provisioner)
-	return ok
-}
+// Supervised reports whether the panel runs the nodes itself. Then AddMember needs only a name, and Kill,
+// Start, Destroy and Reset work.
+func (c *Cluster) Supervised() bool { return c.supervisor != nil }
 
 // AddMember has an ATM join the bank, and waits until it is active. After wait the change goes on alone.
 // Asking again meanwhile waits for the same change.
@@ -53,9 +41,9 @@ func (c *Cluster) place(member api.NewMember) (Address, error) {
 		return Address{}, api.Invalid("%v", err)
 	}
 	switch given := member.Link != "" || member.URL != ""; {
-	case c.CanProvision() && given:
+	case c.Supervised() && given:
 		return Address{}, api.Invalid("`atm demo` starts the new ATM itself, so give only a name")
-	case c.CanProvision():
+	case c.Supervised():
 		return Address{Name: name}, nil
 	}
 	url, err := config.ParsePlace(member.Link, member.URL)
@@ -92,9 +80,9 @@ func (c *Cluster) beginAdding(ctx context.Context, address Address) (*change, er
 	if err := c.tellATMs(ctx, adding); err != nil {
 		return nil, err
 	}
-	if provisioner, ok := c.supervisor.(Provisioner); ok {
+	if c.Supervised() {
 		var err error
-		if address, err = provisioner.Provision(name); err != nil {
+		if address, err = c.supervisor.Provision(name); err != nil {
 			_ = c.tellATMs(ctx, &change{name: name}) // If none hears this, they wait in vain and nothing changes.
 			return nil, fmt.Errorf("start %s: %w", name, err)
 		}
@@ -110,11 +98,7 @@ func (c *Cluster) checkNewcomer(ctx context.Context, address Address) error {
 	if address.URL == "" {
 		return nil
 	}
-	n := c.newNode(address, true)
-	defer n.pool.CloseIdleConnections()
-	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
-	defer cancel()
-	switch state, err := n.client.State(ctx); {
+	switch state, err := c.stateAt(ctx, address); {
 	case api.StatusOf(err) != 0:
 		return api.Errorf(http.StatusConflict, "%s is no ATM with this bank's secrets; it says: %v", address.URL, err)
 	case err == nil && (state.Name != address.Name || state.Status == nil):

@@ -50,11 +50,36 @@ func (c *Cluster) add(address Address, isATM bool) {
 	if known, _ := c.polled.find(address.Name); known != nil || c.open.Err() != nil {
 		return
 	}
+	c.polled = append(slices.Clip(c.polled), c.startPolling(address, isATM))
+}
+
+// move polls an ATM at another address, and keeps its place in the list.
+func (c *Cluster) move(old *node, address Address) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if i := slices.Index(c.polled, old); i >= 0 && c.open.Err() == nil {
+		old.stop()
+		c.polled = slices.Clone(c.polled)
+		c.polled[i] = c.startPolling(address, true)
+	}
+}
+
+// startPolling needs c.mu.
+func (c *Cluster) startPolling(address Address, isATM bool) *node {
 	n := c.newNode(address, isATM)
 	polling, stop := context.WithCancel(c.open)
 	n.stop = stop
-	c.polled = append(slices.Clip(c.polled), n)
 	c.tasks.Go(func() { c.poll(polling, n) })
+	return n
+}
+
+// stateAt asks an address that the panel does not poll.
+func (c *Cluster) stateAt(ctx context.Context, address Address) (api.NodeState, error) {
+	n := c.newNode(address, true)
+	defer n.pool.CloseIdleConnections()
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
+	defer cancel()
+	return n.client.State(ctx)
 }
 
 func (c *Cluster) newNode(address Address, isATM bool) *node {

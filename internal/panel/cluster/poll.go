@@ -31,8 +31,17 @@ func (c *Cluster) poll(polling context.Context, n *node) {
 			next = time.Now().Add(watchedPoll)
 		}
 		ctx, cancel := context.WithTimeout(polling, answerTimeout)
-		if c.reconcile(ctx, n) == nil && n.isATM {
+		err := c.reconcile(ctx, n)
+		refused, answers := errors.AsType[refusal](err)
+		if answers {
+			c.noteRefusal(n, refused)
+		}
+		switch {
+		case !n.isATM:
+		case err == nil || answers:
 			c.readDetails(ctx, n, watched)
+		default:
+			c.relocate(polling, n)
 		}
 		cancel()
 		select {
@@ -49,6 +58,15 @@ func (c *Cluster) PollNow() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.nudgeAll()
+}
+
+func (c *Cluster) noteRefusal(n *node, refused refusal) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if n.refusal != refused.Error() {
+		n.refusal = refused.Error()
+		c.log.Warn("node refuses the newest settings or faults", "peer", n.Name, "cause", n.refusal)
+	}
 }
 
 // nudgeAll needs c.mu.
@@ -132,10 +150,10 @@ func (c *Cluster) reconcile(ctx context.Context, n *node) error {
 	}
 	var faultsErr, settingsErr error
 	if staleFaults {
-		faultsErr = n.client.PutFaults(ctx, faults)
+		faultsErr = asRefusal(n.client.PutFaults(ctx, faults))
 	}
 	if staleSettings {
-		settingsErr = n.client.PutSettings(ctx, *settings)
+		settingsErr = asRefusal(n.client.PutSettings(ctx, *settings))
 	}
 	return errors.Join(faultsErr, settingsErr, c.read(ctx, n))
 }

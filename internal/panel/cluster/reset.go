@@ -10,18 +10,6 @@ import (
 	"calbank/internal/api"
 )
 
-// Resetter is a Supervisor that can replace the bank by a new one, on the same addresses.
-type Resetter interface {
-	// Reset calls stopped while no node runs, and returns once the new bank serves.
-	Reset(stopped func()) error
-}
-
-// CanReset reports whether Reset works.
-func (c *Cluster) CanReset() bool {
-	_, ok := c.supervisor.(Resetter)
-	return ok
-}
-
 // BeforeReset has Reset call stop first, to end whatever would go on acting on the old bank.
 func (c *Cluster) BeforeReset(stop func()) {
 	c.mu.Lock()
@@ -31,8 +19,7 @@ func (c *Cluster) BeforeReset(stop func()) {
 
 // Reset moves the bank aside, and returns once a new one serves, with its first settings and no faults.
 func (c *Cluster) Reset(ctx context.Context) error {
-	resetter, ok := c.supervisor.(Resetter)
-	if !ok {
+	if !c.Supervised() {
 		return api.Errorf(http.StatusNotImplemented, "only `atm demo` can start over: this panel did not start the nodes")
 	}
 	if !c.resetting.TryLock() {
@@ -48,7 +35,9 @@ func (c *Cluster) Reset(ctx context.Context) error {
 	c.changing.Lock()
 	defer c.changing.Unlock()
 	c.endChange(api.Errorf(http.StatusConflict, "the bank has started over"))
-	if err := resetter.Reset(c.forgetBank); err != nil {
+	c.serving.Lock()
+	defer c.serving.Unlock()
+	if err := c.supervisor.Reset(c.forgetBank); err != nil {
 		return fmt.Errorf("start over: %w", err)
 	}
 	c.Refresh(ctx)

@@ -33,36 +33,53 @@ func (c *Cluster) Settings(ctx context.Context) (config.Settings, error) {
 
 // PatchSettings changes the settings. ATMs that it names as unreachable take them when they return.
 func (c *Cluster) PatchSettings(ctx context.Context, patch api.SettingsPatch) (api.SettingsChange, error) {
+	c.serving.RLock()
+	defer c.serving.RUnlock()
 	c.meetNodes(ctx)
-	if err := c.reviseSettings(patch); err != nil {
+	undo, err := c.reviseSettings(patch)
+	if err != nil {
 		return api.SettingsChange{}, err
 	}
 	// Each is read first, so that nothing that it holds is overwritten unseen.
-	unreachable := c.gather(ctx, c.nodes(), c.reconcile)
-	return api.SettingsChange{Settings: c.Peek().Settings, Unreachable: unreachable}, nil
+	nodes := c.nodes()
+	sent := c.deliver(ctx, nodes, c.reconcile)
+	if sent.refusedByAll(nodes.atms()) {
+		undo()
+		return api.SettingsChange{}, sent.err(calledOff)
+	}
+	return api.SettingsChange{Settings: c.Peek().Settings, Unreachable: sent.unreachable}, sent.err(standsElsewhere)
 }
 
-func (c *Cluster) reviseSettings(patch api.SettingsPatch) error {
+// reviseSettings returns a function that takes the change back, unless a later one has built on it.
+func (c *Cluster) reviseSettings(patch api.SettingsPatch) (undo func(), err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.settings == nil {
-		return errNoSettings
+		return nil, errNoSettings
 	}
 	settings := patch.Apply(c.settings.Settings)
 	if err := cmp.Or(settings.Validate(), config.CheckSuspectAfter(settings.SuspectAfter)); err != nil {
-		return api.Invalid("%v", err)
+		return nil, api.Invalid("%v", err)
 	}
 	if patch.Tolerances != nil {
 		if err := patch.Tolerances.CheckNames(c.polled.atms().names()); err != nil {
-			return api.Invalid("%v", err)
+			return nil, api.Invalid("%v", err)
 		}
 	}
+	before, unchecked := c.settings, c.unchecked
 	if slices.ContainsFunc(c.polled.atms(), isUnmet) {
-		c.unchecked = cmp.Or(c.unchecked, &uncheckedChange{base: c.settings.Revision})
-		c.unchecked.patch = c.unchecked.patch.Then(patch)
+		earlier := cmp.Or(unchecked, &uncheckedChange{base: before.Revision})
+		c.unchecked = &uncheckedChange{earlier.base, earlier.patch.Then(patch)}
 	}
-	c.settings = &api.NodeSettings{Settings: settings, Revision: nextRevision(c.settings.Revision)}
-	return nil
+	revised := &api.NodeSettings{Settings: settings, Revision: nextRevision(before.Revision)}
+	c.settings = revised
+	return func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if c.settings == revised {
+			c.settings, c.unchecked = before, unchecked
+		}
+	}, nil
 }
 
 // adoptSettings needs c.mu.

@@ -90,7 +90,7 @@ func (d *Director) Start(id string, guess int) error {
 	if len(s.Choices) > 0 && (guess < NoGuess || guess >= len(s.Choices)) {
 		return errors.New("choose a prediction among the choices")
 	}
-	if s.destroys && !d.nodes.CanProvision() {
+	if s.destroys && !d.nodes.Supervised() {
 		return errors.New("only `atm demo` can play this scenario, since it destroys a machine")
 	}
 	if _, err := d.GiveWay(); err != nil {

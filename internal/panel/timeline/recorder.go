@@ -66,6 +66,9 @@ func (r *Recorder) Record(now time.Time, view cluster.View, events []cluster.Eve
 	if !view.ChangedAt.Equal(r.now.from) {
 		r.before, r.now = r.now, conditions{from: view.ChangedAt, sure: now}
 	}
+	if view.Faults.Equal(r.now.faults) {
+		view.Faults = r.now.faults // so that the scenes share one copy
+	}
 	r.now.settings, r.now.faults = view.Settings, view.Faults
 
 	sc := Capture(now, view, interest)

@@ -100,7 +100,7 @@ func (a *routes) journal(w http.ResponseWriter, r *http.Request) error {
 
 func (a *routes) putSettings(w http.ResponseWriter, r *http.Request) error {
 	var body api.NodeSettings
-	if err := httpx.ReadJSON(r, httpx.MaxBodyBytes, &body, "stand_in_limit_cents"); err != nil {
+	if err := httpx.ReadJSON(r, httpx.MaxAdminBodyBytes, &body, "stand_in_limit_cents"); err != nil {
 		return err
 	}
 	if err := nodeapi.CheckRevision(body.Revision); err != nil {

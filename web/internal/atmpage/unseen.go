@@ -64,7 +64,7 @@ func (u unseen) after(shownID string) string {
 		switch {
 		case r.Pending || r.ID.String() == shownID:
 		case r.Kind == bank.Withdrawal && r.Answer.Approved():
-			return r.Amount.String() + " more"
+			return "Next: " + r.Amount.String()
 		default:
 			return "Next answer"
 		}

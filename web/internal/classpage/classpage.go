@@ -77,7 +77,7 @@ func (s routes) vote(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s routes) document(w http.ResponseWriter, r *http.Request) {
-	policy := httpx.Policy{FrameSources: []string{httpx.OrAnyHTTP("http://" + net.JoinHostPort(s.room.Host(), "*"))}}
+	policy := httpx.Policy{FrameSources: []string{httpx.OrAnyHTTP("http://" + net.JoinHostPort(s.room.Reach().Host, "*"))}}
 	w.Header().Set("Content-Security-Policy", policy.ContentSecurity())
 	templ.Handler(document()).ServeHTTP(w, r)
 }

@@ -18,8 +18,10 @@ import (
 
 // The limits on a request's body.
 const (
-	MaxBodyBytes      = 4 << 10   // a customer's request
-	MaxAdminBodyBytes = 128 << 10 // room for a rule on every link of the largest bank
+	MaxBodyBytes = 4 << 10 // a customer's request
+	// MaxAdminBodyBytes has room for the most rules that settings or faults may have, with the longest names and
+	// numbers, and indented. So whatever the panel accepts also fits when it passes that on to a node.
+	MaxAdminBodyBytes = 1 << 20
 )
 
 var byteOrderMark = []byte("\ufeff")

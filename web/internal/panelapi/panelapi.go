@@ -43,7 +43,7 @@ func (a routes) settings(w http.ResponseWriter, r *http.Request) error {
 
 func (a routes) patchSettings(w http.ResponseWriter, r *http.Request) error {
 	var patch api.SettingsPatch
-	if err := httpx.ReadJSON(r, httpx.MaxBodyBytes, &patch, "stand_in_limit_cents"); err != nil {
+	if err := httpx.ReadJSON(r, httpx.MaxAdminBodyBytes, &patch, "stand_in_limit_cents"); err != nil {
 		return err
 	}
 	change, err := a.cluster.PatchSettings(r.Context(), patch)

@@ -550,7 +550,7 @@ func settings(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if m.canProvision && m.scene.Epoch.Quorum {
+		if m.supervised && m.scene.Epoch.Quorum {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 41, "<button type=\"button\" class=\"btn btn-small\" data-do=\"")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -629,7 +629,7 @@ func settings(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if m.canReset {
+		if m.supervised {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 51, "<details id=\"start-over\" class=\"asks\"><summary>Start over…</summary><p class=\"hint\">The bank is moved aside, and a new one starts with the demo cards. Each phone takes a new card.</p><button type=\"button\" class=\"btn btn-small btn-danger\" data-do=\"")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err

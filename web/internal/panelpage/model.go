@@ -26,10 +26,9 @@ type model struct {
 	faults *network.Faults // of that scene
 
 	// present is for what is not recorded: the cash machines and the reactor graph. It is empty in a replay.
-	present      cluster.View
-	canReset     bool
-	canProvision bool
-	class        *class.Room // nil with no class
+	present    cluster.View
+	supervised bool        // the panel runs the nodes
+	class      *class.Room // nil with no class
 
 	// In the tour's and the scenarios' views, these are what is on show. The run may be zero.
 	scenario scenario.Scenario
@@ -45,7 +44,7 @@ func (p *server) observe(v *viewer) *model {
 	m.now = v.moment(m.Recording)
 	m.live, m.scene = v.player.Live(), m.Timeline.At(m.now)
 	if p.Bank != nil {
-		m.canReset, m.canProvision = p.Bank.Cluster.CanReset(), p.Bank.Cluster.CanProvision()
+		m.supervised = p.Bank.Cluster.Supervised()
 		// A paused tab keeps the nodes polled at the full rate too, since it may go on from there.
 		if m.present = p.Bank.Cluster.View(); m.live {
 			m.scene = p.Bank.Now(v.filter)

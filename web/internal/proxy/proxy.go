@@ -40,8 +40,8 @@ func PagePath(atm string) string { return Prefix + url.PathEscape(atm) + page.Em
 // Options describe a proxy.
 type Options struct {
 	Operator *auth.Operator
-	// Locate returns where the panel and where a browser reach an ATM, or false if there is no such ATM.
-	Locate func(name string) (url, publicURL string, ok bool)
+	// Locate returns where the panel reaches an ATM, or false if there is no such ATM.
+	Locate func(name string) (url string, ok bool)
 	TLS    *tls.Config // for ATMs that serve HTTPS; may be nil
 	Secure bool        // browsers reach the panel over HTTPS, perhaps through another proxy
 	Log    *slog.Logger
@@ -71,7 +71,7 @@ func (y *proxy) serve(w http.ResponseWriter, r *http.Request) error {
 	if err := y.admit(r, path); err != nil {
 		return err
 	}
-	address, publicURL, ok := y.Locate(name)
+	address, ok := y.Locate(name)
 	target, err := url.Parse(address)
 	if !ok || err != nil {
 		return api.Errorf(http.StatusNotFound, "no ATM is named %.64q", name)
@@ -104,11 +104,6 @@ func (y *proxy) serve(w http.ResponseWriter, r *http.Request) error {
 			}
 		},
 		ModifyResponse: func(answer *http.Response) error {
-			if path == page.Embedded && answer.StatusCode == http.StatusNotFound {
-				// In the first release an ATM's page has absolute links, so it works only at its own address.
-				answer.StatusCode = http.StatusSeeOther
-				answer.Header.Set("Location", httpx.SameSite(strings.TrimRight(publicURL, "/"), r)+"/?embed=1")
-			}
 			cookies := answer.Cookies()
 			for _, header := range []string{"Content-Security-Policy", "Referrer-Policy", "X-Content-Type-Options", "Set-Cookie"} {
 				answer.Header.Del(header)

@@ -18,6 +18,7 @@ import (
 	"calbank/cmd/internal/serve"
 	"calbank/config"
 	"calbank/internal/api"
+	"calbank/internal/class"
 )
 
 // panelHeadStart lets a closing panel put back the settings that a scenario changed, while the nodes
@@ -111,13 +112,13 @@ func (c *Cluster) start(ctx context.Context) error {
 // configure describes the federation. It saves a new bank only once nothing here can refuse it.
 func (c *Cluster) configure(ctx context.Context) error {
 	o := c.options
-	var class *serve.Class
+	var reach *class.Reach
 	if o.Class {
 		var err error
-		if class, err = findClass(ctx, o.Host); err != nil {
+		if reach, err = findClass(ctx, o.Host, ownAddresses()); err != nil {
 			return err
 		}
-		c.ports.also = class.IP
+		c.ports.also = reach.Chosen.IP
 	}
 	id, isNew, err := c.folder.identify(o)
 	if err != nil {
@@ -152,7 +153,7 @@ func (c *Cluster) configure(ctx context.Context) error {
 	c.bank.Store(&id.Bank)
 	c.serving = serve.Options{
 		Federation: f, Cards: id.Cards, Log: o.LogFlags.Logger(c.logs.source(), config.PanelName),
-		Class: class, Bank: func() string { return *c.bank.Load() }, PanelSessions: c.folder.join(sessionsFile),
+		Class: reach, Bank: func() string { return *c.bank.Load() }, PanelSessions: c.folder.join(sessionsFile),
 	}
 	if isNew {
 		return c.folder.writeIdentity(id)

@@ -9,11 +9,6 @@ import (
 	"calbank/internal/panel/cluster"
 )
 
-var (
-	_ cluster.Provisioner = (*Cluster)(nil)
-	_ cluster.Resetter    = (*Cluster)(nil)
-)
-
 // Destroy ends a node with SIGKILL, and deletes its data folder.
 func (c *Cluster) Destroy(name string) error {
 	c.mu.Lock()

@@ -12,6 +12,7 @@ import (
 	"calbank/cmd/internal/serve"
 	"calbank/config"
 	"calbank/fed/fault"
+	"calbank/internal/class"
 	"calbank/internal/process"
 	"calbank/web"
 )
@@ -23,7 +24,7 @@ const nodeCommand = "node"
 type nodeConfig struct {
 	Federation *config.Federation
 	Cards      []web.Card
-	Class      *serve.Class
+	Class      *class.Reach
 	Faults     fault.Spec
 	Log        process.LogFlags
 }
