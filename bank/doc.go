@@ -5,6 +5,17 @@
 //
 // docs/architecture.md has the rule as a table.
 //
+// # Keys
+//
+// An idempotency key belongs to an account. An entry with the same account, key and request as an earlier one
+// in the journal is a repeat: it moves no money, and its verdict is the operation's as that then stands. The
+// first entry and its repeats are attempts at one operation. Each counts as told its verdict, until its advice
+// says otherwise, and the operation is charged, once, while any attempt counts as told "approved". An advice
+// that starts the charge is a force post, and one that ends it a reversal.
+//
+// A book keeps an operation in memory until all of its entries are stored, and asks its History about any
+// other key. So every replica finds the same repeats, however old the first attempt is.
+//
 // # The provisional balance
 //
 // A provisional answer applies the rule to the settled balance plus the believed effect of what is known and
@@ -13,6 +24,7 @@
 //   - A deposit counts with its amount.
 //   - A debit that this ATM has answered counts as it was answered.
 //   - Another ATM's debit counts as the rule predicts when it arrives, and then as its advice says.
+//   - An operation counts once, however many attempts it has.
 //   - A fee counts only once it is settled.
 //
 // A debit counts as answered until its advice settles, which is later than the debit. If two ATMs each pay

@@ -150,15 +150,19 @@ func install(ctx context.Context, received, path string, contents Contents) erro
 			return err
 		}
 	}
-	s, err := openFile(received, who)
+	s, err := openFile(received, who, nil)
 	if err != nil {
 		return err
 	}
-	err = s.commit(func(w *writer) error { w.head.rebuilt = false; return nil })
+	err = s.commit(func(w *writer) error {
+		w.head.rebuilt, w.head.forgot, w.head.tally = false, false, tally{}
+		return nil
+	})
 	return inTurn(
 		func() error { return errors.Join(err, s.Close()) },
 		func() error { return dropLog(received) },
 		ctx.Err,
+		func() error { return removeGuard(filepath.Dir(path)) },
 		func() error { return putInPlace(received, path) },
 	)
 }

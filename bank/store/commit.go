@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 
 	"calbank/bank"
@@ -40,7 +41,10 @@ func (s *Store) commit(change func(*writer) error) error {
 	}
 	s.tip = w.tip
 	s.publish()
-	return nil
+	if s.guard == nil {
+		return nil
+	}
+	return s.guard.write(s.tip.head.tally)
 }
 
 // writer makes one commit's changes.
@@ -67,6 +71,7 @@ func (w *writer) write(b *Batch, founder int) error {
 		w.db.Put(recordTable.named(name), value)
 	}
 	w.head.lease, w.head.rebuilt = max(w.head.lease, b.Lease), w.head.rebuilt || b.Rebuilt
+	w.head.forgot = w.head.forgot && !b.NewOrigin
 	w.ledger.Advance(b.Frontier)
 	return inTurn(
 		func() error { return w.writeJournal(b.Settled) },
@@ -273,12 +278,21 @@ func (w *writer) finish() {
 		}
 	}
 	at := w.ledger.Position()
-	if w.head.frontier, w.head.postings = at.Frontier, at.Entries; w.head != w.before {
-		w.db.Put(headTable.key(), w.head.appendTo(w.value[:0]))
+	if at.Entries-w.checkpointed >= checkpointPostings || len(w.changed) >= checkpointAccounts {
+		w.writeCheckpoint(at)
 	}
-	if at.Entries-w.checkpointed < checkpointPostings && len(w.changed) < checkpointAccounts {
+	w.head.frontier, w.head.postings = at.Frontier, at.Entries
+	if w.head == w.before && !w.db.Changed() {
 		return
 	}
+	for w.head.database == 0 {
+		w.head.database = rand.Uint64()
+	}
+	w.head.commits++
+	w.db.Put(headTable.key(), w.head.appendTo(w.value[:0]))
+}
+
+func (w *writer) writeCheckpoint(at bank.Position) {
 	for id := range w.changed {
 		account, _ := w.ledger.Account(id)
 		w.db.Put(accountTable.named(string(id)), appendAccount(w.value[:0], account, w.newest[id]))

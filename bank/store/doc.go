@@ -21,14 +21,13 @@
 //   - outcome, by origin and stamp: the outcomes of up to 32 entries that were stored before they settled.
 //   - milestone, by origin and number: the stamp of every 64th entry, and its stream's digest there. With
 //     these a stream is read by number.
-//   - extent, by origin: how much of a stream is stored, settled, and indexed by idempotency key.
+//   - extent, by origin: how much of a stream is stored, and how much settled.
 //   - journal, by position: the order of up to 256 settled entries, and the journal's digest before them.
 //   - told, by origin and stamp: each provisional answer, with the stamp of its advice.
-//   - key and filter, by run and hash: the index of idempotency keys, for this ATM and those that it has
-//     replaced. Keys never expire.
+//   - key and filter, by run and hash: the index of the journal's idempotency keys. Keys never expire.
 //   - account and checkpoint: the ledger as of a recent posting.
-//   - head and settings: the frontier, the bound on this ATM's promises, whether to rebuild, and the
-//     settings.
+//   - head and settings: the frontier, the bound on this ATM's promises, whether to rebuild, the count of
+//     commits, and the settings.
 //   - record, by name: small values that the ATM keeps, such as its epochs.
 //   - identity: the bank, the ATM and the founders that the folder belongs to.
 //
@@ -59,7 +58,11 @@
 //
 // SQLite itself drops the rest of its write-ahead log, in silence, from the first frame that is damaged. The
 // store looks at that log before SQLite does, and refuses one that has commits after the damage. Damage to
-// the very last commit of a killed ATM cannot be told from a write that the crash cut short.
+// the very last commit of a killed ATM, or a log that is cut short, looks just like a write that the crash
+// interrupted. So after each commit, and before anything is acknowledged, the store notes the count of commits
+// in a small file, bank.guard. A guard that is ahead of the database proves a loss, which Load reports. The
+// guard is not synced, so it costs next to nothing, and one that is missing or unreadable means nothing. It
+// therefore misses damage that comes together with a power cut, and a whole folder that is put back.
 //
 // A start reads only the end of the data. Verifying, backing up and restoring read all of it. This flips bits
 // all over a small database, and checks that each flip is harmless or caught:
@@ -78,8 +81,11 @@
 //
 // # Schemas
 //
-// The version is SQLite's user_version, and is 2. A folder or a backup of schema 1 is upgraded when it is
-// opened or restored. Schema 1 has no checksums, so the upgrade folds the journal again, compares each
+// The version is SQLite's user_version, and is 3. Schema 2 has the same tables, without the keys that hold at
+// every ATM, and only its number is raised.
+//
+// A folder or a backup of schema 1 is upgraded when it is opened or restored.
+// Schema 1 has no checksums, so the upgrade folds the journal again, compares each
 // posting and the digest with what was stored, and works out the balances and the index of keys afresh. It
 // cannot check what schema 1 held only once, such as unsettled entries and provisional answers.
 //

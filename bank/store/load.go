@@ -24,7 +24,7 @@ func (s *Store) Load() (State, error) {
 
 func (t *tip) state(v view) (State, error) {
 	state := State{
-		Snapshot: t.ledger.Snapshot(), Lease: t.head.lease, Rebuild: !t.head.rebuilt,
+		Snapshot: t.ledger.Snapshot(), Lease: t.head.lease, Rebuild: !t.head.rebuilt, Forgot: t.head.forgot,
 		Founders: slices.Clone(t.who.Members), Cursors: make([]Cursor, len(t.who.Members)),
 		Streams: make(map[int]Extent), Records: make(map[string][]byte),
 		Held: slices.Grow([]bank.Entry(nil), t.unsettled()),

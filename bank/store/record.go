@@ -185,20 +185,28 @@ func (x *Extent) read(in *pack.Reader) {
 type head struct {
 	frontier, lease bank.Stamp
 	postings, keys  uint64
-	rebuilt         bool
+	rebuilt, forgot bool
+	tally
 }
 
 func (h *head) appendTo(b []byte) []byte {
 	b = appendUvarints(appendVarints(b, h.frontier, h.lease), h.postings, h.keys)
-	if h.rebuilt {
-		return append(b, 1)
+	return appendUvarints(append(b, flag(h.rebuilt), flag(h.forgot)), h.database, h.commits)
+}
+
+func flag(set bool) byte {
+	if set {
+		return 1
 	}
-	return append(b, 0)
+	return 0
 }
 
 func (h *head) read(in *pack.Reader) {
 	readVarints(in, &h.frontier, &h.lease)
 	h.postings, h.keys, h.rebuilt = in.Uvarint(), in.Uvarint(), in.Byte() == 1
+	if in.More() { // not in schema 2
+		h.forgot, h.database, h.commits = in.Byte() == 1, in.Uvarint(), in.Uvarint()
+	}
 }
 
 func (who *Identity) appendTo(b []byte) []byte {

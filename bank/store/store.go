@@ -17,7 +17,8 @@ type Store struct {
 	dir     string
 	lock    *folderLock
 	db      *kv.DB
-	founder int // this ATM's origin as a founder, or -1
+	guard   *guard // nil for a file that is being made, outside any folder
+	founder int    // this ATM's origin as a founder, or -1
 
 	committing sync.Mutex
 	tip        *tip // nil after a failure, until the database has been read again
@@ -50,10 +51,11 @@ func openFolder(dir string, who Identity) (*Store, error) {
 	}
 	sweep(dir)
 	path := filepath.Join(dir, FileName)
-	s, err := openFile(path, who)
+	s, err := openFile(path, who, &guard{dir: dir, says: readGuard(dir)})
 	if errors.Is(err, kv.ErrSchema1) {
-		if err = upgrade(context.Background(), path, who); err == nil {
-			s, err = openFile(path, who)
+		err = inTurn(func() error { return upgrade(context.Background(), path, who) }, func() error { return removeGuard(dir) })
+		if err == nil {
+			s, err = openFile(path, who, &guard{dir: dir})
 		}
 	}
 	if err != nil {
@@ -64,7 +66,7 @@ func openFolder(dir string, who Identity) (*Store, error) {
 	return s, nil
 }
 
-func openFile(path string, who Identity) (*Store, error) {
+func openFile(path string, who Identity, g *guard) (*Store, error) {
 	if err := createPrivate(path); err != nil {
 		return nil, err
 	}
@@ -72,11 +74,17 @@ func openFile(path string, who Identity) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{db: db, published: published{newest: make(map[bank.AccountID]bank.ID)}}
-	claim := func() error { return s.commit(func(w *writer) error { return w.claim(who) }) }
-	err = inTurn(s.readTip, claim, db.RaiseSchema)
+	s := &Store{db: db, guard: g, published: published{newest: make(map[bank.AccountID]bank.ID)}}
+	claim := func(w *writer) error {
+		// A database with no identity is new, whatever was here before it.
+		if g != nil && w.who.Name != "" {
+			w.compareWith(g.says)
+		}
+		return w.claim(who)
+	}
+	err = inTurn(s.readTip, func() error { return s.commit(claim) }, db.RaiseSchema)
 	if err != nil {
-		db.Close()
+		s.Close()
 		return nil, err
 	}
 	s.founder = slices.Index(s.tip.who.Members, who.Name)
@@ -120,6 +128,9 @@ func inFolder(dir string, err error) error {
 	case errors.Is(err, ErrDamaged):
 		return fmt.Errorf("data folder %s is %w: move it away and start the ATM again, so that it rebuilds from its peers, "+
 			"or first put a backup in its place with `atm restore`", dir, err)
+	case errors.Is(err, ErrForgot):
+		return fmt.Errorf("data folder %s has %w, as when SQLite's log is damaged or cut short: "+
+			"start the ATM, which then catches up from its peers before it counts towards a majority", dir, err)
 	case errors.Is(err, ErrGone):
 		return fmt.Errorf("data folder %s was %w: stop the ATM, put the folder back if it was moved, and start it again", dir, err)
 	}
@@ -129,6 +140,9 @@ func inFolder(dir string, err error) error {
 // Close closes the database and frees the folder.
 func (s *Store) Close() error {
 	err := s.db.Close()
+	if s.guard != nil {
+		err = errors.Join(err, s.guard.close())
+	}
 	if s.lock != nil {
 		err, s.lock = errors.Join(err, s.lock.Close()), nil
 	}

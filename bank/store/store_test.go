@@ -190,7 +190,7 @@ func TestFilesArePrivateWhateverTheFolderIsCalled(t *testing.T) {
 	disktest.Commit(t, open(t, dir), store.Batch{Lease: 1})
 	files, err := os.ReadDir(dir)
 	must(t, err)
-	disktest.Equal(t, "files: the lock, the database, its log and the log's index", len(files), 4)
+	disktest.Equal(t, "files: the lock, the guard, the database, its log and the log's index", len(files), 5)
 	for _, file := range files {
 		info, err := file.Info()
 		must(t, err)

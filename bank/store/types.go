@@ -22,6 +22,8 @@ var (
 	ErrNotInStatement = errors.New("no such line in this account's statement")
 	// ErrDamaged means that the data is not what was stored. From then on every commit fails with it.
 	ErrDamaged = kv.ErrDamaged
+	// ErrForgot means that a folder is whole, but has lost its latest commits. See State.Forgot.
+	ErrForgot = errors.New("lost commits that it had acknowledged")
 	// ErrGone means that the open folder was deleted, moved or replaced, so that a commit would be lost.
 	ErrGone = kv.ErrGone
 	// ErrLocked means that another program holds SQLite's lock. A commit works again once it lets go.

@@ -36,7 +36,7 @@ func upgrade(ctx context.Context, path string, who Identity) error {
 
 // convert writes all that the old file holds to a new one.
 func (old *schema1) convert(path string) error {
-	s, err := openFile(path, old.who)
+	s, err := openFile(path, old.who, nil)
 	if err != nil {
 		return err
 	}

@@ -18,9 +18,11 @@ type Contents struct {
 	Checksums bool
 	Journal   bank.Position
 	Unsettled int
+
+	head head
 }
 
-// Verify reads all of a data folder or a backup, and fails with ErrDamaged unless it is sound. It
+// Verify reads all of a data folder or a backup, and fails with ErrDamaged or ErrForgot unless it is sound. It
 // changes no data, and the ATM may be running. progress may be nil.
 func Verify(ctx context.Context, path string, progress func(done, total int)) (Contents, error) {
 	if err := Available(); err != nil {
@@ -34,9 +36,13 @@ func Verify(ctx context.Context, path string, progress func(done, total int)) (C
 	if info.IsDir() {
 		file, check, explain = filepath.Join(path, FileName), verify, inFolder
 	}
+	guard := readGuard(filepath.Dir(file)) // first, or a running ATM would take it past what is read of the database
 	contents, err := check(ctx, file, progress)
 	if err != nil {
 		return Contents{}, explain(path, err)
+	}
+	if filepath.Base(file) == FileName && contents.Checksums && (contents.head.forgot || contents.head.lostSince(guard)) {
+		return Contents{}, inFolder(filepath.Dir(file), ErrForgot)
 	}
 	return contents, nil
 }
@@ -67,7 +73,7 @@ func verify(ctx context.Context, file string, progress func(done, total int)) (C
 	if err != nil {
 		return Contents{}, err
 	}
-	return Contents{Identity: t.who, Checksums: true, Journal: t.ledger.Position(), Unsettled: t.unsettled()}, nil
+	return Contents{Identity: t.who, Checksums: true, Journal: t.ledger.Position(), Unsettled: t.unsettled(), head: t.head}, nil
 }
 
 func verifySchema1(ctx context.Context, file string, progress func(done, total int)) (Contents, error) {

@@ -42,8 +42,8 @@ func (c *recoverCmd) Run(ctx context.Context, out *output) error {
 		return err
 	}
 	place := f.ATMs[self]
-	// Every later member copies this folder.
-	if _, err := store.Verify(ctx, place.Data, nil); err != nil {
+	// Every later member copies this folder. One that has lost its last commits is as good as a backup.
+	if _, err := store.Verify(ctx, place.Data, nil); err != nil && !errors.Is(err, store.ErrForgot) {
 		return unlessInterrupted(ctx, err)
 	}
 	survivor := atm.CoreConfig{Members: f.ATMNames(), Self: self, Link: place.Link.Address, URL: place.HTTP.URL}

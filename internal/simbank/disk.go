@@ -20,6 +20,7 @@ type Disk struct {
 	Streams map[int][]bank.Entry  // every entry stored, settled or not
 	digests map[int][]bank.Digest // of the stream through each entry
 	places  map[int][]int         // each settled entry's index in the journal
+	told    map[int][]store.Told  // in order
 	own     map[int]uint64        // how many entries were stored as own
 
 	// keys only says where to look, so copies share it.
@@ -27,12 +28,14 @@ type Disk struct {
 
 	Journal        []store.Settled
 	journalDigests []bank.Digest
-	told           []store.Told
 	frontier       bank.Stamp
 	lease          bank.Stamp
 	Settings       []byte
 	Records        map[string][]byte
 	Rebuild        bool
+	Forgot         bool
+
+	earlier []*Disk // as it was before each of its latest commits
 }
 
 // NewDisk returns the empty disk of ATM self, in a bank with this many founders.
@@ -40,6 +43,7 @@ func NewDisk(self, founders int) *Disk {
 	return &Disk{
 		self: self, founders: founders, Rebuild: true, Records: map[string][]byte{}, keys: map[bank.Key][]bank.ID{},
 		Streams: map[int][]bank.Entry{}, digests: map[int][]bank.Digest{}, places: map[int][]int{}, own: map[int]uint64{},
+		told: map[int][]store.Told{},
 	}
 }
 
@@ -47,7 +51,7 @@ func NewDisk(self, founders int) *Disk {
 func (d *Disk) draft() *Disk {
 	c := *d
 	c.Streams, c.digests, c.places = maps.Clone(d.Streams), maps.Clone(d.digests), maps.Clone(d.places)
-	c.own, c.Records = maps.Clone(d.own), maps.Clone(d.Records)
+	c.own, c.told, c.Records = maps.Clone(d.own), maps.Clone(d.told), maps.Clone(d.Records)
 	return &c
 }
 
@@ -58,7 +62,10 @@ func (d *Disk) Copy() *Disk {
 		c.Streams[origin], c.digests[origin] = slices.Clip(d.Streams[origin]), slices.Clip(d.digests[origin])
 		c.places[origin] = slices.Clip(d.places[origin])
 	}
-	c.Journal, c.journalDigests, c.told = slices.Clip(d.Journal), slices.Clip(d.journalDigests), slices.Clip(d.told)
+	for origin, answers := range d.told {
+		c.told[origin] = slices.Clip(answers)
+	}
+	c.Journal, c.journalDigests, c.earlier = slices.Clip(d.Journal), slices.Clip(d.journalDigests), nil
 	return c
 }
 
@@ -68,8 +75,23 @@ func (d *Disk) Commit(b store.Batch) error {
 	if err := next.write(b); err != nil {
 		return err
 	}
+	before := *d
+	before.earlier = nil
+	next.earlier = append(d.earlier[max(len(d.earlier)+1-MaxForgotten, 0):], &before)
 	*d = *next
 	return nil
+}
+
+// MaxForgotten is how many commits a disk can forget at once.
+const MaxForgotten = 8
+
+// Forget loses up to so many of the latest commits, as SQLite does when the end of its log is damaged.
+// Load then reports the loss, as the real store does by its guard file.
+func (d *Disk) Forget(commits int) {
+	if commits = min(commits, len(d.earlier)); commits > 0 {
+		*d = *d.earlier[len(d.earlier)-commits].Copy()
+		d.Forgot = true
+	}
 }
 
 func (d *Disk) write(b store.Batch) error {
@@ -90,9 +112,7 @@ func (d *Disk) write(b store.Batch) error {
 		if t.Origin == 0 && d.own[0] == 0 && d.self < d.founders {
 			t.Origin = max(d.self, 0)
 		}
-		if d.ToldOf(bank.ID{Stamp: t.Stamp, Origin: t.Origin}) == nil {
-			d.told = append(d.told, t)
-		}
+		d.tell(t)
 	}
 	for origin, end := range b.Ends {
 		if err := d.truncate(origin, end); err != nil {
@@ -108,7 +128,23 @@ func (d *Disk) write(b store.Batch) error {
 		d.Settings = slices.Clone(b.Settings)
 	}
 	d.frontier, d.lease, d.Rebuild = max(d.frontier, b.Frontier), max(d.lease, b.Lease), d.Rebuild && !b.Rebuilt
+	d.Forgot = d.Forgot && !b.NewOrigin
 	return nil
+}
+
+// tell keeps the first answer to an entry.
+func (d *Disk) tell(t store.Told) {
+	answers := d.told[t.Origin]
+	switch i, found := searchTold(answers, t.Stamp); {
+	case i == len(answers):
+		d.told[t.Origin] = append(answers, t)
+	case !found:
+		d.told[t.Origin] = slices.Insert(slices.Clip(answers), i, t)
+	}
+}
+
+func searchTold(answers []store.Told, stamp bank.Stamp) (int, bool) {
+	return slices.BinarySearchFunc(answers, stamp, func(t store.Told, stamp bank.Stamp) int { return cmp.Compare(t.Stamp, stamp) })
 }
 
 func (d *Disk) extend(e bank.Entry) error {
@@ -154,7 +190,7 @@ func (d *Disk) truncate(origin int, end uint64) error {
 	d.Streams[origin], d.digests[origin] = d.Streams[origin][:end:end], d.digests[origin][:end:end]
 	d.own[origin] = min(d.own[origin], end)
 	last := cursorAfter(d.Streams[origin]).Stamp
-	d.told = slices.DeleteFunc(slices.Clone(d.told), func(t store.Told) bool { return t.Origin == origin && max(t.Stamp, t.Advice) > last })
+	d.told[origin] = slices.DeleteFunc(slices.Clone(d.told[origin]), func(t store.Told) bool { return max(t.Stamp, t.Advice) > last })
 	if end == 0 {
 		delete(d.Streams, origin)
 	}
@@ -169,7 +205,7 @@ func (d *Disk) Load() (store.State, error) {
 	}
 	ledger.Advance(d.frontier)
 	state := store.State{
-		Snapshot: ledger.Snapshot(), Lease: d.lease, Settings: d.Settings, Rebuild: d.Rebuild,
+		Snapshot: ledger.Snapshot(), Lease: d.lease, Settings: d.Settings, Rebuild: d.Rebuild, Forgot: d.Forgot,
 		Streams: map[int]store.Extent{}, Records: maps.Clone(d.Records),
 	}
 	for origin := range d.founders {
@@ -179,15 +215,12 @@ func (d *Disk) Load() (store.State, error) {
 		stream, settled := d.Streams[origin], ledger.Settled(origin)
 		state.Streams[origin] = store.Extent{Stored: cursorAfter(stream), Settled: settled, Own: d.own[origin], Digest: lastOf(d.digests[origin])}
 		state.Held = append(state.Held, stream[settled.Seq:]...)
-	}
-	for _, t := range d.told {
-		if max(t.Stamp, t.Advice) > ledger.Settled(t.Origin).Stamp {
-			state.Told = append(state.Told, t)
+		for _, t := range d.told[origin] {
+			if max(t.Stamp, t.Advice) > settled.Stamp {
+				state.Told = append(state.Told, t)
+			}
 		}
 	}
-	slices.SortFunc(state.Told, func(a, b store.Told) int {
-		return cmp.Or(cmp.Compare(a.Origin, b.Origin), cmp.Compare(a.Stamp, b.Stamp))
-	})
 	return state, nil
 }
 
@@ -282,8 +315,8 @@ func (d *Disk) settledAs(id bank.ID) *store.Settled {
 
 // ToldOf returns the provisional answer that an entry got here, or nil.
 func (d *Disk) ToldOf(id bank.ID) *store.Told {
-	if i := slices.IndexFunc(d.told, func(t store.Told) bool { return t.Stamp == id.Stamp && t.Origin == id.Origin }); i >= 0 {
-		return new(d.told[i])
+	if i, found := searchTold(d.told[id.Origin], id.Stamp); found {
+		return new(d.told[id.Origin][i])
 	}
 	return nil
 }

@@ -17,6 +17,9 @@ const (
 // Put sets a key's value as part of the next commit. An empty value deletes the key. Both are copied.
 func (db *DB) Put(key, value []byte) { db.changes = item{key, value}.appendTo(db.changes) }
 
+// Changed reports whether there is anything to commit.
+func (db *DB) Changed() bool { return len(db.changes) > 0 }
+
 // View returns the map as it is committed, for any goroutine.
 func (db *DB) View() View { return db.view }
 
