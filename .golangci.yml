@@ -127,7 +127,7 @@ linters:
         bank:
           list-mode: strict
           files: ["${base-path}/bank/*.go", "${base-path}/bank/internal/pack/**", "!$test"]
-          allow: [$gostd, calbank/bank/internal/pack]
+          allow: [$gostd, calbank/bank/internal/pack, github.com/tidwall/btree]
           deny: [{ pkg: net, desc: it has no network }, { pkg: os, desc: the ledger does no I/O }, { pkg: database/sql, desc: SQL belongs to bank/store }]
         fed:
           list-mode: strict

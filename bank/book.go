@@ -3,6 +3,7 @@ package bank
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 )
 
@@ -130,7 +131,10 @@ func (b *Book) Totals() Totals {
 func (b *Book) Account(id AccountID) (Account, bool) { return b.ledger.Account(id) }
 
 // Accounts returns the settled accounts, sorted by ID.
-func (b *Book) Accounts() []Account { return b.ledger.sortedAccounts() }
+func (b *Book) Accounts() []Account { return b.FirstAccounts(math.MaxInt) }
+
+// FirstAccounts returns up to limit of [Book.Accounts], in a time that does not depend on the rest.
+func (b *Book) FirstAccounts(limit int) []Account { return b.ledger.firstAccounts(limit) }
 
 // Unsettled counts the entries that are learnt and not settled.
 func (b *Book) Unsettled() int {

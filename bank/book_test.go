@@ -2,6 +2,7 @@ package bank_test
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -195,4 +196,33 @@ func TestUnsettledEntriesComeBackWhole(t *testing.T) {
 	equal(t, d.UnsettledFrom(there, 0, 1000), all[300:])
 	equal(t, d.UnsettledFrom(there, 510, 5), all[510:515])
 	equal(t, d.UnsettledFrom(there, 1000, 5), nil)
+}
+
+func TestAccountsAreListedByIDWhateverTheirOrderOfOpening(t *testing.T) {
+	d := newTestBook(t)
+	for _, id := range []bank.AccountID{"9000", "0007", "10015"} {
+		d.post(open(id, 1))
+	}
+	var ids []bank.AccountID
+	for _, a := range d.FirstAccounts(4) {
+		ids = append(ids, a.ID)
+	}
+	equal(t, ids, []bank.AccountID{"0007", strict, "10015", lenient})
+}
+
+// BenchmarkWatching lists what the panel asks for, while an account is opened between any two looks.
+func BenchmarkWatching(b *testing.B) {
+	for _, accounts := range []int{1000, 100_000} {
+		b.Run(fmt.Sprint(accounts), func(b *testing.B) {
+			d := newTestBook(b)
+			openOne := func() { d.post(open(bank.AccountID(fmt.Sprintf("%019d", uint64(d.now)*2654435761%1e19)), 1)) }
+			for range accounts {
+				openOne()
+			}
+			for b.Loop() {
+				openOne()
+				d.FirstAccounts(500)
+			}
+		})
+	}
 }

@@ -3,7 +3,10 @@ package bank
 import (
 	"cmp"
 	"maps"
+	"math"
 	"slices"
+
+	"github.com/tidwall/btree"
 )
 
 // Account is the settled state of an account.
@@ -80,6 +83,7 @@ type Snapshot struct {
 type Ledger struct {
 	at       Position
 	accounts map[AccountID]*Account
+	inOrder  btree.Map[AccountID, *Account] // the same, so that listing a few takes no sorting of all
 	totals   Totals
 	settled  map[int]Cursor
 }
@@ -89,7 +93,7 @@ func NewLedger(from Snapshot) *Ledger {
 	l := &Ledger{at: from.Position, accounts: make(map[AccountID]*Account, len(from.Accounts)), settled: make(map[int]Cursor)}
 	maps.Copy(l.settled, from.Settled)
 	for _, a := range from.Accounts {
-		l.accounts[a.ID] = &a
+		l.open(&a)
 		l.totals.ForcePosts += a.ForcePosts
 		l.totals.Reversals += a.Reversals
 		l.totals.Fees += a.Fees
@@ -105,7 +109,7 @@ func (l *Ledger) Apply(p *Posting) {
 	case !p.Answer.Approved() || p.Settlement == Confirmed || p.IsRepeat():
 		return
 	case p.Kind == Open:
-		l.accounts[p.Account] = &Account{ID: p.Account, Balance: p.Answer.Balance, Terms: *p.Terms}
+		l.open(&Account{ID: p.Account, Balance: p.Answer.Balance, Terms: *p.Terms})
 		return
 	}
 	account := l.accounts[p.Account]
@@ -123,6 +127,11 @@ func (l *Ledger) Apply(p *Posting) {
 		account.Reversals++
 		l.totals.Reversals++
 	}
+}
+
+func (l *Ledger) open(a *Account) {
+	l.accounts[a.ID] = a
+	l.inOrder.Set(a.ID, a)
 }
 
 // pass moves the position past p.
@@ -170,18 +179,20 @@ func (l *Ledger) Settled(origin int) Cursor { return l.settled[origin] }
 
 // Snapshot returns a copy of the ledger.
 func (l *Ledger) Snapshot() Snapshot {
-	s := Snapshot{Position: l.at, Accounts: l.sortedAccounts()}
+	s := Snapshot{Position: l.at, Accounts: l.firstAccounts(math.MaxInt)}
 	if len(l.settled) > 0 {
 		s.Settled = maps.Clone(l.settled)
 	}
 	return s
 }
 
-func (l *Ledger) sortedAccounts() []Account {
-	accounts := slices.Grow([]Account(nil), len(l.accounts))
-	for _, a := range l.accounts {
+func (l *Ledger) firstAccounts(limit int) []Account {
+	accounts := slices.Grow([]Account(nil), min(limit, len(l.accounts)))
+	for _, a := range l.inOrder.Scan {
+		if len(accounts) == limit {
+			break
+		}
 		accounts = append(accounts, *a)
 	}
-	slices.SortFunc(accounts, func(a, b Account) int { return cmp.Compare(a.ID, b.ID) })
 	return accounts
 }

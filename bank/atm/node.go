@@ -312,10 +312,10 @@ func (n *Node) Balance(account bank.AccountID) (Balance, bool) {
 }
 
 // Balances is [Core.Balances].
-func (n *Node) Balances() []Balance {
+func (n *Node) Balances(limit int) (balances []Balance, total int) {
 	n.looked.Store(true)
 	defer n.mu.look()()
-	return n.core.Balances()
+	return n.core.Balances(limit)
 }
 
 // Events is [Core.Events].

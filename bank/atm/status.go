@@ -101,14 +101,14 @@ func (c *Core) Balance(id bank.AccountID) (Balance, bool) {
 	return c.replica.balance(account), true
 }
 
-// Balances returns this replica's view of every settled account, sorted by ID.
-func (c *Core) Balances() []Balance {
-	accounts := c.replica.book.Accounts()
-	balances := make([]Balance, len(accounts))
+// Balances returns this replica's view of up to limit settled accounts, the first by ID, and how many there are.
+func (c *Core) Balances(limit int) (balances []Balance, total int) {
+	accounts := c.replica.book.FirstAccounts(limit)
+	balances = make([]Balance, len(accounts))
 	for i, account := range accounts {
 		balances[i] = c.replica.balance(account)
 	}
-	return balances
+	return balances, c.replica.book.Totals().Accounts
 }
 
 func (s *replicaState) balance(account bank.Account) Balance {

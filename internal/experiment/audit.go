@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"math"
 	"strconv"
 
 	"calbank/bank"
@@ -44,7 +45,8 @@ func replicaOf(n *simbank.Node) audit.Replica {
 			}
 		}
 	}}
-	for _, b := range n.Core().Balances() {
+	balances, _ := n.Core().Balances(math.MaxInt)
+	for _, b := range balances {
 		r.Accounts = append(r.Accounts, api.Account{ID: b.ID, Balance: b.Balance, Fees: b.Fees})
 	}
 	return r

@@ -3,6 +3,7 @@ package sim
 import (
 	"bytes"
 	"errors"
+	"math"
 	"time"
 
 	"calbank/bank"
@@ -208,7 +209,8 @@ func (s *site) sample() {
 }
 
 func (s *site) accounts() (accounts []bank.Account) {
-	for _, b := range s.process.core.Balances() {
+	balances, _ := s.process.core.Balances(math.MaxInt)
+	for _, b := range balances {
 		accounts = append(accounts, b.Account)
 		if b.Unsettled == 0 && b.Provisional != b.Balance {
 			s.fail("ATM %d has nothing unsettled on %s, yet believes %v and not %v", s.index, b.ID, b.Provisional, b.Balance)

@@ -13,8 +13,6 @@ import (
 const (
 	// MaxBalances bounds the accounts in a NodeView.
 	MaxBalances = 500
-	// maxUnwatched is the most accounts that an ATM is made to sort while nobody looks at their balances.
-	maxUnwatched = 5000
 	// maxEvents bounds the events kept for Events.
 	maxEvents = 4096
 )
@@ -70,7 +68,7 @@ func (c *Cluster) readDetails(ctx context.Context, n *node, watched bool) {
 		}
 	}
 	progress := [2]uint64{status.Totals.Entries, uint64(status.Unsettled)}
-	if watched || progress != d.progress && status.Totals.Accounts <= maxUnwatched {
+	if watched || progress != d.progress {
 		if balances, err := n.client.Balances(ctx, MaxBalances); err == nil {
 			d.progress, d.balances = progress, balances.Balances
 		}

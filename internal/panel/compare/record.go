@@ -4,6 +4,7 @@ package compare
 
 import (
 	"context"
+	"math"
 
 	"calbank/bank"
 	"calbank/internal/api"
@@ -80,7 +81,8 @@ func (w *watched) read(n *simbank.Node) (events []cluster.Event) {
 	}
 	core := n.Core()
 	w.view.Status, w.view.Balances = core.Status(), nil
-	for _, b := range core.Balances() {
+	balances, _ := core.Balances(math.MaxInt)
+	for _, b := range balances {
 		w.view.Balances = append(w.view.Balances, api.BalanceOf(b))
 	}
 	for _, event := range core.Events(w.lastEvent) {

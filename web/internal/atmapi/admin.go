@@ -18,7 +18,8 @@ import (
 
 func (a *routes) accounts(w http.ResponseWriter, _ *http.Request) error {
 	list := api.Accounts{Accounts: []api.Account{}}
-	for _, b := range a.node.Balances() {
+	all, _ := a.node.Balances(math.MaxInt)
+	for _, b := range all {
 		list.Accounts = append(list.Accounts, api.Account{ID: b.ID, Balance: b.Balance, Fees: b.Fees})
 	}
 	return httpx.WriteJSON(w, http.StatusOK, list)
@@ -29,9 +30,9 @@ func (a *routes) balances(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	all := a.node.Balances()
-	list := api.Balances{Balances: []api.Balance{}, Total: len(all)}
-	for _, b := range all[:min(limit, len(all))] {
+	first, total := a.node.Balances(limit)
+	list := api.Balances{Balances: []api.Balance{}, Total: total}
+	for _, b := range first {
 		list.Balances = append(list.Balances, api.BalanceOf(b))
 	}
 	return httpx.WriteJSON(w, http.StatusOK, list)

@@ -37,7 +37,7 @@ type Node interface {
 	Watch(account bank.AccountID) (changed <-chan struct{}, stop func())
 
 	Balance(account bank.AccountID) (atm.Balance, bool)
-	Balances() []atm.Balance
+	Balances(limit int) (balances []atm.Balance, total int)
 	Statement(ctx context.Context, account bank.AccountID, before bank.ID, limit int) ([]bank.Posting, error)
 	Journal(ctx context.Context, each func(bank.Posting) error) error
 	Tail(ctx context.Context, account bank.AccountID, after uint64) (atm.Tail, error)
