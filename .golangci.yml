@@ -29,7 +29,7 @@ linters:
         cmd:
           list-mode: strict
           files: ["${base-path}/cmd/**", "!$test"]
-          allow: [$gostd, calbank/cmd, calbank/web, calbank/internal/drive, calbank/internal/class,
+          allow: [$gostd, calbank/cmd, calbank/web, calbank/internal/export, calbank/internal/drive, calbank/internal/class,
             calbank/internal/experiment, calbank/internal/simbank,
             calbank/internal/panel, calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
             calbank/internal/words, calbank/config, calbank/internal/roster, calbank/bank/store, calbank/bank$,
@@ -38,7 +38,7 @@ linters:
         web:
           list-mode: strict
           files: ["${base-path}/web/**", "!$test"]
-          allow: [$gostd, calbank/web, calbank/internal/class, calbank/internal/panel, calbank/internal/audit,
+          allow: [$gostd, calbank/web, calbank/internal/export, calbank/internal/class, calbank/internal/panel, calbank/internal/audit,
             calbank/internal/experiment, calbank/internal/simbank,
             calbank/internal/api, calbank/bank/atm, calbank/internal/words, calbank/config,
             calbank/internal/roster, calbank/bank/store, calbank/bank$, calbank/fed, calbank/reactors,
@@ -87,6 +87,10 @@ linters:
             calbank/internal/words, calbank/config, calbank/bank$, calbank/fed, calbank/reactors,
             calbank/internal/realtime, golang.org/x/]
           deny: [{ pkg: html, desc: HTML belongs to web }]
+        internal/export:
+          list-mode: strict
+          files: ["${base-path}/internal/export/**", "!$test"]
+          allow: [$gostd, calbank/internal/api$, calbank/bank/atm, calbank/bank/store, calbank/bank$, golang.org/x/]
         internal/audit:
           list-mode: strict
           files: ["${base-path}/internal/audit/**", "!$test"]

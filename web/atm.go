@@ -53,7 +53,7 @@ func NewATM(o ATMOptions) (*Site, error) {
 		return nil, err
 	}
 	site.mountCommon(openapi.ATM, func() string { return o.Node.Status().NotReady }, metrics.ATM(o.Node.Status))
-	atmapi.Mount(site.router, site.admin, o.Node, customers, site.sockets)
+	atmapi.Mount(site.router, site.admin, o.Node, customers, site.sockets, o.DataDir)
 	nodeapi.Mount(site.admin, nodeapi.Member{Name: name, PublicURL: o.PublicURL, Faults: o.Faults, Status: o.Node.Status, Log: site.log})
 	atmpage.Mount(site.router, page.ATM{Node: o.Node, Customers: customers, Sockets: site.sockets, Cards: o.Cards, Log: site.log})
 	return site, nil

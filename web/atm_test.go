@@ -139,6 +139,8 @@ func TestTheBooksAfterAPartitionPaysTwice(t *testing.T) {
 		want(t, http.StatusOK, `"final":false`, `"settlement":"force_posted"`, `"balance_cents":2000`, `"fee_cents":3000`)
 	b.call("atm-1", first.Token(), "GET /api/v1/statement?limit=1", "").
 		want(t, http.StatusOK, `"ref":"`+paid.ID, `"change_cents":-8000,"fee_cents":3000,"balance_cents":-9000`)
+	b.call("atm-1", first.Token(), "GET /api/v1/statement?format=csv", "").
+		want(t, http.StatusOK, paid.ID+",atm-3,withdrawal,approved,,force_posted,,,,8000,0,0,2000")
 
 	journal := b.call("atm-1", operatorToken, "GET /api/v1/admin/journal", "").want(t, http.StatusOK,
 		`"kind":"open","account":"1003","amount_cents":0,"overdraft_limit_cents":0,"overdraft_fee_cents":3000}`,

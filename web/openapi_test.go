@@ -179,7 +179,7 @@ func TestEveryDocumentedOperationWorksAsDocumented(t *testing.T) {
 		try("atm-1", session.Token, line, "")
 	}
 
-	for _, path := range []string{"accounts", "accounts/1001", "balances?limit=2", "journal", "tail", "events", "diagram", "state"} {
+	for _, path := range []string{"accounts", "accounts/1001", "balances?limit=2", "journal", "tail", "export", "events", "diagram", "state"} {
 		try("atm-1", operatorToken, "GET /api/v1/admin/"+path, "")
 	}
 	try("atm-1", operatorToken, "POST /api/v1/admin/accounts", `{"id":"2001","pin":"1234"}`)
@@ -203,7 +203,7 @@ func TestEveryDocumentedOperationWorksAsDocumented(t *testing.T) {
 	try("panel", operatorToken, "PUT /api/v1/faults", `{"links":[{"from":"*","to":"*","latency_ms":25,"jitter_ms":0},{"from":"atm-1","to":"atm-2","cut":true}],
 		"partition":[["atm-3"]],"nodes":[{"name":"atm-2","clock_skew_ms":-80,"slow_ms":0}]}`)
 	for _, line := range []string{
-		"GET /api/v1/settings", "GET /api/v1/faults", "DELETE /api/v1/faults", "GET /api/v1/recording",
+		"GET /api/v1/settings", "GET /api/v1/faults", "DELETE /api/v1/faults", "GET /api/v1/recording", "GET /api/v1/export?table=accounts",
 		"POST /api/v1/nodes/atm-2/kill", "GET /api/v1/cluster", "POST /api/v1/nodes/atm-2/start",
 	} {
 		try("panel", operatorToken, line, "")

@@ -65,8 +65,13 @@ func (v view) section(n uint64) (sec section, err error) {
 
 // Journal passes to each, in order, every posting that was stored when it was called.
 func (s *Store) Journal(ctx context.Context, each func(bank.Posting) error) error {
-	for done, all := uint64(0), s.published.latest().postings; done < all; {
-		sec, err := read(s, func(v view) (section, error) { return v.section(done + 1) })
+	sectionOf := func(n uint64) (section, error) { return read(s, func(v view) (section, error) { return v.section(n) }) }
+	return eachPosting(ctx, s.published.latest().postings, sectionOf, each)
+}
+
+func eachPosting(ctx context.Context, all uint64, sectionOf func(uint64) (section, error), each func(bank.Posting) error) error {
+	for done := uint64(0); done < all; {
+		sec, err := sectionOf(done + 1)
 		if err != nil {
 			return err
 		}

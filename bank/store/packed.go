@@ -57,26 +57,33 @@ func unpackingFailed(err error) error {
 	return err
 }
 
-// verifyBackup is verify for a file that may be gzipped, which takes room in the system's temporary folder.
+// verifyBackup is verify for a file that may be gzipped.
 func verifyBackup(ctx context.Context, path string, progress func(done, total int)) (contents Contents, err error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return Contents{}, err
-	}
-	defer file.Close()
-	content, gzipped, err := unpack(file)
-	if err != nil {
-		return Contents{}, err
-	}
-	if !gzipped {
-		return verify(ctx, path, progress)
-	}
-	err = withScratch(os.TempDir(), func(plain string) error {
-		if err := writePrivate(plain, content); err != nil {
-			return unpackingFailed(err)
-		}
+	err = withUnpacked(path, func(plain string) error {
 		contents, err = verify(ctx, plain, progress)
 		return err
 	})
 	return contents, err
+}
+
+// withUnpacked calls use with a backup's database. A gzipped one takes room in the system's temporary folder meanwhile.
+func withUnpacked(path string, use func(plain string) error) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	content, gzipped, err := unpack(file)
+	if err != nil {
+		return err
+	}
+	if !gzipped {
+		return use(path)
+	}
+	return withScratch(os.TempDir(), func(plain string) error {
+		if err := writePrivate(plain, content); err != nil {
+			return unpackingFailed(err)
+		}
+		return use(plain)
+	})
 }

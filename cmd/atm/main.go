@@ -30,6 +30,7 @@ type commands struct {
 	Backup   backupCmd   `cmd:"" help:"Copy an ATM's data, while it runs or not."`
 	Restore  restoreCmd  `cmd:"" help:"Put a backup into an empty data folder."`
 	Verify   verifyCmd   `cmd:"" help:"Check a data folder or a backup for damage."`
+	Export   exportCmd   `cmd:"" help:"Write the books as an SQLite file of plain tables."`
 	Recover  recoverCmd  `cmd:"" help:"Go on from one ATM, after most are lost for good."`
 	Probe    probeCmd    `cmd:"" help:"Ask a node whether it is healthy or ready."`
 	Simulate simulateCmd `cmd:"" help:"Run an experiment on a simulated bank."`

@@ -113,6 +113,9 @@ type Session struct {
 	ExpiresAt string `json:"expires_at"` // RFC 3339
 }
 
+// TimeLayout is how a statement and an export write a time in UTC. It is RFC 3339, and sorts as text.
+const TimeLayout = "2006-01-02T15:04:05.000Z"
+
 // Statement is one page of an account's settled history, newest first.
 type Statement struct {
 	Account bank.AccountID  `json:"account"`
@@ -128,9 +131,9 @@ type StatementLine struct {
 	Late       bool           `json:"late,omitempty"` // its tag is after its stamp
 	Origin     string         `json:"origin"`
 	Kind       string         `json:"kind"`
-	Status     string         `json:"status"`
+	Status     string         `json:"status"` // what the customer was told
 	Reason     string         `json:"reason,omitempty"`
-	Settlement string         `json:"settlement,omitempty"` // of an advice
+	Settlement string         `json:"settlement,omitempty"` // of an advice, and of the debit that it corrects
 	Ref        string         `json:"ref,omitempty"`        // the debit that an advice is about
 	From       bank.AccountID `json:"from,omitempty"`       // the payer of a transfer to this account
 	To         bank.AccountID `json:"to,omitempty"`

@@ -68,7 +68,7 @@ func excerptOf(from atm.Excerpt, nameOf func(origin int) string) (excerpt Excerp
 		line.Tag, line.Position, line.Late = p.Tag.String(), p.Position, p.Late()
 		line.Reason, line.Settlement = p.Answer.Reason.String(), p.Settlement.String()
 		line.Fee, line.Balance = p.Fee, p.Answer.Balance
-		if p.RepeatOf != (bank.ID{}) {
+		if p.IsRepeat() {
 			line.RepeatOf = p.RepeatOf.String()
 		}
 		excerpt.Settled = append(excerpt.Settled, line)

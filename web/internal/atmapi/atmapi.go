@@ -18,6 +18,7 @@ import (
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
 	"calbank/web/internal/socket"
+	"calbank/web/internal/statements"
 )
 
 var _ Node = (*atm.Node)(nil)
@@ -59,17 +60,19 @@ func OriginNames(node Node) func(origin int) string {
 }
 
 type routes struct {
-	node      Node
-	customers *auth.Customers
-	exports   *exports
-	sockets   *socket.Hub
-	underWay  *httpx.Quota // the sockets' requests, by client address
+	node       Node
+	customers  *auth.Customers
+	exports    *exports
+	statements *statements.Reader
+	sockets    *socket.Hub
+	underWay   *httpx.Quota // the sockets' requests, by client address
 }
 
 // Mount adds the customer's routes to router, and the operator's to admin, which admits nobody else.
-func Mount(router, admin chi.Router, node Node, customers *auth.Customers, sockets *socket.Hub) {
+// An export to SQLite is made in dataDir.
+func Mount(router, admin chi.Router, node Node, customers *auth.Customers, sockets *socket.Hub, dataDir string) {
 	a := &routes{
-		node: node, customers: customers, exports: newExports(),
+		node: node, customers: customers, exports: newExports(dataDir), statements: statements.NewReader(node),
 		sockets: sockets, underWay: httpx.NewQuota(maxUnderWay, maxUnderWayPerAddress),
 	}
 
@@ -89,6 +92,7 @@ func Mount(router, admin chi.Router, node Node, customers *auth.Customers, socke
 	admin.Method(http.MethodGet, "/api/v1/admin/balances", httpx.Handler(a.balances))
 	admin.Method(http.MethodGet, "/api/v1/admin/journal", httpx.Handler(a.journal))
 	admin.Method(http.MethodGet, "/api/v1/admin/tail", httpx.Handler(a.tail))
+	admin.Method(http.MethodGet, "/api/v1/admin/export", httpx.Handler(a.export))
 	admin.Method(http.MethodPut, "/api/v1/admin/settings", httpx.Handler(a.putSettings))
 	admin.Method(http.MethodPut, "/api/v1/admin/members/{name}", httpx.Handler(a.changeMembers))
 	admin.Method(http.MethodDelete, "/api/v1/admin/members/{name}", httpx.Handler(a.changeMembers))

@@ -14,9 +14,9 @@ import (
 )
 
 func TestAnExportThatFailsNeverLooksWhole(t *testing.T) {
-	for written, wantStatus := range map[int]int{100: http.StatusInternalServerError, 3 * exportBufferBytes: http.StatusOK} {
+	for written, wantStatus := range map[int]int{100: http.StatusInternalServerError, 100 << 10: http.StatusOK} {
 		server := httptest.NewServer(httpx.Handler(func(w http.ResponseWriter, _ *http.Request) error {
-			return newExports().run(w, "1001", func(out *bufio.Writer) error {
+			return newExports("").run(w, "1001", func(out *bufio.Writer) error {
 				_, err := out.Write(make([]byte, written))
 				return errors.Join(err, errors.New("the disk failed"))
 			})
@@ -35,7 +35,7 @@ func TestAnExportThatFailsNeverLooksWhole(t *testing.T) {
 }
 
 func TestOneAccountCannotTakeEveryExport(t *testing.T) {
-	e := newExports()
+	e := newExports("")
 	for i := range maxExports {
 		owner := fmt.Sprint(i / maxExportsPerOwner)
 		if e.Take(owner) != nil || (i+1)%maxExportsPerOwner == 0 && e.Take(owner) == nil {

@@ -16,6 +16,7 @@ import (
 	"calbank/internal/api"
 	"calbank/web/internal/auth"
 	"calbank/web/internal/httpx"
+	"calbank/web/internal/statements"
 )
 
 const (
@@ -86,40 +87,37 @@ func quality(r *http.Request, mediaType string) float64 {
 // page returns up to limit lines, and where the next page starts, which is the zero ID after the last.
 func (a *routes) page(ctx context.Context, account bank.AccountID, before bank.ID, limit int) (api.Statement, bank.ID, error) {
 	page := api.Statement{Account: account, Entries: []api.StatementLine{}}
-	postings, err := a.node.Statement(ctx, account, before, limit+1)
+	lines, next, err := a.statements.Page(ctx, account, before, limit)
 	if err != nil {
 		return page, bank.ID{}, err
 	}
-	var next bank.ID
-	if len(postings) > limit {
-		postings = postings[:limit]
-		next = postings[limit-1].ID
+	if next != (bank.ID{}) {
 		page.Next = next.String()
 	}
 	nameOf := OriginNames(a.node)
-	for _, posting := range postings {
-		page.Entries = append(page.Entries, statementLine(posting, account, nameOf(posting.ID.Origin)))
+	for _, line := range lines {
+		page.Entries = append(page.Entries, statementLine(line, account, nameOf(line.ID.Origin)))
 	}
 	return page, next, nil
 }
 
-// statementLine shows a payee nothing of the payer's balance or fee.
-func statementLine(p bank.Posting, account bank.AccountID, origin string) api.StatementLine {
+// statementLine shows a payee nothing of the payer's balance, fee or reasons.
+func statementLine(p statements.Line, account bank.AccountID, origin string) api.StatementLine {
 	line := api.StatementLine{
 		ID:         p.ID.String(),
 		Tag:        p.Tag.String(),
 		Late:       p.Late(),
-		Time:       time.Unix(0, int64(p.ID.Stamp)).UTC().Format("2006-01-02T15:04:05.000Z"),
+		Time:       time.Unix(0, int64(p.ID.Stamp)).UTC().Format(api.TimeLayout),
 		Origin:     origin,
 		Kind:       p.Kind.String(),
-		Status:     api.Outcome(p.Answer),
-		Reason:     p.Answer.Reason.String(),
-		Settlement: p.Settlement.String(),
+		Status:     api.Outcome(bank.Answer{Reason: p.Heard}),
+		Reason:     p.Heard.String(),
+		Settlement: p.Correction.String(),
 		Amount:     p.Amount,
 	}
 	line.Change, line.Fee, line.Balance = p.Effect(account)
 	if p.To == account {
-		line.From = p.Account
+		line.From, line.Reason = p.Account, ""
 	} else {
 		line.To = p.To
 	}
@@ -135,8 +133,7 @@ var csvHeader = []string{
 }
 
 func (a *routes) statementCSV(w http.ResponseWriter, r *http.Request, account bank.AccountID, before bank.ID, limit int) error {
-	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
-	w.Header().Set("Content-Disposition", fmt.Sprintf(`attachment; filename="statement-%s.csv"`, account))
+	httpx.Attach(w, fmt.Sprintf("statement-%s.csv", account), "text/csv; charset=utf-8")
 	return a.exports.run(w, string(account), func(out *bufio.Writer) error {
 		rows := csv.NewWriter(out)
 		rows.UseCRLF = true

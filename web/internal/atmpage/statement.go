@@ -7,6 +7,7 @@ import (
 
 	"calbank/bank"
 	"calbank/web/internal/atmapi"
+	"calbank/web/internal/statements"
 )
 
 const statementLines = 20 // a page
@@ -38,21 +39,17 @@ func (w *viewer) statement(ctx context.Context, account bank.AccountID) *stateme
 	if w.subscription.before != (bank.ID{}) {
 		s.Before = w.subscription.before.String()
 	}
-	postings, err := w.Node.Statement(ctx, account, w.subscription.before, statementLines+1)
+	lines, older, err := w.statements.Page(ctx, account, w.subscription.before, statementLines)
 	s.Failed = err != nil
-	if len(postings) > statementLines {
-		postings = postings[:statementLines]
-		s.Older = postings[statementLines-1].ID.String()
+	if older != (bank.ID{}) {
+		s.Older = older.String()
 	}
 	nameOf := atmapi.OriginNames(w.Node)
-	for _, p := range postings {
+	for _, p := range lines {
 		l := line{Title: title(p, account), Detail: w.clock(p.ID.Stamp).Format("2 Jan 15:04:05") + " · " + nameOf(p.ID.Origin)}
 		l.Change, l.Fee, l.Balance = p.Effect(account)
-		switch p.Settlement {
-		case bank.ForcePosted:
-			l.Detail += " · had paid before the books declined"
-		case bank.Reversed:
-			l.Detail += " · had declined before the books approved"
+		if note := correctionNote(p); note != "" {
+			l.Detail += " · " + note
 		}
 		if p.Late() {
 			l.Late = "Booked late: that ATM was out of touch."
@@ -62,8 +59,23 @@ func (w *viewer) statement(ctx context.Context, account bank.AccountID) *stateme
 	return s
 }
 
+// correctionNote explains a line whose sums are not what its title would lead the customer to expect.
+func correctionNote(p statements.Line) string {
+	switch {
+	case p.Settlement == bank.ForcePosted:
+		return "had paid before the books declined"
+	case p.Settlement == bank.Reversed:
+		return "had declined before the books approved"
+	case !p.Overruled():
+		return ""
+	case p.Heard == bank.NoReason:
+		return "charged in a later line"
+	}
+	return "not paid out; given back in a later line"
+}
+
 // title names a posting as one of its accounts sees it. One that moved nothing names its amount.
-func title(p bank.Posting, account bank.AccountID) string {
+func title(p statements.Line, account bank.AccountID) string {
 	var what string
 	switch {
 	case p.Kind == bank.Open:
@@ -82,8 +94,10 @@ func title(p bank.Posting, account bank.AccountID) string {
 		return "Force-posted " + what
 	case p.Settlement == bank.Reversed:
 		return "Reversed " + what
-	case !p.Answer.Approved():
+	case p.Heard != bank.NoReason:
 		return "Declined: " + p.Amount.String() + " " + what
+	case p.Overruled():
+		return "Paid: " + p.Amount.String() + " " + what
 	default:
 		return strings.ToUpper(what[:1]) + what[1:]
 	}

@@ -14,6 +14,7 @@ import (
 	"calbank/bank/atm"
 	"calbank/config"
 	"calbank/web/internal/page"
+	"calbank/web/internal/statements"
 	"calbank/web/internal/theme"
 )
 
@@ -97,12 +98,13 @@ func warning(status atm.Status) string {
 type viewer struct {
 	page.ATM
 	subscription subscription
+	statements   *statements.Reader
 	// Receipts that can no longer change are not asked for again.
 	decided map[bank.ID]atm.Receipt
 }
 
 func newViewer(deps page.ATM, wanted subscription) *viewer {
-	return &viewer{ATM: deps, subscription: wanted, decided: map[bank.ID]atm.Receipt{}}
+	return &viewer{ATM: deps, subscription: wanted, statements: statements.NewReader(deps.Node), decided: map[bank.ID]atm.Receipt{}}
 }
 
 func (w *viewer) subscribe(wanted subscription) {

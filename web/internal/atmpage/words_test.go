@@ -7,6 +7,7 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm"
+	"calbank/web/internal/statements"
 	"calbank/web/internal/theme"
 )
 
@@ -46,8 +47,17 @@ func TestStatementTitles(t *testing.T) {
 		"Force-posted withdrawal":     {Entry: bank.Entry{Kind: bank.Advice}, Settlement: bank.ForcePosted},
 		"Reversed transfer to 1002":   {Entry: bank.Entry{Kind: bank.Advice, To: "1002"}, Settlement: bank.Reversed},
 	} {
-		if got := title(p, "1001"); got != want {
+		if got := title(statements.Line{Posting: p, Heard: p.Answer.Reason}, "1001"); got != want {
 			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+	debit := bank.Entry{Kind: bank.Withdrawal, Amount: 8000}
+	for want, l := range map[string]statements.Line{
+		"Declined: $80.00 withdrawal": {Posting: bank.Posting{Entry: debit}, Heard: bank.StandInLimit},
+		"Paid: $80.00 withdrawal":     {Posting: bank.Posting{Entry: debit, Answer: no}},
+	} {
+		if got := title(l, "1001"); got != want || correctionNote(l) == "" {
+			t.Errorf("got %q with the note %q, want %q with a note", got, correctionNote(l), want)
 		}
 	}
 }

@@ -282,6 +282,20 @@ paths:
           content: { application/x-ndjson: { schema: { type: string } } }
         "503": { $ref: "#/components/responses/Later" }
         default: { $ref: "#/components/responses/Problem" }
+  /api/v1/admin/export:
+    get:
+      tags: [atm]
+      operationId: nodeExport
+      summary: The settled books as plain tables
+      security: [operator: []]
+      parameters: &exportParameters
+        - { name: table, in: query, schema: { type: string }, description: "journal or accounts, as CSV. Without it, both as SQLite." }
+      responses: &exportResponses
+        "200":
+          description: The file
+          content: { application/vnd.sqlite3: {}, text/csv: {} }
+        "503": { $ref: "#/components/responses/Later" }
+        default: { $ref: "#/components/responses/Problem" }
   /api/v1/admin/tail:
     get:
       tags: [atm]
@@ -457,6 +471,14 @@ paths:
               schema: { allOf: [$ref: "#/components/schemas/Settings", $ref: "#/components/schemas/Change"] }
         "503": { $ref: "#/components/responses/Later" }
         default: { $ref: "#/components/responses/Problem" }
+  /api/v1/export:
+    get:
+      tags: [panel]
+      operationId: export
+      summary: The books of the ATM that has settled the most, as plain tables
+      security: [operator: []]
+      parameters: *exportParameters
+      responses: *exportResponses
   /api/v1/faults:
     get:
       tags: [panel]
@@ -891,7 +913,7 @@ components:
         late: { type: boolean, description: "Its ATM was left out of the majority, so it was booked after entries of a later time" }
         origin: { type: string }
         kind: { $ref: "#/components/schemas/EntryKind" }
-        status: { type: string, enum: [approved, declined] }
+        status: { type: string, enum: [approved, declined], description: What the customer was told }
         reason: { $ref: "#/components/schemas/Reason" }
         settlement: { $ref: "#/components/schemas/Settlement" }
         ref: { type: string, description: The debit that an advice is about }

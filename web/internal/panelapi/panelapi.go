@@ -31,6 +31,7 @@ func Mount(router chi.Router, nodes *cluster.Cluster) {
 	router.Method(http.MethodDelete, "/api/v1/members/{name}", httpx.Handler(a.removeMember))
 	router.Method(http.MethodPost, "/api/v1/reset", httpx.Handler(a.reset))
 	router.Method(http.MethodGet, "/api/v1/cluster", httpx.Handler(a.summary))
+	router.Method(http.MethodGet, "/api/v1/export", httpx.Handler(a.export))
 }
 
 func (a routes) settings(w http.ResponseWriter, r *http.Request) error {
