@@ -114,6 +114,9 @@ func (o *observer) answered(self string, a *requests.Answer) {
 		event.Approved, event.Final, event.Balance = a.Answer.Approved(), a.Final, a.Answer.Balance
 		event.ID, event.Reason, event.Fee = a.ID.String(), a.Answer.Reason.String(), a.Fee
 		event.Tag, event.Copies = a.Tag.String(), a.Copies
+		if a.RepeatOf != (bank.ID{}) {
+			event.RepeatOf = a.RepeatOf.String()
+		}
 		o.trace.Add(event, false)
 	}
 }

@@ -92,9 +92,10 @@ func (a Anomaly) Decisive() bool { return (a.Status == api.Approved) != (a.InOrd
 
 // Report is the result of an audit.
 type Report struct {
-	Verdicts  []Verdict // by invariant
-	Anomalies []Anomaly // in the journal's order
-	Entries   int       // in the longest journal
+	Verdicts   []Verdict   // by invariant
+	Anomalies  []Anomaly   // in the journal's order
+	Overdrafts []Overdraft // in the order of their first times
+	Entries    int         // in the longest journal
 }
 
 // Err returns the breaches, or nil if every invariant held.

@@ -24,6 +24,7 @@ type auditor struct {
 	advices    map[string]bool // by id
 	unclaimed  []*attempt      // those that no customer has a receipt for
 	last       tag
+	overdrawn  map[overdraftKey]int // the index in Overdrafts
 
 	payments map[string]*Visit // by id
 	queries  []*Visit          // those still ahead, by tag
@@ -34,6 +35,7 @@ func newAuditor(e Evidence) *auditor {
 	a := &auditor{
 		Evidence: e, books: Books{}, openings: map[bank.AccountID]bank.Cents{},
 		operations: NewOperations(), advices: map[string]bool{}, payments: map[string]*Visit{},
+		overdrawn: map[overdraftKey]int{},
 	}
 	for i := ReplicasAgree; i <= EffectOnce; i++ {
 		a.Verdicts = append(a.Verdicts, Verdict{Invariant: i})
@@ -120,7 +122,7 @@ func (a *auditor) post(line api.JournalLine) {
 	}
 
 	before, standing := a.books[line.Account], a.operations.Before(line)
-	out := a.books.Apply(line, standing)
+	out := a.apply(line, standing)
 	a.operations.Add(line, out)
 	if line.RepeatOf != standing.First {
 		a.breach(EffectOnce, "%s is given as a repeat of %q, and its key makes it one of %q", line.ID, line.RepeatOf, standing.First)
@@ -184,7 +186,7 @@ func (a *auditor) postAdvice(line api.JournalLine) {
 		a.breach(BooksFollowAnswers, "the advice %s is not the only one of an earlier debit from its own ATM", line.ID)
 		return
 	}
-	a.operations.Add(line, a.books.Apply(line, a.operations.Before(line)))
+	a.operations.Add(line, a.apply(line, a.operations.Before(line)))
 	switch v := a.payments[line.Ref]; {
 	case v == nil:
 	case v.Final:
@@ -219,6 +221,7 @@ func (a *auditor) finish() {
 		a.checkSums()
 	}
 	a.checkRealTime()
+	a.closeOverdrafts()
 }
 
 func (a *auditor) checkNothingIsMissing() {

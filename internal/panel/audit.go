@@ -1,9 +1,13 @@
 package panel
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"iter"
+	"maps"
+	"slices"
 	"time"
 
 	"calbank/bank"
@@ -14,25 +18,29 @@ import (
 )
 
 const (
-	// maxAudited bounds the journal, all of which an audit reads from every ATM.
-	maxAudited   = 200_000
+	// maxAudited bounds the entries that an audit reads from each ATM, since it keeps something of every one.
+	maxAudited   = 1_000_000
 	maxAnomalies = 50
-	auditTimeout = 30 * time.Second
+	auditTimeout = 2 * time.Minute
 )
 
-// AuditReport is the auditor's finding on the recorded answers.
+// AuditReport is the auditor's finding on the answers that the panel has seen.
 type AuditReport struct {
 	From    time.Time `json:"from"`
 	To      time.Time `json:"to"`
 	Problem string    `json:"problem,omitempty"` // why there is no finding
 
-	ATMs       int         `json:"atms"`    // whose journals were read
-	Entries    int         `json:"entries"` // in the longest
+	ATMs       int         `json:"atms"`             // whose journals were read
+	Entries    int         `json:"entries"`          // in the longest
+	Unread     uint64      `json:"unread,omitempty"` // entries past maxAudited
 	Answers    int         `json:"answers"`
 	Invariants []Invariant `json:"invariants"`
 	// Anomalies are the latest of the Unexplained provisional answers, those with a wrong decision first.
 	Anomalies   []Anomaly `json:"anomalies"`
 	Unexplained int       `json:"unexplained"`
+	// Overdrafts are the first of so many as Overdrawn counts.
+	Overdrafts []Overdraft `json:"overdrafts,omitempty"`
+	Overdrawn  int         `json:"overdrawn,omitempty"`
 }
 
 // Invariant is how one of the bank's guarantees fared.
@@ -50,7 +58,7 @@ type Anomaly struct {
 	Text     string    `json:"text"`
 }
 
-// Audit checks the recorded answers against the journals, and keeps the report with the recording.
+// Audit checks the answers that the panel has seen against the journals, and keeps the report with the recording.
 func (p *Panel) Audit(ctx context.Context) {
 	p.auditing.Lock()
 	defer p.auditing.Unlock()
@@ -61,62 +69,77 @@ func (p *Panel) Audit(ctx context.Context) {
 	if err != nil {
 		report = AuditReport{Problem: err.Error()}
 	}
-	report.From, report.To = recorded.Start(), recorded.End()
+	report.From, report.To = cmp.Or(report.From, recorded.Start()), recorded.End()
 	p.audited.Store(&report)
 }
 
 func (p *Panel) audit(ctx context.Context, recorded timeline.Timeline) (AuditReport, error) {
-	evidence := audit.Evidence{Live: true}
+	var replicas []audit.Replica
 	var failure error
+	var longest uint64
 	for _, seen := range p.Cluster.Peek().ATMs {
-		if entries := seen.Status.Totals.Entries; seen.Up && entries > maxAudited {
-			return AuditReport{}, fmt.Errorf("the journal has %d entries, and the panel audits at most %d", entries, maxAudited)
-		}
 		if node, err := p.Cluster.Client(seen.Name); err == nil && seen.Up && !seen.Status.Rebuilding {
-			evidence.Replicas = append(evidence.Replicas, audit.Replica{Name: seen.Name, Journal: node.Journal(ctx, &failure)})
+			replicas = append(replicas, audit.Replica{Name: seen.Name, Journal: first(maxAudited, node.Journal(ctx, &failure))})
+			longest = max(longest, seen.Status.Totals.Entries)
 		}
 	}
-	if len(evidence.Replicas) == 0 {
+	if len(replicas) == 0 {
 		return AuditReport{}, errors.New("no ATM is up to give its journal")
 	}
-	answers := answersSince(recorded, founded(evidence.Replicas))
-	for _, m := range answers {
-		evidence.Visits = append(evidence.Visits, audit.Visit{Receipt: receiptOf(m)})
-	}
-	found := audit.Check(evidence) // It reads the journals, and so sets failure.
-	if failure != nil {
-		return AuditReport{}, fmt.Errorf("a journal could not be read: %w", failure)
-	}
-	return reportOf(found, answers, len(evidence.Replicas)), nil
+	report, err := p.evidence.audit(replicas, recorded, &failure)
+	report.Unread = longest - min(longest, maxAudited)
+	return report, err
 }
 
-// founded returns the time of the journal's first line. What was recorded before it is of a bank that has
-// since been started over.
-func founded(replicas []audit.Replica) time.Time {
+// audit reads the journals, which set *failure if they break off.
+func (e *evidence) audit(replicas []audit.Replica, recorded timeline.Timeline, failure *error) (AuditReport, error) {
+	founding := firstEntry(replicas)
+	answers := e.with(recorded)
+	// An earlier answer is of a bank that has since been started over.
+	maps.DeleteFunc(answers, func(_ string, m *timeline.Message) bool { return m.At < founding.Stamp })
+	seen := audit.Evidence{Live: true, Replicas: replicas}
+	for _, id := range slices.Sorted(maps.Keys(answers)) {
+		seen.Visits = append(seen.Visits, audit.Visit{Receipt: receiptOf(answers[id])})
+	}
+	found := audit.Check(seen)
+	if *failure != nil {
+		return AuditReport{}, fmt.Errorf("a journal could not be read: %w", *failure)
+	}
+	for _, anomaly := range found.Anomalies {
+		e.pin(answers[anomaly.ID])
+	}
+	report := reportOf(found, answers, len(replicas))
+	e.remember(founding.String(), report.Invariants)
+	return report, nil
+}
+
+// first yields at most so many lines. The audit of a live bank allows for a journal that is yet to go on.
+func first(most int, journal iter.Seq[api.JournalLine]) iter.Seq[api.JournalLine] {
+	return func(yield func(api.JournalLine) bool) {
+		lines := 0
+		for line := range journal {
+			if lines++; lines > most || !yield(line) {
+				return
+			}
+		}
+	}
+}
+
+// firstEntry tells one bank from the next. For an empty journal it is later than every answer.
+func firstEntry(replicas []audit.Replica) bank.ID {
 	for _, replica := range replicas {
 		for line := range replica.Journal {
 			id, _ := bank.ParseID(line.ID)
-			return timeline.Time(id.Stamp)
+			return id
 		}
 	}
-	return time.Now()
-}
-
-// answersSince returns answers by their receipts' ids.
-func answersSince(recorded timeline.Timeline, since time.Time) map[string]*timeline.Message {
-	answers := map[string]*timeline.Message{}
-	for m := range recorded.Messages(since, recorded.End()) {
-		if m.IsAnswer() && m.ID != "" {
-			answers[m.ID] = m
-		}
-	}
-	return answers
+	return bank.ID{Stamp: bank.Forever}
 }
 
 func receiptOf(m *timeline.Message) api.Receipt {
 	r := api.Receipt{
 		ID: m.ID, Kind: m.Operation, Status: api.Declined, Reason: m.Reason, Final: m.Final,
-		Account: m.Account, To: m.Payee, Amount: m.Amount, Balance: m.Balance, Fee: m.Fee, Tag: m.Tag,
+		Account: m.Account, To: m.Payee, Amount: m.Amount, Balance: m.Balance, Fee: m.Fee, Tag: m.Tag, RepeatOf: m.RepeatOf,
 	}
 	if m.Approved {
 		r.Status = api.Approved
@@ -126,6 +149,12 @@ func receiptOf(m *timeline.Message) api.Receipt {
 
 func reportOf(found audit.Report, answers map[string]*timeline.Message, atms int) AuditReport {
 	r := AuditReport{ATMs: atms, Entries: found.Entries, Answers: len(answers), Unexplained: len(found.Anomalies)}
+	r.Overdrafts, r.Overdrawn = overdraftsOf(found.Overdrafts), len(found.Overdrafts)
+	for _, m := range answers {
+		if r.From.IsZero() || m.Received().Before(r.From) {
+			r.From = m.Received()
+		}
+	}
 	for _, fared := range found.Verdicts {
 		invariant := Invariant{Claim: fared.Invariant.String(), Cases: fared.Cases}
 		if fared.Broken != nil {

@@ -25,6 +25,7 @@ type Panel struct {
 	followed atomic.Pointer[bank.AccountID]
 	audited  atomic.Pointer[AuditReport]
 	auditing sync.Mutex
+	evidence evidence
 
 	recording sync.Mutex // held while a scene is taken
 	cursor    uint64     // in the cluster's events
@@ -44,6 +45,8 @@ func New(nodes *cluster.Cluster, cards []bank.AccountID) *Panel {
 	nodes.BeforeReset(func() {
 		p.director.LeaveBank()
 		p.crowd.Forget()
+		p.evidence.forget()
+		p.audited.Store(nil)
 		p.followed.Store(nil)
 	})
 	go p.record(ctx)
@@ -86,6 +89,7 @@ func (p *Panel) TakeScene() {
 	}
 	var events []cluster.Event
 	events, p.cursor = p.Cluster.Events(p.cursor)
+	p.evidence.add(events)
 	p.recorder.Record(now, p.Cluster.Peek(), events, p.interest())
 	p.Cluster.Follow(p.recorder.Timeline().At(now).Books.Followed.ID)
 }

@@ -46,6 +46,7 @@ type Event struct {
 	// The rest is from an answer's receipt.
 	ID       string     `json:"id,omitempty"`
 	Tag      string     `json:"tag,omitempty"`
+	RepeatOf string     `json:"repeat_of,omitempty"`
 	Copies   int        `json:"copies,omitempty"`
 	Reason   string     `json:"reason,omitempty"`
 	Fee      bank.Cents `json:"fee_cents,omitempty"`
