@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
 	"testing"
 
 	"calbank/bank"
@@ -52,24 +53,60 @@ func BenchmarkCommit(b *testing.B) {
 	}
 }
 
-// BenchmarkKeys looks up and stores 64 new keys a commit.
-func BenchmarkKeys(b *testing.B) {
-	for _, stored := range []int{0, 1_000_000} {
-		b.Run(fmt.Sprint(stored), func(b *testing.B) {
-			s, n := open(b, b.TempDir()), 0
-			for ; n < stored; n += 10_000 {
-				disktest.Commit(b, s, store.Batch{Own: keyedEntries(n, 10_000)})
+// BenchmarkKeyedWithdrawal is what one withdrawal under a new key costs the book and the store of one ATM
+// of three, with so many keys behind it. Entries are stored 16 at a time, and postings 1,024 at a time.
+func BenchmarkKeyedWithdrawal(b *testing.B) {
+	for _, earlier := range []int{0, 1_000_000} {
+		b.Run(fmt.Sprint(earlier), func(b *testing.B) {
+			atm := newBusyATM(b)
+			for range earlier {
+				atm.withdraw(b, 4096)
 			}
-			for ; b.Loop(); n += 64 {
-				own := keyedEntries(n, 64)
-				for _, e := range own {
-					_, err := s.UnderKey(e.Account, e.Key)
-					must(b, err)
-				}
-				disktest.Commit(b, s, store.Batch{Own: own})
+			for b.Loop() {
+				atm.withdraw(b, 16)
 			}
 		})
 	}
+}
+
+type busyATM struct {
+	disk    *store.Store
+	book    *bank.Book
+	now     bank.Stamp
+	next    store.Batch
+	settled []store.Settled
+}
+
+func newBusyATM(b *testing.B) *busyATM {
+	disk, traffic := open(b, b.TempDir()), disktest.NewTraffic(1, 64)
+	disktest.Commit(b, disk, traffic.Next(100))
+	from := disktest.Load(b, disk).Snapshot
+	return &busyATM{disk: disk, book: bank.NewBook(disktest.Self, 3, from, disk), now: from.Frontier}
+}
+
+func (a *busyATM) withdraw(b *testing.B, perCommit int) {
+	a.now += 50_000
+	n := int(a.now / 50_000)
+	e := bank.Entry{ID: bank.ID{Stamp: a.now, Origin: n % 3}, Kind: bank.Withdrawal, Account: disktest.Account(n % 64), Amount: 1}
+	e.Seq, e.Key = a.book.Learnt(e.ID.Origin).Seq+1, bank.KeyOf(strconv.Itoa(n))
+	if e.ID.Origin == disktest.Self {
+		_, err := a.book.UnderKey(e.Account, e.Key)
+		must(b, err)
+	}
+	a.book.Learn(e)
+	a.next.Held = append(a.next.Held, e)
+	if len(a.next.Held) < perCommit {
+		return
+	}
+	if len(a.settled) >= 1024 {
+		a.next.Settled, a.settled = a.settled, a.settled[:0]
+	}
+	disktest.Commit(b, a.disk, a.next)
+	if stored := a.next.Settled; len(stored) > 0 {
+		a.book.Stored(stored[len(stored)-1].ID)
+	}
+	a.next = store.Batch{Held: a.next.Held[:0]}
+	must(b, a.book.Settle(a.now, func(p bank.Posting) { a.settled = append(a.settled, store.Settled{Posting: p}) }))
 }
 
 // BenchmarkStreams reads every stream of a journal of 1,000,000 postings, as a newcomer does.

@@ -835,7 +835,7 @@ components:
       description: The idempotency key belongs to a different request
       content: *problem
     Later:
-      description: Refused for now. Nothing has happened.
+      description: Refused for now. This attempt has done nothing, but an earlier one at another ATM may stand.
       headers:
         Retry-After: { description: Seconds, required: true, schema: { type: integer } }
       content: *problem
