@@ -14,7 +14,7 @@ type panelCmd struct {
 
 func (*panelCmd) Help() string {
 	return `Prints a link that signs in, on standard output. The panel is no member of the federation and keeps
-nothing: the bank runs without it.
+nothing of it: the bank runs without it.
 
 Examples:
 

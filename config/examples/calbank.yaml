@@ -27,7 +27,7 @@ atms:
       public_url: http://127.0.0.1:8081  # where a browser does
       listen: 127.0.0.1:8081
       allowed_hosts: [localhost]
-      # tls: {cert_file: atm-1.crt, key_file: atm-1.key}
+      # tls: {cert_file: secrets/atm-1.crt, key_file: secrets/atm-1.key}
     data: data/atm-1
   - name: atm-2
     link: {address: "127.0.0.1:7402"}

@@ -34,8 +34,8 @@ func (r Reach) Exposure() string {
 	if r.Chosen.IP.IsLoopback() {
 		return fmt.Sprintf("No phone can join: only this machine reaches %s.", r.Host)
 	}
-	return fmt.Sprintf("The pages are open to the network of %s, over plain HTTP. "+
-		"Anyone there can reach the ATMs and read what the phones send.", r.Chosen)
+	return fmt.Sprintf("The pages are open to the local network at %s, over plain HTTP. "+
+		"Anyone there can reach the ATMs and read what the phones send, but the panel takes your token.", r.Chosen)
 }
 
 // Advice says what to try if no phone gets through.
@@ -43,7 +43,7 @@ func (r Reach) Advice() string {
 	advice := "If the link does not open, check that the phones are on that network, and that no VPN or firewall is in the way."
 	switch {
 	case r.Chosen.IP.IsLoopback():
-		advice = "For a class, start the demo without --host."
+		advice = "A class needs an address on its own network."
 	case r.UnderWSL:
 		advice = "Under WSL, no phone reaches this address unless .wslconfig has networkingMode=mirrored, and Windows's firewall allows it."
 	}
@@ -54,5 +54,5 @@ func (r Reach) Advice() string {
 	for _, address := range r.Others {
 		others = append(others, address.String())
 	}
-	return fmt.Sprintf("%s This machine also has %s: to use another address, start the demo with it as --host.", advice, words.List(others))
+	return fmt.Sprintf("%s This machine also has %s, which --host can choose.", advice, words.List(others))
 }

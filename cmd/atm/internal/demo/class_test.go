@@ -26,7 +26,7 @@ func found(t *testing.T, typed, list string) string {
 func TestTheClassGetsAPrivateAddressOnARealNetwork(t *testing.T) {
 	const laptop = "docker0=172.17.0.1 cscotun0=10.8.0.2 wlan0=192.168.1.7"
 	for _, c := range [][2]string{
-		{laptop, "open to the network of 192.168.1.7 on wlan0"},
+		{laptop, "open to the local network at 192.168.1.7 on wlan0"},
 		{laptop, "also has 172.17.0.1 on docker0 and 10.8.0.2 on cscotun0"},
 		{"eth0=203.0.113.5", "choose one with --host (it has 203.0.113.5 on eth0)"},
 		{"", "on no network"},
