@@ -2,6 +2,7 @@ package browser
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/chromedp/chromedp/kb"
@@ -101,6 +102,9 @@ func (o operator) holdEveryFrame(id string) {
 		o.seeText("#stepper", fmt.Sprint("step ", step, " of"))
 		o.holdFigures(fmt.Sprint(id, ", step ", step))
 		o.saveScreenshot(fmt.Sprint("frame-", id, "-", step))
+	}
+	if words := o.text("#summary"); strings.Contains(words, "waiting") {
+		o.t.Errorf("%s ends with everyone served, and its last frame says %q", id, words)
 	}
 	// The table is written from the customers' receipts, and the diagram from what each ATM reported.
 	for row := range eval[int](o.tab, `document.querySelectorAll("#findings tr").length`) {

@@ -21,7 +21,7 @@ var Terms = []Term{
 	{"offset", nil,
 		"The part of a wait that no staleness can shorten, O: the ATM’s own work, and for a final answer the round " +
 			"trip."},
-	{"bound", []string{"at most"},
+	{"at most", nil,
 		"The theorem gives the worst case, here of the last five seconds. Most requests wait less, and the ATM’s own " +
 			"work can add a little."},
 	{"consistency first", []string{"consistency-first"},

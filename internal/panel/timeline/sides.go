@@ -31,14 +31,15 @@ type Lacked struct {
 	Amount bank.Cents `json:"amount_cents"`
 }
 
-// sidesOf returns nil unless an ATM that has fallen behind, or another, lacks an entry of the account.
+// sidesOf returns nil while all ATMs keep up, or all know of every deposit and payment of the account.
 func sidesOf(atms []cluster.NodeView, account bank.AccountID) (sides []Side) {
 	atms = slices.DeleteFunc(running(atms), func(n cluster.NodeView) bool { return n.Tail.Account != account || n.Status.Rebuilding })
 	if !slices.ContainsFunc(atms, func(n cluster.NodeView) bool { return n.Status.Lag > stall }) {
 		return nil
 	}
 	disputed, paid := disputedEntries(atms, account)
-	if len(disputed) == 0 {
+	movesMoney := func(line *api.TailLine) bool { return paid[line.ID] > 0 || line.Kind == bank.Deposit.String() }
+	if !slices.ContainsFunc(disputed, movesMoney) {
 		return nil
 	}
 	partial := slices.ContainsFunc(atms, func(n cluster.NodeView) bool { return len(n.Tail.OfAccount.Unsettled) >= atm.TailLength })
