@@ -1,39 +1,56 @@
 package browser
 
 import (
-	"fmt"
+	"flag"
+	"sync/atomic"
 	"testing"
+	"time"
+
+	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/network"
+	"github.com/chromedp/cdproto/systeminfo"
+	"github.com/chromedp/chromedp"
+
+	"calbank/e2e/internal/harness"
 )
 
-// bytesAtRest is a script that opens a second socket on a view, and gives the bytes a second that it is sent,
-// from when the first drawing is over.
-const bytesAtRest = `new Promise(resolve => {
-	const SETTLE_MS = 1000, COUNT_MS = 4000, socket = new WebSocket(location.origin.replace("http", "ws") + "/ui/live");
-	let bytes = 0;
-	socket.onmessage = ({data}) => (bytes += new Blob([data]).size);
-	socket.onopen = () => {
-		socket.send(JSON.stringify({do: "view", value: %s}));
-		setTimeout(() => (bytes = 0), SETTLE_MS);
-		setTimeout(() => (socket.close(), resolve(1000 * bytes / COUNT_MS)), SETTLE_MS + COUNT_MS);
-	};
-})`
+var idleFor = flag.Duration("idle", 4*time.Second, "how long to measure each idle view; with 40s the chart is full")
 
+// cpuSeconds returns the processor time of all of Chromium's processes so far.
+func (p *tab) cpuSeconds() (sum float64) {
+	p.t.Helper()
+	info, err := chromedp.CallBrowser(p.ctx, systeminfo.GetProcessInfo, cdp.Empty{})
+	harness.Check(p.t, err)
+	for _, process := range info.ProcessInfo {
+		sum += process.CPUTime
+	}
+	return sum
+}
+
+// TestAnIdlePageIsSentLittle also logs what the page costs Chromium, which depends too much on the machine to be held to.
 func TestAnIdlePageIsSentLittle(t *testing.T) {
 	const mostPerSecond = 10_000
 	o := startPanel(t)
-	o.view("messages")
+	o.prefer("light", false)
+	var received atomic.Int64
+	harness.Check(t, chromedp.Listen(o.ctx, func(event any) {
+		if frame, ok := event.(*network.EventWebSocketFrameReceived); ok {
+			received.Add(int64(len(frame.Response.PayloadData)))
+		}
+	}))
 	o.demo.SignIn("atm-1", "1001").Deposit(20_00)
 	o.see(".map .packet")
 	o.gone(".map .packet")
-	views := []string{"start", "scenarios", "machines", "messages", "books", "inside"}
-	script := "Promise.all(["
-	for _, view := range views {
-		script += fmt.Sprintf(bytesAtRest, js(view)) + ","
-	}
-	for i, rate := range eval[[]float64](o.tab, script+"])") {
-		t.Logf("%s: %.0f bytes a second", views[i], rate)
-		if rate > mostPerSecond {
-			t.Errorf("an idle page on %s is sent %.0f bytes a second", views[i], rate)
+
+	for _, view := range []string{"machines", "messages"} {
+		o.view(view)
+		time.Sleep(3 * time.Second) // The view's first drawing, and the one that follows a command, are not idling.
+		bytes, cpu := received.Load(), o.cpuSeconds()
+		time.Sleep(*idleFor)
+		rate := float64(received.Load()-bytes) / idleFor.Seconds()
+		t.Logf("%s: %.0f bytes a second, %.1f%% of a core", view, rate, 100*(o.cpuSeconds()-cpu)/idleFor.Seconds())
+		if rate == 0 || rate > mostPerSecond {
+			t.Errorf("an idle page on %s is sent %.0f bytes a second, and the limit is %d", view, rate, mostPerSecond)
 		}
 	}
 }

@@ -148,7 +148,7 @@ func (o operator) payTwiceAtTheMachines() {
 	o.inspect("partition")
 	o.view("books")
 	o.seeText("#account-1001 .badge", "$0.00")
-	o.seeText("#books .agreement", "not settled at")
+	o.seeText("#books .agreement", "know of different payments from account 1001")
 	o.view("machines")
 
 	o.click(`#inspector [aria-label="Close"]`)
