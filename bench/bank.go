@@ -27,13 +27,6 @@ type setup struct {
 	delay  time.Duration // one way, on every link
 }
 
-func (s setup) String() string {
-	if s.quorum {
-		return "with quorum"
-	}
-	return "without quorum"
-}
-
 // testBank is a new bank with one account open.
 type testBank struct {
 	*drive.Demo
@@ -55,10 +48,8 @@ func (s suite) withBank(ctx context.Context, kind setup, use func(*testBank) err
 	if b.hot, err = r.Open(ctx, 1, bank.MaxAmount); err != nil {
 		return err
 	}
-	if kind.quorum {
-		if err := r.SetQuorum(ctx, true); err != nil {
-			return err
-		}
+	if err := r.SetQuorum(ctx, kind.quorum); err != nil {
+		return err
 	}
 	if err := r.SetFaults(ctx, drive.Latency(config.InMillis(kind.delay))); err != nil {
 		return err
@@ -97,14 +88,14 @@ func (b *testBank) cutOffLast(ctx context.Context) error {
 	return b.SetFaults(ctx, drive.Partition(b.ATMs[len(b.ATMs)-1]))
 }
 
-// under returns the bank with n clients on these accounts.
+// under returns the bank with n clients on these accounts, over one socket for each ATM.
 func (b *testBank) under(ctx context.Context, n int, accounts []*drive.Account) (contender, error) {
-	return b.underAt(ctx, b.ATMs, n, accounts)
+	return b.underAt(ctx, drive.Socket, b.ATMs, n, accounts)
 }
 
-// underAt is under with clients at some of the ATMs only.
-func (b *testBank) underAt(ctx context.Context, atms []string, n int, accounts []*drive.Account) (contender, error) {
-	crowd, err := b.Gather(ctx, drive.Socket, atms, accounts, n)
+// underAt is under with a choice of transport and of ATMs.
+func (b *testBank) underAt(ctx context.Context, over drive.Transport, atms []string, n int, accounts []*drive.Account) (contender, error) {
+	crowd, err := b.Gather(ctx, over, atms, accounts, n)
 	if err != nil {
 		return contender{}, err
 	}
@@ -139,24 +130,36 @@ func (c contender) oneAtATime() contender {
 	}}}
 }
 
-// race runs the contenders in turn, for several rounds, so that a drift in the machine's speed meets
-// them all alike. It returns each one's round with the median rate.
-func race(ctx context.Context, rounds int, d time.Duration, contenders ...contender) ([]drive.Result, error) {
-	results := make([][]drive.Result, len(contenders))
+// A trial runs for about so long, and returns one figure.
+type trial func(context.Context, time.Duration) (float64, error)
+
+// rate is the trial whose figure is the answers a second.
+func (c contender) rate(ctx context.Context, d time.Duration) (float64, error) {
+	result, err := c.runFor(ctx, d)
+	return result.Rate(), err
+}
+
+// medianWait is the trial whose figure is a time.Duration.
+func (c contender) medianWait(ctx context.Context, d time.Duration) (float64, error) {
+	result, err := c.runFor(ctx, d)
+	return float64(result.Percentile(50)), err
+}
+
+// race runs the trials in turn, for several rounds, so that a drift in the machine's speed meets
+// them all alike. It returns each one's median figure.
+func race(ctx context.Context, rounds int, d time.Duration, trials ...trial) (medians []float64, err error) {
+	figures := make([][]float64, len(trials))
 	for _, length := range slices.Concat([]time.Duration{warmUp}, slices.Repeat([]time.Duration{d}, rounds)) {
-		for i, c := range contenders {
-			result, err := c.runFor(ctx, length)
+		for i, run := range trials {
+			figure, err := run(ctx, length)
 			if err != nil {
 				return nil, err
 			}
-			results[i] = append(results[i], result)
+			figures[i] = append(figures[i], figure)
 		}
 	}
-	var medians []drive.Result
-	for _, all := range results {
-		measured := all[1:]
-		slices.SortFunc(measured, func(a, b drive.Result) int { return cmp.Compare(a.Rate(), b.Rate()) })
-		medians = append(medians, measured[rounds/2])
+	for _, all := range figures {
+		medians = append(medians, slices.Sorted(slices.Values(all[1:]))[rounds/2])
 	}
 	return medians, nil
 }

@@ -10,9 +10,6 @@ import (
 	"strings"
 	"testing"
 	"time"
-
-	"calbank/internal/drive"
-	"calbank/reactors"
 )
 
 func TestDelayProxyCarriesEveryByteInOrder(t *testing.T) {
@@ -54,16 +51,20 @@ func TestChoose(t *testing.T) {
 	if all, err := choose(""); err != nil || len(all) != len(rows) {
 		t.Errorf("no names gave %v, %v", all, err)
 	}
-	if _, err := choose("fast"); err == nil || !strings.Contains(err.Error(), "the rows are final, throughput") {
+	if _, err := choose("fast"); err == nil || !strings.Contains(err.Error(), "the rows are final, single") {
 		t.Errorf("got error %v", err)
 	}
 }
 
 func TestATargetCanBeMissed(t *testing.T) {
-	perSecond := func(n int) drive.Result { return drive.Result{Elapsed: time.Second, Samples: make([]drive.Sample, n)} }
-	got := table([]line{against("a", perSecond(150), 1.5, "etcd", perSecond(100)), against("b", perSecond(149), 1.5, "etcd", perSecond(100))})
+	lines := []line{against("a", 150, 1.5, "etcd", 100), against("b", 149, 1.5, "etcd", 100), against("c", 1, 0, "etcd", 100)}
+	lines[0].row, lines[1].row, lines[2].row = "quick", "slow", "aimless"
+	got := table(lines[:2])
 	if !strings.Contains(got, "1.50 ×: 150/s") || strings.Count(got, "| met |") != 1 || !strings.HasSuffix(got, "| **missed** |\n") {
 		t.Errorf("got\n%s", got)
+	}
+	if got := summary(lines); got != "Targets are missed in `slow`." {
+		t.Errorf("got %q", got)
 	}
 }
 
@@ -84,12 +85,5 @@ func TestReplaceResultsKeepsTheRestOfTheManual(t *testing.T) {
 	if !bytes.HasSuffix(head, []byte(beginResults)) || !bytes.HasPrefix(manual, head) ||
 		!bytes.HasPrefix(tail, []byte(endResults)) || !bytes.HasSuffix(manual, tail) {
 		t.Errorf("got\n%s", got)
-	}
-}
-
-func TestPingPongPlaysEveryRound(t *testing.T) {
-	var played int
-	if err := reactors.Run(t.Context(), pingPongProgram(100, &played), reactors.Options{Fast: true}); err != nil || played != 100 {
-		t.Errorf("played %d rounds of 100 (error %v)", played, err)
 	}
 }

@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"calbank/bank"
 	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/drive"
@@ -17,7 +19,7 @@ import (
 // The rows in this file are about what happens as the backlog, the journal and the bank grow.
 
 // fillClients are enough for large batches, which fill a journal fastest.
-const fillClients = 256
+const fillClients = 1024
 
 func fill(ctx context.Context, c contender, withdrawals int) error {
 	_, err := drive.Load{Operations: withdrawals, Progress: func(elapsed time.Duration, answers int) {
@@ -52,61 +54,58 @@ func (r recovery) String() string {
 	return fmt.Sprintf("%.2f s; %d requests meanwhile, the slowest %s", r.took.Seconds(), r.served, ms(r.longest))
 }
 
-// serving reports whether availability-first kept its promise, with as long again for local work.
-func (r recovery) serving() bool { return r.longest <= 2*config.DefaultSettings().MaxWait.Duration() }
-
-func (s suite) catchUp(ctx context.Context) ([]line, error) {
-	small, err := s.recoverFrom(ctx, 30_000)
-	if err != nil {
-		return nil, err
-	}
-	large, err := s.recoverFrom(ctx, 300_000)
-	growth := ratio(large.took, small.took)
-	return []line{{
-		what: "Catching up on 30,000 withdrawals, without quorum", target: "< 3 s, serving within 200 ms",
-		measured: small.String(), met: small.took < 3*time.Second && small.serving(),
-	}, {
-		what: "Catching up on 300,000", target: "≤ 12 × as long, serving within 200 ms",
-		measured: fmt.Sprintf("%.1f ×: %s", growth, large), met: growth <= 12 && large.serving(),
-	}}, err
-}
-
-func (s suite) recoverFrom(ctx context.Context, backlog int) (r recovery, err error) {
-	available := func(s *config.Settings) { s.Mode, s.StandInLimit = config.AvailabilityFirst, nil }
-	err = s.withBank(ctx, setup{}, func(b *testBank) error {
-		ours, err := b.under(ctx, fillClients, b.hot)
+// heal cuts off the last ATM, lets both sides pay out, and times the heal until every ATM has settled it all.
+func (s suite) heal(ctx context.Context) (lines []line, err error) {
+	const missed, own, limit = 300_000, 30_000, 500 * time.Millisecond
+	err = s.withBank(ctx, setup{quorum: true}, func(b *testBank) error {
+		probes, err := b.diverge(ctx, missed, own)
 		if err != nil {
 			return err
 		}
-		// With no wait, the backlog builds in seconds.
-		if err := errors.Join(b.change(ctx, func(s *config.Settings) { available(s); s.MaxWait = 0 }), b.cutOffLast(ctx)); err != nil {
-			return err
-		}
-		if err := fill(ctx, ours, backlog); err != nil {
-			return err
-		}
-		if err := b.change(ctx, available); err != nil {
-			return err
-		}
-		r, err = b.heal(ctx, ours.clients[:members])
+		r, err := probing(ctx, probes, func() error {
+			if err := b.SetFaults(ctx, fault.Spec{}); err != nil {
+				return err
+			}
+			if err := b.AwaitActive(ctx, b.ATMs...); err != nil {
+				return err
+			}
+			return b.AwaitFrontier(ctx, time.Now())
+		})
+		lines = []line{{
+			what:   "An ATM returns, 300,000 entries behind and with 30,000 provisional answers",
+			target: "no wait elsewhere over " + ms(limit), measured: r.String(), met: r.longest <= limit && b.provisional() == own,
+		}}
 		return err
 	})
-	return r, err
+	return lines, err
 }
 
-// heal times a heal until every ATM has settled all that came before it, while the probes go on asking.
-func (b *testBank) heal(ctx context.Context, probes []drive.Client) (recovery, error) {
-	return probing(ctx, probes, func() (err error) {
-		began := time.Now()
-		if err = b.SetFaults(ctx, fault.Spec{}); err == nil {
-			err = b.AwaitFrontier(ctx, began)
-		}
-		if err == nil && b.setup.quorum { // the backlog is late, and so lies after that frontier
-			err = b.AwaitActive(ctx, b.ATMs...)
-			err = errors.Join(err, b.AwaitFrontier(ctx, time.Now()))
-		}
-		return err
-	})
+// diverge returns a client at each ATM of the majority.
+func (b *testBank) diverge(ctx context.Context, missed, own int) ([]drive.Client, error) {
+	stayed, away := b.ATMs[:members-1], b.ATMs[members-1:]
+	accounts, err := b.Open(ctx, 1, bank.MaxAmount)
+	if err != nil {
+		return nil, err
+	}
+	majority, err := b.underAt(ctx, drive.Socket, stayed, fillClients, b.hot)
+	if err != nil {
+		return nil, err
+	}
+	alone, err := b.underAt(ctx, drive.Socket, away, fillClients, accounts)
+	if err != nil {
+		return nil, err
+	}
+	standIn := func(s *config.Settings) { s.Mode, s.MaxWait, s.StandInLimit = config.AvailabilityFirst, 0, nil }
+	if err := errors.Join(b.cutOffLast(ctx), b.AwaitActive(ctx, stayed...), b.change(ctx, standIn)); err != nil {
+		return nil, err
+	}
+	if err := fill(ctx, alone, own); err != nil {
+		return nil, err
+	}
+	if err := b.change(ctx, func(*config.Settings) {}); err != nil {
+		return nil, err
+	}
+	return majority.clients[:len(stayed)], fill(ctx, majority, missed)
 }
 
 // probing times an event, and the answers that the probes get meanwhile.
@@ -145,31 +144,48 @@ type condition struct {
 	restart  time.Duration
 }
 
-func (s suite) longJournal(ctx context.Context) (lines []line, err error) {
+func (s suite) age(ctx context.Context) (lines []line, err error) {
 	err = s.withBank(ctx, setup{quorum: true}, func(b *testBank) error {
-		fresh, err := b.conditionAt(ctx, 0)
-		if err != nil {
-			return err
-		}
 		short, err := b.conditionAt(ctx, 100_000)
 		if err != nil {
 			return err
 		}
 		long, err := b.conditionAt(ctx, 1_000_000)
+		if err != nil {
+			return err
+		}
+		joined, err := b.join(ctx)
 		lines = []line{{
-			what: "A journal of 100,000 entries, then 1,000,000: memory under load", target: "the same: ≤ 1.1 ×",
+			what: "A journal of 100,000 entries, then 1,000,000: the rate with 64 under way", target: "≥ 0.8 ×",
+			measured: fmt.Sprintf("%.0f/s, then %.0f/s", short.rate, long.rate), met: long.rate >= 0.8*short.rate,
+		}, {
+			what: "The largest process under that load", target: "≤ 1.1 ×",
 			measured: mebibytes(short.resident) + ", then " + mebibytes(long.resident), met: ratio(long.resident, short.resident) <= 1.1,
 		}, {
-			what: "Throughput with 64 clients: when new, then with those keys stored", target: "≥ 0.8 × either",
-			measured: fmt.Sprintf("%.0f/s, then %.0f/s and %.0f/s", fresh.rate, short.rate, long.rate),
-			met:      ratio(long.rate, max(fresh.rate, short.rate)) >= 0.8,
-		}, {
-			what: "A restart at those lengths after `kill -9`, until ready", target: "< 1 s",
+			what: "A restart after `kill -9`, until ready", target: "< 1 s",
 			measured: ms(short.restart) + ", then " + ms(long.restart), met: max(short.restart, long.restart) < time.Second,
-		}}
+		}, joined}
 		return err
 	})
 	return lines, err
+}
+
+// join has a new ATM join while the others serve.
+func (b *testBank) join(ctx context.Context) (line, error) {
+	const name = "newcomer"
+	ours, err := b.under(ctx, members, b.hot)
+	if err != nil {
+		return line{}, err
+	}
+	r, err := probing(ctx, ours.clients, func() error { return b.Join(ctx, name) })
+	if err != nil {
+		return line{}, err
+	}
+	peak, err := drive.PeakResident(b.PIDs()[slices.Index(b.ATMs, name)])
+	return line{
+		what: "A new ATM catches up on the longer journal", target: "< 100 MiB, < 15 s, no wait elsewhere over 1 s",
+		measured: mebibytes(peak) + ", " + r.String(), met: peak < 100<<20 && r.took < 15*time.Second && r.longest <= time.Second,
+	}, err
 }
 
 // conditionAt fills the journal to a length, and measures from there on.
@@ -181,7 +197,7 @@ func (b *testBank) conditionAt(ctx context.Context, entries int) (c condition, e
 		return c, err
 	}
 	ours.clients = ours.clients[:clients]
-	results, err := race(ctx, 3, time.Second, ours)
+	rates, err := race(ctx, 3, 600*time.Millisecond, ours.rate)
 	if err != nil {
 		return c, err
 	}
@@ -193,45 +209,33 @@ func (b *testBank) conditionAt(ctx context.Context, entries int) (c condition, e
 	if err == nil {
 		err = b.AwaitActive(ctx, b.ATMs...)
 	}
-	return condition{rate: results[0].Rate(), resident: usage.Resident, restart: restart}, err
+	return condition{rate: rates[0], resident: usage.Resident, restart: restart}, err
 }
 
 func (s suite) sixteenATMs(ctx context.Context) ([]line, error) {
-	few, err := s.loadsOn(ctx, members, clients)
+	const perATM, limit = clients / members, float64(config.MaxATMs) / members
+	few, err := s.loadOn(ctx, members, perATM)
 	if err != nil {
 		return nil, err
 	}
-	// The same clients over more ATMs make smaller batches, so the same load on each is measured too.
-	crowds := []int{clients, clients * config.MaxATMs / members}
-	many, err := s.loadsOn(ctx, config.MaxATMs, crowds...)
-	if err != nil {
-		return nil, err
-	}
-	var lines []line
-	for i, result := range many {
-		growth, limit := ratio(result.ServerCPU, few[0].ServerCPU), float64(config.MaxATMs)/members
-		lines = append(lines, line{
-			what:   fmt.Sprintf("Processor time for a withdrawal: 3 ATMs with %d clients, then 16 with %d", clients, crowds[i]),
-			target: fmt.Sprintf("≤ %.2f ×", limit),
-			measured: fmt.Sprintf("%.2f ×: %s at %.0f/s, then %s at %.0f/s",
-				growth, micros(few[0].ServerCPU), few[0].Rate(), micros(result.ServerCPU), result.Rate()),
-			met: growth <= limit,
-		})
-	}
-	return lines, nil
+	many, err := s.loadOn(ctx, config.MaxATMs, perATM)
+	growth := ratio(many.ServerCPU, few.ServerCPU)
+	return []line{{
+		what:   fmt.Sprintf("The processor time for a withdrawal with 3 ATMs, then 16, with %d under way at each", perATM),
+		target: fmt.Sprintf("≤ %.2f ×", limit), met: growth <= limit,
+		measured: fmt.Sprintf("%.2f ×: %s at %.0f/s, then %s at %.0f/s",
+			growth, micros(few.ServerCPU), few.Rate(), micros(many.ServerCPU), many.Rate()),
+	}}, err
 }
 
-// loadsOn measures a new bank under each number of clients.
-func (s suite) loadsOn(ctx context.Context, atms int, crowds ...int) (results []drive.Result, err error) {
-	err = s.withBank(ctx, setup{atms: atms, quorum: true}, func(b *testBank) (err error) {
-		loads := make([]contender, len(crowds))
-		for i, n := range crowds {
-			if loads[i], err = b.under(ctx, n, b.hot); err != nil {
-				return err
-			}
+func (s suite) loadOn(ctx context.Context, atms, perATM int) (result drive.Result, err error) {
+	err = s.withBank(ctx, setup{atms: atms, quorum: true}, func(b *testBank) error {
+		ours, err := b.under(ctx, atms*perATM, b.hot)
+		if err != nil {
+			return err
 		}
-		results, err = race(ctx, 1, 3*time.Second, loads...)
+		result, err = ours.runFor(ctx, 2*time.Second)
 		return err
 	})
-	return results, err
+	return result, err
 }

@@ -26,19 +26,18 @@ type row struct {
 
 var rows = []row{
 	{"final", suite.finalAnswer},
+	{"single", suite.singleClient},
 	{"throughput", suite.throughput},
 	{"delayed", suite.delayedThroughput},
-	{"single", suite.singleClient},
 	{"cutoff", suite.cutOff},
 	{"kill", suite.kill},
-	{"return", suite.longAbsence},
-	{"join", suite.newcomer},
-	{"catchup", suite.catchUp},
-	{"idle", suite.idle},
-	{"journal", suite.longJournal},
+	{"stop", suite.terminate},
+	{"disk", suite.slowDisk},
+	{"flap", suite.flapping},
+	{"heal", suite.heal},
+	{"age", suite.age},
 	{"scale", suite.sixteenATMs},
-	{"pingpong", suite.pingPong},
-	{"workers", suite.workers},
+	{"idle", suite.idle},
 }
 
 // suite is what every row needs.
@@ -62,7 +61,7 @@ func run(ctx context.Context) error {
 	var s suite
 	flag.StringVar(&s.atm, "atm", "bin/atm", "the atm `program`")
 	flag.StringVar(&s.etcd, "etcd", "bin/etcd", "the etcd `program`")
-	flag.StringVar(&s.postgres, "postgres", findPostgres(), "the `folder` of PostgreSQL's initdb and postgres")
+	flag.StringVar(&s.postgres, "postgres", findPostgres(), "the `folder` of PostgreSQL's programs")
 	flag.StringVar(&s.tempDir, "temp-dir", "", "a `folder` on the disk to measure (default: the system's temporary one)")
 	names := flag.String("rows", "", "a comma-separated `list` of "+rowNames()+" (default: all)")
 	manual := flag.String("write", "", "a Markdown `file` whose table of results to replace")
@@ -79,19 +78,20 @@ func run(ctx context.Context) error {
 
 	began := time.Now()
 	lines, err := s.measure(ctx, chosen)
-	results := fmt.Sprintf("%s, on %s, in %s.\n\n%s",
-		began.UTC().Format(time.DateOnly), drive.Machine(), time.Since(began).Round(time.Second), table(lines))
+	results := fmt.Sprintf("%s, on %s, in %s. %s\n\n%s",
+		began.UTC().Format(time.DateOnly), drive.Machine(), time.Since(began).Round(time.Second), summary(lines), table(lines))
 	fmt.Print(results)
-	if err != nil || *manual == "" {
+	if ctx.Err() != nil || *manual == "" {
 		return err
 	}
-	return replaceResults(*manual, results)
+	return errors.Join(err, replaceResults(*manual, results))
 }
 
 // measure goes on after a row that fails, since the others took minutes too.
 func (s suite) measure(ctx context.Context, chosen []row) (all []line, failures error) {
 	for i, r := range chosen {
 		fmt.Fprintf(os.Stderr, "[%d/%d] %s\n", i+1, len(chosen), r.name)
+		began := time.Now()
 		lines, err := r.measure(s, ctx)
 		if ctx.Err() != nil {
 			return all, errors.Join(failures, context.Cause(ctx))
@@ -99,13 +99,14 @@ func (s suite) measure(ctx context.Context, chosen []row) (all []line, failures 
 		if err != nil {
 			failures = errors.Join(failures, fmt.Errorf("row %s: %w", r.name, err))
 			fmt.Fprintln(os.Stderr, "  failed:", err)
-			continue
+			lines = []line{{what: "The row failed", target: "it runs", measured: "nothing"}}
 		}
 		for _, l := range lines {
 			l.row = r.name
 			fmt.Fprintf(os.Stderr, "  %s: %s: %s\n", l.what, l.measured, l.verdict())
 			all = append(all, l)
 		}
+		fmt.Fprintf(os.Stderr, "  in %s\n", time.Since(began).Round(time.Second))
 	}
 	return all, failures
 }

@@ -10,12 +10,12 @@ import (
 	"os/exec"
 	"os/user"
 	"path/filepath"
+	"regexp"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
 	"time"
-
-	"github.com/jackc/pgx/v5"
 
 	"calbank/bank"
 	"calbank/internal/drive"
@@ -26,12 +26,17 @@ const (
 
 	postgresSchema = `
 		CREATE TABLE accounts (id int PRIMARY KEY, balance bigint NOT NULL);
-		CREATE TABLE journal (account int, key uuid, amount bigint NOT NULL, balance bigint NOT NULL, PRIMARY KEY (account, key))`
-	// postgresWithdrawal is a checked debit and a keyed journal row. pgx prepares it once for each connection.
+		CREATE TABLE journal (account int, key bigint, amount bigint NOT NULL, balance bigint NOT NULL, PRIMARY KEY (account, key))`
+	// postgresWithdrawal is pgbench's script: a checked debit, and a journal row under a new random key.
 	postgresWithdrawal = `
-		WITH debit AS (UPDATE accounts SET balance = balance - $2 WHERE id = $1 AND balance >= $2 RETURNING balance)
-		INSERT INTO journal SELECT $1, $3, $2, balance FROM debit RETURNING balance`
+\set account :client_id % :accounts
+\set key random(1, 9000000000000000000)
+WITH debit AS (UPDATE accounts SET balance = balance - 1 WHERE id = :account AND balance >= 1 RETURNING id, balance)
+INSERT INTO journal SELECT id, :key, 1, balance FROM debit RETURNING balance;
+`
 )
+
+var pgbenchRate = regexp.MustCompile(`tps = ([\d.]+) \(without initial connection time\)`)
 
 // findPostgres returns the folder of the server's programs, which Debian keeps off the PATH, or "".
 func findPostgres() string {
@@ -50,8 +55,6 @@ type postgresCluster struct {
 	owner         *syscall.Credential // nil unless this is root, as which PostgreSQL refuses to run
 	url           string              // of the primary
 	servers       []*exec.Cmd
-	admin         *pgx.Conn
-	conns         []*pgx.Conn
 }
 
 // withPostgres calls use with a new cluster that has so many accounts, or with nil if PostgreSQL is missing.
@@ -68,7 +71,7 @@ func (s suite) withPostgres(ctx context.Context, accounts int, use func(*postgre
 	if err = c.start(ctx, accounts); err != nil {
 		err = fmt.Errorf("starting PostgreSQL: %w", err)
 	} else if err = use(c); err == nil {
-		err = c.audit(ctx, accounts)
+		err = c.audit(accounts)
 	}
 	return errors.Join(err, c.close())
 }
@@ -80,32 +83,36 @@ func (c *postgresCluster) start(ctx context.Context, accounts int) error {
 	}
 	password, passwordFile := rand.Text(), filepath.Join(c.dir, "password")
 	c.url = fmt.Sprintf("postgres://bench:%s@%s/postgres?sslmode=disable", password, addresses[0])
-	if err := errors.Join(os.WriteFile(passwordFile, []byte(password), 0o644), c.leaveRoot()); err != nil {
+	err = errors.Join(
+		os.WriteFile(passwordFile, []byte(password), 0o644),
+		os.WriteFile(filepath.Join(c.dir, "withdrawal.sql"), []byte(postgresWithdrawal), 0o644),
+		c.leaveRoot())
+	if err != nil {
 		return err
 	}
-	if err := c.run("initdb", "-D", "primary", "-U", "bench", "--pwfile", passwordFile, "--auth", "scram-sha-256", "--no-locale"); err != nil {
+	if _, err := c.run("initdb", "-D", "primary", "-U", "bench", "--pwfile", passwordFile, "--auth", "scram-sha-256", "--no-locale"); err != nil {
 		return err
 	}
 	if err := c.serve("primary", addresses[0], "synchronous_standby_names=ANY 1 (standby1, standby2)", "max_connections=200"); err != nil {
 		return err
 	}
-	if err := eventually(ctx, func() (err error) { c.admin, err = pgx.Connect(ctx, c.url); return err }); err != nil {
+	if err := eventually(ctx, func() error { return c.expect("SELECT 1", "1") }); err != nil {
 		return err
 	}
 	for i, address := range addresses[1:] {
 		name := fmt.Sprint("standby", i+1)
-		if err := c.run("pg_basebackup", "-D", name, "-d", c.url, "--write-recovery-conf", "--checkpoint", "fast"); err != nil {
+		if _, err := c.run("pg_basebackup", "-D", name, "-d", c.url, "--write-recovery-conf", "--checkpoint", "fast"); err != nil {
 			return err
 		}
 		if err := c.serve(name, address, "cluster_name="+name, "max_connections=200"); err != nil {
 			return err
 		}
 	}
-	if err := eventually(ctx, func() error { return c.checkStandbys(ctx) }); err != nil {
+	if err := eventually(ctx, func() error { return c.checkStandbys() }); err != nil {
 		return err
 	}
-	_, err = c.admin.Exec(ctx, fmt.Sprintf("%s; INSERT INTO accounts SELECT generate_series(0, %d), %d", postgresSchema, accounts-1, int64(bank.MaxAmount)))
-	return err
+	opening := fmt.Sprintf("INSERT INTO accounts SELECT generate_series(0, %d), %d", accounts-1, int64(bank.MaxAmount))
+	return c.expect(postgresSchema+";"+opening, "")
 }
 
 func (c *postgresCluster) leaveRoot() error {
@@ -127,15 +134,26 @@ func (c *postgresCluster) leaveRoot() error {
 
 func (c *postgresCluster) command(program string, args ...string) *exec.Cmd {
 	cmd := exec.Command(filepath.Join(c.programs, program), args...)
+	cmd.Env = []string{"LC_ALL=C"} // so that no PG variable or language of the caller's applies
 	cmd.Dir, cmd.SysProcAttr = c.dir, &syscall.SysProcAttr{Credential: c.owner}
 	return cmd
 }
 
-func (c *postgresCluster) run(program string, args ...string) error {
-	if out, err := c.command(program, args...).CombinedOutput(); err != nil {
-		return fmt.Errorf("%s: %w: %s", program, err, out)
+func (c *postgresCluster) run(program string, args ...string) (string, error) {
+	out, err := c.command(program, args...).CombinedOutput()
+	if err != nil {
+		return "", fmt.Errorf("%s: %w: %s", program, err, out)
 	}
-	return nil
+	return strings.TrimSpace(string(out)), nil
+}
+
+// expect runs SQL at the primary, and requires an answer.
+func (c *postgresCluster) expect(sql, want string) error {
+	got, err := c.run("psql", "--no-psqlrc", "--quiet", "--tuples-only", "--no-align", "--command", sql, c.url)
+	if err == nil && got != want {
+		err = fmt.Errorf("PostgreSQL answers %q with %q, and not %q", sql, got, want)
+	}
+	return err
 }
 
 func (c *postgresCluster) serve(name, address string, settings ...string) error {
@@ -152,13 +170,9 @@ func (c *postgresCluster) serve(name, address string, settings ...string) error 
 	return nil
 }
 
-func (c *postgresCluster) checkStandbys(ctx context.Context) error {
-	var n int
-	err := c.admin.QueryRow(ctx, "SELECT count(*) FROM pg_stat_replication WHERE state = 'streaming' AND sync_state = 'quorum'").Scan(&n)
-	if err == nil && n != members-1 {
-		err = fmt.Errorf("%d standbys are synchronous", n)
-	}
-	return err
+func (c *postgresCluster) checkStandbys() error {
+	const synchronous = "SELECT count(*) FROM pg_stat_replication WHERE state = 'streaming' AND sync_state = 'quorum'"
+	return c.expect(synchronous, strconv.Itoa(members-1))
 }
 
 func eventually(ctx context.Context, try func() error) error {
@@ -171,45 +185,28 @@ func eventually(ctx context.Context, try func() error) error {
 	}
 }
 
-// under returns the cluster with n clients, each with a connection to the primary, on the first accounts.
-func (c *postgresCluster) under(ctx context.Context, n, accounts int) (contender, error) {
-	for len(c.conns) < n { // contenders take turns, so they share them
-		conn, err := pgx.Connect(ctx, c.url)
+// under returns the trial in which pgbench has n connections to the primary, and spreads them over the first accounts.
+func (c *postgresCluster) under(n, accounts int) trial {
+	return func(_ context.Context, d time.Duration) (float64, error) {
+		seconds := int(d.Seconds()) + 1 // it takes whole ones, and spends some of the first on connecting
+		report, err := c.run("pgbench", "--no-vacuum", "--protocol=prepared", "--file=withdrawal.sql", "--random-seed=rand",
+			fmt.Sprint("--define=accounts=", accounts), fmt.Sprint("--client=", n), fmt.Sprint("--jobs=", runtime.NumCPU()),
+			fmt.Sprint("--time=", seconds), c.url)
 		if err != nil {
-			return contender{}, err
+			return 0, err
 		}
-		c.conns = append(c.conns, conn)
-	}
-	var under contender
-	for k, conn := range c.conns[:n] {
-		under.clients = append(under.clients, func() error {
-			var key [16]byte
-			var balance int64
-			rand.Read(key[:])
-			return conn.QueryRow(ctx, postgresWithdrawal, k*accounts/n, 1, key).Scan(&balance)
-		})
-	}
-	// Each connection and each background job is a process.
-	for _, server := range c.servers {
-		pid := server.Process.Pid
-		children, _ := os.ReadFile(fmt.Sprintf("/proc/%d/task/%d/children", pid, pid))
-		under.pids = append(under.pids, pid)
-		for field := range strings.FieldsSeq(string(children)) {
-			child, _ := strconv.Atoi(field)
-			under.pids = append(under.pids, child)
+		rate := pgbenchRate.FindStringSubmatch(report)
+		if rate == nil {
+			return 0, fmt.Errorf("pgbench reports no rate: %s", report)
 		}
+		return strconv.ParseFloat(rate[1], 64)
 	}
-	return under, nil
 }
 
 // audit requires that the standbys are still there, and that the journal accounts for every cent.
-func (c *postgresCluster) audit(ctx context.Context, accounts int) error {
-	var total int64
-	err := c.admin.QueryRow(ctx, "SELECT (SELECT sum(balance) FROM accounts) + (SELECT coalesce(sum(amount), 0) FROM journal)").Scan(&total)
-	if want := int64(accounts) * int64(bank.MaxAmount); err == nil && total != want {
-		err = fmt.Errorf("PostgreSQL's books add up to %d, and not %d", total, want)
-	}
-	return errors.Join(err, c.checkStandbys(ctx))
+func (c *postgresCluster) audit(accounts int) error {
+	const total = "SELECT (SELECT sum(balance) FROM accounts) + (SELECT coalesce(sum(amount), 0) FROM journal)"
+	return errors.Join(c.expect(total, fmt.Sprint(int64(accounts)*int64(bank.MaxAmount))), c.checkStandbys())
 }
 
 func (c *postgresCluster) close() error {

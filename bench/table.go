@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"time"
 )
@@ -21,6 +22,20 @@ func (l line) verdict() string {
 		return "met"
 	}
 	return "**missed**"
+}
+
+// summary says which rows miss a target.
+func summary(lines []line) string {
+	var missed []string
+	for _, l := range lines {
+		if l.target != "" && !l.met {
+			missed = append(missed, "`"+l.row+"`")
+		}
+	}
+	if missed == nil {
+		return "Every target is met."
+	}
+	return "Targets are missed in " + strings.Join(slices.Compact(missed), ", ") + "."
 }
 
 // table lays lines out as Markdown.
@@ -57,7 +72,10 @@ func ms(d time.Duration) string {
 	if millis < 10 {
 		return fmt.Sprintf("%.2f ms", millis)
 	}
-	return fmt.Sprintf("%.1f ms", millis)
+	if millis < 100 {
+		return fmt.Sprintf("%.1f ms", millis)
+	}
+	return fmt.Sprintf("%.0f ms", millis)
 }
 
 func micros(d time.Duration) string { return fmt.Sprintf("%d µs", d.Microseconds()) }

@@ -144,18 +144,6 @@ func (d *Demo) Join(ctx context.Context, name string) error {
 	return d.awaitReady(ctx, name)
 }
 
-// Leave has an ATM leave the bank.
-func (d *Demo) Leave(ctx context.Context, name string) error {
-	change, err := d.Panel.RemoveMember(ctx, name, client.Wait(longestWait))
-	if err == nil && !change.Done {
-		err = fmt.Errorf("%s has not left after %s: %s", name, longestWait, change.Waiting)
-	}
-	if err != nil {
-		return err
-	}
-	return d.reattach(ctx)
-}
-
 // reattach takes the ATMs from the demo's file, and waits until all of them are active.
 func (d *Demo) reattach(ctx context.Context) error {
 	demo, err := api.ReadDemo(d.dir)
