@@ -16,7 +16,9 @@ const gzipStart = "\x1f\x8b"
 
 // otherPackings are how the files of other archivers begin. A backup in one is not damaged, and to call it
 // so would send its owner to an older one.
-var otherPackings = map[string]string{"BZh": "bzip2", "\xfd7zXZ": "xz", "\x28\xb5\x2f\xfd": "zstd", "PK\x03\x04": "zip", "7z\xbc\xaf": "7z"}
+var otherPackings = map[string]string{
+	"BZh": "bzip2", "\xfd7zXZ": "xz", "\x28\xb5\x2f\xfd": "zstd", "PK\x03\x04": "zip", "7z\xbc\xaf": "7z",
+}
 
 // unpack returns a backup's own bytes, and whether they were gzipped.
 func unpack(backup io.Reader) (content io.Reader, gzipped bool, err error) {

@@ -40,7 +40,8 @@ func (c *certifyCmd) Run(out *output) error {
 		if d.Until.IsZero() {
 			fmt.Fprintf(out.stdout, "%s keeps its certificate, which is another authority's.\n", d.Name)
 		} else {
-			fmt.Fprintf(out.stdout, "%s is certified until %s, as %s.\n", d.Name, d.Until.Format(time.DateOnly), strings.Join(d.Hosts, ", "))
+			fmt.Fprintf(out.stdout, "%s is certified until %s, as %s.\n", d.Name, d.Until.Format(time.DateOnly),
+				strings.Join(d.Hosts, ", "))
 		}
 	}
 	fmt.Fprintln(out.stdout, "A process uses its new certificate once the files are on its host and it has restarted.")

@@ -63,10 +63,13 @@ func (c *initCmd) Run(out *output) error {
 	fmt.Fprintf(out.stdout, "  atm panel --config %s  # on %s\n", path, layout.PanelHost)
 	switch {
 	case caFile != "":
-		fmt.Fprintf(out.stdout, "\nAll that crosses the network is encrypted. A browser or curl must trust %s to reach an ATM directly.\n", caFile)
-		fmt.Fprintf(out.stdout, "Keep %s here, and copy it to no host: `atm certify` needs it to add or renew a certificate.\n", keyFile)
+		fmt.Fprintf(out.stdout, "\nAll that crosses the network is encrypted. "+
+			"A browser or curl must trust %s to reach an ATM directly.\n", caFile)
+		fmt.Fprintf(out.stdout,
+			"Keep %s here, and copy it to no host: `atm certify` needs it to add or renew a certificate.\n", keyFile)
 	case c.PlainHTTP:
-		fmt.Fprintln(out.stdout, "\nThe links are encrypted. PINs and the operator's token are not, until each url in the file is your proxy's.")
+		fmt.Fprintln(out.stdout,
+			"\nThe links are encrypted. PINs and the operator's token are not, until each url in the file is your proxy's.")
 	}
 	return nil
 }

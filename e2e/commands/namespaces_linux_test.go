@@ -50,23 +50,22 @@ func (h host) shell(line string) []string {
 	return []string{"netns", "exec", h.namespace, "env", "--chdir", h.dir, "sh", "-c", line}
 }
 
-func (h host) do(line string) string { return succeeds(h.t, "ip", h.shell(line)...) }
+func (h host) do(line string) { succeeds(h.t, "ip", h.shell(line)...) }
 
 func (h host) start(line string) *harness.Process {
 	return harness.Run(h.t, "ip", h.shell("exec "+line)...)
 }
 
-// await repeats a line until its output has the text, and returns that output.
-func (h host) await(line, text string) (said string) {
+// await repeats a line until its output has the text.
+func (h host) await(line, text string) {
 	h.t.Helper()
 	harness.Await(h.t, line, func() error {
 		output, _ := exec.Command("ip", h.shell(line)...).CombinedOutput() // which says why it failed
-		if said = string(output); !strings.Contains(said, text) {
-			return errors.New(said)
+		if !strings.Contains(string(output), text) {
+			return errors.New(string(output))
 		}
 		return nil
 	})
-	return said
 }
 
 // record keeps every packet of the host's eth0, and returns a function that ends that and gives them.

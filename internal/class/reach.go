@@ -45,7 +45,8 @@ func (r Reach) Advice() string {
 	case r.Chosen.IP.IsLoopback():
 		advice = "A class needs an address on its own network."
 	case r.UnderWSL:
-		advice = "Under WSL, no phone reaches this address unless .wslconfig has networkingMode=mirrored, and Windows's firewall allows it."
+		advice = "Under WSL, no phone reaches this address unless .wslconfig has networkingMode=mirrored, " +
+			"and Windows's firewall allows it."
 	}
 	if len(r.Others) == 0 {
 		return advice + " This machine has no other address."

@@ -100,7 +100,8 @@ func (c *Cluster) submitAccount(ctx context.Context, account api.NewAccount, wai
 	if len(refusals) == 0 {
 		refusals = []string{"none can be reached"}
 	}
-	return api.Receipt{}, api.Errorf(http.StatusServiceUnavailable, "no ATM can open an account now (%s)", strings.Join(refusals, "; "))
+	return api.Receipt{}, api.Errorf(http.StatusServiceUnavailable, "no ATM can open an account now (%s)",
+		strings.Join(refusals, "; "))
 }
 
 // candidates returns the ATMs that answer now, first those that are ready and not left out.

@@ -76,7 +76,8 @@ func TestAnAccountGoesToTheNextATMOnlyIfTheFirstStampedNothing(t *testing.T) {
 		atms := fakeATMs()
 		atms[0].refusal = refusal
 		_, err := watch(t, atms).OpenAccount(t.Context(), api.NewAccount{ID: "5001", PIN: "1234"}, OpenWait)
-		if asked := atms[1].state().asked; api.StatusOf(err) != want.status || (err == nil) != (want.status == 0) || asked != want.askedNext {
+		if asked := atms[1].state().asked; api.StatusOf(err) != want.status || (err == nil) != (want.status == 0) ||
+			asked != want.askedNext {
 			t.Errorf("after a %d: got %v, and atm-2 was asked %d times", refusal, err, asked)
 		}
 	}
@@ -87,7 +88,8 @@ func TestAnATMThatHasLeftIsForgottenWithItsFaultsAndTolerances(t *testing.T) {
 	skewed, tolerant := fault.Node{Name: "atm-1", ClockSkewMS: 5}, config.LinkTolerance{From: "atm-1", To: "atm-2", Tolerance: 5}
 	atms[0].faults = api.NodeFaults{Spec: fault.Spec{Partition: cutOff.Partition, Nodes: []fault.Node{skewed}}, Revision: 1}
 	atms[0].settings.Revision = 1
-	atms[0].settings.Settings.Tolerances = config.TolerancesOf(tolerant, config.LinkTolerance{From: "atm-3", To: "atm-1", Tolerance: 9})
+	atms[0].settings.Settings.Tolerances = config.TolerancesOf(tolerant,
+		config.LinkTolerance{From: "atm-3", To: "atm-1", Tolerance: 9})
 	c, staying := watch(t, atms), []string{"atm-1", "atm-2"}
 	for _, a := range atms[:2] {
 		a.edit(func(s *fakeState) { s.epoch = &atm.Epoch{Number: 2, Quorum: true, Members: staying, Active: staying} })

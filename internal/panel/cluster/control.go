@@ -86,7 +86,8 @@ func (c *Cluster) send(ctx context.Context, n *node, put func() error) error {
 func (c *Cluster) supervised(name string) (*node, error) {
 	n, err := c.nodes().find(name)
 	if err == nil && c.supervisor == nil {
-		err = api.Errorf(http.StatusNotImplemented, "only `atm demo` can kill, start and destroy nodes: this panel did not start them")
+		err = api.Errorf(http.StatusNotImplemented,
+			"only `atm demo` can kill, start and destroy nodes: this panel did not start them")
 	}
 	return n, err
 }

@@ -90,7 +90,8 @@ func (a *fakeATM) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // fakeATMs returns atm-1 to atm-3, with the default settings.
 func fakeATMs() (atms []*fakeATM) {
 	for _, name := range config.DefaultNames(3) {
-		atms = append(atms, &fakeATM{fakeState: fakeState{name: name, settings: api.NodeSettings{Settings: config.DefaultSettings()}}})
+		atms = append(atms,
+			&fakeATM{fakeState: fakeState{name: name, settings: api.NodeSettings{Settings: config.DefaultSettings()}}})
 	}
 	return atms
 }

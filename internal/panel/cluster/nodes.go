@@ -36,7 +36,8 @@ func (l nodeList) names() (names []string) {
 func (l nodeList) find(name string) (*node, error) {
 	i := slices.IndexFunc(l, func(n *node) bool { return strings.EqualFold(n.Name, name) })
 	if i < 0 {
-		return nil, api.Errorf(http.StatusNotFound, "no node is named %.64q (the nodes are %s)", name, strings.Join(l.names(), ", "))
+		return nil, api.Errorf(http.StatusNotFound, "no node is named %.64q (the nodes are %s)", name,
+			strings.Join(l.names(), ", "))
 	}
 	return l[i], nil
 }
@@ -87,7 +88,8 @@ func (c *Cluster) newNode(address Address, isATM bool) *node {
 	if c.transport != nil {
 		pool.Transport = c.transport
 	}
-	return &node{Address: address, isATM: isATM, client: client.New(address.URL, c.token).Using(pool), pool: pool, nudge: make(chan struct{}, 1)}
+	return &node{Address: address, isATM: isATM, client: client.New(address.URL, c.token).Using(pool), pool: pool,
+		nudge: make(chan struct{}, 1)}
 }
 
 // Forget stops polling a node that has left the bank.

@@ -11,7 +11,8 @@ import (
 	"calbank/internal/api"
 )
 
-var errNoSettings = api.Errorf(http.StatusServiceUnavailable, "the panel has not reached any ATM yet, so it does not know the settings")
+var errNoSettings = api.Errorf(http.StatusServiceUnavailable,
+	"the panel has not reached any ATM yet, so it does not know the settings")
 
 // uncheckedChange is what the panel has patched while some ATM had never answered it. That ATM may hold
 // newer settings than the patches were built on, and they must not be lost to the patches' revision.
@@ -89,7 +90,8 @@ func (c *Cluster) adoptSettings(n *node, status *atm.Status) {
 	switch change := c.unchecked; {
 	case change != nil && isUnmet(n) && status.Revision > change.base:
 		change.base = status.Revision
-		c.settings = &api.NodeSettings{Settings: change.patch.Apply(status.Settings), Revision: nextRevision(max(status.Revision, c.settings.Revision))}
+		c.settings = &api.NodeSettings{Settings: change.patch.Apply(status.Settings),
+			Revision: nextRevision(max(status.Revision, c.settings.Revision))}
 		c.nudgeAll()
 	case c.settings == nil || status.Revision > c.settings.Revision:
 		c.settings, c.unchecked = &api.NodeSettings{Settings: status.Settings, Revision: status.Revision}, nil

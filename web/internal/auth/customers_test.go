@@ -173,7 +173,8 @@ func TestSimultaneousSignIns(t *testing.T) {
 	}
 	all.Wait()
 	if judged.Load() != freeGuesses || signedIn.Load() != 200 {
-		t.Errorf("%d guesses were judged and %d customers signed in, want %d and 200", judged.Load(), signedIn.Load(), freeGuesses)
+		t.Errorf("%d guesses were judged and %d customers signed in, want %d and 200", judged.Load(), signedIn.Load(),
+			freeGuesses)
 	}
 }
 
@@ -335,15 +336,18 @@ func TestADamagedSessionFileIsNamed(t *testing.T) {
 	if err := os.WriteFile(filepath.Join(dir, "sessions.json"), []byte(`{"key":""}`), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := NewCustomers(CustomerOptions{DataDir: dir}); err == nil || !strings.Contains(err.Error(), "sessions.json is damaged") {
+	if _, err := NewCustomers(CustomerOptions{DataDir: dir}); err == nil ||
+		!strings.Contains(err.Error(), "sessions.json is damaged") {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestEachATMHasACookieOfItsOwnThatNeedsItsPageKey(t *testing.T) {
 	first, second := openCustomers(t, t.TempDir()), openCustomers(t, t.TempDir())
-	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "https://localhost/?page_key="+strings.Repeat("k", minPageKey), nil)
-	err := errors.Join(first.SetCookie(w, r, first.signIn("1001", "1111")), second.SetCookie(w, r, second.signIn("1002", "2222")))
+	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet,
+		"https://localhost/?page_key="+strings.Repeat("k", minPageKey), nil)
+	err := errors.Join(first.SetCookie(w, r, first.signIn("1001", "1111")),
+		second.SetCookie(w, r, second.signIn("1002", "2222")))
 	if err != nil {
 		t.Fatal(err)
 	}

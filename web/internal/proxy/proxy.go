@@ -56,7 +56,8 @@ type proxy struct {
 // Mount adds the proxy, which admits only the operator. Stop ends the proxied sockets.
 func Mount(router chi.Router, o Options) (stop func()) {
 	closing, cancel := context.WithCancel(context.Background())
-	transport := &http.Transport{TLSClientConfig: o.TLS.Clone(), ResponseHeaderTimeout: answerTimeout, IdleConnTimeout: time.Minute}
+	transport := &http.Transport{TLSClientConfig: o.TLS.Clone(), ResponseHeaderTimeout: answerTimeout,
+		IdleConnTimeout: time.Minute}
 	handler := httpx.Handler((&proxy{o, transport, closing}).serve)
 	router.Method(http.MethodGet, Prefix+"{atm}/*", handler)
 	router.Method(http.MethodPost, Prefix+"{atm}/*", handler)
@@ -105,7 +106,8 @@ func (y *proxy) serve(w http.ResponseWriter, r *http.Request) error {
 		},
 		ModifyResponse: func(answer *http.Response) error {
 			cookies := answer.Cookies()
-			for _, header := range []string{"Content-Security-Policy", "Referrer-Policy", "X-Content-Type-Options", "Set-Cookie"} {
+			for _, header := range []string{"Content-Security-Policy", "Referrer-Policy", "X-Content-Type-Options",
+				"Set-Cookie"} {
 				answer.Header.Del(header)
 			}
 			for _, cookie := range cookies {

@@ -52,7 +52,8 @@ func Certify(f *config.Federation, keyFile string) ([]Certified, error) {
 	case len(servers) == 0:
 		return nil, errors.New("no process needs a certificate: give one an https:// url, and tls with cert_file and key_file")
 	case f.CAFile == "":
-		return nil, errors.New("the configuration needs a ca_file, such as secrets/ca.crt, for the panel to trust the certificates")
+		return nil, errors.New("the configuration needs a ca_file, such as secrets/ca.crt, " +
+			"for the panel to trust the certificates")
 	}
 	ca, err := open(f, keyFile)
 	if err != nil {
@@ -65,7 +66,8 @@ func Certify(f *config.Federation, keyFile string) ([]Certified, error) {
 	}
 	var done []Certified
 	for _, server := range servers {
-		certified := Certified{Name: server.Name, Hosts: slices.Compact(slices.Sorted(slices.Values(hosts[server.TLS.CertFile])))}
+		certified := Certified{Name: server.Name,
+			Hosts: slices.Compact(slices.Sorted(slices.Values(hosts[server.TLS.CertFile])))}
 		if !isForeign(server.TLS.CertFile, ca) {
 			certified.Until = time.Now().Add(serverLifetime)
 			if err := issue(ca, certified, server.TLS); err != nil {
@@ -117,7 +119,8 @@ func create(bank, keyFile string) ([]byte, error) {
 }
 
 func issue(ca tls.Certificate, to Certified, files config.TLS) error {
-	template := &x509.Certificate{Subject: pkix.Name{CommonName: to.Name}, NotAfter: to.Until, KeyUsage: x509.KeyUsageDigitalSignature}
+	template := &x509.Certificate{Subject: pkix.Name{CommonName: to.Name}, NotAfter: to.Until,
+		KeyUsage: x509.KeyUsageDigitalSignature}
 	for _, host := range to.Hosts {
 		if ip := net.ParseIP(host); ip != nil {
 			template.IPAddresses = append(template.IPAddresses, ip)

@@ -35,7 +35,8 @@ func findClass(ctx context.Context, host string, own []class.Address) (*class.Re
 		return nil, err
 	}
 	kernel, _ := os.ReadFile("/proc/sys/kernel/osrelease") // which only Linux has
-	reach := &class.Reach{Host: host, Chosen: class.Address{IP: ip}, UnderWSL: strings.Contains(strings.ToLower(string(kernel)), "microsoft")}
+	reach := &class.Reach{Host: host, Chosen: class.Address{IP: ip},
+		UnderWSL: strings.Contains(strings.ToLower(string(kernel)), "microsoft")}
 	for _, address := range own {
 		if address.IP == ip {
 			reach.Chosen = address
@@ -93,9 +94,11 @@ func chooseAddress(own []class.Address) (netip.Addr, error) {
 		others = append(others, a.String())
 	}
 	if len(others) == 0 {
-		return netip.Addr{}, errors.New("this machine is on no network that a class could join: connect it, or try it alone with --host 127.0.0.1")
+		return netip.Addr{}, errors.New("this machine is on no network that a class could join: connect it, " +
+			"or try it alone with --host 127.0.0.1")
 	}
-	return netip.Addr{}, fmt.Errorf("this machine has no private address on a local network: choose one with --host (it has %s)", strings.Join(others, ", "))
+	return netip.Addr{}, fmt.Errorf("this machine has no private address on a local network: "+
+		"choose one with --host (it has %s)", strings.Join(others, ", "))
 }
 
 // invite writes the students' link, and its QR code.
@@ -106,6 +109,7 @@ func (c *Cluster) invite(w io.Writer) error {
 		return err
 	}
 	reach := c.serving.Class
-	_, err = fmt.Fprintf(w, "\n%s\n  Students   %s\n\n%s\n%s\nKeep the panel's link to yourself.\n", code.Text(), link, reach.Exposure(), reach.Advice())
+	_, err = fmt.Fprintf(w, "\n%s\n  Students   %s\n\n%s\n%s\nKeep the panel's link to yourself.\n", code.Text(), link,
+		reach.Exposure(), reach.Advice())
 	return err
 }

@@ -51,7 +51,8 @@ func openFolder(path string) (*folder, error) {
 	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
 		lock.Close()
 		if errors.Is(err, syscall.EWOULDBLOCK) {
-			return nil, fmt.Errorf("the data folder %s is in use by another demo; stop it, or choose another folder with --data", path)
+			return nil, fmt.Errorf("the data folder %s is in use by another demo; stop it, "+
+				"or choose another folder with --data", path)
 		}
 		return nil, fmt.Errorf("cannot lock the data folder %s: %w", path, err)
 	}
@@ -107,7 +108,8 @@ func (f *folder) identify(o Options) (id identity, isNew bool, err error) {
 	}
 	differs := o.ATMs != 0 && o.ATMs != len(id.ATMs) || o.Names != nil && !slices.Equal(o.Names, id.ATMs)
 	if differs && !id.Changed {
-		return id, false, fmt.Errorf("the bank in %s has %d ATMs (%s), which only the panel can change; start a new one with --fresh, or choose another folder with --data",
+		return id, false, fmt.Errorf("the bank in %s has %d ATMs (%s), which only the panel can change; "+
+			"start a new one with --fresh, or choose another folder with --data",
 			f.path, len(id.ATMs), strings.Join(id.ATMs, ", "))
 	}
 	return id, false, nil

@@ -30,7 +30,8 @@ func TestAQuietLogKeepsErrorsAndPanics(t *testing.T) {
 		logger.Warn("link down")
 		logger.Error("disk full")
 		fmt.Fprintln(log.source(), "panic: oh")
-		if got := out.String(); strings.Contains(got, "link") || !strings.Contains(got, "disk full") || !strings.Contains(got, "panic") {
+		if got := out.String(); strings.Contains(got, "link") || !strings.Contains(got, "disk full") ||
+			!strings.Contains(got, "panic") {
 			t.Errorf("the %s log is %q", format, got)
 		}
 	}

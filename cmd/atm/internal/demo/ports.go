@@ -97,7 +97,8 @@ func (p *ports) reserve(name string, port int, also netip.Addr) string {
 		case errors.Is(err, syscall.EADDRNOTAVAIL) && last.Addr() == also:
 			p.err = fmt.Errorf("%s is not an address of this machine: give --host one that is, or leave it out", also)
 		case port != 0 || tries == freePortTries:
-			p.err = fmt.Errorf("%s %w; choose other ports with --port, or free ones with --port 0", name, serve.ListenError(last.String(), err))
+			p.err = fmt.Errorf("%s %w; choose other ports with --port, or free ones with --port 0", name,
+				serve.ListenError(last.String(), err))
 		}
 	}
 	return ""
