@@ -105,7 +105,7 @@ func (c *Cluster) timeRelays(ctx context.Context, events []Event) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, answerTimeout/3)
 	defer cancel()
-	answers, _ := rtis[0].client.Relays(ctx, asked) // An RTI of the first release has no such route.
+	answers, _ := rtis[0].client.Relays(ctx, asked) // without them, the diagram only lacks a detail
 	for i, answer := range answers[:min(len(answers), len(relayed))] {
 		if answer.At <= relayed[i].At {
 			relayed[i].Via = answer.At
