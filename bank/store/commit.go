@@ -54,6 +54,7 @@ type writer struct {
 	before  head
 	touched []int               // origins whose extents have changed
 	runs    map[int]*outcomeRun // by origin
+	keyPage keyPage
 	*buffers
 }
 
@@ -269,6 +270,7 @@ func (w *writer) truncate(origin int, end uint64) error {
 
 // finish stores what the changes have done to the tip.
 func (w *writer) finish() {
+	w.endKeyPage()
 	for _, origin := range w.touched {
 		if x := w.extents[origin]; x.Stored.Seq > 0 {
 			w.db.Put(extentTable.of(origin), x.appendTo(w.value[:0]))

@@ -24,7 +24,7 @@
 //   - extent, by origin: how much of a stream is stored, and how much settled.
 //   - journal, by position: the order of up to 256 settled entries, and the journal's digest before them.
 //   - told, by origin and stamp: each provisional answer, with the stamp of its advice.
-//   - key and filter, by run and hash: the index of the journal's idempotency keys. Keys never expire.
+//   - key, by number: a fingerprint of each idempotency key in the journal, with its entry's ID. Keys never expire.
 //   - account and checkpoint: the ledger as of a recent posting.
 //   - head and settings: the frontier, the bound on this ATM's promises, whether to rebuild, the count of
 //     commits, and the settings.
@@ -44,10 +44,10 @@
 //     a statement follows the pointers.
 //   - The accounts are written every 16,384 postings, or once 4,096 have changed. A restart reads them and
 //     replays the postings since, so it does not read the whole journal.
-//   - Idempotency keys are random, so one sorted index would cost a page for each. They are indexed in runs
-//     of 16,384, and only the latest run is written. A Bloom filter for each run says which are worth
-//     reading, so looking up a new key rarely touches the disk. The filters take 2 bytes of memory a key, and
-//     are the one thing that a restart reads in proportion to the bank's past.
+//   - Idempotency keys are random, so a sorted index would cost a page for each. They are only appended to a
+//     list, and a directory in memory says where in it a fingerprint is. Among a million keys, one new key in
+//     4,000 touches the disk. The directory takes about 5 bytes a key, and the list is the one thing that a
+//     restart reads in proportion to the bank's past.
 //
 // # Damage
 //
@@ -81,8 +81,8 @@
 //
 // # Schemas
 //
-// The version is SQLite's user_version, and is 3. Schema 2 has the same tables, without the keys that hold at
-// every ATM, and only its number is raised.
+// The version is SQLite's user_version, and is 3. Schema 2 has the same tables, and an index of only the ATM's
+// own keys, which is copied into the list when the folder is first opened.
 //
 // A folder or a backup of schema 1 is upgraded when it is opened or restored.
 // Schema 1 has no checksums, so the upgrade folds the journal again, compares each

@@ -17,17 +17,19 @@ const (
 	accountTable    table = 'a' // account
 	checkpointTable table = 'c'
 	entryTable      table = 'e' // origin, stamp
-	filterTable     table = 'f' // run
 	headTable       table = 'h'
 	identityTable   table = 'i'
 	journalTable    table = 'j' // position of the last posting
-	keyTable        table = 'k' // run, fingerprint, origin, stamp
+	keyTable        table = 'l' // number of the last key
 	milestoneTable  table = 'm' // origin, number
 	outcomeTable    table = 'o' // origin, stamp of the last entry
 	recordTable     table = 'r' // name
 	settingsTable   table = 's'
 	toldTable       table = 't' // origin, stamp
 	extentTable     table = 'x' // origin
+
+	// Schema 2 had its keys here, and their Bloom filters under 'f'.
+	schema2KeyTable table = 'k' // run, fingerprint, origin, stamp
 )
 
 type key []byte
@@ -204,9 +206,11 @@ func flag(set bool) byte {
 func (h *head) read(in *pack.Reader) {
 	readVarints(in, &h.frontier, &h.lease)
 	h.postings, h.keys, h.rebuilt = in.Uvarint(), in.Uvarint(), in.Byte() == 1
-	if in.More() { // not in schema 2
-		h.forgot, h.database, h.commits = in.Byte() == 1, in.Uvarint(), in.Uvarint()
+	if !in.More() {
+		h.keys = 0 // schema 2 has none in the list
+		return
 	}
+	h.forgot, h.database, h.commits = in.Byte() == 1, in.Uvarint(), in.Uvarint()
 }
 
 func (who *Identity) appendTo(b []byte) []byte {

@@ -76,6 +76,9 @@ func openFile(path string, who Identity, g *guard) (*Store, error) {
 	}
 	s := &Store{db: db, guard: g, published: published{newest: make(map[bank.AccountID]bank.ID)}}
 	claim := func(w *writer) error {
+		if err := w.listSchema2Keys(); err != nil {
+			return err
+		}
 		// A database with no identity is new, whatever was here before it.
 		if g != nil && w.who.Name != "" {
 			w.compareWith(g.says)

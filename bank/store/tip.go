@@ -13,11 +13,11 @@ import (
 // tip is the writer's memory of where the database ends. A commit changes it as it goes, and a failed
 // commit throws it away.
 type tip struct {
-	who     Identity
-	head    head
-	ledger  *bank.Ledger
-	extents map[int]*Extent
-	filters []*filter
+	who       Identity
+	head      head
+	ledger    *bank.Ledger
+	extents   map[int]*Extent
+	directory *directory
 
 	newest       map[bank.AccountID]bank.ID // the last line of each account's statement
 	unpublished  []bank.AccountID           // whose newest line the readers do not know
@@ -54,7 +54,7 @@ func (v view) readTip() (*tip, error) {
 				t.extents[origin] = x
 			})
 		},
-		func() (err error) { t.filters, err = v.loadFilters(); return err },
+		func() (err error) { t.directory, err = v.loadDirectory(t.head.keys); return err },
 		func() error { return t.replay(v, from) },
 	)
 	t.unpublished = slices.Collect(maps.Keys(t.newest))

@@ -13,8 +13,9 @@ import (
 // view reads the tables.
 type view struct {
 	kv.View
-	postings uint64
-	filters  []*filter // by run
+	postings  uint64
+	keys      uint64
+	directory *directory
 }
 
 // decode passes a key's value to read, if it has one.
@@ -47,7 +48,7 @@ type published struct {
 
 func (s *Store) publish() {
 	p, t := &s.published, s.tip
-	latest := view{View: s.db.View(), postings: t.head.postings, filters: t.filters}
+	latest := view{View: s.db.View(), postings: t.head.postings, keys: t.head.keys, directory: t.directory}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.view = latest

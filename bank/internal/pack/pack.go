@@ -57,6 +57,14 @@ func (r *Reader) Byte() byte {
 	return 0
 }
 
+// Uint32 reads four bytes, big-endian.
+func (r *Reader) Uint32() uint32 {
+	if b := r.Take(4); len(b) == 4 {
+		return binary.BigEndian.Uint32(b)
+	}
+	return 0
+}
+
 // Uint64 returns the next eight bytes, big-endian.
 func (r *Reader) Uint64() uint64 {
 	if b := r.Take(8); b != nil {

@@ -14,7 +14,7 @@ import (
 // Schema is the version of the tables and of all that is stored in them, kept as SQLite's user_version.
 const Schema = 3
 
-// oldestSchema is the first that has these tables. All that it stores means the same in the later ones.
+// oldestSchema is the first that has these tables.
 const oldestSchema = 2
 
 // applicationID marks a SQLite file as calbank's. It spells "CALB".
