@@ -52,7 +52,6 @@ async function run({ atms, rtis }) {
   const go = new Go();
   simulateTime(go);
   const { instance } = await WebAssembly.instantiateStreaming(download("bank.wasm.bin"), go.importObject);
-  host.memory = instance.exports.mem;
   await go.run(instance);
   throw new Error("its program has ended");
 }
