@@ -113,6 +113,13 @@ func (p rtiProcess) Receive(slot int, packet []byte) {
 	p.RTI.Receive(slot, packet)
 }
 
+// Step asks for the next one soon. The network remembers each appointment until its time, and an RTI makes one for
+// every packet, so a far one would cost an hour's worth of memory.
+func (p rtiProcess) Step() (time.Duration, error) {
+	idle, err := p.RTI.Step()
+	return min(idle, time.Second), err
+}
+
 func (n *Node) noteArrival(slot int, packet []byte) {
 	if m := n.bank.delivered; m != nil {
 		*m = Message{From: n.bank.slots[slot].Name, To: n.Name, Packet: packet}

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"os"
+	"runtime/debug"
 	"syscall/js"
 	"time"
 
@@ -16,7 +17,11 @@ import (
 // host is what worker.js provides.
 var host = js.Global().Get("host")
 
+// gcPercent is half the usual, since memory that WebAssembly has once taken is never given back.
+const gcPercent = 50
+
 func main() {
+	debug.SetGCPercent(gcPercent)
 	bank, err := tab.New(tab.Options{
 		Seed: rand.Uint64(), ATMs: host.Get("atms").Int(), RTIs: host.Get("rtis").Int(), PassTime: newClock().pass,
 		Log: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelError})),
