@@ -2,6 +2,7 @@ package web
 
 import (
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -76,4 +77,23 @@ func TestATailIsShortAndFindsAnAccountFarBack(t *testing.T) {
 	same(t, "what is new", ids(slices.Concat(next.All.Settled, next.OfAccount.Settled)), []string{last.ID})
 	same(t, "it continues", next.Continues, true)
 	same(t, "it continues another bank's", must(node.Tail(ctx, "", tail.Entries+1))(t).Continues, false)
+}
+
+func TestAReversedTransferOverdrawsItsPayeeWithNoStandIn(t *testing.T) {
+	b := startBank(t)
+	ctx, payer, payee := t.Context(), b.customer("atm-3", "1001"), b.customer("atm-1", "1003")
+	b.call("panel", operatorToken, "PATCH /api/v1/settings",
+		`{"mode":"availability-first","stand_in_limit_cents":0,"max_wait_ms":1500}`).want(t, http.StatusOK)
+	b.call("panel", operatorToken, "PUT /api/v1/faults", `{"links":[{"from":"*","to":"atm-3","cut":true}]}`).want(t, http.StatusOK)
+	transfer := must(payer.Transfer(ctx, "1003", 100_00, client.Wait(0)))(t)
+	same(t, "the payee", outcome(must(payee.Withdraw(ctx, 100_00, client.Wait(patient)))(t)), "withdrawal approved final=true $0.00")
+	same(t, "the payer", must(payer.Operation(ctx, transfer.ID, client.Wait(patient)))(t).Reason, "stand_in_limit")
+	b.heal()
+	b.await("the reversal settles", func() bool { return must(b.operator("atm-1").Account(ctx, "1003"))(t).Settled == -100_00 })
+
+	same(t, "the overdrafts", b.recording().Audit.Overdrafts, []panel.Overdraft{{Account: "1003", PastLimit: true,
+		Text: "Account 1003 fell to −$100.00, past its limit of $0.00. " +
+			"A reversed transfer: atm-3 told account 1001 that its $100.00 was declined, and the money had been spent."}})
+	b.call("atm-1", b.customer("atm-1", "1001").Token(), "GET /api/v1/statement?format=csv", "").
+		want(t, http.StatusOK, transfer.ID+",atm-3,transfer,declined,stand_in_limit,reversed,,,1003,10000,-10000,0,0")
 }

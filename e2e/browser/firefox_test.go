@@ -59,6 +59,10 @@ func (f *firefox) payTwice() {
 	f.click(`[data-go="menu"]`)
 	f.enter("")
 	f.screenshot("healed")
+	f.click(`nav [href="#journal"]`)
+	f.seeText("#journals", "force-posted")
+	f.screenshot("journal")
+	f.click(`nav [href="#machines"]`)
 }
 
 // Firefox delays each new socket behind any that has failed. So a page must not dial a node that is

@@ -53,7 +53,7 @@ func faultEdit(c Command, view cluster.View) (func(*network.Faults), error) {
 		place, err := fault.ParsePlace(c.Value)
 		return func(f *network.Faults) { f.Move(c.A, place) }, cmp.Or(err, checkNames(view, c.A))
 	case verb.World:
-		world, err := network.WorldNamed(c.A)
+		world, err := network.WorldNamed(c.Value)
 		return func(f *network.Faults) { f.SetPlaces(world.Of(view.ATMNames())) }, err
 	case verb.Latency:
 		ms, err := ParseTime("latency", c.Value, 0, fault.MaxDelay)

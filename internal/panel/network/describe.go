@@ -33,7 +33,7 @@ func (f *Faults) String() string {
 	}
 	if slices.ContainsFunc(f.routes(fault.Any, fault.Any), func(r route) bool {
 		if len(places) > 0 {
-			usual = f.distance(r)
+			usual = f.Distance(r.from, r.to)
 		}
 		return f.links[r].LatencyMS != usual.LatencyMS || f.links[r].JitterMS > 0
 	}) {

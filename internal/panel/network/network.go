@@ -34,7 +34,7 @@ type Faults struct {
 func Read(spec fault.Spec, members []string) *Faults {
 	f := &Faults{members, map[route]Link{}, map[string]Node{}, spec.Clone().Partition, fault.Spec{Places: spec.Places, Home: spec.Home}}
 	for _, r := range f.routes(fault.Any, fault.Any) {
-		f.links[r] = f.distance(r)
+		f.links[r] = f.Distance(r.from, r.to)
 	}
 	for _, rule := range spec.Links {
 		for _, r := range f.routes(rule.From, rule.To) {
@@ -63,7 +63,7 @@ func (f *Faults) Spec() fault.Spec {
 		spec.Links = append(spec.Links, rule(route{fault.Any, fault.Any}, usual))
 	}
 	for _, r := range f.routes(fault.Any, fault.Any) {
-		if l := f.links[r]; l != cmp.Or(usual, f.distance(r)) {
+		if l := f.links[r]; l != cmp.Or(usual, f.Distance(r.from, r.to)) {
 			spec.Links = append(spec.Links, rule(r, l))
 		}
 	}

@@ -17,9 +17,10 @@ type World struct {
 
 // Worlds are those that the panel offers.
 var Worlds = []World{
-	{"europe", "London and Frankfurt", []fault.Place{fault.London, fault.Frankfurt}},
-	{"north", "Three continents", []fault.Place{fault.Virginia, fault.London, fault.Tokyo}},
-	{"south", "Ends of the Earth", []fault.Place{fault.SaoPaulo, fault.CapeTown, fault.Sydney}},
+	{"none", "None", nil},
+	{"europe", "London, Frankfurt", []fault.Place{fault.London, fault.Frankfurt}},
+	{"north", "Virginia, London, Tokyo", []fault.Place{fault.Virginia, fault.London, fault.Tokyo}},
+	{"south", "São Paulo, Cape Town, Sydney", []fault.Place{fault.SaoPaulo, fault.CapeTown, fault.Sydney}},
 }
 
 // WorldNamed returns the world with an ID.
@@ -33,11 +34,25 @@ func WorldNamed(id string) (World, error) {
 
 // Of returns the place of each ATM. The RTIs have none, and so are beside the first.
 func (w World) Of(atms []string) map[string]fault.Place {
+	if len(w.Places) == 0 {
+		return nil
+	}
 	places := map[string]fault.Place{}
 	for i, name := range atms {
 		places[name] = w.Places[i%len(w.Places)]
 	}
 	return places
+}
+
+// World returns the world that the ATMs are in, or the zero World if their places are none that is offered.
+func (f *Faults) World(atms []string) World {
+	for _, w := range Worlds {
+		places := w.Of(atms)
+		if !slices.ContainsFunc(atms, func(name string) bool { return f.Place(name) != places[name] }) {
+			return w
+		}
+	}
+	return World{}
 }
 
 // Place returns where a node is, or "" if the network has no places.
@@ -58,7 +73,7 @@ func (f *Faults) Places() []string {
 func (f *Faults) SetPlaces(places map[string]fault.Place) {
 	f.world = fault.Spec{Places: places}.Placed(f.members)
 	for _, r := range f.routes(fault.Any, fault.Any) {
-		f.EditLinks(r.from, r.to, func(l *Link) { l.LatencyMS = f.distance(r).LatencyMS })
+		f.EditLinks(r.from, r.to, func(l *Link) { l.LatencyMS = f.Distance(r.from, r.to).LatencyMS })
 	}
 }
 
@@ -74,7 +89,7 @@ func (f *Faults) Move(name string, to fault.Place) {
 	f.SetPlaces(places)
 }
 
-// distance returns a link as the places alone make it.
-func (f *Faults) distance(r route) Link {
-	return Link{LatencyMS: float64(f.world.Between(r.from, r.to).Latency) / float64(time.Millisecond)}
+// Distance returns a link as the places alone make it.
+func (f *Faults) Distance(from, to string) Link {
+	return Link{LatencyMS: float64(f.world.Between(from, to).Latency) / float64(time.Millisecond)}
 }

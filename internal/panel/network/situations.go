@@ -38,7 +38,7 @@ func setFar(f *Faults, atms []string, on bool) {
 		if on {
 			latency = farMS
 		} else if len(f.world.Places) > 0 {
-			latency = f.distance(r).LatencyMS
+			latency = f.Distance(r.from, r.to).LatencyMS
 		}
 		f.EditLinks(r.from, r.to, func(l *Link) { l.LatencyMS = latency })
 	}

@@ -70,17 +70,19 @@ const (
 
 // These change only what one tab shows. The page's script sends some of them by itself.
 const (
-	View    Verb = "view"
-	Hidden  Verb = "hidden"
-	Size    Verb = "size"
-	Redraw  Verb = "redraw"
-	Dismiss Verb = "dismiss"
-	Select  Verb = "select"
-	Focus   Verb = "focus"
-	Symbols Verb = "symbols"
-	Slot    Verb = "slot"
-	Filter  Verb = "filter"
-	Span    Verb = "span"
+	View       Verb = "view"
+	Hidden     Verb = "hidden"
+	Size       Verb = "size"
+	Redraw     Verb = "redraw"
+	Dismiss    Verb = "dismiss"
+	Select     Verb = "select"
+	Focus      Verb = "focus"
+	Symbols    Verb = "symbols"
+	Slot       Verb = "slot"
+	Filter     Verb = "filter"
+	OneAccount Verb = "one-account"
+	Mark       Verb = "mark"
+	Span       Verb = "span"
 )
 
 // These move one tab through the lessons.

@@ -126,10 +126,11 @@ type navItem struct {
 func (m *model) tabs() []navItem {
 	tabs := []navItem{
 		{tourView, "First minute"}, {scenariosView, "Scenarios"}, {machinesView, "Cash machines"},
-		{messagesView, "Messages"}, {booksView, "Books"}, {insideView, "Inside"}, {glossaryView, "Glossary"},
+		{messagesView, "Messages"}, {booksView, "Books"}, {journalView, "Journal"},
+		{insideView, "Inside"}, {glossaryView, "Glossary"},
 	}
 	if m.Saved { // A replay opens on the first that is left.
-		return []navItem{tabs[3], tabs[4], tabs[1], tabs[0], tabs[6]}
+		return []navItem{tabs[3], tabs[4], tabs[5], tabs[1], tabs[0], tabs[7]}
 	}
 	if m.class != nil {
 		return slices.Insert(tabs, 2, navItem{classView, "Class"})

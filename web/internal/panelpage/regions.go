@@ -47,6 +47,8 @@ var (
 		{name: "slots", draw: slotPickers, views: []view{machinesView}, controls: true},
 		{name: "machines", draw: machines, views: []view{machinesView}},
 		{name: "books", draw: books, views: []view{booksView}, slow: true, atRest: 2 * second},
+		{name: "journal-bar", draw: journalBar, views: []view{journalView}, controls: true},
+		{name: "journals", draw: journals, views: []view{journalView}},
 		{name: "verdict", draw: auditReport, views: []view{booksView}, slow: true},
 		{name: "crowd", draw: crowd, views: []view{booksView}, slow: true, controls: true},
 		{name: "class", draw: invitation, views: []view{classView}, slow: true},

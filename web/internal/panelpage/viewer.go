@@ -29,6 +29,7 @@ const (
 	machinesView  view = "machines"
 	messagesView  view = "messages"
 	booksView     view = "books"
+	journalView   view = "journal"
 	insideView    view = "inside"
 	classView     view = "class"
 	glossaryView  view = "glossary"
@@ -52,6 +53,8 @@ type viewer struct {
 	speed  float64 // that Play plays at
 	window window
 	lesson lesson
+
+	journal journalChoice
 }
 
 func newViewer(r *http.Request) *viewer {
@@ -85,6 +88,10 @@ func (v *viewer) obey(c command, r panel.Recording) (known bool, err error) {
 		v.slots[min(max(i, 0), shownATMs-1)] = c.Value
 	case verb.Filter:
 		v.filter = strings.Join(strings.Fields(c.Value), "")
+	case verb.OneAccount:
+		v.journal.oneAccount = c.Value == "true"
+	case verb.Mark:
+		v.journal.mark(c.A)
 	case verb.Span:
 		err = v.window.zoom(c.Value)
 	case verb.Scenario, verb.Recall, verb.Again, verb.Step:

@@ -54,7 +54,8 @@ type mapNode struct {
 	at                     point
 	width, height          float64
 	hub, standby, selected bool
-	side                   int    // of a partition whose sides are drawn apart
+	side                   int // of a partition whose sides are drawn apart
+	place                  string
 	fault                  string // what is injected at it
 }
 
@@ -108,10 +109,20 @@ func (m Map) nodes(l layout) (nodes []mapNode) {
 		}
 		node.width, node.height = size.x, size.y
 		node.selected = slices.Equal(m.Selected, []string{n.Name})
+		node.place = string(m.Faults.Place(n.Name))
 		node.fault = m.Faults.Node(n.Name).String()
 		nodes = append(nodes, node)
 	}
 	return nodes
+}
+
+// placeY puts the name of a node's place under it, or above it at the foot of the map, clear of any injected fault.
+func (n mapNode) placeY() float64 {
+	const line = 15
+	if n.at.y+n.height/2+line <= mapHeight {
+		return n.height/2 + line - 2
+	}
+	return -n.height/2 - either(n.fault == "", 4.0, 18.0)
 }
 
 // progressBar is a line along the node's foot, of that share of the full length.
@@ -178,6 +189,9 @@ func (m Map) links(nodes []mapNode) []mapLink {
 				continue
 			}
 			latency := max(l.forth.LatencyMS, l.back.LatencyMS)
+			if a.place != "" {
+				usual = m.Faults.Distance(l.a, l.b)
+			}
 			unusual := l.forth.LatencyMS != usual.LatencyMS || l.back.LatencyMS != usual.LatencyMS
 			roomy := m.atms() <= roomyATMs
 			if (unusual || latency > 0 && roomy) && (l.used || l.selected || unusual && roomy) {
