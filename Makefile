@@ -40,10 +40,12 @@ breaks: ## Take each of the quorum's rules out of the code, and require that the
 
 vet:
 	go vet ./...
+	GOOS=js GOARCH=wasm go vet ./cmd/site/worker ./internal/realtime
 	go -C bench vet ./...
 
 lint: ## Needs golangci-lint 2
 	golangci-lint run ./...
+	GOOS=js GOARCH=wasm golangci-lint run --tests=false ./cmd/site/worker ./internal/realtime
 	cd bench && golangci-lint run ./...
 
 generate: ## Regenerate the pages' Go code from their templ files
@@ -55,7 +57,7 @@ generated: ## Fail if that code is out of date
 .PHONY: site
 site: ## Write the static site, a whole bank in a browser tab, to dist/site; needs only Go
 	rm -rf dist/site
-	go run ./cmd/site dist/site
+	CGO_ENABLED=0 go run ./cmd/site dist/site
 
 dist: ## Build an archive of static binaries in dist/
 	sh scripts/dist.sh

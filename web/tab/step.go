@@ -10,6 +10,10 @@ import (
 // LongestStep is how far a step runs in search of a message.
 const LongestStep = 5 * time.Second
 
+// lookBack is how long before the first step a message may have arrived and still get one. Each use of a stopped
+// bank moves its clock by an instant, in which a link with no latency delivers.
+const lookBack = time.Millisecond
+
 // steps remembers which messages have been stepped to. Several may arrive at one moment, and each gets a step.
 type steps struct {
 	since time.Time // the arrival of the last one
@@ -20,9 +24,8 @@ type steps struct {
 // Step runs the bank until an ATM records a message that is wanted, and returns it as the timeline has it. It returns
 // nil if there is none for LongestStep.
 func (t *Tab) Step(wanted func(*timeline.Message) bool) *timeline.Message {
-	// Looking at a stopped bank moves its clock too, but by mere instants.
-	if time.Since(t.steps.ended) > slice {
-		t.steps = steps{since: time.Now().Add(-slice / 4), shown: map[string]bool{}}
+	if time.Since(t.steps.ended) > lookBack {
+		t.steps = steps{since: time.Now().Add(-lookBack), shown: map[string]bool{}}
 	}
 	defer func() { t.steps.ended = time.Now() }()
 	for end := time.Now().Add(LongestStep); ; {

@@ -224,7 +224,7 @@ func TestStepsShowEachMessageInTurn(t *testing.T) {
 			if m == nil {
 				s.Fatalf("the steps end after %q", told)
 			}
-			if lag := time.Since(m.Received()); lag > slice/4 {
+			if lag := time.Since(m.Received()); lag > lookBack {
 				s.Errorf("the clock has run %v past %q", lag, m.Describe())
 			}
 			if s.tab.panel.Live().Recording().Timeline.Find(m.Name(), m.Received()) == nil {

@@ -4,10 +4,13 @@ package main
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"math/rand/v2"
 	"os"
 	"runtime/debug"
+	"strconv"
+	"strings"
 	"syscall/js"
 	"time"
 
@@ -22,10 +25,7 @@ const gcPercent = 50
 
 func main() {
 	debug.SetGCPercent(gcPercent)
-	bank, err := tab.New(tab.Options{
-		Seed: rand.Uint64(), ATMs: host.Get("atms").Int(), RTIs: host.Get("rtis").Int(), PassTime: newClock().pass,
-		Log: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelError})),
-	})
+	bank, err := open()
 	if err != nil {
 		post("fatal", fields{"text": err.Error()})
 		return
@@ -37,6 +37,19 @@ func main() {
 	}))
 	post("ready", fields{})
 	bank.Pace(context.Background(), page.orders, page)
+}
+
+// open returns a bank of the size that the site's address asks for.
+func open() (*tab.Tab, error) {
+	atms, atmsErr := strconv.Atoi(strings.TrimSpace(host.Get("atms").String()))
+	rtis, rtisErr := strconv.Atoi(strings.TrimSpace(host.Get("rtis").String()))
+	if atmsErr != nil || rtisErr != nil {
+		return nil, errors.New("atms and rtis in the link must be whole numbers")
+	}
+	return tab.New(tab.Options{
+		Seed: rand.Uint64(), ATMs: atms, RTIs: rtis, PassTime: newClock().pass,
+		Log: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelError})),
+	})
 }
 
 // clock moves package time, whose readings the Go runtime takes from worker.js.

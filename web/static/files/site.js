@@ -6,20 +6,20 @@ const KEPT = 0.8;
 
 const element = (id) => document.getElementById(id);
 const panel = element("panel");
-const link = new URLSearchParams(location.hash.slice(1));
+const link = new URLSearchParams(location.hash.split("?")[1]);
 
 let stopped = false;
 let stepping = false; // the panel shows a message that was stepped to, and not the present
 let replay = null; // the frame of a recording
 
-const bank = startBank({ atms: Number(link.get("atms") ?? 3), rtis: Number(link.get("rtis") ?? 1) }, {
+const bank = startBank({ atms: link.get("atms") ?? "3", rtis: link.get("rtis") ?? "1" }, {
   progress: ({ bytes }) => (document.querySelector("progress").value = bytes),
   ready() {
     panel.src = frameOf("panel") + location.hash;
     pace();
   },
   fatal({ text }) {
-    element("fatal").textContent ||= `The bank cannot run: ${text}. It needs a browser from 2023 or later.`;
+    element("fatal").textContent ||= `The bank cannot run: ${text}.`;
     for (const id of ["loading", "bar", "panel"]) element(id).hidden = true;
     element("door").hidden = element("fatal").hidden = false;
   },
@@ -30,7 +30,7 @@ const bank = startBank({ atms: Number(link.get("atms") ?? 3), rtis: Number(link.
     say(text);
     if (!name) return;
     const page = panel.contentWindow;
-    if (!page.document.getElementById("trace").checkVisibility()) page.location.hash = "messages";
+    if (!page.document.getElementById("trace").offsetParent) page.location.hash = "messages";
     page.tell({ do: "pick", a: name, b: at });
     stepping = true;
   },

@@ -48,12 +48,13 @@ async function download(name) {
 }
 
 async function run({ atms, rtis }) {
+  if (!self.WebAssembly || !self.DecompressionStream) throw new Error("it needs a browser from 2023 or later, with WebAssembly switched on");
   Object.assign(host, { atms, rtis });
   const go = new Go();
   simulateTime(go);
   const { instance } = await WebAssembly.instantiateStreaming(download("bank.wasm.bin"), go.importObject);
   await go.run(instance);
-  throw new Error("its program has ended");
+  throw new Error("its program has ended, perhaps for lack of memory. Reload the page for a new bank");
 }
 
 onmessage = ({ data }) => run(data).catch((error) => host.post("fatal", { text: error.message }));
