@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"io"
 	"net/http"
@@ -91,6 +90,7 @@ func (p *page) fetch(ctx context.Context, message js.Value) (fields, error) {
 	if err != nil {
 		return nil, err
 	}
+	request.ContentLength = int64(message.Get("body").Length())
 	for i, headers := 0, message.Get("headers"); i < headers.Length(); i++ {
 		request.Header.Add(headers.Index(i).Index(0).String(), headers.Index(i).Index(1).String())
 	}
@@ -111,10 +111,18 @@ func (p *page) fetch(ctx context.Context, message js.Value) (fields, error) {
 	return fields{"status": response.StatusCode, "headers": headers, "parts": body.array}, nil
 }
 
-func bodyOf(message js.Value) io.Reader {
-	body := make([]byte, message.Get("body").Length())
-	js.CopyBytesToGo(body, message.Get("body"))
-	return bytes.NewReader(body)
+// unread reads the browser's bytes where they are, so that a file too large is refused before it is copied.
+type unread struct{ bytes js.Value }
+
+func bodyOf(message js.Value) io.Reader { return &unread{message.Get("body")} }
+
+func (u *unread) Read(into []byte) (int, error) {
+	if u.bytes.Length() == 0 {
+		return 0, io.EOF
+	}
+	n := js.CopyBytesToGo(into, u.bytes)
+	u.bytes = u.bytes.Call("subarray", n)
+	return n, nil
 }
 
 // parts writes to an array of the browser's.
