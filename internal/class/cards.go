@@ -78,7 +78,8 @@ func (r *Room) Join(ctx context.Context, code, address string) (api.ClassCard, e
 			return card, nil
 		}
 		// An account that exists under an unused number is the operator's, so its number is skipped.
-		if r.release(c, address, number, !exists); !exists {
+		r.release(c, address, number, !exists)
+		if !exists {
 			return api.ClassCard{}, err
 		}
 	}
@@ -163,7 +164,9 @@ func (r *Room) open(ctx context.Context, card api.ClassCard) (unreachable []stri
 // chooseATM spreads the cards evenly over the ATMs that can serve them.
 func (r *Room) chooseATM(number int, unreachable []string) string {
 	all := r.atms()
-	serving := slices.DeleteFunc(slices.Clone(all), func(atm api.ClassATM) bool { return !atm.Up || slices.Contains(unreachable, atm.Name) })
+	serving := slices.DeleteFunc(slices.Clone(all), func(atm api.ClassATM) bool {
+		return !atm.Up || slices.Contains(unreachable, atm.Name)
+	})
 	if len(serving) == 0 {
 		serving = all
 	}

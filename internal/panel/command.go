@@ -3,14 +3,13 @@ package panel
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"calbank/bank"
-	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/api"
 	"calbank/internal/panel/cluster"
@@ -44,10 +43,7 @@ func (p *Panel) Do(ctx context.Context, c Command) (Reply, error) {
 	case verb.Crowd:
 		p.crowd.Turn(c.Value == "true")
 	case verb.Rate:
-		var rate int
-		if rate, err = ParseRate(c.Value); err == nil {
-			err = p.crowd.SetRate(rate)
-		}
+		err = p.setRate(c.Value)
 	case verb.Predict:
 		guess, _ := strconv.Atoi(cmp.Or(c.Value, "-1"))
 		err = p.director.Start(c.A, guess)
@@ -69,15 +65,25 @@ func (p *Panel) Do(ctx context.Context, c Command) (Reply, error) {
 	return Reply{}, err
 }
 
+func (p *Panel) setRate(text string) error {
+	rate, err := ParseRate(text)
+	if err != nil {
+		return err
+	}
+	return p.crowd.SetRate(rate)
+}
+
 // control changes the settings, the faults or a process. That would spoil an experiment, so it ends one.
 func (p *Panel) control(ctx context.Context, c Command) (reply Reply, _ error) {
 	change, err := p.changeOf(ctx, c)
 	if err != nil {
 		return reply, err
 	}
-	if stopped, err := p.director.GiveWay(); err != nil {
+	stopped, err := p.director.GiveWay()
+	if err != nil {
 		return reply, err
-	} else if stopped {
+	}
+	if stopped {
 		reply.Text = "That ended the guided steps, and the bank went back to its earlier settings first."
 	}
 	return reply, change()
@@ -102,7 +108,8 @@ func (p *Panel) changeOf(ctx context.Context, c Command) (func() error, error) {
 	case verb.ResetNetwork:
 		return func() error { return errOf(p.Cluster.SetFaults(ctx, fault.Spec{})) }, nil
 	}
-	if patch, known, err := settingsPatch(c, view); known {
+	patch, err := settingsPatch(c, view)
+	if !errors.Is(err, errNoSetting) {
 		return func() error { return errOf(p.Cluster.PatchSettings(ctx, patch)) }, err
 	}
 	edit, err := faultEdit(c, view)
@@ -118,52 +125,6 @@ func unusedName(view cluster.View) string {
 			return name
 		}
 	}
-}
-
-func settingsPatch(c Command, view cluster.View) (patch api.SettingsPatch, known bool, err error) {
-	millis := func(what string, most time.Duration) *config.Millis {
-		var ms float64
-		ms, err = ParseTime(what, c.Value, 0, most)
-		return new(config.Millis(ms))
-	}
-	switch c.Do {
-	case verb.Mode:
-		patch.Mode = new(config.Mode(c.Value))
-	case verb.Majority:
-		patch.Quorum = new(c.Value == "true")
-	case verb.Combination:
-		patch.Mode, patch.Quorum = new(config.Mode(c.A)), new(c.Value == "true")
-	case verb.SuspectAfter:
-		patch.SuspectAfter = millis("the time to suspect after", 10*time.Minute)
-		err = cmp.Or(err, config.CheckSuspectAfter(*patch.SuspectAfter))
-	case verb.Tolerance:
-		patch.Tolerance = millis("the tolerance", config.MaxDelay.Duration())
-	case verb.LinkTolerance:
-		patch.Tolerances = new(withTolerance(view.Settings, config.LinkTolerance{From: c.A, To: c.B, Tolerance: *millis("the tolerance", config.MaxDelay.Duration())}))
-		err = cmp.Or(err, checkNames(view, c.A, c.B))
-	case verb.MaxWait:
-		patch.MaxWait = millis("the maximum wait", config.MaxDelay.Duration())
-	case verb.RefuseAfter:
-		patch.RefuseAfter = new(config.Millis(0))
-		if squeeze(c.Value) != Never {
-			patch.RefuseAfter = millis("the time to refuse after", 24*time.Hour)
-		}
-	case verb.StandIn:
-		patch.StandInLimit, err = ParseLimit(c.Value)
-	default:
-		return patch, false, nil
-	}
-	return patch, true, err
-}
-
-// withTolerance replaces one link's rule. A rule that would change nothing is left out, so that the link
-// follows the general tolerance again.
-func withTolerance(s config.Settings, rule config.LinkTolerance) config.Tolerances {
-	rules := slices.DeleteFunc(s.Tolerances.Rules(), func(r config.LinkTolerance) bool { return r.From == rule.From && r.To == rule.To })
-	if s.Tolerances = config.TolerancesOf(rules...); s.ToleranceOn(rule.From, rule.To) == rule.Tolerance {
-		return s.Tolerances
-	}
-	return config.TolerancesOf(append(rules, rule)...)
 }
 
 func checkNames(view cluster.View, names ...string) error {
@@ -185,18 +146,20 @@ func (p *Panel) openAccount(ctx context.Context, fields map[string]string) (Repl
 		{"limit", "overdraft limit", &account.OverdraftLimit},
 		{"fee", "overdraft fee", &account.OverdraftFee},
 	} {
-		var err error
-		if *sum.to, err = bank.ParseCents(cmp.Or(strings.TrimSpace(fields[sum.field]), "0")); err != nil {
+		cents, err := bank.ParseCents(cmp.Or(strings.TrimSpace(fields[sum.field]), "0"))
+		if err != nil {
 			return Reply{}, fmt.Errorf("%s: %w", sum.label, err)
 		}
+		*sum.to = cents
 	}
 	opened, err := p.Cluster.OpenAccount(ctx, account, cluster.OpenWait)
 	switch {
 	case err != nil:
 		return Reply{}, err
 	case opened.Status == api.Pending:
-		return Reply{Pending: true, Text: fmt.Sprintf("Account %s will open once the bank hears from %s. Opening is never provisional.",
-			opened.ID, words.List(opened.WaitingFor))}, nil
+		text := fmt.Sprintf("Account %s will open once the bank hears from %s. Opening is never provisional.",
+			opened.ID, words.List(opened.WaitingFor))
+		return Reply{Pending: true, Text: text}, nil
 	}
 	return Reply{Text: fmt.Sprintf("Account %s is open, with %v.", opened.ID, account.Amount)}, nil
 }

@@ -80,7 +80,10 @@ type session struct {
 
 // NewCrowd returns a crowd that is off.
 func NewCrowd(nodes *cluster.Cluster) *Crowd {
-	return &Crowd{nodes: nodes, pace: rate.NewLimiter(defaultRate, 2), state: State{Rate: defaultRate}, sessions: map[sessionKey]*session{}}
+	return &Crowd{
+		nodes: nodes, pace: rate.NewLimiter(defaultRate, 2),
+		state: State{Rate: defaultRate}, sessions: map[sessionKey]*session{},
+	}
 }
 
 // State returns the crowd as it stands.

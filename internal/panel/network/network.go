@@ -32,7 +32,10 @@ type Faults struct {
 
 // Read works out a spec for the named members.
 func Read(spec fault.Spec, members []string) *Faults {
-	f := &Faults{members, map[route]Link{}, map[string]Node{}, spec.Clone().Partition, fault.Spec{Places: spec.Places, Home: spec.Home}}
+	f := &Faults{
+		members: members, links: map[route]Link{}, nodes: map[string]Node{},
+		partition: spec.Clone().Partition, world: fault.Spec{Places: spec.Places, Home: spec.Home},
+	}
 	for _, r := range f.routes(fault.Any, fault.Any) {
 		f.links[r] = f.Distance(r.from, r.to)
 	}
@@ -92,7 +95,8 @@ func (f *Faults) Usual() Link {
 	for _, r := range f.routes(fault.Any, fault.Any) {
 		l := f.links[r]
 		l.Cut = false
-		if counts[l]++; counts[l] > counts[usual] {
+		counts[l]++
+		if counts[l] > counts[usual] {
 			usual = l
 		}
 	}

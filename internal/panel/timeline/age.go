@@ -8,9 +8,9 @@ import (
 const (
 	// KeepFor is how far back a recording reaches.
 	KeepFor = 2 * time.Hour
-	// WholeFor is how long every scene is kept. After that there is one in each ThinEvery, beside the changes and
-	// the evidence.
-	WholeFor  = 10 * time.Minute
+	// WholeFor is how long every scene is kept.
+	WholeFor = 10 * time.Minute
+	// ThinEvery is the time between the scenes that are kept after that, beside the changes and the evidence.
 	ThinEvery = 4 * time.Second
 	// MaxScenes bounds a recording. It leaves room for half an hour of evidence.
 	MaxScenes = 12_000

@@ -73,7 +73,7 @@ func (m *Message) operation() string {
 func (m *Message) trip() string {
 	switch {
 	case m.Via != 0:
-		return fmt.Sprintf("%s to the RTI and %s from there", words.Measured(between(m.Left, m.Via)), words.Measured(between(m.Via, m.At)))
+		return words.Measured(between(m.Left, m.Via)) + " to the RTI and " + words.Measured(between(m.Via, m.At)) + " from there"
 	case m.Relayed:
 		return words.Measured(m.Took()) + " by way of the RTI"
 	}
@@ -82,34 +82,39 @@ func (m *Message) trip() string {
 
 // Describe says what the message is.
 func (m *Message) Describe() string {
-	switch m.Kind {
-	case atm.AnswerEvent:
-		decided, standing := "declined", "provisional"
-		if m.Operation == bank.Query.String() {
-			decided = "answered"
-		} else if m.Approved {
-			decided = "approved"
-		}
-		if m.Final {
-			standing = "final"
-		}
-		if m.Copies > 0 {
-			standing += ", on " + words.Count(m.Copies, "disk", "disks")
-		}
-		return fmt.Sprintf("%s %s %s after %s (%s).", m.To, decided, m.operation(), words.Measured(m.Took()), standing)
-	case atm.EntryEvent:
-		return fmt.Sprintf("An entry from %s told %s of %s on account %s. It took %s.", m.From, m.To, m.operation(), m.Account, m.trip())
-	case atm.CopyEvent:
+	about := m.operation() + " on account " + string(m.Account)
+	switch {
+	case m.IsAnswer():
+		return m.describeAnswer()
+	case m.Kind == atm.EntryEvent:
+		return fmt.Sprintf("An entry from %s told %s of %s. It took %s.", m.From, m.To, about, m.trip())
+	case m.Kind == atm.CopyEvent:
 		return fmt.Sprintf("%s told %s that it has a copy of its request. That took %s.", m.From, m.To, m.trip())
-	case atm.EpochEvent:
+	case m.Kind == atm.EpochEvent:
 		return fmt.Sprintf("%s began epoch %d, as a majority of the ATMs had agreed.", m.To, m.Epoch)
-	case atm.TardyEvent:
-		if m.Late {
-			return fmt.Sprintf("A late entry from %s: %s on account %s. %s put it in the journal %s after its stamp, behind all that the majority had done meanwhile.",
-				m.From, m.operation(), m.Account, m.To, words.Measured(m.Took()))
-		}
-		return fmt.Sprintf("A tardy entry from %s told %s of %s on account %s. It took %s, and %s had stopped waiting for it.",
-			m.From, m.To, m.operation(), m.Account, m.trip(), m.To)
+	case m.Kind == atm.TardyEvent && m.Late:
+		return fmt.Sprintf("A late entry from %s: %s. %s put it in the journal %s after its stamp, "+
+			"behind all that the majority had done meanwhile.", m.From, about, m.To, words.Measured(m.Took()))
+	case m.Kind == atm.TardyEvent:
+		return fmt.Sprintf("A tardy entry from %s told %s of %s. It took %s, and %s had stopped waiting for it.",
+			m.From, m.To, about, m.trip(), m.To)
 	}
-	return fmt.Sprintf("A promise from %s told %s: “Nothing more has happened here up to now.” It took %s.", m.From, m.To, m.trip())
+	return fmt.Sprintf("A promise from %s told %s: “Nothing more has happened here up to now.” It took %s.",
+		m.From, m.To, m.trip())
+}
+
+func (m *Message) describeAnswer() string {
+	decided, standing := "declined", "provisional"
+	if m.Operation == bank.Query.String() {
+		decided = "answered"
+	} else if m.Approved {
+		decided = "approved"
+	}
+	if m.Final {
+		standing = "final"
+	}
+	if m.Copies > 0 {
+		standing += ", on " + words.Count(m.Copies, "disk", "disks")
+	}
+	return fmt.Sprintf("%s %s %s after %s (%s).", m.To, decided, m.operation(), words.Measured(m.Took()), standing)
 }

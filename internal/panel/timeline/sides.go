@@ -33,7 +33,9 @@ type Lacked struct {
 
 // sidesOf returns nil while all ATMs keep up, or all know of every deposit and payment of the account.
 func sidesOf(atms []cluster.NodeView, account bank.AccountID) (sides []Side) {
-	atms = slices.DeleteFunc(running(atms), func(n cluster.NodeView) bool { return n.Tail.Account != account || n.Status.Rebuilding })
+	atms = slices.DeleteFunc(running(atms), func(n cluster.NodeView) bool {
+		return n.Tail.Account != account || n.Status.Rebuilding
+	})
 	if !slices.ContainsFunc(atms, func(n cluster.NodeView) bool { return n.Status.Lag > stall }) {
 		return nil
 	}
@@ -42,7 +44,9 @@ func sidesOf(atms []cluster.NodeView, account bank.AccountID) (sides []Side) {
 	if !slices.ContainsFunc(disputed, movesMoney) {
 		return nil
 	}
-	partial := slices.ContainsFunc(atms, func(n cluster.NodeView) bool { return len(n.Tail.OfAccount.Unsettled) >= atm.TailLength })
+	partial := slices.ContainsFunc(atms, func(n cluster.NodeView) bool {
+		return len(n.Tail.OfAccount.Unsettled) >= atm.TailLength
+	})
 	var lacked [][]*api.TailLine // by side
 	for _, n := range atms {
 		lacks := slices.DeleteFunc(slices.Clone(disputed), func(line *api.TailLine) bool { return n.Tail.Knows(line.ID) })
@@ -76,7 +80,9 @@ func disputedEntries(atms []cluster.NodeView, account bank.AccountID) (disputed 
 	paid = map[string]bank.Cents{}
 	for id, s := range seen {
 		line := s.line
-		lacked := slices.ContainsFunc(atms, func(n cluster.NodeView) bool { return !n.Tail.Knows(id) && n.Tail.ReadAt.After(s.at) })
+		lacked := slices.ContainsFunc(atms, func(n cluster.NodeView) bool {
+			return !n.Tail.Knows(id) && n.Tail.ReadAt.After(s.at) // An earlier reading proves nothing.
+		})
 		if !lacked || line.Ref != "" || line.Kind == bank.Open.String() {
 			continue
 		}

@@ -13,7 +13,10 @@ import (
 )
 
 func (m *model) drawnMap() figure.Map {
-	drawn := figure.Map{Faults: m.faults, Settings: m.scene.Settings, Relayed: m.scene.Relayed(), Selected: m.viewer.selected, Packets: m.packets()}
+	drawn := figure.Map{
+		Faults: m.faults, Settings: m.scene.Settings, Relayed: m.scene.Relayed(),
+		Selected: m.viewer.selected, Packets: m.packets(),
+	}
 	for i, node := range m.scene.ATMs {
 		n := figure.MapNode{Name: node.Name}
 		n.Tone, n.Note = m.condition(node)
@@ -89,7 +92,8 @@ func (m *model) idleCut() (why string) {
 			if a == b || !m.faults.Link(a, b).Cut {
 				continue
 			}
-			if why = m.whyIdle(a, b); why == "" {
+			why = m.whyIdle(a, b)
+			if why == "" {
 				return ""
 			}
 		}
@@ -97,29 +101,46 @@ func (m *model) idleCut() (why string) {
 	return why
 }
 
-// packets returns the messages to draw on the map. At full speed they would be gone before they were seen, so
-// each then takes three scenes from when it was recorded. Slowed or paused, each is where it really was.
-// A bank at rest has none drawn.
+// packetsInFlight returns each message where it really was, for a page that is slowed or paused.
+func (m *model) packetsInFlight() (packets []figure.Packet) {
+	subject := m.answerOf(m.viewer.window.pinned)
+	if subject != nil && subject.Why != nil && subject.Why.EndedBy != nil {
+		if ending := subject.Why.EndedBy; !m.now.Before(ending.Sent()) && m.now.Before(ending.Received()) {
+			packets = append(packets, figure.Packet{Message: ending, Progress: progress(ending, m.now), Ending: true})
+		}
+	}
+	for message := range m.Timeline.Messages(m.now, m.now) {
+		packets = append(packets, figure.Packet{Message: message, Progress: progress(message, m.now)})
+	}
+	return packets
+}
+
+// recentPackets gives each message three scenes from when it was recorded. At its real speed it would be gone
+// before it was seen.
+func (m *model) recentPackets() (packets []figure.Packet) {
+	const promisesPerScene, flight = 3, 3 * timeline.SceneEvery
+	for _, sc := range m.Timeline.Between(m.now.Add(-flight-timeline.SceneEvery), m.now) {
+		flown, promises := min(float64(m.now.Sub(sc.At))/float64(flight), 1), 0
+		for i := range sc.Messages {
+			message := &sc.Messages[i]
+			if message.IsPromise() {
+				promises++
+			}
+			if !message.IsPromise() || promises <= promisesPerScene {
+				packets = append(packets, figure.Packet{Message: message, Progress: flown})
+			}
+		}
+	}
+	return packets
+}
+
+// packets returns the messages to draw on the map. A bank at rest has none drawn.
 func (m *model) packets() (packets []figure.Packet) {
-	const most, promisesPerScene, flight = 40, 3, 3 * timeline.SceneEvery
+	const most = 40
 	if m.viewer.player.Speed() < 1 {
-		for message := range m.Timeline.Messages(m.now, m.now) {
-			packets = append(packets, figure.Packet{Message: message, Progress: progress(message, m.now)})
-		}
-		if subject := m.answerOf(m.viewer.window.pinned); subject != nil && subject.Why != nil && subject.Why.EndedBy != nil {
-			if ending := subject.Why.EndedBy; !m.now.Before(ending.Sent()) && m.now.Before(ending.Received()) {
-				packets = slices.Insert(packets, 0, figure.Packet{Message: ending, Progress: progress(ending, m.now), Ending: true})
-			}
-		}
+		packets = m.packetsInFlight()
 	} else if !m.resting() {
-		for _, sc := range m.Timeline.Between(m.now.Add(-flight-timeline.SceneEvery), m.now) {
-			promises := 0
-			for i := range sc.Messages {
-				if promises += either(sc.Messages[i].IsPromise(), 1, 0); !sc.Messages[i].IsPromise() || promises <= promisesPerScene {
-					packets = append(packets, figure.Packet{Message: &sc.Messages[i], Progress: min(float64(m.now.Sub(sc.At))/float64(flight), 1)})
-				}
-			}
-		}
+		packets = m.recentPackets()
 	}
 	drawn := map[string]bool{}
 	packets = slices.DeleteFunc(packets, func(p figure.Packet) bool {

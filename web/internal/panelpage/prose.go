@@ -1,6 +1,7 @@
 package panelpage
 
 import (
+	"fmt"
 	"regexp"
 	"strings"
 
@@ -17,11 +18,13 @@ var unbroken = regexp.MustCompile(`\b[a-z]+-\d+\b|\b[\d.]+ m?s\b`)
 func prose(text string) templ.Component {
 	var html strings.Builder
 	for piece, term := range glossary.Split(text) {
-		if piece = templ.EscapeString(piece); term == nil {
+		piece = templ.EscapeString(piece)
+		if term == nil {
 			html.WriteString(unbroken.ReplaceAllString(piece, `<span class="nowrap">$0</span>`))
 			continue
 		}
-		html.WriteString(`<span class="gloss" tabindex="0" data-term="` + term.Key() + `" aria-describedby="term-` + term.Key() + `">` + piece + `</span>`)
+		fmt.Fprintf(&html, `<span class="gloss" tabindex="0" data-term="%[1]s" aria-describedby="term-%[1]s">%s</span>`,
+			term.Key(), piece)
 	}
 	return templ.Raw(html.String())
 }

@@ -30,13 +30,21 @@ type scale struct {
 }
 
 var (
-	delayScale     = scale{[]float64{0, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 250, 300, 400, 500, 750, 1000, 2000, 5000, 10000}, words.Exact}
-	skewScale      = scale{[]float64{-10000, -2000, -1000, -500, -300, -200, -100, -50, -20, 0, 20, 50, 100, 200, 300, 500, 1000, 2000, 10000}, words.Exact}
-	limitScale     = scale{[]float64{0, 20_00, 40_00, 50_00, 80_00, 100_00, 200_00, 300_00, 500_00, 1000_00, 2000_00, math.Inf(1)}, writeLimit}
+	delayScale = scale{[]float64{
+		0, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 250, 300, 400, 500, 750, 1000, 2000, 5000, 10000,
+	}, words.Exact}
+	skewScale = scale{[]float64{
+		-10000, -2000, -1000, -500, -300, -200, -100, -50, -20, 0, 20, 50, 100, 200, 300, 500, 1000, 2000, 10000,
+	}, words.Exact}
+	limitScale = scale{[]float64{
+		0, 20_00, 40_00, 50_00, 80_00, 100_00, 200_00, 300_00, 500_00, 1000_00, 2000_00, math.Inf(1),
+	}, writeLimit}
 	suspicionScale = scale{[]float64{200, 500, 1000, 2000, 5000, 10_000, 60_000}, words.Exact}
 	refusalScale   = scale{[]float64{0, 5000, 10_000, 30_000, 60_000, 300_000}, writeRefusal}
-	rateScale      = scale{[]float64{1, 2, 5, 10, 20, 50, 100, 200}, func(rate float64) string { return strconv.Itoa(int(rate)) + " /s" }}
+	rateScale      = scale{[]float64{1, 2, 5, 10, 20, 50, 100, 200}, writeRate}
 )
+
+func writeRate(rate float64) string { return strconv.Itoa(int(rate)) + " /s" }
 
 func writeRefusal(ms float64) string { return either(ms == 0, panel.Never, words.Exact(ms)) }
 
@@ -80,12 +88,16 @@ func limitOf(settings config.Settings) float64 {
 func (m *model) rarerSliders() []slider {
 	settings := m.scene.Settings
 	available := settings.Mode == config.AvailabilityFirst
-	tolerant := settings.Tolerance > 0 || slices.ContainsFunc(settings.Tolerances.Rules(), func(r config.LinkTolerance) bool { return r.Tolerance > 0 })
+	tolerates := func(r config.LinkTolerance) bool { return r.Tolerance > 0 }
+	standsIn := available || settings.Tolerance > 0 || slices.ContainsFunc(settings.Tolerances.Rules(), tolerates)
+	setting := func(label string, do verb.Verb, value float64, scale scale, inUse bool) slider {
+		return slider{label: label, command: command{Do: do}, value: value, scale: scale, idle: !inUse}
+	}
 	return []slider{
-		{label: "Maximum wait", command: command{Do: verb.MaxWait}, value: float64(settings.MaxWait), scale: delayScale, idle: !available},
-		{label: "Stand-in limit", command: command{Do: verb.StandIn}, value: limitOf(settings), scale: limitScale, idle: !available && !tolerant},
-		{label: "Suspect after", command: command{Do: verb.SuspectAfter}, value: float64(settings.SuspectAfter), scale: suspicionScale, idle: !settings.Quorum},
-		{label: "Refuse after", command: command{Do: verb.RefuseAfter}, value: float64(settings.RefuseAfter), scale: refusalScale, idle: available},
+		setting("Maximum wait", verb.MaxWait, float64(settings.MaxWait), delayScale, available),
+		setting("Stand-in limit", verb.StandIn, limitOf(settings), limitScale, standsIn),
+		setting("Suspect after", verb.SuspectAfter, float64(settings.SuspectAfter), suspicionScale, settings.Quorum),
+		setting("Refuse after", verb.RefuseAfter, float64(settings.RefuseAfter), refusalScale, !available),
 	}
 }
 

@@ -131,11 +131,14 @@ func (m *model) stallSpan() time.Duration {
 // conditions that are in force.
 func (m *model) chart() figure.Chart {
 	c := figure.Chart{Size: m.viewer.sizes["chart"], ATM: m.focused().Name, Scenes: m.Timeline}
-	if run := m.run; m.viewer.view == scenariosView && m.now.After(run.Began) && (run.Running() || m.now.Before(run.Ended.Add(time.Second))) {
+	run := m.run
+	withinRun := m.now.After(run.Began) && (run.Running() || m.now.Before(run.Ended.Add(time.Second)))
+	if m.viewer.view == scenariosView && withinRun {
 		c.From, c.To, c.Origin = run.Began, either(run.Running(), m.Timeline.End(), run.Ended), run.Began
 		c.To = c.From.Add(max(c.To.Sub(c.From), time.Second))
 		// What was measured just before the run lingers for a moment.
-		if c.ScaleFrom = c.From.Add(time.Second); !m.live {
+		c.ScaleFrom = c.From.Add(time.Second)
+		if !m.live {
 			c.Cursor = m.now
 		}
 		return c

@@ -37,7 +37,8 @@ func (m *model) remarks() []remark {
 	}
 	nodes(theme.Stale, "down", timeline.Node.Down)
 	leftOut := nodes(theme.Bad, "left out", func(n timeline.Node) bool { return n.LeftOut && n.Up })
-	if !nodes(theme.Bad, "cut off", func(n timeline.Node) bool { return n.CutOff && !n.LeftOut }) && !leftOut && m.faults.Cuts() > 0 {
+	cutOff := nodes(theme.Bad, "cut off", func(n timeline.Node) bool { return n.CutOff && !n.LeftOut })
+	if !cutOff && !leftOut && m.faults.Cuts() > 0 {
 		add(theme.Bad, "Links cut")
 	}
 	if m.scene.Settings.Quorum != m.scene.Epoch.Quorum {
@@ -60,7 +61,8 @@ func (m *model) remarks() []remark {
 	return remarks[:min(len(remarks), most)]
 }
 
-const crowdHeldUp = "The simulated customers must first open their accounts, and that is never done on trust. They will start once the network heals."
+const crowdHeldUp = "The simulated customers must first open their accounts, and that is never done on trust. " +
+	"They will start once the network heals."
 
 func (m *model) crowdIsHeldUp() bool {
 	return m.scene.Crowd.Opening && slices.ContainsFunc(m.scene.ATMs, func(n timeline.Node) bool { return n.Recent.Silent })
@@ -70,7 +72,8 @@ func (m *model) crowdIsHeldUp() bool {
 func (m *model) agreement() (remark, string) {
 	books := m.scene.Books
 	through := timeline.Time(books.Compared.Stamp).Format(time.TimeOnly)
-	same := fmt.Sprintf("Every replica that is up has settled the same %s through %s.", words.Count(int(books.Compared.Entries), "entry", "entries"), through)
+	same := fmt.Sprintf("Every replica that is up has settled the same %s through %s.",
+		words.Count(int(books.Compared.Entries), "entry", "entries"), through)
 	if books.Compared.Stamp == 0 {
 		same = "The replicas have not settled up to a common time lately."
 	}
@@ -81,7 +84,8 @@ func (m *model) agreement() (remark, string) {
 	case books.Differ:
 		return remark{theme.Bad, "Books differ"}, "The journals differ through " + through + "."
 	case books.Drifting > 0:
-		return remark{theme.Provisional, "Beliefs differ"}, fmt.Sprintf("The ATMs believe different balances for %s. %s", words.Count(books.Drifting, "account", "accounts"), same)
+		return remark{theme.Provisional, "Beliefs differ"},
+			fmt.Sprintf("The ATMs believe different balances for %s. %s", words.Count(books.Drifting, "account", "accounts"), same)
 	case slices.ContainsFunc(books.Sides, func(s timeline.Side) bool { return s.Paid > 0 }):
 		return remark{theme.Provisional, "Beliefs differ"},
 			fmt.Sprintf("The ATMs know of different payments from account %s. %s", books.Followed.ID, same)
@@ -90,7 +94,8 @@ func (m *model) agreement() (remark, string) {
 	case len(behind) > 0:
 		return remark{theme.Stale, "Books behind"}, same + " What came later is not settled at " + words.List(behind) + "."
 	case len(books.Losses) > 0:
-		return remark{theme.Bad, words.Count(len(books.Losses), "deposit lost", "deposits lost")}, same + " " + strings.Join(books.Losses, " ")
+		return remark{theme.Bad, words.Count(len(books.Losses), "deposit lost", "deposits lost")},
+			same + " " + strings.Join(books.Losses, " ")
 	}
 	return remark{theme.Final, "Books agree"}, same
 }
@@ -157,7 +162,8 @@ func (m *model) reading(node timeline.Node) string {
 	case r.Silent:
 		return r.Peer + " is silent: the growing latency becomes waiting."
 	case len(leftOut) > 0 && !node.LeftOut:
-		return words.List(leftOut) + either(len(leftOut) == 1, " is left out, so its", " are left out, so their") + " latency does not count."
+		return words.List(leftOut) + either(len(leftOut) == 1, " is left out, so its", " are left out, so their") +
+			" latency does not count."
 	case t.Decider == timeline.ByRoundTrip:
 		return "A final answer must first be stored by a majority."
 	case t.Decider == timeline.ByMaxWait:
@@ -187,7 +193,8 @@ func (m *model) modeNote() string {
 	case s.Mode == config.AvailabilityFirst:
 		return "An ATM waits up to " + words.Exact(float64(s.MaxWait)) + ", then answers provisionally, and settles up later."
 	case s.RefuseAfter > 0:
-		return "An ATM waits for the others. After " + words.Exact(float64(s.RefuseAfter)) + " of that, it turns new customers away."
+		return "An ATM waits for the others. After " + words.Exact(float64(s.RefuseAfter)) +
+			" of that, it turns new customers away."
 	}
 	return "An ATM waits for the others, however long."
 }

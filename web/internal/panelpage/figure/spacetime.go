@@ -105,7 +105,8 @@ func (s SpaceTime) trace() trace {
 		crowds := func(other arrow) bool {
 			return other.label != "" && other.To == a.To && math.Abs(t.labelX(other)-t.labelX(a)) < 2*labelWidth
 		}
-		if m.IsAnswer() && (a.subject || answers <= labelledAnswers && t.laneHeight() > roomyLane && !slices.ContainsFunc(t.arrows, crowds)) {
+		roomForLabel := answers <= labelledAnswers && t.laneHeight() > roomyLane && !slices.ContainsFunc(t.arrows, crowds)
+		if m.IsAnswer() && (a.subject || roomForLabel) {
 			a.label = "waited " + words.Measured(m.Took())
 			if m.Copies > 1 {
 				a.label += fmt.Sprintf(", %d disks", m.Copies)
@@ -134,9 +135,12 @@ func (t *trace) choose() []*timeline.Message {
 	singled := slices.DeleteFunc([]*timeline.Message{t.ending(), t.Subject}, func(m *timeline.Message) bool { return m == nil })
 	span := t.To.Sub(t.From)
 	for m := range t.Scenes.Messages(t.From, t.To) {
+		same := func(other *timeline.Message) bool {
+			return other.To == m.To && other.Number == m.Number && other.At == m.At
+		}
 		switch {
 		case !slices.Contains(t.lanes, m.From) || !slices.Contains(t.lanes, m.To):
-		case slices.ContainsFunc(singled, func(s *timeline.Message) bool { return s.To == m.To && s.Number == m.Number && s.At == m.At }):
+		case slices.ContainsFunc(singled, same):
 		case m.IsAnswer() && m.Received().After(t.To) && t.stalled(m.To): // waits draws it.
 		case m.IsAnswer():
 			answers = append(answers, m)
@@ -152,7 +156,8 @@ func (t *trace) choose() []*timeline.Message {
 	entries = withoutRepeats(entries)
 	t.sampled = len(entries) > maxEntries || len(answers) > maxAnswers ||
 		slices.ContainsFunc(t.Scenes.Between(t.From, t.To.Add(time.Second)), func(sc *timeline.Scene) bool { return sc.Thinned })
-	return slices.Concat(thin(promises, maxPromises, span), thin(entries, maxEntries, span), thin(answers, maxAnswers, span), singled)
+	return slices.Concat(
+		thin(promises, maxPromises, span), thin(entries, maxEntries, span), thin(answers, maxAnswers, span), singled)
 }
 
 // path leads from the sender's lane to the receiver's, by way of the RTI's if its time there is known.
@@ -206,7 +211,8 @@ func (t trace) legs(a arrow) (notes []note) {
 	}
 	for i := 1; i < len(times); i++ {
 		if from, to := a.points[i-1], a.points[i]; to.x-from.x > labelWidth {
-			notes = append(notes, note{from.plus(to).times(0.5).plus(point{labelWidth / 3, either(to.y < from.y, 17.0, -8.0)}), words.Duration(time.Duration(times[i] - times[i-1]))})
+			beside := from.plus(to).times(0.5).plus(point{labelWidth / 3, either(to.y < from.y, 17.0, -8.0)})
+			notes = append(notes, note{beside, words.Duration(time.Duration(times[i] - times[i-1]))})
 		}
 	}
 	return notes
