@@ -1,6 +1,7 @@
 package store
 
 import (
+	"math/rand/v2"
 	"slices"
 	"testing"
 )
@@ -17,5 +18,23 @@ func TestTheDirectoryFindsARunWhoseNumberHasWrapped(t *testing.T) {
 	}
 	if got := slices.Concat(d.runsWith(f^1), d.runsWith(f^1<<31)); len(got) > 0 {
 		t.Errorf("other fingerprints got the runs %v", got)
+	}
+}
+
+func TestAMillionKeysTakeLittleMemoryAndSendFewNewOnesToTheDisk(t *testing.T) {
+	const keys = 1_000_000
+	d, random := new(directory), rand.New(rand.NewPCG(1, 2))
+	for range keys {
+		d.add(fingerprint(random.Uint32()))
+	}
+	bytes, reads := 0, 0
+	for _, bucket := range d.buckets {
+		bytes += 4 * cap(bucket)
+	}
+	for range keys {
+		reads += len(d.runsWith(fingerprint(random.Uint32())))
+	}
+	if bytes > 5*keys || reads > keys/3000 {
+		t.Errorf("they take %d bytes, and as many new ones read %d runs", bytes, reads)
 	}
 }
