@@ -9,8 +9,12 @@ import (
 	"calbank/bank"
 )
 
-// settlementsPerStep bounds the look-ups that a heal adds to one step.
-const settlementsPerStep = 1024
+const (
+	// settlementsPerStep bounds the look-ups that a heal adds to one step.
+	settlementsPerStep = 1024
+	// keptUpdates bounds the room that a pipeline keeps after a burst.
+	keptUpdates = 256
+)
 
 // Order is a request under a number of the caller's.
 type Order struct {
@@ -35,6 +39,7 @@ type Pipeline struct {
 	ready chan struct{}
 	young []*call     // in the order of their deadlines; some have been reported
 	timer *time.Timer // for the first of those
+	taken []Update    // the last that Updates returned
 
 	mu      sync.Mutex // taken last, since a step reports under the node's lock
 	updates []Update
@@ -88,8 +93,8 @@ func (p *Pipeline) Submit(orders []Order) {
 // Ready has a value when there may be updates.
 func (p *Pipeline) Ready() <-chan struct{} { return p.ready }
 
-// Updates returns what has happened since the last call.
-func (p *Pipeline) Updates() (updates []Update) {
+// Updates returns what has happened since the last call. The next call reuses the slice.
+func (p *Pipeline) Updates() []Update {
 	if overdue := p.overdue(); len(overdue) > 0 {
 		p.endWaits(overdue)
 	}
@@ -98,8 +103,11 @@ func (p *Pipeline) Updates() (updates []Update) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	updates, p.updates = p.updates, nil
-	return updates
+	if cap(p.taken) > keptUpdates {
+		p.taken = nil
+	}
+	p.taken, p.updates = p.updates, p.taken[:0]
+	return p.taken
 }
 
 // overdue returns the calls that have had no update by their deadlines.
