@@ -24,7 +24,7 @@ const token = "the operator's token"
 // startPanel serves the page of a bank whose nodes are all broken.
 func startPanel(t *testing.T) (*httptest.Server, *cluster.Cluster) {
 	t.Helper()
-	broken := httptest.NewServer(http.NotFoundHandler())
+	broken := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))
 	t.Cleanup(broken.Close)
 	log := slog.New(slog.DiscardHandler)
 	nodes := cluster.New(cluster.Options{
@@ -82,8 +82,14 @@ func (tab tab) next() string {
 
 func (tab tab) await(text string) {
 	tab.t.Helper()
-	for seen := ""; !strings.Contains(seen, text); {
-		seen = tab.next()
+	for {
+		message, err := tab.peer.Read(tab.ctx)
+		if err != nil {
+			tab.t.Fatalf("waiting for %q: %v", text, err)
+		}
+		if strings.Contains(string(message), text) {
+			return
+		}
 	}
 }
 
@@ -126,7 +132,7 @@ func TestABadCommandGetsAMessageAndChangesNothing(t *testing.T) {
 		`{"do":"pick","a":"gone","b":"1"}`:                   "not in the recording",
 		`{"do":"reset"}`:                                     "can start over",
 		`{"do":"span","value":"1ns"}`:                        "no zoom level",
-		`{"do":"kill","a":"atm-1"}`:                          "can kill and start nodes",
+		`{"do":"kill","a":"atm-1"}`:                          "can kill, start and destroy nodes",
 		`{"do":"predict","a":"race","value":"7"}`:            "Choose a prediction",
 		`{"do":"predict","a":"race","value":"1"}`:            "atm-1 is down",
 		`{"do":"open","fields":{"account":"12"}}`:            "4 to 19 digits",
