@@ -42,7 +42,7 @@ const (
 	Settled Standing = 's'
 	Known   Standing = 'k' // but not settled
 	Lacking Standing = '-'
-	Unread  Standing = '?' // the ATM is down, or the panel has yet to read it
+	Unread  Standing = '?' // the ATM is down, or has not been read since the entry was first seen
 )
 
 // At returns the row's standing at the scene's ith ATM.
@@ -80,7 +80,7 @@ type sighting struct {
 func pageOf(atms []cluster.NodeView, choose func(*cluster.Tail) api.Excerpt) JournalPage {
 	var settled, unsettled JournalPage
 	for s := range maps.Values(sightings(atms, choose)) {
-		row := JournalRow{s.line, standings(atms, s.line.ID)}
+		row := JournalRow{s.line, s.standings(atms)}
 		switch {
 		case s.tooNew(atms, row):
 		case row.Tag != "":
@@ -122,27 +122,30 @@ func sightings(atms []cluster.NodeView, choose func(*cluster.Tail) api.Excerpt) 
 	return all
 }
 
-// tooNew reports whether an ATM that keeps up may lack the entry only because it was read earlier than another.
+// tooNew reports whether the row can wait for the next reading of an ATM that keeps up, and so most likely has it.
 func (s sighting) tooNew(atms []cluster.NodeView, row JournalRow) bool {
 	for i, n := range atms {
-		if row.At(i) == Lacking && n.Status.Lag <= stall && n.Tail.ReadAt.Before(s.at) {
+		if row.At(i) == Unread && n.Up && n.Status.Lag <= stall && !n.Tail.ReadAt.IsZero() {
 			return true
 		}
 	}
 	return false
 }
 
-func standings(atms []cluster.NodeView, id string) string {
+// standings says that an ATM lacks the entry only if it was read after the entry was seen, since each is read at its own moment.
+func (s sighting) standings(atms []cluster.NodeView) string {
+	id := s.line.ID
 	letters := make([]byte, len(atms))
 	for i := range atms {
-		standing := Lacking
+		standing := Unread
 		switch n := &atms[i]; {
-		case !n.Up || n.Tail.ReadAt.IsZero():
-			standing = Unread
+		case !n.Up:
 		case n.Tail.HasSettled(id):
 			standing = Settled
 		case n.Tail.Knows(id):
 			standing = Known
+		case !n.Tail.ReadAt.Before(s.at):
+			standing = Lacking
 		}
 		letters[i] = byte(standing)
 	}

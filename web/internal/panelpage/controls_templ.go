@@ -496,7 +496,7 @@ func settings(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = slider{label: "Link latency", command: command{Do: verb.AllLatency}, value: m.faults.Usual().LatencyMS, scale: delayScale, idle: len(m.scene.Faults.Places) > 0}.draw().Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = m.latencySlider().draw().Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

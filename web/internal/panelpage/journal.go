@@ -154,7 +154,7 @@ func cell(s timeline.Standing) (class, text, sign string) {
 	case timeline.Lacking:
 		return "lacks", "lacks it", "×"
 	}
-	return "unread", "no word", "?"
+	return "unread", "not read", "?"
 }
 
 // journalLength says how much an ATM has settled.

@@ -225,4 +225,15 @@ func worldChooser(m *model) templ.Component {
 	})
 }
 
+// latencySlider gives every link one latency, which ends the places.
+func (m *model) latencySlider() slider {
+	s := slider{label: "Link latency", command: command{Do: verb.AllLatency}, scale: delayScale}
+	if len(m.scene.Faults.Places) > 0 {
+		s.instead = "varies"
+	} else {
+		s.value = m.faults.Usual().LatencyMS
+	}
+	return s
+}
+
 var _ = templruntime.GeneratedTemplate

@@ -1,6 +1,7 @@
 package panelpage
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strconv"
@@ -21,7 +22,8 @@ type slider struct {
 	command command
 	value   float64
 	scale   scale
-	idle    bool // it has no effect in the current mode
+	idle    bool   // it has no effect in the current mode
+	instead string // is shown when no one value holds
 }
 
 type scale struct {
@@ -56,7 +58,7 @@ func writeLimit(cents float64) string {
 }
 
 func (s slider) id() string   { return "slider-" + string(s.command.Do) + s.suffix }
-func (s slider) text() string { return s.scale.write(s.value) }
+func (s slider) text() string { return cmp.Or(s.instead, s.scale.write(s.value)) }
 
 func (s slider) stops() string {
 	labels := make([]string, len(s.scale.stops))

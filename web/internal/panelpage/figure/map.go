@@ -116,13 +116,16 @@ func (m Map) nodes(l layout) (nodes []mapNode) {
 	return nodes
 }
 
-// placeY puts the name of a node's place under it, or above it at the foot of the map, clear of any injected fault.
-func (n mapNode) placeY() float64 {
+// placeAt puts the name of a node's place under it, unless the map's edge or the label of its link to the RTI is there.
+func (n mapNode) placeAt() point {
 	const line = 15
-	if n.at.y+n.height/2+line <= mapHeight {
-		return n.height/2 + line - 2
+	switch {
+	case n.at == fewATMs[3][1]:
+		return point{(n.width+textWidth(n.place, line))/2 + 4, 5}
+	case n.at.y+n.height/2+line > mapHeight:
+		return point{0, -n.height/2 - either(n.fault == "", 4.0, 18.0)}
 	}
-	return -n.height/2 - either(n.fault == "", 4.0, 18.0)
+	return point{0, n.height/2 + line - 2}
 }
 
 // progressBar is a line along the node's foot, of that share of the full length.
