@@ -27,6 +27,7 @@ const (
 	MaxRuns     = 64 // policies times the values of a sweep
 
 	maxChoices = 6
+	maxFigures = 3
 	maxLine    = 200  // characters of a title, a choice or a label
 	maxText    = 2000 // characters of a paragraph
 )

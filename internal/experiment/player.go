@@ -79,9 +79,8 @@ type Player struct {
 	arrivals  arrivals
 	atms      []string
 
-	scripted []scripted // the visits of the requests steps
-	crowd    []Visit
-	// unexpected describes each expectation that has not held.
+	scripted   []scripted // the visits of the requests steps
+	crowd      []Visit
 	unexpected []string
 }
 
@@ -230,6 +229,9 @@ func (p *Player) Judge() (Verdict, error) {
 	return Verdict{Headline: headline, Explanation: explanation}, cmp.Or(headlineErr, err)
 }
 
+// Unexpected describes each expectation that has not held so far.
+func (p *Player) Unexpected() []string { return p.unexpected }
+
 // Fill returns a text with the facts as they stand.
 func (p *Player) Fill(t Text) (string, error) { return t.fill(p) }
 
@@ -242,6 +244,12 @@ func (p *Player) Outcome(name string) Outcome {
 	}
 	return Outcome{Receipt: api.Receipt{Status: Refused}, Name: name}
 }
+
+// Requests returns how many the requests steps have made so far.
+func (p *Player) Requests() int { return len(p.scripted) }
+
+// OutcomeAt returns one of those, counted from 0.
+func (p *Player) OutcomeAt(i int) Outcome { return p.scripted[i].outcome() }
 
 // Outcomes returns those of the requests steps, in the file's order.
 func (p *Player) Outcomes() []Outcome {

@@ -195,6 +195,9 @@ func (c *checker) checkShow(path string, s *Step) error {
 }
 
 func (c *checker) checkPage(path string, page *Page) error {
+	if page.Figures < 0 || page.Figures > maxFigures {
+		return c.errorf(path+".figures", "want 0 to %d, not %d", maxFigures, page.Figures)
+	}
 	errs := []error{c.checkText(path+".title", page.Title)}
 	for i, text := range page.Text {
 		errs = append(errs, c.checkText(fmt.Sprintf("%s.text[%d]", path, i), text))

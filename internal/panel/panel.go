@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"calbank/bank"
+	"calbank/internal/experiment/library"
 	"calbank/internal/panel/cluster"
 	"calbank/internal/panel/customers"
 	"calbank/internal/panel/scenario"
@@ -152,6 +153,12 @@ func (p *Panel) Now(prefix string) *timeline.Scene {
 	return timeline.Capture(time.Now().Round(0), p.Cluster.View(), interest)
 }
 
+// Experiments returns the built-in ones, and then the teacher's own.
+func (p *Panel) Experiments() []library.Entry { return p.director.Experiments() }
+
+// AddExperiment offers a teacher's experiment as a scenario and in Compare, until the panel ends.
+func (p *Panel) AddExperiment(entry library.Entry) error { return p.director.Add(entry) }
+
 // Outcome says whether a scenario has been started since a time, and which choice came true, if any has.
 func (p *Panel) Outcome(id string, since time.Time) (begun bool, right *int) {
 	return p.director.Outcome(id, since)
@@ -159,5 +166,5 @@ func (p *Panel) Outcome(id string, since time.Time) (begun bool, right *int) {
 
 // Recording returns what has been recorded so far, with the latest audit.
 func (p *Panel) Recording() Recording {
-	return Recording{Timeline: p.recorder.Timeline(), Runs: p.director.Runs(), Audit: p.audited.Load()}
+	return Recording{Timeline: p.recorder.Timeline(), Scenarios: p.director.Syllabus(), Runs: p.director.Runs(), Audit: p.audited.Load()}
 }

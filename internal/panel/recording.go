@@ -15,6 +15,7 @@ import (
 
 	"calbank/config"
 	"calbank/fed/fault"
+	"calbank/internal/experiment/library"
 	"calbank/internal/panel/scenario"
 	"calbank/internal/panel/timeline"
 )
@@ -35,10 +36,11 @@ const (
 // Recording is all that the page needs to show a stretch of time. It holds no token or PIN, and its file
 // no address or path.
 type Recording struct {
-	Timeline timeline.Timeline `json:"-"` // never empty
-	Saved    bool              `json:"-"` // it was read from a file, and grows no more
-	Runs     []scenario.Run    `json:"runs"`
-	Audit    *AuditReport      `json:"verdict,omitempty"`
+	Timeline  timeline.Timeline `json:"-"` // never empty
+	Saved     bool              `json:"-"` // it was read from a file, and grows no more
+	Scenarios scenario.Syllabus `json:"scenarios,omitempty"`
+	Runs      []scenario.Run    `json:"runs"`
+	Audit     *AuditReport      `json:"verdict,omitempty"`
 }
 
 type header struct {
@@ -182,8 +184,13 @@ func (r *lineReader) header() (head header, err error) {
 	case head.Scenes < 1 || head.Scenes > timeline.MaxScenes:
 		return head, fmt.Errorf("the recording has %d frames, and the limit is 1 to %d", head.Scenes, timeline.MaxScenes)
 	}
+	if head.Version == 1 {
+		head.Scenarios = scenario.Released()
+	} else if len(head.Scenarios) == 0 { // It is of a simulated run.
+		head.Scenarios = scenario.SyllabusOf(library.BuiltIn())
+	}
 	for _, run := range head.Runs {
-		s, known := scenario.Find(run.Scenario)
+		s, known := head.Scenarios.Find(run.Scenario)
 		among := func(choice int) bool { return len(s.Choices) == 0 || choice >= 0 && choice < len(s.Choices) }
 		if !known || run.Guess != scenario.NoGuess && !among(run.Guess) || run.Conclusion != nil && run.Conclusion.Answer != scenario.Unforeseen && !among(run.Conclusion.Answer) {
 			return head, fmt.Errorf("the recording's header is damaged: its run of %.40q fits no scenario", run.Scenario)

@@ -1,6 +1,7 @@
 package customers
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -12,7 +13,6 @@ import (
 
 	"calbank/bank"
 	"calbank/internal/api"
-	"calbank/internal/api/client"
 	"calbank/internal/panel/cluster"
 )
 
@@ -23,19 +23,20 @@ const (
 	maxTaken = 200
 )
 
-// Card is an account that the panel opened for itself. Its PIN is random and is never shown.
+// Card is an account that the panel opened for itself. Its PIN is never shown.
 type Card struct {
 	Account bank.AccountID
 	pin     string
 }
 
-// Enrol opens an account on the given terms, under the first free number from first on.
+// Enrol opens an account on the given terms, under the first free number from first on. The PIN is random
+// unless they have one.
 func Enrol(ctx context.Context, nodes *cluster.Cluster, first int, terms api.NewAccount) (Card, error) {
 	secret, err := rand.Int(rand.Reader, big.NewInt(1e12))
 	if err != nil {
 		return Card{}, err
 	}
-	terms.PIN = fmt.Sprintf("%012d", secret)
+	terms.PIN = cmp.Or(terms.PIN, fmt.Sprintf("%012d", secret))
 	for number, tries := first, 0; tries < maxTaken; number, tries = number+1, tries+1 {
 		number = firstUnlisted(nodes.Peek(), number)
 		terms.ID = bank.AccountID(strconv.Itoa(number))
@@ -65,13 +66,4 @@ func firstUnlisted(view cluster.View, number int) int {
 		number++
 	}
 	return number
-}
-
-// SignIn returns a client that acts for the card's holder at the named ATM.
-func (c Card) SignIn(ctx context.Context, nodes *cluster.Cluster, atm string) (*client.Client, error) {
-	node, err := nodes.Client(atm)
-	if err != nil {
-		return nil, err
-	}
-	return node.Login(ctx, c.Account, c.pin)
 }

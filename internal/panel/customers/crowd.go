@@ -5,7 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
-	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -13,7 +13,7 @@ import (
 
 	"calbank/bank"
 	"calbank/internal/api"
-	"calbank/internal/api/client"
+	"calbank/internal/experiment"
 	"calbank/internal/panel/cluster"
 )
 
@@ -59,31 +59,16 @@ type Crowd struct {
 	pace    *rate.Limiter
 	running sync.WaitGroup
 
-	mu       sync.Mutex
-	stop     context.CancelFunc // nil while off
-	closed   bool
-	state    State
-	cards    []Card
-	sessions map[sessionKey]*session
-}
-
-type sessionKey struct {
-	atm     string
-	account bank.AccountID
-}
-
-// session has a lock of its own so that a burst of customers signs in once.
-type session struct {
-	sync.Mutex
-	client *client.Client
+	mu     sync.Mutex
+	stop   context.CancelFunc // nil while off
+	closed bool
+	state  State
+	cards  []Card
 }
 
 // NewCrowd returns a crowd that is off.
 func NewCrowd(nodes *cluster.Cluster) *Crowd {
-	return &Crowd{
-		nodes: nodes, pace: rate.NewLimiter(defaultRate, 2),
-		state: State{Rate: defaultRate}, sessions: map[sessionKey]*session{},
-	}
+	return &Crowd{nodes: nodes, pace: rate.NewLimiter(defaultRate, 2), state: State{Rate: defaultRate}}
 }
 
 // State returns the crowd as it stands.
@@ -131,7 +116,7 @@ func (c *Crowd) Forget() {
 	c.Turn(false)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.cards, c.sessions = nil, map[sessionKey]*session{}
+	c.cards = nil
 }
 
 // Close turns the crowd off for good, and waits for everyone to leave.
@@ -150,9 +135,9 @@ func (c *Crowd) update(change func(*State)) {
 }
 
 func (c *Crowd) run(ctx context.Context) {
-	cards := c.enrol(ctx)
+	cards, sessions := c.enrol(ctx), NewSessions(c.nodes)
 	for c.pace.Wait(ctx) == nil {
-		atms := c.nodes.Peek().ATMs
+		atms := c.nodes.Peek().ATMNames()
 		c.update(func(s *State) {
 			if s.Queue >= maxQueue {
 				s.TurnedAway++
@@ -160,7 +145,7 @@ func (c *Crowd) run(ctx context.Context) {
 			}
 			s.Queue++
 			c.running.Go(func() {
-				receipt, err := c.visit(ctx, atms[rand.IntN(len(atms))].Name, cards)
+				receipt, err := visit(ctx, sessions, atms, cards)
 				c.update(func(s *State) {
 					s.Queue--
 					if ctx.Err() == nil {
@@ -215,51 +200,14 @@ func (t *Tally) count(receipt api.Receipt, err error) {
 	}
 }
 
-// visit is one customer. A little more is taken out than paid in, so accounts hover near empty.
-func (c *Crowd) visit(ctx context.Context, atm string, cards []Card) (receipt api.Receipt, err error) {
+// visit is one customer.
+func visit(ctx context.Context, sessions *Sessions, atms []string, cards []Card) (api.Receipt, error) {
 	ctx, cancel := context.WithTimeout(ctx, visitTimeout)
 	defer cancel()
-	i := rand.IntN(len(cards))
-	customer, err := c.signIn(ctx, atm, cards[i])
-	if err != nil {
-		return receipt, err
+	var accounts []bank.AccountID
+	for _, card := range cards {
+		accounts = append(accounts, card.Account)
 	}
-	amount := bank.Cents(1+rand.IntN(4)) * 20_00
-	switch dice := rand.IntN(20); {
-	case dice < 8:
-		receipt, err = customer.Withdraw(ctx, amount)
-	case dice < 15:
-		receipt, err = customer.Deposit(ctx, amount)
-	case dice < 17:
-		receipt, err = customer.Transfer(ctx, cards[(i+1)%len(cards)].Account, amount)
-	default:
-		receipt, err = customer.Balance(ctx)
-	}
-	if api.StatusOf(err) == http.StatusUnauthorized {
-		c.mu.Lock()
-		delete(c.sessions, sessionKey{atm, cards[i].Account})
-		c.mu.Unlock()
-	}
-	return receipt, err
-}
-
-func (c *Crowd) signIn(ctx context.Context, atm string, card Card) (*client.Client, error) {
-	node, err := c.nodes.Client(atm)
-	if err != nil {
-		return nil, err
-	}
-	c.mu.Lock()
-	s := c.sessions[sessionKey{atm, card.Account}]
-	if s == nil {
-		s = &session{}
-		c.sessions[sessionKey{atm, card.Account}] = s
-	}
-	c.mu.Unlock()
-
-	s.Lock()
-	defer s.Unlock()
-	if s.client == nil || s.client.URL() != node.URL() { // An ATM that is added again may have moved.
-		s.client, err = node.Login(ctx, card.Account, card.pin)
-	}
-	return s.client, err
+	request := experiment.UsualMix.Draw(rand.New(rand.NewPCG(rand.Uint64(), 0)), atms, accounts)
+	return sessions.Ask(ctx, cards[slices.Index(accounts, request.Account)], request)
 }

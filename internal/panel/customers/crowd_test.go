@@ -13,14 +13,15 @@ import (
 func TestTheCrowdFindsAnATMThatReturnsAtAnotherAddress(t *testing.T) {
 	nodes := cluster.New(cluster.Options{Log: slog.New(slog.DiscardHandler)})
 	defer nodes.Close()
-	crowd := NewCrowd(nodes)
+	sessions := NewSessions(nodes)
 	for _, address := range []string{"first", "second"} {
 		// One body passes for a session and for a receipt.
 		atm := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 			fmt.Fprintf(w, `{"token": "t", "id": %q}`, address)
 		}))
 		nodes.AddATM(cluster.Address{Name: "atm-1", URL: atm.URL})
-		if receipt, err := crowd.visit(t.Context(), "atm-1", []Card{{Account: "8001"}}); err != nil || receipt.ID != address {
+		receipt, err := visit(t.Context(), sessions, []string{"atm-1"}, []Card{{Account: "8001"}})
+		if err != nil || receipt.ID != address {
 			t.Errorf("at the %s address: receipt %q, %v", address, receipt.ID, err)
 		}
 		nodes.Forget("atm-1")

@@ -1,22 +1,19 @@
 package scenario
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"reflect"
 	"slices"
 	"sync"
 	"time"
 
-	"calbank/internal/api"
+	"calbank/internal/experiment/library"
 	"calbank/internal/panel/cluster"
 )
 
 const (
-	// stepTimeout bounds a step's work, and idleTimeout the wait for the word to go on.
-	stepTimeout, idleTimeout       = 90 * time.Second, 10 * time.Minute
-	restoreTimeout, replaceTimeout = 5 * time.Second, 30 * time.Second
+	// idleTimeout bounds the wait for the word to go on.
+	idleTimeout = 10 * time.Minute
 	// hiccup is how long a node on a busy machine may fail to answer without being taken for dead.
 	hiccup = 5 * time.Second
 )
@@ -28,14 +25,55 @@ type Director struct {
 	nodes *cluster.Cluster
 
 	mu      sync.Mutex
-	runs    []*Run      // the latest last
-	current *experiment // of the latest; nil before the first
-	losses  []string    // of every run on this bank
+	runs    []*Run       // the latest last
+	current *performance // of the latest; nil before the first
+	losses  []string     // of every run on this bank
 	closed  bool
+
+	// A change replaces these, so a copy stays valid.
+	experiments []library.Entry
+	syllabus    Syllabus
 }
 
 // NewDirector returns a director with nothing playing.
-func NewDirector(nodes *cluster.Cluster) *Director { return &Director{nodes: nodes} }
+func NewDirector(nodes *cluster.Cluster) *Director {
+	return &Director{nodes: nodes, experiments: library.BuiltIn(), syllabus: SyllabusOf(library.BuiltIn())}
+}
+
+// Experiments returns the built-in ones, and then those that have been added.
+func (d *Director) Experiments() []library.Entry {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.experiments
+}
+
+// Add offers a teacher's experiment, in place of any from a file of the same name.
+func (d *Director) Add(entry library.Entry) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if run := d.running(); run != nil && run.Scenario == entry.ID {
+		return fmt.Errorf("%s is running: stop it first", entry.Name)
+	}
+	experiments := slices.Clone(d.experiments)
+	switch i := slices.IndexFunc(experiments, func(e library.Entry) bool { return e.ID == entry.ID }); {
+	case i >= 0:
+		experiments[i] = entry
+		d.forgetRun(entry.ID) // Its choices may be gone.
+	case len(experiments) >= len(library.BuiltIn())+library.MaxOwn:
+		return fmt.Errorf("the panel has its limit of %d experiments of your own", library.MaxOwn)
+	default:
+		experiments = append(experiments, entry)
+	}
+	d.experiments, d.syllabus = experiments, SyllabusOf(experiments)
+	return nil
+}
+
+// Syllabus returns the scenarios that can be played.
+func (d *Director) Syllabus() Syllabus {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.syllabus
+}
 
 // Runs returns the last run of each scenario that has been played, the latest last.
 func (d *Director) Runs() []Run {
@@ -83,27 +121,19 @@ func (d *Director) LeaveBank() {
 
 // Start begins a scenario, given the viewer's prediction. One that waits between two steps gives way.
 func (d *Director) Start(id string, guess int) error {
-	s, ok := Find(id)
-	if !ok {
+	entry, known := library.Find(d.Experiments(), id)
+	if !known {
 		return fmt.Errorf("there is no scenario %.40q", id)
 	}
-	if len(s.Choices) > 0 && (guess < NoGuess || guess >= len(s.Choices)) {
+	if len(entry.Choices) > 0 && (guess < NoGuess || guess >= len(entry.Choices)) {
 		return errors.New("choose a prediction among the choices")
-	}
-	if s.destroys && !d.nodes.Supervised() {
-		return errors.New("only `atm demo` can play this scenario, since it destroys a machine")
 	}
 	if _, err := d.GiveWay(); err != nil {
 		return err
 	}
-	before := d.nodes.Peek()
-	if least := max(2, s.leastATMs); len(before.ATMs) < least {
-		return fmt.Errorf("this scenario needs at least %d ATMs", least)
-	}
-	for _, node := range before.Nodes() {
-		if !node.Up && time.Since(node.SeenAt) > hiccup {
-			return fmt.Errorf("a scenario needs every node, and %s is down: start it first", node.Name)
-		}
+	bank, err := newLive(d.nodes, entry)
+	if err != nil {
+		return err
 	}
 
 	d.mu.Lock()
@@ -112,19 +142,20 @@ func (d *Director) Start(id string, guess int) error {
 		return errors.New("another scenario is running")
 	}
 	run := &Run{Scenario: id, Guess: guess, Began: time.Now().Round(0)}
-	d.runs = append(slices.DeleteFunc(d.runs, func(r *Run) bool { return r.Scenario == id }), run)
-	d.current = newExperiment(d.nodes, before, func(change func(*Run)) {
+	d.forgetRun(id)
+	d.runs = append(d.runs, run)
+	d.current = perform(entry.File, bank, func(change func(*Run)) {
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		if change(run); run.Lost != "" && !slices.Contains(d.losses, run.Lost) {
+		change(run)
+		if run.Lost != "" && !slices.Contains(d.losses, run.Lost) {
 			d.losses = append(d.losses, run.Lost)
 		}
 	})
-	go d.play(d.current, s, before)
 	return nil
 }
 
-// running needs d.mu.
+// running and forgetRun need d.mu.
 func (d *Director) running() *Run {
 	if n := len(d.runs); n > 0 && d.runs[n-1].Running() {
 		return d.runs[n-1]
@@ -132,48 +163,8 @@ func (d *Director) running() *Run {
 	return nil
 }
 
-func (d *Director) play(e *experiment, s Scenario, before cluster.View) {
-	defer close(e.done)
-	conclusion := s.play(e)
-	e.finishStep()
-	err := e.err
-	if err != nil && e.ctx.Err() != nil {
-		err = context.Cause(e.ctx)
-	}
-	e.deadline.Stop()
-	e.stop(nil)
-	ended := time.Now().Round(0)
-	err = errors.Join(err, d.restore(e, before))
-	e.record(func(r *Run) {
-		if r.Next, r.Ended = "", ended; err != nil {
-			r.Problem = err.Error()
-		} else {
-			r.Conclusion = &conclusion
-		}
-	})
-}
-
-// restore puts the settings and the faults back, unless someone else has changed them since the experiment did.
-// It replaces a destroyed ATM in between: that needs whole links, and the majority as it was.
-func (d *Director) restore(e *experiment, before cluster.View) (err error) {
-	timeout := restoreTimeout
-	if e.destroyed {
-		timeout = replaceTimeout
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), timeout)
-	defer cancel()
-	now := d.nodes.Peek()
-	if now.Faults.Equal(e.faults) {
-		_, err = d.nodes.SetFaults(ctx, before.Faults)
-	}
-	err = errors.Join(err, e.replace(ctx))
-	if reflect.DeepEqual(now.Settings, e.settings) {
-		ctx, cancel := context.WithTimeout(context.Background(), restoreTimeout)
-		defer cancel()
-		_, settingsErr := d.nodes.PatchSettings(ctx, api.PatchAll(before.Settings))
-		err = errors.Join(err, settingsErr)
-	}
-	return err
+func (d *Director) forgetRun(id string) {
+	d.runs = slices.DeleteFunc(d.runs, func(r *Run) bool { return r.Scenario == id })
 }
 
 // Advance lets the scenario take the step after so many, and with all, every other too. The count makes a
@@ -192,7 +183,7 @@ func (d *Director) Advance(taken int, all bool) {
 func (d *Director) GiveWay() (stopped bool, err error) {
 	d.mu.Lock()
 	run := d.running()
-	busy := run != nil && run.Next == "" && d.current.ctx.Err() == nil
+	busy := run != nil && run.Next == "" && d.current.bank.ctx.Err() == nil
 	d.mu.Unlock()
 	if busy {
 		return false, errors.New("a scenario is using the controls: let it finish this step, or stop it")
@@ -209,7 +200,7 @@ func (d *Director) Stop() {
 	e := d.current
 	d.mu.Unlock()
 	if e != nil {
-		e.stop(errStopped)
+		e.bank.stop(errStopped)
 		<-e.done
 	}
 }

@@ -1,37 +1,62 @@
-// Package scenario holds the first minute's tour and the guided scenarios. A scenario asks a question, then
-// answers it by experiment on the running bank: it opens an account, sets the mode and the faults, acts as
-// customers, and reads the receipts. No scenario knows its own answer: the conclusion is worked out from what
-// was measured. An experiment waits before each step until it is told to go on.
+// Package scenario plays experiments on the running bank, for a room: the first minute's tour, the built-in
+// scenarios, and a teacher's own. A run opens new accounts, waits for a click before each step that says something,
+// and puts the settings and faults back in the end. The file's conclusion is shown only if what was measured
+// meets its expectations.
 package scenario
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"calbank/bank"
 	"calbank/config"
+	"calbank/internal/experiment/library"
 )
 
-// Scenario is one question and the experiment that answers it. The tour has no question.
+// TourID is the ID of the first minute, which is in no Syllabus.
+const TourID = "tour"
+
+// Scenario is what a room is told of an experiment before it begins.
 type Scenario struct {
-	ID, Title string
-	Setup     string
-	Question  string
-	Choices   []string
-	leastATMs int  // if more than two
-	destroys  bool // a machine, which only the demo can
-	play      func(*experiment) Conclusion
+	ID       string   `json:"id"`
+	Title    string   `json:"title"`
+	Setup    string   `json:"setup,omitempty"`
+	Question string   `json:"question,omitempty"`
+	Choices  []string `json:"choices,omitempty"`
 }
 
-// Find returns the scenario with that ID, which may be the tour's.
-func Find(id string) (Scenario, bool) {
-	if i := slices.IndexFunc(All, func(s Scenario) bool { return s.ID == id }); i >= 0 {
-		return All[i], true
+// Syllabus is scenarios in the order of a lesson.
+type Syllabus []Scenario
+
+// SyllabusOf returns the built-in scenarios among some experiments, and a teacher's own.
+func SyllabusOf(entries []library.Entry) (s Syllabus) {
+	for _, e := range entries {
+		if e.Shelf == library.Scenarios || e.Shelf == library.Own {
+			s = append(s, Scenario{e.ID, e.Title, e.Setup, e.Question, e.Choices})
+		}
 	}
-	return Tour, id == Tour.ID
+	return s
 }
 
-// Unforeseen is the Answer of a conclusion that fits none of the choices.
+// Index returns the place of the scenario with an ID, or −1.
+func (s Syllabus) Index(id string) int {
+	return slices.IndexFunc(s, func(each Scenario) bool { return each.ID == id })
+}
+
+// Find returns the scenario with an ID, which may be the tour's.
+func (s Syllabus) Find(id string) (Scenario, bool) {
+	if i := s.Index(id); i >= 0 {
+		return s[i], true
+	}
+	return Scenario{ID: TourID}, id == TourID
+}
+
+// surprise ends the explanation of an outcome that the file does not expect.
+const surprise = "A busy machine adds latency of its own, and a change made through the API meanwhile spoils the experiment. " +
+	"Look at the chart, and run it again."
+
+// Unforeseen is the Answer of a conclusion that names none of the choices.
 const Unforeseen = -1
 
 // NoGuess is the Guess of a run that was started without a prediction.
@@ -44,8 +69,8 @@ type Conclusion struct {
 	Why      string `json:"why"`
 }
 
-// Surprising reports whether the outcome is not what the theorem predicts.
-func (v Conclusion) Surprising() bool { return v.Why == surprise }
+// Surprising reports whether the outcome is not what was expected.
+func (v Conclusion) Surprising() bool { return strings.HasSuffix(v.Why, surprise) }
 
 // Standing says how far an answer can be relied on.
 type Standing string
@@ -105,7 +130,7 @@ type Run struct {
 	Findings   []Finding      `json:"findings"`
 	Next       string         `json:"next,omitempty"`    // the step that it waits to take
 	Evidence   Moment         `json:"evidence,omitzero"` // where the conclusion is best seen
-	Lost       string         `json:"lost,omitempty"`    // the answered request that it cost the bank, in a sentence
+	Lost       string         `json:"lost,omitempty"`    // the answered requests that it cost the bank, in a sentence
 	Conclusion *Conclusion    `json:"verdict,omitempty"` // once it has ended well
 	Problem    string         `json:"problem,omitempty"` // once it has not
 }

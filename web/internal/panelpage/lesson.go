@@ -35,7 +35,10 @@ func runOf(r panel.Recording, id string) (scenario.Run, bool) {
 
 // subject returns the scenario on show, and the run of it that this tab watches, if any.
 func (v *viewer) subject(r panel.Recording) (scenario.Scenario, scenario.Run) {
-	s, _ := scenario.Find(either(v.view == tourView, scenario.Tour.ID, v.lesson.scenario))
+	s, known := r.Scenarios.Find(either(v.view == tourView, scenario.TourID, v.lesson.scenario))
+	if !known && len(r.Scenarios) > 0 {
+		s = r.Scenarios[0]
+	}
 	if run, played := runOf(r, s.ID); played && run.Began.Equal(v.lesson.watched[s.ID]) {
 		return s, run
 	}
@@ -45,7 +48,7 @@ func (v *viewer) subject(r panel.Recording) (scenario.Scenario, scenario.Run) {
 // keepUp follows the run that is going, and freezes on its evidence when it ends.
 func (v *viewer) keepUp(r panel.Recording) {
 	if n := len(r.Runs); n > 0 && r.Runs[n-1].Running() && !r.Saved {
-		if run := r.Runs[n-1]; (run.Scenario == scenario.Tour.ID) == (v.view == tourView) {
+		if run := r.Runs[n-1]; (run.Scenario == scenario.TourID) == (v.view == tourView) {
 			v.lesson.watched[run.Scenario], v.lesson.awaiting = run.Began, true
 			v.lesson.scenario = either(v.view == tourView, v.lesson.scenario, run.Scenario)
 		}
@@ -69,7 +72,7 @@ func (v *viewer) showLesson(r panel.Recording) {
 func (v *viewer) study(c command, r panel.Recording) {
 	switch _, run := v.subject(r); c.Do {
 	case verb.Scenario:
-		if s, known := scenario.Find(c.A); known && len(s.Choices) > 0 {
+		if r.Scenarios.Index(c.A) >= 0 {
 			v.lesson.scenario = c.A
 		}
 	case verb.Recall:
@@ -139,10 +142,10 @@ func (m *model) tally() (class.Tally, bool) {
 }
 
 // conductPoll carries out a command about the class's vote, and reports whether c was one.
-func conductPoll(room *class.Room, c command) bool {
+func conductPoll(room *class.Room, scenarios scenario.Syllabus, c command) bool {
 	switch c.Do {
 	case verb.Ask:
-		if s, known := scenario.Find(c.A); known && len(s.Choices) > 0 {
+		if s, known := scenarios.Find(c.A); known && len(s.Choices) > 0 {
 			room.Ask(s.ID, api.Question{Setup: s.Setup, Text: s.Question, Choices: s.Choices})
 		}
 	case verb.CloseVoting:

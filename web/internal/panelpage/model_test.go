@@ -175,6 +175,7 @@ func TestAnOldOutageDoesNotSetTheChartsScale(t *testing.T) {
 func TestOnlyATabThatSawARunFreezesOnItsEvidence(t *testing.T) {
 	p := busyReplay(2, "atm-")
 	r := p.Replay
+	r.Scenarios = scenario.Syllabus{{ID: "race"}, {ID: "twice"}}
 	r.Saved, r.Runs = false, []scenario.Run{{Scenario: "twice", Began: began}}
 	watcher, newcomer := viewerAtTheEnd(p, scenariosView), newViewer(nil)
 	newcomer.view = scenariosView
@@ -187,7 +188,7 @@ func TestOnlyATabThatSawARunFreezesOnItsEvidence(t *testing.T) {
 	if s, run := watcher.subject(r); s.ID != "twice" || run.Conclusion == nil || !watcher.moment(r).Equal(evidence) {
 		t.Errorf("the watcher has %s at %v", s.ID, watcher.moment(r))
 	}
-	if s, run := newcomer.subject(r); s.ID != scenario.All[0].ID || run.Conclusion != nil || !newcomer.player.Live() {
+	if s, run := newcomer.subject(r); s.ID != "race" || run.Conclusion != nil || !newcomer.player.Live() {
 		t.Errorf("the newcomer has %s, with the conclusion %v", s.ID, run.Conclusion)
 	}
 }

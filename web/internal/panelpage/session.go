@@ -134,7 +134,7 @@ func (s *session) obey(ctx context.Context, message []byte) error {
 	if s.server.Bank == nil {
 		return errors.New("this is a recording, with no bank behind it, so nothing can be changed")
 	}
-	if conductPoll(s.server.Class, c) {
+	if conductPoll(s.server.Class, s.server.Recording().Scenarios, c) {
 		return nil
 	}
 	if c.Do != verb.Audit {

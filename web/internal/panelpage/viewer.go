@@ -61,7 +61,7 @@ func newViewer(r *http.Request) *viewer {
 	return &viewer{
 		request: r, view: tourView, speed: 1,
 		sizes:  map[string]figure.Size{"chart": {Width: 420, Height: 150}, "trace": {Width: 880, Height: 210}},
-		lesson: lesson{scenario: scenario.All[0].ID, watched: map[string]time.Time{}},
+		lesson: lesson{watched: map[string]time.Time{}},
 	}
 }
 
