@@ -116,14 +116,17 @@ func (o operator) loseADeposit(wantRestored func()) {
 	o.console.expect("502 (Bad Gateway)") // from the proxy, for the page of the ATM that is gone
 	o.play("destroy", 1)
 	wantRestored()
-	for _, text := range []string{"As you said", "final, 1 disk", "$50.00 lost", "no answer", "$50.00 kept"} {
+	for _, text := range []string{"As you said", "taken, final", "taken, provisional", "lost", "The balance is $150.00"} {
 		o.seeText(".lesson", text)
 	}
 	o.inspect("scenario-destroy")
 
 	o.click(`[data-do="again"]`)
 	o.click(`[data-do="predict"][data-a="destroy"]`)
-	o.click(nextStep)
+	for _, step := range []string{"Deposit $50.00", "Cut atm-3 off", "Destroy atm-3"} {
+		o.seeText(nextStep, step)
+		o.click(nextStep)
+	}
 	o.seeText("#summary", "atm-3 down")
 	o.click(`#guide [data-do="stop"]`)
 	o.seeText(".lesson", "it was stopped.")
@@ -131,9 +134,9 @@ func (o operator) loseADeposit(wantRestored func()) {
 	o.seeText(`.node[data-a="atm-3"]`, "serving")
 
 	o.view("books")
-	o.seeText("#books", "was lost with the disk of atm-3")
+	o.seeText("#books", "1 provisional answer was lost with a disk")
 	o.click(`[data-do="audit"]`)
-	o.seeText("#verdict", "The journal lacks")
+	o.seeText("#verdict", "Every invariant held")
 	o.inspect("lost-deposit")
 	o.view("scenarios")
 }
@@ -160,11 +163,11 @@ func TestPanelScenarios(t *testing.T) {
 		want     []string
 		evidence string
 	}{
-		{"race", 2, []string{"paid, and atm-", "paid, final", "declined, final", "You said Both of them", "It was Exactly one"}, "The last word came from"},
+		{"race", 2, []string{", and atm-3 ", "paid, final", "declined, final", "You said Both of them", "It was Exactly one"}, "The last word came from"},
 		{"latency", 2, []string{"The wait rose from", "100 ms a link", "predicted", "As you said"}, "The last word came from"},
 		{"tolerance", 2, []string{"The wait went from", "tolerance 400 ms", "provisional", "As you said"}, "400 ms allowed"},
 		{"stop", 0, []string{"Nobody was served, not even at atm-1", "no answer", "paid, final", "As you said"}, "becomes waiting"},
-		{"twice", 2, []string{"paid out $200.00, and the balance is −$130.00", "force-posted, fee $30.00", "As you said"}, "atm-3 paid $100 lacks $100 paid at atm-1"},
+		{"twice", 2, []string{"Both were paid, and after the heal the balance is −$130.00", "force-posted, fee $30.00", "As you said"}, "atm-3 paid $100 lacks $100 paid at atm-1"},
 		{"skew", 1, []string{"at the fast clock", "atm-3, right clock", "As you said"}, "clock +300 ms"},
 		{"majority", 1, []string{"atm-1 gave a final answer, and atm-3 waited", "on 2 disks", "As you said"}, "atm-3 is left out"},
 		{"late", 0, []string{"atm-1 paid. atm-3 declined", "It was The one who asked second"}, "It had to wait for epoch"},

@@ -170,7 +170,7 @@ func (s *simulated) conclude(p *Player, unsettled error) Run {
 		if target.Key == "prediction_error_ms" {
 			run.Totals.PredictionError = tenths(max(p.policy.predicted-run.Totals.WaitP50, run.Totals.WaitP50-p.policy.predicted))
 		}
-		if total, _ := run.Totals.find(target.Key); total.number > target.Value { // Parse has checked the name.
+		if run.Totals.Value(target.Key) > target.Value {
 			run.Missed = append(run.Missed, target.Key)
 		}
 	}

@@ -91,6 +91,12 @@ func (t Totals) facts() (facts []fact) {
 	return facts
 }
 
+// Value returns the total of that name, or 0 if there is none.
+func (t Totals) Value(name string) float64 {
+	total, _ := t.find(name)
+	return total.number
+}
+
 func (t Totals) find(name string) (fact, error) {
 	var names []string
 	for _, f := range t.facts() {

@@ -15,6 +15,7 @@ import (
 	"calbank/fed/fault"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
+	"calbank/internal/experiment/library"
 	"calbank/internal/panel"
 	"calbank/internal/panel/scenario"
 	"calbank/internal/panel/timeline"
@@ -192,7 +193,7 @@ func TestMembersComeAndGoAndTheBankStartsOver(t *testing.T) {
 }
 
 func TestEveryScenarioConcludes(t *testing.T) {
-	for _, sc := range append([]scenario.Scenario{scenario.Tour}, scenario.All...) {
+	for _, sc := range append(scenario.SyllabusOf(library.BuiltIn()), scenario.Scenario{ID: scenario.TourID}) {
 		t.Run(sc.ID, func(t *testing.T) {
 			inTab(t, func(s student) {
 				live := s.tab.panel.Live()

@@ -12,6 +12,7 @@ import (
 	"calbank/config"
 	"calbank/config/textfile"
 	"calbank/fed/fault"
+	"calbank/internal/experiment/library"
 	"calbank/web"
 )
 
@@ -55,6 +56,16 @@ func OpenPanel(o Options, supervisor web.Supervisor) (*Panel, error) {
 func sessionsBeside(secrets config.Secrets, port *webPort) string {
 	name := fmt.Sprintf("panel-%d-sessions.json", port.Addr().(*net.TCPAddr).Port)
 	return filepath.Join(filepath.Dir(secrets.OperatorTokenFile), name)
+}
+
+// Offer adds a teacher's experiments to the panel's own.
+func (p *Panel) Offer(experiments []library.Entry) error {
+	for _, entry := range experiments {
+		if err := p.site.Live().AddExperiment(entry); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Serve answers until ctx ends, and closes the panel.

@@ -61,7 +61,7 @@ func (p *Player) Advance(viewed, now time.Time, t Timeline, growing bool) time.T
 		p.Seek(p.until)
 	case p.at.After(t.End()) && !growing:
 		p.Seek(t.End())
-	case p.at.After(now):
+	case p.at.After(now) && growing:
 		p.GoLive()
 		return now
 	}

@@ -93,6 +93,15 @@ const (
 	Step     Verb = "step"
 )
 
+// These are of the Compare view.
+const (
+	Load     Verb = "load"
+	Simulate Verb = "simulate"
+	Cancel   Verb = "cancel"
+	Measure  Verb = "measure"
+	Inspect  Verb = "inspect"
+)
+
 // These move one tab along the timeline.
 const (
 	Live    Verb = "live"

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"calbank/internal/class"
+	"calbank/internal/experiment/library"
 	"calbank/internal/panel"
 	"calbank/internal/panel/cluster"
 	"calbank/internal/panel/network"
@@ -26,9 +27,10 @@ type model struct {
 	faults *network.Faults // of that scene
 
 	// present is for what is not recorded: the cash machines and the reactor graph. It is empty in a replay.
-	present    cluster.View
-	supervised bool        // the panel runs the nodes
-	class      *class.Room // nil with no class
+	present     cluster.View
+	supervised  bool // the panel runs the nodes
+	experiments []library.Entry
+	class       *class.Room // nil with no class
 
 	// In the tour's and the scenarios' views, these are what is on show. The run may be zero.
 	scenario scenario.Scenario
@@ -36,14 +38,15 @@ type model struct {
 }
 
 func (p *server) observe(v *viewer) *model {
-	m := &model{Recording: p.Recording(), viewer: v, class: p.Class}
+	m := &model{Recording: p.recording(v), viewer: v, class: p.Class}
 	if slices.Contains(withGuide, v.view) {
 		v.keepUp(m.Recording)
 		m.scenario, m.run = v.subject(m.Recording)
 	}
 	m.now = v.moment(m.Recording)
 	m.live, m.scene = v.player.Live(), m.Timeline.At(m.now)
-	if p.Bank != nil {
+	if p.Bank != nil && !m.Saved {
+		m.experiments = p.Bank.Experiments()
 		m.supervised = p.Bank.Cluster.Supervised()
 		// A paused tab keeps the nodes polled at the full rate too, since it may go on from there.
 		if m.present = p.Bank.Cluster.View(); m.live {
@@ -132,6 +135,7 @@ func (m *model) tabs() []navItem {
 	if m.Saved { // A replay opens on the first that is left.
 		return []navItem{tabs[3], tabs[4], tabs[5], tabs[1], tabs[0], tabs[7]}
 	}
+	tabs = slices.Insert(tabs, 2, navItem{compareView, "Compare"})
 	if m.class != nil {
 		return slices.Insert(tabs, 2, navItem{classView, "Class"})
 	}

@@ -41,6 +41,7 @@ func Mount(router chi.Router, deps page.Panel) {
 	router.Method(http.MethodGet, theme.Prefix+"*", theme.Assets(assets))
 	router.Get("/ui/live", p.serveSocket)
 	if p.Bank != nil {
+		router.With(p.Operator.Require).Method(http.MethodPost, "/ui/experiments", httpx.Handler(p.addExperiment))
 		router.With(p.Operator.Require).Method(http.MethodGet, "/ui/journal", httpx.Handler(p.serveJournal))
 	}
 }

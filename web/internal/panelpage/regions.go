@@ -51,6 +51,10 @@ var (
 		{name: "journals", draw: journals, views: []view{journalView}},
 		{name: "verdict", draw: auditReport, views: []view{booksView}, slow: true},
 		{name: "crowd", draw: crowd, views: []view{booksView}, slow: true, controls: true},
+		{name: "experiments", draw: experimentPicker, views: []view{compareView}, slow: true},
+		{name: "brief", draw: brief, views: []view{compareView}, slow: true},
+		{name: "answer-fields", draw: answerFields, views: []view{compareView}, slow: true},
+		{name: "results", draw: results, views: []view{compareView}, slow: true},
 		{name: "class", draw: invitation, views: []view{classView}, slow: true},
 		{name: "graph", draw: reactorGraph, views: []view{insideView}, slow: true},
 	}

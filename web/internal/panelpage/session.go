@@ -56,6 +56,7 @@ func newSession(p *server, conn *socket.Conn, r *http.Request) *session {
 
 func (s *session) run(ctx context.Context) {
 	defer s.working.Wait()
+	defer s.viewer.comparison.cancel()
 	redraw := realtime.After(timeline.SceneEvery)
 	s.push(ctx, true)
 	for {
@@ -67,6 +68,8 @@ func (s *session) run(ctx context.Context) {
 		case result := <-s.results:
 			s.pending--
 			s.viewer.tell(result)
+		case <-s.viewer.comparison.job.Done():
+			s.collect()
 		case <-redraw:
 			redraw = realtime.After(timeline.SceneEvery)
 			s.tick++
@@ -128,11 +131,20 @@ func (s *session) obey(ctx context.Context, message []byte) error {
 	if err := json.Unmarshal(message, &c); err != nil {
 		return fmt.Errorf("the page sent a command that cannot be read: %w", err)
 	}
-	if known, err := s.viewer.obey(c, s.server.Recording()); known {
+	if c.Do == verb.Live || c.Do == verb.View && !slices.Contains(withSimulated, view(c.Value)) {
+		s.viewer.closeSimulated()
+	}
+	if known, err := s.viewer.obey(c, s.server.recording(s.viewer)); known {
 		return err
 	}
 	if s.server.Bank == nil {
 		return errors.New("this is a recording, with no bank behind it, so nothing can be changed")
+	}
+	if s.compare(ctx, c) {
+		return nil
+	}
+	if s.viewer.comparison.opened != nil {
+		return errors.New("this is a simulated run, so nothing can be changed: go back to live first")
 	}
 	if conductPoll(s.server.Class, s.server.Recording().Scenarios, c) {
 		return nil

@@ -30,6 +30,7 @@ const (
 	messagesView  view = "messages"
 	booksView     view = "books"
 	journalView   view = "journal"
+	compareView   view = "compare"
 	insideView    view = "inside"
 	classView     view = "class"
 	glossaryView  view = "glossary"
@@ -54,7 +55,8 @@ type viewer struct {
 	window window
 	lesson lesson
 
-	journal journalChoice
+	journal    journalChoice
+	comparison comparison
 }
 
 func newViewer(r *http.Request) *viewer {

@@ -103,6 +103,9 @@ func (c *Cluster) start(ctx context.Context) error {
 		defer close(c.panelDone)
 		c.panelErr = c.panel.Serve(c.running)
 	})
+	if err := c.panel.Offer(c.options.Experiments); err != nil {
+		return err
+	}
 	for _, child := range c.children {
 		c.watch(child)
 	}

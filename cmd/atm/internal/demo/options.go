@@ -7,6 +7,7 @@ import (
 	"io"
 
 	"calbank/config"
+	"calbank/internal/experiment/library"
 	"calbank/internal/process"
 )
 
@@ -33,6 +34,8 @@ type Options struct {
 	// Settings and Accounts are those of a new bank. Nil means the defaults and the demo's accounts.
 	Settings *config.Settings
 	Accounts []config.Account
+	// Experiments are a teacher's own, for the panel.
+	Experiments []library.Entry
 	// Executable is the atm command that the nodes run as; by default, this process's own.
 	Executable string
 	// Log takes the log of every process; nil discards it.

@@ -5,6 +5,7 @@
 //   data-eager               send on every input, not only when the change is complete
 //   data-size                tell the server how much room this figure has
 import "./keys.js";
+import { followCompare, resumeCompare, showAnswer, takeData } from "./compare.js";
 import { connect } from "./live.js";
 import { adoptPageKey, withPageKey } from "./pagekey.js";
 import { dropStaleTip } from "./terms.js";
@@ -18,14 +19,16 @@ let lastFocused = null;
 adoptPageKey();
 
 const link = connect(() => withPageKey("/ui/live"), {
-  ondata: ({ signedOut }) => signedOut && location.reload(),
+  ondata: (data) => (data.signedOut ? location.reload() : takeData(data)),
   onlink(up) {
     if (!up) return;
     for (const command of choices.values()) link.send(command);
     reportVisibility();
+    resumeCompare();
   },
   onpatch() {
     dropStaleTip();
+    showAnswer();
     // A button that the guide's next step removes would take the keyboard's place with it.
     if (lastFocused?.inGuide && !lastFocused.element.isConnected && document.activeElement === document.body) {
       (document.getElementById("next") ?? document.getElementById("guide")).focus({ preventScroll: true });
@@ -47,6 +50,7 @@ function send(element, rest) {
   tell({ do: name, a, b, ...rest });
 }
 
+followCompare(tell);
 followViews((value) => tell({ do: "view", value }));
 
 // Sizes are in sixteenths of the page's type size, so that a figure's type grows with the page's.

@@ -23,7 +23,7 @@ function remembered(hash) {
 // followViews calls onview with the name of the view, now and whenever it changes.
 export function followViews(onview) {
   function show() {
-    const wanted = location.hash || remembered();
+    const wanted = location.hash.split("?")[0] || remembered();
     const chosen = tabs.find((tab) => tab.hash === wanted) ?? tabs[0];
     for (const tab of tabs) tab.setAttribute("aria-current", tab === chosen ? "page" : "false");
     history.replaceState(null, "", chosen.hash);

@@ -1,0 +1,48 @@
+package compare
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"calbank/internal/experiment"
+	"calbank/internal/experiment/library"
+)
+
+// Trial is a file with the options to simulate it under.
+type Trial struct {
+	File     *experiment.File
+	Options  experiment.Options
+	Policies []experiment.Policy // one for each run
+}
+
+// ReadForm reads the fields of the Compare view: the experiment, by its "text" or else its ID in "experiment", and
+// an "answer", a "seed", and a "setting" with "values" to sweep, each of which may be empty.
+func ReadForm(fields map[string]string, offered []library.Entry) (t Trial, err error) {
+	entry, known := library.Find(offered, fields["experiment"])
+	t.File = entry.File
+	if text := fields["text"]; text != "" || !known {
+		if t.File, err = experiment.Parse("the experiment", []byte(text)); err != nil {
+			return t, err
+		}
+	}
+	seed := cmp.Or(strings.TrimSpace(fields["seed"]), "1")
+	if t.Options.Seed, err = strconv.ParseUint(seed, 10, 64); err != nil {
+		return t, fmt.Errorf("the seed: want a whole number such as 1, not %.40q", seed)
+	}
+	if answer := fields["answer"]; strings.TrimSpace(answer) != "" {
+		if t.Options.Answer, err = t.File.ParseAnswer("the answer", []byte(answer)); err != nil {
+			return t, err
+		}
+	}
+	if setting := fields["setting"]; setting != "" {
+		values := strings.FieldsFunc(fields["values"], func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(",;[]", r) })
+		t.Options.Sweep = &experiment.Sweep{Setting: setting, Values: values}
+	}
+	if t.Policies, err = t.File.Plan(t.Options); err != nil {
+		return t, fmt.Errorf("the sweep: %w", err)
+	}
+	return t, nil
+}
