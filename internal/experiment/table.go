@@ -20,7 +20,6 @@ var columns = []struct {
 	total, heading string
 	rare           bool
 }{
-	{"requests", "requests", false},
 	{"wait_p50_ms", "median wait", false},
 	{"wait_p99_ms", "p99 wait", false},
 	{"wait_max_ms", "longest", false},
@@ -55,6 +54,11 @@ func (r Report) Table() [][]string {
 		}
 	}
 	return rows
+}
+
+// Caption says what all runs have in common.
+func (r Report) Caption() string {
+	return fmt.Sprintf("%s in each run, with seed %d.", words.Count(r.Runs[0].Totals.Requests, "request", "requests"), r.Seed)
 }
 
 // Check is how a run fared against one target, in words.
@@ -102,7 +106,7 @@ func (r Receipt) Words() string {
 // WriteText writes the report for people.
 func (r Report) WriteText(to io.Writer) error {
 	w := tabwriter.NewWriter(to, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(w, "%s\n\n", strings.TrimPrefix(fmt.Sprintf("%s, seed %d", r.File.Title, r.Seed), ", "))
+	fmt.Fprintf(w, "%s\n\n", strings.TrimSpace(r.File.Title+"\n"+r.Caption()))
 	for _, row := range r.Table() {
 		fmt.Fprintln(w, strings.Join(row, "\t"))
 	}

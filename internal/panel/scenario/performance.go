@@ -306,6 +306,6 @@ func (p *performance) conclude() (Conclusion, error) {
 }
 
 func summarize(t experiment.Totals) string {
-	return fmt.Sprintf("Of %s, %d got a final answer and %d a provisional one, and %d of those were declined. The longest wait was %s.",
-		words.Count(t.Requests, "request", "requests"), t.Final, t.Provisional, t.Declined, words.Measured(t.WaitMax))
+	return fmt.Sprintf("Of %s, %d got a final answer, %d a provisional one, and %d none. The bank declined %d, and the longest wait was %s.",
+		words.Count(t.Requests, "request", "requests"), t.Final, t.Provisional, t.Refused+t.Unanswered, t.Declined, words.Measured(t.WaitMax))
 }

@@ -243,6 +243,7 @@ func (w *comparison) plot() figure.TradeOff {
 		plot.Runs = append(plot.Runs, figure.Outcome{
 			Label: run.Policy, Series: run.Series,
 			WaitMS: run.Totals.Value(measure.value), LostCents: float64(run.Totals.Overdrawn),
+			UnservedPercent: run.Totals.UnservedPercent,
 		})
 	}
 	for _, target := range file.Targets {

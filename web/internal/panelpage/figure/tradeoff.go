@@ -1,6 +1,7 @@
 package figure
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strconv"
@@ -23,6 +24,8 @@ type TradeOff struct {
 type Outcome struct {
 	Label, Series     string
 	WaitMS, LostCents float64
+	// UnservedPercent is in the label, since a bank that turns everyone away is on neither axis.
+	UnservedPercent float64
 }
 
 const (
@@ -125,7 +128,8 @@ func (t TradeOff) dots() []dot {
 
 // placeLabel finds room beside a dot for its number and name, or else for its number, which the table explains.
 func placeLabel(d dot, number string, taken []caption) caption {
-	for _, text := range []string{number + " " + clip(d.Label, 32), number} {
+	named := number + " " + clip(d.Label, 32)
+	for _, text := range []string{fmt.Sprintf("%s (%.0f%% unserved)", named, d.UnservedPercent), named, number} {
 		width := textWidth(text, labelSize)
 		for _, offset := range []point{{8, -8}, {-8 - width, -8}, {8, -23}, {-8 - width, -23}, {8, 18}, {-8 - width, 18}} {
 			l := caption{text, d.at.plus(offset)}
