@@ -66,7 +66,45 @@ func compareCards(m *model) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 3, "<details id=\"file\"><summary>Read, change or paste the file</summary> <textarea class=\"input mono\" name=\"text\" rows=\"14\" wrap=\"off\" spellcheck=\"false\" aria-label=\"The experiment’s file\"></textarea> <button type=\"button\" class=\"btn btn-small\" data-save=\"text\">Save the file</button></details><h3>Your own settings</h3><p class=\"hint\">They run in place of the file’s policies. Leave them empty to run those.</p>")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 3, "<details id=\"file\"><summary>Read, change or paste the file</summary> <textarea class=\"input mono\" name=\"text\" rows=\"14\" wrap=\"off\" spellcheck=\"false\" aria-label=\"The experiment’s file\"></textarea> <button type=\"button\" class=\"btn btn-small\" data-save=\"text\">Save the file</button></details><h3>Sweep one setting</h3><div class=\"row\"><select class=\"input\" name=\"setting\" aria-label=\"The setting to sweep\"><option value=\"\">As in the file</option> ")
+			if templ_7745c5c3_Err != nil {
+				return templ_7745c5c3_Err
+			}
+			for _, control := range answerControls {
+				if control.key != predictionKey {
+					templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 4, "<option value=\"")
+					if templ_7745c5c3_Err != nil {
+						return templ_7745c5c3_Err
+					}
+					var templ_7745c5c3_Var3 string
+					templ_7745c5c3_Var3, templ_7745c5c3_Err = templruntime.NewAttributeExpression(control.key).Resolve(ctx)
+					if templ_7745c5c3_Err != nil {
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/compare.templ`, Line: 38, Col: 35}
+					}
+					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var3)
+					if templ_7745c5c3_Err != nil {
+						return templ_7745c5c3_Err
+					}
+					templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 5, "\">")
+					if templ_7745c5c3_Err != nil {
+						return templ_7745c5c3_Err
+					}
+					var templ_7745c5c3_Var4 string
+					templ_7745c5c3_Var4, templ_7745c5c3_Err = templ.JoinStringErrs(control.label)
+					if templ_7745c5c3_Err != nil {
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/compare.templ`, Line: 38, Col: 53}
+					}
+					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var4))
+					if templ_7745c5c3_Err != nil {
+						return templ_7745c5c3_Err
+					}
+					templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 6, "</option>")
+					if templ_7745c5c3_Err != nil {
+						return templ_7745c5c3_Err
+					}
+				}
+			}
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 7, "</select> <input class=\"input\" name=\"values\" placeholder=\"0 50 100 200\" aria-label=\"Its values\" autocomplete=\"off\"></div><h3>Your own settings</h3><p class=\"hint\">They run in place of the file’s policies. Leave them empty to run those.</p>")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -74,45 +112,7 @@ func compareCards(m *model) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 4, "<textarea class=\"input mono\" name=\"answer\" rows=\"2\" placeholder=\"The same, as the file that you hand in\" spellcheck=\"false\" aria-label=\"Your settings, as the file that you hand in\"></textarea><p><button type=\"button\" class=\"btn btn-small\" data-save=\"answer\">Save the answer</button></p><h3>Sweep one setting</h3><div class=\"row\"><select class=\"input\" name=\"setting\" aria-label=\"The setting to sweep\"><option value=\"\">As in the file</option> ")
-			if templ_7745c5c3_Err != nil {
-				return templ_7745c5c3_Err
-			}
-			for _, control := range answerControls {
-				if control.key != predictionKey {
-					templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 5, "<option value=\"")
-					if templ_7745c5c3_Err != nil {
-						return templ_7745c5c3_Err
-					}
-					var templ_7745c5c3_Var3 string
-					templ_7745c5c3_Var3, templ_7745c5c3_Err = templruntime.NewAttributeExpression(control.key).Resolve(ctx)
-					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/compare.templ`, Line: 43, Col: 35}
-					}
-					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var3)
-					if templ_7745c5c3_Err != nil {
-						return templ_7745c5c3_Err
-					}
-					templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 6, "\">")
-					if templ_7745c5c3_Err != nil {
-						return templ_7745c5c3_Err
-					}
-					var templ_7745c5c3_Var4 string
-					templ_7745c5c3_Var4, templ_7745c5c3_Err = templ.JoinStringErrs(control.label)
-					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `internal/panelpage/compare.templ`, Line: 43, Col: 53}
-					}
-					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var4))
-					if templ_7745c5c3_Err != nil {
-						return templ_7745c5c3_Err
-					}
-					templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 7, "</option>")
-					if templ_7745c5c3_Err != nil {
-						return templ_7745c5c3_Err
-					}
-				}
-			}
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 8, "</select> <input class=\"input\" name=\"values\" placeholder=\"0 50 100 200\" aria-label=\"Its values\" autocomplete=\"off\"></div></div><footer class=\"row\"><button id=\"simulate\" class=\"btn btn-primary\">Simulate</button> <label class=\"seed\">Seed <input class=\"input\" name=\"seed\" value=\"1\" inputmode=\"numeric\" autocomplete=\"off\"></label> <button id=\"copy-link\" type=\"button\" class=\"btn btn-quiet btn-small\">Copy link</button></footer></form>")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 8, "<textarea class=\"input mono\" name=\"answer\" rows=\"2\" placeholder=\"The same, as the file that you hand in\" spellcheck=\"false\" aria-label=\"Your settings, as the file that you hand in\"></textarea><p><button type=\"button\" class=\"btn btn-small\" data-save=\"answer\">Save the answer</button></p></div><footer class=\"row\"><button id=\"simulate\" class=\"btn btn-primary\">Simulate</button> <label class=\"seed\">Seed <input class=\"input\" name=\"seed\" value=\"1\" inputmode=\"numeric\" autocomplete=\"off\"></label> <button id=\"copy-link\" type=\"button\" class=\"btn btn-quiet btn-small\">Copy link</button></footer></form>")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -7,6 +7,8 @@ const LINK = "#compare?";
 const MAX_MESSAGE_BYTES = 16 << 10;
 
 const form = document.getElementById("trial");
+// A replay has no bank, and so no such view.
+const offered = document.querySelector('nav [href="#compare"]') !== null;
 const toast = document.getElementById("upload");
 const field = (name) => form.elements[name];
 
@@ -43,7 +45,7 @@ function writeAnswer({ dataset: { key }, value }) {
 }
 
 export function showAnswer() {
-  for (const control of form?.querySelectorAll("[data-key]") ?? []) {
+  for (const control of form.querySelectorAll("[data-key]")) {
     if (control !== document.activeElement) control.value = lineOf(control.dataset.key).exec(field("answer").value)?.[1].trim() ?? "";
   }
 }
@@ -99,7 +101,7 @@ async function upload(files) {
 
 // resumeCompare is due whenever the socket has opened.
 export function resumeCompare() {
-  if (form) load(linked?.get("experiment") ?? loaded.id ?? field("experiment").value);
+  if (offered) load(linked?.get("experiment") ?? loaded.id ?? field("experiment").value);
 }
 
 // takeData takes a message from the server.
@@ -118,9 +120,9 @@ export function takeData({ loaded: id, text, view }) {
   linked = null;
 }
 
-// followCompare must come before anything that changes the address. A replay has no form.
+// followCompare must come before anything that changes the address.
 export function followCompare(sender) {
-  if (!form) return;
+  if (!offered) return;
   send = sender;
   readLink();
   addEventListener("hashchange", () => {
