@@ -25,7 +25,7 @@ import (
 )
 
 // withSimulated are the views that can show a simulated run. Going to another ends that.
-var withSimulated = []view{messagesView, booksView, glossaryView}
+var withSimulated = []view{messagesView, booksView, journalView, glossaryView}
 
 // comparison is a tab's work in the Compare view. The form itself is the browser's.
 type comparison struct {
