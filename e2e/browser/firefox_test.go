@@ -25,6 +25,10 @@ func TestFirefox(t *testing.T) {
 	f.click(`#guide [href="#machines"]`)
 	f.payTwice()
 	f.serveBesideADeadATM(demo)
+
+	f.enter("")
+	f.navigate(demo.Panel.URL()) // with the cookie, and not yet the page key
+	f.find(`[data-link="up"] .deck`)
 }
 
 func (f *firefox) payTwice() {
@@ -44,6 +48,8 @@ func (f *firefox) payTwice() {
 		f.click(`[data-amount="80"]`)
 		f.find(`[role="timer"]`)
 	}
+	f.click(`#operation [data-go="menu"]`)
+	f.seeText("#menu", "cannot be cancelled")
 	f.enter("")
 	f.screenshot("waiting")
 	f.click(`[value="availability-first"]`)
