@@ -1,8 +1,10 @@
 package library
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -59,5 +61,37 @@ func TestAFolderIsReadInOrder(t *testing.T) {
 	write("Week 3.yaml", "steps:\n  - kil: rti")
 	if _, err := ReadFolder(dir); err == nil || !strings.Contains(err.Error(), "Week 3.yaml: line 2") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func answer(t *testing.T, e Entry, text string, seed uint64) experiment.Run {
+	t.Helper()
+	given, err := e.ParseAnswer("answer", []byte(text))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return simulate(t, e, experiment.Options{Seed: seed, Answer: given}).Runs[0]
+}
+
+func TestTheManualsExamplesDoWhatItSays(t *testing.T) {
+	page, err := os.ReadFile("../../../docs/experiments.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	blocks := regexp.MustCompile("(?s)```yaml(.*?)```").FindAllSubmatch(page, -1)
+	first, firstErr := Parse("first.yaml", blocks[0][1])
+	verdict, verdictErr := Parse("verdict.yaml", blocks[2][1])
+	if err := errors.Join(firstErr, verdictErr); err != nil {
+		t.Fatal(err)
+	}
+	runs := simulate(t, first, experiment.Options{Seed: 1}).Runs
+	if len(runs[0].Missed) != 1 || len(runs[1].Missed) != 1 || runs[1].Totals.Overdrawn != 90_00 {
+		t.Errorf("the policies gave %+v", runs)
+	}
+	if run := answer(t, first, string(blocks[1][1]), 4711); !run.Met || run.Totals.Declined != 2 {
+		t.Errorf("the answer gave %+v", run)
+	}
+	if run := simulate(t, verdict, experiment.Options{Seed: 1}).Runs[0]; !strings.HasSuffix(run.Headline, "and $80.00 is left.") {
+		t.Errorf("the verdict is %+v", run.Verdict)
 	}
 }
