@@ -36,7 +36,8 @@ func TestSimulatedWaitsAgreeWithTheLiveBanks(t *testing.T) {
 		{"{partition: [[atm-2]]}", "{mode: availability-first, max_wait_ms: 70}"},
 	} {
 		ask := "- requests: [{atm: atm-2, account: 1001, kind: deposit, amount_cents: 1}]\n- wait_ms: 301\n"
-		f, err := experiment.Parse("f", fmt.Appendf(nil, "settings: %s\nsteps:\n- faults: %s\n- wait_ms: 1000\n%s", c[1], c[0], strings.Repeat(ask, tries)))
+		text := fmt.Sprintf("settings: %s\nsteps:\n- faults: %s\n- wait_ms: 1000\n", c[1], c[0]) + strings.Repeat(ask, tries)
+		f, err := experiment.Parse("f", []byte(text))
 		harness.Check(t, err)
 		report, err := experiment.Simulate(t.Context(), f, experiment.Options{Seed: 1})
 		harness.Check(t, err)
@@ -78,15 +79,17 @@ func TestSimulateCommand(t *testing.T) {
 	homework := write("homework.yaml", simulate(0, "targets:", "stand-in", "--print"))
 	answer, recording := write("answer.yaml", "stand_in_limit_cents: 20000"), filepath.Join(dir, "run.recording")
 	simulate(3, "MISSED", homework)
-	simulate(1, "line 1: mode: this exercise lets an answer set only", homework, "--settings", write("cheat.yaml", "mode: consistency-first"))
+	simulate(1, "line 1: mode: this exercise lets", homework, "--settings", write("cheat.yaml", "mode: consistency-first"))
 	simulate(1, "bad.yaml: line 2", write("bad.yaml", "steps:\n  - kill: nobody"))
-	simulate(1, "the audit of default failed", write("ruin.yaml", "settings: {quorum: true}\nsteps: [destroy: atm-1, destroy: atm-2]"))
+	simulate(1, "the audit of default failed", write("ruin.yaml",
+		"settings: {quorum: true}\nsteps: [destroy: atm-1, destroy: atm-2]"))
 	simulate(1, "is no recording", homework, "--record", answer)
 
 	var report experiment.Report
 	printed := simulate(0, "", homework, "--settings", answer, "--seed", "4711", "--json", "--record", recording)
-	if err := json.Unmarshal([]byte(printed), &report); err != nil || report.Seed != 4711 || report.Runs[0].Totals.Overdrawn != 200_00 {
-		t.Errorf("got %s: %v", printed, err)
+	harness.Check(t, json.Unmarshal([]byte(printed), &report))
+	if report.Seed != 4711 || report.Runs[0].Totals.Overdrawn != 200_00 {
+		t.Errorf("got %s", printed)
 	}
 	harness.Run(t, testbin.ATM(t), "replay", recording, "--port", "0").AwaitOutput("token=")
 }

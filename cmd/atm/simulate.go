@@ -54,7 +54,8 @@ Examples:
   atm simulate policies
   atm simulate stand-in --print > homework.yaml
   atm simulate homework.yaml --settings answer.yaml --seed 4711`,
-		strings.Join(shelves[library.Scenarios], " "), strings.Join(shelves[library.Comparisons], " "), strings.Join(shelves[library.Exercises], " "))
+		strings.Join(shelves[library.Scenarios], " "), strings.Join(shelves[library.Comparisons], " "),
+		strings.Join(shelves[library.Exercises], " "))
 }
 
 // Validate is called by kong.

@@ -90,7 +90,9 @@ func TestCompare(t *testing.T) {
 		t.Errorf("the answer was saved as %q", answer)
 	}
 
-	link := url.Values{"experiment": {"stand-in"}, "setting": {"stand_in_limit_cents"}, "values": {"0, 20000 null"}, "seed": {"7"}}
+	link := url.Values{
+		"experiment": {"stand-in"}, "setting": {"stand_in_limit_cents"}, "values": {"0, 20000 null"}, "seed": {"7"},
+	}
 	eval[string](o.tab, "location.hash = "+js("#compare?"+link.Encode()))
 	o.seeText("#runs", "3 stand_in_limit_cents null")
 	o.seeText("#results", "with seed 7")

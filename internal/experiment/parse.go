@@ -80,7 +80,8 @@ func (c *checker) checkBank() error {
 		withPINs[i].PIN = cmp.Or(withPINs[i].PIN, "0000")
 	}
 	world := fault.Spec{Places: c.Places}
-	err := cmp.Or(c.at("", config.ValidateAccounts(withPINs)), c.checkFaults("", &world), c.checkSettings("settings", &c.Settings))
+	err := cmp.Or(c.at("", config.ValidateAccounts(withPINs)), c.checkFaults("", &world),
+		c.checkSettings("settings", &c.Settings))
 	c.Places = world.Places
 	return err
 }
@@ -132,7 +133,8 @@ func (c *checker) checkLesson() error {
 		return c.errorf("choices", "choices need a `question`")
 	}
 	errs := []error{
-		c.checkLength("title", c.Title, maxLine), c.checkLength("setup", c.Setup, maxText), c.checkLength("question", c.Question, maxText),
+		c.checkLength("title", c.Title, maxLine), c.checkLength("setup", c.Setup, maxText),
+		c.checkLength("question", c.Question, maxText),
 		c.checkText("headline", c.Headline), c.checkText("explanation", c.Explanation), c.checkConditions("expect", c.Expect),
 	}
 	for i, choice := range c.Choices {

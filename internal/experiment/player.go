@@ -170,7 +170,8 @@ func (p *Player) await(names []string) error {
 	}
 	came, err := p.passUntil(awaitFor, func() bool { return !slices.ContainsFunc(names, waiting) })
 	if !came && err == nil {
-		p.unexpected = append(p.unexpected, fmt.Sprintf("%s was awaited in vain for %v", names[max(0, slices.IndexFunc(names, waiting))], awaitFor))
+		late := names[max(0, slices.IndexFunc(names, waiting))]
+		p.unexpected = append(p.unexpected, fmt.Sprintf("%s was awaited in vain for %v", late, awaitFor))
 	}
 	return err
 }

@@ -55,7 +55,7 @@ func (f *File) ParseAnswer(name string, saved []byte) (*Answer, error) {
 		}
 	}
 	if answer.PredictedWait < 0 || answer.PredictedWait > config.InMillis(MaxLength) {
-		return nil, source.Errorf("predicted_wait_ms", "want a wait of 0 or more, within the longest run, not %v", answer.PredictedWait)
+		return nil, source.Errorf("predicted_wait_ms", "want a wait of 0 to 6 hours, not %v", answer.PredictedWait)
 	}
 	return answer, locate(source, "", checkPatch(&answer.Settings, f.ATMNames()))
 }
@@ -81,7 +81,10 @@ func (f *File) Plan(o Options) ([]Policy, error) {
 	sweep := o.Sweep
 	switch a := o.Answer; {
 	case a != nil:
-		policies = []Policy{{Name: "answer", Series: "answer", Settings: a.Settings.Apply(base.Settings), held: a.Settings, predicted: a.PredictedWait}}
+		policies = []Policy{{
+			Name: "answer", Series: "answer", Settings: a.Settings.Apply(base.Settings),
+			held: a.Settings, predicted: a.PredictedWait,
+		}}
 	case len(policies) == 0:
 		policies = []Policy{base}
 	}

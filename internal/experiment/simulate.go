@@ -146,7 +146,10 @@ func SimulateOne(ctx context.Context, f *File, policy Policy, o Options) (Run, e
 
 // conclude reports on a run that has ended. A bank that has not settled fails its audit.
 func (s *simulated) conclude(p *Player, unsettled error) Run {
-	run := Run{Policy: p.policy.Name, Series: p.policy.Series, Missed: []string{}, Audit: Passed, Receipts: []Receipt{}, Accounts: []api.Account{}}
+	run := Run{
+		Policy: p.policy.Name, Series: p.policy.Series, Audit: Passed,
+		Missed: []string{}, Receipts: []Receipt{}, Accounts: []api.Account{},
+	}
 	for _, o := range p.Outcomes() {
 		run.Receipts = append(run.Receipts, receiptOf(o))
 	}

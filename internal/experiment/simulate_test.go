@@ -88,13 +88,15 @@ func printed(t *testing.T, r Report) string {
 func TestOnePolicyWaitsAndTheOtherPaysTwice(t *testing.T) {
 	r := simulate(t, payingTwice, "", 1)
 	careful, bold := r.Runs[0], r.Runs[1]
-	if r.Err() != nil || r.Met() || !slices.Equal(careful.Missed, []string{"wait_max_ms"}) || !slices.Equal(bold.Missed, []string{"overdrawn_cents"}) {
+	if r.Err() != nil || r.Met() ||
+		!slices.Equal(careful.Missed, []string{"wait_max_ms"}) || !slices.Equal(bold.Missed, []string{"overdrawn_cents"}) {
 		t.Errorf("the verdicts are wrong:\n%s", printed(t, r))
 	}
 	if got := careful.Totals; got.Final != 2 || got.Declined != 1 || got.WaitP50 < 2000 || careful.Accounts[0].Balance != 20_00 {
 		t.Errorf("careful: %+v", careful)
 	}
-	want := Totals{Requests: 2, Provisional: 2, ForcePosts: 1, Stale: 1, WaitP50: 100, WaitP99: 100, WaitMax: 100, Overdrawn: 90_00}
+	want := Totals{Requests: 2, Provisional: 2, ForcePosts: 1, Stale: 1,
+		WaitP50: 100, WaitP99: 100, WaitMax: 100, Overdrawn: 90_00}
 	if bold.Totals != want || bold.Accounts[0] != (api.Account{ID: "2001", Balance: -90_00, Fees: 30_00}) {
 		t.Errorf("bold: %+v", bold)
 	}
@@ -108,7 +110,8 @@ func TestASeedReplaysAStormAndTheBooksHold(t *testing.T) {
 			t.Errorf("seed %d printed two reports", seed)
 		}
 		for _, run := range r.Runs {
-			if got := run.Totals; got.Requests != 160 || got.Final+got.Provisional+got.Refused+got.Unanswered != 160 || got.Refused == 0 {
+			if got := run.Totals; got.Requests != 160 ||
+				got.Final+got.Provisional+got.Refused+got.Unanswered != 160 || got.Refused == 0 {
 				t.Errorf("seed %d, %s: %+v", seed, run.Policy, got)
 			}
 		}
@@ -211,8 +214,9 @@ func TestTheVerdictFollowsTheMeasurements(t *testing.T) {
   - requests: [{name: first, atm: atm-1, account: "1001", kind: withdrawal, amount_cents: 2500}]
 headline: "{first.status} with {first.balance_cents} left, {{.Title}} {and so on}"
 `
-	if got := simulate(t, file+"expect: {1001.balance_cents: 7000..8000}", "", 1).Runs[0].Headline; got != "approved with $75.00 left, {{.Title}} {and so on}" {
-		t.Errorf("got %q", got)
+	headline := simulate(t, file+"expect: {1001.balance_cents: 7000..8000}", "", 1).Runs[0].Headline
+	if headline != "approved with $75.00 left, {{.Title}} {and so on}" {
+		t.Errorf("got %q", headline)
 	}
 	got := simulate(t, file+"expect: {first.status: declined}", "", 1).Runs[0].Verdict
 	if got.Headline != "" || !slices.Equal(got.Unexpected, []string{"first.status is approved, and not declined"}) {

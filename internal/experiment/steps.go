@@ -56,7 +56,8 @@ func (c *checker) checkStep(path string, s *Step) error {
 			continue
 		}
 		if taken != "" {
-			return c.errorf(path+"."+action.key, "a step does one thing, and this has `%s` already: begin another with a dash", taken)
+			return c.errorf(path+"."+action.key,
+				"a step does one thing, and this has `%s` already: begin another with a dash", taken)
 		}
 		taken = action.key
 		if err := action.check(path + "." + action.key); err != nil {

@@ -12,8 +12,8 @@ import (
 	"calbank/internal/words"
 )
 
-// maxListed is the most receipts that the text lists. The JSON has them all.
-const maxListed = 12
+// The text lists so many receipts of a run, if there are at most so many runs. The JSON has them all.
+const maxListed, maxDetailed = 12, 8
 
 // columns are the totals that a table for people has. Those that are rare appear only where a run has any.
 var columns = []struct {
@@ -71,13 +71,11 @@ type Check struct {
 func (r Report) Checks(run Run) (checks []Check) {
 	for _, target := range r.File.Targets {
 		total, _ := run.Totals.find(target.Key) // Parse has checked the name.
-		checks = append(checks, Check{target.Key, total.exactly(), Bound(target.Key, target.Value), !slices.Contains(run.Missed, target.Key)})
+		bound := fact{name: target.Key, number: target.Value}
+		checks = append(checks, Check{target.Key, total.exactly(), bound.exactly(), !slices.Contains(run.Missed, target.Key)})
 	}
 	return checks
 }
-
-// Bound writes a target's value for people.
-func Bound(total string, value float64) string { return fact{name: total, number: value}.exactly() }
 
 // exactly is String with no rounding, which could make a value look the same as the bound that it misses.
 func (f fact) exactly() string {
@@ -87,14 +85,17 @@ func (f fact) exactly() string {
 	return f.String()
 }
 
-// Words says what became of a request.
-func (r Receipt) Words() string {
+// describe says what became of a request.
+func (r Receipt) describe() string {
 	said := []string{r.Status}
 	if r.Reason != "" {
 		said[0] += " (" + r.Reason + ")"
 	}
 	if r.Balance != nil {
-		standing := map[bool]string{true: "final", false: "provisional"}[r.Final]
+		standing := "provisional"
+		if r.Final {
+			standing = "final"
+		}
 		said = append(said, standing, "after "+words.Measured(r.Waited), "balance "+words.Money(*r.Balance))
 	}
 	if r.Settlement != "" {
@@ -111,21 +112,38 @@ func (r Report) WriteText(to io.Writer) error {
 		fmt.Fprintln(w, strings.Join(row, "\t"))
 	}
 	for _, run := range r.Runs {
-		fmt.Fprintf(w, "\n%s: the audit %s\n", run.Policy, strings.TrimSuffix(run.Audit+": "+run.Problem, ": "))
-		if len(r.Runs) <= MaxPolicies/2 {
-			run.writeReceipts(w)
-		}
-		for _, c := range r.Checks(run) {
-			fmt.Fprintf(w, "  %s\t%s is %s, and the target is at most %s\n", map[bool]string{true: "met", false: "MISSED"}[c.Met], c.Total, c.Value, c.Bound)
-		}
-		for _, surprise := range run.Unexpected {
-			fmt.Fprintf(w, "  Not as expected: %s.\n", surprise)
-		}
-		if text := strings.TrimSpace(run.Headline + " " + run.Explanation); text != "" {
-			fmt.Fprintf(w, "  %s\n", text)
+		var details strings.Builder
+		r.writeDetails(&details, run)
+		if details.Len() > 0 {
+			fmt.Fprintf(w, "\n%s\n%s", run.Policy, &details)
 		}
 	}
+	if r.Err() == nil {
+		fmt.Fprintln(w, "\nThe audit passed: the ATMs agree, and the books follow what customers were told.")
+	}
 	return w.Flush()
+}
+
+func (r Report) writeDetails(w io.Writer, run Run) {
+	if len(r.Runs) <= maxDetailed {
+		run.writeReceipts(w)
+	}
+	for _, c := range r.Checks(run) {
+		verdict := "MISSED"
+		if c.Met {
+			verdict = "met"
+		}
+		fmt.Fprintf(w, "  %s\t%s is %s, and the target is at most %s\n", verdict, c.Total, c.Value, c.Bound)
+	}
+	for _, surprise := range run.Unexpected {
+		fmt.Fprintf(w, "  Not as expected: %s.\n", surprise)
+	}
+	if text := strings.TrimSpace(run.Headline + " " + run.Explanation); text != "" {
+		fmt.Fprintf(w, "  %s\n", text)
+	}
+	if run.Audit != Passed {
+		fmt.Fprintf(w, "  The audit FAILED: %s.\n", run.Problem)
+	}
 }
 
 func (run Run) writeReceipts(w io.Writer) {
@@ -134,7 +152,7 @@ func (run Run) writeReceipts(w io.Writer) {
 		if receipt.Amount != 0 {
 			request += " of " + words.Money(receipt.Amount)
 		}
-		fmt.Fprintf(w, "  %s\t%s: %s\n", receipt.ATM, request, receipt.Words())
+		fmt.Fprintf(w, "  %s\t%s: %s\n", receipt.ATM, request, receipt.describe())
 	}
 	if more := len(run.Receipts) - maxListed; more > 0 {
 		fmt.Fprintf(w, "  \tand %d more, which --json lists\n", more)
@@ -148,7 +166,8 @@ func (r Report) WriteCSV(to io.Writer) error {
 		lines[0] = append(lines[0], total.name)
 	}
 	for _, run := range r.Runs {
-		line := []string{asText(run.Policy), fmt.Sprint(r.Seed), strconv.FormatBool(run.Met), strings.Join(run.Missed, " "), run.Audit}
+		missed := strings.Join(run.Missed, " ")
+		line := []string{asText(run.Policy), fmt.Sprint(r.Seed), strconv.FormatBool(run.Met), missed, run.Audit}
 		for _, total := range run.Totals.facts() {
 			line = append(line, plain(total.number))
 		}

@@ -74,7 +74,8 @@ func Names(atms, rtis int) (names []string) {
 // New starts a bank with no faults, and runs it until its accounts are open at every ATM.
 func New(c Config) (*Bank, error) {
 	if c.ATMs < 1 || c.ATMs > config.MaxATMs || c.RTIs < 1 || c.RTIs > config.MaxRTIs {
-		return nil, fmt.Errorf("a bank has 1 to %d ATMs and 1 to %d RTIs, not %d and %d", config.MaxATMs, config.MaxRTIs, c.ATMs, c.RTIs)
+		return nil, fmt.Errorf("a bank has 1 to %d ATMs and 1 to %d RTIs, not %d and %d",
+			config.MaxATMs, config.MaxRTIs, c.ATMs, c.RTIs)
 	}
 	size := config.MaxATMs + c.RTIs
 	b := &Bank{config: c, net: simnet.New(c.Seed, size), slots: make([]*Node, size), settings: c.Settings}
@@ -160,8 +161,9 @@ func (b *Bank) Unsettled() error {
 			return fmt.Errorf("%s is not ready: %s", n.Name, status.NotReady)
 		case status.Waiting+status.Unsettled > 0:
 			return fmt.Errorf("%s has %d requests to answer and %d entries to settle", n.Name, status.Waiting, status.Unsettled)
-		case status.Totals.Entries != first.Totals.Entries || int(status.Totals.Accounts) < len(b.config.Accounts):
-			return fmt.Errorf("%s has settled %d entries, and %s %d", n.Name, status.Totals.Entries, first.Name, first.Totals.Entries)
+		case status.Totals.Entries != first.Totals.Entries || status.Totals.Accounts < len(b.config.Accounts):
+			return fmt.Errorf("%s has settled %d entries, and %s %d",
+				n.Name, status.Totals.Entries, first.Name, first.Totals.Entries)
 		}
 	}
 	return nil

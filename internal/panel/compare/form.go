@@ -38,7 +38,8 @@ func ReadForm(fields map[string]string, offered []library.Entry) (t Trial, err e
 		}
 	}
 	if setting := fields["setting"]; setting != "" {
-		values := strings.FieldsFunc(fields["values"], func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(",;[]", r) })
+		separates := func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(",;[]", r) }
+		values := strings.FieldsFunc(fields["values"], separates)
 		t.Options.Sweep = &experiment.Sweep{Setting: setting, Values: values}
 	}
 	if t.Policies, err = t.File.Plan(t.Options); err != nil {

@@ -38,7 +38,8 @@ func TestARecordedRunIsTheRunThatWasReported(t *testing.T) {
 		}
 	}
 	broken := func(sc *timeline.Scene) bool { return sc.ATMs[1].Down() && sc.ATMs[2].CutOff }
-	if want := run.Totals.Final + run.Totals.Provisional; answers != want || !slices.ContainsFunc(scenes, broken) || scenes[len(scenes)-1].Broken() {
+	want := run.Totals.Final + run.Totals.Provisional
+	if answers != want || !slices.ContainsFunc(scenes, broken) || scenes[len(scenes)-1].Broken() {
 		t.Errorf("the timeline explains %d of %d answers, or lacks the faults or their end", answers, want)
 	}
 }

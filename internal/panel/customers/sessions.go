@@ -56,7 +56,8 @@ func (s *Sessions) signIn(ctx context.Context, key sessionKey, expired *client.C
 
 	one.Lock()
 	defer one.Unlock()
-	if one.client == nil || one.client == expired || one.client.URL() != node.URL() { // An ATM that is added again may have moved.
+	// An ATM that is added again may have moved.
+	if one.client == nil || one.client == expired || one.client.URL() != node.URL() {
 		one.client, err = node.Login(ctx, key.card.Account, key.card.pin)
 	}
 	return one.client, err
@@ -98,5 +99,7 @@ func (s *Sessions) Ask(ctx context.Context, card Card, r experiment.Request, opt
 
 // Follow asks what has become of a request.
 func (s *Sessions) Follow(ctx context.Context, card Card, atm, id string, options ...client.Option) (api.Receipt, error) {
-	return s.as(ctx, sessionKey{atm, card}, func(c *client.Client) (api.Receipt, error) { return c.Operation(ctx, id, options...) })
+	return s.as(ctx, sessionKey{atm, card}, func(c *client.Client) (api.Receipt, error) {
+		return c.Operation(ctx, id, options...)
+	})
 }

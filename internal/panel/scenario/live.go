@@ -74,8 +74,9 @@ func newLive(nodes *cluster.Cluster, e library.Entry) (*live, error) {
 		}
 	}
 	l := &live{
-		nodes: nodes, before: view, names: names, cards: map[bank.AccountID]customers.Card{}, sessions: customers.NewSessions(nodes),
-		room: make(chan struct{}, maxWaiting), settings: view.Settings, faults: view.Faults,
+		nodes: nodes, before: view, names: names, cards: map[bank.AccountID]customers.Card{},
+		sessions: customers.NewSessions(nodes),
+		room:     make(chan struct{}, maxWaiting), settings: view.Settings, faults: view.Faults,
 	}
 	l.ctx, l.stop = context.WithCancelCause(context.Background())
 	return l, nil

@@ -298,14 +298,17 @@ func (p *performance) conclude() (Conclusion, error) {
 		return admit(verdict.Unexpected), nil
 	}
 	first, err := p.bank.Account(p.file.Accounts[0].ID)
+	ending := fmt.Sprintf("Account %s ends at %s.", first.ID, words.Money(first.Balance))
 	return Conclusion{
 		Answer:   p.file.RightChoice(),
-		Headline: cmp.Or(p.bank.reword(verdict.Headline), fmt.Sprintf("Account %s ends at %s.", first.ID, words.Money(first.Balance))),
+		Headline: cmp.Or(p.bank.reword(verdict.Headline), ending),
 		Why:      cmp.Or(p.bank.reword(verdict.Explanation), summarize(totals)),
 	}, err
 }
 
 func summarize(t experiment.Totals) string {
-	return fmt.Sprintf("Of %s, %d got a final answer, %d a provisional one, and %d none. The bank declined %d, and the longest wait was %s.",
-		words.Count(t.Requests, "request", "requests"), t.Final, t.Provisional, t.Refused+t.Unanswered, t.Declined, words.Measured(t.WaitMax))
+	return fmt.Sprintf("Of %s, %d got a final answer, %d a provisional one, and %d none. "+
+		"The bank declined %d, and the longest wait was %s.",
+		words.Count(t.Requests, "request", "requests"),
+		t.Final, t.Provisional, t.Refused+t.Unanswered, t.Declined, words.Measured(t.WaitMax))
 }

@@ -8,10 +8,12 @@ func Released() Syllabus {
 	s := SyllabusOf(library.BuiltIn())
 	majority, destroy := &s[s.Index("majority")], &s[s.Index("destroy")]
 	majority.Title, majority.Question = "A partition, with the majority on", "Who is served while the ATM is cut off?"
-	majority.Setup = "The bank is consistency-first, and the Majority switch is on. Every link takes 40 ms, and then one ATM loses " +
-		"all its links. A customer at that ATM and one at a healthy ATM each ask for $20 of the $100."
-	destroy.Setup = "The bank is availability-first. One ATM hears the others, but nothing that it sends arrives. It takes a deposit " +
-		"of $50, and once it has given a final answer, its disk is really deleted. We do this with the majority off, and then on."
+	majority.Setup = "The bank is consistency-first, and the Majority switch is on. Every link takes 40 ms, " +
+		"and then one ATM loses all its links. " +
+		"A customer at that ATM and one at a healthy ATM each ask for $20 of the $100."
+	destroy.Setup = "The bank is availability-first. One ATM hears the others, but nothing that it sends arrives. " +
+		"It takes a deposit of $50, and once it has given a final answer, its disk is really deleted. " +
+		"We do this with the majority off, and then on."
 	destroy.Choices = []string{"Both: they were final", "Only the one with the majority on", "Neither"}
 	return s
 }

@@ -178,7 +178,8 @@ func (p *server) addExperiment(w http.ResponseWriter, r *http.Request) error {
 	}
 	saved, err := io.ReadAll(r.Body)
 	if err != nil {
-		return api.Errorf(http.StatusRequestEntityTooLarge, "%s: the panel takes files of up to %d KiB", name, httpx.MaxAdminBodyBytes>>10)
+		return api.Errorf(http.StatusRequestEntityTooLarge,
+			"%s: the panel takes files of up to %d KiB", name, httpx.MaxAdminBodyBytes>>10)
 	}
 	entry, err := library.Parse(name, saved)
 	if err != nil {
