@@ -136,7 +136,7 @@ func (o operator) loseADeposit(wantRestored func()) {
 	o.view("books")
 	o.seeText("#books", "1 provisional answer was lost with a disk")
 	o.click(`[data-do="audit"]`)
-	o.seeText("#verdict", "Every invariant held")
+	o.seeText("#verdict", "held Every answered request takes effect once")
 	o.inspect("lost-deposit")
 	o.view("scenarios")
 }

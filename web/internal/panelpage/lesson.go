@@ -54,7 +54,9 @@ func (v *viewer) keepUp(r panel.Recording) {
 		}
 	} else if v.lesson.awaiting {
 		v.lesson.awaiting = false
-		v.showLesson(r)
+		if v.lesson.step == 0 { // or the viewer is already looking back at a step
+			v.showLesson(r)
+		}
 	}
 }
 

@@ -94,7 +94,7 @@ func (m *model) agreement() (remark, string) {
 	case len(behind) > 0:
 		return remark{theme.Stale, "Books behind"}, same + " What came later is not settled at " + words.List(behind) + "."
 	case len(books.Losses) > 0:
-		return remark{theme.Bad, words.Count(len(books.Losses), "deposit lost", "deposits lost")},
+		return remark{theme.Bad, "Lost with a disk"},
 			same + " " + strings.Join(books.Losses, " ")
 	}
 	return remark{theme.Final, "Books agree"}, same
