@@ -1,20 +1,28 @@
 package browser
 
 import (
+	"encoding/csv"
+	"encoding/json"
+	"errors"
 	"io/fs"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/chromedp/cdproto/browser"
+	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 
 	"calbank/e2e/internal/harness"
+	"calbank/internal/testbin"
 )
 
 const (
@@ -53,12 +61,12 @@ type visitor struct {
 // visit opens the site under a name that browsers do not trust as they do loopback.
 func (s site) visit(c *chromium, fragment string) visitor {
 	c.t.Helper()
-	page := c.open(strings.Replace(s.url, "127.0.0.1", "course.test", 1) + fragment)
-	page.prefer("light", true)
-	page.resize(1366, 768)
-	panel := page.frame("#panel")
+	outer := c.open(strings.Replace(s.url, "127.0.0.1", "course.test", 1) + fragment)
+	outer.prefer("light", true)
+	outer.resize(1366, 768)
+	panel := outer.frame("#panel")
 	panel.see(`[data-link="up"]`)
-	return visitor{operator{tab: panel}, page}
+	return visitor{operator{tab: panel}, outer}
 }
 
 // save clicks a link, and returns the file that the browser then saves.
@@ -84,6 +92,7 @@ func TestSite(t *testing.T) {
 	t.Run("is light", s.isLight)
 	t.Run("pays twice", s.paysTwice)
 	t.Run("stops time", s.stopsTime)
+	t.Run("does homework", s.doesHomework)
 	t.Run("as a file", s.saysHowToServeIt)
 	t.Run("in Firefox", s.worksInFirefox)
 }
@@ -177,11 +186,67 @@ func (s site) stopsTime(t *testing.T) {
 	at.seeReceipt("Please take your $20.00")
 }
 
+const homework = `atms: 3
+places: {atm-1: Virginia, atm-2: London, atm-3: Tokyo}
+accounts: [{id: "2001", amount_cents: 50000}, {id: "2002", amount_cents: 9000, overdraft_fee_cents: 3000}]
+steps:
+  - customers: {per_second: 20}
+  - wait_ms: 2000
+  - faults: {partition: [[atm-3]]}
+  - wait_ms: 4000
+  - kill: atm-2
+  - wait_ms: 1000
+targets: {wait_max_ms: 1}
+`
+
+func (s site) doesHomework(t *testing.T) {
+	const answer = "mode: availability-first\nmax_wait_ms: 180\n"
+	folder := t.TempDir()
+	file, answerFile := filepath.Join(folder, "homework.yaml"), filepath.Join(folder, "answer.yaml")
+	harness.Check(t, errors.Join(os.WriteFile(file, []byte(homework), 0o600), os.WriteFile(answerFile, []byte(answer), 0o600)))
+	printed, _ := exec.Command(testbin.ATM(t), "simulate", file, "--json", "--seed=7", "--settings", answerFile).Output() // it misses its target
+	var report struct {
+		Runs []struct{ Totals map[string]float64 }
+	}
+	harness.Check(t, json.Unmarshal(printed, &report))
+	want := report.Runs[0].Totals
+	if want["requests"] < 100 || want["provisional"] == 0 {
+		t.Fatalf("too little happens for a comparison: %v", want)
+	}
+
+	link := url.Values{"text": {homework}, "answer": {answer}, "seed": {"7"}}
+	o := s.visit(startChromium(t), "#compare?"+link.Encode())
+	o.untilWithin(2*time.Minute, holdsText("#results", "Not every target is met"))
+	o.site.screenshot("site-homework")
+	table, err := csv.NewReader(strings.NewReader(o.saved(`[data-save="table"]`))).ReadAll()
+	harness.Check(t, err)
+	for name, total := range want {
+		column := slices.Index(table[0], name)
+		if column < 0 || table[1][column] != strconv.FormatFloat(total, 'f', -1, 64) {
+			t.Errorf("atm simulate gives %v for %s, and the site %v", total, name, table)
+		}
+	}
+	if saved := o.saved(`[data-save="answer"]`); saved != answer {
+		t.Errorf("the answer was saved as %q", saved)
+	}
+	o.click("#copy-link")
+	o.seeText("#upload", eval[string](o.site, "location.origin + location.pathname")+"#compare?text=")
+
+	// The live bank has been there all along, and comes back sound from a tab that the browser has put to sleep.
+	call(o.site, page.SetWebLifecycleState, page.SetWebLifecycleStateParams{State: "frozen"})
+	call(o.site, page.SetWebLifecycleState, page.SetWebLifecycleStateParams{State: "active"})
+	o.view("machines")
+	at := o.machine("atm-2")
+	at.insertCard("1001")
+	at.quick("withdraw", 20)
+	at.seeReceipt("Please take your $20.00", "final")
+}
+
 func (s site) saysHowToServeIt(t *testing.T) {
-	page := startChromium(t).open("file://" + filepath.Join(s.folder, "index.html"))
-	page.seeText("#door", "python3 -m http.server")
-	page.gone("progress")
-	page.screenshot("site-file")
+	outer := startChromium(t).open("file://" + filepath.Join(s.folder, "index.html"))
+	outer.seeText("#door", "python3 -m http.server")
+	outer.gone("progress")
+	outer.screenshot("site-file")
 }
 
 func (s site) worksInFirefox(t *testing.T) {

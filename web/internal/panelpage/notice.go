@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"calbank/internal/panel"
+	"calbank/internal/realtime"
 	"calbank/web/internal/theme"
 )
 
@@ -26,11 +27,11 @@ func noticeOf(reply panel.Reply, err error) notice {
 }
 
 // current reports whether the notice is still shown. A failure stays until the next command.
-func (n notice) current(now time.Time) bool { return n.tone == theme.Bad || now.Sub(n.at) < noticeFor }
+func (n notice) current() bool { return n.tone == theme.Bad || realtime.Since(n.at) < noticeFor }
 
 func (v *viewer) tell(n notice) {
 	if n.text != "" {
-		n.at = time.Now()
+		n.at = realtime.Now()
 		v.notice = n
 	}
 }

@@ -84,6 +84,7 @@ async function show() {
 Object.assign(window, {
   bank,
   bankClock: bank,
+  siteLocation: parent.location,
   fetch: (address, options) => fetchFromBank(atServer(address), options),
   WebSocket: BankSocket,
   // tell sends a command as if the page had.

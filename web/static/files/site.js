@@ -31,6 +31,7 @@ const bank = startBank({ atms: link.get("atms") ?? "3", rtis: link.get("rtis") ?
     if (!name) return;
     const page = panel.contentWindow;
     if (!page.document.getElementById("trace").offsetParent) page.location.hash = "messages";
+    page.tell({ do: "live" }); // which also leaves a run of Compare
     page.tell({ do: "pick", a: name, b: at });
     stepping = true;
   },

@@ -67,7 +67,8 @@ const SAVES = {
 };
 
 async function copyLink() {
-  const link = `${top.location.origin}${top.location.pathname}${LINK}${new URLSearchParams(fields())}`;
+  const { origin, pathname } = window.siteLocation ?? location; // the static site shows this page in a frame
+  const link = `${origin}${pathname}${LINK}${new URLSearchParams(fields())}`;
   try {
     await navigator.clipboard.writeText(link);
     say("final", "The link has been copied.");
