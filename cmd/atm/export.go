@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 
 	"calbank/internal/export"
@@ -32,6 +33,9 @@ func (c *exportCmd) Run(ctx context.Context, out *output) error {
 	path, file, err := c.paths()
 	if err != nil {
 		return err
+	}
+	if atms, _ := filepath.Glob(filepath.Join(path, "atms", "*")); len(atms) > 0 {
+		return fmt.Errorf("%s is a whole demo's folder: give one ATM's, such as %s", path, atms[0])
 	}
 	summary, err := export.Folder(ctx, path, file)
 	if err != nil {

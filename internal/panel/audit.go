@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// maxAudited bounds the entries that an audit reads from each ATM, since it keeps something of every one.
-	maxAudited   = 1_000_000
+	// maxAudited bounds the entries that an audit reads from each ATM, since it takes about 500 bytes for each.
+	maxAudited   = 500_000
 	maxAnomalies = 50
 	auditTimeout = 2 * time.Minute
 )
