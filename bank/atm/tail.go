@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"calbank/bank"
+	"calbank/bank/store"
 )
 
 // These bound what a Tail holds and what it costs, however long the journal and the backlog are.
@@ -30,6 +31,7 @@ type Tail struct {
 // StreamEnds says how far an ATM has settled one origin's stream, and how far it has it at all.
 type StreamEnds struct {
 	Origin         int
+	Name           string // of its ATM
 	Settled, Known bank.Cursor
 }
 
@@ -55,6 +57,15 @@ func (n *Node) Tail(ctx context.Context, account bank.AccountID, after uint64) (
 		return Tail{}, err
 	}
 	err = tail.addSettled(ctx, n.books, after)
+	return tail, err
+}
+
+// Tail is [Node.Tail] for a simulation, whose disk holds journal. It stores nothing, so the newest postings may be missing.
+func (c *Core) Tail(ctx context.Context, journal store.List, account bank.AccountID) (Tail, error) {
+	tail, err := c.backlogTail(account)
+	if err == nil {
+		err = tail.addSettled(ctx, journal, 0)
+	}
 	return tail, err
 }
 
@@ -87,6 +98,7 @@ func (c *Core) backlogTail(account bank.AccountID) (Tail, error) {
 			ends.Known = bank.Cursor{Seq: e.Seq, Stamp: e.ID.Stamp}
 		}
 		t.addUnsettled(waiting)
+		ends.Name = c.member.Name(origin)
 		t.Streams = append(t.Streams, ends)
 	}
 	return t, nil

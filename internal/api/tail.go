@@ -51,20 +51,20 @@ type TailLine struct {
 }
 
 // TailOf returns an ATM's tail as the route gives it.
-func TailOf(t atm.Tail, nameOf func(origin int) string) Tail {
-	tail := Tail{
-		Account: t.Account, Entries: t.Entries, Continues: t.Continues, Streams: []StreamEnds{},
-		All: excerptOf(t.All, nameOf), OfAccount: excerptOf(t.OfAccount, nameOf),
-	}
+func TailOf(t atm.Tail) Tail {
+	tail := Tail{Account: t.Account, Entries: t.Entries, Continues: t.Continues, Streams: []StreamEnds{}}
+	names := map[int]string{}
 	for _, ends := range t.Streams {
+		names[ends.Origin] = ends.Name
 		tail.Streams = append(tail.Streams, StreamEnds{ends.Origin, ends.Settled.Stamp, ends.Known.Stamp})
 	}
+	tail.All, tail.OfAccount = excerptOf(t.All, names), excerptOf(t.OfAccount, names)
 	return tail
 }
 
-func excerptOf(from atm.Excerpt, nameOf func(origin int) string) (excerpt Excerpt) {
+func excerptOf(from atm.Excerpt, names map[int]string) (excerpt Excerpt) {
 	for _, p := range from.Settled {
-		line := tailLineOf(p.Entry, nameOf)
+		line := tailLineOf(p.Entry, names)
 		line.Tag, line.Position, line.Late = p.Tag.String(), p.Position, p.Late()
 		line.Reason, line.Settlement = p.Answer.Reason.String(), p.Settlement.String()
 		line.Fee, line.Balance = p.Fee, p.Answer.Balance
@@ -74,14 +74,14 @@ func excerptOf(from atm.Excerpt, nameOf func(origin int) string) (excerpt Excerp
 		excerpt.Settled = append(excerpt.Settled, line)
 	}
 	for _, e := range from.Unsettled {
-		excerpt.Unsettled = append(excerpt.Unsettled, tailLineOf(e, nameOf))
+		excerpt.Unsettled = append(excerpt.Unsettled, tailLineOf(e, names))
 	}
 	return excerpt
 }
 
-func tailLineOf(e bank.Entry, nameOf func(origin int) string) TailLine {
+func tailLineOf(e bank.Entry, names map[int]string) TailLine {
 	line := TailLine{
-		ID: e.ID.String(), ATM: nameOf(e.ID.Origin), Kind: e.Kind.String(), Account: e.Account, To: e.To, Amount: e.Amount,
+		ID: e.ID.String(), ATM: names[e.ID.Origin], Kind: e.Kind.String(), Account: e.Account, To: e.To, Amount: e.Amount,
 	}
 	if e.Kind == bank.Advice {
 		line.Ref, line.Paid = e.Debit().String(), e.Told.Approved()

@@ -8,7 +8,7 @@ import (
 )
 
 // WriteCSV writes one table, under a line of its columns' names. What does not apply is empty.
-// No cell can pass for a formula, since the only text that people choose is an ATM's name, which starts with a letter or a digit.
+// No cell can pass for a formula: people choose only an ATM's name, which starts with a letter or a digit.
 func (b Books) WriteCSV(ctx context.Context, w io.Writer, table *Table) error {
 	out := csv.NewWriter(w)
 	out.UseCRLF = true

@@ -42,7 +42,8 @@ func newFolder(t testing.TB) *folder {
 	t.Cleanup(func() { must(t, f.store.Close()) })
 	f.book = bank.NewBook(-1, 2, bank.Snapshot{}, f.store)
 	for _, account := range []bank.AccountID{"0042", "1002"} {
-		f.post(0, bank.Entry{Kind: bank.Open, Account: account, Amount: 100, Terms: &bank.Terms{OverdraftFee: 7, PINHash: pinHash}})
+		terms := &bank.Terms{OverdraftFee: 7, PINHash: pinHash}
+		f.post(0, bank.Entry{Kind: bank.Open, Account: account, Amount: 100, Terms: terms})
 	}
 	return f
 }
@@ -51,7 +52,9 @@ func (f *folder) post(origin int, e bank.Entry) bank.Entry {
 	f.seqs[origin]++
 	e.ID, e.Seq = bank.ID{Stamp: bank.Stamp(1e6 * (f.seqs[0] + f.seqs[1])), Origin: origin}, f.seqs[origin]
 	f.book.Learn(e)
-	must(f, f.book.Settle(e.ID.Stamp, func(p bank.Posting) { f.batch.Settled = append(f.batch.Settled, store.Settled{Posting: p}) }))
+	must(f, f.book.Settle(e.ID.Stamp, func(p bank.Posting) {
+		f.batch.Settled = append(f.batch.Settled, store.Settled{Posting: p})
+	}))
 	if len(f.batch.Settled) == 4096 {
 		f.commit()
 	}
@@ -85,7 +88,8 @@ func lesson(t *testing.T) *folder {
 	f := newFolder(t)
 	f.post(0, bank.Entry{Kind: bank.Withdrawal, Account: "0042", Amount: 80})
 	f.post(1, f.post(1, bank.Entry{Kind: bank.Withdrawal, Account: "0042", Amount: 70}).Advise(bank.Answer{}))
-	f.post(1, f.post(1, bank.Entry{Kind: bank.Transfer, Account: "1002", To: "0042", Amount: 5}).Advise(bank.Answer{Reason: bank.StandInLimit}))
+	transfer := f.post(1, bank.Entry{Kind: bank.Transfer, Account: "1002", To: "0042", Amount: 5})
+	f.post(1, transfer.Advise(bank.Answer{Reason: bank.StandInLimit}))
 	f.post(0, bank.Entry{Kind: bank.Deposit, Account: "9999", Amount: 1})
 	f.commit()
 	return f
@@ -174,7 +178,8 @@ func TestCSVHasTheSameRows(t *testing.T) {
 	books := Books{lesson(t).store.Journal, func(int) string { return "atm" }}
 	var out strings.Builder
 	must(t, books.WriteCSV(t.Context(), &out, accounts))
-	want(t, out.String(), "id,balance_cents,fees_cents,overdraft_limit_cents,overdraft_fee_cents\r", "0042,-57,7,0,7\r", "1002,100,0,0,7\r", "")
+	want(t, out.String(), "id,balance_cents,fees_cents,overdraft_limit_cents,overdraft_fee_cents\r",
+		"0042,-57,7,0,7\r", "1002,100,0,0,7\r", "")
 	out.Reset()
 	must(t, books.WriteCSV(t.Context(), &out, journal))
 	want(t, strings.Split(out.String(), "\r\n")[5],

@@ -17,8 +17,6 @@ type Tail struct {
 	ReadAt time.Time
 	// FirstSeen says, by id, when the panel first had each line from this ATM.
 	FirstSeen map[string]time.Time
-
-	progress [2]uint64 // the ATM's settled and unsettled entries before it was read
 }
 
 // Follow names the account whose entries the tails are to hold, beside those of all accounts.
@@ -36,8 +34,8 @@ func (c *Cluster) readTail(ctx context.Context, n *node, old Tail, status *atm.S
 	c.mu.Lock()
 	account, asked := c.followed, n.askedAt
 	c.mu.Unlock()
-	progress := [2]uint64{status.Totals.Entries, uint64(status.Unsettled)}
-	if progress == old.progress && account == old.Account {
+	idle := status.Totals.Entries == old.Entries && status.Unsettled == 0 && len(old.All.Unsettled) == 0
+	if idle && account == old.Account {
 		old.ReadAt = asked
 		return old
 	}
@@ -54,7 +52,7 @@ func (c *Cluster) readTail(ctx context.Context, n *node, old Tail, status *atm.S
 		fresh.All.Settled = continued(old.All.Settled, fresh.All.Settled)
 		fresh.OfAccount.Settled = continued(old.OfAccount.Settled, fresh.OfAccount.Settled)
 	}
-	return Tail{Tail: fresh, ReadAt: asked, FirstSeen: firstSeen(fresh, old.FirstSeen), progress: progress}
+	return Tail{Tail: fresh, ReadAt: asked, FirstSeen: firstSeen(fresh, old.FirstSeen)}
 }
 
 func continued(old, fresh []api.TailLine) []api.TailLine {

@@ -67,6 +67,7 @@ func (c *camera) takeScenes() {
 		if n.Up() {
 			seen.view.SeenAt = b.Now()
 			events = append(events, seen.read(n)...)
+			seen.readTail(n, c.recorder.Followed())
 		}
 		view.ATMs = append(view.ATMs, seen.view)
 	}
@@ -89,4 +90,11 @@ func (w *watched) read(n *simbank.Node) (events []cluster.Event) {
 		w.lastEvent, events = event.Number, append(events, cluster.Event{Node: n.Name, Event: event})
 	}
 	return events
+}
+
+// readTail leaves the ATM unread if it fails, as the live panel does.
+func (w *watched) readTail(n *simbank.Node, account bank.AccountID) {
+	if tail, err := n.Core().Tail(context.Background(), n.Disk().Journal, account); err == nil {
+		w.view.Tail = cluster.Tail{Tail: api.TailOf(tail), ReadAt: w.view.SeenAt}
+	}
 }

@@ -42,4 +42,7 @@ func TestARecordedRunIsTheRunThatWasReported(t *testing.T) {
 	if answers != want || !slices.ContainsFunc(scenes, broken) || scenes[len(scenes)-1].Broken() {
 		t.Errorf("the timeline explains %d of %d answers, or lacks the faults or their end", answers, want)
 	}
+	if rows := scenes[len(scenes)-1].Journals.All; len(rows) == 0 || rows[0].Standings != "sss" || rows[0].ATM == "" {
+		t.Errorf("the last scene's journals are %+v", rows)
+	}
 }

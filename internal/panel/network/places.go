@@ -20,7 +20,7 @@ var Worlds = []World{
 	{"none", "None", nil},
 	{"europe", "London, Frankfurt", []fault.Place{fault.London, fault.Frankfurt}},
 	{"north", "Virginia, London, Tokyo", []fault.Place{fault.Virginia, fault.London, fault.Tokyo}},
-	{"south", "São Paulo, Cape Town, Sydney", []fault.Place{fault.SaoPaulo, fault.CapeTown, fault.Sydney}},
+	{"south", "Ends of the Earth", []fault.Place{fault.SaoPaulo, fault.CapeTown, fault.Sydney}},
 }
 
 // WorldNamed returns the world with an ID.

@@ -26,5 +26,5 @@ func (a *routes) tail(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return httpx.WriteJSON(w, http.StatusOK, api.TailOf(tail, OriginNames(a.node)))
+	return httpx.WriteJSON(w, http.StatusOK, api.TailOf(tail))
 }

@@ -74,8 +74,11 @@ func journalLines(page timeline.JournalPage) []journalLine {
 	letter := 'a'
 	for i, row := range page {
 		id, _ := bank.ParseID(row.ID)
-		line := journalLine{JournalRow: row, stamped: timeline.Time(id.Stamp), what: describeEntry(row.TailLine), outcome: outcomeOf(row.TailLine)}
-		if line.label = "#" + strconv.FormatUint(row.Position, 10); row.Position == 0 {
+		line := journalLine{
+			JournalRow: row, label: "#" + strconv.FormatUint(row.Position, 10), stamped: timeline.Time(id.Stamp),
+			what: describeEntry(row.TailLine), outcome: outcomeOf(row.TailLine),
+		}
+		if row.Position == 0 {
 			line.label = string(letter)
 			letter++
 		}

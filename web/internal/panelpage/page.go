@@ -7,10 +7,9 @@
 package panelpage
 
 import (
+	"bufio"
 	"context"
 	"embed"
-	"errors"
-	"io"
 	"net/http"
 
 	"calbank/internal/panel"
@@ -83,14 +82,9 @@ func (p *server) serveJournal(w http.ResponseWriter, r *http.Request) error {
 		return api.Errorf(http.StatusBadGateway, "read the journal of %s: %v", source.Name, err)
 	}
 	defer journal.Close()
-	w.Header().Set("Content-Type", "application/x-ndjson")
-	w.Header().Set("Content-Disposition", `attachment; filename="journal.ndjson"`)
-	if _, err := io.Copy(w, journal); err != nil {
-		if !errors.Is(err, context.Canceled) {
-			p.Log.Warn("journal export broke off", "node", source.Name, "cause", err)
-		}
-		// Ending the response normally would pass half a journal off as whole.
-		panic(http.ErrAbortHandler)
-	}
-	return nil
+	httpx.Attach(w, "journal.ndjson", "application/x-ndjson")
+	return httpx.Stream(w, func(out *bufio.Writer) error {
+		_, err := out.ReadFrom(journal)
+		return err
+	})
 }

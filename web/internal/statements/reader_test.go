@@ -105,7 +105,8 @@ func TestADebitSaysWhatWasToldOnWhicheverPageItsAdviceIs(t *testing.T) {
 		want(t, whole(t, NewReader(b), "1001", limit),
 			"open 100 [|]", "transfer -80 [stand_in_limit|reversed]", "withdrawal 0 [|force_posted]", "deposit 5 [|]",
 			"advice 80 [stand_in_limit|reversed]", "advice -110 [|force_posted]")
-		want(t, whole(t, NewReader(b), "1002", limit), "open 0 [|]", "transfer 80 [|]", "advice -80 [stand_in_limit|reversed]")
+		want(t, whole(t, NewReader(b), "1002", limit),
+			"open 0 [|]", "transfer 80 [|]", "advice -80 [stand_in_limit|reversed]")
 	}
 }
 

@@ -97,3 +97,14 @@ func TestAReversedTransferOverdrawsItsPayeeWithNoStandIn(t *testing.T) {
 	b.call("atm-1", b.customer("atm-1", "1001").Token(), "GET /api/v1/statement?format=csv", "").
 		want(t, http.StatusOK, transfer.ID+",atm-3,transfer,declined,stand_in_limit,reversed,,,1003,10000,-10000,0,0")
 }
+
+func TestPlacesReachEveryNodeAndAnUnknownOneChangesNothing(t *testing.T) {
+	b := startBank(t)
+	b.call("panel", operatorToken, "PUT /api/v1/faults", `{"places":{"atm-1":"LONDON","atm-3":"sao paulo"}}`).
+		want(t, http.StatusOK, `"atm-1":"London"`, `"atm-3":"São Paulo"`)
+	b.call("panel", operatorToken, "PUT /api/v1/faults", `{"places":{"atm-1":"Paris"}}`).
+		want(t, http.StatusBadRequest, "Paris", "Cape Town")
+	for _, name := range []string{"atm-2", "rti"} {
+		same(t, "from "+name+" to atm-3", b.state(name).Faults.Spec.Between(name, "atm-3").Latency.String(), "97ms")
+	}
+}
