@@ -239,7 +239,7 @@ func (o operator) keepTheBooks() {
 	o.gone("#account-1001")
 	o.see("#account-4242")
 
-	journal := eval[string](o.tab, `fetch(document.querySelector(".books [download]").href).then(r => r.text())`)
+	journal := eval[string](o.tab, `fetch(document.querySelector('.books [href*="/ui/journal"]').href).then(r => r.text())`)
 	if !strings.Contains(journal, `"account":"4242"`) {
 		o.t.Errorf("the exported journal lacks the new account:\n%s", journal)
 	}
@@ -255,7 +255,7 @@ func (o operator) startOver() {
 	o.seeText("#account-1001", "$100.00 in step")
 	// The answers of the old bank are still in the recording, and must not be held against the new one.
 	o.click(`[data-do="audit"]`)
-	o.seeText("#verdict", "0 recorded answers")
+	o.seeText("#verdict", "0 answers from")
 }
 
 func (o operator) signOutAndIn() {

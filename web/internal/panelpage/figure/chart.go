@@ -34,7 +34,6 @@ type sample struct {
 	timeline.Terms
 	measured config.Millis // the longest real wait; negative if there was none
 	at       time.Time
-	broken   bool
 }
 
 // plot is a chart worked out.
@@ -44,7 +43,6 @@ type plot struct {
 	offScale                 config.Millis // the highest value that does not fit
 	latency, wait, staleness string
 	dots                     string
-	outages                  [][2]float64
 }
 
 func (c Chart) x(at time.Time) float64 {
@@ -61,14 +59,17 @@ func (p plot) y(ms config.Millis) float64 {
 func (c Chart) stretches() (stretches [][]sample) {
 	scenes := c.Scenes.Between(c.From, c.To)
 	var last, changed time.Time
+	wasSilent := false
 	for i, sc := range scenes {
 		node, _ := sc.Node(c.ATM)
 		if len(sc.Changes) > 0 {
 			changed = sc.At
 		}
-		if !node.Up {
+		// No line may suggest that a silence ebbed away, or that a dead ATM measured anything.
+		if !node.Up || wasSilent && !node.Recent.Silent {
 			last = time.Time{}
 		}
+		wasSilent = node.Recent.Silent
 		// The ATM measures anew after a change, and for a moment has heard nothing.
 		if !node.Up || node.Recent.Peer == "" || sc.At.Sub(changed) < 2*timeline.SceneEvery && !node.Recent.Silent {
 			continue
@@ -85,7 +86,7 @@ func (c Chart) stretches() (stretches [][]sample) {
 }
 
 func sampleOf(sc *timeline.Scene, node timeline.Node) sample {
-	s := sample{Terms: sc.Terms(node.Name, node.Recent), measured: -1, at: sc.At, broken: sc.Broken()}
+	s := sample{Terms: sc.Terms(node.Name, node.Recent), measured: -1, at: sc.At}
 	// The ATM counts a request that is still under way, whose wait so far says nothing unless it is stalled.
 	underWay := node.Recent.Requests == 1 && node.Waiting > 0 && !node.Stalled()
 	if node.Recent.Requests > 0 && !underWay {
@@ -136,15 +137,25 @@ func (p *plot) add(stretch []sample) {
 	p.staleness += area(func(s sample) config.Millis { return s.Wait + s.Staleness })
 	p.wait += area(func(s sample) config.Millis { return s.Wait })
 	var dots strings.Builder
-	for i, s := range stretch {
+	for _, s := range stretch {
 		if s.measured >= 0 {
 			dots.WriteString("M" + point{p.x(s.at), p.y(s.measured)}.String() + "h0")
 		}
-		if s.broken && i > 0 && stretch[i-1].broken {
-			p.outages[len(p.outages)-1][1] = p.x(s.at)
-		} else if s.broken {
-			p.outages = append(p.outages, [2]float64{p.x(stretch[max(i-1, 0)].at), p.x(s.at)})
-		}
 	}
 	p.dots += dots.String()
+}
+
+// outages returns the left and right edges of the times when a link was cut or a node was down.
+func (c Chart) outages() (bands [][2]float64) {
+	scenes := c.Scenes.Between(c.From, c.To)
+	for i, sc := range scenes {
+		if !sc.Broken() {
+			continue
+		}
+		if i == 0 || !scenes[i-1].Broken() {
+			bands = append(bands, [2]float64{c.x(scenes[max(i-1, 0)].At)})
+		}
+		bands[len(bands)-1][1] = c.x(sc.At)
+	}
+	return bands
 }

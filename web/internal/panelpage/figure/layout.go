@@ -7,8 +7,8 @@ import (
 
 const (
 	// sideGap is the room between two sides of a partition, and cellGap that between two nodes of one side.
-	sideGap, cellGap = 36.0, 8.0
-	standbyWidth     = 64.0
+	sideGap, cellGap       = 36.0, 8.0
+	standbyWidth, standbyY = 68.0, 18.0
 )
 
 // layout is where the nodes stand.
@@ -39,10 +39,21 @@ func (m Map) layOut() layout {
 		}
 	}
 	for i, n := range m.RTIs[1:] {
-		inset := standbyWidth/2 + float64(i/2)*(standbyWidth+4)
-		l.at[n.Name] = point{either(i%2 == 0, inset, mapWidth-inset), 18}
+		if _, placed := l.at[n.Name]; !placed {
+			l.at[n.Name] = point{either(i%2 == 0, standbyWidth/2, mapWidth-standbyWidth/2), standbyY}
+		}
 	}
 	return l
+}
+
+// standbysWith returns the standby RTIs that a node can reach.
+func (m Map) standbysWith(name string) (standbys []string) {
+	for _, n := range m.RTIs[1:] {
+		if !m.Faults.Link(name, n.Name).Cut {
+			standbys = append(standbys, n.Name)
+		}
+	}
+	return standbys
 }
 
 // sides returns the ATMs of each side of a partition, with the first RTI in the middle of its own.
@@ -86,6 +97,11 @@ func (m Map) apart() (layout, bool) {
 			missing := max(0, (row+1)*columns[i]-len(side)) // A short last row is centred.
 			x := left + width*(float64(column)+0.5+float64(missing)/2)
 			l.at[name], l.side[name] = point{x, top + height*(float64(row)+0.5)}, i
+		}
+		// They start from the middle of the map, since the corners are for any that no side reaches.
+		for j, name := range m.standbysWith(side[0]) {
+			inset := (float64(j) + 0.5) * (standbyWidth + 2)
+			l.at[name] = point{either(i == 0, width*float64(columns[i])-inset, left+inset), standbyY}
 		}
 		left += width*float64(columns[i]) + sideGap
 		l.rifts = append(l.rifts, left-sideGap/2)

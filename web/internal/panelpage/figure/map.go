@@ -176,44 +176,51 @@ func (p Packet) position(nodes []mapNode, links []mapLink) (point, bool) {
 	return middle.plus(nodes[to].at.minus(middle).times(2*p.Progress - 1)), true
 }
 
-func (m Map) links(nodes []mapNode) []mapLink {
-	usual := m.Faults.Usual()
-	var links []mapLink
-	for i, a := range nodes {
+func (m Map) links(nodes []mapNode) (links []mapLink) {
+	usual, fewCuts := m.Faults.Usual(), m.Faults.Cuts() <= 4*m.atms()
+	for i, a := range nodes[:m.atms()] {
 		for _, b := range nodes[i+1:] {
-			if a.hub {
-				break
-			}
 			l := mapLink{a: a.Name, b: b.Name, forth: m.Faults.Link(a.Name, b.Name), back: m.Faults.Link(b.Name, a.Name)}
-			l.route(a, b, nodes[m.atms()].at, either(m.atms() <= roomyATMs, 62.0, 34.0))
-			l.used = (!b.hub || m.Relayed && !b.standby) && a.Tone != theme.Stale && b.Tone != theme.Stale
 			l.selected = len(m.Selected) == 2 && slices.Contains(m.Selected, l.a) && slices.Contains(m.Selected, l.b)
-			if !l.selected && (b.standby && !b.selected || !b.standby && a.side != b.side) {
+			// A standby's links would cover the others, and a rift stands for all that cross it.
+			if drawn := either(b.standby, b.selected, a.side == b.side); !drawn && !l.selected {
 				continue
 			}
-			latency := max(l.forth.LatencyMS, l.back.LatencyMS)
+			l.route(a, b, nodes[m.atms()].at, either(m.roomy(), 62.0, 34.0))
+			l.used = (!b.hub || m.Relayed && !b.standby) && a.Tone != theme.Stale && b.Tone != theme.Stale
+			l.focusable = m.roomy() || b.hub
 			if a.place != "" {
 				usual = m.Faults.Distance(l.a, l.b)
 			}
 			unusual := l.forth.LatencyMS != usual.LatencyMS || l.back.LatencyMS != usual.LatencyMS
-			roomy := m.atms() <= roomyATMs
-			if (unusual || latency > 0 && roomy) && (l.used || l.selected || unusual && roomy) {
-				l.label = words.Exact(latency)
-			}
-			tolerant := !b.hub && (m.Settings.ToleranceOn(l.a, l.b) != m.Settings.Tolerance || m.Settings.ToleranceOn(l.b, l.a) != m.Settings.Tolerance)
-			if tolerant && roomy {
-				most := max(m.Settings.ToleranceOn(l.a, l.b), m.Settings.ToleranceOn(l.b, l.a))
-				l.label = strings.TrimPrefix(l.label+", D "+words.Exact(float64(most)), ", ")
-			}
-			l.focusable = roomy || b.hub
-			severed := l.cut() && (b.hub || !m.Faults.Isolated(l.a) && !m.Faults.Isolated(l.b))
-			l.shown = roomy || l.selected || unusual || l.oneWay() || severed && (b.hub || m.Faults.Cuts() <= 4*m.atms())
+			l.label = m.label(l, unusual, b.hub)
+			severed := l.cut() && (b.hub || fewCuts && !m.Faults.Isolated(l.a) && !m.Faults.Isolated(l.b))
+			l.shown = m.roomy() || l.selected || unusual || l.oneWay() || severed
 			links = append(links, l)
 		}
 	}
 	// Later ones are drawn on top and take the clicks.
 	slices.SortStableFunc(links, func(a, b mapLink) int { return a.layer() - b.layer() })
 	return links
+}
+
+func (m Map) roomy() bool { return m.atms() <= roomyATMs }
+
+// label gives a link's latency and any tolerance of its own. On a crowded map it gives only an unusual latency.
+func (m Map) label(l mapLink, unusual, toHub bool) string {
+	latency, matters := max(l.forth.LatencyMS, l.back.LatencyMS), l.used || l.selected
+	if !m.roomy() {
+		return either(unusual && matters, words.Exact(latency), "")
+	}
+	var parts []string
+	if unusual || latency > 0 && matters {
+		parts = append(parts, words.Exact(latency))
+	}
+	forth, back := m.Settings.ToleranceOn(l.a, l.b), m.Settings.ToleranceOn(l.b, l.a)
+	if !toHub && (forth != m.Settings.Tolerance || back != m.Settings.Tolerance) {
+		parts = append(parts, "D "+words.Exact(float64(max(forth, back))))
+	}
+	return strings.Join(parts, ", ")
 }
 
 func (l mapLink) layer() int {
