@@ -32,7 +32,7 @@ linters:
           allow: [$gostd, calbank/cmd, calbank/web, calbank/internal/export, calbank/internal/drive, calbank/internal/class,
             calbank/internal/experiment, calbank/internal/simbank,
             calbank/internal/panel, calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
-            calbank/internal/words, calbank/config, calbank/internal/roster, calbank/bank/store, calbank/bank$,
+            calbank/internal/words, calbank/config, calbank/bank/store, calbank/bank$,
             calbank/fed, calbank/reactors, calbank/internal/process,
             github.com/alecthomas/kong, golang.org/x/, gonum.org/v1/plot]
         web:
@@ -41,7 +41,7 @@ linters:
           allow: [$gostd, calbank/web, calbank/internal/export, calbank/internal/class, calbank/internal/panel, calbank/internal/audit,
             calbank/internal/experiment, calbank/internal/simbank,
             calbank/internal/api, calbank/bank/atm, calbank/internal/words, calbank/config,
-            calbank/internal/roster, calbank/bank/store, calbank/bank$, calbank/fed, calbank/reactors,
+            calbank/bank/store, calbank/bank$, calbank/fed, calbank/reactors,
             calbank/internal/realtime, github.com/a-h/templ,
             github.com/go-chi/chi/v5, github.com/go-json-experiment/json, github.com/prometheus/client_golang,
             go.yaml.in/yaml/v3, golang.org/x/, nhooyr.io/websocket]
@@ -55,7 +55,7 @@ linters:
           list-mode: strict
           files: ["${base-path}/internal/sim/**", "!$test"]
           allow: [$gostd, calbank/internal/sim, calbank/internal/simbank, calbank/internal/audit, calbank/internal/api, calbank/bank/atm,
-            calbank/config, calbank/internal/roster, calbank/bank/store, calbank/bank$, calbank/fed,
+            calbank/config, calbank/bank/store, calbank/bank$, calbank/fed,
             calbank/reactors, github.com/anishathalye/porcupine]
           deny: [{ pkg: net, desc: it has no network }]
         internal/experiment:
@@ -104,7 +104,7 @@ linters:
         bank/atm:
           list-mode: strict
           files: ["${base-path}/bank/atm/**", "!$test"]
-          allow: [$gostd, calbank/bank/atm, calbank/config, calbank/internal/roster, calbank/bank/store, calbank/bank$,
+          allow: [$gostd, calbank/bank/atm, calbank/config, calbank/bank/store, calbank/bank$,
             calbank/fed, calbank/reactors]
           deny: [{ pkg: net/http, desc: HTTP belongs to web }, { pkg: database/sql, desc: SQL belongs to bank/store }]
         internal/words:
@@ -117,10 +117,6 @@ linters:
           allow: [$gostd, calbank/config, calbank/bank$, github.com/google/renameio/v2,
             github.com/go-json-experiment/json, github.com/tailscale/hujson, go.yaml.in/yaml/v3, golang.org/x/text]
           deny: [{ pkg: net/http, desc: HTTP belongs to web }]
-        internal/roster:
-          list-mode: strict
-          files: ["${base-path}/internal/roster/**", "!$test"]
-          allow: [$gostd, calbank/internal/roster]
         bank/store:
           list-mode: strict
           files: ["${base-path}/bank/store/**", "!$test"]
@@ -159,7 +155,7 @@ linters:
             - "$all"
             - "!$test"
             - "!${base-path}/{cmd,web,config,fed,reactors,bank,e2e,bench}/**"
-            - "!${base-path}/internal/{drive,sim,simbank,experiment,testbank,class,panel,audit,api,words,roster,process,realtime}/**"
+            - "!${base-path}/internal/{drive,sim,simbank,experiment,testbank,class,panel,audit,api,words,process,realtime}/**"
           deny: [{ pkg: calbank, desc: give this package a layer }]
   exclusions:
     # Generated code is vetted, and spared the rest.

@@ -32,7 +32,7 @@ fuzz: ## Fuzz every target for FUZZTIME; FUZZ=Entry picks some
 
 SEEDS ?= 5000
 soak: ## Simulate SEEDS banks under faults, or replay one with SEED=n
-	go test ./internal/sim -run 'TestSoak|TestTroubles|TestQuorum' -v -timeout 0 -seeds $(SEEDS) -seed $(or $(SEED),0)
+	go test ./internal/sim -run 'TestSoak|TestTroubles' -v -timeout 0 -seeds $(SEEDS) -seed $(or $(SEED),0)
 
 .PHONY: breaks
 breaks: ## Take each of the quorum's rules out of the code, and require that the simulation notices

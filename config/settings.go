@@ -37,10 +37,9 @@ type Settings struct {
 	ClockAhead Millis `json:"clock_ahead_ms,omitempty" yaml:"clock_ahead_ms,omitempty"`
 	// Tolerances override Tolerance on single links.
 	Tolerances Tolerances `json:"tolerances" yaml:"tolerances"`
-	// Quorum puts final answers on a majority of disks, and lets a majority go on alone.
+	// Quorum asks that an ATM which trails be left out, so that a majority goes on alone.
 	Quorum bool `json:"quorum" yaml:"quorum"`
-	// SuspectAfter is how far an ATM may trail the majority before it is left out. It is 0, which
-	// stands for the default, in settings from a version that has no quorum.
+	// SuspectAfter is how far an ATM may trail the majority before it is left out. Zero stands for the default.
 	SuspectAfter Millis `json:"suspect_after_ms" yaml:"suspect_after_ms"`
 }
 

@@ -50,10 +50,7 @@ func (f *Federate) advance(now reactors.Time) (idle time.Duration, err error) {
 			return idle, nil
 		}
 		f.inTag, f.completed, f.executed, f.changed = false, f.Tag(), true, true
-		if f.progress != nil {
-			f.frontier = f.Frontier()
-		}
-		if n := f.node; n.config.Durable == nil && n.sync.Elapsed()-n.elapsed > longestStep {
+		if n := f.node; n.sync.Elapsed()-n.elapsed > longestStep {
 			break
 		}
 	}
@@ -70,7 +67,7 @@ func (f *Federate) next() reactors.Tag {
 		return reactors.Forever
 	}
 	next := f.nextOnTime()
-	if f.HasTardy() && (f.busy == nil || !f.busy()) {
+	if slices.ContainsFunc(f.inlets, f.isTardy) {
 		next = f.Tag()
 	}
 	if f.Tag().Before(f.provisional) {
@@ -105,25 +102,6 @@ func (f *Federate) choose(now reactors.Time, swamped bool) reactors.Tag {
 	if f.mayBegin(next, now) {
 		return next
 	}
-	if f.progress == nil {
-		return reactors.Forever
-	}
-	// With no event to handle, follow the promises, or else wake for a frontier that has moved.
-	own, others := reactors.Tag{Time: now}, reactors.Forever
-	for _, in := range f.inlets {
-		if in.stream.local {
-			own = own.Min(in.known())
-		} else {
-			others = others.Min(in.known())
-		}
-	}
-	tag := reactors.Tag{Time: min(own.Time, max(others.Time, f.waits.over))}
-	if !f.Tag().Before(tag) && f.frontier.Before(f.Frontier()) {
-		tag = f.Tag().Next()
-	}
-	if f.Tag().Before(tag) && tag.Before(next) && f.mayBegin(tag, now) {
-		return tag
-	}
 	return reactors.Forever
 }
 
@@ -139,16 +117,14 @@ func (f *Federate) mayBegin(tag reactors.Tag, now reactors.Time) bool {
 		needed = tag.Prev()
 	}
 	waitedOut := tag.Time <= f.waits.over && !f.exact(tag)
-	return !slices.ContainsFunc(f.inlets, func(in *inlet) bool {
-		return in.known().Before(needed) && (in.stream.local || !waitedOut)
-	})
+	return waitedOut || !slices.ContainsFunc(f.inlets, func(in *inlet) bool { return in.known().Before(needed) })
 }
 
 // onHold reports whether something other than time and inputs keeps tag from beginning.
 func (f *Federate) onHold(tag reactors.Tag) bool {
 	undecided := f.proposal != reactors.Never && f.node.control.Stop == reactors.Never
 	return tag == reactors.Forever || undecided && !tag.Before(f.proposal) ||
-		f.node.config.Durable == nil && slices.ContainsFunc(f.outs, func(s *outStream) bool { return len(s.tail) >= MaxBacklog })
+		slices.ContainsFunc(f.outs, func(s *outStream) bool { return len(s.tail) >= MaxBacklog })
 }
 
 // untilNext returns how long it is until the next tag's time has come, or has been waited out.
@@ -160,15 +136,7 @@ func (f *Federate) untilNext(now reactors.Time) time.Duration {
 	if now < next.Time {
 		return f.node.clock.Until(next.Time)
 	}
-	// A federate that follows promises asks only for what its own process sent: see arrived.
-	for _, in := range f.inlets {
-		if in.stream.local {
-			in.stream.ask(next)
-		}
-	}
-	if f.progress == nil {
-		f.ask(next)
-	}
+	f.ask(next)
 	return f.untilWaitedOut(next, 0)
 }
 
@@ -182,9 +150,6 @@ func (f *Federate) untilWaitedOut(tag reactors.Tag, staa time.Duration) time.Dur
 func (f *Federate) begin(tag reactors.Tag) {
 	f.inTag, f.changed = true, true
 	f.scheduler.Begin(tag, tag == f.last)
-	if f.progress != nil {
-		f.scheduler.Raise(f.progress)
-	}
 }
 
 // resolveInputs settles each input that can be at the current tag, and returns how long it is
@@ -196,19 +161,16 @@ func (f *Federate) resolveInputs() time.Duration {
 			continue
 		}
 		if head := in.head(); head.Before(tag) {
-			if !f.scheduler.Deliver(in.index, in.pop(), head) {
+			handled := f.scheduler.Deliver(in.index, in.pop(), head)
+			if !handled {
 				f.node.config.OnFault(Fault{in.ToPort, head, tag})
 			}
 			continue
 		}
-		if in.known().Before(tag) {
-			if in.stream.local {
-				continue // it is never late by more than local work, so it is never given up on
-			}
-			if f.waits.over < tag.Time.Add(in.staa) || f.exact(tag) {
-				idle = min(idle, f.untilWaitedOut(tag, in.staa))
-				continue
-			}
+		mayStillCome := f.waits.over < tag.Time.Add(in.staa) || f.exact(tag)
+		if in.known().Before(tag) && mayStillCome {
+			idle = min(idle, f.untilWaitedOut(tag, in.staa))
+			continue
 		}
 		f.scheduler.Absent(in.index)
 		if in.head() == tag {
@@ -240,20 +202,10 @@ func (f *Federate) promise(now reactors.Time) reactors.Tag {
 	return earliest.Prev().Max(f.completed)
 }
 
-// horizon returns the earliest tag of an event that the RTI cannot foresee: a physical action, or
-// a message from a federate in this process.
+// horizon returns the earliest tag of an event that the RTI cannot foresee, which is a physical action.
 func (f *Federate) horizon(now reactors.Time) reactors.Tag {
-	horizon := reactors.Forever
-	if f.finished() {
-		return horizon
+	if f.finished() || !f.scheduler.HasPhysicalSources() {
+		return reactors.Forever
 	}
-	if f.scheduler.HasPhysicalSources() {
-		horizon = reactors.Tag{Time: now + 1}
-	}
-	for _, in := range f.inlets {
-		if in.stream.local {
-			horizon = horizon.Min(in.known().Next())
-		}
-	}
-	return horizon.Max(f.completed.Next())
+	return reactors.Tag{Time: now + 1}.Max(f.completed.Next())
 }

@@ -89,7 +89,8 @@ func (c *clockSync) probe() (*wire.Probe, time.Duration) {
 	}
 	c.number++
 	c.sendAt = now + probeGap
-	if c.burst--; c.burst == 0 {
+	c.burst--
+	if c.burst == 0 {
 		c.sendAt = now + max(c.period, probeGap)
 	}
 	return &wire.Probe{Number: c.number, Sent: c.source.Wall()}, c.sendAt - now
@@ -109,7 +110,8 @@ func (c *clockSync) answered(p *wire.Probe) {
 		c.best = e
 	}
 	c.roundTrip = max(c.roundTrip, e.roundTrip())
-	if c.answers++; c.answers == startProbes {
+	c.answers++
+	if c.answers == startProbes {
 		c.done = true
 		if !c.trust {
 			c.offset.Store(int64(c.best.offset()))

@@ -27,7 +27,7 @@ const (
 	MaxPayload = wire.MaxPayload
 	// Window is how many messages of one stream a receiver holds unhandled. The sender keeps the rest.
 	Window = 1 << 15
-	// MaxBacklog is how many unconfirmed messages a stream with no archive keeps. Its sender then
+	// MaxBacklog is how many unconfirmed messages a stream keeps. Its sender then
 	// begins no further tag.
 	MaxBacklog = 1 << 20
 	// MaxStandbys bounds the standby RTIs, each of which gets every report.
@@ -49,12 +49,7 @@ type Options struct {
 	// logged. See cal.Derive.
 	STA, STAA map[string]time.Duration
 	// Period is how often a federate with physical actions promises (a time advance notice).
-	// BusyPeriod, if set, replaces it for a second after someone has said that they wait.
-	// NearPeriod, if set, replaces it for an idle receiver that is so near that it can ask instead.
-	Period, BusyPeriod, NearPeriod time.Duration
-	// RestAfter, if set, lets a far receiver do with NearPeriod too, once it has had no message for so
-	// long. Its next event may then wait that much longer. It does not rest if that would pass its STA.
-	RestAfter time.Duration
+	Period time.Duration
 	// Timeout, if positive, makes (start+Timeout, 0) the last tag.
 	Timeout time.Duration
 	// GiveUpAfter, if positive, ends a run in which a federate, or every RTI, has been silent for so long.
@@ -89,79 +84,15 @@ func (f Fault) String() string {
 // Config describes one member's part of a federation.
 type Config struct {
 	Options
-	// Self is this member's index. Hosts gives the member that runs each federate; by default
-	// federate i runs on member i. The RTI is the member after the last host. Federates may be
-	// connected within a member only if the sender has no logical input from another federate.
-	Self  int
-	Hosts []int
+	// Self is this member's index. Federate i runs on member i, and the RTI is the member after the last.
+	Self int
 	// Standbys is how many more RTIs follow the first, as members. A federate uses the first that
 	// hears every federate.
 	Standbys int
-	// Generation tells apart the programs that the same processes run one after another, as when their
-	// members change. A node ignores the packets of any other, and an RTI keeps each apart.
-	Generation uint64
 	// Send takes a packet for a member, and must not keep it.
 	Send func(member int, packet []byte)
 	// Time replaces the machine's clocks.
 	Time reactors.TimeSource
 	// Skew is an injected clock error. It is hidden from synchronization, which would undo it.
 	Skew func() time.Duration
-	// Durable makes the member one that outlives its process.
-	Durable *Durable
-	// Observe, if set, sees each message and promise from another member as it is accepted.
-	Observe func(Arrival)
-}
-
-// Durable is the stored state of a member that can be restarted. Such a member starts by itself,
-// on its own clock and with no RTI in reach, and never stops. All that it sends to other members
-// comes from one output port, and so is one numbered sequence.
-type Durable struct {
-	// Life is a time after all that earlier runs stamped or promised, and differs for each run.
-	Life reactors.Time
-	// Sent is the last message of the sequence, and Archive returns up to limit that follow a number.
-	Sent    Position
-	Archive func(after uint64, limit int) ([]Record, error)
-	// Output waits for the mark given to [Node.Stored], unless Commit is set. That is called within a
-	// Step, before anything leaves a federate that promises up to the given time. Until it returns
-	// true, having stored what was sent and a bound on promises, nothing leaves.
-	Commit func(promise reactors.Time) bool
-	// Received is where each stream from another member resumes, by the sending federate's index.
-	Received map[int]Position
-	// Contradicted, if set, hears of a StaleError, which then shuts the peer out and does not stop the
-	// member: the peer may be the one that is wrong.
-	Contradicted func(*StaleError)
-}
-
-// Position is a place in a stream.
-type Position struct {
-	Number uint64
-	Tag    reactors.Tag // of the message with that number
-	// Promised, for a received stream, is a tag through which it is known to be complete.
-	Promised reactors.Tag
-}
-
-// Record is a stored message.
-type Record struct {
-	Tag     reactors.Tag
-	Payload []byte
-}
-
-// Arrival is a message or a promise from another member.
-type Arrival struct {
-	From    int          // the federate that stamped it
-	Tag     reactors.Tag // as stamped
-	Payload []byte       // nil for a promise
-	Relayed bool         // it came from or through the RTI
-}
-
-// StaleError means that a peer holds more of this durable member's past than the member does, so
-// that going on would fork its stream.
-type StaleError struct {
-	Peer int
-	// Heard is the tag of the last message that the peer holds, or Forever if it has refused this run.
-	Heard reactors.Tag
-}
-
-func (e *StaleError) Error() string {
-	return fmt.Sprintf("member %d has heard more from this member than its stored state holds", e.Peer)
 }

@@ -103,7 +103,7 @@ func TestAMessageBeforeTheReceiverHasStarted(t *testing.T) {
 	// The receiver is ready after ten probes, 2 ms apart. Then it is slow to hear of the start.
 	f.At(19500*us, func() { f.SetLink(rti, receiver, fault.Effect{Latency: 500 * ms}) })
 	must(t, f.Run(f.runToStart(t)+100*ms, nil))
-	if r := f.nodes[receiver].Federate(receiver); r.Tag() != reactors.Never || r.Held("receiver.sink") != 1 {
+	if r := f.nodes[receiver].Federate(); r.Tag() != reactors.Never || r.Held("receiver.sink") != 1 {
 		t.Fatalf("the receiver is at %v and holds %d messages", r.Tag(), r.Held("receiver.sink"))
 	}
 	f.finish(t).expect(t, "receiver", "(0s, 0) 1")

@@ -10,4 +10,7 @@
 //
 // [Join] is one process's part of a federation, and [Launch] runs all parts over loopback. Beneath
 // them, a [Node] is a state machine with no socket or timer, which package simnet can drive too.
+//
+// These federates store nothing, and start and stop together. Package durable runs those that outlive
+// their processes.
 package fed

@@ -7,16 +7,9 @@ import (
 	"calbank/reactors"
 )
 
-// flush sends the federate's messages, promises, acknowledgements and report, as far as they are
-// due. It reports whether a federate in this process got a message.
-func (f *Federate) flush(now reactors.Time) (deliveredLocally bool, err error) {
+// flush sends the federate's messages, promises, acknowledgements and report, as far as they are due.
+func (f *Federate) flush(now reactors.Time) error {
 	n := f.node
-	if n.config.Durable != nil && len(f.outs) > 0 {
-		var may bool
-		if now, may = f.mayFlush(now); !may {
-			return false, nil
-		}
-	}
 	promise := reactors.Never
 	if n.started() {
 		promise = f.promise(now)
@@ -25,10 +18,6 @@ func (f *Federate) flush(now reactors.Time) (deliveredLocally bool, err error) {
 	beat := f.beats.ticked(n.wall, heartbeat)
 	report := beat
 	for _, s := range f.outs {
-		if s.local != nil {
-			deliveredLocally = s.handOver(promise) || deliveredLocally
-			continue
-		}
 		offer := promise
 		if s.route == relayed && len(f.inlets) > 0 && f.scheduler.HasPhysicalSources() && n.started() {
 			// The RTI accounts for the inputs. Waiting for them here would cost a cycle a round trip.
@@ -36,7 +25,7 @@ func (f *Federate) flush(now reactors.Time) (deliveredLocally bool, err error) {
 		}
 		due, err := s.transmit(offer, beat)
 		if err != nil {
-			return false, err
+			return err
 		}
 		report = report || due || f.changed && s.route == relayed
 	}
@@ -44,21 +33,18 @@ func (f *Federate) flush(now reactors.Time) (deliveredLocally bool, err error) {
 	// The report follows the messages that it counts, so that the RTI has seen their tags.
 	f.report(now, report)
 	for _, s := range f.ins {
-		if s.local {
-			continue
-		}
 		if ack := s.ack(beat); ack != nil {
 			n.outbox.Add(s.nextHop(), ack)
 		}
 	}
-	return deliveredLocally, nil
+	return nil
 }
 
 // report tells the RTIs of the federate's state, if that is due or bears on starting or stopping.
 func (f *Federate) report(now reactors.Time, due bool) {
 	n, old := f.node, &f.reported
 	r := wire.Report{
-		From: f.index, Life: n.life, Next: reactors.Never, Horizon: reactors.Never, Completed: f.completed,
+		From: f.index, Next: reactors.Never, Horizon: reactors.Never, Completed: f.completed,
 		Control: n.control, Proposal: f.proposal, Finished: f.finished(), Inputs: old.Inputs[:0], Outputs: old.Outputs[:0],
 	}
 	if n.started() {
@@ -68,20 +54,18 @@ func (f *Federate) report(now reactors.Time, due bool) {
 		r.Federates, r.RoundTrip = len(n.names), n.sync.roundTrip
 	}
 	// With nothing to do it may be the last to run out of events, and so counts as ending too.
-	ending := n.config.Durable == nil && n.started() && (f.asked != reactors.Forever || f.exact(r.Next))
+	ending := n.started() && (f.asked != reactors.Forever || f.exact(r.Next))
 	r.Grants = f.coordination == Centralized || ending && f.asked.Min(f.last) != reactors.Forever
 	if !due && (!ending || !f.changed) && r.Grants == old.Grants && r.Federates == old.Federates && r.Proposal == old.Proposal {
 		return
 	}
 	for _, s := range f.ins {
-		if delay, logical := s.leastDelay(); logical && !s.local {
+		if delay, logical := s.leastDelay(); logical {
 			r.Inputs = append(r.Inputs, wire.Input{From: s.from, Delay: delay, Cursor: s.cursor})
 		}
 	}
 	for _, s := range f.outs {
-		if s.local == nil {
-			r.Outputs = append(r.Outputs, wire.Output{To: s.to, Sent: s.sent})
-		}
+		r.Outputs = append(r.Outputs, wire.Output{To: s.to, Sent: s.sent})
 	}
 	f.reported, f.changed = r, false
 	for _, l := range n.rtis {
@@ -104,9 +88,6 @@ func (s *inStream) leastDelay() (least reactors.Delay, logical bool) {
 func (f *Federate) untilFlush() time.Duration {
 	n := f.node
 	idle := untilTick(n.wall, heartbeat)
-	if f.withheld {
-		return idle
-	}
 	followsClock := n.started() && f.horizon(0) != reactors.Forever
 	for _, s := range f.outs {
 		if s.behind() {
@@ -115,7 +96,7 @@ func (f *Federate) untilFlush() time.Duration {
 		if !followsClock {
 			continue
 		}
-		idle = min(idle, untilTick(n.wall, s.period()))
+		idle = min(idle, untilTick(n.wall, n.config.Period))
 		// Only the clock holds back a promise of a federate with no inputs.
 		if want := s.awaited(); len(f.inlets) == 0 && !f.onHold(f.next().Min(want)) && !f.finished() {
 			idle = min(idle, n.clock.Until(want.Time))

@@ -49,7 +49,8 @@ func MemberNames(p *reactors.Program, standbys int) ([]string, error) {
 func Join(ctx context.Context, p *reactors.Program, name string, d Deployment, o Options) error {
 	federates := len(p.Federates())
 	names, err := MemberNames(p, max(len(d.Addresses)-federates-1, 0))
-	if err = errors.Join(err, p.Check()); err != nil {
+	err = errors.Join(err, p.Check())
+	if err != nil {
 		return err
 	}
 	links := link.Config{Federation: "reactors", Secret: []byte(d.Secret), Self: slices.Index(names, name), Log: cmp.Or(d.Log, slog.Default())}
@@ -65,7 +66,8 @@ func Join(ctx context.Context, p *reactors.Program, name string, d Deployment, o
 		}
 		links.Members = append(links.Members, link.Member{Name: names[i], Address: address})
 	}
-	if links.Listener, err = net.Listen("tcp", cmp.Or(d.Listen, d.Addresses[links.Self])); err != nil {
+	links.Listener, err = net.Listen("tcp", cmp.Or(d.Listen, d.Addresses[links.Self]))
+	if err != nil {
 		return err
 	}
 	defer links.Listener.Close() // in case no mesh takes it over

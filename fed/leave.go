@@ -13,7 +13,7 @@ import (
 
 // A node that sees a peer's process end waits this long, and some round trips, for the RTI's word,
 // which has the reason.
-const mourning = time.Second
+const lastWordWait = time.Second
 
 // PeerError ends a federate because of another member: that has failed, has given up, has been
 // killed, or does not run the same program with the same timeout.
@@ -40,21 +40,20 @@ type ending struct {
 	dropped  error // values of physical actions
 }
 
-// Gone takes in that a member's process has ended. It is part of [link.Mourner].
+// Gone takes in that a member's process has ended. It is part of [link.ExitWatcher].
 func (n *Node) Gone(member int, restarted bool) {
 	if l := n.rtiLink(member); l != nil {
 		l.gone, l.heardUntil = true, 0
 		return
 	}
-	federate := slices.Index(n.config.Hosts, member)
-	if n.config.Durable == nil && n.started() && n.lost == nil && federate >= 0 {
-		n.lost = &PeerError{n.names[federate], wire.Gone(restarted)}
-		n.lostAt = n.sync.Elapsed() + mourning + 4*n.longestRoundTrip()
+	if n.started() && n.lost == nil {
+		n.lost = &PeerError{n.names[member], wire.Gone(restarted)}
+		n.lostAt = n.sync.Elapsed() + lastWordWait + 4*n.longestRoundTrip()
 	}
 }
 
-// mourn ends the run once no word of a lost peer can be expected, and returns how long that is.
-func (n *Node) mourn() time.Duration {
+// awaitLastWord ends the run once no word of a lost peer can be expected, and returns how long that is.
+func (n *Node) awaitLastWord() time.Duration {
 	if n.lost == nil || n.Done() {
 		return Infinite
 	}
@@ -62,7 +61,8 @@ func (n *Node) mourn() time.Duration {
 		return left
 	}
 	// A peer exits in good order only after all have finished.
-	if n.deserted = !slices.ContainsFunc(n.federates, func(f *Federate) bool { return !f.finished() }); !n.deserted {
+	n.deserted = n.federate.finished()
+	if !n.deserted {
 		n.fail(n.lost)
 	}
 	return Infinite
@@ -71,7 +71,7 @@ func (n *Node) mourn() time.Duration {
 // checkSilence applies [Options.GiveUpAfter]. The heartbeat's steps are often enough for that.
 func (n *Node) checkSilence() error {
 	limit := n.config.GiveUpAfter
-	if limit == 0 || n.config.Durable != nil {
+	if limit == 0 {
 		return nil
 	}
 	best, now := n.bestRTI(), n.sync.Elapsed()
@@ -89,18 +89,18 @@ func (n *Node) checkSilence() error {
 }
 
 func (n *Node) takeLeave(l *wire.Leave) {
-	if n.config.Durable == nil && !n.Done() && (!n.started() || l.Start == n.control.Start) {
+	if !n.Done() && (!n.started() || l.Start == n.control.Start) {
 		n.fail(&PeerError{l.Name, l.Reason})
 	}
 }
 
 // announce tells the RTIs, and through them all others, that the node has stopped with an error.
 func (n *Node) announce() {
-	if n.announced || n.config.Durable != nil {
+	if n.announced {
 		return
 	}
 	n.announced = true
-	n.closeActions(reactors.Never.Time)
+	n.closeActions()
 	l := wire.Leave{Start: n.control.Start, Name: n.hello.Name, Reason: wire.Clip("has failed: " + n.err.Error())}
 	if peer, isPeers := errors.AsType[*PeerError](n.err); isPeers {
 		l.Name, l.Reason = wire.Clip(peer.Name), peer.Reason
@@ -111,11 +111,7 @@ func (n *Node) announce() {
 	n.outbox.Flush()
 }
 
-func (n *Node) closeActions(at reactors.Time) {
-	for _, f := range n.federates {
-		f.scheduler.CloseAt(at)
-	}
-}
+func (n *Node) closeActions() { n.federate.scheduler.CloseAt(reactors.Never.Time) }
 
 func (n *Node) longestRoundTrip() time.Duration {
 	longest := n.sync.roundTrip
@@ -125,8 +121,8 @@ func (n *Node) longestRoundTrip() time.Duration {
 	return longest
 }
 
-// hurry times the wind-down of a stop that an ended context has asked for, and returns what is left of it.
-func (n *Node) hurry() time.Duration {
+// timeShutdown times the wind-down of a stop that an ended context has asked for, and returns what is left of it.
+func (n *Node) timeShutdown() time.Duration {
 	urgent := n.hello.Urgent || slices.ContainsFunc(n.rtis, func(l rtiLink) bool { return l.roll.Urgent })
 	if !urgent || n.control.Stop == reactors.Never || n.skipping {
 		return Infinite
@@ -135,7 +131,8 @@ func (n *Node) hurry() time.Duration {
 	if n.skipAt == 0 {
 		n.skipAt = now + reactors.WindDown + stopRoundTrips*n.longestRoundTrip()
 	}
-	if n.skipping = now >= n.skipAt; n.skipping {
+	n.skipping = now >= n.skipAt
+	if n.skipping {
 		return Infinite
 	}
 	return n.skipAt - now

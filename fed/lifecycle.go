@@ -12,39 +12,31 @@ func (n *Node) started() bool { return n.control.Start != reactors.Never }
 
 // ready reports whether the node can start at short notice: its clock is set and its links are up.
 func (n *Node) ready() bool {
-	if n.config.Durable != nil || !n.sync.done {
-		return false
-	}
-	return n.started() || !slices.ContainsFunc(n.federates, func(f *Federate) bool {
-		return slices.ContainsFunc(f.outs, func(s *outStream) bool { return s.local == nil && !n.connected[s.nextHop()] })
-	})
+	unlinked := func(s *outStream) bool { return !n.connected[s.nextHop()] }
+	return n.sync.done && (n.started() || !slices.ContainsFunc(n.federate.outs, unlinked))
 }
 
 func (n *Node) start(at reactors.Time) {
+	f := n.federate
 	n.control.Start = reactors.Tag{Time: at}
-	for _, f := range n.federates {
-		f.scheduler.Start(at)
-		f.completed, f.changed = f.Tag(), true
-		if n.config.Durable != nil {
-			continue
-		}
-		if n.config.Timeout > 0 {
-			f.last = n.control.Start.Delay(reactors.Delay(n.config.Timeout))
-			f.scheduler.CloseAt(f.last.Time)
-		}
-		for _, s := range f.ins {
-			s.promised = s.promised.Max(f.completed) // nothing comes before an agreed start
-		}
+	f.scheduler.Start(at)
+	f.completed, f.changed = f.Tag(), true
+	if n.config.Timeout > 0 {
+		f.last = n.control.Start.Delay(reactors.Delay(n.config.Timeout))
+		f.scheduler.CloseAt(f.last.Time)
+	}
+	for _, s := range f.ins {
+		s.promised = s.promised.Max(f.completed) // nothing comes before an agreed start
 	}
 }
 
 func (n *Node) takeControl(k *wire.Control) {
-	if n.config.Durable != nil || k.Start == reactors.Never {
+	if k.Start == reactors.Never {
 		return
 	}
 	if !n.sync.done {
 		// The start was agreed with an earlier run of this member, whose state is gone.
-		n.fail(fmt.Errorf("%s was restarted while its federation runs: restart all of it", n.names[n.federates[0].index]))
+		n.fail(fmt.Errorf("%s was restarted while its federation runs: restart all of it", n.hello.Name))
 		return
 	}
 	if !n.started() {
@@ -54,25 +46,23 @@ func (n *Node) takeControl(k *wire.Control) {
 		n.fail(fmt.Errorf("its RTIs disagree on the start, %v or %v: every member needs the same standbys", n.control.Start, k.Start))
 		return
 	}
-	for _, f := range n.federates {
-		if k.Asked != reactors.Never {
-			f.propose(k.Asked)
-			f.asked = f.asked.Min(k.Asked)
-		}
-		if k.Stop != reactors.Never {
-			f.last, f.changed = f.last.Min(k.Stop), true
-		}
-		f.changed = f.changed || k.Done // so that a standby hears it too
+	f := n.federate
+	if k.Asked != reactors.Never {
+		f.propose(k.Asked)
+		f.asked = f.asked.Min(k.Asked)
 	}
+	if k.Stop != reactors.Never {
+		f.last, f.changed = f.last.Min(k.Stop), true
+	}
+	f.changed = f.changed || k.Done // so that a standby hears it too
 	n.control.Stop = n.control.Stop.Max(k.Stop)
 	n.control.Done = n.control.Done || k.Done
 }
 
 // Stop asks the federation to end after the events that have been stamped so far.
 func (n *Node) Stop() {
-	if n.stopAsked = true; n.config.Durable == nil {
-		n.closeActions(reactors.Never.Time)
-	}
+	n.stopAsked = true
+	n.closeActions()
 }
 
 // Done reports whether the whole federation has finished its last tag.
@@ -80,7 +70,7 @@ func (n *Node) Done() bool { return n.control.Done || n.deserted }
 
 // propose names, once, the earliest tag from floor on at which the federate can stop.
 func (f *Federate) propose(floor reactors.Tag) {
-	if f.proposal == reactors.Never && f.node.config.Durable == nil {
+	if f.proposal == reactors.Never {
 		f.proposal = floor.Max(f.Tag().Next()).Min(f.last)
 		f.asked = f.proposal
 		f.scheduler.CloseAt(reactors.Never.Time)

@@ -162,15 +162,12 @@ func TestLaunchRefusesABadProgramOrFault(t *testing.T) {
 func TestNewNodeRefuses(t *testing.T) {
 	type offsets = map[string]time.Duration
 	for want, c := range map[string]fed.Config{
-		"Hosts places 1":                  {Hosts: []int{0}},
-		"no federate runs on member 5":    {Self: 5},
-		"must not be negative":            {Options: fed.Options{Period: -1}},
-		"federates [a b c]":               {Options: fed.Options{STA: offsets{"d": 0}}},
-		"STA -1ns":                        {Options: fed.Options{STA: offsets{"a": -1}}},
-		`STAA 0s for "a.out"`:             {Options: fed.Options{STAA: offsets{"a.out": 0}}},
-		"b.out → c.sink stays within":     {Hosts: []int{0, 1, 1}},
-		"coordination 7 is neither":       {Options: fed.Options{Coordination: 7}},
-		"sends from one port, once to ea": {Durable: &fed.Durable{}},
+		"no federate runs on member 5": {Self: 5},
+		"must not be negative":         {Options: fed.Options{Period: -1}},
+		"federates [a b c]":            {Options: fed.Options{STA: offsets{"d": 0}}},
+		"STA -1ns":                     {Options: fed.Options{STA: offsets{"a": -1}}},
+		`STAA 0s for "a.out"`:          {Options: fed.Options{STAA: offsets{"a.out": 0}}},
+		"coordination 7 is neither":    {Options: fed.Options{Coordination: 7}},
 	} {
 		p, _ := program(func(p *reactors.Program, tr *trace) {
 			a := p.Reactor("a")
@@ -201,23 +198,6 @@ func twoChannels(p *reactors.Program, tr *trace) {
 func otherType(p *reactors.Program, _ *trace) {
 	out := reactors.NewOutput[[]bool](p.Reactor("source"), "out")
 	reactors.Connect(out, reactors.NewInput[[]bool](p.Reactor("sink"), "in"), reactors.Physical())
-}
-
-func TestAnotherProgramIsAnErrorEvenIfTheRTICannotTell(t *testing.T) {
-	for want, programs := range map[string][]program{
-		"this one has no connection from federate": {pipeline, backwards},
-		"this one has no channel 1":                {twoChannels, pipeline},
-		"decoding a value for sink.in":             {pipeline, otherType},
-	} {
-		f := simulate(1, pipeline, uniform(ms))
-		f.released = true
-		f.startRTI()
-		for member, build := range programs {
-			f.program, _ = build.instance()
-			f.startNode(t, member, fed.Options{})
-		}
-		expectError(t, f.Run(time.Minute, nil), want)
-	}
 }
 
 // A federate that asks to stop waits for the agreement. Its receivers must not take that for silence.

@@ -10,7 +10,7 @@ import (
 // moment. Several at once are safe, since a grant is a fact that stays true.
 type rtiLink struct {
 	member     int
-	spoke      bool // it has sent a Roll at some time, which one of the first release never does
+	spoke      bool // it has sent a Roll at some time
 	heardUntil time.Duration
 	roll       wire.Roll
 	told       *wire.Hello // nil on a new connection
@@ -27,16 +27,14 @@ func (n *Node) rtiLink(member int) *rtiLink {
 // greet says hello to every RTI, and returns how long it is until one falls silent.
 func (n *Node) greet() (idle time.Duration) {
 	idle = Infinite
-	if n.config.Durable != nil && len(n.rtis) == 1 {
-		return idle // it has nothing to agree on, and nothing to choose
-	}
 	if len(n.rtis) > 1 && n.hello.Ready == 0 && n.ready() {
 		n.hello.Ready = n.sync.atRTI()
 	}
 	now, beat := n.sync.Elapsed(), n.greetings.ticked(n.sync.Wall(), heartbeat)
 	for i := range n.rtis {
 		l, hello := &n.rtis[i], n.hello
-		if hello.Hearing = now < l.heardUntil; hello.Hearing {
+		hello.Hearing = now < l.heardUntil
+		if hello.Hearing {
 			idle = min(idle, l.heardUntil-now)
 		}
 		if beat || l.told == nil || *l.told != hello {
@@ -64,25 +62,16 @@ func (n *Node) chooseRTI() {
 		return
 	}
 	best := n.bestRTI()
-	if best == nil {
-		return
-	}
-	if first := &n.rtis[0]; !first.spoke && best.roll.Federates < len(n.names) {
-		best = first // it may be of the first release, and serve members that know no other
-	}
-	if best.member == n.rti {
+	if best == nil || best.member == n.rti {
 		return
 	}
 	n.rti = best.member
-	if n.config.Durable == nil {
-		n.sync.connected()
-	}
-	for _, f := range n.federates {
-		f.beats = ticker{}
+	n.sync.connected()
+	f := n.federate
+	f.beats = ticker{}
+	if f.coordination == Centralized {
 		for _, s := range f.ins {
-			if !s.local && f.coordination == Centralized {
-				s.resume()
-			}
+			s.resume()
 		}
 	}
 }

@@ -45,7 +45,7 @@ func run(abort context.Context, m *untilDone, p *reactors.Program, links link.Co
 	if err != nil {
 		return err
 	}
-	defer m.closeActions(reactors.Never.Time)
+	defer m.closeActions()
 	defer context.AfterFunc(m.ctx, m.nudge)()
 	if err := mesh.Drive(abort, m, m.Wake()); !errors.Is(err, errDone) {
 		return err
@@ -74,7 +74,7 @@ type untilDone struct {
 
 func (m *untilDone) Step() (time.Duration, error) {
 	now := m.sync.Elapsed()
-	if tag := m.federates[0].Tag(); !m.stopAsked || tag != m.tag && m.control.Stop != reactors.Never {
+	if tag := m.federate.Tag(); !m.stopAsked || tag != m.tag && m.control.Stop != reactors.Never {
 		m.tag, m.since = tag, now
 	}
 	if m.ctx.Err() != nil {

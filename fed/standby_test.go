@@ -7,7 +7,6 @@ import (
 
 	"calbank/fed"
 	"calbank/fed/fault"
-	"calbank/fed/rti"
 	"calbank/fed/simnet"
 	"calbank/reactors"
 )
@@ -79,39 +78,3 @@ func TestAStandbyTakesOverWithinASecond(t *testing.T) {
 		}
 	}
 }
-
-func TestOneRTIKeepsGenerationsApart(t *testing.T) {
-	// Members 0 and 1 run one program, and 3 and 4 another. Both number their members 0, 1 and 2.
-	o, network := fed.Options{Timeout: 50 * ms}, simnet.New(1, 5)
-	network.Attach(2, rti.New(3, network.Time(2), network.Sender(2)))
-	var nodes []*fed.Node
-	var traces []*trace
-	builds := []program{pipeline, backwards}
-	for generation, members := range [][]int{{0, 1, 2}, {3, 4, 2}} {
-		p, tr := builds[generation].instance()
-		traces = append(traces, tr)
-		for self, member := range members[:2] {
-			node, err := fed.NewNode(p, fed.Config{
-				Options: o, Self: self, Generation: uint64(generation) * 300, Time: network.Time(member),
-				Send: func(to int, packet []byte) {
-					network.Sender(member)(members[to], packet)
-					network.Sender(member)((member+3)%6, packet) // and one of the other generation overhears
-				},
-			})
-			must(t, err)
-			nodes = append(nodes, node)
-			network.Attach(member, renumbered{node})
-		}
-	}
-	must(t, network.Run(time.Second, nil))
-	for i, tr := range traces {
-		if d := tr.difference(builds[i].inOneProcess(t, o.Timeout)); d != "" || !nodes[2*i].Done() {
-			t.Errorf("generation %d: done: %t; %s", i, nodes[2*i].Done(), d)
-		}
-	}
-}
-
-type renumbered struct{ *fed.Node }
-
-func (r renumbered) Connected(member int)              { r.Node.Connected(member % 3) }
-func (r renumbered) Receive(member int, packet []byte) { r.Node.Receive(member%3, packet) }

@@ -126,7 +126,6 @@ type federation struct {
 
 	faults      []fed.Fault
 	provisional int  // grants that carried a PTAG
-	released    bool // the RTI knows only version 1
 	linger      bool // a member stays after it has heard that all are done
 }
 
@@ -162,12 +161,7 @@ func (f *federation) launch(t *testing.T, o fed.Options) *federation {
 func (f *federation) startNode(t *testing.T, i int, o fed.Options) {
 	t.Helper()
 	o.OnFault = func(fault fed.Fault) { f.faults = append(f.faults, fault) }
-	send := func(member int, packet []byte) {
-		if !f.released || packet[0] == wire.Version {
-			f.Sender(i)(member, packet)
-		}
-	}
-	node, err := fed.NewNode(f.program, fed.Config{Options: o, Self: i, Standbys: f.standbys, Send: send, Time: f.Time(i)})
+	node, err := fed.NewNode(f.program, fed.Config{Options: o, Self: i, Standbys: f.standbys, Send: f.Sender(i), Time: f.Time(i)})
 	must(t, err)
 	f.nodes[i] = node
 	f.Attach(i, node)
@@ -211,8 +205,8 @@ func (f *federation) finish(t *testing.T) *federation {
 	must(t, f.Run(f.Now()+5*time.Minute, f.done))
 	if !f.done() {
 		var tags []time.Duration
-		for i, node := range f.nodes {
-			tags = append(tags, node.Federate(i).Tag().Time.Sub(simnet.Epoch))
+		for _, node := range f.nodes {
+			tags = append(tags, node.Federate().Tag().Time.Sub(simnet.Epoch))
 		}
 		t.Fatalf("the federation is stuck, with its federates at %v", tags)
 	}
@@ -223,7 +217,7 @@ func (f *federation) finish(t *testing.T) *federation {
 func (f *federation) runToStart(t *testing.T) time.Duration {
 	t.Helper()
 	begun := func() bool {
-		tag := f.nodes[0].Federate(0).Tag()
+		tag := f.nodes[0].Federate().Tag()
 		return tag != reactors.Never && tag.Microstep == 0
 	}
 	must(t, f.Run(time.Minute, begun))

@@ -6,8 +6,8 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm/internal/history"
-	"calbank/bank/atm/internal/majority"
 	"calbank/bank/atm/internal/measure"
+	"calbank/bank/atm/internal/member"
 	"calbank/bank/atm/internal/requests"
 	"calbank/config"
 	"calbank/fed/quorum"
@@ -28,10 +28,12 @@ var (
 	ErrStale = history.ErrStale
 	// ErrForked means that the data folder holds another history than the rest of the bank.
 	ErrForked = history.ErrForked
+	// ErrOtherBank means that the data folder belongs to another bank with the same name.
+	ErrOtherBank = history.ErrOtherBank
 	// ErrRemoved ends the run of an ATM that has left the bank in good order.
-	ErrRemoved = majority.ErrRemoved
+	ErrRemoved = member.ErrRemoved
 	// ErrRetired means that the bank has removed or replaced the ATM that this data folder belongs to.
-	ErrRetired = majority.ErrRetired
+	ErrRetired = member.ErrRetired
 	// ErrUnknownMember means that the roster has no such name.
 	ErrUnknownMember = quorum.ErrUnknownMember
 	// ErrMembersFixed means that the members cannot change now, or not in that way.
@@ -72,19 +74,22 @@ type Status struct {
 	NotReady string `json:"not_ready,omitempty"`
 	// Troubles says what ails the ATM, ready or not: its disk, its clock, or a peer's other history.
 	Troubles []string `json:"troubles,omitempty"`
-	// Rebuilding is true until an ATM with an empty or restored folder has heard from every peer.
+	// Rebuilding is true until an ATM with an empty or restored folder has been let in, and has caught up.
 	Rebuilding bool `json:"rebuilding,omitempty"`
 
 	Waiting    int      `json:"waiting"` // requests with no answer yet
 	WaitingFor []string `json:"waiting_for,omitempty"`
-	Unsettled  int      `json:"unsettled"`
+	// LongestWait is the age of the oldest of them that may yet get a provisional answer.
+	LongestWait config.Millis `json:"longest_wait_ms,omitempty"`
+	// RTI names the one on whose grants the replica's tags advance, if there is one and it is heard.
+	RTI       string `json:"rti,omitempty"`
+	Unsettled int    `json:"unsettled"`
 	// Frontier is the stamp through which the ledger is settled, and Lag is how far it trails the clock.
 	Frontier bank.Stamp    `json:"frontier,string"`
 	Lag      config.Millis `json:"lag_ms"`
 	// Marks are recent digests of the journal, oldest first. Replicas make them at the same stamps.
 	Marks []bank.Mark `json:"marks"`
 
-	// Epoch is nil from an ATM of the first release.
 	Epoch *Epoch `json:"epoch,omitempty"`
 	// CatchUp is set while a newcomer catches up.
 	CatchUp *CatchUp `json:"catch_up,omitempty"`
@@ -99,13 +104,13 @@ type Status struct {
 
 type (
 	// Epoch is the stretch of the journal that an ATM is in: who its members are, and whom it waits for.
-	Epoch = majority.Epoch
+	Epoch = member.Epoch
 	// Member is an ATM in an epoch's roster.
-	Member = majority.Seat
+	Member = member.Seat
 	// CatchUp is how many entries an ATM has settled, of those that it knows to exist.
-	CatchUp = majority.CatchUp
+	CatchUp = member.CatchUp
 	// Doubt is a debit about which a retired ATM may have told its customer otherwise than the books.
-	Doubt = majority.Doubt
+	Doubt = member.Doubt
 )
 
 // Counts are totals since the process started.

@@ -2,6 +2,7 @@ package atm_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -31,7 +32,6 @@ type testBank struct {
 	answers  map[bank.ID]atm.Receipt
 	overdue  map[bank.Stamp]time.Duration
 	revision int64
-	withheld func(from int, packet []byte) bool // may be nil
 }
 
 // newTestBank returns a bank whose one account holds $100, with a $30 fee and no overdraft.
@@ -66,17 +66,13 @@ func (b *testBank) must(err error) {
 func (b *testBank) start(i int) {
 	b.Helper()
 	var err error
-	b.stores[i], err = store.Open(b.dirs[i], store.Identity{Bank: "test", Name: b.names[i], Members: b.names})
+	b.stores[i], err = store.Open(b.dirs[i], store.Identity{Bank: "test", Name: b.names[i], Members: b.names, AnyMembers: true})
 	b.must(err)
 	b.cores[i], err = atm.NewCore(atm.CoreConfig{
 		Members: b.names, Self: i, Settings: config.DefaultSettings(),
 		Accounts: []atm.Request{{Kind: bank.Open, Account: account, Amount: 100_00, Terms: &bank.Terms{OverdraftFee: 30_00, PINHash: "x"}}},
 		Disk:     b.stores[i], Time: b.net.Time(i),
-		Send: func(to int, packet []byte) {
-			if b.withheld == nil || !b.withheld(i, packet) {
-				b.net.Sender(i)(to, packet)
-			}
-		},
+		Send: b.net.Sender(i), NewBank: b.net.Now() == 0,
 		Answered: func(r atm.Receipt) { b.answers[r.ID] = r },
 		Overdue:  func(s bank.Stamp) { b.overdue[s] = b.net.Now() },
 	})
@@ -144,7 +140,7 @@ func (b *testBank) await(id bank.ID) atm.Receipt {
 
 func (b *testBank) receipt(id bank.ID) atm.Receipt {
 	b.Helper()
-	r, err := b.cores[id.Origin].Receipt(account, id)
+	r, err := b.cores[slices.Index(b.names, b.cores[0].OriginName(id.Origin))].Receipt(account, id)
 	b.must(err)
 	return r
 }

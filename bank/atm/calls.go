@@ -183,7 +183,8 @@ func (n *Node) step() (time.Duration, error) {
 	}
 	for _, c := range calls {
 		id, repeat, err := n.core.Submit(c.request)
-		switch c.id = id; {
+		c.id = id
+		switch {
 		case err != nil:
 			c.finish(Receipt{}, err)
 		case repeat:
@@ -191,10 +192,6 @@ func (n *Node) step() (time.Duration, error) {
 		default:
 			n.waiters[id.Stamp] = append(n.waiters[id.Stamp], c)
 		}
-	}
-	// Someone who is looking should not have a first request wait for the promises of a bank at rest.
-	if looked := n.looked.Swap(false); (looked || len(n.watchers) > 0) && n.core.program != nil {
-		n.core.program.federate.Attend()
 	}
 	idle, err := n.core.Step()
 	if err == nil {

@@ -10,7 +10,6 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/config"
-	"calbank/fed"
 	"calbank/fed/fault"
 )
 
@@ -27,7 +26,8 @@ func TestWaitsFollowTheTheorem(t *testing.T) {
 		{"through the RTI takes two delays", config.ConsistencyFirst, 40 * ms, 0, 0, 80 * ms, true},
 		{"tolerance comes off the wait", config.ConsistencyFirst, 40 * ms, 30 * ms, 0, 50 * ms, false},
 		{"enough tolerance ends it", config.ConsistencyFirst, 40 * ms, 100 * ms, 0, 0, false},
-		{"peer to peer takes one delay", config.AvailabilityFirst, 40 * ms, 0, 0, 40 * ms, true},
+		{"a final answer takes a round trip", config.AvailabilityFirst, 40 * ms, 0, 0, 80 * ms, true},
+		{"peer to peer a promise takes one delay", config.AvailabilityFirst, 40 * ms, 10 * ms, 0, 30 * ms, false},
 		{"max_wait caps it", config.AvailabilityFirst, 300 * ms, 0, 0, 100 * ms, false},
 		{"a clock that is ahead is latency", config.AvailabilityFirst, 20 * ms, 0, 50 * ms, 70 * ms, true},
 	} {
@@ -38,7 +38,7 @@ func TestWaitsFollowTheTheorem(t *testing.T) {
 			b.configure(func(s *config.Settings) { s.Mode, s.Tolerance = c.mode, config.InMillis(c.tolerance) })
 			b.pass(7 * time.Second)
 			// The next promise leaves up to one idle period after the request.
-			near := func(got time.Duration) bool { return got >= c.want-ms && got <= c.want+9*ms }
+			near := func(got time.Duration) bool { return got >= c.want-ms && got <= c.want+7*ms }
 			if r := b.await(b.submit(0, bank.Withdrawal, 1_00)); !near(r.Waited) || r.Final != c.final {
 				t.Errorf("waited %v, final %v; want %v, %v", r.Waited, r.Final, c.want, c.final)
 			}
@@ -148,7 +148,7 @@ func TestBacklogLongerThanTheWindowIsCaughtUp(t *testing.T) {
 	b := newTestBank(t)
 	b.configure(availabilityFirst)
 	b.kill(2)
-	const deposits = fed.Window + 5000
+	const deposits = 40_000
 	for range deposits {
 		b.submit(0, bank.Deposit, 1)
 	}
@@ -158,7 +158,7 @@ func TestBacklogLongerThanTheWindowIsCaughtUp(t *testing.T) {
 	b.converge(100_00 + deposits)
 }
 
-func TestLostFolderIsRebuiltFromThePeerThatHoldsTheMost(t *testing.T) {
+func TestALostFolderIsReplacedWithWhatAnyPeerHolds(t *testing.T) {
 	b := newTestBank(t)
 	b.configure(availabilityFirst)
 	b.setLinks(2, cut)

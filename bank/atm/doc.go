@@ -6,10 +6,19 @@
 //
 // The teller stamps a request and publishes it, and never waits for the network. The replica takes
 // every teller's entries in tag order, settles them as far as its frontier, and answers its own
-// teller's requests. The mode decides only when it stops waiting.
+// teller's requests. Package fed/durable runs both, and carries the entries. The settings decide only
+// when a request stops waiting.
 //
-// Around the two reactors stand four parts, each a package under internal: requests (the open ones,
-// and receipts), commit, rebuild and measure. A [Core] wires and steps them with no socket, timer or
-// goroutine, so that a seed can replay it. A [Node] runs a core on real links and a real disk, for
-// concurrent callers.
+// To follow one withdrawal, read calls.go, submit.go, teller.go, core.go, replica.go and rule.go, in
+// that order. graph.go connects the reactors, and wiring.go joins their ports to these parts:
+//
+//   - internal/requests has the requests with no answer yet, and makes receipts.
+//   - internal/commit gathers what has to be stored, and marks how far the disk has got.
+//   - internal/member gives the runtime the books as streams.
+//   - internal/history founds the bank, and compares this ATM's books with its peers'.
+//   - internal/health says what is refused and why.
+//   - internal/measure has the theorem's quantities, and the events of the space-time diagram.
+//
+// A [Core] loads and steps them with no socket, timer or goroutine, so that a seed can replay it. A [Node]
+// runs a core on real links and a real disk, for concurrent callers.
 package atm

@@ -1,84 +1,64 @@
 package atm
 
 import (
-	"cmp"
-	"encoding/json"
-
 	"calbank/bank"
 	"calbank/bank/atm/internal/history"
-	"calbank/bank/store"
+	"calbank/fed/quorum"
+	"calbank/reactors"
 )
 
-// digester is a disk that keeps running hashes. On any other, ATMs compare only counts and stamps.
-type digester interface {
-	StreamDigest(origin int, seq uint64) (bank.Digest, bool, error)
-	JournalDigest(entries uint64) (bank.Digest, bool, error)
+// lastLines is how many of its latest entries an ATM asks after, when its folder turns out to be the wrong one.
+const lastLines = 8192
+
+// The rest of [history.Folder].
+
+func (f *folder) Quorum() *quorum.Machine { return f.member.Quorum() }
+
+func (f *folder) Forgot(promise bank.Stamp) bool {
+	return promise > f.lease && reactors.Time(promise) < f.Quorum().FirstPromise()
 }
 
-// folder is an ATM's books, as a [history.Folder].
-type folder struct {
-	*parts
-	id string // of the history, once it is known
-}
-
-func (f *folder) Standing() history.Standing {
-	book, fetcher := f.replica.book, f.rebuilder.Fetcher
-	if f.id == "" && book.Totals().Entries > 0 {
-		f.id, _ = f.JournalDigest(1) // it is read again next time, and damage fails the next commit
-	}
-	proven := f.program != nil && !f.writer.Rebuilding() && f.replica.through >= f.program.started
-	blank := f.writer.Rebuilding() && f.member.Epoch().Number == 0 && book.Totals().Entries == 0 && book.Unsettled() == 0 && (fetcher == nil || fetcher.Last() == 0)
-	return history.Standing{
-		ID: cmp.Or(f.id, f.recovery.ID), Recovery: f.recovery, Blank: blank, Restored: f.writer.Rebuilding(), Proven: proven, Frontier: book.Frontier(),
-	}
-}
-
-func (f *folder) Inherit(r history.Recovery) error {
-	record, err := json.Marshal(r)
-	if err == nil {
-		err = f.disk.Commit(store.Batch{Records: map[string][]byte{recoveryRecord: record}})
-	}
-	if err == nil {
-		f.recovery = r
-	}
-	return err
-}
-
-func (f *folder) Stamped() uint64 { return f.writer.Stored(f.teller.origin).Seq }
-
-func (f *folder) Journal() history.Position {
-	at := f.replica.book.Position()
-	return history.Position{Count: at.Entries, Digest: at.Digest.String()}
-}
-
-func (f *folder) Streams() (history.Streams, error) {
-	s := history.Streams{Ends: map[int]history.Position{}, Complete: f.writer.Frontier()}
-	if f.member.Begun() {
-		s.Complete = 0
-	}
-	for _, origin := range f.writer.Origins() {
-		end := f.writer.Stored(origin)
-		digest, err := f.StreamDigest(origin, end.Seq)
+func (f *folder) Books() (*history.Books, error) {
+	book, e := f.replica.book, f.member.Epoch()
+	b := &history.Books{Identity: f.Identity(), Epoch: history.Position{Count: e.Number, Digest: e.Digest()}, Frontier: book.Frontier()}
+	for _, m := range f.Quorum().Admitted() {
+		end := f.writer.Stored(m.Origin)
+		digest, err := f.StreamDigest(m.Origin, end.Seq)
 		if err != nil {
-			return s, err
+			return nil, err
 		}
-		s.Ends[origin] = history.Position{Count: end.Seq, Digest: digest, Stamp: end.Stamp}
+		b.Streams = append(b.Streams, history.Stream{
+			Origin: m.Origin, Position: history.Position{Count: end.Seq, Digest: digest}, Stamp: end.Stamp,
+			Settled: book.Settled(m.Origin).Seq, Heard: bank.Stamp(f.Quorum().LastHeard(m.Origin)),
+		})
 	}
-	return s, nil
+	return b, nil
+}
+
+func (f *folder) Journal() (history.Position, error) {
+	at, unstored := f.replica.book.Position(), uint64(len(f.writer.Unstored()))
+	if unstored == 0 && at.Entries > 0 {
+		return history.Position{Count: at.Entries, Digest: at.Digest.String()}, nil
+	}
+	digest, err := f.JournalDigest(at.Entries - unstored)
+	return history.Position{Count: at.Entries - unstored, Digest: digest}, err
 }
 
 func (f *folder) JournalDigest(count uint64) (string, error) {
-	if disk, can := f.disk.(digester); can && count > 0 {
-		return digestText(disk.JournalDigest(count))
+	switch at := f.replica.book.Position(); {
+	case count == 0 || count > at.Entries:
+		return "", nil
+	case count == at.Entries:
+		return at.Digest.String(), nil
 	}
-	return "", nil
+	return digestText(f.config.Disk.JournalDigest(count))
 }
 
 func (f *folder) StreamDigest(origin int, count uint64) (string, error) {
-	if disk, can := f.disk.(digester); can && count > 0 {
-		return digestText(disk.StreamDigest(origin, count))
+	if count == 0 {
+		return "", nil
 	}
-	return "", nil
+	return digestText(f.config.Disk.StreamDigest(origin, count))
 }
 
 func digestText(d bank.Digest, found bool, err error) (string, error) {
@@ -88,10 +68,38 @@ func digestText(d bank.Digest, found bool, err error) (string, error) {
 	return d.String(), nil
 }
 
-func (f *folder) StampAfter(origin int, at history.Position) (bank.Stamp, error) {
-	entries, err := f.streams().Stream(origin, store.Cursor{Seq: at.Count, Stamp: at.Stamp}, 1)
-	if len(entries) == 0 {
-		return at.Stamp, err // the next entry here is no later than the peer's last
+func (f *folder) Last() (last []bank.Posting, err error) {
+	roster := f.member.Epoch().Roster
+	each := uint64(lastLines / len(roster))
+	for _, m := range roster {
+		end := f.replica.book.Settled(m.Origin).Seq
+		if f.member.Owns(m.Origin) {
+			end = f.writer.Stored(m.Origin).Seq
+		}
+		entries, err := f.config.Disk.Stream(m.Origin, end-min(end, each), int(min(end, each)))
+		if err != nil {
+			return nil, err
+		}
+		for _, e := range entries {
+			op, _, err := f.writer.OperationOf(e.ID)
+			if err != nil {
+				return nil, err
+			}
+			p := bank.Posting{Entry: e}
+			if op.Posting != nil {
+				p = *op.Posting
+			}
+			last = append(last, p)
+		}
 	}
-	return entries[0].ID.Stamp, nil
+	return last, nil
+}
+
+func (f *folder) Has(line history.Line) (bool, error) {
+	id, err := bank.ParseID(line.ID)
+	if err != nil {
+		return false, err
+	}
+	op, found, err := f.writer.OperationOf(id)
+	return found && (line.Tag == "" || op.Posting != nil && op.Posting.Tag.String() == line.Tag), err
 }

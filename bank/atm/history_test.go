@@ -1,7 +1,6 @@
 package atm_test
 
 import (
-	"bytes"
 	"errors"
 	"testing"
 	"time"
@@ -33,43 +32,7 @@ func TestAProvisionalAnswerOutlivesACrashWithAllItRestsOn(t *testing.T) {
 	}
 }
 
-// silentPeer is an ATM as the first release was: it ignores a greeting, and dies of a newer packet.
-type silentPeer struct {
-	*atm.Core
-	t *testing.T
-}
-
-func isReport(packet []byte) bool {
-	return packet[0] == 0 && (packet[1] != 1 || bytes.Contains(packet, []byte(`"hello"`)))
-}
-
-func (p silentPeer) Receive(member int, packet []byte) {
-	switch {
-	case !isReport(packet):
-		p.Core.Receive(member, packet)
-	case !bytes.HasPrefix(packet, []byte("\x00\x01"+`{"reply":true,"run":0,`)):
-		p.t.Errorf("a released ATM was sent %q", packet)
-	}
-}
-
-func TestAPeerThatNeverGreetsIsSentNothingNewAndIsServed(t *testing.T) {
-	b := newTestBank(t)
-	b.kill(1)
-	b.withheld = func(from int, packet []byte) bool { return from == 1 && isReport(packet) }
-	b.start(1)
-	b.net.Attach(1, silentPeer{b.cores[1], t})
-	b.kill(0)
-	b.dirs[0] = t.TempDir()
-	b.start(0)
-	b.converge(100_00)
-	for i := range atms {
-		if r := b.await(b.submit(i, bank.Deposit, 1)); !r.Final {
-			t.Errorf("%s answered %+v", b.names[i], r)
-		}
-	}
-}
-
-func TestARestartedATMReachesAPeerThroughTheRTIOnceAnotherHasAgreed(t *testing.T) {
+func TestARestartedATMReachesAPeerThroughAnother(t *testing.T) {
 	b := newTestBank(t)
 	b.net.SetLink(0, 1, cut)
 	b.net.SetLink(1, 0, cut)

@@ -119,16 +119,6 @@ func (d waitedDisk) Posting(id bank.ID) (bank.Posting, bool, error) {
 	return d.Store.Posting(id)
 }
 
-func (d waitedDisk) Own(afterSeq uint64, limit int) ([]bank.Entry, error) {
-	defer d.lock.atDisk()()
-	return d.Store.Own(afterSeq, limit)
-}
-
-func (d waitedDisk) From(origin int, after bank.Stamp, limit int) ([]bank.Entry, error) {
-	defer d.lock.atDisk()()
-	return d.Store.From(origin, after, limit)
-}
-
 func (d waitedDisk) Stream(origin int, afterSeq uint64, limit int) ([]bank.Entry, error) {
 	defer d.lock.atDisk()()
 	return d.Store.Stream(origin, afterSeq, limit)
@@ -137,11 +127,6 @@ func (d waitedDisk) Stream(origin int, afterSeq uint64, limit int) ([]bank.Entry
 func (d waitedDisk) UnderKey(account bank.AccountID, key bank.Key) ([]bank.Posting, error) {
 	defer d.lock.atDisk()()
 	return d.Store.UnderKey(account, key)
-}
-
-func (d waitedDisk) Operation(stamp bank.Stamp) (store.Operation, bool, error) {
-	defer d.lock.atDisk()()
-	return d.Store.Operation(stamp)
 }
 
 func (d waitedDisk) OperationOf(id bank.ID) (store.Operation, bool, error) {

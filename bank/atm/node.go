@@ -16,7 +16,6 @@ import (
 	"calbank/bank/store"
 	"calbank/config"
 	"calbank/fed/link"
-	"calbank/internal/roster"
 	"calbank/reactors"
 )
 
@@ -35,7 +34,9 @@ type Options struct {
 	Settings config.Settings
 	// Accounts are opened once, by the first ATM of a new bank.
 	Accounts []Request
-	// URL is where the panel finds this ATM. The roster keeps it, for one that is not a founder.
+	// NewBank is as in [CoreConfig].
+	NewBank bool
+	// URL is where the panel finds this ATM. The roster keeps it, for a panel whose configuration does not.
 	URL string
 }
 
@@ -51,8 +52,6 @@ type Node struct {
 	wake     chan struct{}
 	queue    queue
 	patience atomic.Int64
-	gatherer gatherer    // belongs to the goroutine that steps
-	looked   atomic.Bool // at the balances, since the last step
 
 	mu       *coreLock // guards the rest, and is held during a step
 	stepped  sync.Cond // on mu: a step has ended, or the node has closed
@@ -80,7 +79,8 @@ func newNode(name string, mu *coreLock) *Node {
 // startCore makes the core, which reports to the node's callers.
 func (n *Node) startCore(c CoreConfig) (err error) {
 	c.Answered, c.Overdue, c.Changed = n.answered, n.overdue, n.changed
-	if n.core, err = NewCore(c); err != nil {
+	n.core, err = NewCore(c)
+	if err != nil {
 		return err
 	}
 	n.patience.Store(int64(n.core.settings.Patience.Duration()))
@@ -102,27 +102,27 @@ func Open(o Options) (_ *Node, err error) {
 			_ = o.Link.Listener.Close() // the error that matters is the one in hand
 		}
 	}()
-	// The core checks the member list, since the roster may live in the folder.
-	if n.store, err = store.Open(o.DataDir, store.Identity{Bank: o.Link.Federation, Name: n.name, Members: founders, AnyMembers: true}); err != nil {
+	// The roster lives in the folder, so the configuration may list other members.
+	n.store, err = store.Open(o.DataDir, store.Identity{Bank: o.Link.Federation, Name: n.name, Members: founders, AnyMembers: true})
+	if err != nil {
 		return nil, err
 	}
 	n.books = n.store
 	n.links.init(&o.Link)
 	err = n.startCore(CoreConfig{
-		Members: founders, Standbys: o.Link.Extras, Self: o.Link.Self, Settings: o.Settings, Accounts: o.Accounts,
+		Members: founders, Standbys: o.Link.Extras, Self: o.Link.Self, Settings: o.Settings, Accounts: o.Accounts, NewBank: o.NewBank,
 		Links: &n.links, Link: o.Link.Members[o.Link.Self].Address, URL: o.URL,
 		Disk: waitedDisk{n.store, n.mu}, Faults: o.Link.Faults, Log: o.Link.Log,
-		Send:  func(member int, packet []byte) { n.mesh.Send(member, packet) },
+		Send:  func(link int, packet []byte) { n.mesh.Send(link, packet) },
 		Flush: func() { n.mesh.Flush() },
 	})
-	if errors.Is(err, store.ErrForeign) || errors.Is(err, ErrRetired) {
+	if errors.Is(err, ErrRetired) {
 		err = fmt.Errorf("%s: %w", n.dir, err)
 	}
 	if err == nil {
 		err = n.checkStaleMark()
 	}
 	if err == nil {
-		n.links.follow(n.core)
 		n.mesh, err = n.links.open(o.Link)
 	}
 	if err != nil {
@@ -137,13 +137,14 @@ func (n *Node) checkStaleMark() error {
 	if err != nil {
 		return nil
 	}
-	if n.core.writer.Rebuilding() {
+	if n.core.folder.claimed {
 		return os.Remove(mark) // the database has been replaced since
 	}
-	if err = ErrStale; strings.Contains(string(found), ErrForked.Error()) {
+	err = ErrStale
+	if strings.Contains(string(found), ErrForked.Error()) {
 		err = ErrForked
 	}
-	return fmt.Errorf("%s: %w, as a peer found earlier: %s", n.dir, err, staleAdvice)
+	return fmt.Errorf("%s: %w, as a peer found earlier, and %s says how: %s", n.dir, err, mark, staleAdvice)
 }
 
 // Run serves until ctx ends or an invariant breaks. Waiting calls then return pending receipts.
@@ -181,16 +182,17 @@ func (n *Node) run(ctx context.Context) error {
 		err = fmt.Errorf("%s: %w; %s", n.dir, err, staleAdvice)
 		err = errors.Join(err, os.WriteFile(filepath.Join(n.dir, staleFile), []byte(err.Error()+"\n"), 0o600))
 	}
-	if errors.Is(err, ErrRetired) {
+	if errors.Is(err, ErrRetired) || errors.Is(err, ErrOtherBank) {
 		err = fmt.Errorf("%s: %w", n.dir, err)
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.queue.close()
 	if err == nil {
-		if _, err = n.step(); err == nil {
-			err = n.core.close()
-		}
+		_, err = n.step()
+	}
+	if err == nil {
+		err = n.core.close()
 	}
 	n.refuseAll()
 	return errors.Join(err, n.mesh.Close(), waitedDisk{n.store, n.mu}.Close())
@@ -218,19 +220,18 @@ func (m machine) Receive(member int, packet []byte) {
 	m.core.Receive(member, packet)
 }
 
+func (m machine) Gone(member int, restarted bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.core.Gone(member, restarted)
+}
+
 func (m machine) Step() (time.Duration, error) {
 	m.mu.Lock()
-	customers := len(m.waiters)
+	defer m.mu.Unlock()
 	idle, err := m.step()
-	m.links.follow(m.core)
-	peers, customers := m.core.roster.Len()-1, max(customers, len(m.waiters))
-	busy := m.gatherer.due(m.core.time.Elapsed(), m.core.replica.book.Position().Entries, customers)
+	m.links.prune(m.core)
 	m.stepped.Broadcast()
-	m.mu.Unlock()
-	if busy {
-		m.mesh.Flush()
-		idle -= m.gatherer.gather(peers, customers)
-	}
 	return idle, err
 }
 
@@ -245,18 +246,16 @@ func nudge(c chan<- struct{}) {
 func (n *Node) Name() string { return n.name }
 
 // Members returns the ATMs' names, in the roster's order.
-func (n *Node) Members() []string { return n.Roster().Names() }
-
-// Roster returns the bank's members as they stand.
-func (n *Node) Roster() roster.Roster {
+func (n *Node) Members() []string {
 	defer n.mu.look()()
-	return n.core.roster
+	e := n.core.member.Epoch()
+	return e.Names(e.Has)
 }
 
 // OriginName returns the name of the ATM that stamps, or once stamped, under an origin.
 func (n *Node) OriginName(origin int) string {
 	defer n.mu.look()()
-	return n.core.member.Name(origin)
+	return n.core.OriginName(origin)
 }
 
 // AddMember is [Core.AddMember].
@@ -313,7 +312,6 @@ func (n *Node) Balance(account bank.AccountID) (Balance, bool) {
 
 // Balances is [Core.Balances].
 func (n *Node) Balances(limit int) (balances []Balance, total int) {
-	n.looked.Store(true)
 	defer n.mu.look()()
 	return n.core.Balances(limit)
 }
@@ -327,7 +325,7 @@ func (n *Node) Events(after uint64) []Event {
 // Diagram describes the reactor program that is running.
 func (n *Node) Diagram() reactors.Diagram {
 	defer n.mu.look()()
-	return n.core.diagram()
+	return n.core.Diagram()
 }
 
 // Journal passes to each, in order, all that has been settled.
@@ -378,7 +376,8 @@ func (n *Node) Watch(account bank.AccountID) (changed <-chan struct{}, stop func
 	n.watchers[account][c] = struct{}{}
 	return c, func() {
 		defer n.mu.look()()
-		if delete(n.watchers[account], c); len(n.watchers[account]) == 0 {
+		delete(n.watchers[account], c)
+		if len(n.watchers[account]) == 0 {
 			delete(n.watchers, account)
 		}
 	}

@@ -2,13 +2,11 @@ package atm
 
 import (
 	"calbank/bank"
-	"calbank/bank/atm/internal/majority"
 	"calbank/bank/atm/internal/measure"
+	"calbank/bank/atm/internal/member"
 	"calbank/bank/atm/internal/requests"
 	"calbank/config"
-	"calbank/fed"
-	"calbank/fed/quorum"
-	"calbank/internal/roster"
+	"calbank/fed/durable"
 	"calbank/reactors"
 )
 
@@ -30,59 +28,38 @@ func entryEvent(kind EventKind, from string, e *bank.Entry) Event {
 	return Event{Kind: kind, From: from, Stamp: e.ID.Stamp, Operation: e.Kind.String(), Account: e.Account, Payee: e.To, Amount: e.Amount}
 }
 
-// arrived takes an entry or a promise as it reaches a program.
-func (o *observer) arrived(from roster.ATM, a fed.Arrival, at *program, waiting measure.Waiting) {
-	stamp := bank.Stamp(a.Tag.Time)
-	if a.Payload == nil {
-		o.meter.Taken(from.Origin, stamp, at.time())
-	}
-	switch {
-	case !o.trace.Recording():
-	case a.Payload == nil:
-		event := Event{Kind: PromiseEvent, From: from.Name, Stamp: stamp, Relayed: a.Relayed}
-		if a.Relayed {
+// tracePromise records a promise that the replica's tags advance on, and an echo that a request waits for.
+func (o *observer) tracePromise(from string, a durable.Arrival, tolerance bank.Stamp, waiting measure.Waiting) {
+	promise, echo := bank.Stamp(a.Promise), bank.Stamp(a.Echo)
+	if a.Advances {
+		event := Event{Kind: PromiseEvent, From: from, Stamp: promise, Relayed: a.Grant}
+		if a.Grant {
 			event.Kind = GrantEvent
 		}
-		o.tracePromise(from, event, at.tolerance(from.Origin), waiting)
-	default:
-		if e := (bank.Entry{}); e.UnmarshalBinary(a.Payload) == nil {
-			event := entryEvent(EntryEvent, from.Name, &e)
-			event.Relayed = a.Relayed
-			o.trace.Add(event, false)
-		}
+		// A promise is idle unless it is the peer's first to cover a waiting request.
+		oldest, _, found := waiting.Oldest(o.meter.Heard(a.From) + tolerance + 1)
+		o.trace.Add(event, !found || oldest > promise+tolerance)
 	}
-	o.meter.Arrived(from.Origin, stamp, at.now(), a.Relayed)
-}
-
-// tracePromise records a promise, which is not idle if it is the peer's first to cover a waiting request.
-func (o *observer) tracePromise(from roster.ATM, event Event, tolerance bank.Stamp, waiting measure.Waiting) {
-	oldest, _, found := waiting.Oldest(o.meter.Heard(from.Origin) + tolerance + 1)
-	o.trace.Add(event, !found || oldest > event.Stamp+tolerance)
-}
-
-// heard takes a peer's status.
-func (o *observer) heard(from roster.ATM, a quorum.Arrival, at measure.Moment) {
-	promise, echo := bank.Stamp(a.Promise), bank.Stamp(a.Echo)
-	if o.trace.Recording() {
-		o.tracePromise(from, Event{Kind: PromiseEvent, From: from.Name, Stamp: promise}, at.Tolerance(from.Origin), at.Waiting)
-		if oldest, _, found := at.Waiting.Oldest(o.echoes[from.Origin]); found && oldest < echo {
-			o.trace.Add(Event{Kind: CopyEvent, From: from.Name, Stamp: oldest, Promise: promise}, false)
-		}
+	if a.Grant {
+		return
 	}
-	o.echoes[from.Origin] = echo
-	o.meter.Taken(from.Origin, promise, at.Replica)
-	o.meter.Arrived(from.Origin, promise, at.Now, false)
+	if oldest, _, found := waiting.Oldest(o.echoes[a.From]); found && oldest < echo {
+		o.trace.Add(Event{Kind: CopyEvent, From: from, Stamp: oldest, Promise: promise}, false)
+	}
+	o.echoes[a.From] = echo
 }
 
 func (o *observer) entered(self string, epoch uint64, now bank.Stamp) {
-	if clear(o.echoes); o.trace.Recording() {
+	clear(o.echoes)
+	if o.trace.Recording() {
 		o.trace.Add(Event{Kind: EpochEvent, From: self, Stamp: now, Epoch: epoch}, false)
 	}
 }
 
 // settled takes each posting. A late one is shown as tardy, at the moment that it is folded.
-func (o *observer) settled(p *bank.Posting, names *majority.Member) {
-	if o.touched(&p.Entry); p.Late() && o.trace.Recording() {
+func (o *observer) settled(p *bank.Posting, names *member.Member) {
+	o.touched(&p.Entry)
+	if p.Late() && o.trace.Recording() {
 		event := entryEvent(TardyEvent, names.Name(p.ID.Origin), &p.Entry)
 		event.Late = true
 		o.trace.Add(event, false)
@@ -90,12 +67,14 @@ func (o *observer) settled(p *bank.Posting, names *majority.Member) {
 }
 
 // learnt takes a peer's entry as the replica does, at the given time.
-func (o *observer) learnt(from string, e *bank.Entry, at bank.Stamp, tardy bool) {
-	if o.meter.Taken(e.ID.Origin, e.ID.Stamp, at); !tardy {
+func (o *observer) learnt(names *member.Member, e *bank.Entry, at bank.Stamp, tardy bool) {
+	o.meter.Taken(e.ID.Origin, e.ID.Stamp, at)
+	if !tardy {
 		return
 	}
-	if o.counts.Tardy++; o.trace.Recording() {
-		o.trace.Add(entryEvent(TardyEvent, from, e), false)
+	o.counts.Tardy++
+	if o.trace.Recording() {
+		o.trace.Add(entryEvent(TardyEvent, names.Name(e.ID.Origin), e), false)
 	}
 }
 
@@ -104,16 +83,18 @@ func (o *observer) answered(self string, a *requests.Answer) {
 		return // it waits to be final in either mode, so it says nothing of availability
 	}
 	o.meter.Answered(a.ID.Stamp, a.Took)
-	if o.counts.Waited += config.InMillis(a.Took); a.Final {
+	o.counts.Waited += config.InMillis(a.Took)
+	if a.Final {
 		o.counts.Final++
 	} else {
 		o.counts.Provisional++
 	}
-	if o.changed(a.Account); o.trace.Recording() {
+	o.changed(a.Account)
+	if o.trace.Recording() {
 		event := entryEvent(AnswerEvent, self, &bank.Entry{ID: a.ID, Kind: a.Kind, Account: a.Account, To: a.To, Amount: a.Amount})
 		event.Approved, event.Final, event.Balance = a.Answer.Approved(), a.Final, a.Answer.Balance
 		event.ID, event.Reason, event.Fee = a.ID.String(), a.Answer.Reason.String(), a.Fee
-		event.Tag, event.Copies = a.Tag.String(), a.Copies
+		event.Tag, event.Copies, event.Waited = a.Tag.String(), a.Copies, config.InMillis(a.Waited)
 		if a.RepeatOf != (bank.ID{}) {
 			event.RepeatOf = a.RepeatOf.String()
 		}
@@ -123,7 +104,8 @@ func (o *observer) answered(self string, a *requests.Answer) {
 
 // touched takes an entry that has been learnt or settled.
 func (o *observer) touched(e *bank.Entry) {
-	if o.changed(e.Account); e.To != "" {
+	o.changed(e.Account)
+	if e.To != "" {
 		o.changed(e.To)
 	}
 }

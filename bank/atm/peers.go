@@ -1,78 +1,170 @@
 package atm
 
 import (
+	"cmp"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"slices"
 
 	"calbank/bank/atm/internal/history"
-	"calbank/bank/atm/internal/majority"
-	"calbank/bank/atm/internal/rebuild"
 	"calbank/fed/quorum"
-	"calbank/internal/roster"
 )
 
-// peers is whom an ATM knows, and over which links.
+// reportPrefix is the first byte of a packet with a report. The runtime's packets begin otherwise.
+const reportPrefix = 0
+
+// report is a [history.Report]. A greeting also has its sender's settings, for a folder that has missed
+// the operator's changes.
+type report struct {
+	*history.Report
+	Settings *storedSettings `json:"settings,omitempty"`
+}
+
+// peers is the links to the other processes. The RTIs' follow those of the ATMs in the configuration.
 type peers struct {
-	roster roster.Roster
-	self   roster.ATM
-	links  Links
-	send   func(link int, packet []byte)
+	links          Links
+	send           func(link int, packet []byte)
+	firstRTI, rtis int
 
-	linked     []int        // the links that have been up, in order
-	conferring map[int]bool // by link: the quorum deals with it
+	atms []peer // those that have been connected
 }
 
-// takeRoster makes the roster that of an epoch, with the links that are known by now.
-func (p *peers) takeRoster(e *quorum.Epoch) {
-	var atms []roster.ATM
+type peer struct {
+	name     string
+	link     int
+	admitted bool // its history agrees with this ATM's, so the runtime deals with it
+}
+
+func (p *peers) rtiAt(link int) (rti int, isRTI bool) {
+	return link - p.firstRTI, link >= p.firstRTI && link < p.firstRTI+p.rtis
+}
+
+func (p *peers) at(link int) *peer {
+	i := slices.IndexFunc(p.atms, func(atm peer) bool { return atm.link == link })
+	if i < 0 {
+		i, p.atms = len(p.atms), append(p.atms, peer{name: p.links.Name(link), link: link})
+	}
+	return &p.atms[i]
+}
+
+// linkTo makes a link to each member that the configuration does not list.
+func (p *peers) linkTo(e *quorum.Epoch) {
 	for _, m := range e.Roster {
-		atms = append(atms, roster.ATM{Origin: m.Origin, Name: m.Name, Link: p.links.Find(m.Name, m.Link)})
-	}
-	p.roster = roster.New(atms, p.roster.RTIs()...)
-}
-
-func (p *peers) noteLink(link int) {
-	if i, found := slices.BinarySearch(p.linked, link); !found {
-		p.linked = slices.Insert(p.linked, i, link)
+		p.links.Find(m.Name, m.Link)
 	}
 }
 
-// admitLinks tells the quorum of each link that it may now deal with, or may no longer.
-func (p *peers) admitLinks(to *majority.Member, admits func(link int) bool) {
-	for _, link := range p.linked {
-		admitted := admits(link)
-		if admitted == p.conferring[link] {
-			continue
+// admit tells the runtime of each peer that it may now deal with, or may no longer.
+func (p *peers) admit(by *history.Checker, to *quorum.Machine) {
+	for i := range p.atms {
+		atm := &p.atms[i]
+		switch admitted := by.Admits(atm.name); {
+		case admitted && !atm.admitted:
+			to.Connected(atm.name)
+		case !admitted && atm.admitted:
+			to.Disconnected(atm.name)
 		}
-		if p.conferring[link] = admitted; admitted {
-			to.Connected(p.links.Name(link))
-		} else {
-			to.Disconnected(p.links.Name(link))
+		atm.admitted = by.Admits(atm.name)
+	}
+}
+
+func (p *peers) sendTo(name string, packet []byte, onlyIfAdmitted bool) {
+	for _, atm := range p.atms {
+		if atm.name == name && (atm.admitted || !onlyIfAdmitted) {
+			p.send(atm.link, packet)
 		}
 	}
+}
+
+func (p *peers) sendAdmitted(name string, packet []byte) { p.sendTo(name, packet, true) }
+
+func (p *peers) sendRTI(rti int, packet []byte) { p.send(p.firstRTI+rti, packet) }
+
+func (c *Core) sendReport(name string, r *history.Report) {
+	out := report{Report: r}
+	if r.Books != nil {
+		out.Settings = &storedSettings{c.revision, c.settings}
+	}
+	body, _ := json.Marshal(out) // Text and numbers always encode.
+	c.peers.sendTo(name, append([]byte{reportPrefix}, body...), false)
+}
+
+// Connected is part of [link.Machine].
+func (c *Core) Connected(link int) {
+	if _, isRTI := c.peers.rtiAt(link); isRTI {
+		c.member.ConnectedRTI()
+		return
+	}
+	if c.err == nil {
+		c.fail(c.history.Connected(c.peers.at(link).name))
+		c.recheckHistories()
+	}
+}
+
+// Gone is part of [link.ExitWatcher].
+func (c *Core) Gone(link int, restarted bool) {
+	if _, isRTI := c.peers.rtiAt(link); !isRTI && !restarted {
+		c.member.Quorum().Exited(c.peers.at(link).name)
+	}
+}
+
+// Receive is part of [link.Machine].
+func (c *Core) Receive(link int, packet []byte) {
+	if c.err == nil && len(packet) > 0 {
+		c.fail(c.receive(link, packet))
+	}
+}
+
+func (c *Core) receive(link int, packet []byte) error {
+	if rti, isRTI := c.peers.rtiAt(link); isRTI {
+		return c.member.ReceiveRTI(rti, packet)
+	}
+	switch from := c.peers.at(link); {
+	case packet[0] == reportPrefix:
+		return c.receiveReport(from.name, packet[1:])
+	case packet[0] == quorum.Prefix && from.admitted:
+		return explainQuorumError(c.member.Receive(from.name, packet))
+	}
+	return nil
+}
+
+func (c *Core) receiveReport(from string, body []byte) error {
+	r := report{Report: new(history.Report)}
+	if err := json.Unmarshal(body, &r); err != nil {
+		return fmt.Errorf("%s sent a report that cannot be read: %w", from, err)
+	}
+	if err := c.history.Receive(from, r.Report); err != nil {
+		return err
+	}
+	if s := r.Settings; s != nil && c.gettingIn() && c.history.SameBank(from) {
+		if err := c.Configure(s.Settings, s.Revision); err != nil {
+			c.config.Log.Warn("could not take a peer's settings", "peer", from, "error", err)
+		}
+	}
+	c.recheckHistories()
+	return nil
+}
+
+// recheckHistories does not wait for the step, since the next packet may be one that is now to be admitted.
+func (c *Core) recheckHistories() {
+	_, err := c.compareHistories()
+	c.fail(err)
 }
 
 // forgetLink drops a link that is out of use, until it connects again.
-func (p *peers) forgetLink(link int) {
-	p.linked = slices.DeleteFunc(p.linked, func(other int) bool { return other == link })
-	delete(p.conferring, link)
+func (c *Core) forgetLink(link int) {
+	name := c.peers.links.Name(link)
+	c.peers.atms = slices.DeleteFunc(c.peers.atms, func(atm peer) bool { return atm.link == link })
+	c.member.Quorum().Disconnected(name)
+	c.history.Forget(name)
 }
 
-// peerAt returns the ATM at the end of a link. One that is not in the roster has the origin −1.
-func (p *peers) peerAt(link int) (peer roster.ATM, isATM bool) {
-	if peer, isATM = p.roster.ByLink(link); isATM || slices.Contains(p.roster.RTIs(), link) {
-		return peer, isATM
+func explainQuorumError(err error) error {
+	if errors.Is(err, quorum.ErrForgotten) {
+		return fmt.Errorf("%w: %w", ErrStale, err)
 	}
-	return roster.ATM{Origin: -1, Name: p.links.Name(link), Link: link}, true
+	return err
 }
 
-func (p *peers) sendToName(name string, packet []byte) {
-	if link := p.links.Find(name, ""); p.conferring[link] {
-		p.send(link, packet)
-	}
-}
-
-func sendJSON[T rebuild.Message | greeting | *history.Report](p *peers, to roster.ATM, kind byte, message T) {
-	body, _ := json.Marshal(message) // These always encode.
-	p.send(to.Link, append([]byte{ownPacket, kind}, body...))
-}
+func (c *Core) fail(err error) { c.err = cmp.Or(c.err, err) }

@@ -1,20 +1,17 @@
 package atm
 
 import (
-	"encoding/json"
 	"errors"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 
 	"calbank/bank"
 	"calbank/bank/atm/internal/history"
-	"calbank/bank/atm/internal/majority"
 	"calbank/bank/store"
+	"calbank/fed/quorum"
 )
-
-// recoveryRecord holds the [history.Recovery] that a folder descends from, if there has been one.
-const recoveryRecord = "recovery"
 
 // Salvage is what a recovery would keep. All else is lost, final answers included.
 type Salvage struct {
@@ -24,6 +21,8 @@ type Salvage struct {
 	Members []LastEntry
 	// Through is the stamp through which the folder is known to lack no final answer.
 	Through bank.Stamp
+	// Complete says that it lacks none at all: a majority was every member, and the folder is not an old one.
+	Complete bool
 	// Doubts are the unsettled debits whose customers may have been told otherwise than the books will say.
 	Doubts []Doubt
 }
@@ -35,7 +34,7 @@ type LastEntry struct {
 }
 
 // Recover is for a bank whose majority is lost for good. It makes a stopped ATM's disk the start of a
-// new history, with quorum on and that ATM as its only member. Every other folder of the bank stops
+// new history, with that ATM as its only member. Every other folder of the bank stops
 // when it meets this history. Nothing changes unless confirm returns nil.
 //
 // Of the configuration it uses Members, Self, Link, URL, Disk and Time.
@@ -45,60 +44,64 @@ func Recover(config CoreConfig, confirm func(Salvage) error) error {
 	if err != nil {
 		return err
 	}
-	if len(state.Settings) == 0 || state.Snapshot.Entries == 0 {
-		return errors.New("the folder has nothing settled, so there is nothing to recover from")
+	if len(state.Settings) == 0 || len(state.Streams) == 0 {
+		return errors.New("the folder has no entries, so there is nothing to recover from")
 	}
 	c, err := newCore(config, &state)
 	if err != nil {
 		return err
 	}
-	c.self.Origin = majority.NewOrigin(c.self.Name, c.time.Wall())
-	if err := c.load(&state, config.Members, state.Lease); err != nil {
+	former := c.folder.origin
+	c.folder.origin = c.folder.newOrigin()
+	if err := c.load(&state); err != nil {
 		return err
 	}
 	b, err := c.foldEndedEpochs()
 	if err != nil {
 		return err
 	}
-	salvage, book := c.salvage(), c.replica.book
-	b.Lease = max(state.Lease, book.Frontier())
+	salvage := c.salvage(c.member.Epoch().Has(former) && !state.Rebuild && !state.Forgot)
+	b.Lease = max(state.Lease, c.replica.book.Frontier())
 	for _, extent := range state.Streams {
 		b.Lease = max(b.Lease, extent.Stored.Stamp) // so that all that is kept comes before anything new
 	}
-	// The panel counts revisions in microseconds of the time of day, and must take these settings for the newest.
-	c.settings.Quorum, c.revision = true, max(c.revision+1, int64(config.Time.Wall())/1e3)
-	salvage.Doubts = c.member.Secede(b.Lease, c.revision)
+	salvage.Doubts, err = c.member.Secede(b.Lease)
+	if err != nil {
+		return err
+	}
 	if err := confirm(salvage); err != nil {
 		return err
 	}
-	books := &folder{parts: &c.parts}
-	recovery := history.Recovery{Count: c.recovery.Count + 1, At: config.Time.Wall(), From: c.self.Name, ID: books.Standing().ID}
-	b.Records, b.Rebuilt = c.member.Records(), true
-	var errs [2]error
-	b.Records[recoveryRecord], errs[0] = json.Marshal(recovery)
-	b.Settings, errs[1] = json.Marshal(storedSettings{c.revision, c.settings})
-	if err := errors.Join(c.err, errs[0], errs[1]); err != nil {
+	identity := c.folder.Identity()
+	c.folder.identity.Recovery = history.Recovery{Count: identity.Recovery.Count + 1, At: config.Time.Wall(), From: config.name(), ID: identity.ID}
+	b.Records, err = c.member.Records()
+	if err != nil {
 		return err
 	}
-	return c.disk.Commit(b)
+	maps.Copy(b.Records, c.folder.records())
+	b.Rebuilt, b.NewOrigin = true, true
+	return config.Disk.Commit(b)
 }
 
 // foldEndedEpochs settles what is decided and held, so that it keeps the order that the bank gave it.
 func (c *Core) foldEndedEpochs() (b store.Batch, err error) {
 	for before := -1; before < len(b.Settled) && err == nil; {
-		span, open := c.member.Span()
-		if before = len(b.Settled); !open {
+		span, open := c.member.Foldable()
+		before = len(b.Settled)
+		if !open {
 			_, err = c.replica.book.SettleEpoch(span, func(p bank.Posting) { b.Settled = append(b.Settled, store.Settled{Posting: p}) })
 		}
 	}
 	return b, err
 }
 
-func (c *Core) salvage() Salvage {
-	book := c.replica.book
+func (c *Core) salvage(wasMember bool) Salvage {
+	book, e := c.replica.book, c.member.Epoch()
 	s := Salvage{Settled: book.Totals().Entries, Unsettled: uint64(book.Unsettled()), Through: book.Frontier()}
-	for _, atm := range c.roster.All() {
-		s.Members = append(s.Members, LastEntry{atm.Name, c.writer.Stored(atm.Origin).Stamp})
+	change, _ := c.member.Quorum().Change()
+	s.Complete = wasMember && e.Majority() == len(e.Roster) && change != quorum.NeedsAll
+	for _, m := range e.Roster {
+		s.Members = append(s.Members, LastEntry{m.Name, c.writer.Stored(m.Origin).Stamp})
 	}
 	return s
 }

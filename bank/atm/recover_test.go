@@ -74,18 +74,3 @@ func TestWithQuorumAnOldCopyStopsAlone(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
-
-func TestARebuildSaysWhenAPeerKnowsOfEntriesThatAreGone(t *testing.T) {
-	b := newTestBank(t)
-	b.net.Crash(atms) // with no RTI, consistency-first passes no entry on
-	b.submit(1, bank.Deposit, 1)
-	b.submit(1, bank.Deposit, 1)
-	b.pass(2 * time.Second)
-	b.kill(1)
-	b.dirs[1] = t.TempDir()
-	b.start(1)
-	b.pass(2 * time.Second)
-	if troubles := b.cores[1].Status().Troubles; len(troubles) != 1 || !strings.Contains(troubles[0], "at least 2 of its entries") {
-		t.Errorf("its troubles are %q", troubles)
-	}
-}

@@ -1,31 +1,27 @@
 package atm
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
 	"calbank/bank"
-	"calbank/bank/atm/internal/commit"
-	"calbank/bank/atm/internal/majority"
 	"calbank/config"
 	"calbank/reactors"
 )
 
-// replica is the paper's CAReplicaN, with a book in place of its one balance. Its coordinator decides
-// what may be folded and when a request stops waiting, and the reactions are the same in every mode.
+// replica is the paper's CAReplicaN, with a book in place of its one balance. The rule says what
+// may be folded and when a request stops waiting, and the reactions are the same in every setting.
 type replica struct {
-	updates  reactors.Inputs[bank.Entry]             // by position in the roster
-	copies   *reactors.PhysicalAction[majority.News] // with quorum, the peers' entries come this way instead
-	query    *reactors.Input[string]                 // an account
-	frontier *reactors.Signal                        // present at every tag, and wakes the replica when it can settle more
-	next     *reactors.LogicalAction[struct{}]       // another request has stopped waiting
-	postings *reactors.Output[[]bank.Posting]        // what has settled; an own entry's posting is its final answer
-	response *reactors.Output[response]              // to a request that has not settled
+	updates  reactors.Inputs[bank.Entry]       // one for each teller
+	query    *reactors.Input[string]           // an account
+	frontier *reactors.Signal                  // wakes the replica when it may be able to settle more
+	next     *reactors.LogicalAction[struct{}] // another request has stopped waiting
+	postings *reactors.Output[[]bank.Posting]  // what has settled; an own entry's posting is its final answer
+	response *reactors.Output[response]        // to a request that has not settled
 	advice   *reactors.Output[bank.Entry]
 
-	own *reactors.Input[bank.Entry] // among updates
-	by  coordinator
+	own  *reactors.Input[bank.Entry] // among updates
+	rule *rule
 	*replicaState
 }
 
@@ -38,6 +34,7 @@ type replicaState struct {
 
 	// The open epoch has this start, and is folded through this stamp.
 	start, through bank.Stamp
+	cutShort       bool // the last fold left postings that it could have made
 
 	settled []bank.Posting // the value of postings, reused
 	err     error          // the book can go no further
@@ -51,9 +48,9 @@ type response struct {
 	none    bool     // no advice could correct an answer, so the request waits to settle
 }
 
-func newReplica(r *reactors.Reactor, position, atms int, state *replicaState, by coordinator) *replica {
+func newReplica(r *reactors.Reactor, position, tellers int, state *replicaState, by *rule) *replica {
 	p := &replica{
-		updates:  reactors.NewInputs[bank.Entry](r, "updates", atms),
+		updates:  reactors.NewInputs[bank.Entry](r, "updates", tellers),
 		query:    reactors.NewInput[string](r, "query"),
 		frontier: r.Signal("frontier"),
 		next:     reactors.NewLogicalAction[struct{}](r, "next"),
@@ -61,16 +58,12 @@ func newReplica(r *reactors.Reactor, position, atms int, state *replicaState, by
 		response: reactors.NewOutput[response](r, "response"),
 		advice:   reactors.NewOutput[bank.Entry](r, "advice"),
 
-		by: by, replicaState: state,
+		rule: by, replicaState: state,
 	}
 	p.own = p.updates[position]
 	// The provisional balance is a sum, so a tardy entry is learnt just as one on time is.
 	r.On(p.updates).Named("learn").Tardy(func(c *reactors.Context, _ reactors.Tag) { p.learn(c) }).Do(p.learn)
-	if !by.federated() {
-		p.copies = reactors.NewPhysicalAction[majority.News](r, "copies")
-		r.On(p.copies).Named("learn copies").Do(p.learnCopies)
-	}
-	r.On(p.own, p.query).Named("take request").Watchdog(p.patience, by.overdue).Do(p.takeRequest)
+	r.On(p.own, p.query).Named("take request").Watchdog(p.patience, p.overdue).Do(p.takeRequest)
 	r.On(p.frontier).Named("settle").Sets(p.postings).Do(p.settle)
 	r.On(p.frontier, p.next).Named("answer").Sets(p.response, p.advice, p.next).Do(p.answer)
 	return p
@@ -84,38 +77,34 @@ func (p *replica) learn(c *reactors.Context) {
 	}
 }
 
-func (p *replica) learnCopies(c *reactors.Context) {
-	news, _ := p.copies.Get(c)
-	p.takeIn(news)
-}
-
-func (s *replicaState) takeIn(news majority.News) {
-	for _, e := range news.Entries {
-		s.book.Learn(e)
-	}
-	for _, end := range news.Ends {
-		s.err = cmp.Or(s.err, s.book.Truncate(end.Origin, end.Entries))
-	}
-}
-
 func (p *replica) takeRequest(c *reactors.Context) {
 	if account, asked := p.query.Get(c); asked {
-		p.waiting = append(p.waiting, bank.Entry{ID: bank.ID{Stamp: stampOf(c)}, Kind: bank.Query, Account: bank.AccountID(account)})
-	} else if e, _ := p.own.Get(c); e.Kind != bank.Advice {
-		p.waiting = append(p.waiting, e)
+		p.await(bank.Entry{ID: bank.ID{Stamp: stampOf(c)}, Kind: bank.Query, Account: bank.AccountID(account)})
 	}
+	if e, published := p.own.Get(c); published && e.Kind != bank.Advice {
+		p.await(e)
+	}
+}
+
+// await keeps the requests in the order of their stamps. An entry within a cut can overtake a query.
+func (s *replicaState) await(request bank.Entry) {
+	i := len(s.waiting)
+	for i > 0 && s.waiting[i-1].ID.Stamp > request.ID.Stamp {
+		i--
+	}
+	s.waiting = slices.Insert(s.waiting, i, request)
 }
 
 // settle folds what it may, of each epoch that has ended and then of the open one.
 func (p *replica) settle(c *reactors.Context) {
-	if p.settled, p.through = p.settled[:0], 0; cap(p.settled) > 4*commit.Chunk {
-		p.settled = nil // a backlog's memory is given back
-	}
+	p.settled, p.through = p.settled[:0], 0
 	for again := true; again && p.err == nil; {
-		span, open := p.by.span(len(p.settled))
+		span, open := p.rule.span(len(p.settled))
 		before := len(p.settled)
 		done, err := p.book.SettleEpoch(span, p.collect)
-		if p.err, again = err, !open && len(p.settled) > before; done && open {
+		p.err, again = err, !open && len(p.settled) > before
+		p.cutShort = !done || span.Most <= 0
+		if done && open {
 			p.start, p.through = span.Start, span.Through
 		}
 	}
@@ -124,39 +113,35 @@ func (p *replica) settle(c *reactors.Context) {
 	}
 }
 
-func (s *replicaState) collect(p bank.Posting) {
-	if n := len(s.settled); n == cap(s.settled) && n > 4*commit.Chunk {
-		// A returning ATM's backlog is folded at once, and others wait while it is copied.
-		s.settled = slices.Grow(s.settled, min(s.book.Unsettled(), backlogAtOnce))
-	}
-	s.settled = append(s.settled, p)
-}
+func (s *replicaState) collect(p bank.Posting) { s.settled = append(s.settled, p) }
 
 // answer deals with the first request that has stopped waiting, and leaves any other to the next microstep.
 func (p *replica) answer(c *reactors.Context) {
-	e, final, due := p.firstDue()
-	if !due {
+	due := p.firstOutcome()
+	if due == keepsWaiting {
 		return
 	}
-	if p.waiting = p.waiting[1:]; e.Kind == bank.Query {
-		p.response.Set(c, p.answerQuery(e, final))
+	e := p.waiting[0]
+	p.waiting = p.waiting[1:]
+	if e.Kind == bank.Query {
+		p.response.Set(c, p.answerQuery(e, due == finalRead))
 	} else {
 		p.standIn(c, e)
 	}
-	if _, _, due = p.firstDue(); due {
+	if p.firstOutcome() != keepsWaiting {
 		p.next.Schedule(c, 0, struct{}{})
 	}
 }
 
-func (p *replica) firstDue() (e bank.Entry, final, due bool) {
+// firstOutcome says what becomes of the oldest request. It first drops the entries that have settled, which
+// have had their final answers.
+func (p *replica) firstOutcome() outcome {
 	for ; len(p.waiting) > 0 && p.err == nil; p.waiting = p.waiting[1:] {
-		// An entry that has settled has had its final answer.
-		if e = p.waiting[0]; e.Kind == bank.Query || e.ID.Stamp > p.book.Settled(p.origin).Stamp {
-			final, due = p.by.stopsWaiting(&p.waiting[0], p.through)
-			return e, final, due
+		if e := &p.waiting[0]; e.Kind == bank.Query || e.ID.Stamp > p.book.Settled(p.origin).Stamp {
+			return p.rule.stopsWaiting(e, p.through)
 		}
 	}
-	return e, false, false
+	return keepsWaiting
 }
 
 func (p *replica) answerQuery(q bank.Entry, final bool) response {
@@ -186,3 +171,5 @@ func (p *replica) standIn(c *reactors.Context, e bank.Entry) {
 }
 
 func (p *replica) patience() time.Duration { return p.settings.Patience.Duration() }
+
+func (p *replica) overdue(tag reactors.Tag) { p.rule.overdue(bank.Stamp(tag.Time)) }

@@ -1,11 +1,13 @@
 package atm
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 
 	"calbank/bank/store"
 	"calbank/config"
+	"calbank/fed/durable"
 )
 
 // storedSettings is their form on disk, and between ATMs.
@@ -41,7 +43,7 @@ func (s storedSettings) store(to Disk) error {
 }
 
 // Configure stores new settings and puts them in force, unless their revision is not the newest.
-// It needs no barrier, since the ledger does not depend on the mode.
+// It needs no barrier, since the ledger does not depend on them.
 func (c *Core) Configure(settings config.Settings, revision int64) error {
 	if err := settings.Validate(); err != nil {
 		return err
@@ -49,22 +51,32 @@ func (c *Core) Configure(settings config.Settings, revision int64) error {
 	if revision <= c.revision {
 		return nil
 	}
-	if settings.SuspectAfter == 0 {
-		// They come from a version that has no quorum, and so do not mean to switch it off.
-		settings.Quorum, settings.SuspectAfter = settings.Quorum || c.settings.Quorum, c.settings.SuspectAfter
-	}
-	if err := (storedSettings{revision, settings}).store(c.disk); err != nil {
+	if err := (storedSettings{revision, settings}).store(c.config.Disk); err != nil {
 		return err
 	}
 	if settings.Mode != c.settings.Mode {
 		c.config.Log.Info("mode changed", "mode", settings.Mode)
 	}
 	c.settings, c.revision = settings, revision
-	c.member.Configure(settings, revision)
-	if c.program == nil {
-		return nil
-	}
+	c.applySettings()
 	c.observer.meter.Restart()
 	c.checkClock()
-	return c.program.configure(settings)
+	return nil
 }
+
+// applySettings tells the runtime whom and how long to wait for, which is all that the settings decide.
+func (c *Core) applySettings() {
+	s := &c.settings
+	c.graph.tolerate(s, c.nameOf)
+	waits := durable.Settings{
+		Quorum: s.Quorum, SuspectAfter: cmp.Or(s.SuspectAfter, config.DefaultSettings().SuspectAfter).Duration(),
+		Centralized: s.Mode == config.ConsistencyFirst && !s.Quorum, STA: durable.Infinite,
+	}
+	if s.Mode == config.AvailabilityFirst {
+		waits.STA = s.MaxWait.Duration()
+	}
+	c.member.Configure(waits)
+}
+
+// nameOf returns an origin's name, this ATM's too before it is let in.
+func (c *Core) nameOf(origin int) string { return cmp.Or(c.member.Name(origin), c.config.name()) }

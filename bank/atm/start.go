@@ -2,113 +2,158 @@ package atm
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"calbank/bank"
 	"calbank/bank/atm/internal/commit"
-	"calbank/bank/atm/internal/majority"
+	"calbank/bank/atm/internal/health"
+	"calbank/bank/atm/internal/history"
+	"calbank/bank/atm/internal/member"
 	"calbank/bank/atm/internal/requests"
 	"calbank/bank/store"
-	"calbank/fed"
+	"calbank/fed/durable"
 	"calbank/fed/quorum"
-	"calbank/internal/roster"
 	"calbank/reactors"
 )
 
-// journalEvery is how often a bank of three stores its postings.
+// journalEvery is how often postings are stored.
 const journalEvery = 50 * time.Millisecond
 
-// load makes the reactors' state, and the parts that go with it, from what is stored. lease is after
-// all that this ATM's origin has promised.
-func (c *Core) load(state *store.State, founders []string, lease bank.Stamp) (err error) {
-	self, now := c.self.Origin, func() bank.Stamp { return c.program.now() }
-	book := bank.NewBook(self, c.roster.Len(), state.Snapshot, c.disk)
-	if quorum.Begun(state.Records) {
-		book.AllowLate()
+// NewCore loads an ATM from its disk.
+func NewCore(config CoreConfig) (*Core, error) {
+	config.fillDefaults()
+	state, err := config.Disk.Load()
+	if err != nil {
+		return nil, err
 	}
+	c, err := newCore(config, &state)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.folder.claim(&state); err != nil {
+		return nil, err
+	}
+	if err := c.load(&state); err != nil {
+		return nil, err
+	}
+	c.history = history.NewChecker(history.Config{
+		Self: c.self(), Listed: config.Members, NewBank: config.NewBank, Folder: c.folder, Time: c.time, Log: config.Log, Send: c.sendReport,
+	})
+	return c, c.openAccounts()
+}
+
+// newCore returns a core that has its settings and its folder's identity, and has yet to be loaded.
+func newCore(config CoreConfig, state *store.State) (*Core, error) {
+	c := &Core{config: config, settings: config.Settings}
+	c.peers = peers{links: config.Links, send: config.Send, firstRTI: len(config.Members), rtis: 1 + config.Standbys}
+	unskewed := bankTime{config.Time, &c.settings}
+	c.time = skewed{unskewed, config.Faults}
+	c.observer = newObserver(unskewed, c.time, config.Changed)
+	c.health = health.NewMonitor(config.name(), c.time, config.Log)
+	stored, err := loadSettings(config.Disk, state.Settings, config.Settings)
+	if err != nil {
+		return nil, err
+	}
+	c.settings, c.revision = stored.Settings, stored.Revision
+	c.folder = &folder{parts: &c.parts, config: &c.config, adopted: c.reload}
+	return c, c.folder.read(state)
+}
+
+func (c *Core) self() quorum.Member {
+	return quorum.Member{Origin: c.folder.origin, Name: c.config.name(), Link: c.config.Link, URL: c.config.URL}
+}
+
+// reload starts an empty folder afresh, once it has stored which bank it belongs to.
+func (c *Core) reload() error {
+	state, err := c.config.Disk.Load()
+	if err != nil {
+		return err
+	}
+	return c.load(&state)
+}
+
+// load makes the reactors, and the parts that go with them, from what is stored.
+func (c *Core) load(state *store.State) (err error) {
+	self, disk := c.folder.origin, c.config.Disk
+	book := bank.NewBook(self, len(c.config.Members), state.Snapshot, disk)
+	book.AllowLate()
 	for _, e := range state.Held {
 		book.Learn(e)
 	}
 	c.writer = commit.NewWriter(commit.Config{
-		Self: self, Disk: c.disk, Book: book, Log: c.config.Log, Time: c.time, Now: now,
-		JournalEvery: scaled(journalEvery, c.roster), Done: c.committed,
+		Disk: disk, Book: book, Log: c.config.Log, Time: c.time, Now: c.now, JournalEvery: journalEvery, Done: c.committed,
 	}, state)
-	c.teller = &tellerState{origin: self, last: c.writer.Stored(self)}
-	c.replica = &replicaState{origin: self, book: book, settings: &c.settings}
-	c.member, err = majority.New(self, majority.Config{
-		Name: c.self.Name, Link: c.config.Link, URL: c.config.URL, Founders: founders, Records: state.Records, Lease: lease,
-		Books: majority.Books{Book: book, Numbered: func() uint64 { return c.teller.last.Seq }, Writer: c.writer, Disk: c.disk},
-		Log:   c.config.Log, Time: c.time, Now: now, Send: c.sendToName, Prefix: []byte{ownPacket, quorumPacket},
-		Heard: c.heard, Entered: c.entered,
+	c.member, err = member.New(member.Config{
+		Config: durable.Config{
+			Config: quorum.Config{
+				Self: c.self(), Founders: c.folder.founders(), Unreplicated: c.folder.identity.Unreplicated,
+				Saved: state.Records, Send: c.peers.sendAdmitted, Time: c.time,
+			},
+			Lease: reactors.Time(state.Lease), RTIs: c.peers.rtis, SendRTI: c.peers.sendRTI, Observe: c.promised, Entered: c.entered,
+		},
+		Books: member.Books{Book: book, Writer: c.writer, Disk: disk, Arrived: c.arrived}, Log: c.config.Log,
 	})
 	if err != nil {
 		return err
 	}
-	c.member.Configure(c.settings, c.revision)
-	c.writer.Keep(c.member, !c.member.Joined())
+	c.writer.Keep(c.member)
 	c.requests = requests.NewTable(self, state, c.time, c.writer, book, c.member.Owns, c.answered)
-	c.followRoster()
+	c.rule = &rule{settings: &c.settings, member: c.member, writer: c.writer, requests: c.requests, overdue: c.config.Overdue}
+	c.teller = &tellerState{origin: self, last: c.writer.Stored(self)}
+	c.replica = &replicaState{origin: self, book: book, settings: &c.settings}
+	c.graph, c.started, c.folder.lease = nil, c.now(), state.Lease
+	c.peers.linkTo(c.member.Epoch())
+	return c.followOrigins()
+}
+
+// followOrigins builds the program anew when the origins with entries to fold have changed. The reactors'
+// state outlives it, and so does what waits for its tag.
+func (c *Core) followOrigins() error {
+	var buffer [2 * quorum.MaxMembers]int
+	origins, replicas := c.member.Quorum().Origins(buffer[:0]), len(c.member.Epoch().Roster)
+	if self := c.member.Origin(); !c.member.Epoch().Has(self) {
+		origins = slices.DeleteFunc(origins, func(origin int) bool { return origin == self })
+		origins, replicas = slices.Insert(origins, replicas, self), replicas+1
+	}
+	if c.graph != nil && slices.Equal(origins, c.graph.origins) && replicas == c.graph.replicas {
+		return nil
+	}
+	c.graph = newGraph(slices.Clone(origins), replicas, c.teller, c.replica, c.rule)
+	c.tap(c.graph)
+	if err := c.member.Run(c.graph.program()); err != nil {
+		return err
+	}
+	c.applySettings()
 	return nil
 }
 
-func (c *Core) terms() terms {
-	return terms{c.self.Name, &c.settings, c.writer, c.requests, c.config.Overdue}
-}
-
-// start builds the program that the open epoch calls for, and runs it in place of any other. With
-// quorum that is only this ATM's teller and replica. life is after all that this ATM has ever stamped
-// or promised.
-func (c *Core) start(life reactors.Time) (err error) {
-	book, epoch := c.replica.book, c.member.Epoch()
-	paper := &byPromises{terms: c.terms(), start: bank.Stamp(epoch.Start), meter: c.observer.meter}
-	members, by, complete := c.roster, coordinator(paper), book.Frontier()
-	if !c.member.Federated() {
-		members, by = roster.New([]roster.ATM{c.self}), byMajority{c.terms(), c.member}
+// openAccounts has the first ATM open a new bank's accounts. Its replacement does, if none of that was copied.
+func (c *Core) openAccounts() error {
+	book := c.replica.book
+	untouched := book.Position().Entries == 0 && book.Unsettled()+c.member.Undelivered()+c.requests.Len() == 0
+	if c.config.Self != 0 || !untouched || !c.knowsItsPast() {
+		return nil
 	}
-	if c.member.Begun() {
-		book.AllowLate()
-		complete = 0 // the frontier says nothing of an ATM that was left out
-	}
-	durable := &fed.Durable{Life: life, Sent: position(c.teller.last, 0), Archive: c.archive, Contradicted: c.contradicted, Received: map[int]fed.Position{}}
-	for _, atm := range members.All() {
-		durable.Received[members.Teller(atm.Origin)] = position(c.writer.Added(atm.Origin), complete)
-	}
-	g := newGraph(members, c.teller, c.replica, by)
-	c.tap(g)
-	c.program, err = startProgram(g, members, fed.Config{
-		Durable: durable, Generation: epoch.Number, Time: c.config.Time, Skew: c.config.Faults.Skew, Observe: c.arrived,
-	}, c.config.Send)
-	if err != nil {
-		return err
-	}
-	c.program.federate.DeferTardy(paper.foldIsBehind)
-	paper.program, c.program.epoch, c.replica.through = c.program, epoch.Number, 0
-	c.program.admit(c.history)
-	c.health.Started()
-	_ = c.writer.Commit(false) // takes the first lease; after a failure Step tries again
-	c.observer.meter.Restart()
-	err = c.program.configure(c.settings)
-	for origin, floor := range c.rebuilder.Server.Fences() {
-		// A later entry has come by way of the quorum, and a fence would shut out the run that made it.
-		if c.writer.Added(origin).Stamp < bank.Stamp(floor) {
-			c.streams().Fence(origin, floor)
+	for _, account := range c.config.Accounts {
+		if _, err := c.stamp(account.entry()); err != nil {
+			return err
 		}
 	}
-	for _, link := range c.linked {
-		c.program.connected(link)
-	}
-	return err
+	return nil
 }
 
-func position(at store.Cursor, promised bank.Stamp) fed.Position {
-	return fed.Position{Number: at.Seq, Tag: reactors.Tag{Time: reactors.Time(at.Stamp)}, Promised: reactors.Tag{Time: reactors.Time(promised)}}
+// entered takes each new epoch.
+func (c *Core) entered(e *quorum.Epoch) {
+	c.peers.linkTo(e)
+	c.observer.meter.Restart()
+	c.observer.entered(c.config.name(), e.Number, c.now())
 }
 
 // committed passes the writer's marks to those who wait on them.
 func (c *Core) committed(err error) {
 	if err == nil {
-		c.program.stored(c.writer.Lease())
-		c.requests.Stored(c.writer.Stored(c.self.Origin).Stamp, c.writer.Told())
+		c.requests.Stored(c.writer.Stored(c.teller.origin).Stamp, c.writer.Told())
 		return
 	}
 	if errors.Is(err, store.ErrGap) || errors.Is(err, store.ErrDamaged) || errors.Is(err, store.ErrGone) {
@@ -123,7 +168,7 @@ func (c *Core) committed(err error) {
 
 func (c *Core) answered(a requests.Answer) {
 	if !a.Resumed {
-		c.observer.answered(c.self.Name, &a)
+		c.observer.answered(c.config.name(), &a)
 	}
 	c.config.Answered(a.Receipt)
 }

@@ -18,7 +18,9 @@ func (c *Core) Submit(r Request) (id bank.ID, repeat bool, err error) {
 		return id, false, err
 	}
 	// A repeat is looked for first, since a stamped request must never be refused as unavailable.
-	if id, repeat, err = c.requests.Repeats(&e, r.KeyAlias); repeat || err != nil {
+	id, repeat, err = c.requests.Repeats(&e, r.KeyAlias)
+	mayBeItsOwn := errors.Is(err, ErrKeyReused) && !c.knowsItsPast()
+	if repeat || err != nil && !mayBeItsOwn {
 		return id, repeat, err
 	}
 	switch why := c.health.Refusal(c.facts()); {
@@ -28,7 +30,6 @@ func (c *Core) Submit(r Request) (id bank.ID, repeat bool, err error) {
 		c.observer.counts.Refused++
 		return id, false, fmt.Errorf("%w: %s", ErrUnavailable, why)
 	}
-	c.answerAhead()
 	id, err = c.stamp(e)
 	return id, false, err
 }
@@ -43,13 +44,13 @@ func (r Request) entry() bank.Entry {
 
 func (c *Core) stamp(e bank.Entry) (bank.ID, error) {
 	since := c.time.Elapsed()
-	at, err := c.program.teller.request.Schedule(e)
+	at, err := c.graph.teller.request.Schedule(e)
 	if err != nil {
 		return bank.ID{}, fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
-	e.ID = bank.ID{Stamp: bank.Stamp(at), Origin: c.self.Origin}
+	e.ID = bank.ID{Stamp: bank.Stamp(at), Origin: c.teller.origin}
 	c.requests.Add(e, since)
-	c.program.untaken++
+	c.untaken++
 	return e.ID, nil
 }
 

@@ -84,13 +84,13 @@ func (n *Node) backlogTail(account bank.AccountID) (Tail, error) {
 func (c *Core) backlogTail(account bank.AccountID) (Tail, error) {
 	book := c.replica.book
 	t := Tail{Account: account, Entries: book.Position().Entries}
-	origins := slices.Concat(book.Origins(), c.roster.Origins())
+	origins := slices.Concat(book.Origins(), c.graph.origins)
 	slices.Sort(origins)
 	for _, origin := range slices.Compact(origins) {
 		ends := StreamEnds{Origin: origin, Settled: book.Settled(origin), Known: book.Learnt(origin)}
 		t.addUnsettled(book.UnsettledFrom(origin, ends.Known.Seq-min(ends.Known.Seq, searchedBacklog), searchedBacklog))
 		// An entry is on the disk while it waits for its turn to reach the book.
-		waiting, err := c.disk.Stream(origin, ends.Known.Seq, searchedBacklog)
+		waiting, err := c.config.Disk.Stream(origin, ends.Known.Seq, searchedBacklog)
 		if err != nil {
 			return Tail{}, err
 		}

@@ -2,7 +2,6 @@ package atm
 
 import (
 	"calbank/bank"
-	"calbank/bank/store"
 	"calbank/reactors"
 )
 
@@ -20,7 +19,7 @@ type teller struct {
 // tellerState outlives a program.
 type tellerState struct {
 	origin int
-	last   store.Cursor // of the entry numbered last
+	last   bank.Cursor // of the entry numbered last
 }
 
 func newTeller(r *reactors.Reactor, state *tellerState) *teller {
@@ -52,7 +51,7 @@ func (t *teller) advise(c *reactors.Context) {
 
 // number makes e the next entry of this ATM's stream, stamped with the current tag.
 func (t *teller) number(c *reactors.Context, e bank.Entry) bank.Entry {
-	t.last = store.Cursor{Seq: t.last.Seq + 1, Stamp: stampOf(c)}
+	t.last = bank.Cursor{Seq: t.last.Seq + 1, Stamp: stampOf(c)}
 	e.ID, e.Seq = bank.ID{Stamp: t.last.Stamp, Origin: t.origin}, t.last.Seq
 	return e
 }

@@ -62,7 +62,11 @@ func (c *recoverCmd) Run(ctx context.Context, out *output) error {
 
 func describeSalvage(w io.Writer, name string, s atm.Salvage) {
 	fmt.Fprintf(w, "The bank will go on from the folder of %s, with entries: %d settled, %d unsettled.\n", name, s.Settled, s.Unsettled)
-	fmt.Fprintf(w, "It has every final answer given up to %s. Whatever else it lacks is LOST, final answers too:\n\n", utc(s.Through))
+	if s.Complete {
+		fmt.Fprint(w, "No final answer is lost: each needed this folder, unless it is an old copy. Provisional answers may be:\n\n")
+	} else {
+		fmt.Fprintf(w, "It has every final answer given up to %s. Whatever else it lacks is LOST, final answers too:\n\n", utc(s.Through))
+	}
 	for _, m := range s.Members {
 		if m.Stamp == 0 {
 			fmt.Fprintf(w, "  %s: any entry that it has stamped\n", m.Name)
@@ -76,7 +80,7 @@ func describeSalvage(w io.Writer, name string, s atm.Salvage) {
 	for _, d := range s.Doubts {
 		fmt.Fprintf(w, "  %s  %s  %s of %v on account %s\n", d.ID, d.Name, d.Kind, d.Amount, d.Account)
 	}
-	fmt.Fprint(w, "\nQuorum will be on. Every other ATM is fenced: its folder can never join again, even if it turns up whole.\n")
+	fmt.Fprint(w, "\nEvery other ATM is fenced: its folder can never join again, even if it turns up whole.\n")
 }
 
 func utc(s bank.Stamp) string {

@@ -15,8 +15,8 @@ type serveCmd struct {
 }
 
 func (*serveCmd) Help() string {
-	return `The members of a federation may start in any order. An ATM with a new or restored data folder serves
-once it has heard from all the others. SIGTERM or Ctrl-C stops it within 5 seconds.
+	return `The members of a federation may start in any order. A new bank serves once all of its ATMs have been up
+for 3 seconds, and a new or restored folder once a majority has let it in. SIGTERM or Ctrl-C stops it within 5 seconds.
 
 Examples:
 

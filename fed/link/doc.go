@@ -38,7 +38,7 @@
 //     time, so a slow machine is not made slower.
 //
 // A peer is gone if it closed its connection and a dial then fails, or if another process answers under its
-// name. A machine that is a [Mourner] is told so. Silence never counts, since it may be a partition.
+// name. A machine that is an [ExitWatcher] is told so. Silence never counts, since it may be a partition.
 //
 // The goroutine that runs the protocol encrypts and writes everything that one step sent to a peer, in one
 // non-blocking system call per 16 KiB. A received packet passes through one other goroutine and costs one

@@ -21,8 +21,8 @@ type Machine interface {
 	Step() (idle time.Duration, err error)
 }
 
-// Mourner is a Machine that also wants to know when a peer's process has ended.
-type Mourner interface {
+// ExitWatcher is a Machine that also wants to know when a peer's process has ended.
+type ExitWatcher interface {
 	// Gone follows the last packet of a process that is known to have ended: it closed its connection
 	// and no longer answers a dial, or it has been restarted, and then Connected follows. Silence never
 	// counts, since it may be a partition.
@@ -104,9 +104,9 @@ func (d *driver) deliver(p *peer, now time.Duration) time.Duration {
 	if announced != nil {
 		next = d.drain(announced, now)
 	}
-	if announced != nil && announced != p.mourned {
+	if announced != nil && announced != p.exitReported {
 		if restarted := current.process != announced.process; restarted || next == never && announced == p.gone.Load() && current == announced {
-			d.mourn(p, announced, restarted)
+			d.reportExit(p, announced, restarted)
 		}
 	}
 	if current != announced {
@@ -118,11 +118,11 @@ func (d *driver) deliver(p *peer, now time.Duration) time.Duration {
 	return next
 }
 
-func (d *driver) mourn(p *peer, last *conn, restarted bool) {
-	p.mourned = last
-	if mourner, cares := d.machine.(Mourner); cares {
+func (d *driver) reportExit(p *peer, last *conn, restarted bool) {
+	p.exitReported = last
+	if watcher, cares := d.machine.(ExitWatcher); cares {
 		d.news = true
-		mourner.Gone(p.index, restarted)
+		watcher.Gone(p.index, restarted)
 	}
 }
 

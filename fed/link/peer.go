@@ -42,8 +42,8 @@ type peer struct {
 	// duplicate is the last process that was turned away under this name.
 	duplicate atomic.Int64
 
-	gone    atomic.Pointer[conn] // the last connection of a process that has ended
-	mourned *conn                // gone, as Drive last told of it
+	gone         atomic.Pointer[conn] // the last connection of a process that has ended
+	exitReported *conn                // gone, as Drive last told of it
 
 	greeting         atomic.Bool   // a dial is in its handshake
 	handshakeTimeout time.Duration // belongs to that dial

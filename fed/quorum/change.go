@@ -17,96 +17,127 @@ type plan struct {
 	until time.Duration
 }
 
-// govern is the leader's part in a change of epoch.
-func (m *Machine) govern() {
-	e := m.Epoch()
+// lead is the leader's part in a change of epoch. A closed epoch always gets a successor, even an
+// identical one.
+func (m *Machine) lead() {
+	g, p := m.group, planner{m.log, m.tracker}
 	if !m.closed {
-		if next := m.desired(); next.Quorum != e.Quorum || next.RosterSince != e.RosterSince || !slices.Equal(next.Active, e.Active) {
-			m.group.propose([]byte{closeCommand})
+		if p.changeIsDue() {
+			g.propose([]byte{closeCommand})
 		}
 		return
 	}
 	// A cut may have entries that only a member who has since gone silent holds.
-	if m.plan.next == nil || m.now > m.plan.until {
-		m.plan = plan{m.draw(), m.now + 2*m.electionTimeout()}
+	if now := m.tracker.now; g.plan.next == nil || now > g.plan.until {
+		g.plan = plan{p.draw(), now + 2*g.electionTimeout()}
 	}
-	if next := m.plan.next; next != nil && m.copied(next) {
-		m.group.propose(append([]byte{openCommand}, encode(next)...))
-	}
-}
-
-func (m *Machine) apply(command []byte) {
-	switch command[0] {
-	case closeCommand:
-		m.dirty, m.closed = m.dirty || !m.closed, true
-	case openCommand:
-		var next Epoch
-		if err := decode(command[1:], &next); err != nil {
-			m.fail(err)
-			return
-		}
-		m.enter(next)
+	if next := g.plan.next; next != nil && p.copied(next) {
+		g.propose(append([]byte{openCommand}, encode(next)...))
 	}
 }
 
-// desired returns the next epoch as it should be now, without its cut and start. It makes one change
-// of the roster or of quorum at most.
-func (m *Machine) desired() Epoch {
-	e := m.Epoch()
-	next := e.successor()
-	if m.wanted() {
-		next.Quorum, next.Revision, next.Active = false, m.wish.Revision, origins(e.Roster)
-		return next
+func (m *Machine) apply(command []byte) error {
+	if command[0] == openCommand {
+		return m.enterEncoded(command[1:])
 	}
-	if roster := m.desiredRoster(); roster != nil {
-		next.Roster, next.RosterSince = roster, next.Number
+	m.dirty, m.closed = m.dirty || !m.closed, true
+	return nil
+}
+
+// planner works out the next epoch from the members' statuses. It keeps nothing.
+type planner struct {
+	log     *epochLog
+	tracker *tracker
+}
+
+func (p planner) changeIsDue() bool {
+	e, t := p.log.open(), p.tracker
+	asks := func(q *peer) bool { return q.latest != nil && q.latest.request.name != "" }
+	// This is asked in every step, and nearly always all is as it should be.
+	allActive := len(e.Active) == len(t.peers) && !slices.ContainsFunc(e.Active, t.askedOut)
+	if allActive && e.Leaving == "" && !slices.ContainsFunc(t.peers, asks) {
+		return false
 	}
+	next := p.desired()
+	return !next.sameMembers(e) || !slices.Equal(next.Active, e.Active)
+}
+
+// desired returns the next epoch as it should be now, without its cut and start.
+func (p planner) desired() Epoch {
+	next := p.log.open().successor()
+	p.changeMembers(&next)
 	// Those who are needed for a majority come in however they stand, the best first.
-	standing := func(k int) int {
-		switch trails := m.trails(k); {
-		case !trails && (e.IsActive(k) || m.welcome(m.peer(k))):
-			return 0
-		case !trails && m.hears(k):
-			return 1
-		case e.IsActive(k):
-			return 2
-		}
-		return 3
-	}
 	ranked := origins(next.Roster)
-	slices.SortStableFunc(ranked, func(a, b int) int { return standing(a) - standing(b) })
+	slices.SortStableFunc(ranked, func(a, b int) int { return int(p.standing(a) - p.standing(b)) })
 	next.Active = slices.DeleteFunc(origins(next.Roster), func(k int) bool {
-		return standing(k) > 0 && slices.Index(ranked, k) >= next.Majority()
+		return p.standing(k) != wanted && slices.Index(ranked, k) >= next.Majority()
 	})
 	return next
 }
 
-// draw returns the next epoch, or nil until a majority has closed this one. Whatever anyone has
+// standing ranks a member for the next epoch's active set.
+type standing int
+
+const (
+	wanted standing = iota
+	notYetReady
+	askedOut
+	staysOut
+)
+
+// standing lets a member change sides, either way, only when a majority asks.
+func (p planner) standing(origin int) standing {
+	t := p.tracker
+	active, out := p.log.open().IsActive(origin), t.askedOut(origin)
+	switch {
+	case active && out:
+		return askedOut
+	case active, t.mostWaitForAll(), t.ready(t.peer(origin)):
+		return wanted
+	case !t.trails(origin) && t.hears(origin):
+		return notYetReady
+	}
+	return staysOut
+}
+
+// draw returns the next epoch, or nil until enough members have closed this one. Whatever anyone has
 // folded was on a majority before they closed, and so is within the cut.
-func (m *Machine) draw() *Epoch {
-	e := m.Epoch()
-	closed := func(k int) bool {
-		s := m.peer(k).latest
-		return m.hears(k) && s != nil && s.epoch == e.Number && s.closed
-	}
+func (p planner) draw() *Epoch {
+	e := p.log.open()
 	// What only a trailing member holds could take long to copy.
-	if prompt := func(k int) bool { return closed(k) && !m.trails(k) }; e.most(prompt) {
-		return m.cutFrom(prompt)
-	}
-	if e.most(closed) {
-		return m.cutFrom(closed)
+	prompt := func(k int) bool { return p.hasClosed(k) && !p.tracker.trails(k) }
+	switch {
+	case e.unreplicated && p.missingWitnesses() != nil:
+		return nil
+	case !e.unreplicated && e.most(prompt):
+		return p.cutFrom(prompt)
+	case e.most(p.hasClosed):
+		return p.cutFrom(p.hasClosed)
 	}
 	return nil
 }
 
-func (m *Machine) cutFrom(witness func(origin int) bool) *Epoch {
-	e, next := m.Epoch(), m.desired()
+func (p planner) hasClosed(origin int) bool {
+	s := p.tracker.peer(origin).latest
+	return p.tracker.hears(origin) && s != nil && s.epoch == p.log.open().Number && s.closed
+}
+
+// missingWitnesses names those without whom an unreplicated epoch cannot end: each may have settled
+// entries that no other holds. One whose name a newcomer claims has lost them anyway.
+func (p planner) missingWitnesses() []string {
+	return p.log.open().Names(func(k int) bool { return !p.hasClosed(k) && !p.claimed(k) })
+}
+
+func (p planner) cutFrom(witness func(origin int) bool) *Epoch {
+	e, next := p.log.open(), p.desired()
 	for _, member := range e.Roster {
-		if k := member.Origin; !next.has(k) {
-			next.Ends = append(next.Ends, Count{k, e.Cut.Of(k)})
-			if s := m.peer(k).latest; s != nil && s.drained {
-				next.Ends.raise(k, m.stored(s, k))
-			}
+		k := member.Origin
+		if next.Has(k) {
+			continue
+		}
+		next.Ends = append(next.Ends, Count{k, e.Cut.Of(k)})
+		if s := p.tracker.peer(k).latest; s != nil && s.drained {
+			next.Ends.raise(k, p.log.stored(s, k))
 		}
 	}
 	start := forever
@@ -114,38 +145,46 @@ func (m *Machine) cutFrom(witness func(origin int) bool) *Epoch {
 		if !witness(member.Origin) {
 			continue
 		}
-		s := m.peer(member.Origin).latest
+		s := p.tracker.peer(member.Origin).latest
 		for _, k := range e.Active {
-			next.Cut.raise(k, m.stored(s, k))
+			next.Cut.raise(k, p.log.stored(s, k))
 		}
 		for _, end := range next.Ends {
-			next.Ends.raise(end.Origin, m.stored(s, end.Origin))
+			next.Ends.raise(end.Origin, p.log.stored(s, end.Origin))
 		}
 		if e.IsActive(member.Origin) {
 			start = min(start, s.promise)
 		}
 	}
-	next.Start, next.answered = max(e.Start, start), nil
-	// Each epoch notes this anew, since a member may be retired long after it was last heard.
-	for _, member := range e.Roster {
-		k := member.Origin
-		a := answered{k, e.Answered(k)}
-		if last := m.peer(k).arrived.top; last.entries <= max(next.Cut.Of(k), next.Ends.Of(k)) {
-			a.before = max(a.before, last.answered)
-		}
-		next.answered = append(next.answered, a)
-	}
+	next.Start, next.answered = max(e.Start, start), p.answeredWithin(&next)
 	return &next
 }
 
+// answeredWithin is noted anew in each epoch, since a member may be retired long after it was last heard.
+func (p planner) answeredWithin(next *Epoch) (all []answered) {
+	e := p.log.open()
+	for _, member := range e.Roster {
+		k := member.Origin
+		a := answered{k, e.Answered(k)}
+		if last := p.tracker.peer(k).arrived.reached; last.Entries <= max(next.Cut.Of(k), next.Ends.Of(k)) {
+			a.before = max(a.before, last.answered)
+		}
+		all = append(all, a)
+	}
+	return all
+}
+
 // copied reports whether a majority of the old roster and one of the new have the whole cut on disk.
-func (m *Machine) copied(next *Epoch) bool {
+func (p planner) copied(next *Epoch) bool {
+	e := p.log.open()
 	holds := func(k int) bool {
-		s := m.peer(k).latest
-		lacks := func(c Count) bool { return m.stored(s, c.Origin) < c.Entries }
-		owes := func(r row) bool { return r.stored < m.retired[r.origin].end }
-		return s != nil && s.epoch >= m.Epoch().Number && !slices.ContainsFunc(s.rows, owes) &&
+		s := p.tracker.peer(k).latest
+		lacks := func(c Count) bool { return p.log.stored(s, c.Origin) < c.Entries }
+		lacksRetired := func(r row) bool { return r.stored < p.log.retired[r.origin].end }
+		return s != nil && s.epoch >= e.Number && !slices.ContainsFunc(s.rows, lacksRetired) &&
 			!slices.ContainsFunc(next.Cut, lacks) && !slices.ContainsFunc(next.Ends, lacks)
 	}
-	return m.Epoch().most(holds) && next.most(holds)
+	// A member that has died since its last status must not be what makes the new roster's majority.
+	holdsAndLives := func(k int) bool { return holds(k) && (!e.Has(k) || p.hasClosed(k)) }
+	return e.most(holds) && next.most(holdsAndLives)
 }

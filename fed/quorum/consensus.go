@@ -26,36 +26,40 @@ const (
 // Raft's own election timer cannot be seeded, so only the leader is ticked. A follower takes the
 // leader's statuses as its signs of life, which reach it by any way and need no tick.
 type group struct {
+	tracker *tracker
+	epoch   Epoch
 	node    *raft.RawNode
 	storage *raft.MemoryStorage
 
-	leader    *peer         // the last that was heard to lead
+	leading   bool
+	leader    *peer         // the last other that was heard to lead
 	contactAt time.Duration // when a leader was last heard, or an election was
 	electing  bool          // the latter
 	fresh     bool          // neither has been, in this epoch
 	luck      float64       // from 0 to 1, drawn for each campaign
 	tickAt    time.Duration
-	proposed  map[byte]uint64 // by command: the term in which it was proposed
+
+	proposed map[byte]uint64 // by command: the term in which it was proposed
+	plan     plan
 }
 
-// convene starts the open epoch's group, from its stored hard state and entries if there are any.
-func (m *Machine) convene(stored [][]byte) error {
-	e := m.Epoch()
-	if !e.Quorum || !e.has(m.self.origin) {
-		return nil
+// newGroup returns the open epoch's group, from its stored hard state and entries if there are any.
+func newGroup(t *tracker, stored [][]byte) (*group, error) {
+	g := &group{
+		tracker: t, epoch: *t.log.open(), storage: raft.NewMemoryStorage(),
+		contactAt: t.now, fresh: stored == nil, luck: t.random.Float64(), proposed: map[byte]uint64{},
 	}
-	g := &group{storage: raft.NewMemoryStorage(), contactAt: m.now, fresh: stored == nil, luck: m.random.Float64(), proposed: map[byte]uint64{}}
-	err := g.restore(len(e.Roster), stored)
-	if err == nil {
-		g.node, err = raft.NewRawNode(&raft.Config{
-			ID: uint64(e.position(m.self.origin) + 1), Storage: g.storage, Applied: firstIndex,
-			ElectionTick: electionTicks, HeartbeatTick: 1, PreVote: true, CheckQuorum: true,
-			MaxSizePerMsg: maxPayload / 2, MaxInflightMsgs: 16, DisableProposalForwarding: true,
-			Logger: &raft.DefaultLogger{Logger: log.New(io.Discard, "", 0)},
-		})
+	err := g.restore(len(g.epoch.Roster), stored)
+	if err != nil {
+		return nil, err
 	}
-	m.group = g
-	return err
+	g.node, err = raft.NewRawNode(&raft.Config{
+		ID: uint64(g.epoch.position(t.self.origin) + 1), Storage: g.storage, Applied: firstIndex,
+		ElectionTick: electionTicks, HeartbeatTick: 1, PreVote: true, CheckQuorum: true,
+		MaxSizePerMsg: maxPayload / 2, MaxInflightMsgs: 16, DisableProposalForwarding: true,
+		Logger: &raft.DefaultLogger{Logger: log.New(io.Discard, "", 0)},
+	})
+	return g, err
 }
 
 func (g *group) restore(members int, stored [][]byte) error {
@@ -65,7 +69,8 @@ func (g *group) restore(members int, stored [][]byte) error {
 	}
 	index, term := new(uint64(firstIndex)), new(uint64(1))
 	hard := &raftpb.HardState{Term: term, Commit: index}
-	if err := g.storage.ApplySnapshot(&raftpb.Snapshot{Metadata: &raftpb.SnapshotMetadata{ConfState: voters, Index: index, Term: term}}); err != nil {
+	snapshot := &raftpb.Snapshot{Metadata: &raftpb.SnapshotMetadata{ConfState: voters, Index: index, Term: term}}
+	if err := g.storage.ApplySnapshot(snapshot); err != nil {
 		return err
 	}
 	var entries []*raftpb.Entry
@@ -103,169 +108,89 @@ func (g *group) state() ([][]byte, error) {
 	}
 	stored := make([][]byte, len(parts))
 	for i, part := range parts {
-		if stored[i], err = proto.Marshal(part); err != nil {
+		stored[i], err = proto.Marshal(part)
+		if err != nil {
 			return nil, err
 		}
 	}
 	return stored, nil
 }
 
-func (g *group) leads() bool { return g.node.BasicStatus().RaftState == raft.StateLeader }
-
-func (g *group) contact(now time.Duration, electing bool) {
-	g.contactAt, g.electing, g.fresh = now, electing, false
-}
-
 // propose offers a command once a term, since a leader's own entries last as long as it does.
 func (g *group) propose(command []byte) {
-	if term := g.node.BasicStatus().GetTerm(); g.proposed[command[0]] != term && g.node.Propose(command) == nil {
+	term := g.node.BasicStatus().GetTerm()
+	if g.proposed[command[0]] == term {
+		return
+	}
+	if err := g.node.Propose(command); err == nil {
 		g.proposed[command[0]] = term
 	}
 }
 
-// electionTimeout follows the measured round trip, or no election would end under seconds of latency.
-func (m *Machine) electionTimeout() time.Duration {
-	if trip := m.roundTrip(false); trip != unreachable {
-		return m.leaderTimeout() + 3*trip
+// step gives Raft a peer's message.
+func (g *group) step(data []byte) error {
+	var m raftpb.Message
+	if err := proto.Unmarshal(data, &m); err != nil {
+		return err
 	}
-	return m.leaderTimeout()
+	// A leader commits only what this member has said that it stores. Raft would panic.
+	last, _ := g.storage.LastIndex()
+	if m.GetType() == raftpb.MsgHeartbeat && m.GetCommit() > last {
+		return fmt.Errorf("%w: an entry of Raft's log", ErrForgotten)
+	}
+	_ = g.node.Step(&m) // what Raft turns down is as good as lost
+	return nil
 }
 
-// leaderTimeout is the silence after which a leader is forgotten. Its statuses come as often at any latency.
-func (m *Machine) leaderTimeout() time.Duration {
-	if m.group.leader == nil {
-		return max(leastElection, m.quiet())
-	}
-	return max(leastElection, m.silence(m.group.leader))
+// ready is what Raft asks of the machine.
+type ready struct {
+	mustSync  bool // the group's state must be saved before the messages leave
+	messages  []message
+	committed [][]byte // commands
 }
 
-// patience returns the silence after which this member campaigns. The members go in turn, more than
-// a round trip apart, so that few elections are contested.
-func (m *Machine) patience() time.Duration {
-	g, e, trip := m.group, m.Epoch(), m.roundTrip(false)
-	if trip == unreachable || m.trails(m.self.origin) {
-		return unreachable
-	}
-	if g.electing {
-		return time.Duration((1 + g.luck) * float64(m.electionTimeout()))
-	}
-	turn := 0
-	for _, member := range e.Roster {
-		k := member.Origin
-		if k == m.self.origin && e.IsActive(k) {
-			break
-		}
-		if e.IsActive(k) && m.hears(k) && !m.trails(k) {
-			turn++
-		}
-	}
-	if g.fresh && turn == 0 {
-		return 0
-	}
-	apart := 3*trip/2 + m.leaderTimeout()/6
-	return m.leaderTimeout() + trip/2 + time.Duration((float64(turn)+g.luck/4)*float64(apart))
+type message struct {
+	to   int // an origin
+	data []byte
 }
 
-// consult is the step of an epoch with quorum.
-func (m *Machine) consult() {
-	g := m.group
-	switch {
-	case g.leads():
-		if g.contact(m.now, false); m.now-g.tickAt >= m.electionTimeout()/ticksPerTimeout {
-			g.tickAt = m.now
-			g.node.Tick()
-		}
-	case g.node.HasReady(): // it may just have voted, and must not then stand against its choice
-	default:
-		m.watchLeader()
+func (g *group) takeReady() (out ready, err error) {
+	r := g.node.Ready()
+	if r.SoftState != nil {
+		g.leading = r.RaftState == raft.StateLeader
 	}
-	for m.group == g && m.err == nil {
-		if g.leads() {
-			m.govern()
+	if !raft.IsEmptyHardState(r.HardState) {
+		if err := g.storage.SetHardState(r.HardState); err != nil {
+			return out, err
 		}
-		if !g.node.HasReady() {
-			return
-		}
-		m.handle(g)
 	}
+	if err := g.storage.Append(r.Entries); err != nil {
+		return out, err
+	}
+	out.mustSync = r.MustSync
+	if r.MustSync {
+		g.contact(true) // an election that is going well is given its time
+	}
+	for _, m := range r.Messages {
+		data, err := proto.Marshal(m)
+		if err != nil {
+			return out, err
+		}
+		out.messages = append(out.messages, message{g.epoch.Roster[m.GetTo()-1].Origin, data})
+	}
+	for _, entry := range r.CommittedEntries {
+		if len(entry.GetData()) > 0 {
+			out.committed = append(out.committed, entry.GetData())
+		}
+	}
+	g.node.Advance(r)
+	return out, nil
 }
 
-// watchLeader forgets a leader that has gone silent, and campaigns when it is this member's turn.
-func (m *Machine) watchLeader() {
-	g := m.group
-	silence := m.now - g.contactAt
-	if silence < m.leaderTimeout() && !g.fresh {
-		return
+// leaderName returns the name of the leader, if one is known and heard.
+func (g *group) leaderName() string {
+	if lead := g.node.BasicStatus().Lead; lead != 0 && g.tracker.hears(g.epoch.Roster[lead-1].Origin) {
+		return g.epoch.Roster[lead-1].Name
 	}
-	switch patience := m.patience(); {
-	case silence >= patience:
-		g.contact(m.now, true)
-		g.luck = m.random.Float64()
-		m.fail(g.node.Campaign())
-	case silence >= m.leaderTimeout():
-		m.fail(g.node.ForgetLeader())
-		if patience == unreachable { // the turns count from when it can stand, or all would come at once
-			g.contactAt = m.now - m.leaderTimeout()
-		}
-	}
+	return ""
 }
-
-// handle does what Raft asks. Its messages wait in the outbox until what it has stored is saved.
-func (m *Machine) handle(g *group) {
-	ready, e := g.node.Ready(), m.Epoch()
-	if !raft.IsEmptyHardState(ready.HardState) {
-		m.fail(g.storage.SetHardState(ready.HardState))
-	}
-	m.fail(g.storage.Append(ready.Entries))
-	if ready.MustSync {
-		m.dirty = true
-		g.contact(m.now, true) // an election that is going well is given its time
-	}
-	for _, message := range ready.Messages {
-		data, err := proto.Marshal(message)
-		m.fail(err)
-		to := m.peer(e.Roster[message.GetTo()-1].Origin)
-		m.serial = max(m.serial+1, m.config.Now())
-		direct := m.hears(to.origin) && to.latest.says(m.self.origin, func(r *row) bool { return r.direct })
-		m.outbox = append(m.outbox, &envelope{m.self.origin, to.origin, e.Number, m.serial, !direct, data})
-	}
-	g.node.Advance(ready)
-	for _, entry := range ready.CommittedEntries {
-		if len(entry.GetData()) > 0 && m.group == g {
-			m.apply(entry.GetData())
-		}
-	}
-}
-
-// takeEnvelope gives Raft a message, or passes it on. One for another epoch's group is dropped:
-// its sender's status brings about the sending of epochs.
-func (m *Machine) takeEnvelope(v *envelope) {
-	if v.from == m.self.origin {
-		return
-	}
-	if serials := m.peer(v.from).serials; v.flooded {
-		if v.serial <= serials[v.to] {
-			return
-		}
-		serials[v.to] = v.serial
-	}
-	switch {
-	case v.to != m.self.origin && v.flooded && len(m.outbox) < maxOutbox:
-		m.outbox = append(m.outbox, v)
-	case v.to == m.self.origin && v.epoch == m.Epoch().Number && m.group != nil:
-		var message raftpb.Message
-		if err := proto.Unmarshal(v.message, &message); err != nil {
-			m.fail(err)
-			return
-		}
-		// A leader commits only what this member has said that it stores. Raft would panic.
-		if last, _ := m.group.storage.LastIndex(); message.GetType() == raftpb.MsgHeartbeat && message.GetCommit() > last {
-			m.fail(fmt.Errorf("the Raft leader: %w", ErrStale))
-			return
-		}
-		_ = m.group.node.Step(&message) // what Raft turns down is as good as lost
-	}
-}
-
-// maxOutbox bounds the messages that wait to be passed on while the disk fails.
-const maxOutbox = 4096

@@ -1,6 +1,8 @@
 package quorum
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"math"
 	"slices"
 
@@ -22,7 +24,7 @@ type Member struct {
 	// Origin numbers the member's stream, and is never reused.
 	Origin int
 	Name   string
-	// Link and URL say where a member that joined later is found.
+	// Link and URL say where the member was found when it joined.
 	Link, URL string
 }
 
@@ -37,29 +39,19 @@ type Counts []Count
 
 // Of returns an origin's count, which is 0 if it has none.
 func (c Counts) Of(origin int) uint64 {
-	n, _ := c.find(origin)
-	return n
-}
-
-func (c Counts) find(origin int) (uint64, bool) {
 	for _, count := range c {
 		if count.Origin == origin {
-			return count.Entries, true
+			return count.Entries
 		}
 	}
-	return 0, false
+	return 0
 }
 
 // Epoch is a stretch of the order, with the members whose promises it waits for.
 type Epoch struct {
 	Number uint64
-	Quorum bool
-	// Revision is that of the settings that Quorum obeys. Only a newer one changes it.
-	Revision int64
-	Roster   []Member
-	// RosterSince is the number of the first epoch with this roster.
-	RosterSince uint64
-	// Active has the origins whose entries this epoch takes: a majority, or all without quorum.
+	Roster []Member
+	// Active has the origins whose entries this epoch takes. They are a majority of the roster or more.
 	Active []int
 	// Cut has how many entries lie in earlier epochs, for each origin that the last epoch knew.
 	Cut Counts
@@ -68,7 +60,15 @@ type Epoch struct {
 	// Start is a stamp before which nothing in this epoch gets its tag.
 	Start reactors.Time
 
-	answered []answered
+	// Invited has the names that may join once they have caught up, and Leaving that of a member that
+	// is to go. A request is accepted by getting into an epoch, so it outlives whoever made it.
+	Invited []string
+	Leaving string
+
+	// unreplicated marks an epoch of a release that could settle an entry on one disk. It is closed
+	// from the start, and ends only with the word of every member.
+	unreplicated bool
+	answered     []answered
 }
 
 // answered is the latest [Progress.Answered] of a member whose entries up to then are in the order.
@@ -86,11 +86,6 @@ func (e *Epoch) Answered(origin int) reactors.Time {
 	return 0
 }
 
-// firstEpoch is where every federation begins, under any revision of the settings.
-func firstEpoch(founders []Member) Epoch {
-	return Epoch{Revision: -1, Roster: founders, Active: origins(founders)}
-}
-
 func origins(members []Member) []int {
 	all := make([]int, len(members))
 	for i, m := range members {
@@ -98,6 +93,9 @@ func origins(members []Member) []int {
 	}
 	return all
 }
+
+// Digest is a hash of the epoch, by which two members can tell that they have the same.
+func (e *Epoch) Digest() string { return fmt.Sprintf("%.8x", sha256.Sum256(encode(e))) }
 
 // Majority returns the least number of members that is over half of the roster.
 func (e *Epoch) Majority() int { return len(e.Roster)/2 + 1 }
@@ -114,7 +112,8 @@ func (e *Epoch) position(origin int) int {
 	return slices.IndexFunc(e.Roster, func(m Member) bool { return m.Origin == origin })
 }
 
-func (e *Epoch) has(origin int) bool { return e.position(origin) >= 0 }
+// Has reports whether an origin is in the roster.
+func (e *Epoch) Has(origin int) bool { return e.position(origin) >= 0 }
 
 // IsActive reports whether the epoch takes an origin's entries.
 func (e *Epoch) IsActive(origin int) bool { return slices.Contains(e.Active, origin) }
@@ -130,8 +129,8 @@ func (e *Epoch) most(holds func(origin int) bool) bool {
 	return n >= e.Majority()
 }
 
-// names returns those of the roster's members of which something holds.
-func (e *Epoch) names(holds func(origin int) bool) (names []string) {
+// Names returns those of the roster's members of which something holds.
+func (e *Epoch) Names(holds func(origin int) bool) (names []string) {
 	for _, m := range e.Roster {
 		if holds(m.Origin) {
 			names = append(names, m.Name)
@@ -153,11 +152,21 @@ func reached[T ~int64 | ~uint64](e *Epoch, value func(origin int) T) T {
 // successor returns the next epoch as it would be if this one folded nothing but its Ends.
 func (e *Epoch) successor() Epoch {
 	next := *e
-	next.Number, next.Cut, next.Ends = e.Number+1, slices.Clone(e.Ends), nil
+	next.Number, next.Cut, next.Ends, next.unreplicated = e.Number+1, slices.Clone(e.Ends), nil, false
 	for _, m := range e.Roster {
 		next.Cut = append(next.Cut, Count{m.Origin, e.Cut.Of(m.Origin)})
 	}
 	return next
+}
+
+// sameMembers reports whether two epochs have one roster, and the same changes of it under way.
+func (e *Epoch) sameMembers(other *Epoch) bool {
+	return slices.Equal(e.Roster, other.Roster) && slices.Equal(e.Invited, other.Invited) && e.Leaving == other.Leaving
+}
+
+// without returns an epoch that has only a roster: this one's, less a name.
+func (e *Epoch) without(name string) *Epoch {
+	return &Epoch{Roster: slices.DeleteFunc(slices.Clone(e.Roster), func(m Member) bool { return m.Name == name })}
 }
 
 // raise makes an origin's count at least n.

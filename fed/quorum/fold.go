@@ -1,7 +1,6 @@
 package quorum
 
 import (
-	"slices"
 	"time"
 
 	"calbank/reactors"
@@ -17,56 +16,45 @@ type Span struct {
 	Open bool
 }
 
-// foldsOpenEpoch moves past the ended epochs that are wholly folded, and reports whether all are.
-func (m *Machine) foldsOpenEpoch() bool {
-	for ; m.folding+1 < len(m.epochs); m.folding++ {
-		if slices.ContainsFunc(m.epochs[m.folding+1].Cut, func(c Count) bool { return m.config.Streams.Folded(c.Origin) < c.Entries }) {
-			return false
-		}
-	}
-	return true
-}
-
-// Span returns what may be folded. In an open epoch without quorum that is nothing, since the
-// promises then come through package fed.
-func (m *Machine) Span() Span {
-	open := m.foldsOpenEpoch()
-	e := &m.epochs[m.folding]
-	span := Span{Start: e.Start, Through: forever, Open: open}
+// Span sets s to what may be folded. It reuses s's memory.
+func (m *Machine) Span(s *Span) {
+	l := m.log
+	l.advance()
+	e := &l.epochs[l.folding]
+	*s = Span{Start: e.Start, Through: forever, Limits: s.Limits[:0], Open: l.foldsOpenEpoch()}
 	switch {
-	case m.dirty, open && !e.Quorum:
-		span.Through = never
-	case !open:
-		m.addEnded(&span, e, m.epochs[m.folding+1].Cut)
+	case m.dirty, s.Open && e.unreplicated:
+		s.Through = never
+	case !s.Open:
+		m.addDecided(s, e, l.epochs[l.folding+1].Cut)
 	default:
-		m.addEnded(&span, e, e.Ends)
+		m.addDecided(s, e, e.Ends)
 		for _, k := range e.Active {
 			safe := m.safe(k)
-			span.Limits, span.Through = append(span.Limits, Count{k, safe}), min(span.Through, m.complete(k, safe))
+			s.Limits, s.Through = append(s.Limits, Count{k, safe}), min(s.Through, m.complete(k, safe))
 		}
 	}
-	return span
 }
 
-// addEnded adds streams whose share of an epoch is decided, and so needs no promise.
-func (m *Machine) addEnded(span *Span, e *Epoch, ends Counts) {
+// addDecided adds streams whose share of an epoch is decided, and so needs no promise.
+func (m *Machine) addDecided(s *Span, e *Epoch, ends Counts) {
 	for _, end := range ends {
-		held := m.config.Streams.Held(end.Origin)
-		if span.Limits = append(span.Limits, end); held < end.Entries {
-			span.Through = min(span.Through, m.stampWithin(e, end.Origin, held))
+		s.Limits = append(s.Limits, end)
+		if held := m.config.Streams.Held(end.Origin); held < end.Entries {
+			s.Through = min(s.Through, m.stampWithin(e, end.Origin, held))
 		}
 	}
 }
 
 // safe is rule 1. It returns how many of an origin's entries are here and on a majority of disks.
 func (m *Machine) safe(origin int) uint64 {
-	copied := reached(m.Epoch(), func(k int) uint64 { return m.stored(m.peer(k).believed, origin) })
+	copied := reached(m.Epoch(), func(k int) uint64 { return m.log.stored(m.tracker.peer(k).believed, origin) })
 	return max(min(copied, m.config.Streams.Held(origin)), m.config.Streams.Folded(origin))
 }
 
 // complete is rule 2. It returns the stamp through which an origin has no entries but the safe ones.
 func (m *Machine) complete(origin int, safe uint64) reactors.Time {
-	return max(m.peer(origin).safe.climb(safe), m.stampWithin(m.Epoch(), origin, safe))
+	return max(m.tracker.peer(origin).safe.Through(safe), m.stampWithin(m.Epoch(), origin, safe))
 }
 
 // stampWithin returns an entry's stamp, unless the entry lies in an earlier epoch.
@@ -77,14 +65,11 @@ func (m *Machine) stampWithin(e *Epoch, origin int, number uint64) reactors.Time
 	return m.config.Streams.Stamp(origin, number)
 }
 
-// Active reports whether this member's requests can be answered in the open epoch with quorum.
-func (m *Machine) Active() bool {
-	e := m.Epoch()
-	return e.Quorum && e.IsActive(m.self.origin) && m.foldsOpenEpoch()
-}
+// Active reports whether this member is active, and has folded all earlier epochs.
+func (m *Machine) Active() bool { return m.Epoch().IsActive(m.origin()) && m.log.foldsOpenEpoch() }
 
-// Safe returns how many of this member's own entries are on a majority of disks.
-func (m *Machine) Safe() uint64 { return m.safe(m.self.origin) }
+// Promised returns an origin's latest promise whose entries are all stored here, safe or not.
+func (m *Machine) Promised(origin int) reactors.Time { return m.tracker.promised(origin) }
 
 // Echoed is rule 4. It returns the stamp before which a majority has heard this member's promises.
 // Without it, a member with a slow clock that has just been left out would read the past.
@@ -93,39 +78,33 @@ func (m *Machine) Echoed() reactors.Time {
 }
 
 func (m *Machine) echo(origin int) reactors.Time {
-	if r := m.peer(origin).believed.row(m.self.origin); r != nil {
-		return r.echo
-	}
-	return never
+	return m.tracker.peer(origin).believed.about(m.origin()).echo
 }
 
 // Copies returns how many members are known to have one of this member's entries on disk.
 func (m *Machine) Copies(number uint64) (copies int) {
 	for _, member := range m.Epoch().Roster {
-		if m.stored(m.peer(member.Origin).latest, m.self.origin) >= number {
+		if m.log.stored(m.tracker.peer(member.Origin).latest, m.origin()) >= number {
 			copies++
 		}
 	}
 	return copies
 }
 
-// RoundTrip returns the time there and back to the nearest majority, their disks included. For a
-// silent member it counts the silence, which keeps growing.
+// RoundTrip returns the time from a stamp until the nearest majority has said that it stores the entry:
+// a commit here, the way there, a commit there, and the way back. For a silent member it counts the
+// silence, which keeps growing.
 func (m *Machine) RoundTrip() time.Duration {
-	m.now = m.config.Elapsed()
-	return m.roundTrip(true)
-}
-
-func (m *Machine) roundTrip(withSilence bool) time.Duration {
-	return -reached(m.Epoch(), func(k int) time.Duration {
-		switch p := m.peer(k); {
-		case p == m.self:
-			return 0
-		case m.hears(k) && p.roundTrip > 0:
-			return -p.roundTrip
-		case withSilence:
-			return -(p.roundTrip + m.now - p.heardAt)
+	m.readClock()
+	t := m.tracker
+	trip := t.nearestMajority(func(p *peer) time.Duration {
+		if t.heard(p) && p.roundTrip > 0 {
+			return p.roundTrip + p.latest.commit
 		}
-		return -unreachable
+		return p.roundTrip + t.now - p.heardAt
 	})
+	if t.self.latest == nil {
+		return trip
+	}
+	return trip + t.self.latest.commit
 }

@@ -2,7 +2,6 @@ package quorum
 
 import (
 	"errors"
-	"slices"
 	"time"
 
 	"calbank/fed/internal/field"
@@ -16,9 +15,12 @@ const (
 	fullPacket = 128 << 10
 )
 
+// Prefix is the first byte of every packet, by which a host tells them from those of other protocols.
+const Prefix byte = 3
+
 var errMalformed = errors.New("malformed quorum packet")
 
-// A packet is the host's prefix, a header, and then frames, each behind its kind.
+// A packet is [Prefix], a header, and then frames, each behind its kind.
 const (
 	epochFrame byte = iota + 1
 	statusFrame
@@ -37,17 +39,18 @@ type status struct {
 	promise         reactors.Time
 	sent            time.Duration // on the sender's monotonic clock, for it to time the echo
 	epoch           uint64
-	closed          bool
-	confirmed       bool // it knows that a majority has stored the epoch
-	markers         []marker
-	wish            Wish
 	request         request
 	waits, answered reactors.Time // as in Progress
+	commit          time.Duration // likewise
 
-	dormant  bool // it needs nothing of this protocol
-	leads    bool // it leads the epoch's Raft group, and hears a majority
-	caughtUp bool
-	drained  bool // it is to leave, and has handed over all that it has
+	closed    bool // it has stored that the epoch is closed
+	confirmed bool // it knows that a majority has stored the epoch
+	quorum    bool // as in Settings
+	granted   bool // likewise
+	leads     bool // it leads the epoch's Raft group, and hears a majority
+	caughtUp  bool // it is not active, and stores nearly all that the active members do
+	drained   bool // it is to leave, and has handed over all that it has
+	stopping  bool // its process is about to end
 
 	rows []row
 
@@ -65,6 +68,7 @@ type row struct {
 	direct bool // its statuses come promptly on its own link, so nobody need pass them on
 	trails bool
 	near   bool // it trails by less than half the bound
+	eager  bool // asking it for a promise would lengthen a wait, so it should send them often
 
 	pull pull
 }
@@ -103,11 +107,15 @@ func (s *status) row(origin int) *row {
 	return nil
 }
 
-// says reports whether the status has a row for an origin of which something holds.
-func (s *status) says(origin int, holds func(*row) bool) bool {
-	r := s.row(origin)
-	return r != nil && holds(r)
+// about returns what a status says of an origin, or the zero row.
+func (s *status) about(origin int) *row {
+	if r := s.row(origin); r != nil {
+		return r
+	}
+	return &noRow
 }
+
+var noRow = row{echo: never}
 
 func origin(c *field.Coder, v *int) { field.Bounded(c, v, MaxOrigin) }
 
@@ -130,16 +138,21 @@ func (n *Counts) fields(c *field.Coder) {
 	})
 }
 
+// fields is also an epoch's form on disk and in Raft's log, so it keeps two numbers that earlier
+// releases wrote and nothing reads.
 func (e *Epoch) fields(c *field.Coder) {
+	var unused [2]uint64
+	replicated := !e.unreplicated
 	c.Unsigned(&e.Number)
-	c.Flag(&e.Quorum)
-	field.Signed(c, &e.Revision)
+	c.Flag(&replicated)
+	e.unreplicated = !replicated
+	c.Unsigned(&unused[0])
 	field.List(c, &e.Roster, func(m *Member) { m.fields(c) })
-	c.Unsigned(&e.RosterSince)
-	active := make([]bool, len(e.Roster))
-	for i, m := range e.Roster {
-		active[i] = e.IsActive(m.Origin)
-		if c.Flag(&active[i]); active[i] && !e.IsActive(m.Origin) {
+	c.Unsigned(&unused[1])
+	for _, m := range e.Roster {
+		active := e.IsActive(m.Origin)
+		c.Flag(&active)
+		if active && !e.IsActive(m.Origin) {
 			e.Active = append(e.Active, m.Origin)
 		}
 	}
@@ -150,30 +163,28 @@ func (e *Epoch) fields(c *field.Coder) {
 		origin(c, &a.origin)
 		field.Signed(c, &a.before)
 	})
+	if c.Optional(e.Leaving != "" || e.Invited != nil) {
+		c.Text(&e.Leaving, maxText)
+		field.List(c, &e.Invited, func(name *string) { c.Text(name, maxText) })
+	}
 	c.Failed = c.Failed || len(e.Active) < e.Majority()
 }
 
-func (k *marker) fields(c *field.Coder) {
-	origin(c, &k.origin)
-	c.Unsigned(&k.entries)
-	field.Signed(c, &k.stamp)
-	field.Signed(c, &k.revision)
-}
+// sizedEpoch is an epoch in a packet, where it needs a length, since its last fields are optional.
+type sizedEpoch struct{ encoded []byte }
+
+func (e *sizedEpoch) fields(c *field.Coder) { c.Bytes(&e.encoded, maxPayload) }
 
 func (s *status) fields(c *field.Coder) {
 	s.from.fields(c)
 	field.Signed(c, &s.promise)
 	field.Signed(c, &s.sent)
 	c.Unsigned(&s.epoch)
-	field.List(c, &s.markers, func(k *marker) { k.fields(c) })
-	field.Signed(c, &s.wish.Revision)
 	c.Text(&s.request.name, maxText)
-	c.Unsigned(&s.request.rosterSince)
 	field.Signed(c, &s.waits)
 	field.Signed(c, &s.answered)
-	for _, flag := range [...]*bool{&s.closed, &s.confirmed, &s.wish.Quorum, &s.request.remove, &s.dormant, &s.leads, &s.caughtUp, &s.drained} {
-		c.Flag(flag)
-	}
+	field.Signed(c, &s.commit)
+	c.Flags(&s.closed, &s.confirmed, &s.quorum, &s.granted, &s.leads, &s.caughtUp, &s.drained, &s.stopping, &s.request.remove)
 	field.List(c, &s.rows, func(r *row) { r.fields(c) })
 }
 
@@ -182,9 +193,7 @@ func (r *row) fields(c *field.Coder) {
 	c.Unsigned(&r.stored)
 	field.Signed(c, &r.echo)
 	field.Signed(c, &r.echoSent)
-	c.Flag(&r.direct)
-	c.Flag(&r.trails)
-	c.Flag(&r.near)
+	c.Flags(&r.direct, &r.trails, &r.near, &r.eager)
 	origin(c, &r.pull.from)
 	c.Unsigned(&r.pull.round)
 	c.Unsigned(&r.pull.after)
@@ -225,7 +234,8 @@ func encode(v coded) []byte {
 
 func decode(data []byte, v coded) error {
 	c := field.Decoder(data)
-	if v.fields(&c); c.Failed || len(c.Buf) > 0 {
+	v.fields(&c)
+	if c.Failed || len(c.Buf) > 0 {
 		return errMalformed
 	}
 	return nil
@@ -234,11 +244,12 @@ func decode(data []byte, v coded) error {
 // decodePacket returns a packet's frames, which share its memory.
 func decodePacket(packet []byte) (h header, frames []coded, err error) {
 	c := field.Decoder(packet)
-	for h.fields(&c); !c.Failed && len(c.Buf) > 0; {
+	h.fields(&c)
+	for !c.Failed && len(c.Buf) > 0 {
 		var frame coded
 		switch c.Next() {
 		case epochFrame:
-			frame = new(Epoch)
+			frame = new(sizedEpoch)
 		case statusFrame:
 			frame = new(status)
 		case envelopeFrame:
@@ -251,7 +262,7 @@ func decodePacket(packet []byte) (h header, frames []coded, err error) {
 		rest := c.Buf
 		frame.fields(&c)
 		if s, isStatus := frame.(*status); isStatus {
-			s.encoded = slices.Clone(rest[:len(rest)-len(c.Buf)])
+			s.encoded = rest[:len(rest)-len(c.Buf)]
 		}
 		frames = append(frames, frame)
 	}

@@ -1,7 +1,6 @@
 package quorum
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -11,9 +10,8 @@ import (
 	"calbank/reactors"
 )
 
-// ErrStale means that a peer has heard more from this member than its disk holds, so that it may
-// have forgotten an entry, a copy or a vote.
-var ErrStale = errors.New("a peer has heard more from this member than its disk holds")
+// ErrForgotten means that this member has said something to its peers that its disk does not hold.
+var ErrForgotten = errors.New("this member's disk lacks what it has acknowledged")
 
 // Streams is the host's store of every origin's entries, which are numbered from 1.
 type Streams interface {
@@ -33,22 +31,17 @@ type Streams interface {
 type Config struct {
 	// Self need not be in the roster. A newcomer picks an origin at random, catches up, and is let in.
 	Self Member
-	// Founders are the first epoch's roster, unless Saved has one.
+	// Founders are the first epoch's roster, unless Saved has that epoch.
 	Founders []Member
+	// Unreplicated says that Founders began under a release that could settle an entry on one disk.
+	Unreplicated bool
 	// Saved holds the records that [Machine.Unsaved] has given, by name.
 	Saved map[string][]byte
-	// Lease is a stamp after all that earlier runs promised.
-	Lease reactors.Time
 
 	Streams Streams
-	// Send takes a packet for the member with a name, and must not keep it. It begins with Prefix.
-	Send   func(name string, packet []byte)
-	Prefix []byte
-	// Now reads the clock that stamps this member's entries, and Elapsed a monotonic one.
-	Now     func() reactors.Time
-	Elapsed func() time.Duration
-	// Seed fixes the random timers. It should differ from run to run.
-	Seed uint64
+	// Send takes a packet for the member with a name, and must not keep it.
+	Send func(name string, packet []byte)
+	Time reactors.TimeSource
 	// Heard, if set, is told of each newer status of a peer.
 	Heard func(Arrival)
 }
@@ -57,192 +50,229 @@ type Config struct {
 type Arrival struct {
 	From    int
 	Promise reactors.Time
-	Relayed bool          // it came by way of another member
-	Copies  uint64        // how many of this member's entries the peer has on disk
 	Echo    reactors.Time // the latest promise that it has heard from this member
 }
 
-// Wish is what the operator's settings ask for.
-type Wish struct {
-	Revision int64
-	Quorum   bool
+// Settings are one member's own. They need no agreement, and have no bearing on safety.
+type Settings struct {
+	// Quorum asks that a member which trails by SuspectAfter be left out. Without it, all are waited for.
+	Quorum       bool
+	SuspectAfter time.Duration
+	// Tolerant says that a request may be answered on the peers' promises alone, with no round trip.
+	Tolerant bool
+	// Granted says that this member's tags advance on an RTI's grants.
+	Granted bool
 }
 
-func (w Wish) newest(other Wish) Wish {
-	if other.Revision > w.Revision || other.Revision == w.Revision && other.Quorum {
-		return other
-	}
-	return w
-}
-
-// Machine is one member's part of the protocol. One goroutine at a time may use it.
+// Machine is one member's part of the protocol. One goroutine at a time may use it, and after an error
+// nobody may.
 type Machine struct {
-	config Config
-	random *rand.Rand
-	now    time.Duration
-	err    error
+	config   Config
+	settings Settings
 
-	wish    Wish
-	suspect time.Duration
-	request request
+	log       *epochLog
+	tracker   *tracker
+	transport *transport
 
-	history
 	ballot
-	federated bool
-	folding   int // the index of the epoch being folded
-	unsaved   []Record
-	begun     bool
-	dirty     bool // the ballot has changed since it was saved
+	unsaved []Record
+	dirty   bool // the ballot has changed since it was saved
 
-	self   *peer
-	peers  []*peer // this member too
-	links  []*link
-	first  reactors.Time // this run's first promise
-	outbox []*envelope
-	serial reactors.Time
+	request request       // the operator's, until an epoch decides it
+	regrets bool          // the request is for an invitation, which is to be called off once it is made
+	first   reactors.Time // this run's first promise
+}
 
-	plan      plan
-	told      *status // the latest that went to every link
-	toldAt    time.Duration
-	news      bool // something has changed that should not wait for the period
-	busyUntil time.Duration
-	foldedAt  time.Duration
+// ballot is what a member has said about the open epoch, and so must not forget.
+type ballot struct {
+	closed    bool
+	confirmed bool   // a majority of its roster has stored the epoch
+	group     *group // nil unless this member is in the roster
 }
 
 // New returns a machine that resumes from what was saved. Configure must follow.
 func New(c Config) (*Machine, error) {
-	m := &Machine{config: c, random: rand.New(rand.NewPCG(c.Seed, uint64(c.Self.Origin))), now: c.Elapsed(), first: forever}
-	m.wish.Revision = -1
-	m.self = m.peer(c.Self.Origin)
+	m := &Machine{config: c, log: newEpochLog(c.Streams), first: forever}
+	random := rand.New(rand.NewPCG(uint64(c.Time.Wall()), uint64(c.Self.Origin)))
+	m.tracker = &tracker{log: m.log, random: random, now: c.Time.Elapsed()}
+	m.tracker.self = m.tracker.peer(c.Self.Origin)
+	m.transport = &transport{log: m.log, tracker: m.tracker, send: c.Send, time: c.Time}
 	if err := m.load(); err != nil {
 		return nil, fmt.Errorf("read the stored epochs: %w", err)
 	}
-	m.federated = m.mayFederate()
+	m.log.advance()
 	return m, nil
 }
 
-// Configure takes the operator's settings. A member that trails by suspectAfter is left out.
-func (m *Machine) Configure(w Wish, suspectAfter time.Duration) {
-	m.wish, m.suspect = m.wish.newest(w), suspectAfter
+// Configure takes this member's settings.
+func (m *Machine) Configure(s Settings) { m.settings, m.tracker.suspect = s, s.SuspectAfter }
+
+func (m *Machine) origin() int { return m.config.Self.Origin }
+
+func (m *Machine) readClock() { m.tracker.now = m.config.Time.Elapsed() }
+
+// Connected announces a new connection to the member with a name.
+func (m *Machine) Connected(name string) { m.transport.connect(name) }
+
+// Disconnected stops all sending to a name, until it is connected again.
+func (m *Machine) Disconnected(name string) { m.transport.disconnect(name) }
+
+// Exited takes word that the process with a name has ended, which spares the wait for its silence.
+func (m *Machine) Exited(name string) {
+	if p := m.tracker.named(name); p != nil {
+		p.exited = true
+	}
 }
 
-// Epoch returns the latest epoch known here. The caller must not change it.
-func (m *Machine) Epoch() *Epoch { return &m.epochs[len(m.epochs)-1] }
-
-// Federated reports whether the host is to coordinate as the paper does: the open epoch has no
-// quorum, and all earlier ones are folded. Otherwise the host must neither send nor take entries
-// or promises by any way but this machine. It changes only in Step, and the host follows at once.
-func (m *Machine) Federated() bool { return m.federated }
-
-func (m *Machine) mayFederate() bool {
-	e := m.Epoch()
-	return !e.Quorum && m.markers == nil && e.has(m.self.origin) && m.foldsOpenEpoch()
-}
-
-// wanted reports whether the settings ask to switch quorum on or off.
-func (m *Machine) wanted() bool {
-	e := m.Epoch()
-	return m.wish.Revision > e.Revision && m.wish.Quorum != e.Quorum
-}
-
-// Receive takes a packet, less its prefix, from the member with a name. A fault in it is the next
-// Step's error.
-func (m *Machine) Receive(name string, packet []byte) {
-	h, frames, err := decodePacket(packet)
+// Receive takes a packet from the member with a name, and may keep it.
+func (m *Machine) Receive(name string, packet []byte) error {
+	sender, frames, err := decodePacket(packet[1:])
 	if err != nil {
-		m.fail(fmt.Errorf("from %s: %w", name, err))
+		return fmt.Errorf("from %s: %w", name, err)
 	}
-	m.now = m.config.Elapsed()
-	via := m.link(name)
+	m.readClock()
 	for _, frame := range frames {
-		if m.err != nil {
-			return
-		}
 		switch frame := frame.(type) {
-		case *Epoch:
-			m.enter(*frame)
+		case *sizedEpoch:
+			err = m.enterEncoded(frame.encoded)
 		case *status:
-			m.takeStatus(frame, via, frame.from.Origin == h.from)
+			m.takeStatus(frame, name, frame.from.Origin == sender.from)
 		case *envelope:
-			m.takeEnvelope(frame)
+			err = m.takeEnvelope(frame)
 		case *page:
-			m.takePage(frame, h)
+			err = m.transport.takePage(frame, sender)
+		}
+		if err != nil {
+			return fmt.Errorf("from %s: %w", name, err)
 		}
 	}
-	// A marker is stored no later than the entries that follow it.
-	m.takeMarkers()
 	m.confirm()
+	return nil
 }
 
-// Step makes the decisions that are due. After an error the machine must not be used again.
-func (m *Machine) Step() error {
-	m.now = m.config.Elapsed()
-	m.forgetStrangers()
-	if e := m.Epoch(); !e.Quorum {
-		m.mark()
-	} else if m.group != nil {
-		m.consult()
+func (m *Machine) takeStatus(s *status, via string, direct bool) {
+	t := m.tracker
+	p := t.peer(s.from.Origin)
+	if p == t.self {
+		return
 	}
+	if direct {
+		p.directPromise, p.directAt = s.promise, t.now
+	}
+	m.transport.noteStatus(via, s, p.latest)
+	if p.latest != nil && s.promise <= p.latest.promise {
+		return
+	}
+	t.hear(p, s)
+	if s.leads && s.epoch == m.Epoch().Number && m.group != nil {
+		m.group.heardLeader(p)
+	}
+	echo := s.about(m.origin())
+	if echo.echo >= m.first { // an earlier run timed its statuses on another monotonic clock
+		p.roundTrip = max(t.now-echo.echoSent, 1)
+	}
+	if m.config.Heard != nil {
+		m.config.Heard(Arrival{From: p.origin, Promise: s.promise, Echo: echo.echo})
+	}
+}
+
+// takeEnvelope gives Raft a message, or passes it on. One for another epoch's group is dropped: its
+// sender's status brings about the sending of epochs.
+func (m *Machine) takeEnvelope(v *envelope) error {
+	forThisMember := m.transport.route(v)
+	if !forThisMember || v.epoch != m.Epoch().Number || m.group == nil {
+		return nil
+	}
+	return m.group.step(v.message)
+}
+
+// Step makes the decisions that are due, and returns how long it is until time alone calls for more.
+func (m *Machine) Step() (idle time.Duration, err error) {
+	m.readClock()
+	m.log.advance()
+	m.tracker.followLog()
+	idle, err = m.runGroup()
 	m.confirm()
-	m.federated = m.mayFederate()
-	return m.err
+	return idle, err
+}
+
+// runGroup steps Raft, and acts on what it commits.
+func (m *Machine) runGroup() (idle time.Duration, err error) {
+	g := m.group
+	if g == nil {
+		return unreachable, nil
+	}
+	idle, err = g.tick()
+	for err == nil && m.group == g {
+		if g.leading {
+			m.lead()
+		}
+		if !g.node.HasReady() {
+			break
+		}
+		err = m.handleReady(g)
+	}
+	return idle, err
+}
+
+// handleReady does what Raft asks. Its messages wait in the outbox until what it has stored is saved.
+func (m *Machine) handleReady(g *group) error {
+	out, err := g.takeReady()
+	if err != nil {
+		return err
+	}
+	m.dirty = m.dirty || out.mustSync
+	for _, message := range out.messages {
+		m.transport.post(message)
+	}
+	for _, command := range out.committed {
+		if err := m.apply(command); err != nil || m.group != g {
+			return err
+		}
+	}
+	return nil
 }
 
 // confirm is the last step of a change: a majority of the new roster has stored the epoch.
 func (m *Machine) confirm() {
+	if m.confirmed {
+		return
+	}
 	e := m.Epoch()
-	told := func(p *peer) bool { return p.latest != nil && p.latest.epoch == e.Number && p.latest.confirmed }
-	if !m.confirmed && (slices.ContainsFunc(m.peers, told) || e.most(func(k int) bool { return m.knows(k, e.Number) })) {
+	saysSo := func(p *peer) bool { return p.latest != nil && p.latest.epoch == e.Number && p.latest.confirmed }
+	knows := func(k int) bool { return m.tracker.knows(k, e.Number) }
+	if slices.ContainsFunc(m.tracker.peers, saysSo) || e.most(knows) {
 		m.confirmed, m.dirty = true, true
 	}
 }
 
-// knows reports whether a member has said that it has stored an epoch.
-func (m *Machine) knows(origin int, epoch uint64) bool {
-	s := m.peer(origin).latest
-	return s != nil && s.epoch >= epoch
+func (m *Machine) enterEncoded(data []byte) error {
+	var next Epoch
+	if err := decode(data, &next); err != nil {
+		return err
+	}
+	return m.enter(next)
 }
 
 // enter takes up an epoch, if it is the next.
-func (m *Machine) enter(next Epoch) {
+func (m *Machine) enter(next Epoch) error {
 	last := m.Epoch()
 	if next.Number != last.Number+1 {
-		return
+		return nil
 	}
-	for _, member := range next.Roster {
-		m.peer(member.Origin).changeSides(last.IsActive(member.Origin), next.IsActive(member.Origin), m.now)
-	}
-	if m.add(next); !next.Quorum {
-		m.request = request{}
-	}
-	m.save(&next)
-	m.ballot, m.plan, m.dirty = ballot{}, plan{}, true
-	m.outbox = slices.DeleteFunc(m.outbox, func(v *envelope) bool { return v.from == m.self.origin })
-	for _, p := range m.peers {
-		// A majority of another roster has other entries.
-		p.safe = newLadder()
-		m.believe(p, p.believed)
-		m.believe(p, p.latest)
-	}
-	m.fail(m.convene(nil))
+	m.reviewRequest(last, &next)
+	m.log.add(next)
+	m.unsaved = append(m.unsaved, Record{epochRecord(next.Number), encode(&next)})
+	m.ballot, m.dirty = ballot{closed: next.unreplicated}, true
+	m.tracker.enterEpoch()
+	m.transport.dropOwnEnvelopes()
+	return m.startGroup(nil)
 }
 
-func (m *Machine) fail(err error) { m.err = cmp.Or(m.err, err) }
-
-// The protocol's times all follow from the bound on trailing and the size of the roster.
-
-// period is how often a status goes out while nobody waits.
-func (m *Machine) period() time.Duration { return min(m.scaled(80*time.Millisecond), m.suspect/10) }
-
-// busyPeriod replaces it while somebody does.
-func (m *Machine) busyPeriod() time.Duration { return min(m.scaled(8*time.Millisecond), m.period()) }
-
-// scaled stretches a period in a larger roster, where each member has more to tell.
-func (m *Machine) scaled(d time.Duration) time.Duration {
-	return d * time.Duration(max(1, (len(m.Epoch().Roster)-1)/2))
-}
-
-// quiet is how long a link can be silent, or how far behind, before others pass on for it.
-func (m *Machine) quiet() time.Duration {
-	return max(3*m.period(), min(m.suspect/4, 250*time.Millisecond))
+// startGroup starts the open epoch's Raft group, from its stored state if there is any.
+func (m *Machine) startGroup(stored [][]byte) (err error) {
+	if m.Epoch().Has(m.origin()) {
+		m.group, err = newGroup(m.tracker, stored)
+	}
+	return err
 }

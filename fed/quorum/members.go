@@ -4,9 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"calbank/reactors"
 )
+
+// handOverPatience is how long a leaver can be silent before it is removed without handing over. Its
+// first status after a rise in latency comes that much later, and it must not pass for dead meanwhile.
+const handOverPatience = 5 * time.Second
 
 // Errors of [Machine.Add] and [Machine.Remove]. The wrapping error names the cause.
 var (
@@ -14,170 +19,227 @@ var (
 	ErrRefused       = errors.New("the members cannot change")
 )
 
-// request is the operator's wish to add or remove a name. It lapses when the roster changes, or
-// quorum goes off.
+// request is the operator's wish to add or remove a name. It travels in a status, and counts only for
+// that status's epoch. So the next epoch either has it, or shows that it can never take effect.
 type request struct {
-	name        string
-	remove      bool
-	rosterSince uint64
+	name   string
+	remove bool
 }
 
 // Add asks that the newcomer with a name be let in once it has caught up.
-func (m *Machine) Add(name string) error {
-	e := m.Epoch()
-	if _, taken := e.Named(name); taken {
-		return fmt.Errorf("%w: the name %s is taken", ErrRefused, name)
-	}
-	if len(e.Roster) >= MaxMembers {
-		return fmt.Errorf("%w: there are %d already, which is the limit", ErrRefused, MaxMembers)
-	}
-	return m.ask(request{name, false, e.RosterSince})
-}
+func (m *Machine) Add(name string) error { return m.ask(request{name, false}) }
 
-// Remove asks that a member leave. If it is in touch, it first hands over all that it has.
-func (m *Machine) Remove(name string) error {
-	e := m.Epoch()
-	leaver, found := e.Named(name)
-	if !found && m.request.name == name && m.request.rosterSince == e.RosterSince {
-		m.request = request{} // it was only invited
-		return nil
-	} else if !found {
-		return fmt.Errorf("%w: %s", ErrUnknownMember, name)
-	}
-	rest := Epoch{Roster: without(e.Roster, leaver)}
-	if m.now = m.config.Elapsed(); e.Quorum && len(rest.Roster) < 2 {
-		return fmt.Errorf("%w: fewer than 2 would be left", ErrRefused)
-	} else if e.Quorum && !rest.most(m.hears) {
-		return fmt.Errorf("%w: without %s, no working majority would be left", ErrRefused, name)
-	}
-	return m.ask(request{name, true, e.RosterSince})
-}
-
-func without(roster []Member, leaver Member) []Member {
-	return slices.DeleteFunc(slices.Clone(roster), func(m Member) bool { return m == leaver })
-}
+// Remove asks that a member leave, once it has handed over all that it has. It calls off an invitation.
+func (m *Machine) Remove(name string) error { return m.ask(request{name, true}) }
 
 func (m *Machine) ask(r request) error {
-	m.now = m.config.Elapsed()
-	e := m.Epoch()
-	switch other := m.underWay(); {
-	case !e.Quorum || m.wanted():
-		return fmt.Errorf("%w: quorum is off", ErrRefused)
-	case !e.most(m.hears):
-		return fmt.Errorf("%w: no working majority is in reach", ErrRefused)
-	case other != "" && other != r.name:
-		return fmt.Errorf("%w: another change, of %s, is under way", ErrRefused, other)
+	m.readClock()
+	p := planner{m.log, m.tracker}
+	switch e := m.Epoch(); {
+	case r.remove && e.Leaving == r.name, !r.remove && slices.Contains(e.Invited, r.name):
+		return nil // it has been accepted already
+	case m.request == request{name: r.name}:
+		m.regrets = r.remove // the leader may have the request already, so it cannot just be withdrawn
+		return nil
+	case m.request.name != "" && m.request != r:
+		return underWay(m.request.name)
+	case !e.IsActive(m.origin()):
+		return fmt.Errorf("%w: %s is not active, so ask a member that is", ErrRefused, m.config.Self.Name)
+	}
+	if err := p.check(r); err != nil {
+		return err
 	}
 	m.request = r
 	return nil
 }
 
-// requested returns the standing request, of whichever member was told of it.
-func (m *Machine) requested(fits func(request) bool) (request, bool) {
-	for _, p := range m.peers {
-		if p.latest != nil && m.Epoch().Quorum && m.hears(p.origin) {
-			if r := p.latest.request; r.name != "" && r.rosterSince == m.Epoch().RosterSince && fits(r) {
-				return r, true
-			}
-		}
+// reviewRequest lets a request stand through a change that had nothing to do with it, unless that left
+// this member out: it could then take effect long after it was made.
+func (m *Machine) reviewRequest(last, next *Epoch) {
+	switch active := next.IsActive(m.origin()); {
+	case active && next.sameMembers(last):
+	case active && m.regrets && slices.Contains(next.Invited, m.request.name):
+		m.request.remove, m.regrets = true, false
+	default:
+		m.request, m.regrets = request{}, false
 	}
-	return request{}, false
 }
 
-func (m *Machine) leaver() (Member, bool) {
-	r, _ := m.requested(func(r request) bool { return r.remove })
-	return m.Epoch().Named(r.name)
+// Asked returns the name in this member's request that no epoch has decided yet, or "".
+func (m *Machine) Asked() string { return m.request.name }
+
+func underWay(name string) error {
+	return fmt.Errorf("%w: another change, of %s, is under way", ErrRefused, name)
 }
 
-// candidates returns the origins that are heard, were never members, and have a claim to be let in:
-// they were asked for, or have the name of a member that is gone.
-func (m *Machine) candidates() (found []*peer) {
-	e := m.Epoch()
-	for _, p := range m.peers {
-		if _, retired := m.retired[p.origin]; retired || e.has(p.origin) || p.latest == nil || !m.hears(p.origin) {
-			continue
-		}
-		name := p.latest.from.Name
-		old, replaces := e.Named(name)
-		_, invited := m.requested(func(r request) bool { return !r.remove && r.name == name })
-		if replaces && !m.hears(old.Origin) || !replaces && invited && len(e.Roster) < MaxMembers {
-			found = append(found, p)
+// check returns why a request cannot be accepted now, or nil.
+func (p planner) check(r request) error {
+	e, t := p.log.open(), p.tracker
+	_, isMember := e.Named(r.name)
+	isInvited, rest, other := slices.Contains(e.Invited, r.name), e.without(r.name), p.underWay()
+	switch {
+	case r.remove && !isMember && !isInvited:
+		return fmt.Errorf("%w: %s", ErrUnknownMember, r.name)
+	case !r.remove && (isMember || isInvited):
+		return fmt.Errorf("%w: the name %s is taken", ErrRefused, r.name)
+	case !r.remove && len(e.Roster)+len(e.Invited) >= MaxMembers:
+		return fmt.Errorf("%w: %d are members or invited already, which is the limit", ErrRefused, MaxMembers)
+	case !t.hearsMajority():
+		return fmt.Errorf("%w: no working majority is in reach", ErrRefused)
+	case other != "" && other != r.name:
+		return underWay(other)
+	case isMember && len(rest.Roster) < 2:
+		return fmt.Errorf("%w: fewer than 2 would be left", ErrRefused)
+	case isMember && !rest.most(t.hears):
+		return fmt.Errorf("%w: without %s, no working majority would be left", ErrRefused, r.name)
+	}
+	return nil
+}
+
+// newcomers returns the origins that are heard and were never members.
+func (p planner) newcomers() (found []*peer) {
+	for _, q := range p.tracker.peers {
+		if _, wasMember := p.log.joinedIn[q.origin]; !wasMember && q.latest != nil && p.tracker.heard(q) {
+			found = append(found, q)
 		}
 	}
 	return found
 }
 
+// claimed reports whether a member is silent and a newcomer runs under its name, so that its disk is lost.
+func (p planner) claimed(origin int) bool {
+	if p.tracker.hears(origin) {
+		return false
+	}
+	e := p.log.open()
+	name := e.Roster[e.position(origin)].Name
+	return slices.ContainsFunc(p.newcomers(), func(q *peer) bool { return q.latest.from.Name == name })
+}
+
+// candidates returns the newcomers that may be let in: they were invited, or replace a member.
+func (p planner) candidates() []*peer {
+	e := p.log.open()
+	return slices.DeleteFunc(p.newcomers(), func(q *peer) bool {
+		if old, replaces := e.Named(q.latest.from.Name); replaces {
+			return p.tracker.hears(old.Origin)
+		}
+		return !slices.Contains(e.Invited, q.latest.from.Name)
+	})
+}
+
 // underWay returns the name of a member that is joining or leaving. An invitation that nobody has
 // taken up holds back no other change.
-func (m *Machine) underWay() string {
-	if leaver, found := m.leaver(); found {
-		return leaver.Name
+func (p planner) underWay() string {
+	if name := p.log.open().Leaving; name != "" {
+		return name
 	}
-	if candidates := m.candidates(); candidates != nil {
+	if candidates := p.candidates(); len(candidates) > 0 {
 		return candidates[0].latest.from.Name
 	}
 	return ""
 }
 
-// desiredRoster returns the roster with one change that is ripe, or nil.
-func (m *Machine) desiredRoster() []Member {
-	e := m.Epoch()
-	if leaver, found := m.leaver(); found {
-		rest, k := Epoch{Roster: without(e.Roster, leaver)}, leaver.Origin
-		if s := m.peer(k).latest; (!m.hears(k) || m.trails(k) || s != nil && s.drained) && rest.most(m.hears) {
-			return rest.Roster
+// changeMembers makes one change at most, so that a majority of the old roster meets each of the new.
+func (p planner) changeMembers(next *Epoch) {
+	if next.Leaving != "" {
+		p.endRemoval(next)
+		return
+	}
+	candidates := p.candidates()
+	if i := slices.IndexFunc(candidates, p.tracker.ready); i >= 0 {
+		next.admit(candidates[i].latest.from)
+		return
+	}
+	for _, q := range p.tracker.peers {
+		s := q.latest
+		if s != nil && s.request.name != "" && p.tracker.hears(q.origin) && s.epoch == next.Number-1 && p.check(s.request) == nil {
+			next.accept(s.request)
+			return
 		}
 	}
-	for _, p := range m.candidates() {
-		if !m.welcome(p) {
-			continue
-		}
-		roster := slices.Clone(e.Roster)
-		if old, replaces := e.Named(p.latest.from.Name); replaces {
-			roster[e.position(old.Origin)] = p.latest.from
-			return roster
-		}
-		return append(roster, p.latest.from)
-	}
-	return nil
 }
 
-// Leaving reports whether this member has been asked to leave, and so should refuse new requests.
+// endRemoval lets the leaver go once it has handed over, or is dead. If the rest have lost their
+// majority meanwhile, it calls the removal off.
+func (p planner) endRemoval(next *Epoch) {
+	t := p.tracker
+	member, _ := next.Named(next.Leaving)
+	leaver, rest := t.peer(member.Origin), next.without(member.Name)
+	drained := leaver.latest != nil && leaver.latest.drained && leaver.latest.epoch == next.Number-1
+	switch {
+	case !rest.most(func(k int) bool { return !t.lostFor(t.peer(k), t.suspect) }):
+		next.Leaving = ""
+	case rest.most(t.hears) && (drained || t.lostFor(leaver, max(t.suspect, handOverPatience))):
+		next.Leaving, next.Roster = "", rest.Roster
+	}
+}
+
+func (e *Epoch) accept(r request) {
+	switch {
+	case !r.remove:
+		e.Invited = append(slices.Clip(e.Invited), r.name)
+	case slices.Contains(e.Invited, r.name):
+		e.uninvite(r.name)
+	default:
+		e.Leaving = r.name
+	}
+}
+
+func (e *Epoch) uninvite(name string) {
+	e.Invited = slices.DeleteFunc(slices.Clone(e.Invited), func(invited string) bool { return invited == name })
+}
+
+func (e *Epoch) admit(newcomer Member) {
+	e.Roster = slices.Clone(e.Roster)
+	if old, replaces := e.Named(newcomer.Name); replaces {
+		e.Roster[e.position(old.Origin)] = newcomer
+		return
+	}
+	e.Roster = append(e.Roster, newcomer)
+	e.uninvite(newcomer.Name)
+}
+
+// Leaving reports whether this member is to leave, and so should refuse new requests.
 func (m *Machine) Leaving() bool {
-	leaver, found := m.leaver()
-	return found && leaver.Origin == m.self.origin
+	e := m.Epoch()
+	return e.Leaving == m.config.Self.Name && e.Has(m.origin())
+}
+
+// Joined reports whether this member has been let in, and has folded all that came before.
+func (m *Machine) Joined() bool {
+	number, admitted := m.log.joinedIn[m.origin()]
+	return admitted && uint64(m.log.folding) >= number
 }
 
 // Retired reports whether this member's origin has left the roster, and the rest no longer need it
 // to tell them so.
 func (m *Machine) Retired() bool {
-	r, retired := m.retired[m.self.origin]
+	r, retired := m.log.retired[m.origin()]
 	return retired && (m.confirmed || r.epoch < m.Epoch().Number)
 }
-
-// RetiredBy returns the epoch that retired an origin.
-func (m *Machine) RetiredBy(origin int) *Epoch { return &m.epochs[m.retired[origin].epoch] }
 
 // Secede is for a member whose majority is lost for good. It starts an epoch whose roster is this
 // member alone, which must be of a new origin, with all that is held here and nothing else. The old
 // members know another epoch by that number, so the host must never let them meet again.
-func (m *Machine) Secede(start reactors.Time, revision int64) {
-	m.foldsOpenEpoch()
-	kept, streams := m.epochs[:m.folding+1], m.config.Streams
-	for _, e := range m.epochs[len(kept):] {
-		m.unsaved = append(m.unsaved, Record{Name: epochRecord(e.Number)})
-	}
-	next := kept[m.folding].successor()
-	for _, member := range m.admitted {
-		if k := member.Origin; streams.Held(k) > streams.Folded(k) || kept[m.folding].has(k) || slices.Contains(m.owed, k) {
+func (m *Machine) Secede(start reactors.Time) error {
+	l, streams := m.log, m.config.Streams
+	l.advance()
+	last := &l.epochs[l.folding]
+	next := last.successor()
+	for _, member := range l.admitted {
+		k := member.Origin
+		if streams.Held(k) > streams.Folded(k) || last.Has(k) || slices.Contains(l.unfolded, k) {
 			next.Ends = append(next.Ends, Count{k, streams.Held(k)})
 		}
 	}
 	for i := range next.Cut {
 		next.Cut[i].Entries = streams.Folded(next.Cut[i].Origin)
 	}
-	next.Quorum, next.Revision, next.Start = true, max(revision, m.Epoch().Revision), max(start, next.Start)
-	next.Roster, next.RosterSince, next.Active = []Member{m.config.Self}, next.Number, []int{m.self.origin}
-	m.epochs = kept
-	m.enter(next)
+	next.Start, next.Invited, next.Leaving = max(start, next.Start), nil, ""
+	next.Roster, next.Active = []Member{m.config.Self}, []int{m.origin()}
+	for _, dropped := range l.epochs[l.folding+1:] {
+		m.unsaved = append(m.unsaved, Record{Name: epochRecord(dropped.Number)})
+	}
+	l.epochs = l.epochs[:l.folding+1]
+	return m.enter(next)
 }

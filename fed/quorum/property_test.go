@@ -44,8 +44,8 @@ func (w *world) disturb() {
 		w.setLatency(latency)
 	case choice == 5:
 		w.net.SetClock(h.index, time.Duration(r.IntN(6000)-3000)*ms)
-	case choice == 6:
-		w.configure(r.IntN(3) > 0)
+	case choice == 6 && h.machine != nil:
+		h.machine.Configure(Settings{Quorum: r.IntN(3) > 0, SuspectAfter: suspect})
 	case h.disk == nil:
 		h.startEmpty()
 	case h.machine == nil:
@@ -67,14 +67,14 @@ func (w *world) disturb() {
 func (w *world) mayLose(lost *host) bool {
 	e := w.latest()
 	for _, h := range w.hosts {
-		if m := h.machine; e.has(w.origin(h)) && (m == nil || m.Epoch().Number != e.Number || m.closed || m.wanted() || m.underWay() != "") {
+		if m := h.machine; e.Has(w.origin(h)) && (m == nil || m.Epoch().Number != e.Number || m.closed || m.Asked() != "" || planner{m.log, m.tracker}.underWay() != "") {
 			return false
 		}
 	}
 	kept := func(k int) bool {
 		return k != w.origin(lost) && slices.ContainsFunc(w.hosts, func(h *host) bool { return w.origin(h) == k })
 	}
-	return e.Quorum && e.most(kept)
+	return e.most(kept)
 }
 
 func (w *world) origin(h *host) int {
@@ -93,9 +93,7 @@ func (w *world) heal() {
 		}
 	}
 	w.configure(true)
-	w.run(6 * time.Second)
-	w.refill()
-	w.run(6 * time.Second)
+	w.run(15 * time.Second)
 	e := w.latest()
 	var members []int
 	for _, m := range e.Roster {
@@ -107,24 +105,5 @@ func (w *world) heal() {
 		if h := w.hosts[i]; len(h.journal) != len(w.journal) || h.folded[w.origin(h)] != h.Held(w.origin(h)) || len(e.Active) != len(members) {
 			w.t.Fatalf("m%d has folded %d of %d: %s", i, len(h.journal), len(w.journal), w.describe())
 		}
-	}
-}
-
-// refill stands in for the host's rebuilding: without quorum, an empty disk takes up its name's origin.
-func (w *world) refill() {
-	for _, m := range w.latest().Roster {
-		h := w.hosts[m.Name[1]-'0']
-		if h.member() || !h.machine.Vacant(m.Origin) {
-			continue
-		}
-		h.crash()
-		h.format(m.Origin)
-		h.disk.lease = h.clock.Now()
-		for _, other := range w.hosts {
-			if other.machine != nil && other.Held(m.Origin) > h.Stored(m.Origin) {
-				h.disk.streams[m.Origin] = slices.Clone(other.held[m.Origin])
-			}
-		}
-		h.start()
 	}
 }

@@ -16,7 +16,7 @@ func steady(t *testing.T, members int) *world {
 	w := newWorld(t, 1, members)
 	w.setLatency(10 * ms)
 	w.run(time.Second)
-	if e := w.latest(); e.Number != 1 || !e.Quorum || w.leader() != 0 {
+	if e := w.latest(); e.Number != 0 || w.leader() != 0 {
 		t.Fatal(w.describe())
 	}
 	return w
@@ -150,7 +150,7 @@ func TestTheSameLatencyEverywhereLeavesNobodyOut(t *testing.T) {
 		w := steady(t, 3)
 		w.setLatency(latency)
 		w.run(40 * time.Second)
-		if wait := w.serve(0, 1, 2); w.latest().Number != 1 || wait > 2*latency+50*ms {
+		if wait := w.serve(0, 1, 2); w.latest().Number != 0 || wait > 2*latency+50*ms {
 			t.Errorf("waited %v: %s", wait, w.describe())
 		}
 		w.hosts[2].crash()
@@ -180,10 +180,10 @@ func TestABacklogIsFoldedLateAndStallsNobody(t *testing.T) {
 	}
 }
 
-func TestOneThatKeepsComingAndGoingWaitsLonger(t *testing.T) {
+func TestOneThatKeepsComingAndGoingStaysOutUntilItIsCalm(t *testing.T) {
 	w := steady(t, 3)
 	var away []time.Duration
-	for range 8 {
+	for range unsteadyPauses {
 		w.cut(touches(2))
 		w.wantActive(0, 1)
 		left := w.net.Now()
@@ -191,8 +191,22 @@ func TestOneThatKeepsComingAndGoingWaitsLonger(t *testing.T) {
 		w.wantActive(0, 1, 2)
 		away = append(away, w.net.Now()-left)
 	}
-	if away[0] > 300*ms || away[3] < time.Second || away[7] < maxPenalty || away[7] > maxPenalty+300*ms {
+	if calm := calmAfter * suspect; away[0] > 300*ms || away[unsteadyPauses-1] < calm || away[unsteadyPauses-1] > calm+300*ms {
 		t.Errorf("it was away for %v", away)
+	}
+}
+
+func TestOneSlowDiskSoonHoldsUpNobody(t *testing.T) {
+	for slow := range 2 {
+		w := steady(t, 3)
+		w.hosts[slow].commitTakes = 600 * ms
+		w.run(10 * time.Second)
+		for range 20 {
+			w.run(370 * ms)
+			if wait := w.serve(2); wait > 25*ms {
+				t.Fatalf("another waits %v: %s", wait, w.describe())
+			}
+		}
 	}
 }
 
@@ -210,33 +224,25 @@ func TestWithNoMajorityNothingIsAnswered(t *testing.T) {
 	}
 }
 
-func TestSwitchingOnWaitsForEveryMemberAndCanBeTakenBack(t *testing.T) {
-	w := steady(t, 3)
-	w.configure(false)
-	w.run(2 * time.Second)
-	sent := w.hosts[0].sent
-	if w.run(time.Minute); w.hosts[0].sent != sent || !w.hosts[0].machine.Silent() {
-		t.Fatalf("without quorum it sent %d packets", w.hosts[0].sent-sent)
+func TestAMemberChangesSidesOnlyWhenAMajorityAsks(t *testing.T) {
+	w := steady(t, 5)
+	setQuorum := func(on bool, at ...int) {
+		for _, i := range at {
+			w.hosts[i].machine.Configure(Settings{Quorum: on, SuspectAfter: suspect})
+		}
+		w.run(5 * time.Second)
 	}
-	w.cut(touches(2))
-	w.configure(true)
-	w.run(5 * time.Second)
-	if v := w.hosts[0].machine.View(); v.Change != Unheard || !slices.Equal(v.WaitingFor, []string{"m2"}) || !w.hosts[0].machine.Federated() {
-		t.Fatal(w.describe())
-	}
-	w.configure(false)
-	w.cut(func(int, int) bool { return false })
-	if w.run(5 * time.Second); w.latest().Number != 2 {
-		t.Fatal(w.describe())
-	}
-}
-
-func TestTheNewestRevisionWins(t *testing.T) {
-	w := steady(t, 3)
-	w.hosts[2].machine.Configure(Wish{5, false}, suspect)
-	w.hosts[1].machine.Configure(Wish{4, true}, suspect)
-	if w.run(time.Minute); w.latest().Number != 2 || w.latest().Quorum {
-		t.Fatal(w.describe())
+	setQuorum(false, 0, 1, 2, 3)
+	w.hosts[4].crash()
+	for _, step := range []struct {
+		on     bool
+		at     []int
+		active int
+	}{{true, []int{0, 1}, 5}, {true, []int{2}, 4}, {false, []int{0}, 4}, {false, []int{1}, 5}} {
+		setQuorum(step.on, step.at...)
+		if got := len(w.latest().Active); got != step.active {
+			t.Fatalf("after %+v: %s", step, w.describe())
+		}
 	}
 }
 
@@ -244,7 +250,7 @@ func (w *world) wantRoster(names ...string) {
 	w.t.Helper()
 	if !w.until(time.Minute, func() bool {
 		e := w.latest()
-		return slices.Equal(e.names(e.IsActive), names) && len(e.Roster) == len(names) &&
+		return slices.Equal(e.Names(e.IsActive), names) && len(e.Roster) == len(names) &&
 			!slices.ContainsFunc(e.Roster, func(m Member) bool { return !w.hosts[m.Name[1]-'0'].member() })
 	}) {
 		w.t.Fatalf("want the roster %v: %s", names, w.describe())
@@ -276,7 +282,7 @@ func TestMembersComeAndGo(t *testing.T) {
 		w.serve(1, 2, 3)
 	}
 	w.run(2 * strangerFor)
-	if rows := len(w.hosts[1].machine.told.rows); rows != 3 {
+	if rows := len(w.hosts[1].machine.transport.broadcast.rows); rows != 3 {
 		t.Errorf("a status has %d rows after many origins", rows)
 	}
 	w.checkAnswers()
@@ -301,27 +307,11 @@ func TestAChangeThatCannotBeMadeIsRefused(t *testing.T) {
 	refused(m.Add("m4"), ErrRefused)
 	w.wantRoster("m0", "m1")
 	refused(m.Remove("m1"), ErrRefused)
-	w.configure(false)
-	refused(m.Add("m4"), ErrRefused)
-}
-
-func TestAnOldCopyOfADiskStops(t *testing.T) {
-	w := steady(t, 3)
-	h := w.hosts[1]
-	old := *h.disk
-	old.records = maps.Clone(old.records)
-	w.serve(0)
-	h.crash()
-	h.disk = &old
-	h.start()
-	if err := w.net.Run(w.net.Now()+time.Second, nil); !errors.Is(err, ErrStale) {
-		t.Fatalf("got %v", err)
-	}
 }
 
 func FuzzPacket(f *testing.F) {
-	e := firstEpoch([]Member{{0, "a", "", ""}, {7, "b", "b:1", "http://b"}})
-	for kind, frame := range []coded{&e, &status{rows: []row{{origin: 3}}, markers: []marker{{}}}, &envelope{message: []byte{1}}, &page{entries: [][]byte{{1}}}} {
+	e := Epoch{Roster: []Member{{0, "a", "", ""}, {7, "b", "b:1", "http://b"}}, Active: []int{0, 7}, Invited: []string{"c"}}
+	for kind, frame := range []coded{&sizedEpoch{encode(&e)}, &status{rows: []row{{origin: 3}}}, &envelope{message: []byte{1}}, &page{entries: [][]byte{{1}}}} {
 		f.Add(append([]byte{1, 1, byte(kind + 1)}, encode(frame)...))
 	}
 	f.Fuzz(func(t *testing.T, packet []byte) {
@@ -400,7 +390,7 @@ func TestAnOldCopyThatLacksOnlyRaftEntriesStops(t *testing.T) {
 	h.crash()
 	old.lease, h.disk = h.disk.lease, &old
 	h.start()
-	if err := w.net.Run(w.net.Now()+3*time.Second, nil); !errors.Is(err, ErrStale) {
+	if err := w.net.Run(w.net.Now()+3*time.Second, nil); !errors.Is(err, ErrForgotten) {
 		t.Fatalf("got %v: %s", err, w.describe())
 	}
 }

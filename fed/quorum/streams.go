@@ -26,53 +26,55 @@ type inflow struct {
 // outflow is the sending end of one stream on one link.
 type outflow struct{ round, sent uint64 }
 
-// pull returns the request for a stream that goes into this member's status.
-func (m *Machine) pull(p *peer) pull {
-	if p == m.self || m.federated || !m.wants(p.origin) {
+// pull returns the request for a peer's stream that goes into this member's status.
+func (t *transport) pull(p *peer) pull {
+	if !t.log.wants(p.origin) {
 		return pull{}
 	}
-	in, held := &p.inflow, m.config.Streams.Held(p.origin)
-	if from := m.supplier(p, held); from != in.from {
-		in.from, in.round, in.usefulAt, in.flowedAt = from, in.round+1, m.now, m.now
+	in, held, now := &p.inflow, t.log.streams.Held(p.origin), t.tracker.now
+	if from := t.supplier(p, held); from != in.from {
+		in.from, in.round, in.usefulAt, in.flowedAt = from, in.round+1, now, now
 	}
-	room := m.room(p, held)
-	if end, retired := m.End(p.origin); retired {
-		room = min(room, end)
+	room := t.room(p, held)
+	if r, retired := t.log.retired[p.origin]; retired {
+		room = min(room, r.end)
 	}
-	if from := m.known(in.from); from == nil || min(m.stored(from.latest, p.origin), room) <= held || held != in.held {
-		in.held, in.flowedAt = held, m.now
-	} else if m.now-in.flowedAt > from.lostAfter() {
-		in.round, in.flowedAt = in.round+1, m.now
+	from := t.tracker.known(in.from)
+	owed := from != nil && min(t.log.stored(from.latest, p.origin), room) > held
+	switch {
+	case !owed || held != in.held:
+		in.held, in.flowedAt = held, now
+	case now-in.flowedAt > from.lostAfter():
+		in.round, in.flowedAt = in.round+1, now
 	}
 	return pull{in.from, in.round, held, room}
 }
 
 // supplier returns a stream's origin while its link is good, and else the neighbour that has most.
-func (m *Machine) supplier(p *peer, held uint64) int {
-	if m.direct(p) {
+func (t *transport) supplier(p *peer, held uint64) int {
+	if t.tracker.direct(p) {
 		return p.origin
 	}
-	in := &p.inflow
-	best, most, serves := in.from, held, false
-	for _, q := range m.peers {
-		if q == m.self || !m.direct(q) {
+	in, now := &p.inflow, t.tracker.now
+	best, most, linked := in.from, held, false
+	for _, q := range t.tracker.peers {
+		if q == t.tracker.self || !t.tracker.direct(q) {
 			continue
 		}
-		stored := m.stored(q.latest, p.origin)
-		if q.origin == in.from {
-			if serves = true; stored > held {
-				in.usefulAt = m.now
-			}
+		stored := t.log.stored(q.latest, p.origin)
+		linked = linked || q.origin == in.from
+		if q.origin == in.from && stored > held {
+			in.usefulAt = now
 		}
 		if stored > most {
 			best, most = q.origin, stored
 		}
 	}
 	if most == held {
-		in.usefulAt = m.now
+		in.usefulAt = now
 	}
 	// Each change costs a round trip, so a supplier that is only a moment behind another is kept.
-	if serves && m.now-in.usefulAt <= m.quiet() {
+	if linked && now-in.usefulAt <= t.tracker.quiet() {
 		return in.from
 	}
 	return best
@@ -81,43 +83,47 @@ func (m *Machine) supplier(p *peer, held uint64) int {
 // room keeps a long catch-up out of memory: while the fold moves, no stream runs far ahead of it.
 // A stream that the fold is not waiting for comes whole, since a left-out member's backlog must be
 // copied before it is taken back, and a provisional answer should know all that it can.
-func (m *Machine) room(p *peer, held uint64) uint64 {
-	in, folded := &p.inflow, m.config.Streams.Folded(p.origin)
+func (t *transport) room(p *peer, held uint64) uint64 {
+	in, folded, now := &p.inflow, t.log.streams.Folded(p.origin), t.tracker.now
 	if folded != in.folded {
-		in.folded, m.foldedAt = folded, m.now
+		in.folded, t.foldedAt = folded, now
 	}
-	if m.now-m.foldedAt > m.quiet() || m.foldsOpenEpoch() && !m.Epoch().IsActive(p.origin) {
+	stalled := now-t.foldedAt > t.tracker.quiet()
+	if stalled || t.log.foldsOpenEpoch() && !t.log.open().IsActive(p.origin) {
 		return held + window
 	}
 	return folded + window
 }
 
-func (m *Machine) takePage(pg *page, sender header) {
-	if pg.origin == m.self.origin || !m.wants(pg.origin) {
-		return
+func (t *transport) takePage(pg *page, sender header) error {
+	if pg.origin == t.tracker.self.origin || !t.log.wants(pg.origin) {
+		return nil
 	}
-	in, held := &m.peer(pg.origin).inflow, m.config.Streams.Held(pg.origin)
-	// Entries from a later epoch must wait for it, or one without quorum could take them for its own.
-	if pg.after > held || m.federated || sender.epoch > m.Epoch().Number {
+	in, held := &t.tracker.peer(pg.origin).inflow, t.log.streams.Held(pg.origin)
+	// After a gap the supplier must go back. So it must if it knows of epochs that may have ended the stream.
+	if pg.after > held || sender.epoch > t.log.open().Number {
 		if pg.round == in.round {
 			in.round++
 		}
-		return
+		return nil
 	}
-	end, retired := m.End(pg.origin)
-	for i, entry := range pg.entries {
-		if number := pg.after + uint64(i) + 1; number > held && (!retired || number <= end) && m.err == nil {
-			m.fail(m.config.Streams.Append(pg.origin, entry))
+	last := pg.after + uint64(len(pg.entries))
+	if r, retired := t.log.retired[pg.origin]; retired {
+		last = min(last, r.end)
+	}
+	for number := held + 1; number <= last; number++ {
+		if err := t.log.streams.Append(pg.origin, pg.entries[number-pg.after-1]); err != nil {
+			return err
 		}
 	}
+	return nil
 }
 
-// supply sends a page of each stream that a neighbour asks of this member, and reports whether
-// there is more.
-func (m *Machine) supply(l *link, to *status) (more bool) {
+// supply sends a page of each stream that a neighbour asks of this member, and reports whether there is more.
+func (t *transport) supply(l *link, to *status) (more bool, err error) {
 	for i := range to.rows {
 		k, want := to.rows[i].origin, to.rows[i].pull
-		if want.from != m.self.origin || want.room == 0 {
+		if want.from != t.tracker.self.origin || want.room == 0 {
 			delete(l.flows, k)
 			continue
 		}
@@ -126,27 +132,32 @@ func (m *Machine) supply(l *link, to *status) (more bool) {
 			out = outflow{round: want.round}
 		}
 		out.sent = max(out.sent, want.after)
-		if limit := min(m.config.Streams.Stored(k), want.room); out.sent < limit {
-			entries := m.read(k, out.sent, int(min(limit-out.sent, pageEntries)))
-			m.put(l, pageFrame, &page{k, out.round, out.sent, entries})
+		if limit := min(t.log.streams.Stored(k), want.room); out.sent < limit {
+			entries, err := t.readPage(k, out.sent, int(min(limit-out.sent, pageEntries)))
+			if err != nil {
+				return false, err
+			}
+			t.pass(l, t.tracker.self.latest) // entries go behind the status that counts them
+			t.put(l, pageFrame, &page{k, out.round, out.sent, entries})
 			out.sent += uint64(len(entries))
 			more = more || out.sent < limit
 		}
 		l.flows[k] = out
 	}
-	return more
+	return more, nil
 }
 
-func (m *Machine) read(origin int, after uint64, limit int) [][]byte {
-	entries, err := m.config.Streams.Read(origin, after, limit)
+func (t *transport) readPage(origin int, after uint64, limit int) ([][]byte, error) {
+	entries, err := t.log.streams.Read(origin, after, limit)
 	if err != nil {
-		m.fail(fmt.Errorf("read the entries of origin %d after number %d: %w", origin, after, err))
+		return nil, fmt.Errorf("read the entries of origin %d after number %d: %w", origin, after, err)
 	}
 	size := 0
 	for i, entry := range entries {
-		if size += len(entry); size >= fullPacket {
-			return entries[:i+1]
+		size += len(entry)
+		if size >= fullPacket {
+			return entries[:i+1], nil
 		}
 	}
-	return entries
+	return entries, nil
 }

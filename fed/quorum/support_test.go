@@ -1,6 +1,7 @@
 package quorum
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -22,14 +23,14 @@ const (
 )
 
 // world is a federation whose entries hold nothing but their stamps. A read returns the length of
-// the journal. Nothing stands in for package fed, so an epoch without quorum is folded only once it ends.
+// the journal.
 type world struct {
 	t        *testing.T
 	net      *simnet.Network
 	random   *rand.Rand
 	founders []Member
 	hosts    []*host
-	wish     Wish
+	quorum   bool
 	journal  []posting // the longest that anyone has folded
 	ops      []*op
 }
@@ -70,6 +71,7 @@ type host struct {
 	open    []*op
 	crashIn int // it crashes at this many more commits or sends, if positive
 	sent    int
+	err     error
 
 	commitTakes time.Duration // it takes no step meanwhile
 	busyUntil   time.Duration
@@ -78,7 +80,7 @@ type host struct {
 func name(index int) string { return fmt.Sprintf("m%d", index) }
 
 func newWorld(t *testing.T, seed uint64, members int) *world {
-	w := &world{t: t, net: simnet.New(seed, mostMembers), random: rand.New(rand.NewPCG(seed, 1)), wish: Wish{Quorum: true}}
+	w := &world{t: t, net: simnet.New(seed, mostMembers), random: rand.New(rand.NewPCG(seed, 1)), quorum: true}
 	for i := range mostMembers {
 		w.hosts = append(w.hosts, &host{w: w, index: i})
 		if i < members {
@@ -109,19 +111,19 @@ func (h *host) start() {
 	h.held, h.folded, h.journal, h.open, h.crashIn = maps.Clone(h.disk.streams), map[int]uint64{}, nil, nil, 0
 	send := w.net.Sender(h.index)
 	m, err := New(Config{
-		Self: h.disk.self, Founders: w.founders, Saved: h.disk.records, Lease: h.disk.lease, Streams: h,
+		Self: h.disk.self, Founders: w.founders, Saved: h.disk.records, Streams: h,
 		Send: func(to string, packet []byte) {
 			h.sent++
 			h.risk()
 			send(int(to[1]-'0'), packet)
 		},
-		Now: h.clock.Now, Elapsed: w.net.Now, Seed: w.random.Uint64(),
+		Time: w.net.Time(h.index),
 	})
 	if err != nil {
 		w.t.Fatal(err)
 	}
 	h.machine = m
-	m.Configure(w.wish, suspect)
+	m.Configure(Settings{Quorum: w.quorum, SuspectAfter: suspect})
 	w.net.Attach(h.index, h)
 }
 
@@ -155,8 +157,10 @@ func (h *host) Append(origin int, entry []byte) error {
 	return nil
 }
 
-func (h *host) Connected(peer int)              { h.machine.Connected(name(peer)) }
-func (h *host) Receive(peer int, packet []byte) { h.machine.Receive(name(peer), packet) }
+func (h *host) Connected(peer int) { h.machine.Connected(name(peer)) }
+func (h *host) Receive(peer int, packet []byte) {
+	h.err = cmp.Or(h.err, h.machine.Receive(name(peer), packet))
+}
 
 func (h *host) Step() (time.Duration, error) {
 	if left := h.busyUntil - h.w.net.Now(); left > 0 {
@@ -164,7 +168,9 @@ func (h *host) Step() (time.Duration, error) {
 	}
 	m := h.machine
 	h.busyUntil = h.w.net.Now() + h.commitTakes
-	if err := m.Step(); err != nil {
+	untilElection, err := m.Step()
+	records, unsavedErr := m.Unsaved()
+	if err := cmp.Or(h.err, err, unsavedErr); err != nil {
 		return 0, err
 	}
 	for origin, stream := range h.held {
@@ -172,7 +178,7 @@ func (h *host) Step() (time.Duration, error) {
 			h.held[origin] = stream[:end]
 		}
 	}
-	if records := m.Unsaved(); records != nil {
+	if records != nil {
 		if h.risk(); h.machine == nil {
 			return 0, nil
 		}
@@ -194,12 +200,13 @@ func (h *host) Step() (time.Duration, error) {
 		h.crash()
 		return 0, nil
 	}
-	return idle, errors.Join(err, h.fold())
+	return min(idle, untilElection), errors.Join(err, h.fold())
 }
 
 func (h *host) fold() error {
 	for {
-		span := h.machine.Span()
+		var span Span
+		h.machine.Span(&span)
 		before := len(h.journal)
 		for origin := h.next(span); origin >= 0; origin = h.next(span) {
 			if err := h.post(origin, span.Start); err != nil {
@@ -264,7 +271,7 @@ func (h *host) read(span Span) {
 }
 
 func (h *host) member() bool {
-	return h.machine != nil && h.machine.Epoch().has(h.disk.self.Origin)
+	return h.machine != nil && h.machine.Epoch().Has(h.disk.self.Origin)
 }
 
 // request makes a write or a read, and returns nil if the member would refuse it.
@@ -332,10 +339,10 @@ func (w *world) setLatency(d time.Duration) {
 }
 
 func (w *world) configure(quorum bool) {
-	w.wish = Wish{w.wish.Revision + 1, quorum}
+	w.quorum = quorum
 	for _, h := range w.hosts {
 		if h.machine != nil {
-			h.machine.Configure(w.wish, suspect)
+			h.machine.Configure(Settings{Quorum: quorum, SuspectAfter: suspect})
 			w.net.Wake(h.index)
 		}
 	}
@@ -352,7 +359,7 @@ func (w *world) latest() (e *Epoch) {
 }
 
 func (w *world) leader() int {
-	return slices.IndexFunc(w.hosts, func(h *host) bool { return h.machine != nil && h.machine.group != nil && h.machine.group.leads() })
+	return slices.IndexFunc(w.hosts, func(h *host) bool { return h.machine != nil && h.machine.group != nil && h.machine.group.leading })
 }
 
 // checkAnswers holds the answers to one order that respects real time and the tags.

@@ -1,24 +1,20 @@
 package quorum
 
-import (
-	"time"
-
-	"calbank/reactors"
-)
+import "calbank/reactors"
 
 // Change is what keeps the federation from its next steady epoch.
 type Change uint8
 
-// The changes. With each, a [View] names the members that are waited for.
+// The changes. With each, a [View] names the members that it is about.
 const (
-	Steady      Change = iota
-	Unheard            // quorum is asked for, and not every member is heard
-	Unmarked           // quorum is being switched on, and not every member has ended the last epoch
-	NoMajority         // no majority is heard
-	Closing            // the epoch has been closed, and the next is not decided
-	Unconfirmed        // the next is decided, and not yet on a majority of disks
-	Joining            // a newcomer is catching up
-	HandingOver        // a member is about to leave
+	Steady       Change = iota
+	MajorityLost        // newcomers run under so many members' names that no majority can be left
+	NoMajority          // no majority is heard
+	NeedsAll            // the epoch is unreplicated, and not every member has been heard in it
+	Closing             // the epoch has been closed, and the next is not decided
+	Unconfirmed         // the next is decided, and not yet on a majority of disks
+	Joining             // a newcomer is catching up
+	HandingOver         // a member is about to leave
 )
 
 // View is the state of the protocol, for people.
@@ -34,71 +30,81 @@ type View struct {
 
 // View returns the state of the protocol.
 func (m *Machine) View() View {
-	m.now = m.config.Elapsed()
-	e := m.Epoch()
-	v := View{Epoch: e}
+	v := View{Epoch: m.Epoch()}
+	v.Change, v.WaitingFor = m.Change()
 	if !m.confirmed {
-		v.Epoch = &m.epochs[e.Number-1]
+		v.Epoch = m.EpochAt(v.Epoch.Number - 1)
 	}
 	if m.group != nil {
-		if lead := m.group.node.BasicStatus().Lead; lead != 0 && m.hears(e.Roster[lead-1].Origin) {
-			v.Leader = e.Roster[lead-1].Name
-		}
+		v.Leader = m.group.leaderName()
 	}
-	v.Change, v.WaitingFor = m.Change()
-	for _, member := range m.admitted {
+	for _, member := range m.log.admitted {
 		known := m.config.Streams.Held(member.Origin)
-		for _, p := range m.peers {
-			known = max(known, m.stored(p.latest, member.Origin))
+		for _, p := range m.tracker.peers {
+			known = max(known, m.log.stored(p.latest, member.Origin))
 		}
 		v.Folded, v.Known = v.Folded+m.config.Streams.Folded(member.Origin), v.Known+known
 	}
 	return v
 }
 
-// Change returns what is under way, and who is waited for.
+// Change returns what is under way, and whom it is about.
 func (m *Machine) Change() (Change, []string) {
-	m.now = m.config.Elapsed()
-	e := m.Epoch()
-	unheard := e.names(func(k int) bool { return !m.hears(k) })
-	switch name := m.underWay(); {
-	case !e.Quorum && m.closed:
-		return Unmarked, e.names(func(k int) bool { return !m.marked(k) })
-	case !e.Quorum && m.wanted():
-		return Unheard, unheard
-	case e.Quorum && !e.most(m.hears):
-		return NoMajority, unheard
+	m.readClock()
+	e, t, p := m.Epoch(), m.tracker, planner{m.log, m.tracker}
+	switch lost := m.Lost(); {
+	case lost != nil:
+		return MajorityLost, lost
+	case e.unreplicated && p.missingWitnesses() != nil:
+		return NeedsAll, p.missingWitnesses()
+	case !t.hearsMajority():
+		return NoMajority, e.Names(func(k int) bool { return !t.hears(k) && !p.claimed(k) })
 	case !m.confirmed:
-		return Unconfirmed, e.names(func(k int) bool { return !m.knows(k, e.Number) })
+		return Unconfirmed, e.Names(func(k int) bool { return !t.knows(k, e.Number) })
 	case m.closed:
 		return Closing, nil
-	case name != "" && e.Quorum:
-		if leaver, _ := m.leaver(); leaver.Name == name {
-			return HandingOver, []string{name}
-		}
+	case e.Leaving != "":
+		return HandingOver, []string{e.Leaving}
+	}
+	if name := p.underWay(); name != "" {
 		return Joining, []string{name}
 	}
 	return Steady, nil
 }
 
-// Behind names the active peers whose streams are not complete up to their tolerance before a stamp.
-func (m *Machine) Behind(stamp reactors.Time, tolerance func(name string) time.Duration) (names []string) {
-	e := m.Epoch()
-	for _, peer := range e.Roster {
-		if k := peer.Origin; k != m.self.origin && e.IsActive(k) && m.complete(k, m.safe(k)) < stamp.Add(-tolerance(peer.Name)) {
-			names = append(names, peer.Name)
-		}
+// Lost names the members whose disks are known to be lost, if no majority can be left without them.
+func (m *Machine) Lost() []string {
+	e, p := m.Epoch(), planner{m.log, m.tracker}
+	if e.most(func(k int) bool { return !p.claimed(k) }) {
+		return nil
 	}
-	return names
+	return e.Names(p.claimed)
 }
 
-// WaitingFor names the members that hold up this member's request with a stamp.
-func (m *Machine) WaitingFor(stamp reactors.Time, tolerance func(name string) time.Duration) []string {
-	if change, names := m.Change(); change == Unmarked || change == NoMajority {
-		return names
+// InTouch reports whether this member is in the roster, and hears a majority of it.
+func (m *Machine) InTouch() bool {
+	m.readClock()
+	return m.Epoch().Has(m.origin()) && m.tracker.hearsMajority()
+}
+
+// LastHeard returns the latest promise that has come from an origin, or 0.
+func (m *Machine) LastHeard(origin int) reactors.Time {
+	if p := m.tracker.known(origin); p != nil && p.latest != nil {
+		return p.latest.promise
 	}
-	if names := m.Behind(stamp, tolerance); names != nil || m.Echoed() > stamp {
-		return names
+	return 0
+}
+
+// FirstPromise returns this run's first promise, or the greatest stamp before there is one.
+func (m *Machine) FirstPromise() reactors.Time { return m.first }
+
+// Unsettled names the peers that keep this member's request with a stamp from being final.
+func (m *Machine) Unsettled(stamp reactors.Time) []string {
+	e := m.Epoch()
+	isPeer := func(k int) bool { return k != m.origin() }
+	behind := e.Names(func(k int) bool { return isPeer(k) && e.IsActive(k) && m.complete(k, m.safe(k)) < stamp })
+	if behind != nil || m.Echoed() > stamp {
+		return behind
 	}
-	return m.Epoch().names(func(k int) bool { return k != m.self.origin && m.echo(k) <= stamp })
+	return e.Names(func(k int) bool { return isPeer(k) && m.echo(k) <= stamp })
 }

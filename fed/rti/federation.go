@@ -8,12 +8,10 @@ import (
 	"calbank/reactors"
 )
 
-// federation is the RTI's state for one generation.
+// federation is the RTI's state for federates that start and stop together.
 type federation struct {
-	*RTI
-	generation uint64
-	heardAt    time.Duration
-	outbox     *wire.Outbox
+	time   reactors.TimeSource
+	outbox *wire.Outbox
 
 	processes []process   // by member
 	greeted   bool        // some member has said hello
@@ -50,7 +48,7 @@ func (r *federation) connected(member int) {
 
 func (r *federation) receive(member int, frames []wire.Frame) {
 	m := r.admit(member)
-	m.heardAt = r.heardAt
+	m.heardAt = r.time.Elapsed()
 	for _, frame := range frames {
 		switch frame := frame.(type) {
 		case *wire.Report:
@@ -58,9 +56,6 @@ func (r *federation) receive(member int, frames []wire.Frame) {
 		case *wire.Data:
 			if to := r.receiver(frame.From, frame.To); to != nil {
 				to.noteForwarded(frame)
-				for _, message := range frame.Messages {
-					r.heard(member, frame.From, message.Tag)
-				}
 				r.outbox.Add(to.member, frame)
 			}
 		case *wire.Ack:
@@ -86,12 +81,6 @@ func (r *federation) admit(member int) *process {
 	return &r.processes[member]
 }
 
-func (r *federation) heard(member, federate int, through reactors.Tag) {
-	if r.OnHeard != nil {
-		r.OnHeard(member, federate, through)
-	}
-}
-
 func (r *federation) step() (idle time.Duration) {
 	if r.reshaped {
 		r.reshaped = false
@@ -105,7 +94,7 @@ func (r *federation) step() (idle time.Duration) {
 		if !f.current {
 			continue
 		}
-		if f.Life == 0 && f.told != r.control {
+		if f.told != r.control {
 			f.told = r.control
 			r.outbox.Add(f.member, &f.told)
 		}
@@ -113,7 +102,6 @@ func (r *federation) step() (idle time.Duration) {
 			idle = min(idle, r.grant(f, now))
 		}
 	}
-	r.outbox.Flush()
 	return idle
 }
 
@@ -128,15 +116,12 @@ func (r *federation) report(member int, report *wire.Report) {
 		r.federates = append(r.federates, make([]*federate, missing)...)
 	}
 	f := r.federates[report.From]
-	if f == nil || f.Life != report.Life || !slices.EqualFunc(f.Inputs, report.Inputs, sameConnection) {
+	if f == nil || !slices.EqualFunc(f.Inputs, report.Inputs, sameConnection) {
 		f = &federate{forwarded: map[int][]forwarded{}, told: wire.Undecided}
 		r.federates[report.From], r.reshaped = f, true
 	}
 	if !report.Grants {
 		f.granted = wire.Grant{}
-	}
-	if earliest := report.Next.Min(report.Horizon); f.Next.Min(f.Horizon).Before(earliest) {
-		r.heard(member, report.From, earliest.Prev())
 	}
 	f.Report, f.member, f.current = *report, member, true
 	f.confirmForwarded()

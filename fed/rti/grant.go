@@ -104,7 +104,7 @@ func (r *federation) grant(f *federate, now time.Duration) time.Duration {
 	for i, in := range f.Inputs {
 		g.Bounds[i] = wire.Bound{From: in.From, Through: reactors.Never}
 		if up := r.federate(in.From); up != nil {
-			g.Bounds[i] = wire.Bound{From: in.From, Life: up.Life, Sent: up.sentTo(f.From), Through: up.earliest.Prev()}
+			g.Bounds[i] = wire.Bound{From: in.From, Sent: up.sentTo(f.From), Through: up.earliest.Prev()}
 		}
 	}
 	if len(g.Bounds) == 0 || g.Provisional == f.granted.Provisional && slices.Equal(g.Bounds, f.granted.Bounds) {

@@ -79,7 +79,7 @@ func (r *federation) gone(member int, restarted bool) {
 	r.admit(member)
 	r.recall()
 	for f := range r.known {
-		if f.member == member && f.Life == 0 && (restarted || !f.Finished) {
+		if f.member == member && (restarted || !f.Finished) {
 			r.left(member, r.leave(member, wire.Gone(restarted)))
 			r.outbox.Flush() // now, while it cannot reach a successor
 			break
@@ -110,7 +110,7 @@ func (r *federation) left(member int, l *wire.Leave) {
 // callOff ends a run for all its members, and makes way for the next.
 func (r *federation) callOff(l *wire.Leave) {
 	for f := range r.known {
-		if m := &r.processes[f.member]; !m.unaware && f.Life == 0 {
+		if m := &r.processes[f.member]; !m.unaware {
 			m.unaware = true
 			r.outbox.Add(f.member, l)
 		}

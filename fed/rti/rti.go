@@ -1,5 +1,6 @@
 // Package rti is the run-time infrastructure: it relays the messages of federates under centralized
-// coordination, grants them tags, and has a federation start and stop together.
+// coordination, grants them tags, and has a federation start and stop together. To the members of a
+// durable federation it only grants tags.
 //
 // It keeps nothing on disk and is told nothing in advance. All that it knows comes from the
 // federates' reports, so it can be restarted at any moment, and several can serve one federation as
@@ -8,8 +9,6 @@ package rti
 
 import (
 	"context"
-	"math"
-	"slices"
 	"time"
 
 	"calbank/fed/internal/wire"
@@ -17,77 +16,65 @@ import (
 	"calbank/reactors"
 )
 
-// An RTI keeps so many generations apart, and forgets one that has been silent for so long while it
-// serves another. Reports rebuild what it forgets.
-const (
-	maxGenerations = 8
-	forgetAfter    = 5 * time.Second
-)
-
 // Serve runs an RTI on mesh until ctx ends. members counts the RTI too.
 func Serve(ctx context.Context, mesh *link.Mesh, members int) error {
 	return mesh.Drive(ctx, New(members, reactors.SystemTime(), mesh.Send), nil)
 }
 
-// RTI is a [link.Machine] and a [link.Mourner]: it has no socket or timer of its own.
+// RTI is a [link.Machine] and a [link.ExitWatcher]: it has no socket or timer of its own.
 type RTI struct {
-	// OnHeard, if set, is told of each message that the RTI relays, and of each report that promises
-	// more than the last.
-	OnHeard func(member, federate int, through reactors.Tag)
+	// OnHeard, if set, is told of each promise that a durable member reports.
+	OnHeard func(member int, through reactors.Time)
 
-	members     int
-	time        reactors.TimeSource
-	send        func(member int, packet []byte)
-	generations []*federation // the one that was heard last comes last
+	outbox     *wire.Outbox
+	federation federation
+	durable    durableFederation
 }
 
 // New returns an RTI whose packets go to send, which must not keep them. It also serves members that
 // are added later.
 func New(members int, source reactors.TimeSource, send func(member int, packet []byte)) *RTI {
-	return &RTI{members: members, time: source, send: send}
+	outbox := wire.NewOutbox(members, send)
+	return &RTI{
+		outbox:     outbox,
+		federation: federation{time: source, outbox: outbox, control: wire.Undecided},
+		durable:    durableFederation{time: source, outbox: outbox},
+	}
 }
 
 // Connected repeats what the member may have missed.
 func (r *RTI) Connected(member int) {
-	for _, g := range r.generations {
-		g.connected(member)
-	}
+	r.federation.connected(member)
+	r.durable.connected(member)
 }
 
 // Gone calls off the run that a member's process was part of.
-func (r *RTI) Gone(member int, restarted bool) {
-	for _, g := range r.generations {
-		g.gone(member, restarted)
-	}
-}
+func (r *RTI) Gone(member int, restarted bool) { r.federation.gone(member, restarted) }
 
 // Receive takes a packet. A malformed one is dropped, since no member may bring the RTI down.
 func (r *RTI) Receive(member int, packet []byte) {
-	number, packet := wire.Unwrap(packet)
-	if frames, err := wire.Decode(packet); err == nil {
-		r.generation(number).receive(member, frames)
+	frames, err := wire.Decode(packet)
+	if err != nil {
+		return
+	}
+	r.federation.receive(member, frames)
+	for _, frame := range frames {
+		if report, is := frame.(*wire.StreamReport); is {
+			r.takeStreamReport(member, report)
+		}
 	}
 }
 
-func (r *RTI) generation(number uint64) *federation {
-	var g *federation
-	if i := slices.IndexFunc(r.generations, func(g *federation) bool { return g.generation == number }); i >= 0 {
-		g = r.generations[i]
-		r.generations = slices.Delete(r.generations, i, i+1)
-	} else {
-		g = &federation{RTI: r, generation: number, outbox: wire.NewOutbox(r.members, wire.Wrap(number, r.send)), control: wire.Undecided}
+func (r *RTI) takeStreamReport(member int, report *wire.StreamReport) {
+	r.durable.report(member, report)
+	if r.OnHeard != nil {
+		r.OnHeard(member, report.Through)
 	}
-	g.heardAt = r.time.Elapsed()
-	r.generations = slices.DeleteFunc(r.generations, func(other *federation) bool { return g.heardAt-other.heardAt > forgetAfter })
-	r.generations = append(slices.Delete(r.generations, 0, max(len(r.generations)+1-maxGenerations, 0)), g)
-	return g
 }
 
 // Step sends the grants and agreements that follow from what has been received.
 func (r *RTI) Step() (idle time.Duration, err error) {
-	idle = math.MaxInt64
-	for _, g := range r.generations {
-		idle = min(idle, g.step())
-	}
+	idle = min(r.federation.step(), r.durable.step())
+	r.outbox.Flush()
 	return idle, nil
 }

@@ -114,7 +114,7 @@ func (s *stage) do(command string, args []string) {
 	case "probe":
 		s.say(s.federate(args[0]).From, &wire.Probe{})
 	case "garbage":
-		s.rti.Receive(s.federate(args[0]).From, []byte{wire.Version, 0xff})
+		s.rti.Receive(s.federate(args[0]).From, []byte{wire.Prefix, 0xff})
 	case "wait":
 		s.now += s.duration(args[0])
 	case "reconnect":

@@ -155,7 +155,7 @@ func (n *Network) Kill(member int) {
 		p := &n.links[member][other]
 		connection := p.connection
 		n.At(max(p.free, n.now+p.Latency), func() {
-			if m, cares := n.members[other].machine.(link.Mourner); cares && p.open && !p.Cut && p.connection == connection {
+			if m, cares := n.members[other].machine.(link.ExitWatcher); cares && p.open && !p.Cut && p.connection == connection {
 				m.Gone(member, false)
 				n.Wake(other)
 			}

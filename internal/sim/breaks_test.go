@@ -17,11 +17,11 @@ var plant = flag.Bool("plant", false, "plant each break in the quorum's code, an
 var breaks = []struct{ name, file, rule, broken string }{
 	{"fold before a majority has stored", "fold.go", "min(copied, m.config.Streams.Held(origin))", "min(copied+1<<32, m.config.Streams.Stored(origin))"},
 	{"read without a round trip", "fold.go", "return reached(m.Epoch(), m.echo)", "return forever"},
-	{"believe a closed peer", "peers.go", "s.epoch == e.Number && !s.closed", "s.epoch >= e.Number"},
-	{"cut at the leader's own cursors", "change.go", "next.Cut.raise(k, m.stored(s, k))", "next.Cut.raise(k, m.stored(m.self.latest, k))"},
-	{"open before the cut is stored", "change.go", "return m.Epoch().most(holds) && next.most(holds)", "return holds != nil"},
+	{"believe a closed peer", "tracker.go", "s.epoch == e.Number && !s.closed", "s.epoch >= e.Number"},
+	{"cut at the leader's own cursors", "change.go", "next.Cut.raise(k, p.log.stored(s, k))", "next.Cut.raise(k, p.log.stored(p.tracker.self.latest, k))"},
+	{"open before the cut is stored", "change.go", "return e.most(holds) && next.most(holdsAndLives)", "return holdsAndLives != nil"},
 	{"no start stamp", "change.go", "max(e.Start, start)", "min(0, start)"},
-	{"no relay", "send.go", "	m.relay(l, to)\n", ""},
+	{"no relay", "transport.go", "	t.relay(l, to)\n", ""},
 }
 
 // TestBreaksAreCaught always checks that each break still fits the code. With -plant it also builds the
@@ -44,7 +44,7 @@ func TestBreaksAreCaught(t *testing.T) {
 			check(t, err)
 			check(t, os.WriteFile(broken, []byte(strings.Replace(string(source), b.rule, b.broken, 1)), 0o600))
 			check(t, os.WriteFile(overlay, replace, 0o600))
-			out, _ := exec.Command("go", "test", "-overlay", overlay, "-vet=off", "-run", "TestQuorum$", "-timeout=0", ".", "-seeds=5000", "-failures=1").CombinedOutput()
+			out, _ := exec.Command("go", "test", "-overlay", overlay, "-vet=off", "-run", "TestSoak$", "-timeout=0", ".", "-seeds=5000", "-failures=1").CombinedOutput()
 			caught := regexp.MustCompile(`(?s)soak_test.go:\d+: ([^\n]*).*? -seed (\d+)`).FindSubmatch(out)
 			if caught == nil {
 				t.Fatalf("not caught: %s", out)

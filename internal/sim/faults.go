@@ -27,6 +27,7 @@ var harmlessHazards = []hazard{
 	{"a tolerance for each link", (*world).changeTolerances},
 	{"settings reach some ATMs", (*world).changeSettings},
 	{"mode flips", (*world).flipMode},
+	{"quorum is switched at some ATMs", (*world).switchQuorum},
 }
 
 var crashHazards = []hazard{
@@ -112,9 +113,6 @@ func (w *world) dropConnection() {
 }
 
 func (s *site) setClock(skew time.Duration) {
-	if s.steadyClock && skew < s.skew {
-		return
-	}
 	s.note("ATM %d's clock is off by %v", s.index, skew)
 	s.skew, s.greatestSkew = skew, max(s.greatestSkew, skew)
 	s.net.SetClock(s.index, skew)
@@ -169,6 +167,7 @@ func (w *world) randomSettings() config.Settings {
 		MaxWait:      pick[config.Millis](w, 0, 5, 20, 100, 100),
 		Patience:     pick[config.Millis](w, 10, 2000),
 		RefuseAfter:  pick[config.Millis](w, 0, 150, 30000),
+		Quorum:       w.chance(0.6),
 		StandInLimit: pick(w, nil, new(int64(0)), new(int64(100_00)), new(int64(500_00))),
 	}
 }
@@ -182,7 +181,7 @@ func (w *world) changeSettings() {
 	}
 }
 
-// flipMode switches one ATM back and forth, so that its streams change route with messages on both.
+// flipMode switches one ATM back and forth, with requests and grants on their way.
 func (w *world) flipMode() {
 	s := pick(w, w.sites...)
 	for range 1 + w.random.IntN(4) {
@@ -210,9 +209,9 @@ func (s *site) setTrap(at moment, skip int) {
 
 // trapNextEntry crashes the ATM some sends after it next stores an entry, so that only some peers get it.
 func (s *site) trapNextEntry(sends int) {
-	stored := len(s.disk.Streams[s.index])
+	stored := len(s.disk.Streams[s.origin()])
 	s.trap = func(m moment) bool {
-		if m == beforeSend && len(s.disk.Streams[s.index]) > stored {
+		if m == beforeSend && len(s.disk.Streams[s.origin()]) > stored {
 			sends--
 		}
 		return sends < 0

@@ -77,7 +77,7 @@ func (o *operation) answer() (reply, bool) {
 // made reports whether an entry is the one that the operation asked for.
 func (o *operation) made(e bank.Entry) bool {
 	r := o.request
-	return (e.ID.Origin == o.atm || e.ID.Origin > bank.MaxOrigins) && e.Kind == r.Kind && e.Account == r.Account && e.To == r.To && e.Amount == r.Amount
+	return e.Kind == r.Kind && e.Account == r.Account && e.To == r.To && e.Amount == r.Amount
 }
 
 func (o *operation) String() string {

@@ -60,9 +60,8 @@ func (w *world) lost(e *atm.Epoch) (n int) {
 	return n
 }
 
-// mayLose reports whether a bank is bound to survive the loss of a disk. A majority must be left,
-// whatever comes of a removal. Once quorum has been asked to go off, no disk is known to be safe to
-// lose but one whose entries are all on every other.
+// mayLose reports whether a bank is bound to survive the loss of a disk: a majority must be left, whatever
+// comes of a removal.
 func (w *world) mayLose(s *site) bool {
 	e := w.epoch()
 	size, lost := len(e.Members), w.lost(e)
@@ -72,25 +71,19 @@ func (w *world) mayLose(s *site) bool {
 	if !s.lost {
 		lost++
 	}
-	if !e.Quorum && !w.everOff || e.Number == 0 || 2*lost >= size || s.absent || s.parked != nil {
-		return false
-	}
-	return !w.everOff || lost == 1 && !slices.ContainsFunc(w.members(), func(other *site) bool {
-		for origin, stream := range s.disk.Streams {
-			if len(other.disk.Streams[origin]) < len(stream) {
-				return true
-			}
-		}
-		return false
-	})
+	founded := !slices.ContainsFunc(w.sites[:w.founders], func(s *site) bool { return !s.lost && len(s.disk.Journal) == 0 })
+	return founded && 2*lost < size && !s.absent && s.parked == nil
 }
 
 // destroy puts another folder in the place of an ATM's. Its final answers must stand. What its other
 // customers were told may be lost, so they ask again under their keys.
 func (s *site) destroy(with *simbank.Disk) {
-	if !s.mayLose(s) {
-		return
+	if s.mayLose(s) {
+		s.replaceDisk(with)
 	}
+}
+
+func (s *site) replaceDisk(with *simbank.Disk) {
 	s.crash("and its disk is destroyed", 10*ms+s.upTo(500*ms))
 	s.tally["disk destroyed"]++
 	if !s.lost && slices.Contains(s.epoch().Members, s.names[s.index]) { // a folder that was never let in is not retired
@@ -113,13 +106,8 @@ func (w *world) destroyAtNextAnswer() {
 
 func (w *world) restoreLater() {
 	s := pick(w, w.sites...)
-	if backup, runs := s.disk.Copy(), s.destroyed; s.parked == nil {
-		w.later(w.upTo(time.Second), func() {
-			// Without quorum a rebuild can go on without an entry of the backup's, which makes it an old copy.
-			if !w.everOff || runs == w.destroyed {
-				s.destroy(backup)
-			}
-		})
+	if backup := s.disk.Copy(); s.parked == nil {
+		w.later(w.upTo(time.Second), func() { s.destroy(backup) })
 	}
 }
 
@@ -217,7 +205,7 @@ func (h *history) reconcile(now time.Duration) {
 
 // bringBackRetired starts an ATM on the folder of an origin that the bank has retired, which must stop.
 func (s *site) bringBackRetired() {
-	if s.retired == nil || s.lost || s.absent || s.parked != nil || s.everOff || s.process == nil || s.process.core.Status().Rebuilding {
+	if s.retired == nil || s.lost || s.absent || s.parked != nil || s.process == nil || s.process.core.Status().Rebuilding {
 		return
 	}
 	s.crash("and is started on a retired folder", 0)

@@ -2,93 +2,25 @@ package sim
 
 import (
 	"fmt"
-	"io"
-	"math/rand/v2"
 	"slices"
 	"time"
 
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/config"
-	"calbank/internal/simbank"
 )
 
-// Hazards for a bank with quorum. The network's last longer than the others, so that ATMs are left out.
-var (
-	switchHazards = []hazard{
-		{"quorum is switched at some ATMs", (*world).switchQuorum},
-		{"a leader that lacks entries closes the epoch", (*world).closeAtLaggingLeader},
-		{"ATMs disagree about quorum", (*world).disagree},
-	}
-	epochHazards = []hazard{
-		{"one ATM is cut off", func(w *world) { w.isolate(w.random.IntN(len(w.sites)), w.outlasting()) }},
-		{"one ATM is deaf or unheard", (*world).halfIsolate},
-		{"star", func(w *world) { w.star(shuffled(w, w.sites), w.outlasting()) }},
-		{"chain", func(w *world) { w.chain(shuffled(w, w.sites), w.outlasting()) }},
-		{"long crash", func(w *world) { pick(w, w.sites...).crash("for long", w.outlasting()) }},
-		{"the leader is cut off", (*world).cutLeader},
-		{"crash in a change of epoch", (*world).trapChange},
-		{"a slow clock is cut off", (*world).cutSlowClock},
-	}
-)
-
-// RunQuorum is [Run] for a bank with quorum. Half of the banks have members that come and go.
-func RunQuorum(seed uint64, log io.Writer) Result {
-	dice := &world{random: rand.New(rand.NewPCG(seed, 4))}
-	founders, spares := pick(dice, 2, 3, 3, 3, 3, 3, 4, 5, 5), pick(dice, 0, 0, 1, 2)
-	settings := dice.randomSettings()
-	settings.Quorum, settings.SuspectAfter = dice.chance(0.7), pick[config.Millis](dice, 200, 200, 400)
-	w := newWorld(seed, founders+spares, settings)
-	w.log, w.founders, w.wish = log, founders, settings.Quorum
-	for i, s := range w.sites {
-		s.disk, s.absent = simbank.NewDisk(i, founders), i >= founders
-	}
-	w.note("%d ATMs, %s, with quorum %t, suspecting after %v ms, tolerance %v ms and max wait %v ms",
-		founders, settings.Mode, settings.Quorum, settings.SuspectAfter, settings.Tolerance, settings.MaxWait)
-	err := w.play(func() {
-		w.quorumStorm(spares > 0)
-		if w.chance(0.5) {
-			w.requireMajorityServes()
-		}
-	})
-	return Result{Err: err, Trace: w.trace.Sum64(), Tally: w.tally}
-}
-
-func (w *world) quorumStorm(membersChange bool) {
-	w.setLatency(pick(w, 0, ms/10, 2*ms, 2*ms, 25*ms), pick(w, 0, 0, ms, 10*ms))
-	if w.chance(0.85) {
-		w.converge()
-	}
-	hazards := shuffled(w, slices.Concat(harmlessHazards, crashHazards))[:w.random.IntN(8)]
-	hazards = append(hazards, shuffled(w, epochHazards)[:1+w.random.IntN(len(epochHazards))]...)
-	if !w.wish || w.chance(0.3) {
-		hazards = append(hazards, switchHazards...)
-		for _, s := range w.sites {
-			s.steadyClock = membersChange // see lossHazards
-		}
-	}
-	if membersChange {
-		hazards = slices.Concat(hazards, memberHazards, memberHazards)
-	}
-	start, length := w.net.Now(), pick(w, 600*ms, 1500*ms, 1500*ms, 3000*ms)
-	if !w.wish {
-		w.later(w.upTo(length/2), func() { w.wishFor(true, w.sites) })
-	}
-	w.crowd(start, start+length, 10+w.random.IntN(70))
-	for range w.random.IntN(20) {
-		h := pick(w, hazards...)
-		w.later(time.Duration(w.random.Int64N(int64(length))), func() {
-			w.tally["fault: "+h.name]++
-			h.strike(w)
-		})
-	}
-	w.runUntil(start + length)
-	// An ATM that is far away, or whose clock is behind, would rightly stay out.
-	w.setLatency(pick(w, 0, 2*ms, 25*ms), pick(w, 0, ms))
-	for _, s := range w.sites {
-		s.setClock(max(s.skew, w.greatestSkew-w.upTo(30*ms)))
-	}
-	w.heal()
+// epochHazards last longer than the others, so that ATMs are left out wherever most have quorum on.
+var epochHazards = []hazard{
+	{"one ATM is cut off", func(w *world) { w.isolate(w.random.IntN(len(w.sites)), w.outlasting()) }},
+	{"one ATM is deaf or unheard", (*world).halfIsolate},
+	{"star", func(w *world) { w.star(shuffled(w, w.sites), w.outlasting()) }},
+	{"chain", func(w *world) { w.chain(shuffled(w, w.sites), w.outlasting()) }},
+	{"long crash", func(w *world) { pick(w, w.sites...).crash("for long", w.outlasting()) }},
+	{"the leader is cut off", (*world).cutLeader},
+	{"crash in a change of epoch", (*world).trapChange},
+	{"a slow clock is cut off", (*world).cutSlowClock},
+	{"a leader that lacks entries closes the epoch", (*world).closeAtLaggingLeader},
 }
 
 func (w *world) setLatency(latency, jitter time.Duration) {
@@ -102,28 +34,14 @@ func (w *world) outlasting() time.Duration {
 	return w.settings.SuspectAfter.Duration()*3/4 + w.upTo(time.Second) + w.upTo(200*ms)
 }
 
-// wishFor gives some ATMs one new revision of the settings, as a panel does.
-func (w *world) wishFor(quorum bool, at []*site) {
-	w.note("quorum is asked to be %t", quorum)
-	w.wish, w.everOff = quorum, w.everOff || !quorum
-	before := w.revision
+func (w *world) setQuorum(on bool, at []*site) {
 	for _, s := range at {
-		w.revision = before
-		s.configure(func(*config.Settings) {})
+		s.configure(func(s *config.Settings) { s.Quorum = on })
 	}
-	w.revision = before + 1
 }
 
 func (w *world) switchQuorum() {
-	w.wishFor(!w.wish, shuffled(w, w.sites)[:1+w.random.IntN(len(w.sites))])
-}
-
-// disagree gives one revision with both wishes, as two panels or two files can.
-func (w *world) disagree() {
-	sites := shuffled(w, w.sites)
-	w.wishFor(false, sites[:1])
-	w.revision--
-	w.wishFor(true, sites[1:])
+	w.setQuorum(w.chance(0.5), shuffled(w, w.sites)[w.random.IntN(len(w.sites))*w.random.IntN(2):])
 }
 
 // closeAtLaggingLeader has the epoch change while the others fold entries that have yet to reach its leader.
@@ -136,7 +54,17 @@ func (w *world) closeAtLaggingLeader() {
 	for i := range time.Duration(8) {
 		w.later(i*8*ms, func() { w.deposit(busy) })
 	}
-	w.later(w.upTo(40*ms)+20*ms, func() { w.wishFor(false, w.sites) })
+	w.later(w.upTo(40*ms)+20*ms, func() { w.changeEpoch() })
+}
+
+// changeEpoch has a name invited that nobody will take up, or calls that off.
+func (w *world) changeEpoch() {
+	const name = "nobody"
+	change := (*atm.Core).AddMember
+	if slices.Contains(w.epoch().Invited, name) {
+		change = (*atm.Core).RemoveMember
+	}
+	w.ask(func(c *atm.Core) error { return change(c, name) })
 }
 
 func (w *world) halfIsolate() {
@@ -220,9 +148,6 @@ func (w *world) epoch() *atm.Epoch {
 
 // members returns the sites of the latest roster.
 func (w *world) members() []*site {
-	if w.founders == len(w.sites) && !w.recovered {
-		return w.sites
-	}
 	names := w.epoch().Members
 	return slices.DeleteFunc(slices.Clone(w.sites), func(s *site) bool { return !slices.Contains(names, w.names[s.index]) })
 }
@@ -235,10 +160,9 @@ func (w *world) requireMajorityServes() {
 	for _, s := range w.sites {
 		s.setClock(w.greatestSkew)
 		s.configure(func(s *config.Settings) {
-			*s = config.Settings{Mode: config.ConsistencyFirst, Patience: 2000, SuspectAfter: w.settings.SuspectAfter}
+			*s = config.Settings{Mode: config.ConsistencyFirst, Patience: 2000, Quorum: true}
 		})
 	}
-	w.wishFor(true, w.sites)
 	// A restart holds a clock, and an ATM that has kept coming and going is made to wait.
 	w.pass(500 * ms)
 	w.converge()
@@ -250,7 +174,9 @@ func (w *world) requireMajorityServes() {
 	for _, s := range sites[:len(sites)-len(majority)] {
 		w.isolate(s.index, time.Hour)
 	}
-	w.isolate(w.rti(), time.Hour)
+	for i := range w.rtiUp {
+		w.isolate(w.rti()+i, time.Hour)
+	}
 	pick(w, w.star, w.chain, func([]*site, time.Duration) {})(majority, time.Hour)
 	w.pass(w.upTo(100 * ms))
 	var asked []*operation
@@ -267,10 +193,10 @@ func (w *world) requireMajorityServes() {
 }
 
 // checkCopies is invariant 7 at the moment of an answer: the disks have the copies that it claims, and
-// with quorum a final answer claims a majority.
+// a final answer claims a majority.
 func (p *process) checkCopies(r atm.Receipt) {
 	s := p.site
-	if r.Kind == bank.Query || s.settings.SuspectAfter == 0 {
+	if r.Kind == bank.Query {
 		return
 	}
 	copies := s.destroyed // those may have had it, and cannot say otherwise
@@ -282,10 +208,13 @@ func (p *process) checkCopies(r atm.Receipt) {
 	if copies < r.Copies || r.Copies < 1 {
 		s.fail("invariant 7: %v claims %d copies, and %d disks have it", r.ID, r.Copies, copies)
 	}
-	if r.Final && r.Copies > 1 {
-		s.tally["final on several disks"]++
-	} else if r.Final && s.settings.Quorum && !s.everOff && r.Kind != bank.Open && s.inForce && len(p.core.Status().Epoch.Members) > 1 {
-		s.fail("invariant 7: %v is final with quorum on, and on one disk", r.ID)
+	// The roster that is shown may be one change behind.
+	members := len(p.core.Status().Epoch.Members)
+	if s.leaver != "" {
+		members--
+	}
+	if r.Final && 2*r.Copies <= members {
+		s.fail("invariant 7: %v is final on %d disks of %d", r.ID, r.Copies, members)
 	}
 }
 
@@ -301,7 +230,6 @@ func (w *world) longestJournal() (entries uint64) {
 // unsteady says what is still to change of the epoch, or returns "". Every member must be taken back.
 func (w *world) unsteady() string {
 	latest := w.epoch()
-	w.inForce = w.inForce || latest.Quorum
 	for _, s := range w.sites {
 		member := slices.Contains(latest.Members, w.names[s.index])
 		if s.parked != nil || s.process == nil && !s.absent {
@@ -311,7 +239,7 @@ func (w *world) unsteady() string {
 			continue
 		}
 		status := s.process.core.Status()
-		if e := status.Epoch; e.Number != latest.Number || e.Change != "" && member || len(e.Active) != len(e.Members) || !member && !status.Rebuilding {
+		if e := status.Epoch; e.Number != latest.Number || e.Change+e.Asked != "" && member || len(e.Active) != len(e.Members) || !member && !status.Rebuilding {
 			return fmt.Sprintf("ATM %d is in %+v, and the latest is %+v", s.index, *e, *latest)
 		}
 		if !member {

@@ -19,7 +19,6 @@ func quorumScript(t *testing.T, mode config.Mode, story func(*world)) {
 	settings := config.DefaultSettings()
 	settings.Mode, settings.Quorum = mode, true
 	w := newWorld(1, 3, settings)
-	w.wish = true
 	err := w.play(func() {
 		w.setLatency(25*ms, 0)
 		w.converge()
@@ -101,28 +100,12 @@ func TestADebitThatOutlivesItsAdviceIsListed(t *testing.T) {
 	})
 }
 
-// The fence from the bank's first start once shut out the run that began when quorum went off.
-func TestQuorumGoesOffWhileAPeerIsBehind(t *testing.T) {
-	quorumScript(t, config.AvailabilityFirst, func(w *world) {
-		w.isolate(2, 1500*ms)
-		w.wishFor(false, w.sites)
-		for range 200 {
-			w.deposit(0)
-			w.deposit(1)
-			w.pass(10 * ms)
-		}
-		if e := w.epoch(); e.Quorum {
-			t.Errorf("the bank is in %+v", e)
-		}
-	})
-}
-
 func TestWithQuorumOffAgainConsistencyFirstNeedsTheRTI(t *testing.T) {
 	quorumScript(t, config.ConsistencyFirst, func(w *world) {
 		w.isolate(w.rti(), 5*time.Second)
 		with := w.deposit(1)
 		w.pass(100 * ms)
-		w.wishFor(false, w.sites)
+		w.setQuorum(false, w.sites)
 		w.pass(time.Second)
 		without := w.deposit(1)
 		w.pass(2 * time.Second)
@@ -138,7 +121,7 @@ func TestALeaverStaysUntilTheRestHaveTheEpoch(t *testing.T) {
 		settings := config.DefaultSettings()
 		settings.Quorum = true
 		w := newWorld(1, 5, settings)
-		w.wish, w.founders, w.sites[4].absent = true, 4, true
+		w.foundWith(4)
 		err := w.play(func() {
 			w.setLatency(25*ms, 0)
 			w.converge()
@@ -164,7 +147,7 @@ func TestALeaverStaysUntilTheRestHaveTheEpoch(t *testing.T) {
 func TestARequestKeepsItsDeadlineWhileQuorumGoesOff(t *testing.T) {
 	quorumScript(t, config.ConsistencyFirst, func(w *world) {
 		w.isolate(2, 5*time.Second)
-		w.wishFor(false, w.sites)
+		w.setQuorum(false, w.sites)
 		w.pass(130 * ms) // the cut is drawn
 		waiting := w.deposit(0)
 		w.pass(600 * ms)
@@ -194,7 +177,7 @@ func TestARestoredFolderGivesNoReceiptUntilItHasItsPredecessorsStream(t *testing
 func TestAnEmptyFolderTakesTheBanksSettingsFromItsPeers(t *testing.T) {
 	for _, quorum := range []bool{false, true} {
 		quorumScript(t, config.ConsistencyFirst, func(w *world) {
-			w.wishFor(quorum, w.sites)
+			w.setQuorum(quorum, w.sites)
 			for _, s := range w.sites {
 				s.configure(func(s *config.Settings) { s.Mode, s.MaxWait = config.AvailabilityFirst, 700 })
 			}

@@ -3,10 +3,12 @@ package sim
 import (
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"calbank/bank"
 	"calbank/bank/atm"
+	"calbank/internal/simbank"
 )
 
 // loseMajority recovers a bank from one folder, caught at any moment of a storm. The other folders then
@@ -22,27 +24,13 @@ func (w *world) loseMajority() {
 	sites := shuffled(w, w.sites)
 	s := sites[0]
 	folder := s.disk.Copy()
-	if folder.Rebuild = w.chance(0.3); folder.Rebuild {
+	folder.Rebuild = w.chance(0.3)
+	if folder.Rebuild {
 		w.pass(w.upTo(300 * ms)) // it is a backup, and the bank goes on a little
 	}
-	for _, s := range sites {
-		s.crash("for good", time.Hour)
-		s.absent = true
-	}
-	w.heal()
-	w.setLatency(pick(w, 0, 2*ms), 0)
-	before := len(w.history.operations)
-
-	var through bank.Stamp
-	config := atm.CoreConfig{Members: s.names, Self: s.index, Disk: folder, Time: w.net.Time(s.index)}
-	if err := atm.Recover(config, func(kept atm.Salvage) error { through = kept.Through; return nil }); err != nil {
-		w.fail("recover: %w", err)
+	if !w.recoverFrom(s, folder) {
 		return
 	}
-	w.note("the bank is recovered from ATM %d, with all final answers through %d", s.index, through)
-	w.forgetAllBut(before, through)
-	w.revision, w.destroyed, w.recovered = int64(config.Time.Wall()), len(sites), true
-
 	var old []*intruder
 	for _, other := range sites[1:][:w.random.IntN(len(sites))] {
 		old = append(old, other.runOn(other.disk, func(atm.Receipt) {}))
@@ -56,10 +44,70 @@ func (w *world) loseMajority() {
 			w.fail("ATM %d, from before the recovery, has the error %v", i.site.index, i.err)
 		}
 	}
-	for range w.random.IntN(len(sites)) {
+	w.regrow(w.random.IntN(len(sites)))
+}
+
+// recoverFrom ends every ATM, and makes a folder the start of a new history. It reports whether that worked.
+func (w *world) recoverFrom(s *site, folder *simbank.Disk) bool {
+	for _, s := range w.sites {
+		s.crash("for good", time.Hour)
+		s.absent, s.lost = true, false
+	}
+	w.heal()
+	w.setLatency(pick(w, 0, 2*ms), 0)
+	var through bank.Stamp
+	config := atm.CoreConfig{Members: s.names, Self: s.index, Disk: folder, Time: w.net.Time(s.index)}
+	err := atm.Recover(config, func(kept atm.Salvage) error {
+		through = kept.Through
+		if kept.Complete {
+			through = bank.Forever
+			w.tally["recovery that loses nothing final"]++
+		}
+		return nil
+	})
+	if err != nil {
+		w.fail("recover: %w", err)
+		return false
+	}
+	w.note("the bank is recovered from ATM %d, with all final answers through %d", s.index, through)
+	w.forgetAllBut(len(w.history.operations), through)
+	w.destroyed = len(w.sites)
+	return true
+}
+
+// regrow adds so many of the absent ATMs again, empty.
+func (w *world) regrow(atms int) {
+	for range atms {
 		w.converge()
 		w.addMember()
 		w.pass(time.Second)
+	}
+}
+
+// destroyMajority empties so many folders that no majority is left. Every ATM must say so, none may give a
+// final answer, and a recovery from a survivor must bring the bank back.
+func (w *world) destroyMajority() {
+	sites := shuffled(w, w.sites)
+	survivors := 1 + w.random.IntN(len(sites)/2)
+	for _, s := range sites[survivors:] {
+		s.replaceDisk(simbank.NewDisk(s.index, len(sites)))
+	}
+	w.pass(5 * time.Second)
+	asked := w.deposit(sites[0].index)
+	w.pass(time.Second)
+	if r, _ := asked.answer(); r.Final {
+		w.fail("%v is final with no majority", asked)
+	}
+	for _, s := range sites {
+		status := s.process.core.Status()
+		if !status.Epoch.MajorityLost || !strings.Contains(status.NotReady, "atm recover") {
+			w.fail("with no majority left, ATM %d says %q", s.index, status.NotReady)
+		}
+	}
+	if s := sites[0]; w.recoverFrom(s, s.disk) {
+		s.absent = false
+		s.start()
+		w.regrow(len(sites) - 1)
 	}
 }
 

@@ -7,7 +7,6 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm"
 	"calbank/config"
-	"calbank/internal/simbank"
 )
 
 // These runs are scripted rather than drawn from a seed, whose run changes with the code.
@@ -61,26 +60,6 @@ func TestCrashBeforeAndAfterEachCommitAndSend(t *testing.T) {
 	}
 }
 
-// The RTI can hold a promise that no peer has heard. A rebuilt ATM once stamped below it, and was then
-// taken for an old copy.
-func TestRebuildStartsAfterAPromiseThatOnlyTheRTIHolds(t *testing.T) {
-	script(t, config.ConsistencyFirst, func(w *world) {
-		lost := w.sites[0]
-		w.pass(100 * ms)
-		w.isolate(1, 100*ms)
-		for range 3 {
-			lost.crash("in a row", 10*ms)
-			w.pass(20 * ms)
-		}
-		w.cut(0, w.rti(), time.Second)
-		if lost.replaceDisk(simbank.NewDisk(0, 2)); w.tally["folder replaced"] != 1 {
-			t.Error("the folder was not lost")
-		}
-		w.after(10*ms, lost.start)
-		w.pass(200 * ms)
-	})
-}
-
 // Each restart once put the clock a whole lease further ahead, which every later request waited out.
 func TestQuickRestartsDoNotAddUpTheirLeases(t *testing.T) {
 	script(t, config.ConsistencyFirst, func(w *world) {
@@ -110,22 +89,6 @@ func TestATMThatStartsOnAFailingDiskRecoversInTime(t *testing.T) {
 		if w.pass(20 * ms); !early.refused || late.refused {
 			t.Errorf("refused before the next try: %t; after it: %t", early.refused, late.refused)
 		}
-	})
-}
-
-func TestEntryStillOnItsWayWhenItsFolderIsLostNeverCounts(t *testing.T) {
-	script(t, config.ConsistencyFirst, func(w *world) {
-		w.runUntil(300 * ms)
-		w.changeLink(w.rti(), 1, func(p *path) { p.latency = 100 * ms })
-		w.changeLink(1, w.rti(), func(p *path) { p.latency = 100 * ms })
-		w.withdraw(0, 20_00)
-		w.pass(ms)
-		lost := w.sites[0]
-		if lost.replaceDisk(simbank.NewDisk(0, 2)); w.tally["folder replaced"] != 1 {
-			t.Error("the folder was not lost")
-		}
-		w.after(10*ms, lost.start)
-		w.pass(200 * ms)
 	})
 }
 

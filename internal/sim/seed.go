@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"time"
+
+	"calbank/config"
 )
 
 // Result is what one run did.
@@ -21,27 +23,30 @@ type Result struct {
 // that is nil.
 func Run(seed uint64, log io.Writer) Result {
 	dice := &world{random: rand.New(rand.NewPCG(seed, 2))}
-	w := newWorldWith(seed, pick(dice, 2, 2, 2, 3, 3, 3, 3, 4, 4, 5, 6, 7), pick(dice, 1, 1, 1, 1, 2, 3), dice.randomSettings())
+	founders, spares := pick(dice, 2, 2, 3, 3, 3, 3, 3, 3, 4, 4, 5, 5, 7), pick(dice, 0, 0, 0, 0, 1, 2)
+	settings := dice.randomSettings()
+	settings.SuspectAfter = pick[config.Millis](dice, 200, 400)
+	w := newWorldWith(seed, founders+spares, pick(dice, 1, 1, 1, 1, 2, 3), settings)
 	w.log = log
-	w.note("%d ATMs, %d RTIs, %s, with tolerance %v ms and max wait %v ms", len(w.sites), len(w.rtiUp), w.settings.Mode, w.settings.Tolerance, w.settings.MaxWait)
-	err := w.play(w.storm)
+	w.foundWith(founders)
+	w.note("%d ATMs, %d RTIs, %s", founders, len(w.rtiUp), describeSettings(settings))
+	err := w.play(func() {
+		w.storm()
+		if w.chance(0.3) {
+			w.requireMajorityServes()
+		}
+	})
 	return Result{Err: err, Trace: w.trace.Sum64(), Tally: w.tally}
 }
 
 // storm is a run's script: customers and faults at random.
 func (w *world) storm() {
-	latency, jitter := pick(w, 0, ms/10, 2*ms, 25*ms), pick(w, 0, 0, ms, 10*ms)
-	for from, to := range w.eachLink {
-		w.changeLink(from, to, func(p *path) { p.latency, p.jitter = latency, jitter })
-	}
+	w.setLatency(pick(w, 0, ms/10, 2*ms, 2*ms, 25*ms), pick(w, 0, 0, ms, 10*ms))
 	// Most banks get to open before the faults begin.
 	if w.chance(0.85) {
 		w.converge()
 	}
-	start, length := w.net.Now(), pick(w, 300*ms, 600*ms, 600*ms, 1500*ms)
-	if len(w.rtiUp) > 1 {
-		length *= 2 // a standby takes over after half a second
-	}
+	start, length := w.net.Now(), pick(w, 300*ms, 600*ms, 1500*ms, 1500*ms, 3000*ms)
 	w.crowd(start, start+length, 10+w.random.IntN(70))
 	hazards := w.chooseHazards()
 	for range w.random.IntN(20) {
@@ -52,25 +57,23 @@ func (w *world) storm() {
 		})
 	}
 	w.runUntil(start + length)
-	w.narrowClocks()
+	// An ATM that is far away, or whose clock is behind, would rightly stay out.
+	w.setLatency(pick(w, 0, 2*ms, 25*ms), pick(w, 0, ms))
+	for _, s := range w.sites {
+		s.setClock(max(s.skew, w.greatestSkew-w.upTo(30*ms)))
+	}
+	w.heal()
 }
 
 // chooseHazards leaves many kinds out of each run. With all of them at once the bank would mostly be
 // down, and one fault would hide another.
 func (w *world) chooseHazards() []hazard {
-	if w.chance(0.2) {
-		return append(shuffled(w, harmlessHazards)[:w.random.IntN(6)], lossHazards(pick(w, w.sites...))...)
+	hazards := shuffled(w, slices.Concat(harmlessHazards, crashHazards))[:1+w.random.IntN(12)]
+	if w.chance(0.7) {
+		hazards = append(hazards, shuffled(w, epochHazards)[:1+w.random.IntN(len(epochHazards))]...)
 	}
-	all := shuffled(w, slices.Concat(harmlessHazards, crashHazards))
-	return all[:1+w.random.IntN(len(all))]
-}
-
-// narrowClocks sets every clock forward to near the latest time that any has shown. The bank would
-// converge without it, but only once the slowest clock had got there by itself.
-func (w *world) narrowClocks() {
-	for _, s := range w.sites {
-		if near := w.greatestSkew - w.upTo(200*ms); s.skew < near {
-			s.setClock(near)
-		}
+	if w.founders < len(w.sites) || w.chance(0.3) {
+		hazards = slices.Concat(hazards, memberHazards, memberHazards)
 	}
+	return hazards
 }

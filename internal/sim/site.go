@@ -3,7 +3,9 @@ package sim
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"math"
+	"strconv"
 	"time"
 
 	"calbank/bank"
@@ -38,15 +40,13 @@ const (
 // site is what outlives an ATM's process.
 type site struct {
 	*world
-	index       int
-	disk        *simbank.Disk
-	backup      *simbank.Disk
-	diskFault   diskFault
-	ruin        error // the cause of diskFault, if that is for good
-	runs        int   // counts its processes
-	skew        time.Duration
-	steadyClock bool     // it never steps back
-	process     *process // nil while it is down
+	index     int
+	disk      *simbank.Disk
+	diskFault diskFault
+	ruin      error // the cause of diskFault, if that is for good
+	runs      int   // counts its processes
+	skew      time.Duration
+	process   *process // nil while it is down
 	// trap, if set, is asked at each moment whether to crash there.
 	trap        func(moment) bool
 	lastSampled bank.Stamp
@@ -84,7 +84,8 @@ func (s *site) start() {
 	s.runs++
 	core, err := atm.NewCore(atm.CoreConfig{
 		Members: s.names[:listed], Links: p.links, Standbys: len(s.rtiUp) - 1, Self: s.index, Settings: s.settings, Accounts: s.seeded,
-		Disk: processDisk{s.disk, p}, Time: s.net.Time(s.index), Send: p.send, Answered: p.answered, Overdue: p.overdue,
+		NewBank: s.net.Now() == 0,
+		Disk:    processDisk{s.disk, p}, Time: s.net.Time(s.index), Send: p.send, Answered: p.answered, Overdue: p.overdue,
 	})
 	if err != nil {
 		p.stop(err)
@@ -92,6 +93,12 @@ func (s *site) start() {
 	}
 	p.core, p.settings = core, core.Status().Settings
 	s.net.Attach(s.index, p)
+}
+
+// origin returns that of the site's folder, or 0 if it has none yet.
+func (s *site) origin() int {
+	origin, _ := strconv.Atoi(string(s.disk.Records["origin"]))
+	return origin
 }
 
 // crash kills the ATM's process, and starts another after a while.
@@ -103,7 +110,7 @@ func (s *site) crash(why string, downFor time.Duration) {
 	s.note("ATM %d crashes %s", s.index, why)
 	s.tally["crash: "+why]++
 	s.process = nil
-	s.net.Crash(s.index)
+	pick(s.world, s.net.Crash, s.net.Kill)(s.index) // its host may stay up, to tell the peers
 	p.excuse()
 	for _, o := range p.waiters {
 		o.hungUp()
@@ -138,7 +145,8 @@ func (p *process) stop(err error) {
 	}
 }
 
-func (p *process) Connected(member int) { p.core.Connected(p.links.link(member)) }
+func (p *process) Connected(member int)            { p.core.Connected(p.links.link(member)) }
+func (p *process) Gone(member int, restarted bool) { p.core.Gone(p.links.link(member), restarted) }
 func (p *process) Receive(member int, packet []byte) {
 	stored := p.site.disk.Settings
 	// A new or restored folder takes the settings from its peers.
@@ -182,7 +190,7 @@ func (s *site) configure(change func(*config.Settings)) {
 	}
 	next := p.settings
 	change(&next)
-	next.Quorum, next.SuspectAfter = s.wish, s.settings.SuspectAfter
+	next.SuspectAfter = s.settings.SuspectAfter
 	s.revision++
 	if err := p.core.Configure(next, s.revision); err != nil {
 		if !errors.Is(err, errDisk) {
@@ -190,11 +198,16 @@ func (s *site) configure(change func(*config.Settings)) {
 		}
 		return
 	}
-	s.note("ATM %d is now %s, with tolerance %v ms and max wait %v ms", s.index, next.Mode, next.Tolerance, next.MaxWait)
+	s.note("ATM %d is now %s", s.index, describeSettings(next))
 	if p.settings = next; p.alive() {
 		p.reconsider()
 		s.net.Wake(s.index)
 	}
+}
+
+func describeSettings(s config.Settings) string {
+	return fmt.Sprintf("%s, with quorum %t, tolerance %v ms, max wait %v ms and suspect after %v ms",
+		s.Mode, s.Quorum, s.Tolerance, s.MaxWait, s.SuspectAfter)
 }
 
 func (s *site) sample() {

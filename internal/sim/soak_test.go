@@ -37,22 +37,11 @@ func TestMain(m *testing.M) {
 func TestSoak(t *testing.T) { soakTest(t, Run, 1, expectedEvents()) }
 
 func TestTroubles(t *testing.T) {
-	expected := []string{"wrong folder: stopped", "wrong folder: disputed", "old member fenced"}
+	expected := []string{"wrong folder: stopped", "wrong folder: disputed", "old member fenced", "recovery that loses nothing final"}
 	for _, trouble := range troubles {
 		expected = append(expected, "trouble: "+trouble.name)
 	}
 	soakTest(t, RunTrouble, 5, expected)
-}
-
-func TestQuorum(t *testing.T) {
-	expected := []string{
-		"late entry", "final on several disks", "the majority serves", "disk destroyed", "member invited",
-		"member left, having handed over", "retired folder stopped",
-	}
-	for _, h := range slices.Concat(switchHazards, epochHazards, memberHazards) {
-		expected = append(expected, "fault: "+h.name)
-	}
-	soakTest(t, RunQuorum, 1, expected)
 }
 
 type runner func(seed uint64, log io.Writer) Result
@@ -121,12 +110,13 @@ func expectedEvents() []string {
 		"advice: confirmed", "advice: force_posted", "advice: reversed",
 		"repeat at another ATM, final: approved", "repeat at another ATM, final: insufficient_funds",
 		"repeat at another ATM, provisional: approved", "charged elsewhere", "key reused",
-		"pending", "refused", "repeat", "in doubt", "folder replaced", "answer with a deadline",
+		"pending", "refused", "repeat", "in doubt", "answer with a deadline",
+		"late entry", "the majority serves", "disk destroyed", "member invited", "member left, having handed over", "retired folder stopped",
 	}
 	for _, m := range moments {
 		events = append(events, "crash: "+string(m))
 	}
-	for _, h := range slices.Concat(harmlessHazards, crashHazards) {
+	for _, h := range slices.Concat(harmlessHazards, crashHazards, epochHazards, memberHazards) {
 		events = append(events, "fault: "+h.name)
 	}
 	return events
@@ -138,7 +128,7 @@ func TestASeedReplaysExactly(t *testing.T) {
 	traces := make(map[uint64]bool)
 	for seed := range uint64(defaultSeeds/25 + 2) {
 		var story, again strings.Builder
-		run := []runner{Run, RunQuorum}[seed%2]
+		run := []runner{Run, RunTrouble}[seed%2]
 		first, second, untold := run(seed, &story), run(seed, &again), run(seed, nil)
 		if first.Trace != second.Trace || first.Trace != untold.Trace || story.String() != again.String() {
 			t.Errorf("seed %d gave the traces %x, %x and %x", seed, first.Trace, second.Trace, untold.Trace)

@@ -67,7 +67,8 @@ func TestEachLinkHasItsOwnTolerance(t *testing.T) {
 		rules []config.LinkTolerance
 		want  []time.Duration
 	}{
-		{config.AvailabilityFirst, []config.LinkTolerance{rule("*", "atm-1", 60)}, []time.Duration{20 * ms, 80 * ms, 80 * ms}},
+		// With no tolerance the round trip of 160 ms decides, or else max_wait.
+		{config.AvailabilityFirst, []config.LinkTolerance{rule("*", "atm-1", 60)}, []time.Duration{20 * ms, 100 * ms, 100 * ms}},
 		{config.ConsistencyFirst, []config.LinkTolerance{rule("*", "atm-1", 60)}, []time.Duration{100 * ms, 160 * ms, 160 * ms}},
 		// The least tolerated peer sets the wait, and a later rule replaces an earlier one.
 		{config.AvailabilityFirst, []config.LinkTolerance{rule("*", "*", 70), rule("atm-3", "*", 30)}, []time.Duration{50 * ms, 50 * ms, 10 * ms}},
@@ -83,11 +84,11 @@ func TestEachLinkHasItsOwnTolerance(t *testing.T) {
 			}
 			for site, want := range c.want {
 				w.pass(time.Second)
-				// A promise comes every 8 ms.
-				if wait := w.waitAt(site); wait < want || wait > want+9*ms {
+				// A promise comes every 6 ms.
+				if wait := w.waitAt(site); wait < want || wait > want+7*ms {
 					t.Errorf("%s with %v: ATM %d waits %v, want %v", c.mode, c.rules, site, wait, want)
 				}
-				if got := w.sites[site].process.core.Status().Recent.Predicted.Duration(); got < want || got > want+9*ms {
+				if got := w.sites[site].process.core.Status().Recent.Predicted.Duration().Round(time.Microsecond); got < want || got > want+7*ms {
 					t.Errorf("%s with %v: ATM %d predicts %v, want %v", c.mode, c.rules, site, got, want)
 				}
 			}

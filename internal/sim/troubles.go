@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"errors"
 	"io"
 	"math/rand/v2"
 	"regexp"
@@ -16,38 +15,39 @@ import (
 	"calbank/internal/simbank"
 )
 
-const (
-	lostMajority = "lost majority"
-	abandoned    = "folder from an abandoned history"
-)
+// trouble is a story in which an operator has to act, for a bank of one of some sizes. Each draws its
+// particulars from the seed.
+type trouble struct {
+	hazard
+	sizes []int
+}
 
-// troubles are the stories in which an operator has to act. Each draws its particulars from the seed.
-var troubles = []hazard{
-	{lostMajority, (*world).loseMajority},
-	{abandoned, (*world).abandonedHistory},
-	{"folder from another bank", (*world).foreignHistory},
-	{"clock hours ahead", (*world).clockHoursAhead},
-	{"damaged or deleted folder", (*world).ruinFolder},
-	{"crash after a provisional answer", (*world).crashAfterProvisionalAnswer},
+var anySize, threeOrMore = []int{2, 3, 3, 3, 4, 5}, []int{3, 3, 3, 3, 4, 5}
+
+var troubles = []trouble{
+	{hazard{"lost majority", (*world).loseMajority}, anySize},
+	{hazard{"a majority's disks are destroyed", (*world).destroyMajority}, anySize},
+	{hazard{"folder from an abandoned history", (*world).abandonedHistory}, threeOrMore},
+	{hazard{"folder from another bank", (*world).foreignHistory}, threeOrMore},
+	{hazard{"folder from another bank, with no third ATM to judge", (*world).foreignHistory}, []int{2}},
+	{hazard{"old copy", (*world).oldCopy}, threeOrMore},
+	{hazard{"a snapshot costs a final answer", (*world).snapshotLosesAnswer}, threeOrMore},
+	{hazard{"clock hours ahead", (*world).clockHoursAhead}, anySize},
+	{hazard{"damaged or deleted folder", (*world).ruinFolder}, threeOrMore},
+	{hazard{"crash after a provisional answer", (*world).crashAfterProvisionalAnswer}, anySize},
 }
 
 // RunTrouble is [Run] for a bank that meets one trouble, which it must name and survive.
 func RunTrouble(seed uint64, log io.Writer) Result {
 	dice := &world{random: rand.New(rand.NewPCG(seed, 3))}
-	atms, settings, trouble := pick(dice, 2, 3, 3, 3, 4, 5), dice.randomSettings(), pick(dice, troubles...)
-	// With quorum, it takes a recovery to leave a history behind.
-	if settings.Quorum = trouble.name == lostMajority || trouble.name != abandoned && atms > 2 && dice.chance(0.4); settings.Quorum {
-		settings.SuspectAfter = 200
-	}
-	w := newWorld(seed, atms, settings)
-	w.log, w.wish = log, settings.Quorum
-	w.note("%d ATMs, %s, with quorum %t, and a %s", len(w.sites), settings.Mode, settings.Quorum, trouble.name)
+	settings, trouble := dice.randomSettings(), pick(dice, troubles...)
+	settings.SuspectAfter = 200
+	w := newWorld(seed, pick(dice, trouble.sizes...), settings)
+	w.log = log
+	w.note("%d ATMs, %s, and a %s", len(w.sites), describeSettings(settings), trouble.name)
 	w.tally["trouble: "+trouble.name]++
 	err := w.play(func() {
-		latency, jitter := pick(w, 0, 2*ms, 25*ms), pick(w, 0, 10*ms)
-		for from, to := range w.eachLink {
-			w.changeLink(from, to, func(p *path) { p.latency, p.jitter = latency, jitter })
-		}
+		w.setLatency(pick(w, 0, 2*ms, 25*ms), pick(w, 0, 10*ms))
 		w.converge()
 		w.trade(w.random.IntN(8))
 		if w.err == nil {
@@ -76,133 +76,6 @@ func (w *world) isolate(member int, lasts time.Duration) {
 		if from == member || to == member {
 			w.cut(from, to, lasts)
 		}
-	}
-}
-
-func (w *world) copyDisks() (disks []*simbank.Disk) {
-	for _, s := range w.sites {
-		disks = append(disks, s.disk.Copy())
-	}
-	return disks
-}
-
-// abandonedHistory loses all disks and restores Monday's. Then Tuesday's turn up.
-func (w *world) abandonedHistory() {
-	monday, operations, samples := w.copyDisks(), len(w.history.operations), len(w.history.samples)
-	w.deposit(w.random.IntN(len(w.sites)))
-	w.trade(w.random.IntN(4))
-	tuesday := w.copyDisks()
-
-	w.history.operations, w.history.samples = w.history.operations[:operations], w.history.samples[:samples]
-	for i, s := range w.sites {
-		s.crash("and loses its folder", 10*ms)
-		s.disk, monday[i].Rebuild = monday[i], true
-	}
-	w.trade(w.random.IntN(6))
-	w.intrude(tuesday)
-}
-
-// foreignHistory brings in folders of a bank with the same name and members, younger or older.
-func (w *world) foreignHistory() {
-	other := newWorld(w.random.Uint64(), len(w.sites), w.settings)
-	other.wish = w.wish
-	skew := pick[time.Duration](w, -1, +1) * (time.Minute + w.upTo(time.Second))
-	for _, s := range other.sites {
-		s.setClock(skew)
-	}
-	if other.converge(); other.err == nil {
-		other.trade(w.random.IntN(16))
-	}
-	w.err = other.err
-	w.intrude(other.copyDisks())
-}
-
-// intruder is an ATM that runs on a wrong folder.
-type intruder struct {
-	*atm.Core
-	site *site
-	err  error
-}
-
-func (i *intruder) Step() (idle time.Duration, _ error) {
-	if idle, i.err = i.Core.Step(); i.err != nil {
-		i.site.note("ATM %d stops: %v", i.site.index, i.err)
-		i.site.after(0, func() { i.site.net.Crash(i.site.index) })
-		return time.Hour, nil
-	}
-	return idle, nil
-}
-
-// intrude runs some ATMs on wrong folders, restored or copied by hand. Any other ATM that stops fails
-// the run, and so does a trace of theirs in the journal.
-func (w *world) intrude(folders []*simbank.Disk) {
-	restored, restarted, sites, wrong := w.chance(0.5), w.chance(0.5), shuffled(w, w.sites), 1
-	if !restarted && !w.wish {
-		wrong += w.random.IntN(len(sites) - 1) // an ATM that has kept running is right against any number
-	}
-	for _, s := range sites[wrong:] {
-		if restarted {
-			s.crash("between steps", w.upTo(300*ms))
-		}
-	}
-	// Cut off from the other ATMs, an intruder can reach them only through the RTI.
-	lasts := pick(w, 0, 0, 100*ms, 2*time.Second)
-	if 2*wrong > len(sites) {
-		lasts = min(lasts, 100*ms) // a majority that meets nobody else takes itself for the bank
-	}
-	var intruders []*intruder
-	for _, s := range sites[:wrong] {
-		s.crash("and loses its folder", time.Hour)
-		for _, peer := range sites[wrong:] {
-			w.cut(s.index, peer.index, lasts)
-			w.cut(peer.index, s.index, lasts)
-		}
-		folders[s.index].Rebuild = restored
-		intruders = append(intruders, s.runOn(folders[s.index], func(r atm.Receipt) {
-			if r.Final {
-				w.fail("ATM %d gave a final answer from a wrong folder: %+v", s.index, r)
-			}
-		}))
-	}
-	w.note("restored: %t; the others restarted: %t", restored, restarted)
-	w.pass(lasts + 1500*ms)
-	for _, i := range intruders {
-		w.judge(i, sites[wrong], restarted && len(sites) == 2)
-		w.net.Crash(i.site.index)
-		i.site.replaceDisk(simbank.NewDisk(i.site.index, len(sites)))
-	}
-}
-
-// runOn runs an ATM on a folder that is not the bank's.
-func (s *site) runOn(folder *simbank.Disk, answered func(atm.Receipt)) *intruder {
-	core, err := atm.NewCore(atm.CoreConfig{
-		Members: s.names, Self: s.index, Settings: s.settings, Disk: folder, Time: s.net.Time(s.index),
-		Send: func(to int, packet []byte) { s.send(s.index, to, packet) }, Answered: answered,
-	})
-	if err != nil {
-		panic(err)
-	}
-	// It may refuse these.
-	_, _, _ = core.Submit(atm.Request{Kind: bank.Query, Account: "1001"})
-	if s.chance(0.5) {
-		_, _, _ = core.Submit(atm.Request{Kind: bank.Deposit, Account: "1001", Amount: 1, Key: "at a wrong folder"})
-	}
-	i := &intruder{Core: core, site: s}
-	s.net.Attach(s.index, i)
-	return i
-}
-
-// judge requires that an intruder has stopped or, where nobody can tell, that both sides say so.
-func (w *world) judge(i *intruder, healthy *site, mayBeUndecided bool) {
-	const dispute = "nobody can tell"
-	switch {
-	case w.err != nil:
-	case errors.Is(i.err, atm.ErrForked), errors.Is(i.err, atm.ErrStale):
-		w.tally["wrong folder: stopped"]++
-	case i.err == nil && mayBeUndecided && strings.Contains(i.Status().NotReady, dispute) && strings.Contains(healthy.process.core.Status().NotReady, dispute):
-		w.tally["wrong folder: disputed"]++
-	default:
-		w.fail("ATM %d, on a wrong folder, has the error %v and says %q", i.site.index, i.err, i.Status().NotReady)
 	}
 }
 

@@ -47,14 +47,10 @@ type world struct {
 	// greatestSkew is the furthest that any clock has been ahead.
 	greatestSkew time.Duration
 
-	// With quorum, the sites after the founders are absent until they are added.
+	// The sites after the founders are absent until they are added.
 	founders  int
-	wish      bool // the operator's, of quorum
-	everOff   bool // quorum has been asked to go off
-	inForce   bool // it has come on
-	destroyed int  // disks
+	destroyed int // disks
 	leaver    string
-	recovered bool
 
 	history history
 	tally   tally
@@ -102,6 +98,14 @@ func newWorldWith(seed uint64, atms, rtis int, settings config.Settings) *world 
 func opening(id bank.AccountID, amount, limit bank.Cents) atm.Request {
 	terms := &bank.Terms{OverdraftLimit: limit, OverdraftFee: 30_00}
 	return atm.Request{Kind: bank.Open, Account: id, Amount: amount, Terms: terms, Key: "open " + string(id)}
+}
+
+// foundWith makes only the first sites the founders.
+func (w *world) foundWith(founders int) {
+	w.founders = founders
+	for _, s := range w.sites[founders:] {
+		s.absent = true
+	}
 }
 
 // rti returns the first RTI.
@@ -215,15 +219,10 @@ func (w *world) converge() {
 
 // unrest says what is still to be answered or settled, or returns "".
 func (w *world) unrest() string {
-	var stamped uint64
-	for _, s := range w.sites {
-		stamped += uint64(len(s.disk.Streams[s.index]))
+	if unsteady := w.unsteady(); unsteady != "" {
+		return unsteady
 	}
-	if w.settings.SuspectAfter > 0 {
-		if stamped = w.longestJournal(); w.unsteady() != "" {
-			return w.unsteady()
-		}
-	}
+	stamped := w.longestJournal()
 	for _, s := range w.members() {
 		if s.process == nil {
 			return fmt.Sprintf("ATM %d is down", s.index)

@@ -60,6 +60,7 @@ func (f *fixture) expectEverywhere(want bank.Cents) {
 func TestFaultsAndSettingsTakeEffect(t *testing.T) {
 	f := newBank(t, config.DefaultSettings())
 	f.must(f.SetFaults(fault.Spec{Links: []fault.Link{{From: fault.Any, To: fault.Any, LatencyMS: 50}}}))
+	f.must(f.Run(time.Second, nil)) // The ATMs learn how far apart they are.
 	if r, _ := f.withdraw("atm-1"); !r.Final || r.Waited < 100*time.Millisecond || r.Waited > 110*time.Millisecond {
 		t.Errorf("over two links of 50 ms the answer is %+v", r)
 	}

@@ -25,7 +25,7 @@ func (n *Node) boot() (err error) {
 	p := &process{node: n, links: slices.Concat(n.listed, namesOf(b.slots[len(b.slots)-b.config.RTIs:]))}
 	c := atm.CoreConfig{
 		Members: n.listed, Self: slices.Index(n.listed, n.Name), Standbys: b.config.RTIs - 1, Links: p, Link: n.Name,
-		Settings: b.config.Settings, Accounts: b.config.Accounts,
+		Settings: b.config.Settings, Accounts: b.config.Accounts, NewBank: b.net.Now() == 0,
 		Disk: n.disk, Time: b.net.Time(n.slot), Faults: n.faults, Send: p.send,
 	}
 	if answered := b.config.Answered; answered != nil {
@@ -104,6 +104,12 @@ func (p *process) send(link int, packet []byte) {
 }
 
 func (p *process) Connected(slot int) { p.machine.Connected(p.linkTo(slot)) }
+
+func (p *process) Gone(slot int, restarted bool) {
+	if watcher, cares := p.machine.(link.ExitWatcher); cares {
+		watcher.Gone(p.linkTo(slot), restarted)
+	}
+}
 
 func (p *process) Receive(slot int, packet []byte) {
 	p.node.noteArrival(slot, packet)

@@ -49,7 +49,7 @@ func (b *Bank) Link(name string) link.Config {
 // OpenATM opens the named ATM on a data folder, and returns it with the faults beneath its links.
 func (b *Bank) OpenATM(name, dir string) (*atm.Node, *fault.Injector, error) {
 	links := b.Link(name)
-	node, err := atm.Open(atm.Options{Link: links, DataDir: dir, Settings: b.settings, Accounts: b.accounts})
+	node, err := atm.Open(atm.Options{Link: links, DataDir: dir, Settings: b.settings, Accounts: b.accounts, NewBank: true})
 	return node, links.Faults, err
 }
 

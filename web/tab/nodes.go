@@ -105,8 +105,8 @@ func (n *nodes) openATM(node *simbank.Node) (*web.Site, error) {
 
 func (n *nodes) openRTI(node *simbank.Node) (*web.Site, error) {
 	heard := web.NewRelayLog()
-	node.RTI().OnHeard = func(member, federate int, through reactors.Tag) {
-		heard.Add(node.Bank().PeerName(member), federate, bank.Stamp(through.Time), bank.Stamp(node.Bank().Now().UnixNano()))
+	node.RTI().OnHeard = func(member int, through reactors.Time) {
+		heard.Add(node.Bank().PeerName(member), bank.Stamp(through), bank.Stamp(node.Bank().Now().UnixNano()))
 	}
 	return web.NewRTI(web.RTIOptions{
 		Access: n.tab.accessAt(node.Name), Name: node.Name, Faults: n.faults, Heard: heard.When, Log: n.tab.log,

@@ -16,7 +16,7 @@ func ATM(ctx context.Context, o Options, name string) error {
 		return err
 	}
 	place := f.ATMs[self]
-	options := atm.Options{DataDir: place.Data, Settings: f.Settings, URL: place.HTTP.URL}
+	options := atm.Options{DataDir: place.Data, Settings: f.Settings, URL: place.HTTP.URL, NewBank: o.NewBank}
 	if self == 0 {
 		if options.Accounts, err = web.Openings(f.Accounts); err != nil {
 			return err

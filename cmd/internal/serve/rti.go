@@ -27,7 +27,7 @@ func RTI(ctx context.Context, o Options, name string) error {
 		return err
 	}
 	defer port.Close()
-	links, err := o.openLink(o.roster().RTIs()[self])
+	links, err := o.openLink(len(f.ATMs) + self)
 	if err != nil {
 		return err
 	}
@@ -49,8 +49,8 @@ func RTI(ctx context.Context, o Options, name string) error {
 	o.started(place.HTTP)
 	return port.serveBeside(ctx, site, func(ctx context.Context) error {
 		coordinator := rti.New(len(links.Members), reactors.SystemTime(), mesh.Send)
-		coordinator.OnHeard = func(member, federate int, through reactors.Tag) {
-			heard.Add(mesh.Member(member).Name, federate, bank.Stamp(through.Time), bank.Stamp(time.Now().UnixNano()))
+		coordinator.OnHeard = func(member int, through reactors.Time) {
+			heard.Add(mesh.Member(member).Name, bank.Stamp(through), bank.Stamp(time.Now().UnixNano()))
 		}
 		return mesh.Drive(ctx, host{coordinator, mesh, len(links.Members)}, nil)
 	})

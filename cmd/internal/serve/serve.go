@@ -10,7 +10,6 @@ import (
 	"calbank/fed/link"
 	"calbank/internal/class"
 	"calbank/internal/process"
-	"calbank/internal/roster"
 	"calbank/web"
 )
 
@@ -25,6 +24,8 @@ type Options struct {
 	Bank func() string
 	// PanelSessions is the file of the operator's sessions, if it is not to be beside the token.
 	PanelSessions string
+	// NewBank says that the folders of all ATMs have just been made.
+	NewBank bool
 	// Faults are in force before the first link opens.
 	Faults fault.Spec
 	Log    *slog.Logger
@@ -69,11 +70,6 @@ func (o Options) started(server config.HTTP) {
 	if o.Serving != nil {
 		o.Serving()
 	}
-}
-
-// roster numbers the members that the configuration lists.
-func (o Options) roster() roster.Roster {
-	return roster.Founders(o.Federation.ATMNames()).WithStandbys(len(o.Federation.StandbyRTIs))
 }
 
 // openLink listens as the member with that link. The caller closes the listener.

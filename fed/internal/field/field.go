@@ -79,6 +79,28 @@ func (c *Coder) Flag(v *bool) {
 	}
 }
 
+// Flags codes several bools as the bits of one number.
+func (c *Coder) Flags(flags ...*bool) {
+	bits := 0
+	for i, flag := range flags {
+		if *flag {
+			bits |= 1 << i
+		}
+	}
+	Bounded(c, &bits, 1<<len(flags)-1)
+	for i, flag := range flags {
+		*flag = bits>>i&1 == 1
+	}
+}
+
+// Optional reports whether to code a value's last fields: when they are present, or bytes are left for them.
+func (c *Coder) Optional(present bool) bool {
+	if c.decoding {
+		return len(c.Buf) > 0
+	}
+	return present
+}
+
 // Tag codes a time and then a microstep.
 func (c *Coder) Tag(g *reactors.Tag) {
 	Signed(c, &g.Time)

@@ -2,16 +2,13 @@ package wire
 
 import (
 	"errors"
-	"fmt"
 
 	"calbank/fed/internal/field"
 )
 
 const (
-	// Version is a packet's first byte. Any but this and Latest is left to applications, for packets of their own.
-	Version = 1
-	// Latest takes its place for the frames that the first release does not know.
-	Latest = 2
+	// Prefix is the first byte of every packet, by which a host tells them from those of other protocols.
+	Prefix = 1
 	// MaxIndex bounds the number of federates, and of channels between them.
 	MaxIndex = 1 << 14
 	// MaxPayload bounds one encoded value.
@@ -24,19 +21,17 @@ var errMalformed = errors.New("malformed packet")
 
 // Decode returns the frames of a packet. Their payloads share its memory.
 func Decode(packet []byte) ([]Frame, error) {
-	if len(packet) == 0 {
+	if len(packet) == 0 || packet[0] != Prefix {
 		return nil, errMalformed
-	}
-	if packet[0] != Version && packet[0] != Latest {
-		return nil, fmt.Errorf("the packet has protocol version %d, and this build speaks %d and %d", packet[0], Version, Latest)
 	}
 	var frames []Frame
 	for c := field.Decoder(packet[1:]); len(c.Buf) > 0; {
 		f := newFrame(kind(c.Next()))
-		if f == nil || f.kind().version() != packet[0] {
+		if f == nil {
 			return nil, errMalformed
 		}
-		if f.fields(&c); c.Failed {
+		f.fields(&c)
+		if c.Failed {
 			return nil, errMalformed
 		}
 		frames = append(frames, f)
@@ -44,7 +39,7 @@ func Decode(packet []byte) ([]Frame, error) {
 	return frames, nil
 }
 
-// Outbox gathers frames into as few packets for each member as their order allows.
+// Outbox gathers frames into one packet for each member.
 type Outbox struct {
 	send    func(member int, packet []byte)
 	packets []field.Coder
@@ -61,12 +56,12 @@ func (o *Outbox) Add(member int, f Frame) {
 		o.packets = append(o.packets, field.Coder{})
 	}
 	c := &o.packets[member]
-	if version := f.kind().version(); len(c.Buf) == 0 || c.Buf[0] != version {
-		o.flush(member)
-		c.Buf = append(c.Buf, version)
+	if len(c.Buf) == 0 {
+		c.Buf = append(c.Buf, Prefix)
 	}
 	c.Buf = append(c.Buf, byte(f.kind()))
-	if f.fields(c); len(c.Buf) >= MaxBatch {
+	f.fields(c)
+	if len(c.Buf) >= MaxBatch {
 		o.flush(member)
 	}
 }

@@ -30,16 +30,9 @@ const (
 	helloKind
 	rollKind
 	leaveKind
-	generationKind // no frame: see Wrap
+	streamReportKind
+	streamGrantKind
 )
-
-// version is that of the packets that a kind of frame goes in.
-func (k kind) version() byte {
-	if k >= helloKind {
-		return Latest
-	}
-	return Version
-}
 
 // Message is one numbered item of a stream.
 type Message struct {
@@ -53,8 +46,7 @@ type Message struct {
 // With no messages it is a bare promise, or a heartbeat that exposes a lost tail.
 type Data struct {
 	From, To int
-	Life     reactors.Time // names the run of a durable sender; see Report
-	Round    uint64        // of the Ack that set where and from which number to send
+	Round    uint64 // of the Ack that set where and from which number to send
 	After    uint64
 	Messages []Message
 	// Promise says that no later message has a tag at or before it. Never promises nothing.
@@ -64,21 +56,15 @@ type Data struct {
 // Ack is a receiver's state. The route that it takes is the route that the receiver wants.
 type Ack struct {
 	From, To int
-	Life     reactors.Time
 	Round    uint64 // a new round asks the sender to resume from Cursor
 	Cursor   uint64
-	Last     reactors.Tag  // of message number Cursor
-	Room     uint64        // the highest number that the receiver has room for
-	Want     reactors.Tag  // the receiver waits for a promise of this
-	Refused  reactors.Time // a Life of the sender that contradicts what the receiver holds, or 0
-	Near     bool          // promises may come seldom: asking for one costs little, or the receiver rests
+	Room     uint64       // the highest number that the receiver has room for
+	Want     reactors.Tag // the receiver waits for a promise of this
 }
 
 // Report is all that the RTI needs to know of a federate, so a restarted RTI needs nothing else.
 type Report struct {
 	From int
-	// Life is 0 unless the federate is durable. Then it is a time that no earlier run promised past.
-	Life reactors.Time
 
 	Next      reactors.Tag // the next event tag (NET): of the tag in progress or the earliest event
 	Horizon   reactors.Tag // the time advance notice (TAN): no physical event will come before it
@@ -87,7 +73,7 @@ type Report struct {
 	Outputs   []Output
 	Grants    bool // it wants them
 
-	// The rest is for federates that start and stop together.
+	// The rest is for starting and stopping together.
 	Federates int           // how many there are; 0 until this one is ready to start
 	RoundTrip time.Duration // to the RTI
 	Control   Control       // what it knows to be agreed
@@ -120,7 +106,6 @@ type Grant struct {
 // Bound says that after message number Sent, From sends nothing with a tag at or before Through.
 type Bound struct {
 	From    int
-	Life    reactors.Time
 	Sent    uint64
 	Through reactors.Tag
 }
@@ -169,6 +154,10 @@ func newFrame(k kind) Frame {
 		return &Roll{}
 	case leaveKind:
 		return &Leave{}
+	case streamReportKind:
+		return &StreamReport{}
+	case streamGrantKind:
+		return &StreamGrant{}
 	}
 	return nil
 }
@@ -176,7 +165,6 @@ func newFrame(k kind) Frame {
 func (d *Data) fields(c *field.Coder) {
 	index(c, &d.From)
 	index(c, &d.To)
-	field.Signed(c, &d.Life)
 	c.Unsigned(&d.Round)
 	c.Unsigned(&d.After)
 	field.List(c, &d.Messages, func(m *Message) {
@@ -191,19 +179,14 @@ func (d *Data) fields(c *field.Coder) {
 func (a *Ack) fields(c *field.Coder) {
 	index(c, &a.From)
 	index(c, &a.To)
-	field.Signed(c, &a.Life)
 	c.Unsigned(&a.Round)
 	c.Unsigned(&a.Cursor)
-	c.Tag(&a.Last)
 	c.Unsigned(&a.Room)
 	c.Tag(&a.Want)
-	field.Signed(c, &a.Refused)
-	c.Flag(&a.Near)
 }
 
 func (r *Report) fields(c *field.Coder) {
 	index(c, &r.From)
-	field.Signed(c, &r.Life)
 	c.Tag(&r.Next)
 	c.Tag(&r.Horizon)
 	c.Tag(&r.Completed)
@@ -228,7 +211,6 @@ func (g *Grant) fields(c *field.Coder) {
 	index(c, &g.To)
 	field.List(c, &g.Bounds, func(b *Bound) {
 		index(c, &b.From)
-		field.Signed(c, &b.Life)
 		c.Unsigned(&b.Sent)
 		c.Tag(&b.Through)
 	})

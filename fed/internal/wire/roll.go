@@ -7,8 +7,7 @@ import (
 	"calbank/reactors"
 )
 
-// These frames go only between a member and an RTI, in packets of version 2. An RTI that knows only
-// version 1 drops those, and no RTI sends one to a durable member that has not.
+// These frames go only between a member and an RTI.
 
 const (
 	// Silence is how long a member or an RTI counts as heard after its last word.

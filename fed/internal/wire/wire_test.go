@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/hex"
 	"math"
-	"os"
 	"reflect"
 	"strings"
 	"testing"
@@ -16,22 +15,27 @@ func at(t reactors.Time, microstep uint32) reactors.Tag {
 	return reactors.Tag{Time: t, Microstep: microstep}
 }
 
-// samples has one frame of each kind, in the order of testdata/v1.txt, with every field set.
+// samples has one frame of each kind, with every field set.
 func samples() []Frame {
 	return []Frame{
-		&Data{From: 1, To: 2, Life: 3, Round: 4, After: 300, Promise: reactors.Never, Messages: []Message{
+		&Data{From: 1, To: 2, Round: 4, After: 300, Promise: reactors.Never, Messages: []Message{
 			{Channel: 5, Tag: at(6, 7), Payload: []byte("hi")}, {Channel: 8, Tag: at(-9, 0), Null: true},
 		}},
-		&Ack{From: 1, To: 2, Life: 3, Round: 4, Cursor: 5, Last: at(6, 7), Room: 8, Want: reactors.Forever, Refused: 9, Near: true},
+		&Ack{From: 1, To: 2, Round: 4, Cursor: 5, Room: 8, Want: reactors.Forever},
 		&Report{
-			From: 1, Life: 2, Next: at(3, 4), Horizon: at(5, 6), Completed: at(7, 8),
+			From: 1, Next: at(3, 4), Horizon: at(5, 6), Completed: at(7, 8),
 			Inputs: []Input{{From: 9, Delay: reactors.NoDelay, Cursor: 10}}, Outputs: []Output{{To: 11, Sent: 12}},
 			Grants: true, Federates: 13, RoundTrip: 14, Control: Control{Start: at(15, 0), Asked: at(16, 1), Stop: at(17, 2)},
 			Proposal: at(18, 3), Finished: true,
 		},
-		&Grant{To: 1, Bounds: []Bound{{From: 2, Life: 3, Sent: 4, Through: at(5, 6)}}, Provisional: at(7, 8)},
+		&Grant{To: 1, Bounds: []Bound{{From: 2, Sent: 4, Through: at(5, 6)}}, Provisional: at(7, 8)},
 		&Control{Start: at(1, 2), Asked: at(3, 4), Stop: at(5, 6), Done: true},
 		&Probe{Number: math.MaxUint64, Sent: 1, Answered: -1},
+		&Hello{Name: "a", Program: 1, Timeout: 2, Ready: 3, Hearing: true, Urgent: true},
+		&Roll{Federates: 1, Missing: 2, RoundTrip: 3, Urgent: true},
+		&Leave{Start: at(1, 2), Name: "a", Reason: "b"},
+		&StreamReport{StreamBound{Origin: math.MaxInt32, Entries: 2, Through: 3}, []StreamInput{{Origin: 4, Delay: 5}}},
+		&StreamGrant{[]StreamBound{{Origin: 1, Entries: 2, Through: 3}}},
 	}
 }
 
@@ -65,22 +69,9 @@ func fromHex(t *testing.T, text string) []byte {
 	return b
 }
 
-func TestVersion1HasNotChanged(t *testing.T) {
-	text, err := os.ReadFile("testdata/v1.txt")
-	if err != nil {
-		t.Fatal(err)
-	}
-	var digits string
-	for line := range strings.Lines(string(text)) {
-		data, _, _ := strings.Cut(line, "#")
-		digits += data
-	}
-	golden := [][]byte{fromHex(t, digits)}
-	if got := encode(samples()...); !reflect.DeepEqual(got, golden) {
-		t.Errorf("the encoding has changed, which needs a new version:\ngot  %x\nwant %x", got, golden)
-	}
-	if got := decode(t, golden); !reflect.DeepEqual(got, samples()) {
-		t.Errorf("decoded %+v", got)
+func TestEveryFrameArrivesEqual(t *testing.T) {
+	if got := decode(t, encode(samples()...)); !reflect.DeepEqual(got, samples()) {
+		t.Errorf("got %+v", got)
 	}
 }
 
@@ -98,8 +89,8 @@ func TestEveryTruncationIsRefused(t *testing.T) {
 func TestMalformedPacketsAreRefused(t *testing.T) {
 	for name, c := range map[string]struct{ packet, want string }{
 		"empty":                 {"", "malformed"},
-		"a newer version":       {"03 06 00 00 00", "protocol version 3, and this build speaks 1 and 2"},
-		"an unknown kind":       {"01 07", "malformed"},
+		"another protocol":      {"03 06 00 00 00", "malformed"},
+		"an unknown kind":       {"01 7f", "malformed"},
 		"a flag of 2":           {"01 05 0000 0000 0000 02", "malformed"},
 		"an index too high":     {"01 04 818001 00 0000", "malformed"},
 		"a microstep too high":  {"01 04 00 00 00 8080808010", "malformed"},
@@ -140,15 +131,4 @@ func FuzzDecode(f *testing.F) {
 			t.Errorf("%+v came back as %+v", frames, again)
 		}
 	})
-}
-
-func TestFramesOfVersion2GoInPacketsOfTheirOwn(t *testing.T) {
-	frames := []Frame{
-		&Hello{Name: "a", Program: 1, Timeout: 2, Ready: 3, Hearing: true}, &Probe{Number: 1},
-		&Roll{Federates: 4, Missing: 2, RoundTrip: 5, Urgent: true}, &Leave{Start: at(6, 7), Name: "b", Reason: "c"},
-	}
-	want := [][]byte{fromHex(t, "02 07 0161 01 04 06 01 00"), fromHex(t, "01 06 01 00 00"), fromHex(t, "02 08 04 02 0a 01 09 0c07 0162 0163")}
-	if got := encode(frames...); !reflect.DeepEqual(got, want) || !reflect.DeepEqual(decode(t, got), frames) {
-		t.Errorf("got  %x\nwant %x", got, want)
-	}
 }

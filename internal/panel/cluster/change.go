@@ -17,6 +17,7 @@ import (
 type change struct {
 	name  string
 	joins bool
+	asked time.Time // when the ATMs had heard of it
 	ended chan struct{}
 	err   error // why it was given up; read it after ended
 }
@@ -28,7 +29,7 @@ func (ch *change) underWay() error {
 	return api.Errorf(http.StatusConflict, "another change is under way: %s is leaving", ch.name)
 }
 
-// tellATMs asks the active ATMs for a change, which they keep only in memory. It returns a refusal only
+// tellATMs asks the active ATMs for a change. It returns a refusal only
 // if none accepts, since one that has just been cut off refuses what the majority can do.
 func (c *Cluster) tellATMs(ctx context.Context, ch *change) error {
 	c.mu.Lock()
@@ -43,6 +44,7 @@ func (c *Cluster) tellATMs(ctx context.Context, ch *change) error {
 		return err
 	})
 	if len(failed) < len(active) {
+		ch.asked = time.Now()
 		return nil
 	}
 	for _, name := range failed {
@@ -90,27 +92,37 @@ func (c *Cluster) awaitChange(ctx context.Context, ch *change, wait time.Duratio
 	return answer, nil
 }
 
-// advanceChange ends the change if it is done, and returns it otherwise. It needs c.changing.
-func (c *Cluster) advanceChange() *change {
+// advanceChange ends the change if it is done, or if the bank has dropped it. It needs c.changing.
+func (c *Cluster) advanceChange() {
 	c.mu.Lock()
 	ch := c.change
 	done := ch != nil && c.awaited(ch) == ""
-	abandoned := ch != nil && !done && c.epoch != nil && !c.epoch.Quorum
+	dropped := ch != nil && !done && c.dropped(ch)
 	if ch != nil {
 		c.nudgeAll()
 	}
 	c.mu.Unlock()
 	switch {
-	case abandoned:
-		c.endChange(api.Errorf(http.StatusConflict, "quorum was turned off before %s had joined or left", ch.name))
-	case !done:
-		return ch
-	case ch.joins:
+	case dropped:
+		c.endChange(api.Errorf(http.StatusConflict, "the bank has called off the change of %s, and it will not happen: "+
+			"another change came first, or too few ATMs were left", ch.name))
+	case done && ch.joins:
 		c.endChange(nil)
-	default:
+	case done:
 		c.endChange(c.dismiss(ch.name))
 	}
-	return nil
+}
+
+// dropped reports whether no epoch has accepted a change, and no ATM asks for it any more. The panel never
+// asks again by itself, since that could remove an ATM long after anybody wanted it. It needs c.mu.
+func (c *Cluster) dropped(ch *change) bool {
+	e := c.epoch
+	if e == nil || slices.Contains(e.Members, ch.name) == ch.joins || e.Leaving == ch.name || slices.Contains(e.Invited, ch.name) {
+		return false
+	}
+	reached := c.polled.atms().where(func(n *node) bool { return n.reach == up && n.state.Status.Epoch != nil })
+	mayAsk := func(n *node) bool { return n.askedAt.Before(ch.asked) || n.state.Status.Epoch.Asked == ch.name }
+	return 2*len(reached) > len(e.Members) && !slices.ContainsFunc(reached, mayAsk)
 }
 
 // awaited says what a change still waits for, or "". It needs c.mu.

@@ -11,11 +11,7 @@ import (
 	"calbank/internal/api"
 )
 
-const (
-	followEvery = 100 * time.Millisecond
-	// remindEvery is how often the ATMs hear a change again, since one that restarts forgets it.
-	remindEvery = time.Second
-)
+const followEvery = 100 * time.Millisecond
 
 // adoptEpoch keeps the newest epoch that any ATM has reported. It needs c.mu.
 func (c *Cluster) adoptEpoch(n *node, epoch *atm.Epoch) {
@@ -31,7 +27,6 @@ func (c *Cluster) adoptEpoch(n *node, epoch *atm.Epoch) {
 
 // follow keeps the panel's ATMs those of the bank's roster, and sees a change through.
 func (c *Cluster) follow() {
-	var reminded time.Time
 	for tick := time.Tick(followEvery); ; {
 		select {
 		case <-c.open.Done():
@@ -40,10 +35,7 @@ func (c *Cluster) follow() {
 		}
 		c.changing.Lock()
 		c.followEpoch()
-		if ch := c.advanceChange(); ch != nil && time.Since(reminded) >= remindEvery {
-			reminded = time.Now()
-			_ = c.tellATMs(c.open, ch) // A refusal now may pass, as a partition does.
-		}
+		c.advanceChange()
 		c.changing.Unlock()
 	}
 }

@@ -151,7 +151,7 @@ func (c *Cluster) checkMajority(members []string) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	dead := c.polled.where(func(n *node) bool { return n.reach == down && slices.Contains(members, n.Name) })
-	if c.epoch == nil || !c.epoch.Quorum || 2*len(dead) < len(members) {
+	if c.epoch == nil || 2*len(dead) < len(members) {
 		return nil
 	}
 	return api.Errorf(http.StatusConflict, "there would be no working majority of %s: the panel does not reach %s",

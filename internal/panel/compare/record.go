@@ -7,6 +7,7 @@ import (
 	"math"
 
 	"calbank/bank"
+	"calbank/bank/atm"
 	"calbank/internal/api"
 	"calbank/internal/experiment"
 	"calbank/internal/panel/cluster"
@@ -41,7 +42,7 @@ type camera struct {
 type watched struct {
 	view      cluster.NodeView
 	disk      *simbank.Disk
-	started   bank.Stamp
+	core      *atm.Core // of its latest start
 	lastEvent uint64
 }
 
@@ -64,9 +65,11 @@ func (c *camera) takeScenes() {
 			view.RTIs = append(view.RTIs, seen.view)
 			continue
 		}
+		events = append(events, seen.newEvents()...) // It may have died since the last scene.
 		if n.Up() {
 			seen.view.SeenAt = b.Now()
-			events = append(events, seen.read(n)...)
+			seen.read(n.Core())
+			events = append(events, seen.newEvents()...)
 			seen.readTail(n, c.recorder.Followed())
 		}
 		view.ATMs = append(view.ATMs, seen.view)
@@ -75,19 +78,24 @@ func (c *camera) takeScenes() {
 	b.After(timeline.SceneEvery, c.takeScenes)
 }
 
-// read brings the view of a running ATM up to date, and returns its new events.
-func (w *watched) read(n *simbank.Node) (events []cluster.Event) {
-	if started := bank.Stamp(n.Started().UnixNano()); started != w.started {
-		w.started, w.lastEvent = started, 0
+// read brings the view of a running ATM up to date.
+func (w *watched) read(core *atm.Core) {
+	if core != w.core {
+		w.core, w.lastEvent = core, 0
 	}
-	core := n.Core()
 	w.view.Status, w.view.Balances = core.Status(), nil
 	balances, _ := core.Balances(math.MaxInt)
 	for _, b := range balances {
 		w.view.Balances = append(w.view.Balances, api.BalanceOf(b))
 	}
-	for _, event := range core.Events(w.lastEvent) {
-		w.lastEvent, events = event.Number, append(events, cluster.Event{Node: n.Name, Event: event})
+}
+
+func (w *watched) newEvents() (events []cluster.Event) {
+	if w.core == nil {
+		return nil
+	}
+	for _, event := range w.core.Events(w.lastEvent) {
+		w.lastEvent, events = event.Number, append(events, cluster.Event{Node: w.view.Name, Event: event})
 	}
 	return events
 }

@@ -13,8 +13,11 @@ const partition = `steps:
   - faults: {links: [{from: "*", to: "*", latency_ms: 20, jitter_ms: 10}]}
   - customers: {per_second: 5}
   - wait_ms: 1000
+  - customers: {per_second: 0} # A request that the kill cut off would be answered as a repeat, which is no event.
+  - wait_ms: 100
   - faults: {partition: [[atm-3]]}
   - kill: atm-2
+  - customers: {per_second: 5}
   - wait_ms: 2000
 settings: {mode: availability-first}`
 

@@ -49,7 +49,7 @@ func explain(answer *Message, arrivals []Message, sc *Scene, c conditions) *Why 
 	}
 	others := sc.Epoch.Members / 2 // that make a majority with this one
 	switch {
-	case !sc.Epoch.Quorum || why == nil || others == 0:
+	case why == nil || others == 0 || !answer.Final && !gaveUp(answer, c):
 	case len(copies) >= others:
 		if last := copies[others-1]; why.EndedBy == nil || last.At >= why.EndedBy.At {
 			why.EndedBy, why.Predicted = new(*last), between(answer.Left, last.At)

@@ -366,7 +366,7 @@ paths:
                       required: [number, kind, from, stamp, at]
                       properties:
                         number: { type: integer, format: int64 }
-                        kind: { type: string, enum: [entry, promise, grant, tardy, answer] }
+                        kind: { type: string, enum: [entry, promise, grant, tardy, answer, copy, epoch] }
                         from: { type: string }
                         stamp: { $ref: "#/components/schemas/Stamp" }
                         at: { $ref: "#/components/schemas/Stamp" }
@@ -1064,12 +1064,16 @@ components:
       required: [number, quorum, members, active]
       properties:
         number: { type: integer }
-        quorum: { type: boolean, description: Whether quorum is in force }
+        quorum: { type: boolean, description: This ATM's setting }
         members: { $ref: "#/components/schemas/Names" }
         active: { $ref: "#/components/schemas/Names" }
         leader: { type: string, description: Leads the Raft group that will decide the next epoch }
         change: { type: string, description: What keeps the bank from its next steady epoch }
         waiting_for: { $ref: "#/components/schemas/Names" }
+        majority_lost: { type: boolean, description: "Too many disks are lost for a majority to be left, so the bank needs `atm recover`" }
+        asked: { type: string, description: The name in a change of members that this ATM has taken and the bank has yet to decide }
+        invited: { $ref: "#/components/schemas/Names" }
+        leaving: { type: string, description: The member that is handing over }
     CAL:
       type: object
       description: Maxima over the last 5 seconds, of what was stamped since the last change of settings or faults

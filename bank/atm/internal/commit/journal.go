@@ -20,13 +20,10 @@ func (w *Writer) StoreJournal() error {
 	return nil
 }
 
-// SecureAll is [Writer.Secure] for the postings too.
-func (w *Writer) SecureAll() bool { return w.Secure(0) && w.StoreJournal() == nil }
-
 const closingCommits = 16
 
-// Close stores what the peers' entries have added since the last commit. It leaves out the rest of
-// a long backlog, which can be had again, so that a stop is quick.
+// Close stores what has settled since the last commit. It leaves out the rest of
+// a long backlog, which can be folded again, so that a stop is quick.
 func (w *Writer) Close() error {
 	for range closingCommits {
 		if err := w.Commit(true); err != nil || len(w.settled) == 0 {

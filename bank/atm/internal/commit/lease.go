@@ -16,9 +16,6 @@ const (
 	leaseCreep = bank.Stamp(time.Millisecond)
 	// quickCommit is the longest for which leaseMargin is enough.
 	quickCommit = 25 * time.Millisecond
-
-	// LeaseReach is more than a lease can be ahead of the time of day, but on a slow disk.
-	LeaseReach = time.Duration(leaseLength + leaseMargin)
 )
 
 // Lease returns the stored bound on the teller's promises.

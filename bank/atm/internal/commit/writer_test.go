@@ -33,8 +33,9 @@ func (d rigDisk) Commit(b store.Batch) error {
 
 type noRecords struct{}
 
-func (noRecords) Records() map[string][]byte { return nil }
-func (noRecords) Saved()                     {}
+func (noRecords) HasRecords() bool                    { return false }
+func (noRecords) Records() (map[string][]byte, error) { return nil, nil }
+func (noRecords) Saved()                              {}
 
 func (r *rig) Wall() reactors.Time    { return reactors.Time(r.now) }
 func (r *rig) Elapsed() time.Duration { return r.now }
@@ -45,8 +46,7 @@ func newRig() *rig {
 		Disk: rigDisk{r: r}, Book: r.book, Log: slog.New(slog.DiscardHandler), Time: r, JournalEvery: time.Second,
 		Now: func() bank.Stamp { return bank.Stamp(r.now) }, Done: func(error) {},
 	}, &store.State{})
-	r.SetOrigins([]int{0, 1})
-	r.Keep(noRecords{}, false)
+	r.Keep(noRecords{})
 	return r
 }
 
@@ -79,14 +79,11 @@ func TestTheJournalGoesInChunksUnlessAnAnswerRestsOnIt(t *testing.T) {
 	for seq := range uint64(settled) {
 		r.AddSettled(store.Settled{Posting: bank.Posting{Entry: entry(1, seq+1)}})
 	}
-	for seq := range uint64(settled) {
-		r.book.Learn(entry(1, settled+seq+1))
-	}
 	if err := r.Commit(true); err != nil || r.folds != commit.Chunk || r.HasBasis() {
 		t.Fatalf("one commit took %d postings, %v", r.folds, err)
 	}
 	r.AddBasis()
-	if err := r.Commit(false); err != nil || r.Stored(1).Seq != 2*settled || !r.HasBasis() {
-		t.Errorf("the next stored through %v, %v", r.Stored(1), err)
+	if err := r.Commit(false); err != nil || r.folds != settled-commit.Chunk || !r.HasBasis() {
+		t.Errorf("the next took %d, %v", r.folds, err)
 	}
 }

@@ -27,27 +27,23 @@ const (
 
 // Facts is how the rest of an ATM stands.
 type Facts struct {
-	Settings    *config.Settings
-	Dispute     string   // a conflict of histories that nobody can decide
-	Rebuilding  bool     // the folder is new or restored
-	Awaited     []string // the peers that a rebuild has yet to hear from
+	Settings *config.Settings
+	// Closed says why the ATM takes no request in either mode: it is getting in, or leaving, or about to stop.
+	Closed string
+	// NoFinals says why no answer can be final until the operator acts.
+	NoFinals    string
 	DiskFailure error
 	Full        bool // there is no room for another request
 	Unsettled   int
-	Member      Member
-	Waits       Waits // nil until the reactors run
+	Waits       Waits
 }
 
-// Member is an ATM's part in the quorum.
-type Member interface {
-	HandsOver() bool
-	Joining() string
-	Why() string
-}
-
-// Waits names those who have not promised a stamp, less their tolerance if that counts.
+// Waits knows what holds up a request.
 type Waits interface {
+	// WaitingFor names those who have not promised a stamp, less their tolerance if that counts.
 	WaitingFor(stamp bank.Stamp, tolerant bool) []string
+	// Why gives the cause, if there is more to it than a slow peer.
+	Why() string
 }
 
 // Monitor watches one ATM.
@@ -59,16 +55,12 @@ type Monitor struct {
 	progress bank.Stamp    // up to which requests have stopped waiting
 	movedAt  time.Duration // on the monotonic clock
 	clock    clockTrouble
-	lost     string
 }
 
 // NewMonitor returns the monitor of the ATM with a name.
 func NewMonitor(name string, time reactors.TimeSource, log *slog.Logger) *Monitor {
-	return &Monitor{name: name, time: time, log: log}
+	return &Monitor{name: name, time: time, log: log, movedAt: time.Elapsed()}
 }
-
-// Started says that the reactors have begun to run, so that no stall reaches further back.
-func (m *Monitor) Started() { m.movedAt = m.time.Elapsed() }
 
 // Advance takes the stamp up to which requests have stopped waiting. A clock that was set back gains a
 // nanosecond a reading, and to creep behind a peer's is to stand still. Behind the ATM's own, nobody waits.
@@ -81,25 +73,14 @@ func (m *Monitor) Advance(to bank.Stamp, now func() bank.Stamp) {
 // Progress returns the last advance that counted.
 func (m *Monitor) Progress() bank.Stamp { return m.progress }
 
-// Lost takes word that a rebuild could not get so many entries, those after a number.
-func (m *Monitor) Lost(entries, after uint64) {
-	m.lost = fmt.Sprintf("at least %d of its entries, those after number %d, were only in its lost folder, and are gone; their customers may have had answers",
-		entries, after)
-	m.log.Error(m.lost)
-}
-
 // Refusal says why a new request cannot be taken, or returns "".
 func (m *Monitor) Refusal(f Facts) string {
 	limit, consistent := f.Settings.RefuseAfter.Duration(), f.Settings.Mode == config.ConsistencyFirst
 	switch {
-	case f.Dispute != "" && (consistent || f.Rebuilding):
-		return f.Dispute
-	case f.Waits == nil:
-		return "its data folder is new or restored, and it has yet to hear from " + strings.Join(f.Awaited, ", ")
-	case f.Rebuilding:
-		return "its data folder is new or restored, and " + f.Member.Joining()
-	case f.Member.HandsOver():
-		return "it is leaving the bank"
+	case f.Closed != "":
+		return f.Closed
+	case f.NoFinals != "" && consistent:
+		return f.NoFinals
 	case f.DiskFailure != nil:
 		return failing(f.DiskFailure)
 	case m.clock.grave() && consistent && limit > 0 && m.clock.wait > limit:
@@ -121,7 +102,8 @@ func failing(disk error) string { return "its disk is failing: " + disk.Error() 
 // final answers counts in either mode, though availability-first still answers provisionally. If the cause
 // is only a stall, it also names those who are waited for.
 func (m *Monitor) NotReady(f Facts) (why string, waitingFor []string) {
-	if why = cmp.Or(f.Dispute, m.Refusal(f)); why == "" && m.clock.grave() {
+	why = cmp.Or(f.Closed, f.NoFinals, m.Refusal(f))
+	if why == "" && m.clock.grave() {
 		why = m.clock.text
 	}
 	if why == "" && m.stalledFor(f) > measure.Silence {
@@ -135,20 +117,15 @@ func (m *Monitor) Troubles(f Facts) (troubles []string) {
 	if f.DiskFailure != nil {
 		troubles = append(troubles, failing(f.DiskFailure))
 	}
-	for _, text := range []string{m.lost, m.clock.text} {
-		if text != "" {
-			troubles = append(troubles, text)
-		}
+	if m.clock.text != "" {
+		troubles = append(troubles, m.clock.text)
 	}
 	return troubles
 }
 
 // WaitingFor names those who hold up a request with a stamp.
 func (m *Monitor) WaitingFor(f Facts, stamp bank.Stamp, tolerant bool) []string {
-	switch {
-	case f.Waits == nil:
-		return f.Awaited
-	case m.clock.grave() && m.clock.kind == setBack:
+	if m.clock.grave() && m.clock.kind == setBack {
 		return []string{m.name} // its peers are not to blame
 	}
 	return f.Waits.WaitingFor(stamp, tolerant)
@@ -164,10 +141,11 @@ func (m *Monitor) stalledFor(f Facts) time.Duration {
 
 func (m *Monitor) describeStall(f Facts) (why string, waitingFor []string) {
 	why = fmt.Sprintf("it is consistency-first and has been stalled for %v", m.stalledFor(f).Round(leastStall))
-	if waitingFor = m.WaitingFor(f, m.progress+bank.Stamp(leastStall), true); waitingFor != nil {
+	waitingFor = m.WaitingFor(f, m.progress+bank.Stamp(leastStall), true)
+	if waitingFor != nil {
 		why += ", waiting for " + strings.Join(waitingFor, ", ")
 	}
-	if cause := f.Member.Why(); cause != "" {
+	if cause := f.Waits.Why(); cause != "" {
 		why += ". " + strings.TrimSuffix(cause, ".")
 	}
 	return why, waitingFor

@@ -19,8 +19,6 @@ type surroundings struct{ now time.Duration }
 func (s *surroundings) Wall() reactors.Time                { return reactors.Time(s.now) }
 func (s *surroundings) Elapsed() time.Duration             { return s.now }
 func (s *surroundings) stamp() bank.Stamp                  { return bank.Stamp(s.now) }
-func (*surroundings) HandsOver() bool                      { return false }
-func (*surroundings) Joining() string                      { return "it is catching up" }
 func (*surroundings) Why() string                          { return "" }
 func (*surroundings) WaitingFor(bank.Stamp, bool) []string { return []string{"peer"} }
 
@@ -28,7 +26,7 @@ func watch(mode config.Mode) (*Monitor, *surroundings, Facts) {
 	s := &surroundings{time.Hour}
 	m := NewMonitor("self", s, slog.New(slog.DiscardHandler))
 	m.Advance(s.stamp(), s.stamp)
-	return m, s, Facts{Settings: &config.Settings{Mode: mode, RefuseAfter: 5000}, Member: s, Waits: s}
+	return m, s, Facts{Settings: &config.Settings{Mode: mode, RefuseAfter: 5000}, Waits: s}
 }
 
 func TestAStallMakesAnATMUnreadyAndLaterRefuse(t *testing.T) {
@@ -53,9 +51,9 @@ func TestWhatAvailabilityFirstRefusesFor(t *testing.T) {
 		refusal, unready string
 	}{
 		"a stall":         {func(*Facts) {}, "", ""},
-		"a dispute":       {func(f *Facts) { f.Dispute = "two histories" }, "", "two histories"},
+		"a dispute":       {func(f *Facts) { f.NoFinals = "two histories" }, "", "two histories"},
 		"a failing disk":  {func(f *Facts) { f.DiskFailure = errors.New("full") }, "failing: full", "failing: full"},
-		"a rebuild":       {func(f *Facts) { f.Waits, f.Awaited = nil, []string{"a", "b"} }, "hear from a, b", "hear from a, b"},
+		"getting in":      {func(f *Facts) { f.Closed = "it is new" }, "it is new", "it is new"},
 		"a large backlog": {func(f *Facts) { f.Unsettled = maxUnsettled }, "unsettled", "unsettled"},
 	} {
 		m, s, facts := watch(config.AvailabilityFirst)

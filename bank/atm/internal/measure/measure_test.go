@@ -1,13 +1,11 @@
 package measure_test
 
 import (
-	"slices"
 	"testing"
 	"time"
 
 	"calbank/bank"
 	"calbank/bank/atm/internal/measure"
-	"calbank/internal/roster"
 	"calbank/reactors"
 )
 
@@ -41,15 +39,15 @@ func (noneWaiting) Oldest(bank.Stamp) (bank.Stamp, time.Duration, bool) { return
 
 func TestAMeterPredictsFromItsWindowAndCountsSilence(t *testing.T) {
 	const ms = bank.Stamp(time.Millisecond)
-	c, far := &clock{time.Hour}, roster.ATM{Origin: 1 << 30, Name: "far"}
+	c, far := &clock{time.Hour}, measure.Peer{Origin: 1 << 30, Name: "far", Tolerance: 30 * time.Millisecond}
 	m := measure.NewMeter(c)
 	report := func() measure.CAL {
 		return m.Report(measure.Window, measure.Moment{
-			Now: bank.Stamp(c.now), Replica: m.Heard(far.Origin) + 30*ms, Tolerance: func(int) bank.Stamp { return 30 * ms },
-			Peers: slices.Values([]roster.ATM{far}), Waiting: noneWaiting{},
+			Now: bank.Stamp(c.now), Replica: m.Heard(far.Origin) + 30*ms,
+			Peers: []measure.Peer{far}, Tolerant: true, Waiting: noneWaiting{},
 		})
 	}
-	arrive := func(latency bank.Stamp) { m.Arrived(far.Origin, bank.Stamp(c.now)-latency, bank.Stamp(c.now), false) }
+	arrive := func(latency bank.Stamp) { m.Arrived(far.Origin, bank.Stamp(c.now)-latency, bank.Stamp(c.now)) }
 	arrive(100 * ms)
 	arrive(40 * ms)
 	if got := report(); got.Predicted != 70 || got.Peers["far"].Latency != 100 {

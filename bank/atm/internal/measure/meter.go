@@ -9,7 +9,6 @@ import (
 	"calbank/bank"
 	"calbank/config"
 	"calbank/fed/cal"
-	"calbank/internal/roster"
 	"calbank/reactors"
 )
 
@@ -32,11 +31,13 @@ const (
 // CAL holds the theorem's quantities: maxima over the last 5 seconds, of what was stamped since the
 // last change of settings or faults.
 type CAL struct {
-	Unavailability config.Millis      `json:"unavailability_ms"`
-	Predicted      config.Millis      `json:"predicted_ms"`
-	Offset         config.Millis      `json:"offset_ms"`
-	Peers          map[string]PeerCAL `json:"peers"`
-	// RoundTrip is the time to the nearest majority and back, disks included. It is 0 without quorum.
+	Unavailability config.Millis `json:"unavailability_ms"`
+	Predicted      config.Millis `json:"predicted_ms"`
+	// Offset is the formula's O: the ATM's own work, its disk, and RoundTrip as far as a request waits for it.
+	Offset config.Millis      `json:"offset_ms"`
+	Peers  map[string]PeerCAL `json:"peers"`
+	// RoundTrip is the time to the nearest majority and back, disks included. It is 0 under a tolerance,
+	// where no request waits for it.
 	RoundTrip config.Millis `json:"round_trip_ms,omitempty"`
 	// Requests counts the answers and waiting requests behind Unavailability, which is 0 with none.
 	Requests int `json:"requests"`
@@ -53,13 +54,12 @@ type PeerCAL struct {
 
 // Meter keeps the maxima of the theorem's quantities in a fixed ring of time buckets.
 type Meter struct {
-	time      reactors.TimeSource
-	since     bank.Stamp // what was stamped earlier belongs to other settings or faults
-	buckets   [Window]bucket
-	peers     map[int]*peer // by origin
-	began     time.Duration
-	beganAt   bank.Stamp    // the same moment, as a time of day
-	relayedAt time.Duration // when the RTI was last heard
+	time    reactors.TimeSource
+	since   bank.Stamp // what was stamped earlier belongs to other settings or faults
+	buckets [Window]bucket
+	peers   map[int]*peer // by origin
+	began   time.Duration
+	beganAt bank.Stamp // the same moment, as a time of day
 }
 
 type bucket struct {
@@ -70,7 +70,7 @@ type bucket struct {
 }
 
 type peer struct {
-	stamp   bank.Stamp // of its latest entry or promise
+	stamp   bank.Stamp // of its latest promise
 	heardAt time.Duration
 	buckets [Window]peerMaxima
 }
@@ -90,7 +90,7 @@ func (p *peerMaxima) add(q peerMaxima) {
 // NewMeter returns a meter that has heard nobody.
 func NewMeter(source reactors.TimeSource) *Meter {
 	now := source.Elapsed()
-	return &Meter{time: source, peers: map[int]*peer{}, began: now, beganAt: bank.Stamp(source.Wall()), relayedAt: now}
+	return &Meter{time: source, peers: map[int]*peer{}, began: now, beganAt: bank.Stamp(source.Wall())}
 }
 
 // Restart forgets what has been measured. It goes by the time of day: a clock that is held after a
@@ -152,12 +152,10 @@ func (m *Meter) Answered(stamp bank.Stamp, waited time.Duration) {
 	}
 }
 
-// Arrived records 𝓛 for an entry or a promise.
-func (m *Meter) Arrived(origin int, stamp, now bank.Stamp, relayed bool) {
+// Arrived records 𝓛 for a promise.
+func (m *Meter) Arrived(origin int, stamp, now bank.Stamp) {
 	p := m.peer(origin)
-	if p.stamp, p.heardAt = max(stamp, p.stamp), m.time.Elapsed(); relayed {
-		m.relayedAt = p.heardAt
-	}
+	p.stamp, p.heardAt = max(stamp, p.stamp), m.time.Elapsed()
 	if stamp >= m.since {
 		p.buckets[m.slot()].add(peerMaxima{seen: true, latency: time.Duration(now - stamp)})
 	}
@@ -170,11 +168,8 @@ func (m *Meter) Taken(origin int, stamp, replica bank.Stamp) {
 	}
 }
 
-// Heard returns the stamp of a peer's latest entry or promise.
+// Heard returns the stamp of a peer's latest promise.
 func (m *Meter) Heard(origin int) bank.Stamp { return m.peer(origin).stamp }
-
-// RTISilent reports whether nothing has come through the RTI of late.
-func (m *Meter) RTISilent() bool { return m.time.Elapsed()-m.relayedAt > Silence }
 
 // Waiting finds the oldest request from a stamp on that has no answer.
 type Waiting interface {
@@ -184,59 +179,79 @@ type Waiting interface {
 // Moment is how an ATM stands when a report is made.
 type Moment struct {
 	Now, Replica bank.Stamp // the clock, and the replica's time
-	Tolerance    func(origin int) bank.Stamp
-	Peers        iter.Seq[roster.ATM] // those that the replica waits for
+	Peers        []Peer
 	Waiting      Waiting
 
-	// These are set with quorum. Bound is availability-first's, on any wait.
+	Commit    time.Duration // how long one takes on this ATM's disk
 	RoundTrip time.Duration
-	LeftOut   func(origin int) bool
-	Bound     *config.Millis
+	Tolerant  bool          // requests are answered provisionally, and do not wait for the round trip
+	MaxWait   time.Duration // after which they stop waiting for it anyway
+}
+
+// Peer is another member of the roster.
+type Peer struct {
+	Origin    int
+	Name      string
+	Tolerance time.Duration
+	LeftOut   bool
 }
 
 // Report returns the quantities over a span, with the theorem's prediction from them. What has not
 // arrived, or not been answered, counts with the time that it has taken so far.
 func (m *Meter) Report(span Span, at Moment) CAL {
-	var own bucket
+	own := bucket{roundTrip: at.RoundTrip}
 	for slot := range m.slots(span) {
-		b := &m.buckets[slot]
-		own = bucket{0, max(own.unavailability, b.unavailability), max(own.offset, b.offset), own.answers + b.answers, max(own.roundTrip, b.roundTrip)}
+		own.add(&m.buckets[slot])
 	}
 	if _, age, found := at.Waiting.Oldest(m.since); found {
-		own.unavailability, own.answers = max(own.unavailability, age), own.answers+1
+		own.add(&bucket{unavailability: age, answers: 1})
 	}
-	report := CAL{
-		Unavailability: config.InMillis(own.unavailability), Offset: config.InMillis(own.offset),
-		Requests: own.answers, Peers: map[string]PeerCAL{},
-	}
+	report := CAL{Unavailability: config.InMillis(own.unavailability), Requests: own.answers, Peers: map[string]PeerCAL{}}
 	var latency, inconsistency cal.Vector
-	for atm := range at.Peers {
-		p, all := m.peer(atm.Origin), peerMaxima{inconsistency: time.Duration(at.Tolerance(atm.Origin))} // what is on time is taken that late
-		for slot := range m.slots(span) {
-			all.add(p.buckets[slot])
-		}
-		silent := m.time.Elapsed()-p.heardAt > Silence
-		last := reactors.Time(max(p.stamp, m.since))
-		if silent && span == Recent {
-			// A chart of a partition must not drop to 0 at a change of mode.
-			last = reactors.Time(max(p.stamp, min(m.since, m.beganAt)))
-		}
-		if silent || !all.seen {
-			all.add(peerMaxima{true, reactors.Time(at.Now).Sub(last), reactors.Time(at.Replica).Sub(last)})
-		}
-		leftOut := at.LeftOut != nil && at.LeftOut(atm.Origin)
-		if !leftOut {
+	for _, atm := range at.Peers {
+		all, silent := m.maxima(span, at, atm)
+		if !atm.LeftOut {
 			latency, inconsistency = append(latency, all.latency), append(inconsistency, all.inconsistency)
 		}
-		report.Peers[atm.Name] = PeerCAL{config.InMillis(all.latency), config.InMillis(all.inconsistency), silent, leftOut}
+		report.Peers[atm.Name] = PeerCAL{config.InMillis(all.latency), config.InMillis(all.inconsistency), silent, atm.LeftOut}
 	}
-	trip := max(own.roundTrip, at.RoundTrip)
-	if report.RoundTrip = config.InMillis(trip); at.Bound != nil {
-		trip = min(trip, at.Bound.Duration())
+	// A provisional answer is stored after its entry is, and before the customer has it.
+	var offset time.Duration
+	switch {
+	case at.Tolerant:
+		offset = 2 * at.Commit
+	case own.roundTrip > at.MaxWait:
+		offset, report.RoundTrip = max(at.MaxWait, at.Commit)+at.Commit, config.InMillis(own.roundTrip)
+	default:
+		offset, report.RoundTrip = own.roundTrip, config.InMillis(own.roundTrip)
 	}
-	predicted, _ := cal.Predict(max(own.offset, trip), latency, inconsistency)
-	report.Predicted = config.InMillis(predicted)
+	offset += own.offset
+	predicted, _ := cal.Predict(offset, latency, inconsistency)
+	report.Offset, report.Predicted = config.InMillis(offset), config.InMillis(predicted)
 	return report
+}
+
+func (b *bucket) add(other *bucket) {
+	b.unavailability, b.answers = max(b.unavailability, other.unavailability), b.answers+other.answers
+	b.offset, b.roundTrip = max(b.offset, other.offset), max(b.roundTrip, other.roundTrip)
+}
+
+func (m *Meter) maxima(span Span, at Moment, atm Peer) (all peerMaxima, silent bool) {
+	p := m.peer(atm.Origin)
+	all.inconsistency = atm.Tolerance // what is on time is taken that late
+	for slot := range m.slots(span) {
+		all.add(p.buckets[slot])
+	}
+	silent = m.time.Elapsed()-p.heardAt > Silence
+	last := reactors.Time(max(p.stamp, m.since))
+	if silent && span == Recent {
+		// A chart of a partition must not drop to 0 at a change of mode.
+		last = reactors.Time(max(p.stamp, min(m.since, m.beganAt)))
+	}
+	if silent || !all.seen {
+		all.add(peerMaxima{true, reactors.Time(at.Now).Sub(last), reactors.Time(at.Replica).Sub(last)})
+	}
+	return all, silent
 }
 
 func (m *Meter) slots(span Span) iter.Seq[int] {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"calbank/bank"
+	"calbank/config"
 	"calbank/reactors"
 )
 
@@ -44,15 +45,16 @@ type Event struct {
 	Epoch uint64 `json:"epoch,omitempty"` // the number of the one that has begun
 
 	// The rest is from an answer's receipt.
-	ID       string     `json:"id,omitempty"`
-	Tag      string     `json:"tag,omitempty"`
-	RepeatOf string     `json:"repeat_of,omitempty"`
-	Copies   int        `json:"copies,omitempty"`
-	Reason   string     `json:"reason,omitempty"`
-	Fee      bank.Cents `json:"fee_cents,omitempty"`
-	Balance  bank.Cents `json:"balance_cents,omitempty"`
-	Approved bool       `json:"approved,omitempty"`
-	Final    bool       `json:"final,omitempty"`
+	ID       string        `json:"id,omitempty"`
+	Tag      string        `json:"tag,omitempty"`
+	RepeatOf string        `json:"repeat_of,omitempty"`
+	Copies   int           `json:"copies,omitempty"`
+	Reason   string        `json:"reason,omitempty"`
+	Waited   config.Millis `json:"waited_ms,omitempty"`
+	Fee      bank.Cents    `json:"fee_cents,omitempty"`
+	Balance  bank.Cents    `json:"balance_cents,omitempty"`
+	Approved bool          `json:"approved,omitempty"`
+	Final    bool          `json:"final,omitempty"`
 }
 
 // Trace is a sampled record of events.

@@ -26,6 +26,7 @@ type nodeConfig struct {
 	Cards      []web.Card
 	Class      *class.Reach
 	Faults     fault.Spec
+	NewBank    bool
 	Log        process.LogFlags
 }
 
@@ -47,7 +48,7 @@ func RunNode(ctx context.Context, name string, stdin io.Reader, stdout, stderr i
 	// A report can only fail to reach a parent that is gone.
 	tell := func(r report) { _ = json.NewEncoder(stdout).Encode(r) }
 	options := serve.Options{
-		Federation: given.Federation, Cards: given.Cards, Class: given.Class, Faults: given.Faults,
+		Federation: given.Federation, Cards: given.Cards, Class: given.Class, Faults: given.Faults, NewBank: given.NewBank,
 		Log:     given.Log.Logger(stderr, name),
 		Serving: func() { tell(report{Serving: true}) },
 	}

@@ -27,8 +27,10 @@ var (
 	errStopping = errors.New("the demo is stopping")
 )
 
-func (c *Cluster) spawn(name string, faults fault.Spec) (*child, error) {
-	given := nodeConfig{Federation: c.serving.Federation, Cards: c.serving.Cards, Class: c.serving.Class, Faults: faults, Log: c.options.LogFlags}
+func (c *Cluster) spawn(name string, faults fault.Spec, newBank bool) (*child, error) {
+	given := nodeConfig{
+		Federation: c.serving.Federation, Cards: c.serving.Cards, Class: c.serving.Class, Faults: faults, NewBank: newBank, Log: c.options.LogFlags,
+	}
 	child, err := spawn(c.options.Executable, name, given, c.logs.source())
 	if err == nil {
 		c.children[name] = child
@@ -41,7 +43,7 @@ func (c *Cluster) startNodes(ctx context.Context) error {
 	defer cancel()
 	names := c.serving.Federation.MemberNames()
 	for _, name := range slices.Backward(names) {
-		if _, err := c.spawn(name, fault.Spec{}); err != nil {
+		if _, err := c.spawn(name, fault.Spec{}, !c.resumed); err != nil {
 			return err
 		}
 	}
@@ -161,7 +163,7 @@ func (c *Cluster) Start(name string) error {
 
 // startNode needs c.mu.
 func (c *Cluster) startNode(name string) error {
-	child, err := c.spawn(name, c.panel.Faults())
+	child, err := c.spawn(name, c.panel.Faults(), false)
 	if err != nil {
 		return err
 	}
