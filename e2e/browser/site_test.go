@@ -4,6 +4,7 @@ import (
 	"encoding/csv"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io/fs"
 	"net/http"
 	"net/http/httptest"
@@ -93,6 +94,7 @@ func TestSite(t *testing.T) {
 	t.Run("pays twice", s.paysTwice)
 	t.Run("stops time", s.stopsTime)
 	t.Run("does homework", s.doesHomework)
+	t.Run("keeps books", s.keepsBooks)
 	t.Run("as a file", s.saysHowToServeIt)
 	t.Run("in Firefox", s.worksInFirefox)
 }
@@ -127,6 +129,9 @@ func (s site) paysTwice(t *testing.T) {
 		at.seeReceipt("Please take your $80.00", "provisional")
 	}
 	o.site.screenshot("site-paid-twice")
+	if ran := o.sleep(); ran > 1 {
+		t.Errorf("the bank ran for %v ms in the background", ran)
+	}
 	o.click(`[data-do="heal"]`)
 	third.seeReceipt("Force-posted")
 
@@ -232,14 +237,54 @@ func (s site) doesHomework(t *testing.T) {
 	o.click("#copy-link")
 	o.seeText("#upload", eval[string](o.site, "location.origin + location.pathname")+"#compare?text=")
 
-	// The live bank has been there all along, and comes back sound from a tab that the browser has put to sleep.
-	call(o.site, page.SetWebLifecycleState, page.SetWebLifecycleStateParams{State: "frozen"})
-	call(o.site, page.SetWebLifecycleState, page.SetWebLifecycleStateParams{State: "active"})
+	o.click(`[data-do="inspect"]`)
+	o.untilWithin(time.Minute, holdsText("#timeline", "Simulated: answer"))
+}
+
+func (s site) keepsBooks(t *testing.T) {
+	o := s.visit(startChromium(t), "#scenarios?atms=4")
+	o.seeText("#map", "atm-4")
+	operator{tab: o.site}.option("#pace", "10")
+	o.play("destroy", 1)
+	o.drop("week 2.yaml", "steps:\n  - requests: [{atm: atm-2, account: 1001, kind: deposit, amount_cents: 1234}]\n")
+	o.click("#upload button")
+	o.click("#next")
+	o.seeText(".lesson", "Of 1 request, 1 got a final answer")
+	o.view("journal")
+	o.seeText("#journals", "Deposit $12.34")
+	o.view("books")
+	o.click(`[data-do="audit"]`)
+	o.seeText("#verdict", "held Every answered request takes effect once")
+	o.click("#export summary")
+	if journal := o.saved("#export a"); !strings.HasPrefix(journal, "position,") || !strings.Contains(journal, ",1234,") {
+		t.Errorf("the journal was saved as %s", journal)
+	}
+
 	o.view("machines")
 	at := o.machine("atm-2")
 	at.insertCard("1001")
 	at.quick("withdraw", 20)
 	at.seeReceipt("Please take your $20.00", "final")
+	o.click("#start-over summary")
+	o.click(`[data-do="reset"]`)
+	at.insertCard("1001")
+	at.seeBalance("$100.00", "")
+}
+
+// sleep puts the tab in the background and freezes it, as a browser does, and returns how far the bank ran meanwhile.
+func (o visitor) sleep() (bankMs float64) {
+	const setHidden = `Object.defineProperty(document, "hidden", {value: %t, configurable: true}),
+		document.dispatchEvent(new Event("visibilitychange"))`
+	eval[bool](o.site, fmt.Sprintf(setHidden, true))
+	// The worker takes its messages in turn, so this answer comes after it has stopped the clock.
+	const readClock = `document.getElementById("panel").contentWindow.fetch("/healthz").then(() => bank.now())`
+	before := eval[float64](o.site, readClock)
+	o.site.until(`performance.now() > (window.hiddenAt ??= performance.now()) + 500`)
+	call(o.site, page.SetWebLifecycleState, page.SetWebLifecycleStateParams{State: "frozen"})
+	call(o.site, page.SetWebLifecycleState, page.SetWebLifecycleStateParams{State: "active"})
+	after := eval[float64](o.site, readClock)
+	eval[bool](o.site, fmt.Sprintf(setHidden, false))
+	return after - before
 }
 
 func (s site) saysHowToServeIt(t *testing.T) {

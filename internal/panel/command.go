@@ -56,7 +56,7 @@ func (p *Panel) Do(ctx context.Context, c Command) (Reply, error) {
 		if err := p.Cluster.Reset(ctx); err != nil {
 			return Reply{}, err
 		}
-		return Reply{Text: "The bank has started over. The old one was moved aside."}, nil
+		return Reply{Text: "The bank has started over."}, nil
 	case verb.Audit:
 		p.Audit(ctx)
 	default:

@@ -634,7 +634,7 @@ func settings(m *model) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		if m.supervised {
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 51, "<details id=\"start-over\" class=\"asks\"><summary>Start over…</summary><p class=\"hint\">The bank is moved aside, and a new one starts with the demo cards. Each phone takes a new card.</p><button type=\"button\" class=\"btn btn-small btn-danger\" data-do=\"")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 51, "<details id=\"start-over\" class=\"asks\"><summary>Start over…</summary><p class=\"hint\">A new bank starts, with the demo cards. A real one’s folder is moved aside, and each phone takes a new card.</p><button type=\"button\" class=\"btn btn-small btn-danger\" data-do=\"")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
