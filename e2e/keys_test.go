@@ -73,3 +73,25 @@ func TestAKeyHoldsAcrossAPartition(t *testing.T) {
 	expectAccount(t, books, "1001", 20*dollar, 0)
 	harness.Check(t, books.Audit(rent, rentAgain, deposit, car, carAgain))
 }
+
+func TestAKeyHoldsAcrossAReplacement(t *testing.T) {
+	t.Parallel()
+	d, key := harness.StartDemo(t), client.Key("rent")
+	first := d.SignIn("atm-1", "1001").Withdraw(10*dollar, key)
+	repeat := d.SignIn("atm-2", "1001").Withdraw(10*dollar, key)
+	for _, original := range []struct {
+		atm     string
+		receipt api.Receipt
+	}{{"atm-1", first}, {"atm-2", repeat}} {
+		harness.Check(t, d.Panel.Destroy(t.Context(), original.atm))
+		d.Start(original.atm)
+		d.AwaitReady(d.ATMs...)
+		d.Converge()
+		again := d.SignIn(original.atm, "1001").Withdraw(10*dollar, key)
+		expectSameOperation(t, again, original.receipt)
+		expect(t, again, "approved final $90.00")
+	}
+	last := d.SignIn("atm-3", "1001").Withdraw(10*dollar, key)
+	expectRepeat(t, last, first)
+	harness.Check(t, d.Converge().Audit(first, repeat, last))
+}
