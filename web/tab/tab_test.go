@@ -192,7 +192,7 @@ func TestMembersComeAndGoAndTheBankStartsOver(t *testing.T) {
 	})
 }
 
-func TestEveryScenarioConcludes(t *testing.T) {
+func TestEveryScenarioEndsAsExpected(t *testing.T) {
 	for _, sc := range append(scenario.SyllabusOf(library.BuiltIn()), scenario.Scenario{ID: scenario.TourID}) {
 		t.Run(sc.ID, func(t *testing.T) {
 			inTab(t, func(s student) {
@@ -205,8 +205,8 @@ func TestEveryScenarioConcludes(t *testing.T) {
 					s.command(panel.Command{Do: verb.Finish, Value: strconv.Itoa(len(run.Steps))})
 					return !run.Running()
 				})
-				if run.Conclusion == nil {
-					s.Errorf("no conclusion: %+v", run)
+				if run.Conclusion == nil || run.Conclusion.Surprising() {
+					s.Errorf("not the expected conclusion: %+v in %+v", run.Conclusion, run)
 				}
 			})
 		})

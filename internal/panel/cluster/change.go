@@ -121,7 +121,8 @@ func (c *Cluster) dropped(ch *change) bool {
 		return false
 	}
 	reached := c.polled.atms().where(func(n *node) bool { return n.reach == up && n.state.Status.Epoch != nil })
-	mayAsk := func(n *node) bool { return n.askedAt.Before(ch.asked) || n.state.Status.Epoch.Asked == ch.name }
+	// On a simulated clock, a poll at the very time of the request may have come first.
+	mayAsk := func(n *node) bool { return !n.askedAt.After(ch.asked) || n.state.Status.Epoch.Asked == ch.name }
 	return 2*len(reached) > len(e.Members) && !slices.ContainsFunc(reached, mayAsk)
 }
 

@@ -106,7 +106,7 @@ func (c *Cluster) read(ctx context.Context, n *node) error {
 		c.adoptSettings(n, state.Status)
 		c.adoptEpoch(n, state.Status.Epoch)
 	}
-	if asked.After(n.askedAt) {
+	if !asked.Before(n.askedAt) {
 		if n.reach == down && !n.seenAt.IsZero() {
 			c.log.Info("node is reachable again", "peer", n.Name)
 		}
