@@ -39,7 +39,9 @@ type Line struct {
 }
 
 // Overruled reports whether the line is a debit whose customer heard the opposite of the rule's verdict.
-func (l Line) Overruled() bool { return l.Kind.IsDebit() && (l.Heard == bank.NoReason) != l.Answer.Approved() }
+func (l Line) Overruled() bool {
+	return l.Kind.IsDebit() && (l.Heard == bank.NoReason) != l.Answer.Approved()
+}
 
 // Reader reads one ATM's statements. It is safe for concurrent use.
 type Reader struct {
