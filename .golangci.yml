@@ -155,7 +155,7 @@ linters:
             - "$all"
             - "!$test"
             - "!${base-path}/{cmd,web,config,fed,reactors,bank,e2e,bench}/**"
-            - "!${base-path}/internal/{drive,sim,simbank,experiment,testbank,class,panel,audit,api,words,process,realtime}/**"
+            - "!${base-path}/internal/{drive,sim,simbank,experiment,testbank,class,panel,audit,export,api,words,process,realtime}/**"
           deny: [{ pkg: calbank, desc: give this package a layer }]
   exclusions:
     # Generated code is vetted, and spared the rest.
