@@ -54,6 +54,11 @@ func (s suite) withBank(ctx context.Context, kind setup, use func(*testBank) err
 	if err := r.SetFaults(ctx, drive.Latency(config.InMillis(kind.delay))); err != nil {
 		return err
 	}
+	if kind.delay > 0 { // the ATMs set their pace by the distances that they measure
+		if err := drive.Sleep(ctx, time.Second); err != nil {
+			return err
+		}
+	}
 	if err := use(b); err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package reactors_test
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"math"
@@ -58,9 +59,9 @@ func TestAReactionWaitsOnlyForTheChannelsThatItDependsOn(t *testing.T) {
 	s.react(false)
 	tr.expect(t, "0s/0 before first", "0s/0 before second")
 
-	s.Deliver(2, []byte("41"), s.Tag())
+	s.Deliver(2, binary.AppendVarint(nil, 41), s.Tag())
 	s.react(false)
-	if len(s.sent) != 1 || string(s.sent[0]) != "42" || !s.Settled(3) || s.Settled(1) || !s.Unknown(0) {
+	if len(s.sent) != 1 || !bytes.Equal(s.sent[0], binary.AppendVarint(nil, 42)) || !s.Settled(3) || s.Settled(1) || !s.Unknown(0) {
 		t.Errorf("sent %q; the lanes are settled: %t, %t", s.sent, s.Settled(1), s.Settled(3))
 	}
 	s.Absent(0)
@@ -130,7 +131,7 @@ func TestACoordinatorCannotSkipAnEventOrRaiseAnothersSignal(t *testing.T) {
 	expectError(t, b.Err(), "c.progress belongs to another federate")
 }
 
-// compact has a binary format of its own, and no exported field for JSON to carry.
+// compact has a binary format of its own, and no exported field.
 type compact struct{ n uint16 }
 
 func (v compact) AppendBinary(b []byte) ([]byte, error) {
@@ -176,8 +177,8 @@ func TestHowValuesCrossBetweenFederates(t *testing.T) {
 	}
 	expect("\x01\x02")(cross(t, compact{0x0102}))
 	expect("caf\xe9")(cross(t, "caf\xe9"))
-	expect(`{"N":9223372036854775807}`)(cross(t, struct{ N int64 }{math.MaxInt64}))
-	expect("\x00\x7f\xf0\x00\x00\x00\x00\x00\x00")(cross(t, math.Inf(1)))
+	expect(string(binary.AppendVarint(nil, math.MaxInt64)))(cross(t, struct{ N int64 }{math.MaxInt64}))
+	expect("\x7f\xf0\x00\x00\x00\x00\x00\x00")(cross(t, math.Inf(1)))
 	type ring struct{ Next *ring }
 	endless := &ring{}
 	endless.Next = endless

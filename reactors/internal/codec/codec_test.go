@@ -113,7 +113,7 @@ func TestAValueOfAnyShapeArrivesEqual(t *testing.T) {
 			if err != nil || !reflect.DeepEqual(sent.Interface(), got.Interface()) {
 				t.Fatalf("sent %#v, got %#v by way of %q; error %v", sent.Elem(), got.Elem(), payload, err)
 			}
-			if payload[0] == exactMark && len(payload) > 1 && decode(payload[:len(payload)-1], reflect.New(shape)) == nil {
+			if len(payload) > 0 && decode(payload[:len(payload)-1], reflect.New(shape)) == nil {
 				t.Fatalf("%q was read without its last byte", payload)
 			}
 		}
@@ -174,12 +174,6 @@ func TestFloatsKeepTheirBits(t *testing.T) {
 		if got, _ := cross(t, math.Float32frombits(bits)); math.Float32bits(got) != bits {
 			t.Errorf("sent %x, got %x", bits, math.Float32bits(got))
 		}
-	}
-}
-
-func TestWhatJSONGetsRightStillGoesAsJSON(t *testing.T) {
-	if _, payload := cross(t, map[string]tree{"a": {Label: "b"}}); payload != `{"a":{"label":"b"}}` {
-		t.Errorf("it went as %q", payload)
 	}
 }
 
