@@ -118,11 +118,10 @@ func (o operator) holdEveryFrame(id string) {
 	}
 }
 
-// holdToReceipt compares the caption's wait with a receipt's. An ATM reads its clock for each, a moment apart.
+// holdToReceipt wants the caption to give a wait in the very words of its receipt.
 func (o operator) holdToReceipt(waited string) {
 	o.t.Helper()
-	o.until(`((a, b) => Math.abs(a - b) <= 5 + a / 20)(...[` + js(waited) + `, document.querySelector("#caption strong").textContent]
-		.map(words => words.match(/([\d.]+)\s(ms|s)\b/)).map(([, number, unit]) => number * (unit === "s" ? 1000 : 1)))`)
+	o.seeText("#caption strong", "after "+waited+" (")
 }
 
 // TestTheScreenAgreesWithTheReceipts is the customer itself, so that it has the receipts at first hand.

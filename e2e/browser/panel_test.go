@@ -10,6 +10,7 @@ import (
 	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/api"
+	"calbank/internal/api/client"
 )
 
 // TestPanel plays one sitting. Its steps share a bank and a tab, and each leaves the network healed.
@@ -83,13 +84,13 @@ func (o operator) workLinks() {
 			s.Between("atm-2", "rti") == fault.Effect{Latency: 20 * time.Millisecond}
 	})
 	o.see(".link.one-way")
-	o.seeText("#inspector", "changes nothing now")
+	o.seeText("#inspector", "stops nothing")
 	o.inspect("link")
 	o.toggle(`[data-do="cut"]`, true)
 	o.wantFaults("the link cut both ways", func(s fault.Spec) bool { return s.Between("atm-1", "atm-3").Cut })
 	o.press(kb.Escape)
 	o.gone(".inspector.in-use")
-	o.seeText("#map-note", "messages go through the RTI")
+	o.seeText("#map-note", "a third passes their messages on")
 	o.toggle(`[data-a="split"]`, true)
 	asSet := fault.Effect{Latency: 20 * time.Millisecond}
 	o.wantFaults("the network split", func(s fault.Spec) bool { return s.Between("atm-3", "rti").Cut && s.Between("atm-1", "atm-2") == asSet })
@@ -197,26 +198,32 @@ func (o operator) splitAndWithdrawTwice() [2]customer {
 	return machines
 }
 
+// askForTheMajorityInAPartition lets the larger side answer a customer who already waits.
 func (o operator) askForTheMajorityInAPartition() {
+	o.click(`[value="consistency-first"]`)
 	o.toggle(`[data-a="split"]`, true)
+	o.seeText("#theorem", "atm-3 is silent")
+	o.demo.SignIn("atm-1", "1003").Balance(client.Wait(0))
+	o.seeText("#summary", "1 customer waiting")
 	o.click(`[data-do="majority"]`)
-	o.seeText(".mode-note", "atm-3")
-	o.seeText("#summary", "Majority not on yet")
+	o.seeText("#summary", "atm-3 left out")
+	o.seeText(`.node[data-a="atm-1"]`, "active")
+	o.seeText(`.node[data-a="rti"]`, "unused")
 	o.inspect("majority-asked")
-	o.toggle(`[data-a="split"]`, false)
-	o.seeText("#map", "active")
 	o.view("inside")
-	o.seeText("#graph", "copies")
+	o.seeText("#graph", "teller[2]")
 	o.view("machines")
+	o.toggle(`[data-a="split"]`, false)
+	o.seeText(`.node[data-a="atm-3"]`, "active")
+	o.click(`[data-do="combination"][data-a="consistency-first"][value="false"]`)
+	o.seeText("#map", "in use")
 	o.click(`[data-do="add"]`)
-	o.seeText("#map", "atm-4 −$130.00 active")
+	o.seeText("#map", "atm-4 −$130.00 serving")
 	o.inspect("four")
 	o.selectNode("atm-4")
 	o.click("#remove-atm-4 summary")
 	o.click(`[data-do="remove"]`)
 	o.gone(`.node[data-a="atm-4"]`)
-	o.click(`[data-do="combination"][data-a="consistency-first"][value="false"]`)
-	o.seeText("#map", "in use")
 }
 
 func (o operator) keepTheBooks() {

@@ -80,11 +80,11 @@ func (p *performance) play() (Conclusion, error) {
 			return Conclusion{}, err
 		}
 	}
-	if err := p.player.Finish(); err != nil {
+	// The last step's frame must show its own faults, and not the healed bank that follows.
+	if err := p.endStep(); err != nil {
 		return Conclusion{}, err
 	}
-	p.stirred = time.Now()
-	if err := p.endStep(); err != nil {
+	if err := p.player.Finish(); err != nil {
 		return Conclusion{}, err
 	}
 	return p.conclude()

@@ -12,10 +12,12 @@ import (
 // Epoch is whom the bank waits for, as the ATMs that are furthest on see it.
 type Epoch struct {
 	Number  uint64   `json:"number"`
-	Quorum  bool     `json:"quorum,omitempty"` // is in force, which may come later than the setting
+	Quorum  bool     `json:"quorum,omitempty"` // their setting
 	Members int      `json:"members,omitempty"`
 	LeftOut []string `json:"left_out,omitempty"`
 	Change  string   `json:"change,omitempty"` // what holds up the next one, in a sentence
+	// MajorityLost says that too many disks are gone for the bank ever to give a final answer again.
+	MajorityLost bool `json:"majority_lost,omitempty"`
 	// Doubts are the last debits of retired ATMs, about which their customers may have been told otherwise.
 	Doubts        []atm.Doubt `json:"doubts,omitempty"`
 	EarlierDoubts int         `json:"earlier_doubts,omitempty"` // for which a scene has no room
@@ -42,6 +44,9 @@ func epochOf(atms []cluster.NodeView) (e Epoch) {
 			}
 		}
 	}
+	e.MajorityLost = slices.ContainsFunc(running(atms), func(n cluster.NodeView) bool {
+		return n.Status.Epoch != nil && n.Status.Epoch.MajorityLost
+	})
 	e.EarlierDoubts = max(0, len(doubts)-maxDoubts)
 	e.Doubts = doubts[e.EarlierDoubts:]
 	return e
@@ -49,11 +54,8 @@ func epochOf(atms []cluster.NodeView) (e Epoch) {
 
 // String says what is new in an epoch.
 func (e Epoch) String() string {
-	switch {
-	case len(e.LeftOut) > 0:
+	if len(e.LeftOut) > 0 {
 		return fmt.Sprintf("epoch %d, %s left out", e.Number, words.List(e.LeftOut))
-	case e.Quorum:
-		return fmt.Sprintf("epoch %d, all active", e.Number)
 	}
-	return fmt.Sprintf("epoch %d", e.Number)
+	return fmt.Sprintf("epoch %d, all active", e.Number)
 }

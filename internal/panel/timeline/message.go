@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"time"
@@ -29,10 +30,15 @@ func Time(s bank.Stamp) time.Time { return time.Unix(0, int64(s)) }
 func (m *Message) Sent() time.Time { return Time(m.Left) }
 
 // Received returns when it arrived, or was answered.
-func (m *Message) Received() time.Time { return Time(m.At) }
+func (m *Message) Received() time.Time {
+	if m.Waited > 0 {
+		return m.Sent().Add(m.Waited.Duration())
+	}
+	return Time(m.At)
+}
 
-// Took returns the time from the one to the other.
-func (m *Message) Took() config.Millis { return between(m.Left, m.At) }
+// Took returns the time from the one to the other. For an answer that is the wait on its receipt, where the ATM gives it.
+func (m *Message) Took() config.Millis { return cmp.Or(m.Waited, between(m.Left, m.At)) }
 
 func between(from, to bank.Stamp) config.Millis { return config.InMillis(time.Duration(to - from)) }
 

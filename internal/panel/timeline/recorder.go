@@ -83,7 +83,11 @@ func (r *Recorder) Record(now time.Time, view cluster.View, events []cluster.Eve
 	// Scenes from the future are left by a clock that was set back.
 	kept := r.Timeline().Between(now.Add(-KeepFor), now.Add(-time.Nanosecond))
 	if len(kept) > 0 {
-		sc.Changes = changes(kept[len(kept)-1], sc)
+		before := kept[len(kept)-1]
+		sc.Changes = changes(before, sc)
+		if view.ChangedAt.After(before.At) && view.ChangedAt.Before(now) {
+			sc.ChangedAt = view.ChangedAt
+		}
 	}
 	kept = r.age(append(slices.Clip(kept), sc), now)
 
@@ -112,7 +116,8 @@ func (r *Recorder) place(events []cluster.Event) (messages []Message) {
 		if !known {
 			continue
 		}
-		m := Message{Event: e.Event, To: e.Node, Left: left, Via: e.Via}
+		// A promise may be stamped a little ahead, but cannot be seen to arrive before it left.
+		m := Message{Event: e.Event, To: e.Node, Left: min(left, cmp.Or(e.Via, e.At)), Via: e.Via}
 		messages = append(messages, m)
 		if kept := r.arrivals[m.To]; !m.IsAnswer() {
 			r.arrivals[m.To] = append(kept[max(0, len(kept)+1-keptArrivals):], m)

@@ -32,9 +32,10 @@ type Scene struct {
 	Evidence bool            `json:"evidence,omitempty"` // of a scenario, and so never thinned out
 
 	// These are what is new since the scene before.
-	Changes  []string  `json:"changes,omitempty"` // of settings, faults, epoch and nodes, in words
-	Messages []Message `json:"messages,omitempty"`
-	Thinned  bool      `json:"thinned,omitempty"` // there were too many entries and answers to keep
+	Changes   []string  `json:"changes,omitempty"`   // of settings, faults, epoch and nodes, in words
+	ChangedAt time.Time `json:"changed_at,omitzero"` // when the settings or the faults were changed
+	Messages  []Message `json:"messages,omitempty"`
+	Thinned   bool      `json:"thinned,omitempty"` // there were too many entries and answers to keep
 }
 
 // Node is one process. An RTI has only the first three fields.
@@ -50,8 +51,9 @@ type Node struct {
 	Refusing     bool          `json:"refusing,omitempty"` // it turns new customers away
 	Troubles     []string      `json:"troubles,omitempty"` // of its disk, clock or history
 	Waiting      int           `json:"waiting,omitempty"`
-	WaitingSince time.Time     `json:"waiting_since,omitzero"` // the longest, of those since the last change
+	WaitingSince time.Time     `json:"waiting_since,omitzero"` // the longest
 	WaitingAt    time.Time     `json:"waiting_at,omitzero"`    // when that was read, which may be well before the scene
+	RTI          string        `json:"rti,omitempty"`          // whose grants it goes by
 	Unsettled    int           `json:"unsettled,omitempty"`
 	Lag          config.Millis `json:"lag_ms,omitempty"`
 	Digest       string        `json:"digest,omitempty"` // at Books.Compared
@@ -64,7 +66,8 @@ func (n Node) Down() bool { return !n.Up }
 
 // Stalled reports whether customers have been waiting long enough to notice.
 func (n Node) Stalled() bool {
-	return n.Up && n.Waiting > 0 && (n.Recent.Waited > stall || n.Recent.Silent && n.Recent.Predicted > stall)
+	longest := max(n.Recent.Waited, config.InMillis(n.WaitingAt.Sub(n.WaitingSince)))
+	return n.Up && n.Waiting > 0 && (longest > stall || n.Recent.Silent && n.Recent.Predicted > stall)
 }
 
 // Behind reports whether the ATM's ledger trails the clock by more than two readings of it would differ.
@@ -86,8 +89,16 @@ type Reading struct {
 // readingOf passes over the peers that are left out, and looks only at silent peers if there are any.
 // Only the machine's noise can put another above them, and the picture must not flit away from a partition.
 func readingOf(measured atm.CAL) Reading {
-	names := slices.DeleteFunc(slices.Sorted(maps.Keys(measured.Peers)), func(name string) bool { return measured.Peers[name].LeftOut })
-	if silent := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !measured.Peers[name].Silent }); len(silent) > 0 {
+	var names, silent []string
+	for _, name := range slices.Sorted(maps.Keys(measured.Peers)) {
+		if peer := measured.Peers[name]; !peer.LeftOut {
+			names = append(names, name)
+			if peer.Silent {
+				silent = append(silent, name)
+			}
+		}
+	}
+	if len(silent) > 0 {
 		names = silent
 	}
 	var latency, inconsistency cal.Vector
@@ -117,33 +128,42 @@ func Capture(now time.Time, view cluster.View, interest Interest) *Scene {
 	sc.Books, digests = booksOf(view.ATMs, interest)
 	sc.Journals = journalsOf(view.ATMs, sc.Books.Followed.ID)
 	for _, seen := range view.ATMs {
-		n := Node{Name: seen.Name, Up: seen.Up, CutOff: faults.Isolated(seen.Name), Digest: digests[seen.Name]}
-		n.LeftOut = slices.Contains(sc.Epoch.LeftOut, n.Name)
-		if s := seen.Status; seen.Up {
-			n.Rebuilding, n.Waiting, n.Unsettled, n.Lag = s.Rebuilding, s.Waiting, s.Unsettled, rounded(s.Lag)
-			if s.Waiting > 0 && s.Recent.Requests > 0 {
-				n.WaitingAt = seen.SeenAt.Round(0)
-				n.WaitingSince = seen.SeenAt.Add(-s.Recent.Unavailability.Duration()).Round(0)
-			}
-			if n.Troubles, n.CatchUp = s.Troubles, s.CatchUp; s.Epoch != nil {
-				n.Change = s.Epoch.Change
-			}
-			n.Worst, n.Recent = readingOf(s.CAL), readingOf(s.Recent)
-			n.Refusing = s.NotReady != "" && s.Settings.Mode == config.ConsistencyFirst &&
-				s.Settings.RefuseAfter > 0 && n.Recent.Predicted > s.Settings.RefuseAfter
-		}
-		// The five seconds start again with each change of settings, but a silence goes on.
-		if n.Recent.Silent {
-			waited, requests := n.Worst.Waited, n.Worst.Requests
-			n.Worst = n.Recent
-			n.Worst.Waited, n.Worst.Requests = waited, requests
-		}
+		n := nodeOf(seen)
+		n.CutOff, n.LeftOut, n.Digest = faults.Isolated(n.Name), slices.Contains(sc.Epoch.LeftOut, n.Name), digests[n.Name]
 		sc.ATMs = append(sc.ATMs, n)
 	}
 	for _, seen := range view.RTIs {
 		sc.RTIs = append(sc.RTIs, Node{Name: seen.Name, Up: seen.Up, CutOff: faults.Isolated(seen.Name)})
 	}
 	return sc
+}
+
+// nodeOf returns what an ATM says of itself.
+func nodeOf(seen cluster.NodeView) Node {
+	if !seen.Up {
+		return Node{Name: seen.Name}
+	}
+	s := seen.Status
+	n := Node{
+		Name: seen.Name, Up: true, Rebuilding: s.Rebuilding, CatchUp: s.CatchUp, Troubles: s.Troubles, RTI: s.RTI,
+		Waiting: s.Waiting, Unsettled: s.Unsettled, Lag: rounded(s.Lag), Worst: readingOf(s.CAL), Recent: readingOf(s.Recent),
+	}
+	if s.LongestWait > 0 {
+		n.WaitingAt = seen.SeenAt.Round(0)
+		n.WaitingSince = n.WaitingAt.Add(-s.LongestWait.Duration())
+	}
+	if s.Epoch != nil {
+		n.Change = s.Epoch.Change
+	}
+	n.Refusing = s.NotReady != "" && s.Settings.Mode == config.ConsistencyFirst &&
+		s.Settings.RefuseAfter > 0 && n.Recent.Predicted > s.Settings.RefuseAfter
+	// The five seconds start again with each change of settings, but a silence goes on.
+	if n.Recent.Silent {
+		waited, requests := n.Worst.Waited, n.Worst.Requests
+		n.Worst = n.Recent
+		n.Worst.Waited, n.Worst.Requests = waited, requests
+	}
+	return n
 }
 
 // Nodes returns the ATMs, then the RTIs.
@@ -172,18 +192,17 @@ func (sc *Scene) Node(name string) (Node, bool) {
 // Network returns the faults, link by link.
 func (sc *Scene) Network() *network.Faults { return network.Read(sc.Faults, Names(sc.Nodes(), nil)) }
 
-// Relayed reports whether messages travel through the RTI.
+// Relayed reports whether the ATMs wait for promises by way of the RTI.
 func (sc *Scene) Relayed() bool {
 	return sc.Settings.Mode != config.AvailabilityFirst && !sc.Epoch.Quorum
 }
 
-// RTIInUse names the RTI that the ATMs turn to: the first that hears them all, or else the first that is up. It is "" if none is.
+// RTIInUse names the RTI whose grants the ATMs go by. While none grants anything it is the first that is up, or "".
 func (sc *Scene) RTIInUse() string {
 	up := Names(sc.RTIs, func(n Node) bool { return n.Up })
-	for _, rti := range up {
-		unheard := func(n Node) bool { return !n.LeftOut && sc.Faults.Between(n.Name, rti).Cut }
-		if !slices.ContainsFunc(sc.ATMs, unheard) {
-			return rti
+	for _, n := range sc.ATMs {
+		if slices.Contains(up, n.RTI) {
+			return n.RTI
 		}
 	}
 	return cmp.Or(up...)

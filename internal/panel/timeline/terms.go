@@ -36,20 +36,24 @@ func (sc *Scene) Terms(atm string, r Reading) Terms {
 	t.Staleness = min(t.Allowed, max(t.Latency, 0))
 	t.Wait = t.Latency - t.Staleness
 
-	// Two readings of one quantity differ a little, and the formula must not change its form with that.
-	const noise, share = 2, 0.1
 	switch {
-	case r.Silent || t.Wait >= 0 && r.Predicted <= t.Wait+max(noise, share*t.Wait):
+	case r.Silent || t.Wait >= 0 && !clearlyLonger(r.Predicted, t.Wait):
 		return t
-	case r.RoundTrip == 0 || r.Predicted <= r.Offset && r.Offset != r.RoundTrip:
+	case r.RoundTrip == 0:
 		t.Decider = ByOffset
-	case r.Predicted < r.RoundTrip && r.Predicted == sc.Settings.MaxWait:
+	case sc.Settings.Mode == config.AvailabilityFirst && r.RoundTrip > sc.Settings.MaxWait:
 		t.Decider = ByMaxWait
 	default:
 		t.Decider = ByRoundTrip
 	}
 	t.Wait = legible(r.Predicted)
 	return t
+}
+
+// clearlyLonger allows for the noise between two readings of one time, with which an explanation must not change.
+func clearlyLonger(a, b config.Millis) bool {
+	const noise, share = 2, 0.1
+	return a > b+max(noise, share*b)
 }
 
 // legible rounds to the digits that are written, so that a difference is that of the figures on the screen.

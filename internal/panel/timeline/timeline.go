@@ -34,6 +34,9 @@ func (t Timeline) Opening() time.Time {
 		if sc.Books.Compared.Stamp == 0 {
 			unready++
 		}
+		if unready == 0 {
+			return sc.At
+		}
 		if unready < fewest {
 			opening, fewest = sc.At, unready
 		}

@@ -71,7 +71,7 @@ func TestAnAnswerSaysWhyItWaited(t *testing.T) {
 			func(v *cluster.View) { v.Settings.Tolerance = 150 },
 			[]cluster.Event{grant("b", -150*ms, -50*ms, 50*ms), grant("c", -149*ms, -60*ms, 40*ms), answer(51*ms, false)},
 		},
-		"Word from c did not get through for most of that time": {
+		"no word got through between it and c": {
 			events: []cluster.Event{grant("b", ms, 2*ms, 3*ms), grant("c", 897*ms, 898*ms, 900*ms), answer(901*ms, true)},
 		},
 		"It waited for nobody": {

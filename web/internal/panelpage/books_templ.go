@@ -249,7 +249,7 @@ func books(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if totals.Late > 0 || m.scene.Epoch.Quorum {
+		if totals.Late > 0 || m.scene.Settings.Quorum {
 			templ_7745c5c3_Err = figureOf("Late entries", fmt.Sprint(totals.Late)).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err

@@ -224,7 +224,7 @@ func equation(m *model) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = prose("offset O = "+write(either(t.Decider == timeline.ByLatency, r.Offset, t.Wait))).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = prose("offset O = "+write(r.Offset)).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -461,7 +461,7 @@ func spaceTime(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		for _, key := range []string{"entry", "promise", either(m.scene.Epoch.Quorum, "copy", "tardy"), "final", "provisional"} {
+		for _, key := range []string{"entry", "promise", "copy", "tardy", "final", "provisional"} {
 			{
 				templ_7745c5c3_ElementWriter := templ_7745c5c3_Buffer
 				templ_7745c5c3_Buffer := templ.GetBuffer()

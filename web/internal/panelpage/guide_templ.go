@@ -1910,7 +1910,7 @@ func findings(m *model) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			timed := f.Waited > 0 && f.Standing != scenario.Pending
+			timed := (f.Waited > 0 || f.Answer != "") && f.Standing != scenario.Pending
 			{
 				templ_7745c5c3_ElementWriter := templ_7745c5c3_Buffer
 				templ_7745c5c3_Buffer := templ.GetBuffer()

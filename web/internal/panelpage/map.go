@@ -73,18 +73,22 @@ func (m *model) condition(n timeline.Node) (theme.State, string) {
 	return theme.Final, either(m.scene.Epoch.Quorum, "active", "serving")
 }
 
-// whyIdle says why a fault on the link between two nodes changes nothing, or "" if the link is in use.
+// whyIdle says why a cut of the link between two nodes stops nothing, or "" if it does.
 func (m *model) whyIdle(a, b string) string {
+	relays := func(n timeline.Node) bool {
+		linked := func(end string) bool { return !m.faults.Link(end, n.Name).Cut && !m.faults.Link(n.Name, end).Cut }
+		return n.Up && n.Name != a && n.Name != b && linked(a) && linked(b)
+	}
 	switch direct := m.isATM(a) && m.isATM(b); {
-	case direct && m.scene.Relayed():
-		return "A fault on a direct link changes nothing now: under consistency first, messages go through the RTI."
+	case direct && slices.ContainsFunc(m.scene.ATMs, relays):
+		return "A cut between two ATMs stops nothing while a third passes their messages on."
 	case !direct && !m.scene.Relayed():
-		return "A fault on a link to the RTI changes nothing now: the ATMs talk directly, without the RTI."
+		return "A fault on a link to the RTI changes nothing now: the RTI is unused."
 	}
 	return ""
 }
 
-// idleCut says why the cuts change nothing, if none is of a link in use.
+// idleCut says why the cuts stop nothing, if that is so of all.
 func (m *model) idleCut() (why string) {
 	names := timeline.Names(m.scene.Nodes(), nil)
 	for _, a := range names {

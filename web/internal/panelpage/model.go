@@ -69,8 +69,13 @@ func (m *model) isATM(name string) bool {
 }
 
 // focused returns the ATM that the theorem and the reactor graph are about.
+// Unless one was chosen, it is the one that gave the answer on show.
 func (m *model) focused() timeline.Node {
-	return m.scene.ATMs[max(0, slices.Index(timeline.Names(m.scene.ATMs, nil), m.viewer.focus))]
+	name := m.viewer.focus
+	if answer := m.pinnedAnswer(); name == "" && answer != nil {
+		name = answer.To
+	}
+	return m.scene.ATMs[max(0, slices.Index(timeline.Names(m.scene.ATMs, nil), name))]
 }
 
 // selected returns the nodes that are selected on the map, if they are members at this moment.
@@ -111,14 +116,14 @@ func (m *model) address(n cluster.NodeView) string {
 	return strings.TrimRight(httpx.SameSite(n.URL, m.viewer.request), "/") + "/"
 }
 
-// graphOf returns an ATM's own reactors. With the majority on, its program has no others.
+// graphOf draws the bank's graph, with an ATM's own reactors opened up.
 func (m *model) graphOf(n cluster.NodeView) figure.Graph {
 	members := m.present.Names()
 	if n.Status.Epoch != nil {
 		members = n.Status.Epoch.Members
 	}
 	index := "[" + strconv.Itoa(slices.Index(members, n.Name)) + "]"
-	return figure.NewGraph(n.Diagram, func(path string) bool { return strings.HasSuffix(path, index) || len(n.Diagram.Reactors) <= 2 })
+	return figure.NewGraph(n.Diagram, func(path string) bool { return strings.HasSuffix(path, index) })
 }
 
 type navItem struct {

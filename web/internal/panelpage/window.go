@@ -86,6 +86,14 @@ func around(subject *timeline.Message, t timeline.Timeline) (from, to time.Time)
 	return timeline.Time(first).Add(-span / 8), timeline.Time(first).Add(span + span/8)
 }
 
+// pinnedAnswer returns the message that was picked, or the answer of the step that a scenario has just taken, or nil.
+func (m *model) pinnedAnswer() *timeline.Message {
+	if n := len(m.run.Steps); m.live && m.run.Running() && n > 0 {
+		return m.answerOf(m.run.Steps[n-1].Moment)
+	}
+	return m.answerOf(m.viewer.window.pinned)
+}
+
 func (m *model) diagram() figure.SpaceTime {
 	w := &m.viewer.window
 	d := figure.SpaceTime{Size: m.viewer.sizes["trace"], Scenes: m.Timeline, Now: m.scene, At: m.now, Focus: m.focused().Name}
@@ -94,10 +102,7 @@ func (m *model) diagram() figure.SpaceTime {
 	if !m.live {
 		d.Cursor = m.now
 	}
-	d.Subject = m.answerOf(w.pinned)
-	if n := len(m.run.Steps); m.live && m.run.Running() && n > 0 {
-		d.Subject = m.answerOf(m.run.Steps[n-1].Moment)
-	}
+	d.Subject = m.pinnedAnswer()
 	if d.Subject == nil && w.span == 0 && !stalled {
 		d.Subject = w.latest(m.Timeline, m.now, either(m.scene.Books.Chosen, m.scene.Books.Followed.ID, ""))
 	}

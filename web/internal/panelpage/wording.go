@@ -35,14 +35,14 @@ func (m *model) remarks() []remark {
 	if books.tone == theme.Bad {
 		remarks = append(remarks, books)
 	}
+	if m.scene.Epoch.MajorityLost {
+		add(theme.Bad, "No majority left")
+	}
 	nodes(theme.Stale, "down", timeline.Node.Down)
 	leftOut := nodes(theme.Bad, "left out", func(n timeline.Node) bool { return n.LeftOut && n.Up })
 	cutOff := nodes(theme.Bad, "cut off", func(n timeline.Node) bool { return n.CutOff && !n.LeftOut })
 	if !cutOff && !leftOut && m.faults.Cuts() > 0 {
 		add(theme.Bad, "Links cut")
-	}
-	if m.scene.Settings.Quorum != m.scene.Epoch.Quorum {
-		add(theme.Pending, either(m.scene.Settings.Quorum, "Majority not on yet", "Majority still on"))
 	}
 	nodes(theme.Bad, "in trouble", func(n timeline.Node) bool { return len(n.Troubles) > 0 })
 	if m.crowdIsHeldUp() {
@@ -122,7 +122,7 @@ func dollars(amount bank.Cents) string { return strings.TrimSuffix(words.Money(a
 // deciders names what sets a wait that latency does not.
 var deciders = map[timeline.Decider]struct{ name, detail string }{
 	timeline.ByRoundTrip: {"round trip", "to a majority"},
-	timeline.ByMaxWait:   {"maximum wait", "as set"},
+	timeline.ByMaxWait:   {"maximum wait", "and its disk"},
 	timeline.ByOffset:    {"offset", "its own work"},
 }
 

@@ -1,6 +1,7 @@
 package figure
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -264,12 +265,17 @@ type bar struct {
 
 // outages are the times when an ATM was down or cut off.
 func (t trace) outages() (bars []bar) {
-	scenes := append(timeline.Timeline{t.Scenes.At(t.From)}, t.Scenes.Between(t.From, t.To)...)
+	// A change is in the scene after it, which may be past the picture.
+	scenes := t.Scenes.Between(t.Scenes.At(t.From).At, t.Scenes.Next(t.To).At)
+	opening := t.Scenes.Opening()
 	open := map[string]int{} // by lane, the bar that may go on
 	for i, sc := range scenes {
-		from, to := t.within(sc.At), t.right()
+		if sc.At.Before(opening) { // The panel had yet to hear from the nodes.
+			continue
+		}
+		from, to := t.within(cmp.Or(sc.ChangedAt, sc.At)), t.right()
 		if i+1 < len(scenes) {
-			to = t.within(scenes[i+1].At)
+			to = t.within(cmp.Or(scenes[i+1].ChangedAt, scenes[i+1].At))
 		}
 		for _, n := range sc.ATMs {
 			switch b, going := open[n.Name]; {
