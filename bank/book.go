@@ -24,11 +24,10 @@ type Book struct {
 	operations operations
 	beliefs    map[AccountID]*belief
 	// unadvised holds, by its stamp, each debit that Decide has answered and whose advice is not learnt yet.
-	unadvised  map[Stamp]*operation
-	allowsLate bool
-	unstored   queue[tagged] // the postings that History may not have yet
-	marks      marks
-	broken     error
+	unadvised map[Stamp]*operation
+	unstored  queue[tagged] // the postings that History may not have yet
+	marks     marks
+	broken    error
 }
 
 type tagged struct {
@@ -37,13 +36,12 @@ type tagged struct {
 	about *operation
 }
 
-// NewBook returns the book of the ATM whose origin is self, resuming from a snapshot. It expects about
-// members origins, and takes any. A book that starts empty and is never told [Book.Stored] needs no history.
-func NewBook(self, members int, from Snapshot, history History) *Book {
+// NewBook returns the book of the ATM whose origin is self, resuming from a snapshot. One that starts empty
+// and is never told [Book.Stored] needs no history.
+func NewBook(self int, from Snapshot, history History) *Book {
 	return &Book{
 		self:       self,
 		ledger:     NewLedger(from),
-		backlogs:   backlogs{active: make([]*backlog, 0, members)},
 		beliefs:    make(map[AccountID]*belief),
 		unadvised:  make(map[Stamp]*operation),
 		operations: operations{history: history},
@@ -51,12 +49,9 @@ func NewBook(self, members int, from Snapshot, history History) *Book {
 	}
 }
 
-// AllowLate lets Learn take entries that are stamped behind the frontier, for a later epoch to fold.
-func (b *Book) AllowLate() { b.allowsLate = true }
-
 // Learn takes an entry that is not settled. Each origin's entries come in order, with no gap; origins
-// interleave freely. An entry that breaks this, or that lies behind the frontier without AllowLate,
-// would fork the journal: it is dropped, and settling fails from then on. So it does if the History cannot be read.
+// interleave freely. An entry that breaks this would fork the journal: it is dropped, and settling fails from
+// then on. So it does if the History cannot be read.
 func (b *Book) Learn(e Entry) { b.broken = cmp.Or(b.broken, b.learn(&e)) }
 
 func (b *Book) learn(e *Entry) error {
@@ -76,15 +71,11 @@ func (b *Book) learn(e *Entry) error {
 }
 
 func (b *Book) admit(e *Entry) error {
-	last, at := b.Learnt(e.ID.Origin), &b.ledger.at
-	// A snapshot need not say where the streams stand, unless entries may be late.
-	anywhere := last.Seq == 0 && !b.allowsLate
+	last := b.Learnt(e.ID.Origin)
 	switch {
 	case e.Kind == Query:
 		return fmt.Errorf("entry %v is a query, which does not belong in the journal", e.ID)
-	case !b.allowsLate && (e.ID.Stamp <= at.Frontier || e.ID.Compare(at.Last) <= 0):
-		return fmt.Errorf("entry %v arrived after the ledger was settled through %d", e.ID, at.Frontier)
-	case !anywhere && (e.Seq != last.Seq+1 || e.ID.Stamp <= last.Stamp):
+	case e.Seq != last.Seq+1 || e.ID.Stamp <= last.Stamp:
 		return fmt.Errorf("entry %v, number %d, does not follow number %d, stamped %d", e.ID, e.Seq, last.Seq, last.Stamp)
 	}
 	return e.validateStamped()

@@ -37,7 +37,7 @@ func newTestBook(t testing.TB) *testBook {
 
 func testBookWith(t testing.TB, balance bank.Cents) *testBook {
 	d := &testBook{t: t, history: make(map[bank.ID]bank.Posting)}
-	d.Book = bank.NewBook(here, 2, bank.Snapshot{Accounts: []bank.Account{
+	d.Book = bank.NewBook(here, bank.Snapshot{Accounts: []bank.Account{
 		{ID: strict, Balance: balance, Terms: bank.Terms{OverdraftFee: 3000}},
 		{ID: lenient, Balance: 10000, Terms: bank.Terms{OverdraftLimit: 20000, OverdraftFee: 3000}},
 	}}, stored{d})
@@ -74,6 +74,12 @@ func (d *testBook) learn(origin int, e bank.Entry) bank.Entry {
 	e = d.stamp(origin, e)
 	d.Learn(e)
 	return e
+}
+
+// Settle folds through a stamp, in the first epoch.
+func (d *testBook) Settle(through bank.Stamp, each func(bank.Posting)) error {
+	_, err := d.SettleEpoch(bank.Span{Through: through}, each)
+	return err
 }
 
 // settle settles through an entry and returns its posting.
@@ -127,15 +133,16 @@ func TestJournalOrderIsStampThenOrigin(t *testing.T) {
 
 func TestAnEntryThatWouldForkTheJournalStopsTheBook(t *testing.T) {
 	for says, spoil := range map[string]func(*bank.Entry){
-		"after the ledger was settled": func(e *bank.Entry) { e.ID.Stamp = 10 },
+		"after the ledger was settled": func(e *bank.Entry) { e.ID, e.Seq = bank.ID{Stamp: 5, Origin: here}, 1 },
 		"number 4, does not follow":    func(e *bank.Entry) { e.Seq++ },
 		"number 3, does not follow":    func(e *bank.Entry) { e.ID.Stamp = 20 },
-		"no such origin":               func(e *bank.Entry) { e.ID.Origin = -1 },
+		"no such origin":               func(e *bank.Entry) { e.ID.Origin, e.Seq = -1, 1 },
 		"the amount":                   func(e *bank.Entry) { e.Amount = -1 },
 		"not a debit in the journal":   func(e *bank.Entry) { e.Kind, e.Ref = bank.Advice, 10 },
 	} {
 		d := newTestBook(t)
 		d.post(deposit(strict, 1))
+		equal(t, d.Settle(15, nil), nil)
 		d.learn(there, deposit(strict, 1))
 		e := d.stamp(there, deposit(strict, 1))
 		spoil(&e)
@@ -177,7 +184,7 @@ func TestMarksDoNotDependOnTheStepsTaken(t *testing.T) {
 	}
 	want := marks(100*second, 1)
 	equal(t, len(want), 16)
-	equal(t, want[0], bank.Mark{Stamp: 10 * second, Entries: 40, Digest: want[0].Digest})
+	equal(t, want[0], bank.Mark{Stamp: 9 * second, Entries: 36, Digest: want[0].Digest})
 	equal(t, marks(second*3/7, 1), want)
 	equal(t, marks(second, 2)[0].Digest == want[0].Digest, false)
 }

@@ -103,12 +103,6 @@ func (e *Entry) UnmarshalBinary(data []byte) error {
 	return nil
 }
 
-// PeekID returns the ID of an encoded entry without decoding or checking the rest.
-func PeekID(data []byte) ID {
-	r := pack.NewReader(data)
-	return readID(&r)
-}
-
 func readID(r *pack.Reader) ID {
 	id := ID{Stamp: Stamp(r.Uint64()), Origin: int(r.Byte())}
 	if id.Origin == wideOrigin {

@@ -12,8 +12,6 @@ import (
 const (
 	// MaxAmount bounds one operation, an opening balance, an overdraft limit and a fee.
 	MaxAmount Cents = 100_000_000
-	// MaxOrigins bounds the number of ATMs that found a bank.
-	MaxOrigins = 256
 	// LastOrigin is the largest origin.
 	LastOrigin = 1<<31 - 1
 	// maxPINHash bounds the length of Terms.PINHash, in bytes.
@@ -33,7 +31,7 @@ type Stamp int64
 // ID names an operation.
 type ID struct {
 	Stamp  Stamp
-	Origin int // one life of one ATM's data folder: a founder's index in the member list, or any later number
+	Origin int // one life of one ATM's data folder: a random number, or for a founder of an early bank its place in the list
 }
 
 // Compare orders IDs as the journal does within an epoch: by stamp, then by origin.

@@ -44,7 +44,6 @@ func TestOnlyAWholeEntryDecodes(t *testing.T) {
 		equal(t, got, bank.Entry{})
 		equal(t, got.UnmarshalBinary(data), nil)
 		equal(t, got, e)
-		equal(t, bank.PeekID(data), e.ID)
 	}
 }
 

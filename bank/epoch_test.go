@@ -45,7 +45,6 @@ func only(origin int) func(int) uint64 {
 func TestALeftOutOriginsEntriesAreFoldedLate(t *testing.T) {
 	const away = 70000
 	d := newTestBook(t)
-	d.AllowLate()
 	d.at(10, away, deposit(strict, 1))
 	d.at(20, here, deposit(strict, 1))
 	d.expectFold(bank.Span{Through: 30, Limit: only(here)}, "20-0@20/0", true, 30)
@@ -76,8 +75,7 @@ func TestMicrostepsCarryIntoNanoseconds(t *testing.T) {
 
 func TestStreamsAreKnownFromARestartOn(t *testing.T) {
 	d := newTestBook(t)
-	d.Book = bank.NewBook(here, 2, bank.Snapshot{Settled: map[int]bank.Cursor{900: {Seq: 7, Stamp: 70}}}, stored{d})
-	d.AllowLate()
+	d.Book = bank.NewBook(here, bank.Snapshot{Settled: map[int]bank.Cursor{900: {Seq: 7, Stamp: 70}}}, stored{d})
 	equal(t, d.Learnt(900), bank.Cursor{Seq: 7, Stamp: 70})
 	d.at(80, 900, deposit(strict, 1))
 	equal(t, [2]bank.Cursor{d.Settled(900), d.Learnt(900)}, [2]bank.Cursor{{Seq: 7, Stamp: 70}, {Seq: 8, Stamp: 80}})
@@ -94,7 +92,6 @@ func TestStreamsAreKnownFromARestartOn(t *testing.T) {
 
 func TestALateDebitIsRememberedUntilItsPlaceIsStored(t *testing.T) {
 	d := newTestBook(t)
-	d.AllowLate()
 	first := d.at(50, here, deposit(strict, 1))
 	d.fold(bank.Span{Through: 60})
 	debit := d.at(10, there, withdraw(strict, 20000))
@@ -115,7 +112,6 @@ func TestAMarkCoversTheLateEntriesOfItsSecond(t *testing.T) {
 	const second = 1_000_000_000
 	marks := func(reach func(*testBook)) []bank.Mark {
 		d := newTestBook(t)
-		d.AllowLate()
 		reach(d)
 		d.at(5, there, deposit(strict, 1))
 		d.fold(bank.Span{Start: 2 * second, Through: 3*second + 1})

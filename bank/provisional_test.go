@@ -93,7 +93,9 @@ func TestRestartKeepsAnswersAndTheStandInTotal(t *testing.T) {
 	d := newTestBook(t)
 	d.post(withdraw(strict, 8000))
 	declined := d.settle(d.learn(here, withdraw(strict, 5000)))
-	d.Book = bank.NewBook(here, 2, bank.Snapshot{Position: bank.Position{Frontier: d.now}, Accounts: d.Accounts()}, stored{d})
+	from := bank.Snapshot{Position: d.Position(), Accounts: d.Accounts()}
+	from.Settled = map[int]bank.Cursor{here: d.Settled(here), there: d.Settled(there)}
+	d.Book = bank.NewBook(here, from, stored{d})
 	d.learn(here, declined.Advise(paid))
 	d.expect(strict, 2000, -3000)
 	d.learn(there, deposit(strict, 50000))

@@ -15,22 +15,9 @@ type Span struct {
 	Most int
 }
 
-// Settle folds the entries through a stamp, in the order of their IDs, and passes each posting to
-// each. The caller vouches that it has learnt them all. After an error the book stands at the last posting.
-func (b *Book) Settle(through Stamp, each func(Posting)) error {
-	if through <= b.Frontier() {
-		return b.broken
-	}
-	if _, err := b.fold(Span{Through: through}, each); err != nil {
-		return err
-	}
-	b.marks.extend(through, &b.ledger.at)
-	b.ledger.Advance(through)
-	return nil
-}
-
-// SettleEpoch is Settle for one epoch, wherever the frontier stands. It reports whether it has folded
-// the whole span, and only then moves the frontier to Through, unless that is Forever.
+// SettleEpoch folds a span's entries in the order of their IDs, wherever the frontier stands, and passes each
+// posting to each. It reports whether it has folded the whole span, and only then moves the frontier to
+// Through, unless that is Forever. After an error the book stands at the last posting.
 func (b *Book) SettleEpoch(span Span, each func(Posting)) (done bool, err error) {
 	if done, err = b.fold(span, each); done && span.Through != Forever && span.Through > b.Frontier() {
 		b.marks.extend(span.Through-1, &b.ledger.at) // the next epoch may start at Through

@@ -191,7 +191,7 @@ func TestAnATMThatMeetsDamageWhileRunningStops(t *testing.T) {
 	restartWith(t, h, "atm-2", func(s store.State) (b store.Batch) {
 		for seq := range uint64(deposits) {
 			b.Lease = max(b.Lease, s.Lease) + 1
-			b.Own = append(b.Own, bank.Entry{ID: bank.ID{Stamp: b.Lease, Origin: 1}, Seq: seq + 1, Kind: bank.Deposit, Account: "1003", Amount: 1})
+			b.Held = append(b.Held, bank.Entry{ID: bank.ID{Stamp: b.Lease, Origin: 1}, Seq: seq + 1, Kind: bank.Deposit, Account: "1003", Amount: 1})
 		}
 		return b
 	})

@@ -66,7 +66,7 @@ func (b *testBank) must(err error) {
 func (b *testBank) start(i int) {
 	b.Helper()
 	var err error
-	b.stores[i], err = store.Open(b.dirs[i], store.Identity{Bank: "test", Name: b.names[i], Members: b.names, AnyMembers: true})
+	b.stores[i], err = store.Open(b.dirs[i], store.Identity{Bank: "test", Name: b.names[i], Members: b.names})
 	b.must(err)
 	b.cores[i], err = atm.NewCore(atm.CoreConfig{
 		Members: b.names, Self: i, Settings: config.DefaultSettings(),

@@ -103,7 +103,7 @@ func Open(o Options) (_ *Node, err error) {
 		}
 	}()
 	// The roster lives in the folder, so the configuration may list other members.
-	n.store, err = store.Open(o.DataDir, store.Identity{Bank: o.Link.Federation, Name: n.name, Members: founders, AnyMembers: true})
+	n.store, err = store.Open(o.DataDir, store.Identity{Bank: o.Link.Federation, Name: n.name, Members: founders})
 	if err != nil {
 		return nil, err
 	}

@@ -108,7 +108,7 @@ func (c *Core) salvage(wasMember bool) Salvage {
 
 // RecoverFolder is [Recover] for a data folder, which must exist.
 func RecoverFolder(dir, bankName string, config CoreConfig, confirm func(Salvage) error) (err error) {
-	disk, err := store.Open(dir, store.Identity{Bank: bankName, Name: config.Members[config.Self], Members: config.Members, AnyMembers: true})
+	disk, err := store.Open(dir, store.Identity{Bank: bankName, Name: config.Members[config.Self], Members: config.Members})
 	if err != nil {
 		return err
 	}

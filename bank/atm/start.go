@@ -76,8 +76,7 @@ func (c *Core) reload() error {
 // load makes the reactors, and the parts that go with them, from what is stored.
 func (c *Core) load(state *store.State) (err error) {
 	self, disk := c.folder.origin, c.config.Disk
-	book := bank.NewBook(self, len(c.config.Members), state.Snapshot, disk)
-	book.AllowLate()
+	book := bank.NewBook(self, state.Snapshot, disk)
 	for _, e := range state.Held {
 		book.Learn(e)
 	}

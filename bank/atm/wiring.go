@@ -48,7 +48,7 @@ func (w *parts) takenUp(at *reactors.Context) {
 }
 
 func (w *parts) published(at *reactors.Context, e bank.Entry) {
-	w.writer.AddEntry(e, true)
+	w.writer.AddEntry(e)
 	if e.Kind == bank.Advice {
 		w.requests.Tell(e.Ref, e.ID.Stamp, w.writer.AddTold)
 	} else {

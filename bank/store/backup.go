@@ -12,10 +12,8 @@ import (
 	"calbank/bank/store/internal/kv"
 )
 
-// Backup writes a consistent, verified copy of a data folder's database to a new file. The ATM may be running.
-func Backup(dir, file string) error { return BackupFile(context.Background(), dir, file) }
-
-// BackupFile is Backup, and leaves nothing behind when ctx ends.
+// BackupFile writes a consistent, verified copy of a data folder's database to a new file. The ATM may be
+// running. It leaves nothing behind when ctx ends.
 func BackupFile(ctx context.Context, dir, file string) error {
 	if err := refuseExisting(file); err != nil {
 		return fmt.Errorf("back up %s: %w", dir, err)
@@ -72,20 +70,9 @@ func copyDatabase(ctx context.Context, from, to string) error {
 	return err
 }
 
-// Restore verifies a backup and puts it into a data folder that has no database. The ATM then fetches
-// from its peers what it has done since the backup, before it serves.
-func Restore(file, dir string) error {
-	backup, err := os.Open(file)
-	if err != nil {
-		return fmt.Errorf("restore %s into %s: %w", file, dir, err)
-	}
-	defer backup.Close()
-	_, err = RestoreFrom(context.Background(), backup, file, dir, Identity{})
-	return err
-}
-
-// RestoreFrom is Restore from a reader, of the file or stream with this name. It refuses, with ErrForeign, the
-// backup of a bank or an ATM other than want's, where want names one.
+// RestoreFrom verifies a backup, which is the file or stream with this name, and puts it into a data folder that has
+// no database. The ATM then catches up from its peers before it serves. It refuses, with ErrForeign, the backup
+// of a bank or an ATM other than want's, where want names one.
 func RestoreFrom(ctx context.Context, backup io.Reader, name, dir string, want Identity) (contents Contents, err error) {
 	if err := Available(); err != nil {
 		return contents, err
@@ -139,7 +126,7 @@ func receive(ctx context.Context, backup io.Reader, name, path string, want Iden
 	if err != nil {
 		return got, err
 	}
-	return got, got.admits(Identity{Bank: cmp.Or(want.Bank, got.Bank), Name: cmp.Or(want.Name, got.Name), AnyMembers: true}, false)
+	return got, got.admits(Identity{Bank: cmp.Or(want.Bank, got.Bank), Name: cmp.Or(want.Name, got.Name)}, false)
 }
 
 // install brings a sound backup up to the present schema, marks it for rebuilding, and moves it to path.

@@ -18,14 +18,14 @@ func TestBackupOfARunningStoreRestoresForRebuilding(t *testing.T) {
 	b.Rebuilt = true
 	disktest.Commit(t, s, b)
 	want := disktest.Load(t, s)
-	must(t, store.Backup(dir, file))
+	must(t, store.BackupFile(t.Context(), dir, file))
 	disktest.Commit(t, s, traffic.Next(10))
 	info, err := os.Stat(file)
 	must(t, err)
 	disktest.Equal(t, "the backup's mode", info.Mode().Perm(), 0o600)
 
 	fresh := filepath.Join(t.TempDir(), "new")
-	must(t, store.Restore(file, fresh))
+	must(t, restore(t, file, fresh))
 	restored := open(t, fresh)
 	want.Rebuild = true
 	disktest.Equal(t, "state", disktest.Load(t, restored), want)
@@ -35,19 +35,18 @@ func TestBackupOfARunningStoreRestoresForRebuilding(t *testing.T) {
 func TestBackupAndRestoreOverwriteNothing(t *testing.T) {
 	dir, other := t.TempDir(), t.TempDir()
 	file, text := filepath.Join(other, "backup.db"), filepath.Join(other, "notes.txt")
-	wantError(t, store.Backup(dir, file), os.ErrNotExist, dir)
-	wantError(t, store.Restore(file, dir), os.ErrNotExist, file)
+	wantError(t, store.BackupFile(t.Context(), dir, file), os.ErrNotExist, dir)
 	for content, says := range map[string]string{"": "empty", "these are notes, and no database": "not a database"} {
 		must(t, os.WriteFile(text, []byte(content), 0o600))
-		wantError(t, store.Restore(text, dir), nil, says)
+		wantError(t, restore(t, text, dir), nil, says)
 	}
 
 	s := open(t, dir)
-	must(t, store.Backup(dir, file))
-	wantError(t, store.Backup(dir, file), os.ErrExist)
-	wantError(t, store.Restore(file, dir), store.ErrInUse)
+	must(t, store.BackupFile(t.Context(), dir, file))
+	wantError(t, store.BackupFile(t.Context(), dir, file), os.ErrExist)
+	wantError(t, restore(t, file, dir), store.ErrInUse)
 	must(t, s.Close())
-	wantError(t, store.Restore(file, dir), os.ErrExist, "move it away")
+	wantError(t, restore(t, file, dir), os.ErrExist, "move it away")
 }
 
 func TestAShortOrForeignBackupIsRefusedAndLeavesNothing(t *testing.T) {
@@ -79,7 +78,7 @@ func TestAShortOrForeignBackupIsRefusedAndLeavesNothing(t *testing.T) {
 func TestAFoldersOwnDatabaseIsRestoredWithItsLog(t *testing.T) {
 	dir, fresh, b := t.TempDir(), t.TempDir(), disktest.NewTraffic(1, 3).Next(30)
 	disktest.Commit(t, open(t, dir), b)
-	must(t, store.Restore(filepath.Join(dir, store.FileName), fresh))
+	must(t, restore(t, filepath.Join(dir, store.FileName), fresh))
 	disktest.Equal(t, "journal", journal(t, open(t, fresh)), postings(b))
 }
 
@@ -98,4 +97,10 @@ func TestAnInterruptedBackupLeavesNoCopy(t *testing.T) {
 	must(t, os.WriteFile(filepath.Join(left, store.FileName), []byte("half"), 0o600))
 	open(t, dir)
 	disktest.Equal(t, "folders", subfolders(t, dir), nil)
+}
+
+func restore(t *testing.T, file, dir string) error {
+	t.Helper()
+	_, err := store.RestoreFrom(t.Context(), bytes.NewReader(contentOf(t, file)), file, dir, store.Identity{})
+	return err
 }

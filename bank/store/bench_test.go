@@ -31,7 +31,7 @@ func BenchmarkCommitOneEntry(b *testing.B) {
 	for b.Loop() {
 		e.ID.Stamp++
 		e.Seq++
-		disktest.Commit(b, s, store.Batch{Own: []bank.Entry{e}})
+		disktest.Commit(b, s, store.Batch{Held: []bank.Entry{e}})
 	}
 }
 
@@ -81,7 +81,7 @@ func newBusyATM(b *testing.B) *busyATM {
 	disk, traffic := open(b, b.TempDir()), disktest.NewTraffic(1, 64)
 	disktest.Commit(b, disk, traffic.Next(100))
 	from := disktest.Load(b, disk).Snapshot
-	return &busyATM{disk: disk, book: bank.NewBook(disktest.Self, 3, from, disk), now: from.Frontier}
+	return &busyATM{disk: disk, book: bank.NewBook(disktest.Self, from, disk), now: from.Frontier}
 }
 
 func (a *busyATM) withdraw(b *testing.B, perCommit int) {
@@ -106,7 +106,10 @@ func (a *busyATM) withdraw(b *testing.B, perCommit int) {
 		a.book.Stored(stored[len(stored)-1].ID)
 	}
 	a.next = store.Batch{Held: a.next.Held[:0]}
-	must(b, a.book.Settle(a.now, func(p bank.Posting) { a.settled = append(a.settled, store.Settled{Posting: p}) }))
+	_, err := a.book.SettleEpoch(bank.Span{Through: a.now}, func(p bank.Posting) {
+		a.settled = append(a.settled, store.Settled{Posting: p})
+	})
+	must(b, err)
 }
 
 // BenchmarkStreams reads every stream of a journal of 1,000,000 postings, as a newcomer does.

@@ -21,7 +21,7 @@ const (
 // Commit stores a batch, all or nothing, and returns once it is on the disk. After an error the batch
 // may or may not be stored; commit it again, alone or at the head of a longer one.
 func (s *Store) Commit(b Batch) error {
-	return s.explain(s.commit(func(w *writer) error { return w.write(&b, s.founder) }))
+	return s.explain(s.commit(func(w *writer) error { return w.write(&b) }))
 }
 
 func (s *Store) commit(change func(*writer) error) error {
@@ -64,7 +64,7 @@ type buffers struct{ entry, value []byte }
 // draft reads the tables with this commit's changes so far. It is slow.
 func (w *writer) draft() view { return view{View: w.db.Draft()} }
 
-func (w *writer) write(b *Batch, founder int) error {
+func (w *writer) write(b *Batch) error {
 	if len(b.Settings) > 0 {
 		w.db.Put(settingsTable.key(), b.Settings)
 	}
@@ -77,8 +77,7 @@ func (w *writer) write(b *Batch, founder int) error {
 	return inTurn(
 		func() error { return w.writeJournal(b.Settled) },
 		func() error { return forEach(b.Held, w.writeHeld) },
-		func() error { return forEach(b.Own, w.writeOwn) },
-		func() error { return w.writeTold(b.Told, founder) },
+		func() error { return w.writeTold(b.Told) },
 		func() error { return w.writeEnds(b.Ends) },
 	)
 }
@@ -152,19 +151,9 @@ func (w *writer) writeHeld(e *bank.Entry) error {
 	return nil
 }
 
-func (w *writer) writeOwn(e *bank.Entry) error {
-	if e.Seq > w.extentOf(e.ID.Origin).Own {
-		w.touch(e.ID.Origin).Own = e.Seq
-	}
-	return w.writeHeld(e)
-}
-
 // writeTold keeps the first answer to each entry, which is why it goes backwards.
-func (w *writer) writeTold(answers []Told, founder int) error {
+func (w *writer) writeTold(answers []Told) error {
 	for _, t := range slices.Backward(answers) {
-		if t.Origin == 0 && w.extentOf(0).Own == 0 {
-			t.Origin = max(founder, 0)
-		}
 		k := toldTable.at(bank.ID{Stamp: t.Stamp, Origin: t.Origin})
 		if stored, err := w.db.View().Get(k); err != nil {
 			return err
@@ -264,7 +253,7 @@ func (w *writer) truncate(origin int, end uint64) error {
 			w.db.Put(milestoneTable.of(origin).large(e.Seq), nil)
 		}
 	})
-	x.Stored, x.Digest, x.Own = last, digest, min(x.Own, end)
+	x.Stored, x.Digest = last, digest
 	return err
 }
 

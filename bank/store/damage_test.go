@@ -33,7 +33,7 @@ func newSmallBank(t *testing.T) smallBank {
 	s, small := open(t, dir), smallBank{batches: traffic.Epochs(30)}
 	last := traffic.Next(20)
 	small.next = store.Batch{Settled: last.Settled}
-	small.batches = append(small.batches, store.Batch{Own: last.Own, Told: last.Told, Lease: 5}, store.Batch{Settings: []byte("{}")})
+	small.batches = append(small.batches, store.Batch{Held: last.Held, Told: last.Told, Lease: 5}, store.Batch{Settings: []byte("{}")})
 	for i, b := range small.batches {
 		b.Records = map[string][]byte{"epoch": {byte(i)}}
 		if disktest.Commit(t, s, b); i == 1 || i == 2 {
@@ -60,7 +60,7 @@ func (small smallBank) ask(t *testing.T, dir string) (answers []answer) {
 	}
 	defer s.Close()
 	for _, b := range small.batches {
-		for _, e := range b.Own {
+		for _, e := range b.Held {
 			note(s.UnderKey(e.Account, e.Key))
 			op, _, err := s.OperationOf(e.ID)
 			note(op, err)
@@ -160,17 +160,17 @@ func TestEveryFlippedBitIsHarmlessOrCaught(t *testing.T) {
 func TestDamageIsNeitherBackedUpNorRestoredNorBuiltOn(t *testing.T) {
 	dir, file := t.TempDir(), filepath.Join(t.TempDir(), "backup")
 	s, own := open(t, dir), keyedEntries(0, 2000)
-	disktest.Commit(t, s, store.Batch{Own: own})
+	disktest.Commit(t, s, store.Batch{Held: own})
 	disktest.Commit(t, s, merging)
-	must(t, errors.Join(store.Backup(dir, file), s.Close()))
+	must(t, errors.Join(store.BackupFile(t.Context(), dir, file), s.Close()))
 	victim := own[1000]
 	for _, path := range []string{file, filepath.Join(dir, store.FileName)} {
 		content := contentOf(t, path)
 		content[bytes.Index(content, victim.Key[:])] ^= 1
 		must(t, os.WriteFile(path, content, 0o600))
 	}
-	wantError(t, store.Backup(dir, file+"2"), store.ErrDamaged, dir, "move it away")
-	wantError(t, store.Restore(file, t.TempDir()), store.ErrDamaged, file, "another backup")
+	wantError(t, store.BackupFile(t.Context(), dir, file+"2"), store.ErrDamaged, dir, "move it away")
+	wantError(t, restore(t, file, t.TempDir()), store.ErrDamaged, file, "another backup")
 
 	s = open(t, dir) // a restart reads only the end
 	must(t, s.Check())

@@ -89,7 +89,7 @@ func TestAFolderThatIsGoneFailsTheCommit(t *testing.T) {
 		"moved":           func(dir, _ string) error { return os.Rename(dir, dir+".old") },
 		"its log deleted": func(_, file string) error { return os.Remove(file + "-wal") },
 		"replaced": func(dir, file string) error {
-			return errors.Join(store.Backup(dir, file+".new"), os.Rename(file+".new", file))
+			return errors.Join(store.BackupFile(t.Context(), dir, file+".new"), os.Rename(file+".new", file))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -105,8 +105,8 @@ func TestACrashOrAPowerCutIsNoLoss(t *testing.T) {
 func TestAGuardDoesNotOutliveItsDatabase(t *testing.T) {
 	early, late := killedTwice(t)
 	backup, dir := filepath.Join(t.TempDir(), "backup"), killed{guardName: late[guardName]}.folder(t)
-	must(t, store.Backup(early.folder(t), backup))
-	must(t, store.Restore(backup, dir))
+	must(t, store.BackupFile(t.Context(), early.folder(t), backup))
+	must(t, restore(t, backup, dir))
 	expectNoLoss(t, dir)
 
 	emptied := open(t, killed{guardName: late[guardName]}.folder(t))

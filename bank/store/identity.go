@@ -8,20 +8,18 @@ import (
 )
 
 // admits returns why a folder that was made for was may not be opened as who, or nil. One without
-// entries takes a corrected member list, even if the slip was in its own name.
+// entries takes a corrected name, unless the old one is another member's.
 func (was *Identity) admits(who Identity, empty bool) error {
 	switch {
 	case was.Bank != who.Bank:
 		return fmt.Errorf("%w: it belongs to another bank, %q, not to %q", ErrForeign, was.Bank, who.Bank)
 	case was.Name != who.Name && (!empty || slices.Contains(who.Members, was.Name)):
 		return fmt.Errorf("%w: it belongs to another ATM, %q, not to %q", ErrForeign, was.Name, who.Name)
-	case !slices.Equal(was.Members, who.Members) && !empty && !who.AnyMembers:
-		return fmt.Errorf("%w: it was made for a different member list, %q, not for %q", ErrForeign, was.Members, who.Members)
 	}
 	return nil
 }
 
-// claim checks whose the folder is. A new one, or an empty one with another member list, starts as who's.
+// claim checks whose the folder is. A new one, or an empty one with another name or member list, starts as who's.
 func (w *writer) claim(who Identity) error {
 	was, err := w.db.View().Get(identityTable.key())
 	if err != nil {
@@ -36,8 +34,8 @@ func (w *writer) claim(who Identity) error {
 		return err
 	}
 	if len(was) > 0 {
-		// A caller that keeps the roster keeps it in records.
-		empty := len(w.extents) == 0 && (len(records) == 0 || !who.AnyMembers)
+		// The records hold the roster and votes of the ATM that made them, and are nothing to one of another name.
+		empty := len(w.extents) == 0 && (len(records) == 0 || w.who.Name != who.Name)
 		same := w.who.Name == who.Name && slices.Equal(w.who.Members, who.Members)
 		if err := w.who.admits(who, empty); err != nil || same || !empty {
 			return err

@@ -25,8 +25,8 @@ func (s *Store) Load() (State, error) {
 func (t *tip) state(v view) (State, error) {
 	state := State{
 		Snapshot: t.ledger.Snapshot(), Lease: t.head.lease, Rebuild: !t.head.rebuilt, Forgot: t.head.forgot,
-		Founders: slices.Clone(t.who.Members), Cursors: make([]Cursor, len(t.who.Members)),
-		Streams: make(map[int]Extent), Records: make(map[string][]byte),
+		Founders: slices.Clone(t.who.Members),
+		Streams:  make(map[int]Extent), Records: make(map[string][]byte),
 		Held: slices.Grow([]bank.Entry(nil), t.unsettled()),
 	}
 	for _, origin := range slices.Sorted(maps.Keys(t.extents)) {
@@ -55,11 +55,8 @@ func (t *tip) unsettled() (n int) {
 
 func (state *State) addStream(v view, origin int, x *Extent) error {
 	state.Streams[origin] = *x
-	if origin < len(state.Cursors) {
-		state.Cursors[origin] = Cursor(x.Stored)
-	}
 	err := v.eachEntry(origin, x.Settled.Seq, x.Stored.Seq, func(e *bank.Entry) { state.Held = append(state.Held, *e) })
-	if err != nil || x.Own == 0 || x.Settled == x.Stored {
+	if err != nil || x.Settled == x.Stored {
 		return err
 	}
 	told, err := v.answersAfter(origin, x.Settled, x.Stored.Seq)

@@ -174,12 +174,13 @@ func readPosition(in *pack.Reader) bank.Position {
 }
 
 func (x *Extent) appendTo(b []byte) []byte {
-	b = appendUvarints(append(b, x.Digest[:]...), x.Stored.Seq, x.Settled.Seq, x.Own)
+	b = appendUvarints(append(b, x.Digest[:]...), x.Stored.Seq, x.Settled.Seq, 0)
 	return appendVarints(b, x.Stored.Stamp, x.Settled.Stamp)
 }
 
 func (x *Extent) read(in *pack.Reader) {
-	x.Digest, x.Stored.Seq, x.Settled.Seq, x.Own = readDigest(in), in.Uvarint(), in.Uvarint(), in.Uvarint()
+	x.Digest, x.Stored.Seq, x.Settled.Seq = readDigest(in), in.Uvarint(), in.Uvarint()
+	in.Uvarint() // only schema 2 used this
 	readVarints(in, &x.Stored.Stamp, &x.Settled.Stamp)
 }
 

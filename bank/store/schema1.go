@@ -76,8 +76,7 @@ func (old *schema1) one(query string, columns ...any) error {
 func (old *schema1) read(emit func(Batch) error, progress func(done, total int)) error {
 	var done, total int
 	old.emit, old.progress = emit, func() { done++; progress(done, total) }
-	old.book = bank.NewBook(-1, len(old.who.Members), bank.Snapshot{}, old)
-	old.book.AllowLate()
+	old.book = bank.NewBook(-1, bank.Snapshot{}, old)
 	return kv.Explain(old.path, inTurn(
 		func() error {
 			return old.one(`SELECT (SELECT count(*) FROM journal) + (SELECT count(*) FROM held) + count(*) + (SELECT count(*) FROM told) FROM own`, &total)
@@ -88,7 +87,7 @@ func (old *schema1) read(emit func(Batch) error, progress func(done, total int))
 
 func (old *schema1) flush() error {
 	b := old.batch
-	old.batch = Batch{Settled: b.Settled[:0], Held: b.Held[:0], Own: b.Own[:0], Told: b.Told[:0]}
+	old.batch = Batch{Settled: b.Settled[:0], Held: b.Held[:0], Told: b.Told[:0]}
 	if n := len(b.Settled); n > 0 {
 		old.book.Stored(b.Settled[n-1].ID)
 	}
@@ -109,7 +108,7 @@ func (old *schema1) eachRow(query string, each func(int64, []byte) error) error 
 			return damaged(err)
 		}
 		err := each(number, blob)
-		if b := &old.batch; err == nil && len(b.Settled)+len(b.Held)+len(b.Own)+len(b.Told) >= schema1Batch {
+		if b := &old.batch; err == nil && len(b.Settled)+len(b.Held)+len(b.Told) >= schema1Batch {
 			err = old.flush()
 		}
 		if err != nil {
@@ -217,14 +216,16 @@ func (old *schema1) readHeld() error {
 	})
 }
 
+func (old *schema1) self() int { return slices.Index(old.who.Members, old.who.Name) }
+
 // readOwn also compares the settled part of the ATM's stream with its copy in the journal.
 func (old *schema1) readOwn() error {
-	self := slices.Index(old.who.Members, old.who.Name)
+	self := old.self()
 	settled := old.extents[self]
 	delete(old.extents, self)
 	agrees := settled == Extent{}
 	err := old.eachLine(`SELECT last_seq, entries FROM own ORDER BY last_seq`, func(l *line) error {
-		old.batch.Own = append(old.batch.Own, l.Entry)
+		old.batch.Held = append(old.batch.Held, l.Entry)
 		err := old.extend(&l.Entry)
 		if l.ID.Origin != self {
 			return kv.Damaged("entry %v is out of place", l.ID)
@@ -240,7 +241,7 @@ func (old *schema1) readOwn() error {
 
 func (old *schema1) readTold() error {
 	return old.eachRow(`SELECT stamp, answer FROM told ORDER BY stamp`, func(stamp int64, blob []byte) error {
-		t, err := decodeTold(bank.ID{Stamp: bank.Stamp(stamp)}, blob)
+		t, err := decodeTold(bank.ID{Stamp: bank.Stamp(stamp), Origin: old.self()}, blob)
 		old.batch.Told = append(old.batch.Told, t)
 		return err
 	})

@@ -41,7 +41,8 @@ func checkFixture(t *testing.T, s *store.Store) {
 		{ID: "1002", Balance: 9000, Terms: bank.Terms{OverdraftLimit: 20000, OverdraftFee: 3000, PINHash: "two"}},
 	})
 	disktest.Equal(t, "digest", state.Snapshot.Digest.String(), "60d8c9e94e1807d6d19888104be336e7")
-	disktest.Equal(t, "cursors", state.Cursors, []store.Cursor{{Seq: 4, Stamp: 600}, {Seq: 3, Stamp: 700}, {Seq: 1, Stamp: 800}})
+	ends := []bank.Cursor{state.Streams[0].Stored, state.Streams[1].Stored, state.Streams[2].Stored}
+	disktest.Equal(t, "the ends of the streams", ends, []bank.Cursor{{Seq: 4, Stamp: 600}, {Seq: 3, Stamp: 700}, {Seq: 1, Stamp: 800}})
 	disktest.Equal(t, "held", state.Held, []bank.Entry{
 		{ID: bank.ID{Stamp: 700, Origin: 1}, Seq: 3, Kind: bank.Deposit, Account: "1001", Amount: 500},
 		{ID: bank.ID{Stamp: 800, Origin: 2}, Seq: 1, Kind: bank.Deposit, Account: "1002", Amount: 700},
@@ -128,12 +129,12 @@ func TestUpgradeWorksOutTheBalancesAgain(t *testing.T) {
 func TestEverySchemasBackupIsVerifiedAndRestored(t *testing.T) {
 	for version := 1; version <= store.SchemaVersion; version++ {
 		file, dir := filepath.Join(t.TempDir(), "backup"), t.TempDir()
-		must(t, store.Backup(fixture(t, version), file))
+		must(t, store.BackupFile(t.Context(), fixture(t, version), file))
 		contents, err := store.Verify(t.Context(), file, nil)
 		must(t, err)
 		disktest.Equal(t, "identity", contents.Identity, disktest.Who)
 		disktest.Equal(t, "postings and unsettled entries", [2]int{int(contents.Journal.Entries), contents.Unsettled}, [2]int{6, 2})
-		must(t, store.Restore(file, dir))
+		must(t, restore(t, file, dir))
 		s := open(t, dir)
 		disktest.Equal(t, "marked for rebuilding", disktest.Load(t, s).Rebuild, true)
 		disktest.Commit(t, s, store.Batch{Rebuilt: true})

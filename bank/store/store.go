@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"slices"
 	"sync"
 
 	"calbank/bank"
@@ -14,11 +13,10 @@ import (
 
 // Store is an open data folder.
 type Store struct {
-	dir     string
-	lock    *folderLock
-	db      *kv.DB
-	guard   *guard // nil for a file that is being made, outside any folder
-	founder int    // this ATM's origin as a founder, or -1
+	dir   string
+	lock  *folderLock
+	db    *kv.DB
+	guard *guard // nil for a file that is being made, outside any folder
 
 	committing sync.Mutex
 	tip        *tip // nil after a failure, until the database has been read again
@@ -33,9 +31,6 @@ func Available() error { return kv.Available() }
 func Open(dir string, who Identity) (*Store, error) {
 	if err := Available(); err != nil {
 		return nil, err
-	}
-	if !who.AnyMembers && !slices.Contains(who.Members, who.Name) || len(who.Members) > bank.MaxOrigins {
-		return nil, fmt.Errorf("the member list must have %q among at most %d ATMs", who.Name, bank.MaxOrigins)
 	}
 	s, err := openFolder(dir, who)
 	if err != nil {
@@ -90,7 +85,6 @@ func openFile(path string, who Identity, g *guard) (*Store, error) {
 		s.Close()
 		return nil, err
 	}
-	s.founder = slices.Index(s.tip.who.Members, who.Name)
 	return s, nil
 }
 

@@ -88,7 +88,7 @@ func TestKeysAreFoundInEveryRun(t *testing.T) {
 	dir := t.TempDir()
 	s, own := open(t, dir), keyedEntries(0, 40_000)
 	for page := range slices.Chunk(own, 7000) {
-		disktest.Commit(t, s, store.Batch{Own: page})
+		disktest.Commit(t, s, store.Batch{Held: page})
 	}
 	for range 2 {
 		for i := 0; i < len(own); i += 37 {
@@ -162,8 +162,6 @@ func TestForeignFolderIsRefusedByName(t *testing.T) {
 	for says, who := range map[string]store.Identity{
 		`another bank, "test-bank", not to "other"`: {Bank: "other", Name: "atm-2", Members: members},
 		`another ATM, "atm-2", not to "atm-3"`:      {Bank: "test-bank", Name: "atm-3", Members: members},
-		`not for ["atm-1" "atm-2"]`:                 {Bank: "test-bank", Name: "atm-2", Members: members[:2]},
-		`different member list`:                     {Bank: "test-bank", Name: "atm-2", Members: []string{"atm-3", "atm-2", "atm-1"}},
 	} {
 		_, err := store.Open(dir, who)
 		wantError(t, err, store.ErrForeign, says, dir)
@@ -198,7 +196,7 @@ func TestFilesArePrivateWhateverTheFolderIsCalled(t *testing.T) {
 	}
 }
 
-func TestEmptyFolderTakesACorrectedMemberList(t *testing.T) {
+func TestEmptyFolderTakesACorrectedNameOrMemberList(t *testing.T) {
 	for _, slip := range []store.Identity{
 		{Bank: "test-bank", Name: "atm-2", Members: []string{"atm-1", "atm-2", "atm-33"}},
 		{Bank: "test-bank", Name: "atm-22", Members: []string{"atm-22"}},
@@ -206,7 +204,11 @@ func TestEmptyFolderTakesACorrectedMemberList(t *testing.T) {
 		dir := t.TempDir()
 		s, err := store.Open(dir, slip)
 		must(t, err)
-		disktest.Commit(t, s, store.Batch{Lease: 9, Frontier: 8, Rebuilt: true, Records: map[string][]byte{"roster": {1}}})
+		b := store.Batch{Lease: 9, Frontier: 8, Rebuilt: true}
+		if slip.Name != disktest.Who.Name {
+			b.Records = map[string][]byte{"origin": {1}}
+		}
+		disktest.Commit(t, s, b)
 		must(t, s.Close())
 		must(t, open(t, dir).Close())
 		want := disktest.Load(t, open(t, t.TempDir()))
@@ -215,19 +217,19 @@ func TestEmptyFolderTakesACorrectedMemberList(t *testing.T) {
 	}
 }
 
-func TestCallerThatKeepsTheRosterOpensAnyMemberList(t *testing.T) {
+func TestAFolderWithEntriesOpensUnderAnyMemberList(t *testing.T) {
 	dir, b := t.TempDir(), disktest.NewTraffic(1, 3).Next(20)
 	s := open(t, dir)
 	disktest.Commit(t, s, b)
 	want := disktest.Load(t, s)
 	must(t, s.Close())
-	s, err := store.Open(dir, store.Identity{Bank: "test-bank", Name: "atm-2", Members: []string{"atm-2", "atm-4"}, AnyMembers: true})
+	s, err := store.Open(dir, store.Identity{Bank: "test-bank", Name: "atm-2", Members: []string{"atm-2", "atm-4"}})
 	must(t, err)
 	defer s.Close()
 	disktest.Equal(t, "state", disktest.Load(t, s), want)
 	disktest.Equal(t, "founders", want.Founders, disktest.Who.Members)
 
-	newcomer := store.Identity{Bank: "test-bank", Name: "atm-4", Members: disktest.Who.Members, AnyMembers: true}
+	newcomer := store.Identity{Bank: "test-bank", Name: "atm-4", Members: disktest.Who.Members}
 	dir = t.TempDir()
 	for range 2 {
 		s, err := store.Open(dir, newcomer)

@@ -23,31 +23,6 @@ func (s *Store) Stream(origin int, afterSeq uint64, limit int) ([]bank.Entry, er
 	})
 }
 
-// Own is Stream for this ATM's origin as a founder.
-func (s *Store) Own(afterSeq uint64, limit int) ([]bank.Entry, error) {
-	return s.Stream(s.founder, afterSeq, limit)
-}
-
-// From returns up to limit of one origin's settled entries that are stamped later than after.
-func (s *Store) From(origin int, after bank.Stamp, limit int) ([]bank.Entry, error) {
-	if !isOrigin(origin) || limit <= 0 {
-		return nil, nil
-	}
-	return read(s, func(v view) (entries []bank.Entry, err error) {
-		x, err := v.extent(origin)
-		if err != nil || after >= x.Settled.Stamp {
-			return nil, err
-		}
-		from := entryTable.of(origin).large(uint64(max(after, 0)) + 1)
-		err = v.Scan(entryTable.of(origin), from, func(_, value []byte) (bool, error) {
-			l, err := decodeLine(value)
-			entries = append(entries, l.Entry)
-			return l.Seq < x.Settled.Seq && len(entries) < limit, err
-		})
-		return entries, err
-	})
-}
-
 // StreamDigest returns the digest of an origin's first entries, if that many are stored.
 func (s *Store) StreamDigest(origin int, entries uint64) (bank.Digest, bool, error) {
 	return find(s, func(v view) (*bank.Digest, error) {
@@ -63,11 +38,6 @@ func (s *Store) StreamDigest(origin int, entries uint64) (bank.Digest, bool, err
 // OperationOf returns an entry, and what has become of it.
 func (s *Store) OperationOf(id bank.ID) (Operation, bool, error) {
 	return find(s, func(v view) (*Operation, error) { return v.operation(id) })
-}
-
-// Operation is OperationOf for this ATM's origin as a founder.
-func (s *Store) Operation(stamp bank.Stamp) (Operation, bool, error) {
-	return s.OperationOf(bank.ID{Stamp: stamp, Origin: s.founder})
 }
 
 func (v view) extent(origin int) (x Extent, err error) {

@@ -12,7 +12,7 @@ import (
 var (
 	// ErrInUse means that another process has the data folder open.
 	ErrInUse = errors.New("in use by another process")
-	// ErrForeign means that the data belongs to another bank, ATM or member list.
+	// ErrForeign means that the data belongs to another bank or ATM.
 	ErrForeign = errors.New("not this ATM's data")
 	// ErrNewerSchema means that a later version of the program wrote the data.
 	ErrNewerSchema = kv.ErrNewerSchema
@@ -34,20 +34,13 @@ var (
 type Identity struct {
 	Bank    string
 	Name    string
-	Members []string // the founders' names, by origin
-	// AnyMembers opens a folder that was made for another member list, and lets Name be in neither.
-	// It is for a caller that keeps the roster itself.
-	AnyMembers bool
+	Members []string // as listed when the folder was made; the roster is the ATM's to keep
 }
-
-// Cursor is a bank.Cursor, as State.Cursors has it.
-type Cursor bank.Cursor
 
 // Extent says how much of one origin's stream is stored.
 type Extent struct {
 	Stored  bank.Cursor // the last entry, settled or not
 	Settled bank.Cursor // the last entry in the journal
-	Own     uint64      // the entries through this number were stored as own
 	Digest  bank.Digest // of the entries through Stored
 }
 
@@ -57,9 +50,8 @@ type Told struct {
 	Answer bank.Answer
 	Waited time.Duration
 	Advice bank.Stamp // the advice's; 0 for a deposit, which has none
-	// Origin is the entry's. Unless origin 0 has own entries, 0 stands for this ATM's origin as a founder.
-	Origin int
-	Copies int // the disks known to have the entry when it was answered, or 0 if that is unknown
+	Origin int        // the entry's
+	Copies int        // the disks known to have the entry when it was answered, or 0 if that is unknown
 }
 
 // Settled is a posting on its way to the journal.
@@ -69,12 +61,9 @@ type Settled struct {
 	Copies int           // the disks known to have it then, or 0 if that is unknown
 }
 
-// Batch is what one commit stores, in the order Settled, Held, Own, Told, Ends. A zero field changes
+// Batch is what one commit stores, in the order Settled, Held, Told, Ends. A zero field changes
 // nothing, and neither does a part that is stored already.
 type Batch struct {
-	// Own continues the streams whose answers this ATM keeps: its own, and those of the ATMs that it has
-	// replaced. An entry here may be stored already.
-	Own  []bank.Entry
 	Told []Told
 	// Settled continues the journal, and may stop anywhere. It continues the streams too, if need be.
 	Settled []Settled
@@ -99,8 +88,6 @@ type Batch struct {
 // State is what an ATM starts from.
 type State struct {
 	Snapshot bank.Snapshot
-	// Cursors has the last entry stored of each founder, settled or not.
-	Cursors []Cursor
 	// Held has every unsettled entry, own and remote, by origin and then in order.
 	Held []bank.Entry
 	// Told has the answers to the own entries that are unsettled or whose advice is, by origin and then in order.

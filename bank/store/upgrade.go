@@ -41,7 +41,7 @@ func (old *schema1) convert(path string) error {
 		return err
 	}
 	err = old.read(func(b Batch) error {
-		return s.commit(func(w *writer) error { return w.write(&b, s.founder) })
+		return s.commit(func(w *writer) error { return w.write(&b) })
 	}, func(int, int) {})
 	if errors.Is(err, ErrGap) {
 		err = damaged(err)

@@ -40,7 +40,7 @@ func newFolder(t testing.TB) *folder {
 	f.store, err = store.Open(f.dir, store.Identity{Bank: "test", Name: "north", Members: []string{"north", "south"}})
 	must(t, err)
 	t.Cleanup(func() { must(t, f.store.Close()) })
-	f.book = bank.NewBook(-1, 2, bank.Snapshot{}, f.store)
+	f.book = bank.NewBook(-1, bank.Snapshot{}, f.store)
 	for _, account := range []bank.AccountID{"0042", "1002"} {
 		terms := &bank.Terms{OverdraftFee: 7, PINHash: pinHash}
 		f.post(0, bank.Entry{Kind: bank.Open, Account: account, Amount: 100, Terms: terms})
@@ -52,9 +52,10 @@ func (f *folder) post(origin int, e bank.Entry) bank.Entry {
 	f.seqs[origin]++
 	e.ID, e.Seq = bank.ID{Stamp: bank.Stamp(1e6 * (f.seqs[0] + f.seqs[1])), Origin: origin}, f.seqs[origin]
 	f.book.Learn(e)
-	must(f, f.book.Settle(e.ID.Stamp, func(p bank.Posting) {
+	_, err := f.book.SettleEpoch(bank.Span{Through: e.ID.Stamp}, func(p bank.Posting) {
 		f.batch.Settled = append(f.batch.Settled, store.Settled{Posting: p})
-	}))
+	})
+	must(f, err)
 	if len(f.batch.Settled) == 4096 {
 		f.commit()
 	}

@@ -25,7 +25,7 @@ const (
 // declined withdrawal and a query, all final, and a request that is refused.
 func goodHistory(t *testing.T) *history {
 	h := new(history)
-	book, seq := bank.NewBook(0, 2, bank.Snapshot{}, nil), [2]uint64{}
+	book, seq := bank.NewBook(0, bank.Snapshot{}, nil), [2]uint64{}
 	stamp := func(e bank.Entry, id bank.ID) {
 		seq[id.Origin]++
 		e.ID, e.Seq = id, seq[id.Origin]
@@ -60,8 +60,9 @@ func goodHistory(t *testing.T) *history {
 	h.operations = append(h.operations, &operation{request: atm.Request{Kind: bank.Deposit, Account: "1001", Amount: 1, Key: "z"}, refused: true})
 
 	var journal []bank.Posting
-	for _, through := range []bank.Stamp{350, 1e9} {
-		if err := book.Settle(through, func(p bank.Posting) { journal = append(journal, p) }); err != nil {
+	for _, through := range []bank.Stamp{350, 1e9 + 1} {
+		_, err := book.SettleEpoch(bank.Span{Through: through}, func(p bank.Posting) { journal = append(journal, p) })
+		if err != nil {
 			t.Fatal(err)
 		}
 		for atm := range 2 {

@@ -123,7 +123,7 @@ func (w *world) intrude(folders []*simbank.Disk, restored bool, want error) {
 	}
 	for _, i := range intruders {
 		if len(sites) > 2 {
-			i.site.replaceDisk(simbank.NewDisk(i.site.index, len(sites)))
+			i.site.replaceDisk(simbank.NewDisk())
 		}
 		i.site.start()
 	}
@@ -203,5 +203,5 @@ func (w *world) snapshotLosesAnswer() {
 		w.fail("the bank has lost %+v, and the ATM that holds it has the error %v", receipt, returned.err)
 	}
 	w.net.Crash(holder.index)
-	holder.replaceDisk(simbank.NewDisk(holder.index, len(sites)))
+	holder.replaceDisk(simbank.NewDisk())
 }

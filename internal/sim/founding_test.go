@@ -30,7 +30,7 @@ func grow(t *testing.T, founders, atms int, story func(*world)) {
 	}
 }
 
-func (s *site) empty() { s.replaceDisk(simbank.NewDisk(s.index, s.founders)) }
+func (s *site) empty() { s.replaceDisk(simbank.NewDisk()) }
 
 func (s *site) status() atm.Status { return s.process.core.Status() }
 

@@ -11,8 +11,10 @@ import (
 )
 
 var memberHazards = []hazard{
-	{"a disk is destroyed", func(w *world) { s := pick(w, w.sites...); s.destroy(simbank.NewDisk(s.index, w.founders)) }},
+	{"a disk is destroyed", func(w *world) { s := pick(w, w.sites...); s.destroy(simbank.NewDisk()) }},
 	{"a disk is destroyed as it answers", (*world).destroyAtNextAnswer},
+	{"a disk forgets its last commits", func(w *world) { pick(w, w.sites...).forget() }},
+	{"a disk forgets as a peer answers", (*world).forgetAtNextAnswer},
 	{"a disk is backed up, and later restored", (*world).restoreLater},
 	{"a member is added", (*world).addMember},
 	{"a member is removed", (*world).removeMember},
@@ -101,7 +103,25 @@ func (s *site) replaceDisk(with *simbank.Disk) {
 
 func (w *world) destroyAtNextAnswer() {
 	s := pick(w, w.sites...)
-	s.onFinal = func() { w.later(0, func() { s.destroy(simbank.NewDisk(s.index, w.founders)) }) }
+	s.onFinal = func() { w.later(0, func() { s.destroy(simbank.NewDisk()) }) }
+}
+
+// forget kills an ATM and damages the end of its log. Only the disk's own report tells the ATM of that.
+func (s *site) forget() {
+	damaged := new(*s.disk)
+	damaged.Forget(1 + s.random.IntN(simbank.MaxForgotten))
+	if !damaged.Forgot || !s.mayLose(s) {
+		return
+	}
+	rebuild := damaged.Rebuild
+	s.replaceDisk(damaged)
+	damaged.Rebuild = rebuild
+	s.tally["commits forgotten"]++
+}
+
+func (w *world) forgetAtNextAnswer() {
+	answers, forgets := pick(w, w.sites...), pick(w, w.sites...)
+	answers.onFinal = func() { w.later(0, forgets.forget) }
 }
 
 func (w *world) restoreLater() {
@@ -136,7 +156,7 @@ func (w *world) addMember() {
 	s := w.sites[i]
 	w.note("ATM %d is asked to join", i)
 	w.tally["member invited"]++
-	s.disk, s.absent, s.invited, s.lost, s.listed = simbank.NewDisk(i, w.founders), false, true, false, len(w.sites)
+	s.disk, s.absent, s.invited, s.lost, s.listed = simbank.NewDisk(), false, true, false, len(w.sites)
 	s.mayBeLeaving = false
 	s.start()
 }

@@ -51,7 +51,7 @@ func TestWhatOnlyOneDiskHasIsNotFinal(t *testing.T) {
 		if r, answered := unheard.answer(); !answered || r.Final || r.Copies != 1 {
 			t.Errorf("unheard: %+v", r)
 		}
-		w.sites[0].destroy(simbank.NewDisk(0, 3))
+		w.sites[0].destroy(simbank.NewDisk())
 	})
 }
 
@@ -63,7 +63,7 @@ func TestAReplacementHonoursAKeyOnceOrNotAtAll(t *testing.T) {
 		lost := w.deposit(0)
 		w.pass(5 * ms)
 		survivorWas, lostWas := survivor.id, lost.id
-		w.sites[0].destroy(simbank.NewDisk(0, 3))
+		w.sites[0].destroy(simbank.NewDisk())
 		w.pass(600 * ms) // what was on its way arrives
 		w.heal()
 		w.converge()
@@ -88,7 +88,7 @@ func TestADebitThatOutlivesItsAdviceIsListed(t *testing.T) {
 		w.silence(0)
 		w.pass(100 * ms)
 		told, _ := doubtful.answer()
-		w.sites[0].destroy(simbank.NewDisk(0, 3))
+		w.sites[0].destroy(simbank.NewDisk())
 		w.heal()
 		w.converge()
 		w.sites[1].crash("between steps", ms)
@@ -182,7 +182,7 @@ func TestAnEmptyFolderTakesTheBanksSettingsFromItsPeers(t *testing.T) {
 				s.configure(func(s *config.Settings) { s.Mode, s.MaxWait = config.AvailabilityFirst, 700 })
 			}
 			w.converge()
-			w.sites[2].destroy(simbank.NewDisk(2, 3))
+			w.sites[2].destroy(simbank.NewDisk())
 			w.heal()
 			w.converge()
 			if got := w.sites[2].process.core.Status().Settings; got.Mode != config.AvailabilityFirst || got.MaxWait != 700 {

@@ -90,7 +90,7 @@ func (w *world) destroyMajority() {
 	sites := shuffled(w, w.sites)
 	survivors := 1 + w.random.IntN(len(sites)/2)
 	for _, s := range sites[survivors:] {
-		s.replaceDisk(simbank.NewDisk(s.index, len(sites)))
+		s.replaceDisk(simbank.NewDisk())
 	}
 	w.pass(5 * time.Second)
 	asked := w.deposit(sites[0].index)

@@ -111,7 +111,7 @@ func expectedEvents() []string {
 		"repeat at another ATM, final: approved", "repeat at another ATM, final: insufficient_funds",
 		"repeat at another ATM, provisional: approved", "charged elsewhere", "key reused",
 		"pending", "refused", "repeat", "in doubt", "answer with a deadline",
-		"late entry", "the majority serves", "disk destroyed", "member invited", "member left, having handed over", "retired folder stopped",
+		"late entry", "the majority serves", "disk destroyed", "commits forgotten", "member invited", "member left, having handed over", "retired folder stopped",
 	}
 	for _, m := range moments {
 		events = append(events, "crash: "+string(m))

@@ -121,7 +121,7 @@ func (w *world) ruinFolder() {
 		w.fail("ATM %d goes on with a folder that is %w", s.index, s.ruin)
 	}
 	s.diskFault, s.ruin = diskWorks, nil
-	s.replaceDisk(simbank.NewDisk(s.index, len(w.sites)))
+	s.replaceDisk(simbank.NewDisk())
 }
 
 // crashAfterProvisionalAnswer requires that an ATM which is cut off forgets no deposit in a restart.

@@ -174,7 +174,7 @@ func TestTwoOfFiveComeBackEmptyWithQuorumOffAfterALongStandIn(t *testing.T) {
 		w.setLatency(ms, 0)
 		w.converge()
 		for _, s := range w.sites[3:] {
-			s.destroy(simbank.NewDisk(s.index, 5))
+			s.destroy(simbank.NewDisk())
 			w.isolate(s.index, 2*time.Second)
 		}
 		for i := range 10_000 {

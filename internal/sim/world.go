@@ -81,7 +81,7 @@ func newWorldWith(seed uint64, atms, rtis int, settings config.Settings) *world 
 	}
 	for i := range atms {
 		w.names = append(w.names, fmt.Sprint("atm-", i+1))
-		w.sites = append(w.sites, &site{world: w, index: i, disk: simbank.NewDisk(i, atms)})
+		w.sites = append(w.sites, &site{world: w, index: i, disk: simbank.NewDisk()})
 	}
 	for range atms + rtis {
 		w.links = append(w.links, make([]path, atms+rtis))

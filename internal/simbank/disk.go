@@ -13,15 +13,11 @@ import (
 // Disk is a store in memory, held to the same contract as the SQLite one. No element of its slices
 // is ever overwritten, so copies can share them. The exported fields are for a checker to look at.
 type Disk struct {
-	self     int // the ATM's origin as a founder
-	founders int
-
 	// These are by origin.
 	Streams map[int][]bank.Entry  // every entry stored, settled or not
 	digests map[int][]bank.Digest // of the stream through each entry
 	places  map[int][]int         // each settled entry's index in the journal
 	told    map[int][]store.Told  // in order
-	own     map[int]uint64        // how many entries were stored as own
 
 	// keys only says where to look, so copies share it.
 	keys map[bank.Key][]bank.ID
@@ -38,11 +34,11 @@ type Disk struct {
 	earlier []*Disk // as it was before each of its latest commits
 }
 
-// NewDisk returns the empty disk of ATM self, in a bank with this many founders.
-func NewDisk(self, founders int) *Disk {
+// NewDisk returns an empty disk.
+func NewDisk() *Disk {
 	return &Disk{
-		self: self, founders: founders, Rebuild: true, Records: map[string][]byte{}, keys: map[bank.Key][]bank.ID{},
-		Streams: map[int][]bank.Entry{}, digests: map[int][]bank.Digest{}, places: map[int][]int{}, own: map[int]uint64{},
+		Rebuild: true, Records: map[string][]byte{}, keys: map[bank.Key][]bank.ID{},
+		Streams: map[int][]bank.Entry{}, digests: map[int][]bank.Digest{}, places: map[int][]int{},
 		told: map[int][]store.Told{},
 	}
 }
@@ -51,7 +47,7 @@ func NewDisk(self, founders int) *Disk {
 func (d *Disk) draft() *Disk {
 	c := *d
 	c.Streams, c.digests, c.places = maps.Clone(d.Streams), maps.Clone(d.digests), maps.Clone(d.places)
-	c.own, c.told, c.Records = maps.Clone(d.own), maps.Clone(d.told), maps.Clone(d.Records)
+	c.told, c.Records = maps.Clone(d.told), maps.Clone(d.Records)
 	return &c
 }
 
@@ -100,18 +96,12 @@ func (d *Disk) write(b store.Batch) error {
 			return err
 		}
 	}
-	for _, e := range slices.Concat(b.Held, b.Own) {
+	for _, e := range b.Held {
 		if err := d.extend(e); err != nil {
 			return err
 		}
 	}
-	for _, e := range b.Own {
-		d.own[e.ID.Origin] = max(d.own[e.ID.Origin], e.Seq)
-	}
 	for _, t := range b.Told {
-		if t.Origin == 0 && d.own[0] == 0 && d.self < d.founders {
-			t.Origin = max(d.self, 0)
-		}
 		d.tell(t)
 	}
 	for origin, end := range b.Ends {
@@ -188,7 +178,6 @@ func (d *Disk) truncate(origin int, end uint64) error {
 		return nil
 	}
 	d.Streams[origin], d.digests[origin] = d.Streams[origin][:end:end], d.digests[origin][:end:end]
-	d.own[origin] = min(d.own[origin], end)
 	last := cursorAfter(d.Streams[origin]).Stamp
 	d.told[origin] = slices.DeleteFunc(slices.Clone(d.told[origin]), func(t store.Told) bool { return max(t.Stamp, t.Advice) > last })
 	if end == 0 {
@@ -208,12 +197,9 @@ func (d *Disk) Load() (store.State, error) {
 		Snapshot: ledger.Snapshot(), Lease: d.lease, Settings: d.Settings, Rebuild: d.Rebuild, Forgot: d.Forgot,
 		Streams: map[int]store.Extent{}, Records: maps.Clone(d.Records),
 	}
-	for origin := range d.founders {
-		state.Cursors = append(state.Cursors, store.Cursor(cursorAfter(d.Streams[origin])))
-	}
 	for _, origin := range slices.Sorted(maps.Keys(d.Streams)) {
 		stream, settled := d.Streams[origin], ledger.Settled(origin)
-		state.Streams[origin] = store.Extent{Stored: cursorAfter(stream), Settled: settled, Own: d.own[origin], Digest: lastOf(d.digests[origin])}
+		state.Streams[origin] = store.Extent{Stored: cursorAfter(stream), Settled: settled, Digest: lastOf(d.digests[origin])}
 		state.Held = append(state.Held, stream[settled.Seq:]...)
 		for _, t := range d.told[origin] {
 			if max(t.Stamp, t.Advice) > settled.Stamp {
@@ -242,18 +228,6 @@ func (d *Disk) Check() error { return nil }
 func (d *Disk) Stream(origin int, afterSeq uint64, limit int) ([]bank.Entry, error) {
 	stream := d.Streams[origin]
 	return firstOf(stream[min(afterSeq, uint64(len(stream))):], limit), nil
-}
-
-// Own is Stream for the ATM's origin as a founder.
-func (d *Disk) Own(afterSeq uint64, limit int) ([]bank.Entry, error) {
-	return d.Stream(d.self, afterSeq, limit)
-}
-
-// From returns an origin's settled entries after a stamp.
-func (d *Disk) From(origin int, after bank.Stamp, limit int) ([]bank.Entry, error) {
-	settled := d.Streams[origin][:len(d.places[origin])]
-	i, _ := searchStamp(settled, after+1)
-	return firstOf(settled[i:], limit), nil
 }
 
 func firstOf(entries []bank.Entry, limit int) []bank.Entry {
@@ -338,11 +312,6 @@ func (d *Disk) OperationOf(id bank.ID) (store.Operation, bool, error) {
 		}
 	}
 	return op, true, nil
-}
-
-// Operation is OperationOf for the ATM's origin as a founder.
-func (d *Disk) Operation(stamp bank.Stamp) (store.Operation, bool, error) {
-	return d.OperationOf(bank.ID{Stamp: stamp, Origin: d.self})
 }
 
 // Last returns the stamp of an origin's latest stored entry, or 0.

@@ -9,7 +9,7 @@ import (
 )
 
 func TestADiskReportsWhatItForgotUntilThereIsANewOrigin(t *testing.T) {
-	d := simbank.NewDisk(0, 1)
+	d := simbank.NewDisk()
 	commit := func(b store.Batch) store.State {
 		if err := d.Commit(b); err != nil {
 			t.Fatal(err)
@@ -18,7 +18,7 @@ func TestADiskReportsWhatItForgotUntilThereIsANewOrigin(t *testing.T) {
 		return state
 	}
 	for seq := range uint64(20) {
-		commit(store.Batch{Own: []bank.Entry{{ID: bank.ID{Stamp: bank.Stamp(seq + 1)}, Seq: seq + 1, Kind: bank.Deposit}}})
+		commit(store.Batch{Held: []bank.Entry{{ID: bank.ID{Stamp: bank.Stamp(seq + 1)}, Seq: seq + 1, Kind: bank.Deposit}}})
 	}
 	d.Forget(3)
 	if state := commit(store.Batch{Lease: 1}); len(state.Held) != 17 || !state.Forgot {

@@ -34,7 +34,7 @@ func (b *Bank) newNode(name string, slot int, listed []string) *Node {
 
 func (n *Node) erase() {
 	if n.IsATM() {
-		n.disk = NewDisk(slices.Index(n.listed, n.Name), len(n.listed))
+		n.disk = NewDisk()
 	}
 }
 

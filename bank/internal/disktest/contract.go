@@ -17,9 +17,6 @@ type Disk interface {
 	bank.History
 	Load() (store.State, error)
 	Commit(store.Batch) error
-	Own(afterSeq uint64, limit int) ([]bank.Entry, error)
-	From(origin int, after bank.Stamp, limit int) ([]bank.Entry, error)
-	Operation(bank.Stamp) (store.Operation, bool, error)
 	Stream(origin int, afterSeq uint64, limit int) ([]bank.Entry, error)
 	OperationOf(bank.ID) (store.Operation, bool, error)
 	StreamDigest(origin int, entries uint64) (bank.Digest, bool, error)
@@ -95,7 +92,7 @@ func entries(settled []store.Settled, origins ...int) (list []bank.Entry) {
 func keepsState(t *testing.T, open Opener) {
 	d := open()
 	want := store.State{
-		Cursors: make([]store.Cursor, 3), Rebuild: true,
+		Rebuild: true,
 		Streams: map[int]store.Extent{}, Records: map[string][]byte{}, Founders: Load(t, d).Founders,
 	}
 	Equal(t, "a new disk", Load(t, d), want)
@@ -125,9 +122,6 @@ func settlesHeld(t *testing.T, open Opener) {
 				Equal(t, "posting", got, want.Posting)
 			}
 		}
-		stream, err := d.From(0, 0, len(settled))
-		check(t, err)
-		Equal(t, "a stream's settled part", stream, entries(settled[:done], 0))
 	}
 }
 
@@ -135,7 +129,7 @@ func sumsAnyPrefix(t *testing.T, open Opener) {
 	traffic := NewTraffic(1, 3)
 	b := traffic.Next(120)
 	d, ledger := open(), bank.NewLedger(bank.Snapshot{})
-	Commit(t, d, store.Batch{Own: b.Own})
+	Commit(t, d, store.Batch{Held: b.Held})
 	for i, p := range b.Settled {
 		_, ok, err := d.Posting(p.ID)
 		check(t, err)
@@ -158,7 +152,7 @@ func sumsAnyPrefix(t *testing.T, open Opener) {
 func ignoresRepeats(t *testing.T, open Opener) {
 	traffic := NewTraffic(2, 3)
 	first, second := traffic.Next(100), traffic.Next(100)
-	first.Held = entries(second.Settled, 0, 2)
+	first.Held = append(first.Held, entries(second.Settled, 0, 2)...)
 	d := open()
 	Commit(t, d, first)
 	once := Load(t, d)
@@ -167,10 +161,9 @@ func ignoresRepeats(t *testing.T, open Opener) {
 	Equal(t, "after a repeat", Load(t, d), once)
 
 	Commit(t, d, store.Batch{
-		Own:     slices.Concat(first.Own, second.Own),
 		Told:    slices.Concat(first.Told, second.Told),
 		Settled: slices.Concat(first.Settled, second.Settled),
-		Held:    first.Held,
+		Held:    slices.Concat(first.Held, second.Held),
 	})
 	state := Load(t, open())
 	Equal(t, "postings", int(state.Snapshot.Entries), len(first.Settled)+len(second.Settled))
@@ -180,36 +173,34 @@ func ignoresRepeats(t *testing.T, open Opener) {
 
 func holdsUnsettled(t *testing.T, open Opener) {
 	b := NewTraffic(3, 3).Next(600)
-	var cursors []store.Cursor
-	for origin := range 3 {
-		stream := entries(b.Settled, origin)
-		last := stream[len(stream)-1]
-		cursors = append(cursors, store.Cursor{Seq: last.Seq, Stamp: last.ID.Stamp})
-	}
-	Commit(t, open(), store.Batch{Own: b.Own, Settled: b.Settled[:10], Held: entries(b.Settled[10:], 2, 0)})
+	Commit(t, open(), store.Batch{Settled: b.Settled[:10], Held: entries(b.Settled[10:], 2, 0, 1)})
 	for _, settled := range []int{10, 11, 300, len(b.Settled)} {
 		d := open()
 		Commit(t, d, store.Batch{Settled: b.Settled[:settled]})
 		Equal(t, "held", Load(t, d).Held, entries(b.Settled[settled:], 0, 1, 2))
 		state := Load(t, open())
 		Equal(t, "held after a restart", state.Held, entries(b.Settled[settled:], 0, 1, 2))
-		Equal(t, "cursors", state.Cursors, cursors)
+		for origin := range 3 {
+			stream := entries(b.Settled, origin)
+			last := stream[len(stream)-1]
+			Equal(t, "the end of a stream", state.Streams[origin].Stored, bank.Cursor{Seq: last.Seq, Stamp: last.ID.Stamp})
+		}
 	}
 }
 
 func keepsAnswers(t *testing.T, open Opener) {
 	b := NewTraffic(4, 3).Next(400)
-	Commit(t, open(), store.Batch{Own: b.Own, Told: b.Told})
+	Commit(t, open(), store.Batch{Held: b.Held, Told: b.Told})
 	for settled := 0; settled < len(b.Settled); settled += 13 {
 		Commit(t, open(), store.Batch{Settled: b.Settled[:settled]})
 		d := open()
 		operations, unsettled := expectOperations(b, settled)
 		Equal(t, "answers", Load(t, d).Told, unsettled)
 		for stamp, want := range operations {
-			got, _, err := d.Operation(stamp)
+			got, _, err := d.OperationOf(bank.ID{Stamp: stamp, Origin: Self})
 			check(t, err)
 			Equal(t, "operation", got, *want)
-			_, ok, err := d.Operation(stamp + 1)
+			_, ok, err := d.OperationOf(bank.ID{Stamp: stamp + 1, Origin: Self})
 			check(t, err)
 			Equal(t, "an operation that never was", ok, false)
 		}
@@ -219,7 +210,7 @@ func keepsAnswers(t *testing.T, open Opener) {
 // expectOperations says what is known of the own entries when only some of a batch's postings are stored.
 func expectOperations(b store.Batch, settled int) (operations map[bank.Stamp]*store.Operation, unsettled []store.Told) {
 	operations = make(map[bank.Stamp]*store.Operation)
-	for _, e := range b.Own {
+	for _, e := range b.Held {
 		operations[e.ID.Stamp] = &store.Operation{Entry: e}
 	}
 	for _, p := range b.Settled[:settled] {
@@ -241,18 +232,12 @@ func expectOperations(b store.Batch, settled int) (operations map[bank.Stamp]*st
 func readsStreams(t *testing.T, open Opener) {
 	const limit = 70
 	b := NewTraffic(5, 3).Next(900)
-	Commit(t, open(), store.Batch{Own: b.Own, Settled: b.Settled[:800]})
+	Commit(t, open(), store.Batch{Held: b.Held, Settled: b.Settled[:800]})
 	d := open()
-	for after := range len(b.Own) + 1 {
-		got, err := d.Own(uint64(after), limit)
+	for after := range len(b.Held) + 1 {
+		got, err := d.Stream(Self, uint64(after), limit)
 		check(t, err)
-		Equal(t, "own entries", got, append([]bank.Entry(nil), b.Own[after:min(after+limit, len(b.Own))]...))
-	}
-	stream := entries(b.Settled[:800], 2)
-	for i, e := range stream {
-		got, err := d.From(2, e.ID.Stamp, limit)
-		check(t, err)
-		Equal(t, "a peer's entries", got, append([]bank.Entry(nil), stream[i+1:min(i+1+limit, len(stream))]...))
+		Equal(t, "own entries", got, append([]bank.Entry(nil), b.Held[after:min(after+limit, len(b.Held))]...))
 	}
 }
 
@@ -261,11 +246,11 @@ func refusesGaps(t *testing.T, open Opener) {
 	d := open()
 	empty := Load(t, d)
 	for what, bad := range map[string]store.Batch{
-		"own entries":            {Own: b.Own[1:], Lease: 5},
-		"postings":               {Own: b.Own, Settled: b.Settled[20:]},
-		"held entries":           {Own: b.Own, Held: entries(b.Settled, 0)[1:]},
+		"own entries":            {Held: b.Held[1:], Lease: 5},
+		"postings":               {Held: b.Held, Settled: b.Settled[20:]},
+		"held entries":           {Held: slices.Concat(b.Held, entries(b.Settled, 0)[1:])},
 		"the journal's tags":     {Settled: []store.Settled{b.Settled[0], stranger(b.Settled[0].ID.Stamp - 1)}},
-		"a settled stream's end": {Own: b.Own, Ends: map[int]uint64{b.Settled[0].ID.Origin: 0}, Settled: b.Settled},
+		"a settled stream's end": {Held: b.Held, Ends: map[int]uint64{b.Settled[0].ID.Origin: 0}, Settled: b.Settled},
 	} {
 		if err := d.Commit(bad); !errors.Is(err, store.ErrGap) {
 			t.Fatalf("a gap in %s: got %v", what, err)

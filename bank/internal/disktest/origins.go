@@ -144,7 +144,7 @@ func honoursPredecessors(t *testing.T, open Opener) {
 	for _, origin := range []int{2, 0} {
 		stream, settled := entries(b.Settled, origin), len(entries(b.Settled[:300], origin))
 		Commit(t, open(), store.Batch{Settled: b.Settled[:300], Held: stream[:len(stream)-20]})
-		Commit(t, open(), store.Batch{Own: stream, Told: answers(stream)})
+		Commit(t, open(), store.Batch{Held: stream, Told: answers(stream)})
 		d := open()
 		for _, told := range answers(stream) {
 			op := found[store.Operation](t)(d.OperationOf(bank.ID{Stamp: told.Stamp, Origin: origin}))
@@ -158,15 +158,15 @@ func honoursPredecessors(t *testing.T, open Opener) {
 
 func truncates(t *testing.T, open Opener) {
 	b := NewTraffic(10, 3).Next(900)
-	Commit(t, open(), store.Batch{Own: b.Own, Told: b.Told, Settled: b.Settled[:100]})
+	Commit(t, open(), store.Batch{Held: b.Held, Told: b.Told, Settled: b.Settled[:100]})
 	// The stream ends between a debit and its advice.
 	cut := b.Told[len(b.Told)/2]
-	end := slices.IndexFunc(b.Own, func(e bank.Entry) bool { return e.ID.Stamp == cut.Stamp }) + 1
-	kept := b.Own[:end]
+	end := slices.IndexFunc(b.Held, func(e bank.Entry) bool { return e.ID.Stamp == cut.Stamp }) + 1
+	kept := b.Held[:end]
 	Commit(t, open(), store.Batch{Ends: map[int]uint64{Self: uint64(end), 0: 1 << 40, 77: 0}})
 
 	d := open()
-	state, want := Load(t, d), store.Extent{Own: uint64(end), Stored: bank.Cursor{Seq: uint64(end), Stamp: cut.Stamp}}
+	state, want := Load(t, d), store.Extent{Stored: bank.Cursor{Seq: uint64(end), Stamp: cut.Stamp}}
 	want.Settled = state.Snapshot.Settled[Self]
 	for _, e := range kept {
 		want.Digest = want.Digest.WithEntry(&e)
@@ -180,11 +180,11 @@ func truncates(t *testing.T, open Opener) {
 	checkKeys(t, d, b.Settled, 100, kept)
 	operation := found[store.Operation](t)
 	Equal(t, "the debit that lost its advice", operation(d.OperationOf(kept[end-1].ID)), &store.Operation{Entry: kept[end-1]})
-	Equal(t, "a dropped entry", operation(d.OperationOf(b.Own[end].ID)), nil)
+	Equal(t, "a dropped entry", operation(d.OperationOf(b.Held[end].ID)), nil)
 
-	again := b.Own[end]
+	again := b.Held[end]
 	again.ID.Origin, again.Seq = 500, 1
-	Commit(t, d, store.Batch{Own: []bank.Entry{again}})
+	Commit(t, d, store.Batch{Held: []bank.Entry{again}})
 	Commit(t, open(), store.Batch{Ends: map[int]uint64{500: 0}})
 	Equal(t, "once a whole stream is dropped", Load(t, open()), state)
 }
@@ -193,7 +193,7 @@ func keepsRecords(t *testing.T, open Opener) {
 	large := slices.Repeat([]byte("raft"), 200_000)
 	Commit(t, open(), store.Batch{Records: map[string][]byte{"": {0}, "epoch/1": {1}, "epoch/2": {2}, "raft": large}})
 	Commit(t, open(), store.Batch{Records: map[string][]byte{"epoch/1": nil, "epoch/2": {3}, "never": nil}})
-	gap := store.Batch{Records: map[string][]byte{"epoch/2": {4}}, Own: NewTraffic(1, 3).Next(30).Own[1:]}
+	gap := store.Batch{Records: map[string][]byte{"epoch/2": {4}}, Held: NewTraffic(1, 3).Next(30).Held[1:]}
 	Equal(t, "a gap is refused", errors.Is(open().Commit(gap), store.ErrGap), true)
 	Equal(t, "records", Load(t, open()).Records, map[string][]byte{"": {0}, "epoch/2": {3}, "raft": large})
 }

@@ -33,8 +33,7 @@ type Traffic struct {
 // NewTraffic starts a journal over a number of accounts, which are numbered from 1000.
 func NewTraffic(seed uint64, accounts int) *Traffic {
 	// The book is never told that anything is stored, so it needs no history.
-	book := bank.NewBook(Self, len(Who.Members), bank.Snapshot{}, nil)
-	book.AllowLate()
+	book := bank.NewBook(Self, bank.Snapshot{}, nil)
 	return &Traffic{origins: [3]int{0, 1, 2}, random: rand.New(rand.NewPCG(seed, 0)), accounts: accounts, book: book, now: 1e18}
 }
 
@@ -101,7 +100,7 @@ func (t *Traffic) add(member int, b *store.Batch) {
 	if origin != Self {
 		return
 	}
-	b.Own = append(b.Own, e)
+	b.Held = append(b.Held, e)
 	if e.Kind == bank.Advice {
 		b.Told = append(b.Told, store.Told{Stamp: e.Ref, Answer: e.Told, Waited: time.Duration(e.ID.Stamp - e.Ref), Advice: e.ID.Stamp, Origin: Self, Copies: int(e.Seq % 3)})
 	}

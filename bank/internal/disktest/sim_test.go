@@ -9,7 +9,7 @@ import (
 
 func TestTheSimulatedDiskKeepsTheStoresContract(t *testing.T) {
 	disktest.Run(t, func(*testing.T) disktest.Opener {
-		d := simbank.NewDisk(disktest.Self, len(disktest.Who.Members))
+		d := simbank.NewDisk()
 		return func() disktest.Disk { return d }
 	})
 }

@@ -23,7 +23,7 @@ type books struct {
 
 func newBooks(t *testing.T) *books {
 	b := &books{seqs: map[int]uint64{}, receipts: map[bank.ID]atm.Receipt{}}
-	b.book = bank.NewBook(-1, 2, bank.Snapshot{}, b)
+	b.book = bank.NewBook(-1, bank.Snapshot{}, b)
 	b.post(t, 0, bank.Entry{Kind: bank.Open, Account: "1001", Amount: 100, Terms: &bank.Terms{OverdraftFee: 7}})
 	b.post(t, 0, bank.Entry{Kind: bank.Open, Account: "1002", Terms: &bank.Terms{}})
 	return b
@@ -34,7 +34,9 @@ func (b *books) post(t *testing.T, origin int, e bank.Entry) bank.Entry {
 	b.seqs[origin]++
 	e.ID, e.Seq = bank.ID{Stamp: bank.Stamp(len(b.List) + 1), Origin: origin}, b.seqs[origin]
 	b.book.Learn(e)
-	err := b.book.Settle(e.ID.Stamp, func(p bank.Posting) { b.List = append(b.List, store.Settled{Posting: p}) })
+	_, err := b.book.SettleEpoch(bank.Span{Through: e.ID.Stamp}, func(p bank.Posting) {
+		b.List = append(b.List, store.Settled{Posting: p})
+	})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -94,22 +94,16 @@ func NewWriter(c Config, state *store.State) *Writer {
 // Keep has records stored with each commit.
 func (w *Writer) Keep(records Records) { w.records = records }
 
-// AddEntry adds the next unsettled entry of an origin to the next commit. The keys of an own one are kept.
-func (w *Writer) AddEntry(e bank.Entry, own bool) {
-	if own {
-		w.next.Own = append(w.next.Own, e)
-	} else {
-		w.next.Held = append(w.next.Held, e)
-	}
-}
+// AddEntry adds the next unsettled entry of an origin to the next commit.
+func (w *Writer) AddEntry(e bank.Entry) { w.next.Held = append(w.next.Held, e) }
 
 // AddEnd has the next commit drop a retired origin's entries past a number.
 func (w *Writer) AddEnd(origin int, entries uint64) {
 	past := func(e bank.Entry) bool { return e.ID.Origin == origin && e.Seq > entries }
 	w.next.Told = slices.DeleteFunc(w.next.Told, func(t store.Told) bool {
-		return t.Origin == origin && slices.ContainsFunc(w.next.Own, func(e bank.Entry) bool { return past(e) && e.ID.Stamp == t.Advice })
+		return t.Origin == origin && slices.ContainsFunc(w.next.Held, func(e bank.Entry) bool { return past(e) && e.ID.Stamp == t.Advice })
 	})
-	w.next.Own, w.next.Held = slices.DeleteFunc(w.next.Own, past), slices.DeleteFunc(w.next.Held, past)
+	w.next.Held = slices.DeleteFunc(w.next.Held, past)
 	if w.next.Ends == nil {
 		w.next.Ends = map[int]uint64{}
 	}
@@ -160,7 +154,7 @@ func (w *Writer) Room() int { return maxUnstored - len(w.settled) }
 
 // Urgent reports whether anything but postings waits for a commit.
 func (w *Writer) Urgent() bool {
-	return len(w.next.Own)+len(w.next.Held)+len(w.next.Told)+len(w.next.Ends) > 0 || w.records.HasRecords()
+	return len(w.next.Held)+len(w.next.Told)+len(w.next.Ends) > 0 || w.records.HasRecords()
 }
 
 // Usual returns how long a commit has lately taken.
@@ -248,9 +242,6 @@ func (w *Writer) noteOutcome(err error, began time.Duration) {
 }
 
 func (w *Writer) moveMarks(b *store.Batch) {
-	for i := range b.Own {
-		w.mark(&b.Own[i])
-	}
 	for i := range b.Held {
 		w.mark(&b.Held[i])
 	}
@@ -265,7 +256,7 @@ func (w *Writer) moveMarks(b *store.Batch) {
 		w.config.Book.Stored(b.Settled[n-1].ID)
 		w.settled = dropFirst(w.settled, n)
 	}
-	w.next = store.Batch{Own: dropFirst(b.Own, len(b.Own)), Held: dropFirst(b.Held, len(b.Held)), Told: dropFirst(b.Told, len(b.Told))}
+	w.next = store.Batch{Held: dropFirst(b.Held, len(b.Held)), Told: dropFirst(b.Told, len(b.Told))}
 }
 
 func (w *Writer) mark(e *bank.Entry) {

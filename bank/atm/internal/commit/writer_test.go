@@ -27,7 +27,7 @@ type rigDisk struct {
 }
 
 func (d rigDisk) Commit(b store.Batch) error {
-	d.r.commits, d.r.own, d.r.folds = d.r.commits+1, len(b.Own), len(b.Settled)
+	d.r.commits, d.r.own, d.r.folds = d.r.commits+1, len(b.Held), len(b.Settled)
 	return d.r.failure
 }
 
@@ -41,7 +41,7 @@ func (r *rig) Wall() reactors.Time    { return reactors.Time(r.now) }
 func (r *rig) Elapsed() time.Duration { return r.now }
 
 func newRig() *rig {
-	r := &rig{book: bank.NewBook(0, 2, bank.Snapshot{}, nil), now: time.Hour}
+	r := &rig{book: bank.NewBook(0, bank.Snapshot{}, nil), now: time.Hour}
 	r.Writer = commit.NewWriter(commit.Config{
 		Disk: rigDisk{r: r}, Book: r.book, Log: slog.New(slog.DiscardHandler), Time: r, JournalEvery: time.Second,
 		Now: func() bank.Stamp { return bank.Stamp(r.now) }, Done: func(error) {},
@@ -57,13 +57,13 @@ func entry(origin int, seq uint64) bank.Entry {
 func TestMarksMoveOnlyWithACommitThatWorks(t *testing.T) {
 	r := newRig()
 	r.failure = errors.New("full")
-	r.AddEntry(entry(0, 1), true)
+	r.AddEntry(entry(0, 1))
 	ticket := r.AddTold(store.Told{Stamp: 1})
 	r.Secure(0) // the next is too soon for another try
 	if r.Secure(0) || r.commits != 1 || r.Stored(0).Seq != 0 || r.Told() >= ticket || r.Lease() != 0 {
 		t.Fatalf("after %d failed commits the marks are %v, %d and %d", r.commits, r.Stored(0), r.Told(), r.Lease())
 	}
-	r.AddEntry(entry(0, 2), true)
+	r.AddEntry(entry(0, 2))
 	r.now, r.failure = r.now+r.Idle(), nil
 	if !r.Secure(0) || r.own != 2 || r.Stored(0).Seq != 2 || r.Told() != ticket || r.Lease() <= bank.Stamp(r.now) {
 		t.Fatalf("after a commit of %d entries the marks are %v, %d and %d", r.own, r.Stored(0), r.Told(), r.Lease())

@@ -19,7 +19,7 @@ type Books struct {
 
 // Writer is what a member needs of whoever commits.
 type Writer interface {
-	AddEntry(e bank.Entry, own bool)
+	AddEntry(bank.Entry)
 	AddTold(store.Told) (ticket uint64)
 	AddEnd(origin int, entries uint64)
 	Stored(origin int) bank.Cursor
@@ -73,7 +73,7 @@ func (s *streams) Append(origin int, number uint64, data []byte) (reactors.Time,
 		return 0, fmt.Errorf("entry %v, number %d, was passed on as number %d of origin %d", e.ID, e.Seq, number, origin)
 	}
 	own := s.owns(origin)
-	s.Writer.AddEntry(e, own)
+	s.Writer.AddEntry(e)
 	if own && e.Kind == bank.Advice { // a predecessor's receipt is made again from it
 		s.Writer.AddTold(store.Told{Origin: origin, Stamp: e.Ref, Answer: e.Told, Advice: e.ID.Stamp})
 	}

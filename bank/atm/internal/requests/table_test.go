@@ -25,7 +25,7 @@ func (*around) OperationOf(bank.ID) (store.Operation, bool, error) {
 }
 
 func newTable(state store.State) (*requests.Table, *around) {
-	a, book := new(around), bank.NewBook(0, 1, bank.Snapshot{}, nil)
+	a, book := new(around), bank.NewBook(0, bank.Snapshot{}, nil)
 	owns := func(origin int) bool { return origin == 0 }
 	return requests.NewTable(0, &state, a, a, book, owns, func(r requests.Answer) { a.answers = append(a.answers, r) }), a
 }
