@@ -29,6 +29,10 @@ func TestFirefox(t *testing.T) {
 	f.enter("")
 	f.navigate(demo.Panel.URL()) // with the cookie, and not yet the page key
 	f.find(`[data-link="up"] .deck`)
+
+	f.navigate(demo.Panel.URL() + "/#compare?experiment=stand-in&answer=stand_in_limit_cents:+20000")
+	f.seeText("#results", "Every target is met")
+	f.screenshot("compare")
 }
 
 func (f *firefox) payTwice() {

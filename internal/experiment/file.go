@@ -22,7 +22,7 @@ const (
 	MaxLength   = 6 * time.Hour
 	MaxRate     = 1000 // customers a second
 	// MaxCopies bounds a run's customers times its ATMs, since every ATM keeps the whole journal in memory.
-	MaxCopies   = 1_500_000
+	MaxCopies   = 750_000
 	MaxPolicies = 16
 	MaxRuns     = 64 // policies times the values of a sweep
 

@@ -263,7 +263,7 @@ func (p *Player) Outcomes() []Outcome {
 
 func (s scripted) outcome() Outcome {
 	o, r := s.Outcome(), s.request
-	o.Name, o.ATM, o.Kind, o.Amount, o.Waited = r.Name, r.ATM, bank.Kind(r.Kind).String(), r.Amount, tenths(o.Waited)
+	o.Name, o.ATM, o.Kind, o.Amount = r.Name, r.ATM, bank.Kind(r.Kind).String(), r.Amount
 	o.Account, o.To = cmp.Or(o.Account, r.Account), cmp.Or(o.To, r.To)
 	return o
 }

@@ -70,7 +70,7 @@ type Receipt struct {
 func receiptOf(o Outcome) Receipt {
 	r := Receipt{
 		Name: o.Name, ATM: o.ATM, Account: o.Account, Kind: o.Kind, Amount: o.Amount, Status: o.Status, Reason: o.Reason,
-		Final: o.Final, Waited: o.Waited, Settlement: o.Settlement, Copies: o.Copies,
+		Final: o.Final, Waited: tenths(o.Waited), Settlement: o.Settlement, Copies: o.Copies,
 	}
 	if o.Answered() {
 		r.Balance = &o.Balance

@@ -2,6 +2,8 @@ package tab
 
 import (
 	"bytes"
+	"errors"
+	"fmt"
 	"log/slog"
 	"net/http"
 	"strconv"
@@ -30,11 +32,13 @@ type student struct {
 }
 
 // inTab runs a test in a bubble, whose clock moves only while every goroutine waits, as the worker's does.
-func inTab(t *testing.T, test func(student)) {
+func inTab(t *testing.T, test func(student)) { inTabOf(t, 3, test) }
+
+func inTabOf(t *testing.T, atms int, test func(student)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		tab, err := New(Options{
-			Seed: 1, ATMs: 3, RTIs: 1, Log: slog.New(slog.NewTextHandler(failure{t}, &slog.HandlerOptions{Level: slog.LevelError})),
+			Seed: 1, ATMs: atms, RTIs: 1, Log: slog.New(slog.NewTextHandler(failure{t}, &slog.HandlerOptions{Level: slog.LevelError})),
 			PassTime: func(d time.Duration) {
 				time.Sleep(d)
 				synctest.Wait()
@@ -192,25 +196,47 @@ func TestMembersComeAndGoAndTheBankStartsOver(t *testing.T) {
 	})
 }
 
-func TestEveryScenarioEndsAsExpected(t *testing.T) {
-	for _, sc := range append(scenario.SyllabusOf(library.BuiltIn()), scenario.Scenario{ID: scenario.TourID}) {
-		t.Run(sc.ID, func(t *testing.T) {
-			inTab(t, func(s student) {
-				live := s.tab.panel.Live()
-				s.command(panel.Command{Do: verb.Predict, A: sc.ID})
-				var run scenario.Run
-				s.until("the scenario's end", func() bool {
-					live.Cluster.View() // as an open page does
-					run = live.Recording().Runs[0]
-					s.command(panel.Command{Do: verb.Finish, Value: strconv.Itoa(len(run.Steps))})
-					return !run.Running()
+func TestEveryScenarioComesOutAsItSays(t *testing.T) {
+	for _, e := range library.BuiltIn() {
+		for _, atms := range []int{2, 3, 5} {
+			if e.Shelf != library.Scenarios && e.Shelf != library.Tour || e.StatesATMs() && atms < e.ATMs {
+				continue
+			}
+			t.Run(fmt.Sprint(e.ID, " with ", atms), func(t *testing.T) {
+				inTabOf(t, atms, func(s student) {
+					run := s.play(e.ID)
+					if c := run.Conclusion; c == nil || c.Surprising() || c.Answer != e.RightChoice() {
+						s.Errorf("the conclusion is %+v: %+v", c, run)
+					}
 				})
-				if run.Conclusion == nil || run.Conclusion.Surprising() {
-					s.Errorf("not the expected conclusion: %+v in %+v", run.Conclusion, run)
-				}
 			})
-		})
+		}
 	}
+}
+
+func TestAScenarioOwnsUpToASurprise(t *testing.T) {
+	inTab(t, func(s student) {
+		entry, err := library.Parse("wrong.yaml", []byte(`{question: q, choices: [a, b], right: A, headline: As I said, expect: {declined: 1},
+			steps: [requests: [{atm: atm-1, account: 1001, kind: balance}]]}`))
+		must(s.T, errors.Join(err, s.tab.panel.Live().AddExperiment(entry)))
+		c := s.play(entry.ID).Conclusion
+		if c == nil || !c.Surprising() || c.Answer != scenario.Unforeseen || !strings.Contains(c.Why, "declined is 0, and not 1") {
+			s.Errorf("the conclusion is %+v", c)
+		}
+	})
+}
+
+// play runs a scenario to its end.
+func (s student) play(id string) (run scenario.Run) {
+	live := s.tab.panel.Live()
+	s.command(panel.Command{Do: verb.Predict, A: id})
+	s.until("the scenario's end", func() bool {
+		live.Cluster.View() // as an open page does
+		run = live.Recording().Runs[0]
+		s.command(panel.Command{Do: verb.Finish, Value: strconv.Itoa(len(run.Steps))})
+		return !run.Running()
+	})
+	return run
 }
 
 func TestStepsShowEachMessageInTurn(t *testing.T) {
