@@ -161,7 +161,7 @@ func (s *simulated) conclude(p *Player, unsettled error) Run {
 	var totalsErr, judgeErr error
 	run.Totals, totalsErr = p.Totals()
 	run.Verdict, judgeErr = p.Judge()
-	failure := cmp.Or(unsettled, totalsErr, judgeErr)
+	failure := cmp.Or(s.failure, unsettled, totalsErr, judgeErr)
 	if failure == nil {
 		found, err := s.audit()
 		run.Totals.Stale, failure = len(found.Anomalies), cmp.Or(err, found.Err())

@@ -95,6 +95,9 @@ func TestOnePolicyWaitsAndTheOtherPaysTwice(t *testing.T) {
 	if got := careful.Totals; got.Final != 2 || got.Declined != 1 || got.WaitP50 < 2000 || careful.Accounts[0].Balance != 20_00 {
 		t.Errorf("careful: %+v", careful)
 	}
+	if careful.Receipts[0].Status != api.Approved || bold.Receipts[0].Settlement != "confirmed" {
+		t.Errorf("the first request in the file did not come first:\n%s", printed(t, r))
+	}
 	want := Totals{Requests: 2, Provisional: 2, ForcePosts: 1, Stale: 1,
 		WaitP50: 100, WaitP99: 100, WaitMax: 100, Overdrawn: 90_00}
 	if bold.Totals != want || bold.Accounts[0] != (api.Account{ID: "2001", Balance: -90_00, Fees: 30_00}) {

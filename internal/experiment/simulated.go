@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm"
+	"calbank/config"
 	"calbank/fed/fault"
 	"calbank/internal/api"
 	"calbank/internal/simbank"
@@ -27,6 +29,7 @@ type simulated struct {
 	ctx      context.Context
 	progress func(elapsed time.Duration)
 	began    time.Time
+	failure  error // of a process, while a request was made
 
 	visits  []*visit // all that an ATM has taken
 	waiting map[bank.ID]*visit
@@ -47,7 +50,8 @@ func (refusal) Outcome() Outcome { return Outcome{Receipt: api.Receipt{Status: R
 
 func newSimulated(ctx context.Context, f *File, policy Policy, seed uint64) (s *simulated, err error) {
 	s = &simulated{ctx: ctx, progress: func(time.Duration) {}, waiting: map[bank.ID]*visit{}}
-	c := simbank.Config{Seed: seed, ATMs: f.ATMs, RTIs: 1, Settings: policy.Settings, Answered: s.answered}
+	// The policy comes into force afterwards, since a long tolerance would hold up the opening of the accounts.
+	c := simbank.Config{Seed: seed, ATMs: f.ATMs, RTIs: 1, Settings: config.DefaultSettings(), Answered: s.answered}
 	for _, a := range f.Accounts {
 		terms := &bank.Terms{OverdraftLimit: a.OverdraftLimit, OverdraftFee: a.OverdraftFee}
 		c.Accounts = append(c.Accounts, atm.Request{Kind: bank.Open, Account: a.ID, Amount: a.Amount, Terms: terms})
@@ -55,7 +59,7 @@ func newSimulated(ctx context.Context, f *File, policy Policy, seed uint64) (s *
 	if s.Bank, err = simbank.New(c); err != nil {
 		return nil, err
 	}
-	if err := s.SetFaults(fault.Spec{Places: f.Places}); err != nil {
+	if err := errors.Join(s.Configure(policy.Settings), s.SetFaults(fault.Spec{Places: f.Places})); err != nil {
 		return nil, err
 	}
 	s.began = s.Now().Truncate(warmUp).Add(2 * warmUp)
@@ -66,7 +70,7 @@ func (s *simulated) Elapsed() time.Duration { return s.Now().Sub(s.began) }
 
 func (s *simulated) SleepUntil(elapsed time.Duration) error {
 	for s.Elapsed() < elapsed {
-		if err := errors.Join(s.ctx.Err(), s.Run(min(stride, elapsed-s.Elapsed()), nil)); err != nil {
+		if err := cmp.Or(s.failure, s.ctx.Err(), s.Run(min(stride, elapsed-s.Elapsed()), nil)); err != nil {
 			return err
 		}
 		s.progress(s.Elapsed())
@@ -74,7 +78,15 @@ func (s *simulated) SleepUntil(elapsed time.Duration) error {
 	return nil
 }
 
+// Ask lets a nanosecond pass after the request. So requests of one instant are stamped in the file's order, where
+// equal stamps would go by the ATMs' random origins.
 func (s *simulated) Ask(r Request) Visit {
+	v := s.submit(r)
+	s.failure = cmp.Or(s.failure, s.Run(time.Nanosecond, nil))
+	return v
+}
+
+func (s *simulated) submit(r Request) Visit {
 	node := s.Node(r.ATM)
 	id, err := node.Submit(atm.Request{Kind: bank.Kind(r.Kind), Account: r.Account, To: r.To, Amount: r.Amount})
 	if err != nil {

@@ -1,7 +1,7 @@
 title: Slow, or dead?
 setup: >-
   No ATM can tell a slow peer from a dead one. For a while all that atm-3 sends takes 600 ms longer, and a customer uses
-  it. It recovers. Then it dies for good, and customers come to the other two.
+  it. It recovers. Then it falls silent, and customers come to the other two.
 question: Find settings with which every answer is final, and nobody is refused or waits more than 0.9 s.
 steps:
   - faults: {links: [{from: "*", to: "*", latency_ms: 10}], nodes: [{name: atm-3, slow_ms: 600}]}
@@ -10,7 +10,7 @@ steps:
   - wait_ms: 4000
   - faults: {links: [{from: "*", to: "*", latency_ms: 10}]}
   - wait_ms: 5000
-  - kill: atm-3
+  - faults: {links: [{from: "*", to: "*", latency_ms: 10}], partition: [[atm-3]]}
   - requests:
       - {atm: atm-1, account: "1001", kind: withdrawal, amount_cents: 2000}
       - {atm: atm-2, account: "1001", kind: withdrawal, amount_cents: 2000}

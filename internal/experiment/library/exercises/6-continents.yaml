@@ -31,7 +31,7 @@ accounts:
 steps:
   - customers:
       per_second: 1
-      mix: {balance: 5, deposit: 2, withdrawal: 3}
+      mix: {balance: 6, deposit: 2, withdrawal: 2}
       accounts: [3001, 3002, 3003, 3004, 3005, 3006, 3007, 3008, 3009, 3010,
         3011, 3012, 3013, 3014, 3015, 3016, 3017, 3018, 3019, 3020]
   - wait_ms: 30000

@@ -38,5 +38,5 @@ right: B
 expect: {kept.final: true, doomed.final: false, doomed.settlement: lost, 9001.balance_cents: 15000}
 headline: The $50 survived and the $20 did not. The balance is {9001.balance_cents}.
 explanation: >-
-  Final means on a majority of disks: atm-3 did not answer the first deposit until it was on {kept.copies}. The second
+  Final means on a majority of disks: when atm-3 answered the first deposit, it was on {kept.copies}. The second
   was on one disk only, and that is what provisional meant. Its customer had been shown {doomed.balance_cents}.
