@@ -21,6 +21,9 @@ const (
 	// A run begins at a multiple of warmUp, at least that long after the places have come into force. So its
 	// moments fall alike under every policy, and no message is left that travelled without them.
 	warmUp = time.Second
+	// instant passes after each request, so that those of one step are stamped in the file's order. Equal stamps would
+	// go by the ATMs' random origins. An ATM that has just promised the present stamps a nanosecond later.
+	instant = 10 * time.Nanosecond
 )
 
 // simulated is a simulated bank as a [Bank].
@@ -78,11 +81,9 @@ func (s *simulated) SleepUntil(elapsed time.Duration) error {
 	return nil
 }
 
-// Ask lets a nanosecond pass after the request. So requests of one instant are stamped in the file's order, where
-// equal stamps would go by the ATMs' random origins.
 func (s *simulated) Ask(r Request) Visit {
 	v := s.submit(r)
-	s.failure = cmp.Or(s.failure, s.Run(time.Nanosecond, nil))
+	s.failure = cmp.Or(s.failure, s.Run(instant, nil))
 	return v
 }
 

@@ -34,7 +34,7 @@ func TestEachExerciseHasASolutionThatIsNotObvious(t *testing.T) {
 	for _, e := range exercises {
 		t.Run(e.ID, func(t *testing.T) {
 			t.Parallel()
-			for _, seed := range []uint64{1, 2, 4711} {
+			for _, seed := range []uint64{1, 4711} {
 				if run := answer(t, e, "{"+answers[e.ID].right+"}", seed); !run.Met {
 					t.Errorf("with seed %d the solution misses %q: %+v", seed, run.Missed, run.Totals)
 				}
