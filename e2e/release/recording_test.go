@@ -2,13 +2,13 @@ package release
 
 import (
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"encoding/json"
 	"io"
 	"net/http"
 	"os"
 	"path/filepath"
-	"reflect"
 	"regexp"
 	"testing"
 
@@ -33,9 +33,11 @@ type recordedLine struct {
 
 	At       string
 	Changes  []string
-	Settings struct{ Mode string }
-	Faults   struct{ Partition [][]string }
-	ATMs     []struct {
+	Settings *struct{ Mode string }
+	Faults   *struct {
+		Partition [][]string `json:",omitempty"`
+	}
+	ATMs []struct {
 		Name      string
 		Up        bool
 		Unsettled int
@@ -64,10 +66,17 @@ func TestAReleasedRecordingReplays(t *testing.T) {
 		t.Fatalf("the replay has %d lines of %d", len(got), len(want))
 	}
 	for i := range want {
-		if !reflect.DeepEqual(got[i], want[i]) {
-			t.Fatalf("line %d is %+v, want %+v", i+1, got[i], want[i])
+		if got, want := asJSON(t, got[i]), asJSON(t, want[i]); got != want {
+			t.Fatalf("line %d is %s, want %s", i+1, got, want)
 		}
 	}
+}
+
+func asJSON(t *testing.T, line recordedLine) string {
+	t.Helper()
+	text, err := json.Marshal(line)
+	harness.Check(t, err)
+	return string(text)
 }
 
 func readLines(t *testing.T, recording []byte) (lines []recordedLine) {
@@ -76,10 +85,13 @@ func readLines(t *testing.T, recording []byte) (lines []recordedLine) {
 	harness.Check(t, err)
 	text, err := io.ReadAll(unpacked)
 	harness.Check(t, err)
+	var before recordedLine
 	for text := range bytes.Lines(text) {
 		var line recordedLine
 		harness.Check(t, json.Unmarshal(text, &line))
-		lines = append(lines, line)
+		// A frame may leave out what has not changed.
+		line.Settings, line.Faults = cmp.Or(line.Settings, before.Settings), cmp.Or(line.Faults, before.Faults)
+		lines, before = append(lines, line), line
 	}
 	return lines
 }
