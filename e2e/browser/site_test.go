@@ -209,7 +209,8 @@ func (s site) doesHomework(t *testing.T) {
 	folder := t.TempDir()
 	file, answerFile := filepath.Join(folder, "homework.yaml"), filepath.Join(folder, "answer.yaml")
 	harness.Check(t, errors.Join(os.WriteFile(file, []byte(homework), 0o600), os.WriteFile(answerFile, []byte(answer), 0o600)))
-	printed, _ := exec.Command(testbin.ATM(t), "simulate", file, "--json", "--seed=7", "--settings", answerFile).Output() // it misses its target
+	simulate := exec.Command(testbin.ATM(t), "simulate", file, "--json", "--seed=7", "--settings", answerFile)
+	printed, _ := simulate.Output() // It fails, since the run misses its target.
 	var report struct {
 		Runs []struct{ Totals map[string]float64 }
 	}
@@ -242,7 +243,7 @@ func (s site) doesHomework(t *testing.T) {
 }
 
 func (s site) keepsBooks(t *testing.T) {
-	o := s.visit(startChromium(t), "#scenarios?atms=4")
+	o := s.visit(startChromium(t), "#scenarios?atms=4&rtis=2")
 	o.seeText("#map", "atm-4")
 	operator{tab: o.site}.option("#pace", "10")
 	o.play("destroy", 1)

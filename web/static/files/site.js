@@ -24,7 +24,8 @@ const bank = startBank({ atms: link.get("atms") ?? "3", rtis: link.get("rtis") ?
     element("door").hidden = element("fatal").hidden = false;
   },
   reached(reached) {
-    if (speed() > 0) say(reached.speed < KEPT * speed() ? `This computer keeps up ${reached.speed.toPrecision(2)}× real time.` : "", "speed");
+    const behind = reached.speed < KEPT * speed();
+    say(behind ? `This computer manages only ${reached.speed.toPrecision(2)}× real time.` : "", "speed");
   },
   stepped({ text, name, at }) {
     say(text);
@@ -74,8 +75,8 @@ function setStopped(value, step) {
 
 function showRecording(name) {
   replay?.remove();
-  replay = name ? Object.assign(document.createElement("iframe"), { title: "The recording", src: frameOf("replay.panel") }) : null;
-  if (replay) panel.after(replay);
+  replay = name ? document.createElement("iframe") : null;
+  if (replay) panel.after(Object.assign(replay, { title: "The recording", src: frameOf("replay.panel") }));
   panel.hidden = element("clock").hidden = Boolean(replay);
   element("back").hidden = !replay;
   say(name ? `This is the recording ${name}. The bank waits meanwhile.` : "");
@@ -83,7 +84,6 @@ function showRecording(name) {
 }
 
 async function openRecording(file) {
-  element("about").open = false;
   try {
     await bank.openRecording(new Uint8Array(await file.arrayBuffer()));
     showRecording(file.name);
@@ -96,7 +96,10 @@ element("stop").onclick = () => setStopped(!stopped);
 element("pace").onchange = () => setStopped(false);
 for (const button of document.querySelectorAll("[data-step]")) button.onclick = () => setStopped(true, button.dataset.step);
 element("open").onclick = () => element("recording").click();
-element("recording").onchange = ({ target }) => openRecording(target.files[0]).then(() => (target.value = ""));
+element("recording").onchange = async ({ target }) => {
+  for (const file of target.files) await openRecording(file);
+  target.value = "";
+};
 element("back").onclick = () => showRecording(null);
 document.addEventListener("visibilitychange", () => panel.src && pace());
 // A click in a frame is not heard here, but takes the focus.

@@ -48,7 +48,9 @@ async function download(name) {
 }
 
 async function run({ atms, rtis }) {
-  if (!self.WebAssembly || !self.DecompressionStream) throw new Error("it needs a browser from 2023 or later, with WebAssembly switched on");
+  if (!self.WebAssembly || !self.DecompressionStream) {
+    throw new Error("it needs a browser from 2023 or later, with WebAssembly switched on");
+  }
   Object.assign(host, { atms, rtis });
   const go = new Go();
   simulateTime(go);
