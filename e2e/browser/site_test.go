@@ -113,12 +113,10 @@ func (s site) isLight(t *testing.T) {
 }
 
 func (s site) paysTwice(t *testing.T) {
-	browser := startChromium(t)
-	began := time.Now()
-	o := s.visit(browser, "#machines")
+	o := s.visit(startChromium(t), "#machines")
 	first, third := o.machine("atm-1"), o.machine("atm-3")
 	first.see(`[data-card="1001"]`)
-	t.Logf("the cash machines were ready after %v", time.Since(began))
+	t.Logf("the cash machines were ready after %.0f ms", eval[float64](o.site, "performance.now()"))
 	o.site.seeText("#bar", "Simulated network")
 	o.click(`[value="availability-first"]`)
 	o.selectNode("atm-3")

@@ -4,7 +4,6 @@ package glossary
 import (
 	"cmp"
 	"iter"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -21,18 +20,30 @@ type Term struct {
 // Key returns the name as it can stand in an id.
 func (t *Term) Key() string { return strings.ToLower(strings.ReplaceAll(t.Name, " ", "-")) }
 
-var spellings, pattern = index()
+// spellings finds a term by any of its forms. Those are also listed, the longest first.
+var spellings, forms = index()
 
-func index() (map[string]*Term, *regexp.Regexp) {
+func index() (map[string]*Term, []string) {
 	byForm := map[string]*Term{}
 	var forms []string
 	for i := range Terms {
 		for _, form := range append([]string{Terms[i].Name}, Terms[i].Forms...) {
-			byForm[strings.ToLower(form)], forms = &Terms[i], append(forms, regexp.QuoteMeta(form))
+			byForm[strings.ToLower(form)], forms = &Terms[i], append(forms, form)
 		}
 	}
 	slices.SortStableFunc(forms, func(a, b string) int { return cmp.Compare(len(b), len(a)) })
-	return byForm, regexp.MustCompile("(?i)" + strings.Join(forms, "|"))
+	return byForm, forms
+}
+
+// formAt returns the longest form with which a text begins, as the text spells it, or "". One regular expression
+// for all forms would take most of the time that drawing a page does.
+func formAt(text string) string {
+	for _, form := range forms {
+		if len(form) <= len(text) && strings.EqualFold(text[:len(form)], form) {
+			return text[:len(form)]
+		}
+	}
+	return ""
 }
 
 // Find returns the term that a word is a form of, or nil.
@@ -42,21 +53,25 @@ func Find(word string) *Term { return spellings[strings.ToLower(word)] }
 func Split(text string) iter.Seq2[string, *Term] {
 	return func(yield func(string, *Term) bool) {
 		var mentioned []*Term
-		done := 0
-		for _, at := range pattern.FindAllStringIndex(text, -1) {
-			word := text[at[0]:at[1]]
+		done, matched := 0, 0
+		for at := range text {
+			before, _ := utf8.DecodeLastRuneInString(text[:at])
+			if at < matched || inWord(before) {
+				continue
+			}
+			word := formAt(text[at:])
+			matched = at + len(word)
 			term := Find(word)
-			before, _ := utf8.DecodeLastRuneInString(text[:at[0]])
-			after, _ := utf8.DecodeRuneInString(text[at[1]:])
+			after, _ := utf8.DecodeRuneInString(text[matched:])
 			// "cap" is not CAP.
-			if term == nil || inWord(before) || inWord(after) || slices.Contains(mentioned, term) ||
+			if term == nil || inWord(after) || slices.Contains(mentioned, term) ||
 				term.Name == strings.ToUpper(term.Name) && word == strings.ToLower(term.Name) {
 				continue
 			}
-			if !yield(text[done:at[0]], nil) || !yield(word, term) {
+			if !yield(text[done:at], nil) || !yield(word, term) {
 				return
 			}
-			mentioned, done = append(mentioned, term), at[1]
+			mentioned, done = append(mentioned, term), matched
 		}
 		yield(text[done:], nil)
 	}
