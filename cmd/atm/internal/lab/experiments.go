@@ -21,6 +21,8 @@ const (
 	meanGap = 15 * time.Millisecond
 	// quiet is added to the time that the messages of the condition before need to drain.
 	quiet = 50 * time.Millisecond
+	// learning is how long, beyond a round trip, the ATMs take to fit their pace of promises to a new latency.
+	learning config.Millis = 200
 
 	// During a partition, customers ask for three times what their accounts hold.
 	partitionAccounts             = 2
@@ -58,6 +60,9 @@ func (l *lab) apply(ctx context.Context, c condition, limit *bank.Cents) error {
 	}
 	// Stamps that ran ahead stay there until the clock has caught up.
 	drain := max(0, l.previous.Skew-c.Skew) + 2*max(c.Latency, l.previous.Latency) + l.previous.Tolerance
+	if c.Latency != l.previous.Latency {
+		drain += 2*c.Latency + learning
+	}
 	l.previous = c
 	return drive.Sleep(ctx, drain.Duration()+quiet)
 }

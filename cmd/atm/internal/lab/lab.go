@@ -131,17 +131,17 @@ func (l *lab) schedule() (steps []func(context.Context) error) {
 		c := condition{Mode: mode, MaxWait: l.MaxWait, Quorum: quorum}
 		steps = append(steps, func(ctx context.Context) error { return l.measurePartition(ctx, c, limit) })
 	}
-	sweep := func(tolerances []config.Millis, quorum bool) {
+	sweep := func(quorum bool) {
 		for _, latency := range ascending(l.Latencies) {
 			for _, mode := range modes {
-				for _, tolerance := range ascending(tolerances) {
+				for _, tolerance := range ascending(l.Tolerances) {
 					c := condition{Mode: mode, Latency: latency, Tolerance: tolerance, MaxWait: l.MaxWait, Quorum: quorum}
 					steps = append(steps, func(ctx context.Context) error { return l.measureSweep(ctx, c) })
 				}
 			}
 		}
 	}
-	sweep(l.Tolerances, false)
+	sweep(false)
 	steps = append(steps, l.measureLinks)
 	partition(config.ConsistencyFirst, nil, false)
 	for _, limit := range ascending(l.Limits) {
@@ -157,8 +157,7 @@ func (l *lab) schedule() (steps []func(context.Context) error) {
 	for _, mode := range modes {
 		partition(mode, nil, true)
 	}
-	// Tolerance should make no difference now, so its extremes will do.
-	sweep([]config.Millis{slices.Min(l.Tolerances), slices.Max(l.Tolerances)}, true)
+	sweep(true)
 	return steps
 }
 

@@ -30,6 +30,8 @@ func TestPredict(t *testing.T) {
 		{available, 10, 30, 0, 0},
 		{available, 160, 30, 0, 100},
 		{available, 25, 0, 40, 65},
+		{available, 25, 0, 0, 50},
+		{available, 25, 1, 0, 24},
 	} {
 		got := condition{Mode: c.mode, Latency: c.latency, Tolerance: c.tolerance, MaxWait: 100}.predict(c.lead)
 		if got != c.want {
@@ -41,8 +43,10 @@ func TestPredict(t *testing.T) {
 func TestPredictWithQuorum(t *testing.T) {
 	c := condition{Mode: config.ConsistencyFirst, Latency: 80, Tolerance: 30, MaxWait: 100, Quorum: true}
 	got := []config.Millis{c.predict(0), c.predict(200)}
+	c.Tolerance = 0
+	got = append(got, c.predict(0))
 	c.Mode = config.AvailabilityFirst
-	if got, want := append(got, c.predict(0)), []config.Millis{160, 250, 100}; !slices.Equal(got, want) {
+	if got, want := append(got, c.predict(0)), []config.Millis{50, 250, 160, 100}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }

@@ -174,11 +174,16 @@ func shareY(panes []*pane) {
 	}
 }
 
+// directly is the wait where promises do not pass through the RTI.
+const directly = "L − D (2L at D = 0)"
+
 func (r results) plotWait() ([]byte, error) {
-	return plotWaits(r.Sweep, "max(0, 2L − D)", "min(max_wait, max(0, L − D))")
+	return plotWaits(r.Sweep, "2L − D", directly+", up to max_wait")
 }
 
-func (r results) plotQuorum() ([]byte, error) { return plotWaits(r.Quorum, "2L", "min(max_wait, 2L)") }
+func (r results) plotQuorum() ([]byte, error) {
+	return plotWaits(r.Quorum, directly, directly+", up to max_wait")
+}
 
 // plotWaits takes a formula for each mode.
 func plotWaits(points []point, formulas ...string) ([]byte, error) {

@@ -30,10 +30,10 @@ type condition struct {
 // predict returns the theorem's wait at an ATM whose clock is ahead of its slowest peer's by lead.
 func (c condition) predict(lead config.Millis) config.Millis {
 	latency, offset := c.Latency+lead, config.Millis(0)
-	switch {
-	case c.Quorum:
-		offset = 2 * c.Latency // to a majority's disks and back, which no tolerance spares
-	case c.Mode == config.ConsistencyFirst:
+	if c.Tolerance == 0 {
+		offset = 2 * c.Latency // a final answer needs a round trip to a majority's disks
+	}
+	if c.Mode == config.ConsistencyFirst && !c.Quorum {
 		latency += c.Latency // a second hop, through the RTI
 	}
 	wait, _ := cal.Predict(offset.Duration(), cal.Vector{latency.Duration()}, cal.Vector{c.Tolerance.Duration()})
