@@ -5,7 +5,7 @@
 // and the [Machine] on top is told so; numbering and resuming streams is its job. Members can be added
 // and dropped while it runs.
 //
-// docs/protocol.md has the frames, docs/guarantees.md the keys, and docs/operations.md the causes of a
+// wire.go has the frames, docs/guarantees.md the keys, and docs/operations.md the causes of a
 // refusal. A secret under 16 bytes is refused.
 //
 // # Members that come and go

@@ -5,6 +5,27 @@
 // It keeps nothing on disk and is told nothing in advance. All that it knows comes from the
 // federates' reports, so it can be restarted at any moment, and several can serve one federation as
 // standbys. When a federation has ended, or has lost a member, it serves the next.
+//
+// # Grants
+//
+// For each federate the RTI finds the earliest tag at which it may yet act, which is the least of:
+//
+//   - the tag of its next event (the paper's NET);
+//   - its horizon, before which no physical action will come (the paper's TAN);
+//   - the first message sent to it that its report does not count;
+//   - the earliest tag of each federate that sends to it, plus the least delay between them.
+//
+// A grant (the paper's TAG) gives a federate one bound for each sender: once it has so many messages from
+// there, it has all before that sender's earliest tag. Grants go out unasked. In a cycle with no delay every
+// member would wait for the others, so all that could act at the earliest tag get it provisionally (the
+// paper's PTAG). The scripts in testdata show each rule.
+//
+// # Standbys
+//
+// Every RTI gets every report, and a grant is a fact that stays true, so no election is needed. Each RTI's
+// roll counts the federates that it hears, and a member uses the first RTI that counts most. When one member
+// loses its link to an RTI, all therefore move, and later move back. RTIs do not relay for each other, so if
+// each has lost a different member, none can serve.
 package rti
 
 import (

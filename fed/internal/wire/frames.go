@@ -2,6 +2,10 @@
 //
 // Any frame may be lost when a connection breaks, so each states a fact that stays true, and the
 // latest is repeated until it has had its effect.
+//
+// A packet is [Prefix] and then frames. A frame is its kind and then its fields, in the order in which its fields
+// method visits them, and in the encodings of package field. A malformed packet stops a federate, and an RTI drops
+// it. Federates and channels go by their order in the program, so every member must build the same one.
 package wire
 
 import (
