@@ -164,7 +164,8 @@ func (a *PhysicalAction[T]) Schedule(value T) (Time, error) {
 	case s.closesAt == Never.Time:
 		return 0, fmt.Errorf("%s: %w", a.path, ErrEnded)
 	case s.started:
-		if at = s.clock.Now().Add(a.delay); at > s.closesAt {
+		at = s.clock.Now().Add(a.delay)
+		if at > s.closesAt {
 			return 0, fmt.Errorf("%s: %w", a.path, ErrEnded)
 		}
 		a.forewarn(s, at)

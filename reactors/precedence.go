@@ -102,7 +102,8 @@ func (v *vertex) sort(sorted *[]*vertex, trail []*vertex) (loop []string) {
 	}
 	v.visiting = true
 	for _, w := range v.before {
-		if loop = w.sort(sorted, trail); loop != nil {
+		loop = w.sort(sorted, trail)
+		if loop != nil {
 			return loop
 		}
 	}

@@ -49,7 +49,8 @@ func (q *eventQueue) pop() (source eventSource, slot int32) {
 		}
 		h[i] = h[child]
 	}
-	if *q = h[:n]; n > 0 {
+	*q = h[:n]
+	if n > 0 {
 		h[i] = h[n]
 	}
 	return source, slot

@@ -49,7 +49,8 @@ func (f *folder) read(state *store.State) (err error) {
 		return nil // it is empty
 	}
 	if origin != nil {
-		if f.origin, err = strconv.Atoi(string(origin)); err != nil {
+		f.origin, err = strconv.Atoi(string(origin))
+		if err != nil {
 			return fmt.Errorf("read the record %q: %w", originRecord, err)
 		}
 	}

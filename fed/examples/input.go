@@ -76,12 +76,14 @@ func (f lineForm) parse(text string, scripted bool) (l line, err error) {
 	var word string
 	if scripted {
 		word, text = cutWord(text)
-		if l.offset, err = time.ParseDuration(strings.ToLower(word)); err != nil || l.offset < 0 || l.offset > maxOffset {
+		l.offset, err = time.ParseDuration(strings.ToLower(word))
+		if err != nil || l.offset < 0 || l.offset > maxOffset {
 			return l, fmt.Errorf("the offset %q is not a time from 0 to %v, with its unit", word, maxOffset)
 		}
 	}
 	word, text = cutWord(text)
-	if l.node, err = strconv.Atoi(word); err != nil || l.node < 0 || l.node >= f.nodes {
+	l.node, err = strconv.Atoi(word)
+	if err != nil || l.node < 0 || l.node >= f.nodes {
 		return l, fmt.Errorf("the node %q is not one of 0 to %d", word, f.nodes-1)
 	}
 	l.value, err = f.parseValue(text)

@@ -86,7 +86,8 @@ func (c *command) run(ctx context.Context, stdin io.Reader, stdout, stderr io.Wr
 
 func (c *command) prepare(e example, stdout, stderr io.Writer) (*setup, error) {
 	nodes, err := c.nodes(e)
-	if err = cmp.Or(err, c.checkFlags(e)); err != nil {
+	err = cmp.Or(err, c.checkFlags(e))
+	if err != nil {
 		return nil, err
 	}
 	s := &setup{

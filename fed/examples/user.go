@@ -62,7 +62,8 @@ func play(r *reactors.Reactor, script []line, effect reactors.Element, take func
 	}
 	r.On(triggers...).Sets(effect, next).Do(func(c *reactors.Context) {
 		take(c, script[0].value)
-		if script = script[1:]; len(script) > 0 {
+		script = script[1:]
+		if len(script) > 0 {
 			next.Schedule(c, script[0].offset-c.Elapsed(), struct{}{})
 		}
 	})

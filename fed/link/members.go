@@ -54,7 +54,8 @@ func (m *Mesh) Add(member Member) (index int, err error) {
 	m.changing.Lock()
 	defer m.changing.Unlock()
 	r := m.roster.Load()
-	if index = r.index(member.Name); index < 0 {
+	index = r.index(member.Name)
+	if index < 0 {
 		index = len(r.members)
 	}
 	p := m.peer(index)

@@ -40,7 +40,8 @@ func (s *socket) Write(b []byte) (int, error) {
 	}
 	rest := b
 	if !s.draining {
-		if rest = b[s.tryWrite(b):]; len(rest) == 0 {
+		rest = b[s.tryWrite(b):]
+		if len(rest) == 0 {
 			return len(b), nil
 		}
 		s.draining = true

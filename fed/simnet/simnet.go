@@ -86,7 +86,8 @@ func (n *Network) Sender(from int) func(to int, packet []byte) {
 		if !p.open || n.members[from].machine == nil {
 			return
 		}
-		if p.lossy = p.lossy || p.Cut; p.lossy {
+		p.lossy = p.lossy || p.Cut
+		if p.lossy {
 			return
 		}
 		delay := p.Latency
@@ -109,7 +110,8 @@ func (n *Network) Sender(from int) func(to int, packet []byte) {
 func (n *Network) SetLink(from, to int, e fault.Effect) {
 	p := &n.links[from][to]
 	healed := p.Cut && !e.Cut
-	if p.Effect = e; healed && !n.links[to][from].Cut {
+	p.Effect = e
+	if healed && !n.links[to][from].Cut {
 		n.Reconnect(from, to)
 	}
 }

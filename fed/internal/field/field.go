@@ -59,7 +59,8 @@ func Signed[T ~int64](c *Coder, v *T) {
 // Bounded codes a varint that is not negative, and fails to decode one above limit.
 func Bounded[T ~int | ~uint32](c *Coder, v *T, limit T) {
 	x := uint64(*v)
-	if c.Unsigned(&x); !c.decoding {
+	c.Unsigned(&x)
+	if !c.decoding {
 		return
 	}
 	if x > uint64(limit) {
@@ -74,7 +75,8 @@ func (c *Coder) Flag(v *bool) {
 	if *v {
 		bit = 1
 	}
-	if Bounded(c, &bit, 1); c.decoding {
+	Bounded(c, &bit, 1)
+	if c.decoding {
 		*v = bit == 1
 	}
 }
@@ -110,7 +112,8 @@ func (c *Coder) Tag(g *reactors.Tag) {
 // Bytes codes a length of at most limit, and then so many bytes.
 func (c *Coder) Bytes(b *[]byte, limit int) {
 	n := len(*b)
-	if Bounded(c, &n, limit); !c.decoding {
+	Bounded(c, &n, limit)
+	if !c.decoding {
 		c.Buf = append(c.Buf, *b...)
 	} else if n > 0 {
 		*b = c.take(n)
@@ -120,7 +123,8 @@ func (c *Coder) Bytes(b *[]byte, limit int) {
 // Text codes a string as Bytes does.
 func (c *Coder) Text(s *string, limit int) {
 	b := []byte(*s)
-	if c.Bytes(&b, limit); c.decoding {
+	c.Bytes(&b, limit)
+	if c.decoding {
 		*s = string(b)
 	}
 }
@@ -129,7 +133,8 @@ func (c *Coder) Text(s *string, limit int) {
 // claim much more memory than it fills.
 func List[T any](c *Coder, items *[]T, fields func(*T)) {
 	n := len(*items)
-	if Bounded(c, &n, len(c.Buf)/2); c.decoding && n > 0 {
+	Bounded(c, &n, len(c.Buf)/2)
+	if c.decoding && n > 0 {
 		*items = make([]T, n)
 	}
 	for i := 0; i < len(*items) && !c.Failed; i++ {

@@ -47,7 +47,8 @@ func (w *writer) bytes(b []byte, err error) {
 }
 
 func (w *writer) flag(set bool) bool {
-	if w.buf = append(w.buf, 0); set {
+	w.buf = append(w.buf, 0)
+	if set {
 		w.buf[len(w.buf)-1] = 1
 	}
 	return set

@@ -97,7 +97,8 @@ func (t *Trace) Add(e Event, idle bool) {
 	if idle {
 		q.from, limit = e.From, 1
 	}
-	if t.taken[q]++; t.taken[q] > limit {
+	t.taken[q]++
+	if t.taken[q] > limit {
 		return
 	}
 	t.count++
