@@ -47,7 +47,8 @@ func (n *Node) warnOfIdleOffsets() {
 	f := n.federate
 	hasSTAA := slices.ContainsFunc(f.inlets, func(in *inlet) bool { return in.staa > 0 })
 	if f.coordination == Centralized && (f.waits.sta > 0 || hasSTAA) {
-		slog.Warn("STA and STAA have no effect under centralized coordination: set Coordination to Decentralized", "federate", n.hello.Name)
+		slog.Warn("STA and STAA have no effect under centralized coordination: set Coordination to Decentralized",
+			"federate", n.hello.Name)
 	}
 }
 

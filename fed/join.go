@@ -53,7 +53,9 @@ func Join(ctx context.Context, p *reactors.Program, name string, d Deployment, o
 	if err != nil {
 		return err
 	}
-	links := link.Config{Federation: "reactors", Secret: []byte(d.Secret), Self: slices.Index(names, name), Log: cmp.Or(d.Log, slog.Default())}
+	links := link.Config{
+		Federation: "reactors", Secret: []byte(d.Secret), Self: slices.Index(names, name), Log: cmp.Or(d.Log, slog.Default()),
+	}
 	switch {
 	case len(d.Addresses) < len(names):
 		return fmt.Errorf("%s need an address each, and there are %d", strings.Join(names, ", "), len(d.Addresses))

@@ -43,7 +43,8 @@ func (n *Node) takeControl(k *wire.Control) {
 		n.start(k.Start.Time)
 	}
 	if k.Start != n.control.Start {
-		n.fail(fmt.Errorf("its RTIs disagree on the start, %v or %v: every member needs the same standbys", n.control.Start, k.Start))
+		n.fail(fmt.Errorf("its RTIs disagree on the start, %v or %v: every member needs the same standbys",
+			n.control.Start, k.Start))
 		return
 	}
 	f := n.federate

@@ -99,7 +99,8 @@ func (s *outStream) transmit(promise reactors.Tag, beat bool) (report bool, err 
 	}
 	// Promises are not sent whenever they move, or in a cycle they would chase each other for ever.
 	ticked := s.ticks.ticked(n.wall, n.config.Period)
-	due := s.promised.Before(promise) && (ticked || f.executed && !f.scheduler.HasPhysicalSources() || !promise.Before(s.awaited()))
+	handledTag, wanted := f.executed && !f.scheduler.HasPhysicalSources(), !promise.Before(s.awaited())
+	due := s.promised.Before(promise) && (ticked || handledTag || wanted)
 	due = due || len(d.Messages) > 0 || s.repeat
 	if due {
 		s.promised = promise

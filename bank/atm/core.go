@@ -124,7 +124,9 @@ func (c *Core) progress() quorum.Progress {
 	if c.member.Quorum().Leaving() && !c.rule.availabilityFirst() && c.requests.Age(answered) > stalledAfter {
 		answered = bank.Stamp(promise)
 	}
-	return quorum.Progress{Promise: promise, Waits: reactors.Time(waits), Answered: reactors.Time(answered), Commit: c.writer.Usual()}
+	return quorum.Progress{
+		Promise: promise, Waits: reactors.Time(waits), Answered: reactors.Time(answered), Commit: c.writer.Usual(),
+	}
 }
 
 func (c *Core) runReplica() (time.Duration, error) {

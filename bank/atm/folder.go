@@ -20,7 +20,9 @@ func (f *folder) Forgot(promise bank.Stamp) bool {
 
 func (f *folder) Books() (*history.Books, error) {
 	book, e := f.replica.book, f.member.Epoch()
-	b := &history.Books{Identity: f.Identity(), Epoch: history.Position{Count: e.Number, Digest: e.Digest()}, Frontier: book.Frontier()}
+	b := &history.Books{
+		Identity: f.Identity(), Epoch: history.Position{Count: e.Number, Digest: e.Digest()}, Frontier: book.Frontier(),
+	}
 	for _, m := range f.Quorum().Admitted() {
 		end := f.writer.Stored(m.Origin)
 		digest, err := f.StreamDigest(m.Origin, end.Seq)

@@ -21,11 +21,15 @@ type observer struct {
 }
 
 func newObserver(machine, skewed reactors.TimeSource, changed func(bank.AccountID)) *observer {
-	return &observer{meter: measure.NewMeter(skewed), trace: measure.NewTrace(machine), changed: changed, echoes: map[int]bank.Stamp{}}
+	return &observer{
+		meter: measure.NewMeter(skewed), trace: measure.NewTrace(machine), changed: changed, echoes: map[int]bank.Stamp{},
+	}
 }
 
 func entryEvent(kind EventKind, from string, e *bank.Entry) Event {
-	return Event{Kind: kind, From: from, Stamp: e.ID.Stamp, Operation: e.Kind.String(), Account: e.Account, Payee: e.To, Amount: e.Amount}
+	return Event{
+		Kind: kind, From: from, Stamp: e.ID.Stamp, Operation: e.Kind.String(), Account: e.Account, Payee: e.To, Amount: e.Amount,
+	}
 }
 
 // tracePromise records a promise that the replica's tags advance on, and an echo that a request waits for.
@@ -91,7 +95,9 @@ func (o *observer) answered(self string, a *requests.Answer) {
 	}
 	o.changed(a.Account)
 	if o.trace.Recording() {
-		event := entryEvent(AnswerEvent, self, &bank.Entry{ID: a.ID, Kind: a.Kind, Account: a.Account, To: a.To, Amount: a.Amount})
+		event := entryEvent(AnswerEvent, self, &bank.Entry{
+			ID: a.ID, Kind: a.Kind, Account: a.Account, To: a.To, Amount: a.Amount,
+		})
 		event.Approved, event.Final, event.Balance = a.Answer.Approved(), a.Final, a.Answer.Balance
 		event.ID, event.Reason, event.Fee = a.ID.String(), a.Answer.Reason.String(), a.Fee
 		event.Tag, event.Copies, event.Waited = a.Tag.String(), a.Copies, config.InMillis(a.Waited)

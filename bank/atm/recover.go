@@ -73,7 +73,9 @@ func Recover(config CoreConfig, confirm func(Salvage) error) error {
 		return err
 	}
 	identity := c.folder.Identity()
-	c.folder.identity.Recovery = history.Recovery{Count: identity.Recovery.Count + 1, At: config.Time.Wall(), From: config.name(), ID: identity.ID}
+	c.folder.identity.Recovery = history.Recovery{
+		Count: identity.Recovery.Count + 1, At: config.Time.Wall(), From: config.name(), ID: identity.ID,
+	}
 	b.Records, err = c.member.Records()
 	if err != nil {
 		return err
@@ -89,7 +91,9 @@ func (c *Core) foldEndedEpochs() (b store.Batch, err error) {
 		span, open := c.member.Foldable()
 		before = len(b.Settled)
 		if !open {
-			_, err = c.replica.book.SettleEpoch(span, func(p bank.Posting) { b.Settled = append(b.Settled, store.Settled{Posting: p}) })
+			_, err = c.replica.book.SettleEpoch(span, func(p bank.Posting) {
+				b.Settled = append(b.Settled, store.Settled{Posting: p})
+			})
 		}
 	}
 	return b, err

@@ -42,10 +42,10 @@ type replicaState struct {
 
 // response is the replica's word on a request that it has not settled.
 type response struct {
-	request bank.Entry
-	answer  bank.Answer
-	tag     bank.Tag // of a query's final answer, and else zero
-	none    bool     // no advice could correct an answer, so the request waits to settle
+	request   bank.Entry
+	answer    bank.Answer
+	tag       bank.Tag // of a query's final answer, and else zero
+	finalOnly bool     // no advice could correct an answer, so the request waits to settle
 }
 
 func newReplica(r *reactors.Reactor, position, tellers int, state *replicaState, by *rule) *replica {
@@ -98,14 +98,17 @@ func (s *replicaState) await(request bank.Entry) {
 // settle folds what it may, of each epoch that has ended and then of the open one.
 func (p *replica) settle(c *reactors.Context) {
 	p.settled, p.through = p.settled[:0], 0
-	for again := true; again && p.err == nil; {
+	for p.err == nil {
 		span, open := p.rule.span(len(p.settled))
 		before := len(p.settled)
-		done, err := p.book.SettleEpoch(span, p.collect)
-		p.err, again = err, !open && len(p.settled) > before
+		var done bool
+		done, p.err = p.book.SettleEpoch(span, p.collect)
 		p.cutShort = !done || span.Most <= 0
 		if done && open {
 			p.start, p.through = span.Start, span.Through
+		}
+		if open || len(p.settled) == before {
+			break
 		}
 	}
 	if len(p.settled) > 0 {
@@ -160,7 +163,7 @@ func (p *replica) answerQuery(q bank.Entry, final bool) response {
 // standIn answers an own entry on the provisional balance.
 func (p *replica) standIn(c *reactors.Context, e bank.Entry) {
 	if p.book.FinalOnly(e) {
-		p.response.Set(c, response{request: e, none: true})
+		p.response.Set(c, response{request: e, finalOnly: true})
 		return
 	}
 	told := p.book.Decide(e, (*bank.Cents)(p.settings.StandInLimit))

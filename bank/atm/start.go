@@ -38,7 +38,8 @@ func NewCore(config CoreConfig) (*Core, error) {
 		return nil, err
 	}
 	c.history = history.NewChecker(history.Config{
-		Self: c.self(), Listed: config.Members, NewBank: config.NewBank, Folder: c.folder, Time: c.time, Log: config.Log, Send: c.sendReport,
+		Self: c.self(), Listed: config.Members, NewBank: config.NewBank, Folder: c.folder,
+		Time: c.time, Log: config.Log, Send: c.sendReport,
 	})
 	return c, c.openAccounts()
 }
@@ -89,7 +90,8 @@ func (c *Core) load(state *store.State) (err error) {
 				Self: c.self(), Founders: c.folder.founders(), Unreplicated: c.folder.identity.Unreplicated,
 				Saved: state.Records, Send: c.peers.sendAdmitted, Time: c.time,
 			},
-			Lease: reactors.Time(state.Lease), RTIs: c.peers.rtis, SendRTI: c.peers.sendRTI, Observe: c.promised, Entered: c.entered,
+			Lease: reactors.Time(state.Lease), RTIs: c.peers.rtis, SendRTI: c.peers.sendRTI,
+			Observe: c.promised, Entered: c.entered,
 		},
 		Books: member.Books{Book: book, Writer: c.writer, Disk: disk, Arrived: c.arrived}, Log: c.config.Log,
 	})

@@ -65,8 +65,9 @@ func (c *Core) gettingIn() bool { return !c.knowsItsPast() || c.replica.book.Fro
 func (c *Core) facts() health.Facts {
 	_, dispute := c.history.Troubles()
 	return health.Facts{
-		Settings: &c.settings, Closed: c.closed(dispute), NoFinals: cmp.Or(dispute, c.member.Lost()), DiskFailure: c.writer.Failure(),
-		Full: c.requests.Full(), Unsettled: c.replica.book.Unsettled() + c.member.Undelivered(), Waits: c.rule,
+		Settings: &c.settings, Closed: c.closed(dispute), NoFinals: cmp.Or(dispute, c.member.Lost()),
+		DiskFailure: c.writer.Failure(),
+		Full:        c.requests.Full(), Unsettled: c.replica.book.Unsettled() + c.member.Undelivered(), Waits: c.rule,
 	}
 }
 
@@ -89,7 +90,8 @@ func (c *Core) closed(dispute string) string {
 func (c *Core) moment() measure.Moment {
 	at := measure.Moment{
 		Now: c.now(), Replica: c.replicaTime(), Waiting: c.requests,
-		Commit: c.writer.Usual(), RoundTrip: c.member.Quorum().RoundTrip(), Tolerant: c.rule.standsInAtOnce(), MaxWait: durable.Infinite,
+		Commit: c.writer.Usual(), RoundTrip: c.member.Quorum().RoundTrip(),
+		Tolerant: c.rule.standsInAtOnce(), MaxWait: durable.Infinite,
 	}
 	if c.rule.availabilityFirst() {
 		at.MaxWait = c.settings.MaxWait.Duration()

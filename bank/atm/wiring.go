@@ -88,14 +88,15 @@ func (w *parts) posted(_ *reactors.Context, postings []bank.Posting) {
 func (w *parts) responded(_ *reactors.Context, r response) {
 	stamp, kind, final := r.request.ID.Stamp, r.request.Kind, r.tag != bank.Tag{}
 	switch {
-	case r.none:
+	case r.finalOnly:
 		w.requests.AwaitFinal(stamp)
 	case kind == bank.Query && !final && !w.writer.HasBasis():
 		w.requests.TellQuery(stamp, r.answer, w.writer.AddBasis())
 	case kind == bank.Query:
 		w.requests.AnswerQuery(stamp, r.answer, r.tag)
 	case kind.IsDebit():
-		w.requests.Decide(stamp, r.answer, w.member.CopiesOf(&r.request, false)) // it is told once the teller has made its advice
+		// The customer is told once the teller has made the advice.
+		w.requests.Decide(stamp, r.answer, w.member.CopiesOf(&r.request, false))
 	default:
 		w.requests.Decide(stamp, r.answer, w.member.CopiesOf(&r.request, false))
 		w.requests.Tell(stamp, 0, w.writer.AddTold)

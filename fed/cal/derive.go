@@ -72,7 +72,8 @@ func Derive(d reactors.Diagram, latency func(from, to string) time.Duration) (Of
 		return Offsets{}, g.describe(cycle)
 	}
 	if i := slices.Index(lag, Inf); i >= 0 {
-		return Offsets{}, fmt.Errorf("no finite offsets exist: the latency on the way to %s has no bound", g.vertices[i].federate)
+		return Offsets{}, fmt.Errorf("no finite offsets exist: the latency on the way to %s has no bound",
+			g.vertices[i].federate)
 	}
 
 	o := Offsets{map[string]time.Duration{}, map[string]time.Duration{}, map[string]time.Duration{}}

@@ -124,7 +124,9 @@ func (n *Node) followInputs() {
 		}
 	}
 	s := n.settings
-	n.quorum.Configure(quorum.Settings{Quorum: s.Quorum, SuspectAfter: s.SuspectAfter, Tolerant: k.tolerant, Granted: s.Centralized})
+	n.quorum.Configure(quorum.Settings{
+		Quorum: s.Quorum, SuspectAfter: s.SuspectAfter, Tolerant: k.tolerant, Granted: s.Centralized,
+	})
 	n.grants.want(k.awaited, s.Centralized)
 }
 

@@ -37,7 +37,9 @@ func (n *Node) Run(p Program) (err error) {
 	if err != nil {
 		return err
 	}
-	n.source.scheduler, err = reactors.NewScheduler(p.Program, source, reactors.Boundary{Clock: n.clock, Wake: n.source.wake, Send: n.publish})
+	n.source.scheduler, err = reactors.NewScheduler(p.Program, source, reactors.Boundary{
+		Clock: n.clock, Wake: n.source.wake, Send: n.publish,
+	})
 	if err != nil {
 		return err
 	}

@@ -63,7 +63,9 @@ func (s *streams) inbox(origin int) *inbox {
 
 // dropIdle forgets the inboxes that say nothing that the store does not.
 func (s *streams) dropIdle() {
-	s.inboxes = slices.DeleteFunc(s.inboxes, func(in *inbox) bool { return len(in.queue) == 0 && in.last == s.Stored(in.origin) })
+	s.inboxes = slices.DeleteFunc(s.inboxes, func(in *inbox) bool {
+		return len(in.queue) == 0 && in.last == s.Stored(in.origin)
+	})
 }
 
 func (s *streams) Held(origin int) uint64 {

@@ -5,7 +5,8 @@ import "calbank/reactors"
 // dataStore is the paper's ReplicatedDataStore. Every entry, zero too, replaces the shared value
 // and asks for it.
 func dataStore(p *reactors.Program, s *setup) {
-	nodes := reactors.Bank(p, "nodes", s.nodes, func(self *reactors.Reactor, i int) storeNode { return newStoreNode(self, s, i) })
+	nodes := reactors.Bank(p, "nodes", s.nodes,
+		func(self *reactors.Reactor, i int) storeNode { return newStoreNode(self, s, i) })
 	for i, from := range nodes {
 		for _, to := range nodes {
 			reactors.Connect(from.publish, to.updates[i], s.delay()...)

@@ -37,7 +37,9 @@ type writer struct {
 }
 
 func newWriter(self *reactors.Reactor, s *setup, node int) writer {
-	w := writer{reactors.NewInputs[stamped[int64]](self, "updates", s.nodes), reactors.NewOutput[stamped[int64]](self, "publish")}
+	w := writer{
+		reactors.NewInputs[stamped[int64]](self, "updates", s.nodes), reactors.NewOutput[stamped[int64]](self, "publish"),
+	}
 	u := newUser(self.Reactor("u"), s, node)
 	record := stamped[int64]{Tag: reactors.Never}
 

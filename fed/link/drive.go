@@ -105,7 +105,9 @@ func (d *driver) deliver(p *peer, now time.Duration) time.Duration {
 		next = d.drain(announced, now)
 	}
 	if announced != nil && announced != p.exitReported {
-		if restarted := current.process != announced.process; restarted || next == never && announced == p.gone.Load() && current == announced {
+		restarted := current.process != announced.process
+		ended := current == announced && announced == p.gone.Load() && next == never // and all that it sent is delivered
+		if restarted || ended {
 			d.reportExit(p, announced, restarted)
 		}
 	}

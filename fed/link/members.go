@@ -138,7 +138,8 @@ func (m *Mesh) vet(h hello) *Refusal {
 		}
 		r.Detail = err.Error()
 	case !agreed:
-		r.Detail = fmt.Sprintf("it lists [%s] and this process [%s]", strings.Join(h.Members, ", "), strings.Join(own.Members, ", "))
+		r.Detail = fmt.Sprintf("it lists [%s] and this process [%s]",
+			strings.Join(h.Members, ", "), strings.Join(own.Members, ", "))
 	default:
 		r.Detail = fmt.Sprintf("%s does not list %s", own.Name, h.Name)
 	}

@@ -152,7 +152,8 @@ func (p planner) changeMembers(next *Epoch) {
 	}
 	for _, q := range p.tracker.peers {
 		s := q.latest
-		if s != nil && s.request.name != "" && p.tracker.hears(q.origin) && s.epoch == next.Number-1 && p.check(s.request) == nil {
+		asks := s != nil && s.request.name != "" && s.epoch == next.Number-1
+		if asks && p.tracker.hears(q.origin) && p.check(s.request) == nil {
 			next.accept(s.request)
 			return
 		}

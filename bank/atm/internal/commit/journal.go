@@ -56,7 +56,8 @@ func (w *Writer) unstoredPosting(id bank.ID) *store.Settled {
 	if id.Stamp > w.config.Book.Settled(id.Origin).Stamp || id.Stamp == 0 {
 		return nil
 	}
-	i, _ := slices.BinarySearchFunc(w.settled, bank.Tag{Time: id.Stamp}, func(s store.Settled, t bank.Tag) int { return s.Tag.Compare(t) })
+	i, _ := slices.BinarySearchFunc(w.settled, bank.Tag{Time: id.Stamp},
+		func(s store.Settled, t bank.Tag) int { return s.Tag.Compare(t) })
 	for ; i < len(w.settled); i++ {
 		if other := w.settled[i].ID; other == id {
 			return &w.settled[i]

@@ -101,7 +101,8 @@ func (w *Writer) AddEntry(e bank.Entry) { w.next.Held = append(w.next.Held, e) }
 func (w *Writer) AddEnd(origin int, entries uint64) {
 	past := func(e bank.Entry) bool { return e.ID.Origin == origin && e.Seq > entries }
 	w.next.Told = slices.DeleteFunc(w.next.Told, func(t store.Told) bool {
-		return t.Origin == origin && slices.ContainsFunc(w.next.Held, func(e bank.Entry) bool { return past(e) && e.ID.Stamp == t.Advice })
+		isItsAdvice := func(e bank.Entry) bool { return past(e) && e.ID.Stamp == t.Advice }
+		return t.Origin == origin && slices.ContainsFunc(w.next.Held, isItsAdvice)
 	})
 	w.next.Held = slices.DeleteFunc(w.next.Held, past)
 	if w.next.Ends == nil {

@@ -225,7 +225,10 @@ func (c *Checker) fresh(p *peer) bool {
 // Admits reports whether entries and promises may pass between this ATM and a peer.
 func (c *Checker) Admits(name string) bool {
 	p := c.find(name)
-	return p != nil && p.greeted && c.met(p) && c.farewell == nil && c.SameBank(name) && p.found == nil && p.report.Conflict == nil
+	if p == nil || !p.greeted || !c.met(p) || c.farewell != nil {
+		return false
+	}
+	return c.SameBank(name) && p.found == nil && p.report.Conflict == nil
 }
 
 // SameBank reports whether a peer has this folder's identity.

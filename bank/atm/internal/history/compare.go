@@ -35,7 +35,8 @@ func (c *Checker) compare(p *peer, theirs *Books) (*Conflict, error) {
 	}
 	m := meeting{
 		folder: c.config.Folder, mine: mine, theirs: theirs,
-		self: side{c.config.Self.Name, c.config.Self.Origin, mine.Frontier}, peer: side{p.name, p.report.Self.Origin, theirs.Frontier},
+		self: side{c.config.Self.Name, c.config.Self.Origin, mine.Frontier},
+		peer: side{p.name, p.report.Self.Origin, theirs.Frontier},
 	}
 	if found := m.recoveries(); found != nil {
 		return found, nil
@@ -59,7 +60,8 @@ func (m *meeting) recoveries() *Conflict {
 		newer, wrong = older, m.peer.name
 	}
 	at := time.Unix(0, int64(newer.At)).UTC().Format(time.DateTime)
-	what := fmt.Sprintf("the bank was recovered from %s at %s UTC, and every other ATM must be added again, empty", newer.From, at)
+	what := fmt.Sprintf("the bank was recovered from %s at %s UTC, and every other ATM must be added again, empty",
+		newer.From, at)
 	return &Conflict{What: what, Wrong: wrong}
 }
 
@@ -77,7 +79,10 @@ func (m *meeting) epochs() *Conflict {
 	}
 	for _, cut := range q.EpochAt(number + 1).Cut {
 		if m.theirs.stream(cut.Origin).Settled > cut.Entries {
-			return &Conflict{What: fmt.Sprintf("the bank has ended epoch %d without entries that %s has settled", number, m.peer.name), Wrong: m.peer.name}
+			return &Conflict{
+				What:  fmt.Sprintf("the bank has ended epoch %d without entries that %s has settled", number, m.peer.name),
+				Wrong: m.peer.name,
+			}
 		}
 	}
 	return nil
@@ -107,7 +112,9 @@ func (m *meeting) streams() (*Conflict, error) {
 		case mine.Origin == m.peer.origin:
 			return lacksOwnPast(m.peer, m.self, mine.Stamp), nil
 		default:
-			return &Conflict{What: fmt.Sprintf("they differ in the first %d entries of origin %d", theirs.Count, mine.Origin)}, nil
+			return &Conflict{
+				What: fmt.Sprintf("they differ in the first %d entries of origin %d", theirs.Count, mine.Origin),
+			}, nil
 		}
 	}
 	return nil, nil
@@ -117,9 +124,13 @@ func (m *meeting) streams() (*Conflict, error) {
 // longer has. That makes it an old copy, unless a majority has since settled past the stamp with it.
 func lacksOwnPast(atm, holder side, stamp bank.Stamp) *Conflict {
 	if atm.frontier < stamp {
-		return &Conflict{What: fmt.Sprintf("%s has heard more from %s than it holds", holder.name, atm.name), Wrong: atm.name, OldCopy: true}
+		return &Conflict{
+			What: fmt.Sprintf("%s has heard more from %s than it holds", holder.name, atm.name), Wrong: atm.name, OldCopy: true,
+		}
 	}
-	return &Conflict{What: fmt.Sprintf("the bank has gone on without entries of %s that %s holds", atm.name, holder.name), Wrong: holder.name}
+	return &Conflict{
+		What: fmt.Sprintf("the bank has gone on without entries of %s that %s holds", atm.name, holder.name), Wrong: holder.name,
+	}
 }
 
 // checkJournal compares a peer's last position once this folder has stored as much.

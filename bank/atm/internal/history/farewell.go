@@ -104,5 +104,6 @@ func (f *farewell) outcome(now time.Duration) error {
 		}
 		list = append(list, fmt.Sprintf("%v (%v of %v on account %s, %s)", p.ID, p.Kind, p.Amount, p.Account, standing))
 	}
-	return fmt.Errorf("%w. Of its latest %d entries the bank lacks %d: %s", f.cause, len(f.last), len(list), strings.Join(list, "; "))
+	return fmt.Errorf("%w. Of its latest %d entries the bank lacks %d: %s", f.cause,
+		len(f.last), len(list), strings.Join(list, "; "))
 }

@@ -89,7 +89,9 @@ func (s *streams) Truncate(origin int, end uint64) error {
 // Foldable returns what the replica may fold now, and whether that is of the open epoch.
 func (m *Member) Foldable() (span bank.Span, open bool) {
 	allowed := m.Span()
-	return bank.Span{Start: bank.Stamp(allowed.Start), Through: bank.Stamp(allowed.Through), Limit: allowed.Limits.Of}, allowed.Open
+	return bank.Span{
+		Start: bank.Stamp(allowed.Start), Through: bank.Stamp(allowed.Through), Limit: allowed.Limits.Of,
+	}, allowed.Open
 }
 
 // CopiesOf returns how many ATMs are known to have an own entry on disk. One that has settled is on a
