@@ -24,7 +24,7 @@ import (
 
 var patiently = client.Wait(harness.Patience)
 
-// awaitMembers waits until the named ATMs, and no others, are active members with quorum on, and all know it.
+// awaitMembers waits until the named ATMs, and no others, are active members, and all know it.
 func awaitMembers(t *testing.T, b *harness.Bank, names ...string) {
 	t.Helper()
 	b.ATMs = names
@@ -32,7 +32,7 @@ func awaitMembers(t *testing.T, b *harness.Bank, names ...string) {
 		cluster := b.Cluster()
 		for _, name := range names {
 			node := cluster.Node(name)
-			if e := node.Epoch; e == nil || !e.Quorum || node.NotReady != "" || len(e.Members) != len(names) || len(e.Active) != len(names) {
+			if e := node.Epoch; e == nil || node.NotReady != "" || len(e.Members) != len(names) || len(e.Active) != len(names) {
 				return fmt.Errorf("%+v, in the epoch %+v", node, e)
 			}
 		}
@@ -66,7 +66,7 @@ func startDepositors(t *testing.T, b *harness.Bank, atms ...string) *depositors 
 		url := b.URL(atm)
 		d.running.Go(func() {
 			for n := 0; working.Err() == nil; n++ {
-				d.deposit(t.Context(), url, fmt.Sprint(n))
+				d.deposit(t.Context(), url, fmt.Sprint(atm, " ", n))
 			}
 		})
 	}
@@ -163,10 +163,6 @@ func expectDone(t *testing.T, members ...string) func(api.MemberChange, error) {
 func TestTheDemosMembersComeAndGo(t *testing.T) {
 	t.Parallel()
 	d, ctx := harness.StartDemo(t), t.Context()
-	expectConflict(t, "quorum")(d.Panel.AddMember(ctx, api.NewMember{Name: "atm-4"}))
-	expectConflict(t, "quorum")(d.Panel.RemoveMember(ctx, "atm-3"))
-	d.Configure(api.SettingsPatch{Quorum: new(true)})
-	awaitMembers(t, &d.Bank, d.ATMs...)
 	for _, name := range []string{"atm-2", "rti", "panel"} {
 		expectConflict(t, "taken")(d.Panel.AddMember(ctx, api.NewMember{Name: name}))
 	}
@@ -216,25 +212,25 @@ func TestTheDemoResumesFromTheMiddleOfAChangeAndStartsOver(t *testing.T) {
 	d.SetFaults(drive.Partition("atm-1", "atm-2", "atm-3", "rti"))
 	_, err := d.Panel.AddMember(ctx, api.NewMember{Name: "late"}, briefly)
 	harness.Check(t, err)
-	d.Process.Kill()
-
-	d = harness.StartDemoIn(t, d.Dir)
-	harness.Await(t, "the ATM that never joined is gone", func() error {
-		if atms := drive.Attach(d.Info()).ATMs; len(atms) != 3 {
-			return fmt.Errorf("the demo has %v", atms)
+	harness.Await(t, "the bank has accepted the change", func() error {
+		if e := d.Cluster().Node("atm-1").Epoch; e == nil || len(e.Invited) == 0 {
+			return fmt.Errorf("the epoch is %+v", e)
 		}
 		return nil
 	})
-	awaitMembers(t, &d.Bank, "atm-1", "atm-2", "atm-3")
-	expectDone(t, "atm-2", "atm-3")(d.Panel.RemoveMember(ctx, "atm-1", patiently))
+	d.Process.Kill()
+
+	d = harness.StartDemoIn(t, d.Dir)
+	awaitMembers(t, &d.Bank, "atm-1", "atm-2", "atm-3", "late")
+	expectDone(t, "atm-2", "atm-3", "late")(d.Panel.RemoveMember(ctx, "atm-1", patiently))
 	harness.Check(t, d.Panel.Reset(ctx))
 	if epoch := d.Cluster().Node("atm-2").Epoch; epoch.Number != 0 || epoch.Quorum {
 		t.Errorf("the new bank is in the epoch %+v", epoch)
 	}
 
-	// With quorum off, a lost folder is rebuilt from the peers.
+	// With quorum off too, a lost folder comes back by itself.
 	expect(t, d.SignIn("atm-2", "1001").Withdraw(10*dollar), "approved final $90.00")
-	d.ATMs = []string{"atm-2", "atm-3"}
+	d.ATMs = []string{"atm-2", "atm-3", "late"}
 	d.Converge()
 	harness.Check(t, d.Panel.Destroy(ctx, "atm-2"))
 	d.Start("atm-2")
@@ -243,7 +239,7 @@ func TestTheDemoResumesFromTheMiddleOfAChangeAndStartsOver(t *testing.T) {
 
 	// The command that began it still resumes it.
 	d.Process.Kill()
-	if atms := drive.Attach(harness.StartDemoIn(t, d.Dir, "--atms", "3").Info()).ATMs; len(atms) != 2 {
+	if atms := drive.Attach(harness.StartDemoIn(t, d.Dir, "--atms", "3").Info()).ATMs; !slices.Equal(atms, d.ATMs) {
 		t.Errorf("the demo has %v", atms)
 	}
 }
@@ -270,8 +266,6 @@ func followManual(t *testing.T, h *harness.Hosted, words string, newcomer harnes
 func TestAnATMJoinsFromAnotherHostAsTheManualSays(t *testing.T) {
 	t.Parallel()
 	h, ctx := harness.StartHosted(t, 3), t.Context()
-	h.Configure(api.SettingsPatch{Quorum: new(true)})
-	awaitMembers(t, &h.Bank, h.ATMs...)
 	expectStatus(t, h.Panel.Destroy(ctx, "atm-1"), http.StatusNotImplemented)
 	_, err := h.Panel.AddMember(ctx, api.NewMember{Name: "atm-4"})
 	expectStatus(t, err, http.StatusBadRequest)

@@ -26,8 +26,6 @@ func addEmpty(t *testing.T, h *harness.Hosted, atm string) {
 func TestRecoveryGoesOnFromOneATMAndFencesTheOldMajority(t *testing.T) {
 	t.Parallel()
 	h := harness.StartHosted(t, 3)
-	h.Configure(api.SettingsPatch{Quorum: new(true)})
-	awaitMembers(t, &h.Bank, h.ATMs...)
 	receipts := []api.Receipt{h.SignIn("atm-1", "1001").Withdraw(10*dollar, client.Key("own")), h.SignIn("atm-2", "1001").Deposit(dollar, client.Key("peer's"))}
 	h.Converge()
 	recoverATM := func(flags ...string) *harness.Process {
@@ -63,8 +61,6 @@ func TestRecoveryGoesOnFromOneATMAndFencesTheOldMajority(t *testing.T) {
 func TestABankWhoseDisksAreAllLostIsRecoveredFromABackup(t *testing.T) {
 	t.Parallel()
 	h, backup := harness.StartHosted(t, 3), filepath.Join(t.TempDir(), "backup")
-	h.Configure(api.SettingsPatch{Quorum: new(true)})
-	awaitMembers(t, &h.Bank, h.ATMs...)
 	receipt := h.SignIn("atm-3", "1001").Deposit(dollar)
 	h.Converge()
 	flags := []string{"--config", h.Plan.Write(t), "--name", "atm-2"}

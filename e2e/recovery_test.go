@@ -26,7 +26,7 @@ func expectNoService(t *testing.T, h *harness.Hosted, atm string) {
 	expectStatus(t, err, http.StatusServiceUnavailable)
 }
 
-func TestALostFolderIsRebuiltFromAllPeers(t *testing.T) {
+func TestALostFolderGetsBackWhatOnlyOnePeerHad(t *testing.T) {
 	t.Parallel()
 	h := harness.StartHosted(t, 3)
 	customer := h.SignIn("atm-2", "1001")
@@ -64,7 +64,7 @@ func TestALostFolderIsRebuiltFromAllPeers(t *testing.T) {
 
 func TestTheFirstATMDoesNotOpenTheAccountsAgain(t *testing.T) {
 	t.Parallel()
-	h := harness.StartHosted(t, 2)
+	h := harness.StartHosted(t, 3)
 	receipt := h.SignIn("atm-1", "1001").Withdraw(10 * dollar)
 	before := h.Converge()
 	h.Processes["atm-1"].Kill()
@@ -150,19 +150,22 @@ func TestAnOldCopyPutBackByHandStops(t *testing.T) {
 // The copy's stream is then as long as the true one, or longer, so its length alone gives nothing away.
 func TestAnOldCopyThatServedAloneDoesNotForkTheJournal(t *testing.T) {
 	t.Parallel()
-	h := harness.StartHosted(t, 2)
+	h := harness.StartHosted(t, 3)
 	h.SetMode(config.AvailabilityFirst)
 	receipt := putBackOldCopy(t, h)
-	h.Processes["atm-1"].Stop()
-	h.Processes["rti"].Stop()
+	others := []string{"rti", "atm-1", "atm-3"}
+	for _, name := range others {
+		h.Processes[name].Stop()
+	}
 	h.Start("atm-2")
 	customer := h.SignIn("atm-2", "1003")
 	for range 3 {
 		customer.Deposit(dollar)
 	}
 
-	h.Start("rti")
-	h.Start("atm-1")
+	for _, name := range others {
+		h.Start(name)
+	}
 	expectRefusal(t, h.Processes["atm-2"], "old copy")
 	harness.Check(t, os.RemoveAll(h.Plan.Places["atm-2"].Data))
 	h.Start("atm-2")

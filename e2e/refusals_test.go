@@ -9,14 +9,18 @@ import (
 	"crypto/x509"
 	"database/sql"
 	"encoding/binary"
+	"errors"
+	"fmt"
 	"io"
 	"math/big"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	_ "github.com/mattn/go-sqlite3" // to age a data folder's schema
 
 	"calbank/e2e/internal/harness"
+	"calbank/internal/api/client"
 )
 
 // moved returns a plan in which a node has other addresses and an empty folder.
@@ -61,9 +65,6 @@ func TestANewcomerWithAnotherConfigurationIsRefused(t *testing.T) {
 	for cause, alter := range map[string]func(*harness.Plan){
 		"wrong secret":       func(p *harness.Plan) { p.Secret = rand.Text() + rand.Text() },
 		"another federation": func(p *harness.Plan) { p.Bank = "other-bank" },
-		"different member list": func(p *harness.Plan) {
-			p.ATMs, p.Places["atm-3"] = append(p.ATMs, "atm-3"), harness.NewPlace(t)
-		},
 	} {
 		plan := moved(t, h.Plan, "atm-2")
 		alter(&plan)
@@ -71,6 +72,24 @@ func TestANewcomerWithAnotherConfigurationIsRefused(t *testing.T) {
 	}
 	h.Start("atm-2")
 	expectUnharmed(t, h)
+}
+
+func TestNoBankIsFoundedWhileTheFilesListDifferentMembers(t *testing.T) {
+	t.Parallel()
+	plan := harness.NewPlan(t, 2)
+	reversed := plan.Clone()
+	reversed.ATMs = []string{"atm-2", "atm-1"}
+	plan.Run(t, "atm-1")
+	reversed.Run(t, "atm-2")
+	for _, atm := range plan.ATMs {
+		harness.Await(t, atm+" names the cause", func() error {
+			why := fmt.Sprint(client.New("http://"+plan.Places[atm].HTTP, "").Ready(t.Context()))
+			if !strings.Contains(why, "different member list") {
+				return errors.New(why)
+			}
+			return nil
+		})
+	}
 }
 
 func TestAFolderThatIsNotThisATMsIsRefused(t *testing.T) {
@@ -81,13 +100,13 @@ func TestAFolderThatIsNotThisATMsIsRefused(t *testing.T) {
 	for cause, alter := range map[string]func(*harness.Plan){
 		`another bank, "test-bank"`: func(p *harness.Plan) { p.Bank = "other-bank" },
 		`another ATM, "atm-1"`:      func(p *harness.Plan) { p.Places["atm-1"], p.Places["atm-2"] = p.Places["atm-2"], p.Places["atm-1"] },
-		"different member list":     func(p *harness.Plan) { p.ATMs = []string{"atm-2", "atm-1"} },
 	} {
 		plan := h.Plan.Clone()
 		alter(&plan)
 		expectRefusal(t, plan.Run(t, "atm-2"), cause)
 	}
 	h.Start("atm-1")
+	h.Plan.ATMs = []string{"atm-2", "atm-1"} // The roster is the folder's, whatever the file lists.
 	h.Start("atm-2")
 	expectUnharmed(t, h)
 

@@ -50,27 +50,32 @@ func TestABackupFromAnAbandonedHistoryStopsAlone(t *testing.T) {
 	run := func(verb, atm, day string) {
 		command(t, verb, "--config", h.Plan.Write(t), "--name", atm, filepath.Join(backups, atm+day))
 	}
-	for _, atm := range h.ATMs {
-		run("backup", atm, "monday")
-	}
+	run("backup", "atm-1", "monday")
 	h.SignIn("atm-2", "1001").Deposit(33 * dollar)
 	h.Converge()
 	run("backup", "atm-2", "tuesday")
 
 	for _, atm := range h.ATMs {
 		loseFolder(t, h, atm)
-		run("restore", atm, "monday")
 	}
-	for _, atm := range h.ATMs {
-		h.Start(atm)
-	}
-	h.AwaitReady(h.ATMs...)
+	run("restore", "atm-1", "monday")
+	command(t, "recover", "--yes", "--config", h.Plan.Write(t), "--name", "atm-1")
+	h.Start("atm-1")
+	awaitMembers(t, &h.Bank, "atm-1")
+	addEmpty(t, h, "atm-2")
+	addEmpty(t, h, "atm-3")
+	awaitMembers(t, &h.Bank, "atm-1", "atm-2", "atm-3")
 	receipts := []api.Receipt{h.SignIn("atm-2", "1001").Deposit(dollar), h.SignIn("atm-2", "1001").Deposit(dollar)}
 	h.Converge()
 
 	folder := loseFolder(t, h, "atm-2")
 	run("restore", "atm-2", "tuesday")
 	expectRefusal(t, h.Plan.Run(t, "atm-2"), folder, "another history", "Move the folder away")
+	for _, atm := range []string{"atm-1", "atm-3"} {
+		if why := h.Cluster().Node(atm).NotReady; strings.Contains(why, "histories") {
+			t.Errorf("%s, which is healthy, says %q", atm, why)
+		}
+	}
 	loseFolder(t, h, "atm-2")
 	h.Start("atm-2")
 	h.AwaitReady(h.ATMs...)
@@ -96,15 +101,18 @@ func TestWhereNobodyCanTellWhoIsRightNoAnswerIsFinal(t *testing.T) {
 	h.SetMode(config.AvailabilityFirst)
 	expect(t, h.SignIn("atm-1", "1001").Balance(), "approved provisional $100.00")
 
-	loseFolder(t, h, "atm-2")
-	h.Start("atm-2")
+	// The operator chooses atm-1's. One disk of two is no majority, so that takes a recovery.
+	h.Processes["atm-1"].Stop()
+	command(t, "recover", "--yes", "--config", h.Plan.Write(t), "--name", "atm-1")
+	h.Start("atm-1")
+	addEmpty(t, h, "atm-2")
 	h.AwaitReady(h.ATMs...)
 	harness.Check(t, h.Converge().Audit())
 }
 
 func TestAnATMWhoseFolderIsDeletedStops(t *testing.T) {
 	t.Parallel()
-	h := harness.StartHosted(t, 2)
+	h := harness.StartHosted(t, 3)
 	customer, folder := h.SignIn("atm-2", "1001"), h.Plan.Places["atm-2"].Data
 	harness.Check(t, os.RemoveAll(folder))
 	if r, err := customer.API.Deposit(t.Context(), dollar, client.Wait(harness.Patience)); err == nil {
@@ -186,12 +194,14 @@ func TestAClockThatWasSetBackIsNamedAndCured(t *testing.T) {
 
 func TestAnATMThatMeetsDamageWhileRunningStops(t *testing.T) {
 	t.Parallel()
-	h := harness.StartHosted(t, 2)
+	h := harness.StartHosted(t, 3)
 	const deposits = 15_000 // more than a running ATM holds in memory
 	restartWith(t, h, "atm-2", func(s store.State) (b store.Batch) {
+		origin, err := strconv.Atoi(string(s.Records["origin"]))
+		harness.Check(t, err)
 		for seq := range uint64(deposits) {
 			b.Lease = max(b.Lease, s.Lease) + 1
-			b.Held = append(b.Held, bank.Entry{ID: bank.ID{Stamp: b.Lease, Origin: 1}, Seq: seq + 1, Kind: bank.Deposit, Account: "1003", Amount: 1})
+			b.Held = append(b.Held, bank.Entry{ID: bank.ID{Stamp: b.Lease, Origin: origin}, Seq: seq + 1, Kind: bank.Deposit, Account: "1003", Amount: 1})
 		}
 		return b
 	})

@@ -46,7 +46,7 @@ func (c *Cluster) followEpoch() {
 	epoch, atms := c.epoch, c.polled.atms()
 	former := atms.where(func(n *node) bool {
 		changing := c.change != nil && c.change.name == n.Name
-		return epoch != nil && !changing && c.awaited(&change{name: n.Name}) == ""
+		return epoch != nil && !changing && !slices.Contains(epoch.Invited, n.Name) && c.awaited(&change{name: n.Name}) == ""
 	})
 	c.mu.Unlock()
 	if epoch == nil {

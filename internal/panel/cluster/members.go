@@ -121,9 +121,10 @@ func (c *Cluster) beginRemoving(ctx context.Context, name string) (*change, erro
 	c.changing.Lock()
 	defer c.changing.Unlock()
 	members, pending := c.membersNow(ctx)
-	same := pending != nil && pending.name == name
+	// The bank may have invited it at the request of an earlier panel.
+	same := pending != nil && pending.name == name || pending == nil && c.isInvited(name)
 	switch {
-	case same && !pending.joins:
+	case same && pending != nil && !pending.joins:
 		return pending, nil
 	case !same && !slices.Contains(members, name):
 		return nil, api.Errorf(http.StatusNotFound, "no member is named %.64q (the members are %s)", name, strings.Join(members, ", "))
@@ -143,6 +144,12 @@ func (c *Cluster) beginRemoving(ctx context.Context, name string) (*change, erro
 	c.endChange(api.Errorf(http.StatusConflict, "the adding of %s was called off", name))
 	c.setChange(removing)
 	return removing, nil
+}
+
+func (c *Cluster) isInvited(name string) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.epoch != nil && slices.Contains(c.epoch.Invited, name)
 }
 
 // checkMajority refuses a roster that is mostly down. The panel sees a death at once, and the ATMs only
