@@ -24,8 +24,9 @@ var host = js.Global().Get("host")
 const gcPercent = 50
 
 func main() {
-	debug.SetGCPercent(gcPercent)
+	debug.SetGCPercent(-1) // until the bank is open, which is then sooner
 	bank, err := open()
+	debug.SetGCPercent(gcPercent)
 	if err != nil {
 		post("fatal", fields{"text": err.Error()})
 		return

@@ -15,6 +15,7 @@ import (
 	"net/http"
 	"path"
 	"regexp"
+	"sync"
 	"time"
 )
 
@@ -43,17 +44,9 @@ type asset struct {
 // Assets serves the theme's files and a page's own, which the page embeds from a folder named
 // "assets". All appear side by side under Prefix, so a module imports "./live.js".
 func Assets(own embed.FS) http.Handler {
-	bodies, err := Files(own)
-	if err != nil {
-		panic(err) // the files are fixed when the binary is built
-	}
-	files := map[string]asset{}
-	for path, body := range bodies {
-		sum := sha256.Sum256(body)
-		files[path] = asset{body, fmt.Sprintf(`"%x"`, sum[:8])}
-	}
+	files := sync.OnceValue(func() map[string]asset { return tagged(own) })
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		file, ok := files[r.URL.Path]
+		file, ok := files()[r.URL.Path]
 		if !ok {
 			http.NotFound(w, r)
 			return
@@ -64,6 +57,19 @@ func Assets(own embed.FS) http.Handler {
 		w.Header().Set("ETag", file.etag)
 		http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(file.body))
 	})
+}
+
+func tagged(own embed.FS) map[string]asset {
+	bodies, err := Files(own)
+	if err != nil {
+		panic(err) // the files are fixed when the binary is built
+	}
+	files := map[string]asset{}
+	for name, body := range bodies {
+		sum := sha256.Sum256(body)
+		files[name] = asset{body, fmt.Sprintf(`"%x"`, sum[:8])}
+	}
+	return files
 }
 
 // Files returns what Assets serves, by path.
