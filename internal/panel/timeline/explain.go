@@ -79,7 +79,7 @@ func (m *Message) sum() string {
 		sum += " Clock skew is " + words.Measured(w.Skew) + " of that latency."
 	}
 	if m.Took() > w.Predicted*1.1+5 {
-		sum += " The rest was work at the two ends."
+		sum += " The rest was work and disks."
 	}
 	return sum
 }

@@ -24,6 +24,8 @@ type Terms struct {
 	Wait, Latency, Staleness config.Millis
 	// Allowed is the staleness that the ATM would accept. It is more than Staleness when news comes sooner than that.
 	Allowed config.Millis
+	// Work is what the ATMs and their disks add to a wait that latency decides, if that is worth a mention.
+	Work config.Millis
 }
 
 // Terms works out a reading of the named ATM.
@@ -37,7 +39,12 @@ func (sc *Scene) Terms(atm string, r Reading) Terms {
 	t.Wait = t.Latency - t.Staleness
 
 	switch {
-	case r.Silent || t.Wait >= 0 && !clearlyLonger(r.Predicted, t.Wait):
+	case r.Silent:
+		return t
+	case t.Wait >= 0 && (r.RoundTrip == 0 || !clearlyLonger(r.RoundTrip, t.Wait) || r.Predicted <= t.Wait):
+		if work := r.Predicted - t.Wait; work >= noise {
+			t.Work = legible(work)
+		}
 		return t
 	case r.RoundTrip == 0:
 		t.Decider = ByOffset
@@ -50,11 +57,12 @@ func (sc *Scene) Terms(atm string, r Reading) Terms {
 	return t
 }
 
-// clearlyLonger allows for the noise between two readings of one time, with which an explanation must not change.
-func clearlyLonger(a, b config.Millis) bool {
-	const noise, share = 2, 0.1
-	return a > b+max(noise, share*b)
-}
+// noise is by how much two readings of one time differ on a quiet machine.
+const noise config.Millis = 2
+
+// clearlyLonger tells a round trip that crosses two links where a promise crosses one, from a round trip that only
+// has disks on top. Chance must not decide which of the two explains a wait.
+func clearlyLonger(a, b config.Millis) bool { return a > 1.5*b+noise }
 
 // legible rounds to the digits that are written, so that a difference is that of the figures on the screen.
 func legible(ms config.Millis) config.Millis {

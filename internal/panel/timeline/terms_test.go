@@ -19,13 +19,13 @@ func TestTheTermsAddUp(t *testing.T) {
 		reading  Reading
 		want     Terms
 	}{
-		"more tolerance than latency": {tolerant, Reading{Latency: 205.2, Inconsistency: 400, Predicted: 0.3}, Terms{ByLatency, 0, 205, 205, 400}},
-		"left from an old tolerance":  {strict, Reading{Silent: true, Latency: 900, Inconsistency: 50, Predicted: 850}, Terms{ByLatency, 900, 900, 0, 0}},
-		"rounding":                    {available, Reading{Latency: 200.6, Inconsistency: 100.4, Predicted: 100.2}, Terms{ByLatency, 101, 201, 100, 100}},
-		"a peer's fast clock":         {strict, Reading{Latency: -298, Offset: 0.2, Predicted: 0.2}, Terms{ByOffset, 0.2, -298, 0, 0}},
-		"a round trip that decides":   {strict, Reading{Latency: 41, RoundTrip: 83, Predicted: 83}, Terms{ByRoundTrip, 83, 41, 0, 0}},
-		"a round trip by a hair":      {strict, Reading{Latency: 201, RoundTrip: 203, Predicted: 203}, Terms{ByLatency, 201, 201, 0, 0}},
-		"a round trip cut short":      {available, Reading{Latency: 71, RoundTrip: 143, Predicted: 100}, Terms{ByMaxWait, 100, 71, 0, 0}},
+		"more tolerance than latency": {tolerant, Reading{Latency: 205.2, Inconsistency: 400, Predicted: 0.3}, Terms{ByLatency, 0, 205, 205, 400, 0}},
+		"left from an old tolerance":  {strict, Reading{Silent: true, Latency: 900, Inconsistency: 50, Predicted: 850}, Terms{ByLatency, 900, 900, 0, 0, 0}},
+		"rounding":                    {available, Reading{Latency: 200.6, Inconsistency: 100.4, Predicted: 100.2}, Terms{ByLatency, 101, 201, 100, 100, 0}},
+		"a peer's fast clock":         {strict, Reading{Latency: -298, Offset: 0.2, Predicted: 0.2}, Terms{ByOffset, 0.2, -298, 0, 0, 0}},
+		"a round trip that decides":   {strict, Reading{Latency: 41, RoundTrip: 83, Predicted: 83}, Terms{ByRoundTrip, 83, 41, 0, 0, 0}},
+		"a round trip with disks":     {strict, Reading{Latency: 201, RoundTrip: 223, Predicted: 223}, Terms{ByLatency, 201, 201, 0, 0, 22}},
+		"a round trip cut short":      {available, Reading{Latency: 71, RoundTrip: 143, Predicted: 100}, Terms{ByMaxWait, 100, 71, 0, 0, 0}},
 	} {
 		if got := (&Scene{Settings: c.settings}).Terms("a", c.reading); got != c.want {
 			t.Errorf("%s: got %+v, want %+v", name, got, c.want)

@@ -71,8 +71,11 @@ func TestAnAnswerSaysWhyItWaited(t *testing.T) {
 			func(v *cluster.View) { v.Settings.Tolerance = 150 },
 			[]cluster.Event{grant("b", -150*ms, -50*ms, 50*ms), grant("c", -149*ms, -60*ms, 40*ms), answer(51*ms, false)},
 		},
-		"no word got through between it and c": {
-			events: []cluster.Event{grant("b", ms, 2*ms, 3*ms), grant("c", 897*ms, 898*ms, 900*ms), answer(901*ms, true)},
+		"no word got through between it and c.": { // A majority had it at once, and yet all had to be heard.
+			func(v *cluster.View) {
+				v.ATMs[0].Status.Epoch = &atm.Epoch{Members: []string{"a", "b", "c"}, Active: []string{"a", "b", "c"}}
+			},
+			[]cluster.Event{grant("b", ms, 2*ms, 3*ms), copyFrom("b", 12*ms, 13*ms), grant("c", 897*ms, 898*ms, 900*ms), answer(901*ms, true)},
 		},
 		"It waited for nobody": {
 			func(v *cluster.View) { v.Settings.Tolerance = 400 },

@@ -39,7 +39,11 @@ func explain(answer *Message, arrivals []Message, sc *Scene, c conditions) *Why 
 	if why == nil {
 		return nil
 	}
-	if gaveUp(answer, c) && clearlyLonger(c.settings.MaxWait, why.Predicted) {
+	var promised config.Millis // after how long the promises were all there
+	if why.EndedBy != nil {
+		promised = between(answer.Left, why.EndedBy.At)
+	}
+	if gaveUp(answer, c) && promised < c.settings.MaxWait {
 		return &Why{Unheard: []string{"a majority"}, Predicted: c.settings.MaxWait}
 	}
 	others := sc.Epoch.Members / 2 // that make a majority with this one
@@ -48,14 +52,13 @@ func explain(answer *Message, arrivals []Message, sc *Scene, c conditions) *Why 
 	}
 	copies := slices.DeleteFunc(meanwhile(answer, arrivals, atm.CopyEvent), func(m Message) bool { return m.Stamp != answer.Stamp })
 	if len(copies) < others {
-		if clearlyLonger(answer.Took(), why.Predicted) {
+		if clearlyLonger(answer.Took(), promised) {
 			return nil // The copy that ended the wait was not sampled.
 		}
 		return why
 	}
-	// Promises by way of the RTI take as long as the round trip, and chance must not pick which of the two is shown.
 	last := &copies[others-1]
-	if trip := between(answer.Left, last.At); clearlyLonger(trip, why.Predicted) {
+	if trip := between(answer.Left, last.At); clearlyLonger(trip, promised) {
 		why.EndedBy, why.Predicted = last, trip
 	}
 	return why

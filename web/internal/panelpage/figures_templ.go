@@ -179,7 +179,7 @@ func equation(m *model) templ.Component {
 				return templ_7745c5c3_Err
 			}
 		} else {
-			templ_7745c5c3_Err = quantity("wait", "predicted", write(t.Wait), either(r.Silent && m.scene.Settings.Mode == config.ConsistencyFirst, "and growing", "at most"), symbol("Ā")).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = quantity("wait", "predicted", write(t.Wait), m.waitDetail(r, t), symbol("Ā")).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -49,7 +49,8 @@ func (p *server) observe(v *viewer) *model {
 		m.experiments = p.Bank.Experiments()
 		m.supervised = p.Bank.Cluster.Supervised()
 		// A paused tab keeps the nodes polled at the full rate too, since it may go on from there.
-		if m.present = p.Bank.Cluster.View(); m.live {
+		m.present = p.Bank.Cluster.View()
+		if m.live {
 			m.scene = p.Bank.Now(v.filter)
 		}
 	}

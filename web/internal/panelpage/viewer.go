@@ -106,7 +106,8 @@ func (v *viewer) obey(c command, r panel.Recording) (known bool, err error) {
 
 // show changes the view. The cash machines are always live, so the rest is too when they come into view.
 func (v *viewer) show(next view, r panel.Recording) {
-	if v.view = next; next == machinesView {
+	v.view = next
+	if next == machinesView {
 		v.goLive()
 	} else if slices.Contains(withGuide, next) {
 		v.showLesson(r)
@@ -171,7 +172,8 @@ func (v *viewer) travel(c command, r panel.Recording) bool {
 		ms, _ := strconv.ParseInt(c.Value, 10, 48)
 		v.seek(scenario.Moment{At: time.UnixMilli(min(ms, r.Timeline.End().UnixMilli()))})
 	case verb.Earlier, verb.Later:
-		if sc := either(c.Do == verb.Later, r.Timeline.NextChange(now), r.Timeline.LastChange(now.Add(-time.Millisecond))); sc != nil {
+		sc := either(c.Do == verb.Later, r.Timeline.NextChange(now), r.Timeline.LastChange(now.Add(-time.Millisecond)))
+		if sc != nil {
 			v.seek(scenario.Moment{At: sc.At})
 		} else if c.Do == verb.Later && !r.Saved {
 			v.goLive()
@@ -184,7 +186,8 @@ func (v *viewer) travel(c command, r panel.Recording) bool {
 			break
 		}
 		// The scene after it is the first to show what came of it.
-		if v.seek(scenario.Moment{At: r.Timeline.Next(m.Received()).At, Answer: c.A}); c.Do == verb.Slowly {
+		v.seek(scenario.Moment{At: r.Timeline.Next(m.Received()).At, Answer: c.A})
+		if c.Do == verb.Slowly {
 			v.player.Replay(m.Sent(), m.Received())
 		}
 	default:

@@ -126,6 +126,16 @@ var deciders = map[timeline.Decider]struct{ name, detail string }{
 	timeline.ByOffset:    {"offset", "its own work"},
 }
 
+func (m *model) waitDetail(r timeline.Reading, t timeline.Terms) string {
+	switch {
+	case r.Silent && m.scene.Settings.Mode == config.ConsistencyFirst:
+		return "and growing"
+	case t.Work > 0:
+		return "+ " + words.Measured(t.Work) + " work"
+	}
+	return "at most"
+}
+
 func stalenessDetail(r timeline.Reading, t timeline.Terms) string {
 	switch {
 	case r.Peer == "":
@@ -144,7 +154,8 @@ func (m *model) measured(node timeline.Node) string {
 	if node.Worst.Requests == 0 {
 		return ""
 	}
-	longer := node.Worst.Waited > m.scene.Terms(node.Name, node.Worst).Wait
+	t := m.scene.Terms(node.Name, node.Worst)
+	longer := node.Worst.Waited > t.Wait+t.Work
 	return ": " + words.Measured(node.Worst.Waited) + either(longer, " with work", "")
 }
 

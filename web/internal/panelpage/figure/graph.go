@@ -97,7 +97,8 @@ func newBox(r reactors.DiagramReactor, at point) box {
 	add := func(side int, paths []string) {
 		for _, path := range paths {
 			path = multiport(path)
-			if name := strings.TrimPrefix(path, r.Path+"."); !slices.ContainsFunc(sides[side], func(p pin) bool { return p.path == path }) {
+			name := strings.TrimPrefix(path, r.Path+".")
+			if !slices.ContainsFunc(sides[side], func(p pin) bool { return p.path == path }) {
 				sides[side] = append(sides[side], pin{path: path, name: name, kind: kinds[name], right: side == 1})
 			}
 		}
@@ -215,7 +216,8 @@ func (g *Graph) join(c reactors.DiagramConnection, from, to point) {
 	if to.x < from.x {
 		const detour = 14
 		g.height += detour
-		w.path = "M" + from.String() + "h" + num(detour) + "V" + num(g.height) + "H" + num(to.x-detour) + "V" + num(to.y) + "h" + num(detour)
+		w.path = "M" + from.String() + "h" + num(detour) + "V" + num(g.height) +
+			"H" + num(to.x-detour) + "V" + num(to.y) + "h" + num(detour)
 		w.labelAt.y = g.height
 	}
 	g.wires = append(g.wires, w)
