@@ -18,8 +18,8 @@ func equal[T any](t testing.TB, got, want T) {
 
 var everyKind = []bank.Entry{
 	{ID: bank.ID{Stamp: 1}, Seq: 1, Kind: bank.Open, Account: "0001", Terms: &bank.Terms{OverdraftLimit: 1, OverdraftFee: 2, PINHash: "h"}},
-	{ID: bank.ID{Stamp: 1 << 62, Origin: 255}, Seq: 1 << 40, Kind: bank.Deposit, Account: "1234567890123456789", Amount: bank.MaxAmount,
-		Key: bank.KeyOf("old"), LocalKey: true},
+	{ID: bank.ID{Stamp: 1 << 62, Origin: 255}, Seq: 1 << 40, Kind: bank.Deposit, Account: "1234567890123456789",
+		Amount: bank.MaxAmount, Key: bank.KeyOf("old"), LocalKey: true},
 	{ID: bank.ID{Stamp: 3, Origin: bank.LastOrigin}, Seq: 3, Kind: bank.Withdrawal, Account: "1001", Amount: 1, Key: bank.KeyOf("k")},
 	{ID: bank.ID{Stamp: 4}, Seq: 4, Kind: bank.Transfer, Account: "1001", To: "1002", Amount: 5},
 	{ID: bank.ID{Stamp: 9}, Seq: 5, Kind: bank.Advice, Account: "1001", To: "1002", Amount: 5, Ref: 4, Told: bank.Answer{Reason: bank.StandInLimit, Balance: -7}},

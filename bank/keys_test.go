@@ -14,7 +14,8 @@ func keyed(e bank.Entry, key string) bank.Entry {
 }
 
 func TestARepeatMovesNoMoneyAndHasTheOperationsVerdict(t *testing.T) {
-	for _, e := range []bank.Entry{deposit(strict, 700), withdraw(strict, 700), transfer(strict, lenient, 700), open("1003", 700)} {
+	requests := []bank.Entry{deposit(strict, 700), withdraw(strict, 700), transfer(strict, lenient, 700), open("1003", 700)}
+	for _, e := range requests {
 		d := newTestBook(t)
 		first := d.post(keyed(e, "rent"))
 		d.post(deposit(e.Account, 1))
@@ -99,7 +100,8 @@ func TestAttemptsCountOnce(t *testing.T) {
 		var settled bank.ID
 		rt.Repeat(map[string]func(*rapid.T){
 			"attempt": func(rt *rapid.T) {
-				origin, told := rapid.IntRange(here, there).Draw(rt, "at"), rapid.SampledFrom([]bank.Answer{paid, refused, refused}).Draw(rt, "told")
+				origin := rapid.IntRange(here, there).Draw(rt, "at")
+				told := rapid.SampledFrom([]bank.Answer{paid, refused, refused}).Draw(rt, "told")
 				e := d.learn(origin, rapid.SampledFrom(requests).Draw(rt, "request"))
 				d.learn(origin, e.Advise(told))
 				if told.Approved() {

@@ -33,7 +33,8 @@ func newSmallBank(t *testing.T) smallBank {
 	s, small := open(t, dir), smallBank{batches: traffic.Epochs(30)}
 	last := traffic.Next(20)
 	small.next = store.Batch{Settled: last.Settled}
-	small.batches = append(small.batches, store.Batch{Held: last.Held, Told: last.Told, Lease: 5}, store.Batch{Settings: []byte("{}")})
+	small.batches = append(small.batches, store.Batch{Held: last.Held, Told: last.Told, Lease: 5},
+		store.Batch{Settings: []byte("{}")})
 	for i, b := range small.batches {
 		b.Records = map[string][]byte{"epoch": {byte(i)}}
 		if disktest.Commit(t, s, b); i == 1 || i == 2 {

@@ -84,10 +84,10 @@
 // The version is SQLite's user_version, and is 3. Schema 2 has the same tables, and an index of only the ATM's
 // own keys, which is copied into the list when the folder is first opened.
 //
-// A folder or a backup of schema 1 is upgraded when it is opened or restored.
-// Schema 1 has no checksums, so the upgrade folds the journal again, compares each
-// posting and the digest with what was stored, and works out the balances and the index of keys afresh. It
-// cannot check what schema 1 held only once, such as unsettled entries and provisional answers.
+// A folder or a backup of schema 1 is upgraded when it is opened or restored. Schema 1 has no checksums, so the
+// upgrade folds the journal again, compares each posting and the digest with what was stored, and works out the
+// balances and the list of keys afresh. It cannot check what schema 1 held only once, such as unsettled entries
+// and provisional answers.
 //
 // To change the tables or a value's encoding:
 //

@@ -26,8 +26,7 @@ func execute(t *testing.T, dir, query string) {
 func fixture(t *testing.T, version int) string {
 	t.Helper()
 	dir := t.TempDir()
-	execute(t, dir, string(contentOf(t, fmt.Sprintf("testdata/v%d.sql", min(version, 2)))))
-	execute(t, dir, fmt.Sprint("PRAGMA user_version = ", version)) // schema 3 only adds kinds of value
+	execute(t, dir, string(contentOf(t, fmt.Sprintf("testdata/v%d.sql", version))))
 	return dir
 }
 
@@ -42,7 +41,7 @@ func checkFixture(t *testing.T, s *store.Store) {
 	})
 	disktest.Equal(t, "digest", state.Snapshot.Digest.String(), "60d8c9e94e1807d6d19888104be336e7")
 	ends := []bank.Cursor{state.Streams[0].Stored, state.Streams[1].Stored, state.Streams[2].Stored}
-	disktest.Equal(t, "the ends of the streams", ends, []bank.Cursor{{Seq: 4, Stamp: 600}, {Seq: 3, Stamp: 700}, {Seq: 1, Stamp: 800}})
+	disktest.Equal(t, "the ends", ends, []bank.Cursor{{Seq: 4, Stamp: 600}, {Seq: 3, Stamp: 700}, {Seq: 1, Stamp: 800}})
 	disktest.Equal(t, "held", state.Held, []bank.Entry{
 		{ID: bank.ID{Stamp: 700, Origin: 1}, Seq: 3, Kind: bank.Deposit, Account: "1001", Amount: 500},
 		{ID: bank.ID{Stamp: 800, Origin: 2}, Seq: 1, Kind: bank.Deposit, Account: "1002", Amount: 700},
@@ -85,6 +84,17 @@ func TestOutcomesThatWereStoredAfterTheirEntriesOpen(t *testing.T) {
 		disktest.Equal(t, "the answer", p.Answer, bank.Answer{Balance: balance})
 	}
 	disktest.Equal(t, "lines of the statement", len(statement(t, s, "1001", 2)), 6)
+}
+
+func TestARepeatThatWasStoredOpens(t *testing.T) {
+	dir := fixture(t, 3)
+	execute(t, dir, string(contentOf(t, "testdata/v3-repeat.sql")))
+	s := open(t, dir)
+	attempts, err := s.UnderKey("1002", bank.KeyOf("food"))
+	must(t, err)
+	disktest.Equal(t, "attempts", len(attempts), 2)
+	disktest.Equal(t, "what the second repeats", attempts[1].RepeatOf, bank.ID{Stamp: 1000})
+	disktest.Equal(t, "digest", disktest.Load(t, s).Snapshot.Digest.String(), "86e416b03935c9e282fc6d3ff520c8f7")
 }
 
 func TestNewerSchemaIsRefused(t *testing.T) {

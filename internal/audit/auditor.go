@@ -125,7 +125,8 @@ func (a *auditor) post(line api.JournalLine) {
 	out := a.apply(line, standing)
 	a.operations.Add(line, out)
 	if line.RepeatOf != standing.First {
-		a.breach(EffectOnce, "%s is given as a repeat of %q, and its key makes it one of %q", line.ID, line.RepeatOf, standing.First)
+		a.breach(EffectOnce, "%s is given as a repeat of %q, and its key makes it one of %q",
+			line.ID, line.RepeatOf, standing.First)
 	}
 	if line.Kind == open && out.Reason == "" {
 		a.openings[line.Account] = line.Amount
@@ -241,7 +242,8 @@ func (a *auditor) checkNothingIsMissing() {
 	// A reply may be lost, if its customer then has a receipt from another ATM.
 	for _, line := range a.unclaimed {
 		if !slices.ContainsFunc(line.attempts, func(other *attempt) bool { return a.payments[other.id] != nil }) {
-			a.breach(EffectOnce, "no customer has a receipt for %s (%s of %v on %s)", line.id, line.kind, line.amount, line.account)
+			a.breach(EffectOnce, "no customer has a receipt for %s (%s of %v on %s)",
+				line.id, line.kind, line.amount, line.account)
 		}
 	}
 }

@@ -132,13 +132,14 @@ func (p *process) pass(m moment) {
 
 // stop ends a process whose core has failed, which only a failing disk may cause.
 func (p *process) stop(err error) {
+	isOut := errors.Is(err, atm.ErrRetired) || errors.Is(err, atm.ErrRemoved)
 	switch s := p.site; {
 	case !p.alive():
 	case errors.Is(err, errDisk):
 		s.crash("on a disk error", 20*ms)
-	case errors.Is(err, atm.ErrRetired) && s.parked != nil:
+	case isOut && s.parked != nil:
 		s.unpark()
-	case errors.Is(err, atm.ErrRetired), errors.Is(err, atm.ErrRemoved):
+	case isOut:
 		s.leave(err)
 	default:
 		s.fail("ATM %d stopped: %w", s.index, err)
