@@ -2,6 +2,7 @@ package web
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -147,6 +148,10 @@ func (b *testBank) Start(name string) error {
 func (b *testBank) Provision(name string) (Address, error) {
 	return Address{Name: name, URL: b.url("rti")}, nil
 }
+
+func (b *testBank) HasData(string) bool { return true }
+
+func (b *testBank) Recover(string, func()) error { return errors.ErrUnsupported }
 
 func (b *testBank) Dismiss(string) error { return nil }
 

@@ -12,12 +12,14 @@ import (
 
 	"calbank/bank"
 	"calbank/bank/atm"
-	"calbank/bank/store"
+	"calbank/cmd/atm/internal/demo"
+	"calbank/cmd/internal/serve"
 	"calbank/config"
 )
 
 type recoverCmd struct {
-	Config string `required:"" env:"CALBANK_CONFIG" placeholder:"FILE" help:"The bank's configuration."`
+	Config string `env:"CALBANK_CONFIG" placeholder:"FILE" help:"The bank's configuration."`
+	Data   string `placeholder:"DIR" help:"Instead of --config, the folder of a stopped demo."`
 	Name   string `required:"" env:"CALBANK_NAME" placeholder:"NAME" help:"The ATM that is left, or whose backup has been restored."`
 	Yes    bool   `help:"Do not ask."`
 }
@@ -27,37 +29,53 @@ func (*recoverCmd) Help() string {
 one that has most: atm verify counts a folder's entries. The command says what may be lost, and asks.
 The ATM is then the bank's only member, and any other folder of the bank stops when it meets it.
 
-Example:
+Examples:
 
-  atm recover --config calbank.yaml --name atm-1`
+  atm recover --config calbank.yaml --name atm-1
+  atm recover --data calbank-data --name atm-1`
+}
+
+// Validate is called by kong.
+func (c *recoverCmd) Validate() error {
+	if c.Config == "" && c.Data == "" {
+		return errors.New("say which bank: give --config, or --data for a demo")
+	}
+	return nil
 }
 
 func (c *recoverCmd) Run(ctx context.Context, out *output) error {
-	f, err := config.Load(c.Config, os.Environ())
+	name := strings.ToLower(strings.TrimSpace(c.Name))
+	confirm := func(s atm.Salvage) error {
+		describeSalvage(out.stdout, name, s)
+		if c.Yes {
+			return nil
+		}
+		return askToGoOn(ctx, out.stdout, os.Stdin)
+	}
+	recoverFrom, where := recoverConfigured, c.Config
+	next := fmt.Sprintf("Start %s, and it serves alone. Then start each other ATM on an empty folder, and add it.", name)
+	if c.Data != "" {
+		recoverFrom, where, next = demo.Recover, c.Data, "Start the demo on that folder, and it adds the other ATMs again, empty."
+	}
+	if err := recoverFrom(ctx, where, name, confirm); err != nil {
+		return unlessInterrupted(ctx, err)
+	}
+	fmt.Fprintf(out.stdout, "\nRecovered. %s\n", next)
+	return nil
+}
+
+func recoverConfigured(ctx context.Context, file, name string, confirm func(atm.Salvage) error) error {
+	f, err := config.Load(file, os.Environ())
 	if err != nil {
 		return err
 	}
-	self, err := f.IndexOf(c.Name)
+	self, err := f.IndexOf(name)
 	if err != nil {
 		return err
 	}
 	place := f.ATMs[self]
-	// Every later member copies this folder. One that has lost its last commits is as good as a backup.
-	if _, err := store.Verify(ctx, place.Data, nil); err != nil && !errors.Is(err, store.ErrForgot) {
-		return unlessInterrupted(ctx, err)
-	}
 	survivor := atm.CoreConfig{Members: f.ATMNames(), Self: self, Link: place.Link.Address, URL: place.HTTP.URL}
-	err = atm.RecoverFolder(place.Data, f.Bank, survivor, func(s atm.Salvage) error {
-		if describeSalvage(out.stdout, place.Name, s); c.Yes {
-			return nil
-		}
-		return askToGoOn(ctx, out.stdout, os.Stdin)
-	})
-	if err != nil {
-		return err
-	}
-	fmt.Fprintf(out.stdout, "\nRecovered. Start %s, and it serves alone. Then start each other ATM on an empty folder, and add it.\n", place.Name)
-	return nil
+	return serve.Recover(ctx, place.Data, f.Bank, survivor, confirm)
 }
 
 func describeSalvage(w io.Writer, name string, s atm.Salvage) {

@@ -17,7 +17,7 @@ import (
 
 func TestABackupTravelsThroughPipes(t *testing.T) {
 	atm := testbin.ATM(t)
-	d := harness.StartDemo(t, "--atms", "2")
+	d := harness.StartDemo(t)
 	customer := d.SignIn("atm-2", "1001")
 	customer.Withdraw(10_00)
 	data, file := filepath.Join(d.Dir, "atms", "atm-2"), filepath.Join(t.TempDir(), "copy")

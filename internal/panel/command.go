@@ -57,6 +57,11 @@ func (p *Panel) Do(ctx context.Context, c Command) (Reply, error) {
 			return Reply{}, err
 		}
 		return Reply{Text: "The bank has started over."}, nil
+	case verb.Recover:
+		if err := p.Cluster.Recover(ctx, c.A); err != nil {
+			return Reply{}, err
+		}
+		return Reply{Text: "The bank goes on from " + c.A + ", and the other ATMs have copied its books."}, nil
 	case verb.Audit:
 		p.Audit(ctx)
 	default:

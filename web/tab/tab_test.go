@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -291,6 +292,24 @@ func TestASavedRecordingOpensOnItsOwnPage(t *testing.T) {
 			mu.Lock()
 			defer mu.Unlock()
 			return bytes.Contains(page, []byte("is a recording"))
+		})
+	})
+}
+
+func TestALostMajorityIsRecovered(t *testing.T) {
+	inTab(t, func(s student) {
+		cluster := s.tab.panel.Live().Cluster
+		must(s, errors.Join(cluster.Destroy("atm-1"), cluster.Destroy("atm-2")))
+		if survivors := cluster.Peek().Survivors; !slices.Equal(survivors, []string{"atm-3"}) {
+			s.Fatalf("the panel offers %v", survivors)
+		}
+		recovered := make(chan error, 1)
+		go func() { recovered <- s.panel.Recover(s.Context(), "atm-3") }()
+		s.until("the recovery", func() bool { return len(recovered) > 0 })
+		must(s, <-recovered)
+		s.until("atm-1 to have the accounts", func() bool {
+			first, _ := cluster.Peek().ATM("atm-1")
+			return first.Up && first.Status.NotReady == "" && first.Status.Totals.Accounts == len(config.DemoAccounts())
 		})
 	})
 }

@@ -82,6 +82,11 @@ func (c *Client) Destroy(ctx context.Context, name string) error {
 	return c.do(ctx, http.MethodPost, "/api/v1/nodes/"+url.PathEscape(name)+"/destroy", nil)
 }
 
+// Recover goes on from one ATM's folder, under `atm demo`, once no majority of the folders is left.
+func (c *Client) Recover(ctx context.Context, name string) error {
+	return c.do(ctx, http.MethodPost, "/api/v1/nodes/"+url.PathEscape(name)+"/recover", nil)
+}
+
 // AddMember has an ATM join the bank.
 func (c *Client) AddMember(ctx context.Context, member api.NewMember, options ...Option) (api.MemberChange, error) {
 	return call[api.MemberChange](ctx, c, http.MethodPost, "/api/v1/members", member, options...)

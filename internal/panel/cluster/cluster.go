@@ -50,6 +50,11 @@ type Supervisor interface {
 	// Reset replaces the bank by a new one, on the same addresses. It calls stopped while no node runs, and
 	// returns once the new bank serves.
 	Reset(stopped func()) error
+	// Recover starts a new history from one ATM's data. It calls stopped while no node runs, and returns once
+	// the other ATMs have been added again, empty.
+	Recover(name string, stopped func()) error
+	// HasData reports whether an ATM has a data folder. It must not wait for another call.
+	HasData(name string) bool
 }
 
 // Options describe a cluster.
@@ -80,7 +85,7 @@ type Cluster struct {
 	configured []Address // the ATMs of the panel's own file
 
 	resetting sync.Mutex
-	// serving is locked while a new bank starts, and each change of settings or faults holds it for reading.
+	// serving is locked while a new bank or history starts, and each change of settings or faults holds it for reading.
 	// So a change waits for the new bank, which it could otherwise keep from ever being founded.
 	serving  sync.RWMutex
 	changing sync.Mutex // held while the panel's ATMs change, or a change begins or ends
@@ -93,6 +98,7 @@ type Cluster struct {
 	epoch       *atm.Epoch // the newest; nil until the bank has had quorum
 	change      *change    // nil while none is under way
 	beforeReset []func()
+	replacing   bool // a reset or a recovery is under way
 	resetAt     time.Time
 	watchedAt   time.Time
 	followed    bank.AccountID
@@ -114,6 +120,7 @@ type node struct {
 	state   api.NodeState
 	seenAt  time.Time
 	problem string
+	lost    bool   // its folder is gone, or is a new one that the bank has not let in
 	refusal string // of the newest settings or faults, as last logged
 	details details
 }

@@ -160,3 +160,27 @@ func TestANewAccountNeitherUsesNorWaitsForAnATMThatIsLeftOut(t *testing.T) {
 		t.Errorf("atm-1 was asked to open %d accounts, and to wait %v", s.asked, s.waits)
 	}
 }
+
+func TestARemovalThatTheBankDropsEndsAndIsNotAskedForAgain(t *testing.T) {
+	atms, names := fakeATMs(), config.DefaultNames(3)
+	ask := func(name string) {
+		for _, a := range atms {
+			a.edit(func(s *fakeState) { s.epoch = &atm.Epoch{Number: 1, Members: names, Active: names, Asked: name} })
+		}
+	}
+	ask("atm-3")
+	c := watch(t, atms)
+	if change, err := c.RemoveMember(t.Context(), "atm-3", 3*followEvery); err != nil || change.Done {
+		t.Fatalf("while the ATMs ask for it: %+v, %v", change, err)
+	}
+	c.mu.Lock()
+	removal := c.change
+	c.mu.Unlock()
+	ask("")
+	if _, err := c.awaitChange(t.Context(), removal, time.Minute); api.StatusOf(err) != http.StatusConflict {
+		t.Errorf("once none does: %v", err)
+	}
+	if asked := atms[0].state().removals; asked != 1 || c.Peek().Leaving != "" {
+		t.Errorf("atm-1 was asked %d times, and the panel has %q leaving", asked, c.Peek().Leaving)
+	}
+}

@@ -87,7 +87,7 @@ func (c *Cluster) supervised(name string) (*node, error) {
 	n, err := c.nodes().find(name)
 	if err == nil && c.supervisor == nil {
 		err = api.Errorf(http.StatusNotImplemented,
-			"only `atm demo` can kill, start and destroy nodes: this panel did not start them")
+			"only `atm demo` can do this: this panel did not start the nodes")
 	}
 	return n, err
 }
@@ -146,6 +146,6 @@ func (c *Cluster) Destroy(name string) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.markDown(n, time.Now(), errors.New("destroyed from the panel"))
-	n.state, n.details = api.NodeState{}, details{} // what it knew is gone
+	n.state, n.details, n.lost = api.NodeState{}, details{}, n.isATM // what it knew is gone
 	return nil
 }

@@ -32,6 +32,7 @@ type fakeState struct {
 	refusal  int // the status that a new account or a change gets, unless 0
 	asked    int // for a new account
 
+	removals      int // that it was asked for
 	lacksAccounts bool
 	waits         []string // for which it was asked to look for one
 }
@@ -82,6 +83,8 @@ func (a *fakeATM) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			w.WriteHeader(http.StatusNotFound)
 		}
 		_ = out.Encode(struct{}{})
+	case "DELETE /api/v1/admin/members/atm-3":
+		a.removals++
 	default:
 		_ = out.Encode(struct{}{})
 	}

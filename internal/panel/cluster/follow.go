@@ -33,7 +33,9 @@ func (c *Cluster) follow() {
 			return
 		case <-tick:
 		}
-		c.changing.Lock()
+		if !c.changing.TryLock() {
+			continue // A reset or a recovery may hold it for long, and the next tick will do.
+		}
 		c.followEpoch()
 		c.advanceChange()
 		c.changing.Unlock()

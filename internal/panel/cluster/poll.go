@@ -41,6 +41,7 @@ func (c *Cluster) poll(polling context.Context, n *node) {
 		case err == nil || answers:
 			c.readDetails(ctx, n, watched)
 		default:
+			c.checkFolder(n)
 			c.relocate(polling, n)
 		}
 		cancel()
@@ -104,13 +105,16 @@ func (c *Cluster) read(ctx context.Context, n *node) error {
 	}
 	if state.Status != nil {
 		c.adoptSettings(n, state.Status)
-		c.adoptEpoch(n, state.Status.Epoch)
 	}
 	if !asked.Before(n.askedAt) {
+		if n.isATM {
+			c.adoptEpoch(n, state.Status.Epoch)
+		}
 		if n.reach == down && !n.seenAt.IsZero() {
 			c.log.Info("node is reachable again", "peer", n.Name)
 		}
 		n.reach, n.askedAt, n.state, n.seenAt, n.problem = up, asked, state, time.Now(), ""
+		n.lost = n.isATM && state.Status.Rebuilding
 	}
 	return nil
 }

@@ -37,6 +37,8 @@ func (c *Cluster) Reset(ctx context.Context) error {
 	c.endChange(api.Errorf(http.StatusConflict, "the bank has started over"))
 	c.serving.Lock()
 	defer c.serving.Unlock()
+	c.setReplacing(true)
+	defer c.setReplacing(false)
 	if err := c.supervisor.Reset(c.forgetBank); err != nil {
 		return fmt.Errorf("start over: %w", err)
 	}
@@ -46,12 +48,20 @@ func (c *Cluster) Reset(ctx context.Context) error {
 
 // forgetBank keeps the old bank's settings and faults from being passed on to the new one.
 func (c *Cluster) forgetBank() {
+	c.forgetHistory()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.resetAt, c.settings, c.unchecked, c.faults = time.Now(), nil, nil, api.NodeFaults{}
-	c.epoch = nil
+	c.settings, c.unchecked = nil, nil
+}
+
+// forgetHistory drops the faults, and all that the stopped nodes have said.
+func (c *Cluster) forgetHistory() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.resetAt, c.faults, c.epoch = time.Now(), api.NodeFaults{}, nil
 	for _, n := range c.polled {
 		n.reach, n.askedAt, n.seenAt = untried, c.resetAt, time.Time{}
 		n.state, n.details, n.problem = api.NodeState{}, details{}, "starting over"
+		n.lost = false
 	}
 }

@@ -23,6 +23,8 @@ type View struct {
 	ChangedAt time.Time
 	// Supervised says whether Kill and Start work.
 	Supervised bool
+	// Survivors are the ATMs to Recover from. There are none while a majority of the folders is left.
+	Survivors []string
 	// Joining or Leaving names the ATM that this panel is adding or removing.
 	Joining, Leaving string
 }
@@ -92,6 +94,9 @@ func (c *Cluster) Peek() View {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	view := View{Faults: c.faults.Spec.Clone(), Supervised: c.supervisor != nil}
+	if view.Supervised {
+		view.Survivors = c.survivors()
+	}
 	revision := c.faults.Revision
 	if ch := c.change; ch != nil && ch.joins {
 		view.Joining = ch.name

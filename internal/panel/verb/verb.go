@@ -41,6 +41,7 @@ const (
 	Destroy Verb = "destroy"
 	Add     Verb = "add"
 	Remove  Verb = "remove"
+	Recover Verb = "recover"
 	Reset   Verb = "reset"
 )
 

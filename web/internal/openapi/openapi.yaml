@@ -563,6 +563,14 @@ paths:
       security: [operator: []]
       parameters: *nodeName
       responses: *nodeResponses
+  /api/v1/nodes/{name}/recover:
+    post:
+      tags: [panel]
+      operationId: recover
+      summary: Under `atm demo`, go on from this ATM's folder, and add the others again, empty. It is a 409 while a majority of the folders is left.
+      security: [operator: []]
+      parameters: *nodeName
+      responses: *nodeResponses
   /api/v1/members:
     post:
       tags: [panel]

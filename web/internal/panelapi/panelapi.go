@@ -27,6 +27,7 @@ func Mount(router chi.Router, nodes *cluster.Cluster) {
 	router.Method(http.MethodPost, "/api/v1/nodes/{name}/kill", changeNode(false, nodes.Kill))
 	router.Method(http.MethodPost, "/api/v1/nodes/{name}/start", httpx.Handler(a.start))
 	router.Method(http.MethodPost, "/api/v1/nodes/{name}/destroy", changeNode(false, nodes.Destroy))
+	router.Method(http.MethodPost, "/api/v1/nodes/{name}/recover", httpx.Handler(a.recoverFrom))
 	router.Method(http.MethodPost, "/api/v1/members", httpx.Handler(a.addMember))
 	router.Method(http.MethodDelete, "/api/v1/members/{name}", httpx.Handler(a.removeMember))
 	router.Method(http.MethodPost, "/api/v1/reset", httpx.Handler(a.reset))
@@ -98,7 +99,7 @@ func (a routes) openAccount(w http.ResponseWriter, r *http.Request) error {
 	return httpx.WriteJSON(w, http.StatusCreated, opened)
 }
 
-// nodeChange answers a kill, a start or a destroy. It has Unreachable as every change has; the supervisor never is.
+// nodeChange answers an action on one node. It has Unreachable as every change has; the supervisor never is.
 type nodeChange struct {
 	Name        string   `json:"name"`
 	Up          bool     `json:"up"`
@@ -118,6 +119,10 @@ func changeNode(up bool, act func(name string) error) httpx.Handler {
 
 func (a routes) start(w http.ResponseWriter, r *http.Request) error {
 	return changeNode(true, func(name string) error { return a.cluster.Start(r.Context(), name) })(w, r)
+}
+
+func (a routes) recoverFrom(w http.ResponseWriter, r *http.Request) error {
+	return changeNode(true, func(name string) error { return a.cluster.Recover(r.Context(), name) })(w, r)
 }
 
 func (a routes) reset(w http.ResponseWriter, r *http.Request) error {

@@ -32,6 +32,7 @@ type Cluster struct {
 	token          string
 	resumed        bool
 	membersChanged bool
+	survivor       string                 // of a recovery that is not finished
 	aside          string                 // where Fresh has moved the last bank
 	bank           atomic.Pointer[string] // its id, which Reset changes
 	folder         *folder
@@ -152,7 +153,7 @@ func (c *Cluster) configure(ctx context.Context) error {
 	if c.token, err = f.Secrets.OperatorToken(); err != nil {
 		return err
 	}
-	c.resumed, c.membersChanged = !isNew, id.Changed
+	c.resumed, c.membersChanged, c.survivor = !isNew, id.Changed, id.Survivor
 	c.bank.Store(&id.Bank)
 	c.serving = serve.Options{
 		Federation: f, Cards: id.Cards, Log: o.LogFlags.Logger(c.logs.source(), config.PanelName),
@@ -162,6 +163,11 @@ func (c *Cluster) configure(ctx context.Context) error {
 		return c.folder.writeIdentity(id)
 	}
 	return nil
+}
+
+func (c *Cluster) identity() identity {
+	f := c.serving.Federation
+	return identity{Bank: f.Bank, ATMs: f.ATMNames(), Changed: c.membersChanged, Cards: c.serving.Cards, Survivor: c.survivor}
 }
 
 func (c *Cluster) info() api.Demo {

@@ -91,6 +91,8 @@ type identity struct {
 	// Changed means that ATMs have joined or left, so that the first list is no longer the bank's.
 	Changed bool       `json:"members_changed,omitempty"`
 	Cards   []web.Card `json:"cards"`
+	// Survivor is the ATM that the bank was recovered from, until the others have been added again.
+	Survivor string `json:"recovered_from,omitempty"`
 }
 
 // identify returns the folder's bank, or a new one that is not saved yet. It refuses a request for

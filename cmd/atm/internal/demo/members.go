@@ -62,7 +62,6 @@ func (c *Cluster) Dismiss(name string) error {
 
 // setATMs needs c.mu.
 func (c *Cluster) setATMs(atms []config.ATM) error {
-	f := c.serving.Federation
-	f.ATMs, c.membersChanged = atms, true
-	return c.folder.writeIdentity(identity{Bank: f.Bank, ATMs: f.ATMNames(), Changed: true, Cards: c.serving.Cards})
+	c.serving.Federation.ATMs, c.membersChanged = atms, true
+	return c.folder.writeIdentity(c.identity())
 }

@@ -29,11 +29,19 @@ func (c *Cluster) Reset(stopped func()) error {
 	if err := c.folder.writeIdentity(id); err != nil {
 		return err
 	}
-	f.Bank, c.serving.Cards, c.resumed = id.Bank, id.Cards, false
+	f.Bank, c.serving.Cards, c.resumed, c.survivor = id.Bank, id.Cards, false, ""
 	c.bank.Store(&id.Bank)
 	stopped()
+	if err := c.restartNodes(); err != nil {
+		return err
+	}
+	c.serving.Log.Info("started over", "old_bank", aside)
+	return nil
+}
 
-	err = c.startNodes(c.running)
+// restartNodes starts every node after all were stopped. It needs c.mu.
+func (c *Cluster) restartNodes() error {
+	err := c.startNodes(c.running)
 	for _, child := range c.children {
 		c.watch(child)
 	}
@@ -41,6 +49,5 @@ func (c *Cluster) Reset(stopped func()) error {
 		return err
 	}
 	c.setQuiet(false)
-	c.serving.Log.Info("started over", "old_bank", aside)
 	return c.folder.writeInfo(c.info())
 }

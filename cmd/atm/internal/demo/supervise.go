@@ -63,12 +63,14 @@ func (c *Cluster) awaitReady(ctx context.Context) error {
 	for _, atm := range f.ATMs {
 		nodes[atm.Name] = client.New(atm.HTTP.URL, c.token).Using(http)
 	}
-	// A demo that was stopped in the middle of a change resumes with an ATM that is no member.
+	if err := c.readmit(ctx, nodes); err != nil {
+		return err
+	}
 	allMembers := true
 	for _, atm := range f.ATMs {
 		err := c.await(ctx, atm.Name, func() error {
 			err := cmp.Or(c.children[atm.Name].failure(), c.checkATM(ctx, nodes[atm.Name]))
-			if err != nil && c.resumed && isOutsider(ctx, atm.Name, nodes) {
+			if err != nil && c.resumed && willNotServe(ctx, atm.Name, nodes) {
 				allMembers, err = false, nil
 			}
 			return err
@@ -100,11 +102,16 @@ func (c *Cluster) checkATM(ctx context.Context, node *client.Client) error {
 	return err
 }
 
-// isOutsider reports whether some ATM that is ready has a roster without the name.
-func isOutsider(ctx context.Context, name string, nodes map[string]*client.Client) bool {
+// willNotServe reports whether a demo that resumes would wait in vain for an ATM. That is so if it is no member,
+// as after a stop in the middle of a change, and if no majority is left, for which the panel has the remedy.
+func willNotServe(ctx context.Context, name string, nodes map[string]*client.Client) bool {
 	for _, node := range nodes {
 		state, err := node.State(ctx)
-		if err == nil && state.Status.NotReady == "" && state.Status.Epoch != nil && !slices.Contains(state.Status.Epoch.Members, name) {
+		if err != nil {
+			continue
+		}
+		epoch := state.Status.Epoch
+		if epoch.MajorityLost || state.Status.NotReady == "" && !slices.Contains(epoch.Members, name) {
 			return true
 		}
 	}
