@@ -73,7 +73,12 @@ func TestTheMajorityIsSwitchedOnAndOffInAPartition(t *testing.T) {
 	expect(t, first, "approved final $99.00")
 
 	d.Configure(api.SettingsPatch{Quorum: new(false)})
-	harness.Check(t, d.AwaitActive(t.Context(), d.ATMs[0], d.ATMs[1], d.ATMs[2]))
+	harness.Await(t, "the larger side waits for atm-3 again", func() error {
+		if e := d.Cluster().Node("atm-1").Epoch; len(e.Active) != 3 {
+			return fmt.Errorf("the epoch is %+v", e)
+		}
+		return nil
+	})
 	second := customer.Withdraw(dollar, briefly)
 	expect(t, second, "pending")
 

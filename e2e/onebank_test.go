@@ -1,8 +1,10 @@
 package e2e
 
 import (
-	"errors"
+	"bytes"
+	"compress/gzip"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -90,9 +92,14 @@ func TestFinalAnswersThatASnapshotLostAreListed(t *testing.T) {
 		t.Errorf("its log does not list %s first:\n%s", lost.ID, out)
 	}
 	harness.Await(t, "the panel lists the answer", func() error {
-		recording, err := h.Panel.Recording(t.Context())
-		if !strings.Contains(string(recording), lost.ID) {
-			return errors.Join(err, fmt.Errorf("%s is not in what it shows", lost.ID))
+		packed, err := h.Panel.Recording(t.Context())
+		harness.Check(t, err)
+		unpacked, err := gzip.NewReader(bytes.NewReader(packed))
+		harness.Check(t, err)
+		recording, err := io.ReadAll(unpacked)
+		harness.Check(t, err)
+		if !bytes.Contains(recording, []byte(lost.ID)) {
+			return fmt.Errorf("%s is not in what it shows", lost.ID)
 		}
 		return nil
 	})

@@ -9,8 +9,8 @@ import (
 	"calbank/reactors"
 )
 
-// handOverPatience is how long a leaver can be silent before it is removed without handing over. Its
-// first status after a rise in latency comes that much later, and it must not pass for dead meanwhile.
+// handOverPatience is how long a member can be silent before a removal takes it for dead: the leaver is then
+// removed without handing over. A first status after a rise in latency comes that much later.
 const handOverPatience = 5 * time.Second
 
 // Errors of [Machine.Add] and [Machine.Remove]. The wrapping error names the cause.
@@ -65,8 +65,18 @@ func (m *Machine) reviewRequest(last, next *Epoch) {
 	}
 }
 
-// Asked returns the name in this member's request that no epoch has decided yet, or "".
-func (m *Machine) Asked() string { return m.request.name }
+// Asked returns the name in a request whose fate a [View] does not show yet, or "": this member's own
+// until an epoch decides it, and then any that the open epoch has accepted, until a majority has stored that.
+func (m *Machine) Asked() string {
+	e := m.Epoch()
+	switch {
+	case m.request.name != "" || m.confirmed:
+		return m.request.name
+	case len(e.Invited) > len(m.EpochAt(e.Number-1).Invited):
+		return e.Invited[len(e.Invited)-1]
+	}
+	return e.Leaving
+}
 
 func underWay(name string) error {
 	return fmt.Errorf("%w: another change, of %s, is under way", ErrRefused, name)
@@ -166,11 +176,12 @@ func (p planner) endRemoval(next *Epoch) {
 	t := p.tracker
 	member, _ := next.Named(next.Leaving)
 	leaver, rest := t.peer(member.Origin), next.without(member.Name)
+	patience := max(t.suspect, handOverPatience)
 	drained := leaver.latest != nil && leaver.latest.drained && leaver.latest.epoch == next.Number-1
 	switch {
-	case !rest.most(func(k int) bool { return !t.lostFor(t.peer(k), t.suspect) }):
+	case !rest.most(func(k int) bool { return !t.lostFor(t.peer(k), patience) }):
 		next.Leaving = ""
-	case rest.most(t.hears) && (drained || t.lostFor(leaver, max(t.suspect, handOverPatience))):
+	case rest.most(t.hears) && (drained || t.lostFor(leaver, patience)):
 		next.Leaving, next.Roster = "", rest.Roster
 	}
 }

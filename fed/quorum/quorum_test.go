@@ -288,6 +288,33 @@ func TestMembersComeAndGo(t *testing.T) {
 	w.checkAnswers()
 }
 
+func TestAViewShowsARequestAtEveryMoment(t *testing.T) {
+	w := steady(t, 3)
+	w.setLatency(10 * ms)
+	m := w.hosts[1].machine
+	if err := m.Add("m3"); err != nil {
+		t.Fatal(err)
+	}
+	w.until(5*time.Second, func() bool { return m.Asked() == "" })
+	if invited := m.View().Epoch.Invited; !slices.Equal(invited, []string{"m3"}) {
+		t.Errorf("it is asked for no longer, and the view has invited %v", invited)
+	}
+}
+
+func TestAnInvitationCanBeCalledOffBeforeItIsMade(t *testing.T) {
+	w := steady(t, 3)
+	m := w.hosts[1].machine
+	if err := errors.Join(m.Add("m3"), m.Remove("m3")); err != nil {
+		t.Fatal(err)
+	}
+	w.run(time.Second)
+	w.hosts[3].startEmpty()
+	w.run(5 * time.Second)
+	if e := m.Epoch(); w.hosts[3].member() || len(e.Invited) > 0 || m.Asked() != "" {
+		t.Errorf("the epoch is %+v, and %q is asked for", e, m.Asked())
+	}
+}
+
 func TestAChangeThatCannotBeMadeIsRefused(t *testing.T) {
 	w := steady(t, 3)
 	m := w.hosts[0].machine

@@ -64,8 +64,8 @@ func (c *Checker) answerFarewell(p *peer, asked []Line) error {
 		}
 	}
 	if final != nil {
-		p.losses = fmt.Sprintf("the bank lacks %d final answers that the folder of %s holds, so keep that folder to reconcile them: %s",
-			len(final), p.name, strings.Join(final, ", "))
+		p.losses = fmt.Sprintf("the bank lacks final answers that the folder of %s holds, so keep that folder to reconcile them: %s",
+			p.name, strings.Join(final, ", "))
 		c.config.Log.Error(p.losses)
 	}
 	r, err := c.reportFor(p)

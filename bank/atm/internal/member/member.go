@@ -83,7 +83,11 @@ func (m *Member) entered(e *quorum.Epoch) {
 		}
 	}
 	if e == m.Epoch() {
-		m.config.Log.Info("epoch changed", "epoch", e.Number, "members", e.Names(e.Has), "active", e.Names(e.IsActive))
+		log := m.config.Log
+		if len(e.Invited) > 0 || e.Leaving != "" {
+			log = log.With("invited", e.Invited, "leaving", e.Leaving)
+		}
+		log.Info("epoch changed", "epoch", e.Number, "members", e.Names(e.Has), "active", e.Names(e.IsActive))
 		m.config.Entered(e)
 	}
 }
