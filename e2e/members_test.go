@@ -174,7 +174,8 @@ func TestTheDemosMembersComeAndGo(t *testing.T) {
 	// A newcomer that is cut off holds up other changes until it is called off.
 	load := startDepositors(t, &d.Bank, "atm-2", "atm-3")
 	d.SetFaults(drive.Partition("atm-1", "atm-2", "atm-3", "rti"))
-	if change, err := d.Panel.AddMember(ctx, api.NewMember{Name: "late"}, briefly); err != nil || change.Done || change.Waiting == "" {
+	if change, err := d.Panel.AddMember(ctx, api.NewMember{Name: "late"}, briefly); err != nil || change.Done ||
+		change.Waiting == "" {
 		t.Fatalf("got %+v, %v", change, err)
 	}
 	expectConflict(t, "under way")(d.Panel.RemoveMember(ctx, "atm-1"))
@@ -187,8 +188,10 @@ func TestTheDemosMembersComeAndGo(t *testing.T) {
 	expect(t, atFirst, "approved final $80.00")
 	expectDone(t, "atm-2", "atm-3", "west")(d.Panel.RemoveMember(ctx, "atm-1", patiently))
 	d.Bank.Bank = drive.Attach(d.Info())
-	if faults, err := d.Panel.Faults(ctx); err != nil || len(faults.Nodes) > 0 || len(d.ATMs) != 3 || len(d.Cluster().Nodes) != 4 {
-		t.Errorf("atm-1 has left the faults %+v, %v, the demo's ATMs %v and the panel's %+v", faults, err, d.ATMs, d.Cluster().Nodes)
+	if faults, err := d.Panel.Faults(ctx); err != nil || len(faults.Nodes) > 0 || len(d.ATMs) != 3 ||
+		len(d.Cluster().Nodes) != 4 {
+		t.Errorf("atm-1 has left the faults %+v, %v, the demo's ATMs %v and the panel's %+v", faults, err, d.ATMs,
+			d.Cluster().Nodes)
 	}
 	load.awaitMore(t)
 	load.audit(t, &d.Bank, atWest, atFirst)
@@ -256,7 +259,8 @@ func followManual(t *testing.T, h *harness.Hosted, words string, newcomer harnes
 	dir := t.TempDir()
 	harness.Check(t, os.Mkdir(filepath.Join(dir, "secrets"), 0o700))
 	harness.Check(t, os.WriteFile(filepath.Join(dir, "secrets", "operator.token"), []byte(h.Plan.OperatorToken+"\n"), 0o600))
-	step := exec.Command("sh", "-ec", strings.NewReplacer("west.example:7404", newcomer.Link, "west.example:8085", newcomer.HTTP).Replace(block))
+	step := exec.Command("sh", "-ec", strings.NewReplacer("west.example:7404", newcomer.Link, "https://west.example:8085",
+		"http://"+newcomer.HTTP).Replace(block))
 	step.Dir, step.Env = dir, []string{"PATH=" + os.Getenv("PATH"), "PANEL=" + h.Panel.URL()}
 	out, err := step.Output()
 	harness.Check(t, err)
