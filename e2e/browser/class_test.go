@@ -44,17 +44,18 @@ func (s student) machine(name string) customer {
 	return at
 }
 
-// vote guesses that both of two racing customers are paid, which they are not.
+// vote guesses wrongly in the scenario with the longest verdict.
 func (s student) vote(teacher operator) {
 	teacher.view("scenarios")
-	teacher.click(`[data-do="ask"][data-a="race"]`)
-	s.seeText("#question", "Two people share an account")
-	s.seeText("#choices button:last-child", "C Both")
+	teacher.click(`.syllabus [data-a="twice"]`)
+	teacher.click(`[data-do="ask"][data-a="twice"]`)
+	s.seeText("#question", "availability-first")
+	s.seeText("#choices button:last-child", "C Below zero")
 	teacher.seeText("#turnout", "0 of 1 have voted")
-	s.click("#choices button:first-child")
-	s.seeText("#vote-status", "Your vote is in")
 	s.click("#choices button:last-child")
-	s.see(`#choices button:last-child[aria-pressed="true"]`)
+	s.seeText("#vote-status", "Your vote is in")
+	s.click("#choices button:first-child")
+	s.see(`#choices button:first-child[aria-pressed="true"]`)
 	s.saveScreenshot("student-question")
 	s.click("#hide-question")
 
@@ -67,14 +68,14 @@ func (s student) vote(teacher operator) {
 	teacher.see(`#next[data-do="reveal"]`)
 	teacher.gone(".votes")
 	teacher.press(kb.PageDown)
-	teacher.seeText(`.choices [value="2"]`, "1 vote")
+	teacher.seeText(`.choices [value="0"]`, "1 vote")
 	teacher.inspect("votes")
 	teacher.press(kb.PageDown)
 	teacher.click(`[data-do="finish"]`)
-	teacher.seeText("#outcome", "Both of them 1 vote")
-	teacher.seeText("#outcome .right", "Exactly one")
+	teacher.seeText("#outcome", "is paid 1 vote")
+	teacher.seeText("#outcome .right", "Below zero")
 	teacher.inspect("tally")
-	s.seeText("#choices .right", "Exactly one")
+	s.seeText("#choices .right", "Below zero")
 	s.seeText("#vote-status", "Not as you predicted")
 	s.saveScreenshot("student-result")
 	s.click("#hide-question")

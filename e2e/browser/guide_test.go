@@ -120,6 +120,7 @@ func (o operator) loseADeposit(wantRestored func()) {
 		o.seeText(".lesson", text)
 	}
 	o.inspect("scenario-destroy")
+	o.holdEveryFrame("destroy")
 
 	o.click(`[data-do="again"]`)
 	o.click(`[data-do="predict"][data-a="destroy"]`)

@@ -151,8 +151,8 @@ func reportOf(found audit.Report, answers map[string]*timeline.Message, atms int
 	r := AuditReport{ATMs: atms, Entries: found.Entries, Answers: len(answers), Unexplained: len(found.Anomalies)}
 	r.Overdrafts, r.Overdrawn = overdraftsOf(found.Overdrafts), len(found.Overdrafts)
 	for _, m := range answers {
-		if r.From.IsZero() || m.Received().Before(r.From) {
-			r.From = m.Received()
+		if r.From.IsZero() || timeline.Time(m.At).Before(r.From) {
+			r.From = timeline.Time(m.At)
 		}
 	}
 	for _, fared := range found.Verdicts {
@@ -166,7 +166,7 @@ func reportOf(found audit.Report, answers map[string]*timeline.Message, atms int
 		for i := len(found.Anomalies) - 1; i >= 0 && len(r.Anomalies) < maxAnomalies; i-- {
 			if a := found.Anomalies[i]; a.Decisive() == decisive {
 				m := answers[a.ID]
-				r.Anomalies = append(r.Anomalies, Anomaly{m.Received(), m.Name(), decisive, describeAnomaly(m, a)})
+				r.Anomalies = append(r.Anomalies, Anomaly{timeline.Time(m.At), m.Name(), decisive, describeAnomaly(m, a)})
 			}
 		}
 	}

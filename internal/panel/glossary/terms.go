@@ -21,9 +21,6 @@ var Terms = []Term{
 	{"offset", nil,
 		"The part of a wait that no staleness can shorten, O: the ATM’s own work, and for a final answer the round " +
 			"trip."},
-	{"at most", nil,
-		"The theorem gives the worst case, here of the last five seconds. Most requests wait less, and the ATM’s own " +
-			"work can add a little."},
 	{"consistency first", []string{"consistency-first"},
 		"The mode in which an ATM waits for word from the others before it answers, so latency becomes waiting."},
 	{"availability first", []string{"availability-first"},

@@ -96,6 +96,9 @@ func TestAnAnswerSaysWhyItWaited(t *testing.T) {
 		"The copy at b made that so, after a round trip: 101 ms there and 100 ms back.": {
 			withoutC, []cluster.Event{grant("b", 0, 0, 100*ms), copyFrom("b", 101*ms, 201*ms), answer(202*ms, true)},
 		},
+		"after a round trip: 42 ms there and 41 ms back.": { // The promise came with the copy.
+			withoutC, []cluster.Event{grant("b", 42*ms, 42*ms, 83*ms), copyFrom("b", 42*ms, 83*ms), answer(84*ms, true)},
+		},
 		"It had to wait for epoch 2": {
 			withoutC, []cluster.Event{
 				grant("b", 0, 0, 100*ms), copyFrom("b", 101*ms, 201*ms),

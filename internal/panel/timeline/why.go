@@ -58,7 +58,8 @@ func explain(answer *Message, arrivals []Message, sc *Scene, c conditions) *Why 
 		return why
 	}
 	last := &copies[others-1]
-	if trip := between(answer.Left, last.At); clearlyLonger(trip, promised) {
+	// A peer may put off its promise until it has a copy to report, and then the two come together.
+	if trip := between(answer.Left, last.At); trip+noise >= promised && clearlyLonger(trip, why.Predicted) {
 		why.EndedBy, why.Predicted = last, trip
 	}
 	return why

@@ -732,7 +732,7 @@ func reactorGraph(m *model) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 58, "</div><p class=\"hint\">Arrowheads are ports, numbered chevrons are reactions in their order, and triangles are actions: P physical, L logical, S a signal from the runtime.</p>")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 58, "</div><p class=\"hint\">Dashed boxes run at the other ATMs. Arrowheads are ports, numbered chevrons are reactions in their order, and triangles are actions: P physical, L logical, S a signal from the runtime.</p>")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

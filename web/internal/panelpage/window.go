@@ -57,7 +57,7 @@ func (w *window) latest(t timeline.Timeline, now time.Time, account bank.Account
 	var latest *timeline.Message
 	for m := range t.Messages(since, now) {
 		wanted := m.IsAnswer() && (account == "" || m.Account == account) && !m.Received().After(now)
-		if wanted && (latest == nil || m.Left > latest.Left) {
+		if wanted && (latest == nil || m.At > latest.At) {
 			latest = m
 		}
 	}

@@ -133,7 +133,7 @@ func (m *model) waitDetail(r timeline.Reading, t timeline.Terms) string {
 	case t.Work > 0:
 		return "+ " + words.Measured(t.Work) + " work"
 	}
-	return "at most"
+	return "predicted"
 }
 
 func stalenessDetail(r timeline.Reading, t timeline.Terms) string {
@@ -154,9 +154,7 @@ func (m *model) measured(node timeline.Node) string {
 	if node.Worst.Requests == 0 {
 		return ""
 	}
-	t := m.scene.Terms(node.Name, node.Worst)
-	longer := node.Worst.Waited > t.Wait+t.Work
-	return ": " + words.Measured(node.Worst.Waited) + either(longer, " with work", "")
+	return ": " + words.Measured(node.Worst.Waited)
 }
 
 // reading says in words what the formula's numbers show.

@@ -14,6 +14,7 @@ const (
 	graphMargin, rowHeight             = 24.0, 38.0
 	reactionWidth, reactionHeight      = 140.0, 26.0
 	stubWidth, stubHeight              = 220.0, 34.0
+	namedInAStub                       = 3
 )
 
 var channelIndex = regexp.MustCompile(`\[\d+\]$`)
@@ -176,7 +177,7 @@ type bundle struct {
 	reactors.DiagramConnection
 	port     point
 	incoming bool
-	count    int
+	far      []string // the reactors at the other end
 }
 
 func (g *Graph) connect(connections []reactors.DiagramConnection) {
@@ -188,9 +189,10 @@ func (g *Graph) connect(connections []reactors.DiagramConnection) {
 		case fromHere && toHere:
 			g.join(c, from, to)
 		case fromHere || toHere:
-			b := bundle{c, either(toHere, to, from), toHere, 1}
+			reactor, _, _ := strings.Cut(either(toHere, c.From, c.To), ".")
+			b := bundle{c, either(toHere, to, from), toHere, []string{reactor}}
 			if i := slices.IndexFunc(bundles, func(o bundle) bool { return o.port == b.port }); i >= 0 {
-				bundles[i].count++
+				bundles[i].far = append(bundles[i].far, reactor)
 			} else {
 				bundles = append(bundles, b)
 			}
@@ -228,11 +230,13 @@ func (g *Graph) addStubs(bundles []bundle) {
 	var rows [2]float64
 	top := g.height
 	for _, b := range bundles {
-		side, far := either(b.incoming, 0, 1), either(b.incoming, b.From, b.To)
+		side := either(b.incoming, 0, 1)
 		rows[side]++
 		y := top + rows[side]*(stubHeight+14) - stubHeight/2
-		reactor, _, _ := strings.Cut(far, ".")
-		name := multiport(reactor) + either(b.count == 1, " at the other ATM", fmt.Sprintf("s at the %d other ATMs", b.count))
+		name := strings.Join(b.far, ", ")
+		if len(b.far) > namedInAStub {
+			name = fmt.Sprintf("%s and %d more", b.far[0], len(b.far)-1)
+		}
 
 		outwards := point{either(b.incoming, -1.0, 1.0), 0}
 		end := point{b.port.x, y}.plus(outwards.times(boxGap))

@@ -145,8 +145,8 @@ func (t *trace) choose() []*timeline.Message {
 		case m.IsAnswer() && m.Received().After(t.To) && t.stalled(m.To): // waits draws it.
 		case m.IsAnswer():
 			answers = append(answers, m)
-		case m.Received().After(t.To.Add(3 * span)): // It would only run along its lane.
-		case t.Subject == nil && m.Received().After(t.At): // What a cut holds up must not be seen to cross it.
+		case m.Received().After(t.To.Add(span / 2)): // It would only run along its lane.
+		case m.Received().After(t.At) && (t.Subject == nil || m.Received().After(t.To)): // What a cut holds up must not be seen to cross it.
 		case m.From == m.To && m.Kind != atm.EpochEvent:
 		case !m.IsPromise():
 			entries = append(entries, m)
