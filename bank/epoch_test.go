@@ -155,7 +155,7 @@ func TestTruncateForgets(t *testing.T) {
 			}
 		}
 		if origin == here {
-			d.Decide(d.learn(here, withdraw(strict, 3)), nil)
+			d.AnswerProvisionally(d.learn(here, withdraw(strict, 3)), nil)
 		}
 		end := rapid.IntRange(0, len(stream)).Draw(rt, "end")
 		settled := rapid.IntRange(0, end).Draw(rt, "settled")
@@ -174,7 +174,7 @@ func TestTruncateForgets(t *testing.T) {
 			want.fold(bank.Span{Through: bank.Forever})
 		}
 		equal(t, d.beliefs("1003"), want.beliefs("1003"))
-		equal(t, d.Decide(d.at(1e6, here, withdraw(strict, 5)), new(bank.Cents(5))).Approved(), true)
+		equal(t, d.AnswerProvisionally(d.at(1e6, here, withdraw(strict, 5)), new(bank.Cents(5))).Approved(), true)
 	})
 }
 

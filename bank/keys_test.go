@@ -73,7 +73,7 @@ func TestOnlyTheFirstKnownAttemptIsAnsweredProvisionally(t *testing.T) {
 	own := d.learn(here, rent)
 	d.learn(there, rent)
 	equal(t, d.FinalOnly(own), false)
-	equal(t, d.Decide(own, nil), bank.Answer{Balance: 2000})
+	equal(t, d.AnswerProvisionally(own, nil), bank.Answer{Balance: 2000})
 
 	food := keyed(deposit(strict, 100), "food")
 	d.learn(there, food)

@@ -81,10 +81,10 @@ func (b *Book) FinalOnly(e Entry) bool {
 	return u != nil && slices.ContainsFunc(u.attempts, func(a attempt) bool { return a.settled || a.id.Compare(e.ID) < 0 })
 }
 
-// Decide gives the provisional answer to a query, or to an own entry that is learnt, unsettled and not
+// AnswerProvisionally gives the provisional answer to a query, or to an own entry that is learnt, unsettled and not
 // [Book.FinalOnly]. standIn is the stand-in limit, or nil for none. A debit counts as answered from then
 // on, and the caller must follow it with an advice.
-func (b *Book) Decide(e Entry, standIn *Cents) Answer {
+func (b *Book) AnswerProvisionally(e Entry, standIn *Cents) Answer {
 	var reason Reason
 	if e.Kind.IsDebit() {
 		reason = b.decideDebit(e, standIn)
@@ -160,8 +160,8 @@ func (b *Book) believe(e *Entry, o *operation) {
 	b.enter(o)
 }
 
-// retire takes out the expected effect of an entry that has just settled as p.
-func (b *Book) retire(o *operation, p *Posting) {
+// dropExpectation takes out the expected effect of an entry that has just settled as p.
+func (b *Book) dropExpectation(o *operation, p *Posting) {
 	o.count(-1)
 	switch p.Kind {
 	case Open:

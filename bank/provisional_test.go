@@ -13,17 +13,17 @@ import (
 // standIn answers an own debit provisionally, and returns its advice, which is learnt too.
 func (d *testBook) standIn(e bank.Entry, limit *bank.Cents) bank.Entry {
 	e = d.learn(here, e)
-	return d.learn(here, e.Advise(d.Decide(e, limit)))
+	return d.learn(here, e.Advise(d.AnswerProvisionally(e, limit)))
 }
 
 func TestProvisionalAnswersCountWhatIsKnownAndNoFee(t *testing.T) {
 	d := newTestBook(t)
 	d.learn(there, deposit(lenient, 1000))
-	equal(t, d.Decide(d.learn(here, deposit(lenient, 1000)), nil), bank.Answer{Balance: 12000})
+	equal(t, d.AnswerProvisionally(d.learn(here, deposit(lenient, 1000)), nil), bank.Answer{Balance: 12000})
 	equal(t, d.standIn(withdraw(lenient, 32000), nil).Told, bank.Answer{Balance: -20000})
 	last := d.standIn(withdraw(lenient, 1), nil)
 	equal(t, last.Told, bank.Answer{Reason: bank.InsufficientFunds, Balance: -20000})
-	equal(t, d.Decide(bank.Entry{Kind: bank.Query, Account: lenient}, nil), bank.Answer{Balance: -20000})
+	equal(t, d.AnswerProvisionally(bank.Entry{Kind: bank.Query, Account: lenient}, nil), bank.Answer{Balance: -20000})
 	_, unsettled := d.Provisional(lenient)
 	equal(t, unsettled, 6)
 	d.settle(last)
@@ -46,7 +46,7 @@ func TestDebitCountsAsAnsweredUntilItsAdviceSettles(t *testing.T) {
 		d := newTestBook(t)
 		tardy := d.stamp(there, withdraw(strict, 3000))
 		debit := d.learn(here, withdraw(strict, 8000))
-		advice := d.stamp(here, debit.Advise(d.Decide(debit, nil)))
+		advice := d.stamp(here, debit.Advise(d.AnswerProvisionally(debit, nil)))
 		d.Learn(tardy)
 		d.expect(strict, 10000, 2000)
 		if adviceIsLearnt != "after" {
@@ -66,7 +66,7 @@ func TestDebitCountsAsAnsweredUntilItsAdviceSettles(t *testing.T) {
 func TestRefusedDebitDoesNotCountThoughTheRuleTookIt(t *testing.T) {
 	d := newTestBook(t)
 	debit := d.learn(here, withdraw(lenient, 15000))
-	advice := d.learn(here, debit.Advise(d.Decide(debit, new(bank.Cents(100)))))
+	advice := d.learn(here, debit.Advise(d.AnswerProvisionally(debit, new(bank.Cents(100)))))
 	d.settle(debit)
 	d.expect(lenient, -8000, 10000)
 	d.settle(advice)
@@ -79,7 +79,7 @@ func TestStandInLimitIsPerAccountAndWhileUnsettled(t *testing.T) {
 	first := d.standIn(withdraw(strict, 3000), limit)
 	equal(t, d.standIn(transfer(strict, lenient, 2001), limit).Told.Reason, bank.StandInLimit)
 	equal(t, d.standIn(transfer(strict, lenient, 2000), limit).Told, bank.Answer{Balance: 4000})
-	d.Decide(d.learn(here, deposit(strict, 1000)), limit)
+	d.AnswerProvisionally(d.learn(here, deposit(strict, 1000)), limit)
 	equal(t, d.standIn(withdraw(strict, 1), limit).Told.Reason, bank.StandInLimit)
 	equal(t, d.standIn(withdraw(strict, 9000), limit).Told.Reason, bank.InsufficientFunds)
 	equal(t, d.standIn(withdraw(lenient, 5000), limit).Told.Reason, bank.NoReason)

@@ -61,7 +61,7 @@ func (b *Book) settleFirst(q *backlog, start Stamp) (p Posting, err error) {
 	b.ledger.Apply(&p)
 	b.unstored.push(tagged{p.ID, p.Tag.Time, o})
 	b.operations.settled(o, &p)
-	b.retire(o, &p)
+	b.dropExpectation(o, &p)
 	b.backlogs.pop(q)
 	return p, nil
 }

@@ -12,7 +12,7 @@ import (
 )
 
 // patienceSlack lets the replica's watchdog be the first to end a wait. The timer behind it is for
-// what the watchdog does not see: a repeat, and a request that waits aside.
+// what the watchdog does not see: a repeat, and a request that can only have a final answer.
 const patienceSlack = 50 * time.Millisecond
 
 var errStopping = fmt.Errorf("%w: it is stopping", ErrUnavailable)

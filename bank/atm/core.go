@@ -36,9 +36,9 @@ type Core struct {
 // steps is what one Step does, in order. Each returns how long it is until time alone gives it more to do.
 var steps = [...]func(*Core) (time.Duration, error){
 	(*Core).compareHistories, // decides whom to deal with
-	(*Core).answerAhead,      // what the peers' statuses allow need not wait for the commit
+	(*Core).runReplicaEarly,  // answers earlier requests, which need not wait for this step's commit
 	(*Core).runTeller,        // numbers the new requests and advices as entries
-	(*Core).decide,           // lets Raft change the epoch
+	(*Core).stepEpochs,       // lets Raft change the epoch
 	(*Core).storeAndSend,     // one commit for all of that, and then the statuses and entries leave
 	(*Core).runReplica,       // learns what is stored, folds what is safe, and answers
 	(*Core).storeJournal,     // stores the postings and the next lease, when they are due
@@ -70,14 +70,15 @@ func (c *Core) compareHistories() (time.Duration, error) {
 		return 0, err
 	}
 	c.peers.admit(c.history, c.member.Quorum())
-	c.rule.givesWay = c.history.GivesWay()
+	c.policy.givesWay = c.history.GivesWay()
 	c.checkClock()
 	return c.history.Idle(), c.openAccounts()
 }
 
-func (c *Core) answerAhead() (time.Duration, error) {
+func (c *Core) runReplicaEarly() (time.Duration, error) {
 	commitIsComing := c.member.SourceIsDue() || c.writer.Urgent()
-	if !commitIsComing || c.requests.Len() == c.untaken {
+	earlierRequestsWait := c.requests.Len() > c.untaken
+	if !commitIsComing || !earlierRequestsWait {
 		return durable.Infinite, nil
 	}
 	_, err := c.member.RunSink()
@@ -92,7 +93,7 @@ func (c *Core) runTeller() (time.Duration, error) {
 	return durable.Infinite, c.member.RunSource()
 }
 
-func (c *Core) decide() (time.Duration, error) {
+func (c *Core) stepEpochs() (time.Duration, error) {
 	if c.writer.Failure() != nil {
 		return durable.Infinite, c.followOrigins() // no vote could be stored
 	}
@@ -106,9 +107,10 @@ func (c *Core) decide() (time.Duration, error) {
 	return idle, c.followOrigins()
 }
 
-// storeAndSend keeps an ATM with a failing disk silent, so that the others can go on without it.
+// storeAndSend commits the new entries, votes and lease, and only then tells the peers. If the commit fails it
+// sends nothing, so that the others can go on without this ATM.
 func (c *Core) storeAndSend() (time.Duration, error) {
-	if !c.writer.Secure(c.now()) {
+	if !c.writer.CommitIfNeeded(c.now()) {
 		return durable.Infinite, nil
 	}
 	idle, err := c.member.Flush(c.progress())
@@ -119,24 +121,25 @@ func (c *Core) storeAndSend() (time.Duration, error) {
 // progress is what this ATM's next status says of its own requests.
 func (c *Core) progress() quorum.Progress {
 	promise := c.member.Promise(reactors.Time(c.writer.Lease()))
-	waits, answered := c.requests.Unanswered(bank.Stamp(promise))
+	latestOpen, noAdviceBefore := c.requests.Unanswered(bank.Stamp(promise))
 	// A consistency-first leaver no longer stands in, so a request that is stalled can cause no advice.
-	if c.member.Quorum().Leaving() && !c.rule.availabilityFirst() && c.requests.Age(answered) > stalledAfter {
-		answered = bank.Stamp(promise)
+	if c.member.Quorum().Leaving() && !c.policy.availabilityFirst() && c.requests.Age(noAdviceBefore) > stalledAfter {
+		noAdviceBefore = bank.Stamp(promise)
 	}
 	return quorum.Progress{
-		Promise: promise, Waits: reactors.Time(waits), Answered: reactors.Time(answered), Commit: c.writer.Usual(),
+		Promise: promise, Waits: reactors.Time(latestOpen), Answered: reactors.Time(noAdviceBefore),
+		Commit: c.writer.Usual(),
 	}
 }
 
 func (c *Core) runReplica() (time.Duration, error) {
 	idle, err := c.member.RunSink()
-	c.health.Advance(c.rule.progress(c.replica.through, c.health.Progress()), c.now)
-	if c.member.SourceIsDue() || c.replica.cutShort && c.rule.room() > 0 {
+	c.health.Advance(c.policy.progress(c.replica.through, c.health.Progress()), c.now)
+	if c.member.SourceIsDue() || c.replica.moreToFold && c.policy.room() > 0 {
 		idle = 0 // the replica has an advice for the teller, or more to fold
 	}
 	if len(c.replica.waiting) > 0 {
-		idle = min(idle, max(c.rule.untilStandIn(c.replica.waiting[0].ID.Stamp), 0))
+		idle = min(idle, max(c.policy.untilStandIn(c.replica.waiting[0].ID.Stamp), 0))
 	}
 	return idle, cmp.Or(c.replica.err, err)
 }
@@ -146,7 +149,7 @@ func (c *Core) storeJournal() (time.Duration, error) {
 	if !c.writer.Due() || c.member.SourceIsDue() {
 		return c.writer.Idle(), nil
 	}
-	foldWaits := c.replica.cutShort || c.writer.Failure() != nil
+	foldWaits := c.replica.moreToFold || c.writer.Failure() != nil
 	err := c.writer.Commit(true)
 	if err == nil && foldWaits {
 		return 0, nil

@@ -6,14 +6,14 @@
 //
 // The teller stamps a request and publishes it, and never waits for the network. The replica takes
 // every teller's entries in tag order, settles them as far as its frontier, and answers its own
-// teller's requests. Package fed/durable runs both, and carries the entries. The settings decide only
-// when a request stops waiting.
+// teller's requests. Package fed/durable runs both, as its source and its sink, and carries the entries.
+// The settings decide only when a request stops waiting, and how much may be paid provisionally.
 //
-// To follow one withdrawal, read calls.go, submit.go, teller.go, core.go, replica.go and rule.go, in
-// that order. graph.go connects the reactors, and wiring.go joins their ports to these parts:
+// To follow one withdrawal, read calls.go, submit.go, teller.go, core.go, replica.go, waiting.go and
+// wiring.go, in that order. graph.go connects the reactors, and wiring.go joins their ports to these parts:
 //
 //   - internal/requests has the requests with no answer yet, and makes receipts.
-//   - internal/commit gathers what has to be stored, and marks how far the disk has got.
+//   - internal/commit gathers what has to be stored, and says how far the disk has got.
 //   - internal/member gives the runtime the books as streams.
 //   - internal/history founds the bank, and compares this ATM's books with its peers'.
 //   - internal/health says what is refused and why.

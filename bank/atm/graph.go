@@ -22,7 +22,7 @@ type graph struct {
 	replica *replica
 }
 
-func newGraph(origins []int, members int, ts *tellerState, rs *replicaState, by *rule) *graph {
+func newGraph(origins []int, members int, ts *tellerState, rs *replicaState, by *waitPolicy) *graph {
 	g := &graph{
 		Program: reactors.NewProgram(), origins: origins, replicas: members, self: slices.Index(origins, ts.origin),
 		tolerances: make([]reactors.VariableDelay, len(origins)*members),
@@ -50,7 +50,7 @@ func newGraph(origins []int, members int, ts *tellerState, rs *replicaState, by 
 func (g *graph) program() durable.Program {
 	p := durable.Program{
 		Program: g.Program, Source: fmt.Sprintf("teller[%d]", g.self), Sink: fmt.Sprintf("replica[%d]", g.self),
-		Streams: map[string]int{}, Frontier: g.replica.frontier,
+		Streams: map[string]int{}, Frontier: g.replica.maySettle,
 	}
 	for i, origin := range g.origins {
 		p.Streams[g.replica.updates[i].Path()] = origin

@@ -9,19 +9,19 @@ import (
 	"calbank/reactors"
 )
 
-// replica is the paper's CAReplicaN, with a book in place of its one balance. The rule says what
+// replica is the paper's CAReplicaN, with a book in place of its one balance. The policy says what
 // may be folded and when a request stops waiting, and the reactions are the same in every setting.
 type replica struct {
-	updates  reactors.Inputs[bank.Entry]       // one for each teller
-	query    *reactors.Input[string]           // an account
-	frontier *reactors.Signal                  // wakes the replica when it may be able to settle more
-	next     *reactors.LogicalAction[struct{}] // another request has stopped waiting
-	postings *reactors.Output[[]bank.Posting]  // what has settled; an own entry's posting is its final answer
-	response *reactors.Output[response]        // to a request that has not settled
-	advice   *reactors.Output[bank.Entry]
+	updates   reactors.Inputs[bank.Entry]       // one for each teller
+	query     *reactors.Input[string]           // an account
+	maySettle *reactors.Signal                  // wakes the replica when it may be able to settle more
+	next      *reactors.LogicalAction[struct{}] // another request has stopped waiting
+	postings  *reactors.Output[[]bank.Posting]  // what has settled; an own entry's posting is its final answer
+	response  *reactors.Output[response]        // to a request that has not settled
+	advice    *reactors.Output[bank.Entry]
 
-	own  *reactors.Input[bank.Entry] // among updates
-	rule *rule
+	own    *reactors.Input[bank.Entry] // among updates
+	policy *waitPolicy
 	*replicaState
 }
 
@@ -34,7 +34,7 @@ type replicaState struct {
 
 	// The open epoch has this start, and is folded through this stamp.
 	start, through bank.Stamp
-	cutShort       bool // the last fold left postings that it could have made
+	moreToFold     bool // the last fold left postings that it could have made
 
 	settled []bank.Posting // the value of postings, reused
 	err     error          // the book can go no further
@@ -48,24 +48,24 @@ type response struct {
 	finalOnly bool     // no advice could correct an answer, so the request waits to settle
 }
 
-func newReplica(r *reactors.Reactor, position, tellers int, state *replicaState, by *rule) *replica {
+func newReplica(r *reactors.Reactor, position, tellers int, state *replicaState, by *waitPolicy) *replica {
 	p := &replica{
-		updates:  reactors.NewInputs[bank.Entry](r, "updates", tellers),
-		query:    reactors.NewInput[string](r, "query"),
-		frontier: r.Signal("frontier"),
-		next:     reactors.NewLogicalAction[struct{}](r, "next"),
-		postings: reactors.NewOutput[[]bank.Posting](r, "postings"),
-		response: reactors.NewOutput[response](r, "response"),
-		advice:   reactors.NewOutput[bank.Entry](r, "advice"),
+		updates:   reactors.NewInputs[bank.Entry](r, "updates", tellers),
+		query:     reactors.NewInput[string](r, "query"),
+		maySettle: r.Signal("frontier"),
+		next:      reactors.NewLogicalAction[struct{}](r, "next"),
+		postings:  reactors.NewOutput[[]bank.Posting](r, "postings"),
+		response:  reactors.NewOutput[response](r, "response"),
+		advice:    reactors.NewOutput[bank.Entry](r, "advice"),
 
-		rule: by, replicaState: state,
+		policy: by, replicaState: state,
 	}
 	p.own = p.updates[position]
 	// The provisional balance is a sum, so a tardy entry is learnt just as one on time is.
 	r.On(p.updates).Named("learn").Tardy(func(c *reactors.Context, _ reactors.Tag) { p.learn(c) }).Do(p.learn)
 	r.On(p.own, p.query).Named("take request").Watchdog(p.patience, p.overdue).Do(p.takeRequest)
-	r.On(p.frontier).Named("settle").Sets(p.postings).Do(p.settle)
-	r.On(p.frontier, p.next).Named("answer").Sets(p.response, p.advice, p.next).Do(p.answer)
+	r.On(p.maySettle).Named("settle").Sets(p.postings).Do(p.settle)
+	r.On(p.maySettle, p.next).Named("answer").Sets(p.response, p.advice, p.next).Do(p.answerUnsettled)
 	return p
 }
 
@@ -86,7 +86,7 @@ func (p *replica) takeRequest(c *reactors.Context) {
 	}
 }
 
-// await keeps the requests in the order of their stamps. An entry within a cut can overtake a query.
+// await keeps the requests in the order of their stamps. An entry that an ended epoch includes can overtake a query.
 func (s *replicaState) await(request bank.Entry) {
 	i := len(s.waiting)
 	for i > 0 && s.waiting[i-1].ID.Stamp > request.ID.Stamp {
@@ -99,11 +99,11 @@ func (s *replicaState) await(request bank.Entry) {
 func (p *replica) settle(c *reactors.Context) {
 	p.settled, p.through = p.settled[:0], 0
 	for p.err == nil {
-		span, open := p.rule.span(len(p.settled))
+		span, open := p.policy.span(len(p.settled))
 		before := len(p.settled)
 		var done bool
 		done, p.err = p.book.SettleEpoch(span, p.collect)
-		p.cutShort = !done || span.Most <= 0
+		p.moreToFold = !done || span.Most <= 0
 		if done && open {
 			p.start, p.through = span.Start, span.Through
 		}
@@ -118,8 +118,9 @@ func (p *replica) settle(c *reactors.Context) {
 
 func (s *replicaState) collect(p bank.Posting) { s.settled = append(s.settled, p) }
 
-// answer deals with the first request that has stopped waiting, and leaves any other to the next microstep.
-func (p *replica) answer(c *reactors.Context) {
+// answerUnsettled deals with the first request that has stopped waiting without a posting, and leaves any other to
+// the next microstep. A posting needs no such reaction: see posted in wiring.go.
+func (p *replica) answerUnsettled(c *reactors.Context) {
 	due := p.firstOutcome()
 	if due == keepsWaiting {
 		return
@@ -141,7 +142,7 @@ func (p *replica) answer(c *reactors.Context) {
 func (p *replica) firstOutcome() outcome {
 	for ; len(p.waiting) > 0 && p.err == nil; p.waiting = p.waiting[1:] {
 		if e := &p.waiting[0]; e.Kind == bank.Query || e.ID.Stamp > p.book.Settled(p.origin).Stamp {
-			return p.rule.stopsWaiting(e, p.through)
+			return p.policy.stopsWaiting(e, p.through)
 		}
 	}
 	return keepsWaiting
@@ -155,7 +156,7 @@ func (p *replica) answerQuery(q bank.Entry, final bool) response {
 	if account, open := p.book.Account(q.Account); open && final {
 		r.answer.Balance = account.Balance
 	} else {
-		r.answer = p.book.Decide(q, nil)
+		r.answer = p.book.AnswerProvisionally(q, nil)
 	}
 	return r
 }
@@ -166,7 +167,7 @@ func (p *replica) standIn(c *reactors.Context, e bank.Entry) {
 		p.response.Set(c, response{request: e, finalOnly: true})
 		return
 	}
-	told := p.book.Decide(e, (*bank.Cents)(p.settings.StandInLimit))
+	told := p.book.AnswerProvisionally(e, (*bank.Cents)(p.settings.StandInLimit))
 	p.response.Set(c, response{request: e, answer: told})
 	if e.Kind.IsDebit() {
 		p.advice.Set(c, e.Advise(told))
@@ -175,4 +176,4 @@ func (p *replica) standIn(c *reactors.Context, e bank.Entry) {
 
 func (p *replica) patience() time.Duration { return p.settings.Patience.Duration() }
 
-func (p *replica) overdue(tag reactors.Tag) { p.rule.overdue(bank.Stamp(tag.Time)) }
+func (p *replica) overdue(tag reactors.Tag) { p.policy.overdue(bank.Stamp(tag.Time)) }

@@ -64,7 +64,7 @@ func (c *Core) Configure(settings config.Settings, revision int64) error {
 	return nil
 }
 
-// applySettings tells the runtime whom and how long to wait for, which is all that the settings decide.
+// applySettings tells the runtime whom and how long to wait for.
 func (c *Core) applySettings() {
 	s := &c.settings
 	c.graph.tolerate(s, c.nameOf)

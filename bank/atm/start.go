@@ -1,7 +1,6 @@
 package atm
 
 import (
-	"errors"
 	"slices"
 	"time"
 
@@ -100,7 +99,7 @@ func (c *Core) load(state *store.State) (err error) {
 	}
 	c.writer.Keep(c.member)
 	c.requests = requests.NewTable(self, state, c.time, c.writer, book, c.member.Owns, c.answered)
-	c.rule = &rule{settings: &c.settings, member: c.member, writer: c.writer, requests: c.requests, overdue: c.config.Overdue}
+	c.policy = &waitPolicy{settings: &c.settings, member: c.member, writer: c.writer, requests: c.requests, overdue: c.config.Overdue}
 	c.teller = &tellerState{origin: self, last: c.writer.Stored(self)}
 	c.replica = &replicaState{origin: self, book: book, settings: &c.settings}
 	c.graph, c.started, c.folder.lease = nil, c.now(), state.Lease
@@ -120,7 +119,7 @@ func (c *Core) followOrigins() error {
 	if c.graph != nil && slices.Equal(origins, c.graph.origins) && replicas == c.graph.replicas {
 		return nil
 	}
-	c.graph = newGraph(slices.Clone(origins), replicas, c.teller, c.replica, c.rule)
+	c.graph = newGraph(slices.Clone(origins), replicas, c.teller, c.replica, c.policy)
 	c.tap(c.graph)
 	if err := c.member.Run(c.graph.program()); err != nil {
 		return err
@@ -142,34 +141,4 @@ func (c *Core) openAccounts() error {
 		}
 	}
 	return nil
-}
-
-// entered takes each new epoch.
-func (c *Core) entered(e *quorum.Epoch) {
-	c.peers.linkTo(e)
-	c.observer.meter.Restart()
-	c.observer.entered(c.config.name(), e.Number, c.now())
-}
-
-// committed passes the writer's marks to those who wait on them.
-func (c *Core) committed(err error) {
-	if err == nil {
-		c.requests.Stored(c.writer.Stored(c.teller.origin).Stamp, c.writer.Told())
-		return
-	}
-	if errors.Is(err, store.ErrGap) || errors.Is(err, store.ErrDamaged) || errors.Is(err, store.ErrGone) {
-		c.fail(err) // no later commit can work
-	}
-	for stamp := range c.requests.Unstored() {
-		if stamp <= c.teller.last.Stamp {
-			c.config.Overdue(stamp)
-		}
-	}
-}
-
-func (c *Core) answered(a requests.Answer) {
-	if !a.Resumed {
-		c.observer.answered(c.config.name(), &a)
-	}
-	c.config.Answered(a.Receipt)
 }

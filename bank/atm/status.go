@@ -67,7 +67,7 @@ func (c *Core) facts() health.Facts {
 	return health.Facts{
 		Settings: &c.settings, Closed: c.closed(dispute), NoFinals: cmp.Or(dispute, c.member.Lost()),
 		DiskFailure: c.writer.Failure(),
-		Full:        c.requests.Full(), Unsettled: c.replica.book.Unsettled() + c.member.Undelivered(), Waits: c.rule,
+		Full:        c.requests.Full(), Unsettled: c.replica.book.Unsettled() + c.member.Undelivered(), Waits: c.policy,
 	}
 }
 
@@ -91,9 +91,9 @@ func (c *Core) moment() measure.Moment {
 	at := measure.Moment{
 		Now: c.now(), Replica: c.replicaTime(), Waiting: c.requests,
 		Commit: c.writer.Usual(), RoundTrip: c.member.Quorum().RoundTrip(),
-		Tolerant: c.rule.standsInAtOnce(), MaxWait: durable.Infinite,
+		Tolerant: c.policy.standsInAtOnce(), MaxWait: durable.Infinite,
 	}
-	if c.rule.availabilityFirst() {
+	if c.policy.availabilityFirst() {
 		at.MaxWait = c.settings.MaxWait.Duration()
 	}
 	e := c.member.Epoch()
@@ -110,7 +110,7 @@ func (c *Core) moment() measure.Moment {
 // replicaTime is the time of the replica's tag, as it would be if a step were taken now.
 func (c *Core) replicaTime() bank.Stamp {
 	t := c.member.Time()
-	if c.rule.availabilityFirst() {
+	if c.policy.availabilityFirst() {
 		t = max(t, c.member.Now().Add(-c.settings.MaxWait.Duration()))
 	}
 	return bank.Stamp(t)

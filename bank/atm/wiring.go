@@ -1,12 +1,15 @@
 package atm
 
 import (
+	"errors"
+
 	"calbank/bank"
 	"calbank/bank/atm/internal/commit"
 	"calbank/bank/atm/internal/health"
 	"calbank/bank/atm/internal/member"
 	"calbank/bank/atm/internal/requests"
 	"calbank/bank/store"
+	"calbank/fed/quorum"
 	"calbank/reactors"
 )
 
@@ -21,7 +24,7 @@ type parts struct {
 	requests *requests.Table
 	writer   *commit.Writer
 	member   *member.Member
-	rule     *rule
+	policy   *waitPolicy
 
 	graph   *graph
 	started bank.Stamp
@@ -71,6 +74,7 @@ func (w *parts) learnt(e *bank.Entry, at *reactors.Context, tardy bool) {
 	}
 }
 
+// posted takes what has settled. A posting of this ATM's own is its request's final answer.
 func (w *parts) posted(_ *reactors.Context, postings []bank.Posting) {
 	w.writer.Expect(len(postings))
 	for i := range postings {
@@ -85,20 +89,53 @@ func (w *parts) posted(_ *reactors.Context, postings []bank.Posting) {
 	}
 }
 
+// responded takes an answer that has no posting. A provisional one reaches its customer only once all that
+// it rests on is stored, for which the writer gives a ticket.
 func (w *parts) responded(_ *reactors.Context, r response) {
 	stamp, kind, final := r.request.ID.Stamp, r.request.Kind, r.tag != bank.Tag{}
 	switch {
 	case r.finalOnly:
 		w.requests.AwaitFinal(stamp)
-	case kind == bank.Query && !final && !w.writer.HasBasis():
-		w.requests.TellQuery(stamp, r.answer, w.writer.AddBasis())
+	case kind == bank.Query && !final && !w.writer.PostingsAreStored():
+		w.requests.TellQuery(stamp, r.answer, w.writer.RequirePostings())
 	case kind == bank.Query:
 		w.requests.AnswerQuery(stamp, r.answer, r.tag)
 	case kind.IsDebit():
 		// The customer is told once the teller has made the advice.
-		w.requests.Decide(stamp, r.answer, w.member.CopiesOf(&r.request, false))
+		w.requests.NoteProvisional(stamp, r.answer, w.member.CopiesOf(&r.request, false))
 	default:
-		w.requests.Decide(stamp, r.answer, w.member.CopiesOf(&r.request, false))
+		w.requests.NoteProvisional(stamp, r.answer, w.member.CopiesOf(&r.request, false))
 		w.requests.Tell(stamp, 0, w.writer.AddTold)
 	}
+}
+
+// entered takes each new epoch.
+func (c *Core) entered(e *quorum.Epoch) {
+	c.peers.linkTo(e)
+	c.observer.meter.Restart()
+	c.observer.entered(c.config.name(), e.Number, c.now())
+}
+
+// committed tells the requests how far the disk has got, so that the answers that waited for it can go out.
+func (c *Core) committed(err error) {
+	if err == nil {
+		c.requests.Stored(c.writer.Stored(c.teller.origin).Stamp, c.writer.StoredTicket())
+		return
+	}
+	if errors.Is(err, store.ErrGap) || errors.Is(err, store.ErrDamaged) || errors.Is(err, store.ErrGone) {
+		c.fail(err) // no later commit can work
+	}
+	for stamp := range c.requests.Unstored() {
+		if stamp <= c.teller.last.Stamp {
+			c.config.Overdue(stamp)
+		}
+	}
+}
+
+// answered passes a receipt to whoever runs the core. A [Node] wakes the caller that waits for it.
+func (c *Core) answered(a requests.Answer) {
+	if !a.Resumed {
+		c.observer.answered(c.config.name(), &a)
+	}
+	c.config.Answered(a.Receipt)
 }

@@ -3,9 +3,10 @@
 //
 // A file is data. Its steps can only do what the panel's controls and a customer can, and its texts are never run.
 //
-// To add a kind of step, give [Step] its field, checkStep its line, and [Player.Take] its case. If it needs something
+// To add a kind of step, give [Step] its field, checkStep in steps.go its line, and [Player.Take] its case. If it needs something
 // new of a bank, add that to [Bank], to simulated.go, and to live.go in internal/panel/scenario. A step that only the
-// panel acts on has its case in performance.go there. Then list it in docs/experiments.md.
+// panel acts on has its case in performance.go there, and one that needs `atm demo` is listed in newLive. Then
+// list it in docs/experiments.md.
 package experiment
 
 import (

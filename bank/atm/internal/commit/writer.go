@@ -111,21 +111,21 @@ func (w *Writer) AddEnd(origin int, entries uint64) {
 	w.next.Ends[origin] = entries
 }
 
-// AddTold adds a provisional answer to the next commit. It is stored once [Writer.Told] reaches the ticket.
+// AddTold adds a provisional answer to the next commit. It is stored once [Writer.StoredTicket] reaches the ticket.
 func (w *Writer) AddTold(t store.Told) (ticket uint64) {
 	w.next.Told = append(w.next.Told, t)
-	return w.AddBasis()
+	return w.RequirePostings()
 }
 
-// AddBasis has the next commit store all that the book has settled, since a provisional answer
-// rests on it. That is done once [Writer.Told] reaches the ticket.
-func (w *Writer) AddBasis() (ticket uint64) {
+// RequirePostings has the next commit store all that the book has settled, since a provisional answer
+// rests on it. That is done once [Writer.StoredTicket] reaches the ticket.
+func (w *Writer) RequirePostings() (ticket uint64) {
 	w.tickets++
 	return w.tickets
 }
 
-// HasBasis reports whether all that the book has settled is on disk. What it has only learnt always is.
-func (w *Writer) HasBasis() bool { return len(w.settled) == 0 }
+// PostingsAreStored reports whether all that the book has settled is on disk. What it has only learnt always is.
+func (w *Writer) PostingsAreStored() bool { return len(w.settled) == 0 }
 
 // Expect makes room for so many more postings.
 func (w *Writer) Expect(postings int) { w.settled = slices.Grow(w.settled, postings) }
@@ -144,8 +144,8 @@ func (w *Writer) Stored(origin int) bank.Cursor { return w.stored[origin] }
 // Origins returns, in order, those for which there is a mark.
 func (w *Writer) Origins() []int { return slices.Sorted(maps.Keys(w.stored)) }
 
-// Told returns the ticket of the last provisional answer that is on disk.
-func (w *Writer) Told() uint64 { return w.told }
+// StoredTicket returns the ticket of the last provisional answer that is on disk.
+func (w *Writer) StoredTicket() uint64 { return w.told }
 
 // Failure returns the error of the last commit. The batch is tried again until it is stored.
 func (w *Writer) Failure() error { return w.failure }
@@ -161,9 +161,9 @@ func (w *Writer) Urgent() bool {
 // Usual returns how long a commit has lately taken.
 func (w *Writer) Usual() time.Duration { return w.usual }
 
-// Secure stores what has been added and a lease that covers a stamp, and reports whether all that is on
+// CommitIfNeeded stores what has been added and a lease that covers a stamp, and reports whether all that is on
 // disk. Postings that are due share the commit, unless they are so many that they would hold it up.
-func (w *Writer) Secure(stamp bank.Stamp) bool {
+func (w *Writer) CommitIfNeeded(stamp bank.Stamp) bool {
 	if !w.Urgent() && stamp <= w.lease && w.failure == nil {
 		return true
 	}

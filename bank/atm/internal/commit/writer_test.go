@@ -59,16 +59,16 @@ func TestMarksMoveOnlyWithACommitThatWorks(t *testing.T) {
 	r.failure = errors.New("full")
 	r.AddEntry(entry(0, 1))
 	ticket := r.AddTold(store.Told{Stamp: 1})
-	r.Secure(0) // the next is too soon for another try
-	if r.Secure(0) || r.commits != 1 || r.Stored(0).Seq != 0 || r.Told() >= ticket || r.Lease() != 0 {
-		t.Fatalf("after %d failed commits the marks are %v, %d and %d", r.commits, r.Stored(0), r.Told(), r.Lease())
+	r.CommitIfNeeded(0) // the next is too soon for another try
+	if r.CommitIfNeeded(0) || r.commits != 1 || r.Stored(0).Seq != 0 || r.StoredTicket() >= ticket || r.Lease() != 0 {
+		t.Fatalf("after %d failed commits the marks are %v, %d and %d", r.commits, r.Stored(0), r.StoredTicket(), r.Lease())
 	}
 	r.AddEntry(entry(0, 2))
 	r.now, r.failure = r.now+r.Idle(), nil
-	if !r.Secure(0) || r.own != 2 || r.Stored(0).Seq != 2 || r.Told() != ticket || r.Lease() <= bank.Stamp(r.now) {
-		t.Fatalf("after a commit of %d entries the marks are %v, %d and %d", r.own, r.Stored(0), r.Told(), r.Lease())
+	if !r.CommitIfNeeded(0) || r.own != 2 || r.Stored(0).Seq != 2 || r.StoredTicket() != ticket || r.Lease() <= bank.Stamp(r.now) {
+		t.Fatalf("after a commit of %d entries the marks are %v, %d and %d", r.own, r.Stored(0), r.StoredTicket(), r.Lease())
 	}
-	if !r.Secure(r.Lease()) || r.Due() || r.commits != 2 {
+	if !r.CommitIfNeeded(r.Lease()) || r.Due() || r.commits != 2 {
 		t.Errorf("with nothing to store it has made %d commits", r.commits)
 	}
 }
@@ -79,11 +79,11 @@ func TestTheJournalGoesInChunksUnlessAnAnswerRestsOnIt(t *testing.T) {
 	for seq := range uint64(settled) {
 		r.AddSettled(store.Settled{Posting: bank.Posting{Entry: entry(1, seq+1)}})
 	}
-	if err := r.Commit(true); err != nil || r.folds != commit.Chunk || r.HasBasis() {
+	if err := r.Commit(true); err != nil || r.folds != commit.Chunk || r.PostingsAreStored() {
 		t.Fatalf("one commit took %d postings, %v", r.folds, err)
 	}
-	r.AddBasis()
-	if err := r.Commit(false); err != nil || r.folds != settled-commit.Chunk || !r.HasBasis() {
+	r.RequirePostings()
+	if err := r.Commit(false); err != nil || r.folds != settled-commit.Chunk || !r.PostingsAreStored() {
 		t.Errorf("the next took %d, %v", r.folds, err)
 	}
 }

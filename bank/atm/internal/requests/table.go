@@ -110,15 +110,15 @@ func (t *Table) AnswerQuery(stamp bank.Stamp, a bank.Answer, tag bank.Tag) {
 
 // TellQuery gives a query its provisional answer once [Table.Stored] reaches a ticket.
 func (t *Table) TellQuery(stamp bank.Stamp, a bank.Answer, ticket uint64) {
-	t.Decide(stamp, a, 0)
+	t.NoteProvisional(stamp, a, 0)
 	t.Tell(stamp, 0, func(store.Told) uint64 { return ticket })
 }
 
 // AwaitFinal leaves a request to be answered when it settles.
 func (t *Table) AwaitFinal(stamp bank.Stamp) { t.open[stamp].finalOnly = true }
 
-// Decide notes a request's provisional answer, so that it gets no other.
-func (t *Table) Decide(stamp bank.Stamp, a bank.Answer, copies int) {
+// NoteProvisional notes a request's provisional answer, so that it gets no other.
+func (t *Table) NoteProvisional(stamp bank.Stamp, a bank.Answer, copies int) {
 	r := t.open[stamp]
 	r.decided, r.told, r.copies = true, a, copies
 }

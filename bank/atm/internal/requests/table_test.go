@@ -39,7 +39,7 @@ func TestAProvisionalAnswerWaitsForItsMarkAndIsTheOnlyOne(t *testing.T) {
 	debit, told := request(bank.Withdrawal, 5), bank.Answer{Balance: 7}
 	debit.Key = bank.KeyOf("k")
 	table.Add(debit, 0)
-	table.Decide(5, told, 1)
+	table.NoteProvisional(5, told, 1)
 	a.now = time.Second
 	table.Tell(5, 6, func(store.Told) uint64 { return 3 })
 	table.Settled(&bank.Posting{Entry: debit}, 1)

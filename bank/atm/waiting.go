@@ -22,8 +22,8 @@ const (
 	aheadOfDisk = 1 << 16
 )
 
-// rule says what the replica may fold, and when a request stops waiting. It is the same in every setting.
-type rule struct {
+// waitPolicy says what the replica may fold, which is the same in every setting, and when a request stops waiting.
+type waitPolicy struct {
 	settings *config.Settings
 	member   *member.Member
 	writer   *commit.Writer
@@ -32,24 +32,24 @@ type rule struct {
 	givesWay bool // to another history, so that nothing may settle
 }
 
-func (r *rule) availabilityFirst() bool { return r.settings.Mode == config.AvailabilityFirst }
+func (w *waitPolicy) availabilityFirst() bool { return w.settings.Mode == config.AvailabilityFirst }
 
 // span returns what may be folded now, after so many postings at this tag, and whether that is of the open epoch.
-func (r *rule) span(made int) (span bank.Span, open bool) {
-	span, open = r.member.Foldable()
-	span.Most = min(r.room(), foldSlice) - made
-	if span.Most <= 0 || r.givesWay {
+func (w *waitPolicy) span(made int) (span bank.Span, open bool) {
+	span, open = w.member.Foldable()
+	span.Most = min(w.room(), foldSlice) - made
+	if span.Most <= 0 || w.givesWay {
 		span.Through = 0
 	}
 	return span, open
 }
 
 // room returns how many more postings may be made before some are stored.
-func (r *rule) room() int {
-	if r.member.Quorum().Active() {
-		return r.writer.Room() + aheadOfDisk
+func (w *waitPolicy) room() int {
+	if w.member.Quorum().Active() {
+		return w.writer.Room() + aheadOfDisk
 	}
-	return r.writer.Room()
+	return w.writer.Room()
 }
 
 // outcome is what becomes of a request that the replica has, and has not settled.
@@ -61,16 +61,16 @@ const (
 	provisional
 )
 
-// stopsWaiting is the rule itself, given the stamp through which the open epoch is folded. An entry that
+// stopsWaiting says what becomes of a request, given the stamp through which the open epoch is folded. An entry that
 // has settled does not come here, since its posting is its final answer.
-func (r *rule) stopsWaiting(request *bank.Entry, through bank.Stamp) outcome {
-	stamp, q := request.ID.Stamp, r.member.Quorum()
-	// An entry within a cut is delivered early, and has then not reached the replica in the paper's sense.
-	reached := bank.Stamp(r.member.Time()) >= stamp
+func (w *waitPolicy) stopsWaiting(request *bank.Entry, through bank.Stamp) outcome {
+	stamp, q := request.ID.Stamp, w.member.Quorum()
+	// An entry that an ended epoch includes is delivered early, and has then not reached the replica in the paper's sense.
+	reached := bank.Stamp(w.member.Time()) >= stamp
 	switch {
 	case request.Kind == bank.Query && through >= stamp && q.Active() && bank.Stamp(q.Echoed()) > stamp:
 		return finalRead
-	case reached && r.standsInAtOnce(), r.untilStandIn(stamp) <= 0:
+	case reached && w.standsInAtOnce(), w.untilStandIn(stamp) <= 0:
 		return provisional
 	}
 	return keepsWaiting
@@ -78,24 +78,24 @@ func (r *rule) stopsWaiting(request *bank.Entry, through bank.Stamp) outcome {
 
 // standsInAtOnce reports whether a tolerance lets a request be answered as it reaches the replica. Under
 // consistency-first, an ATM that is left out or leaving cannot count on its advice being taken.
-func (r *rule) standsInAtOnce() bool {
-	inGoodStanding := r.member.Epoch().IsActive(r.member.Origin()) && !r.member.Quorum().Leaving() && !r.givesWay
-	return r.member.Tolerant() && (r.availabilityFirst() || inGoodStanding)
+func (w *waitPolicy) standsInAtOnce() bool {
+	inGoodStanding := w.member.Epoch().IsActive(w.member.Origin()) && !w.member.Quorum().Leaving() && !w.givesWay
+	return w.member.Tolerant() && (w.availabilityFirst() || inGoodStanding)
 }
 
 // untilStandIn returns how much longer availability-first lets a request wait.
-func (r *rule) untilStandIn(stamp bank.Stamp) time.Duration {
-	if !r.availabilityFirst() {
+func (w *waitPolicy) untilStandIn(stamp bank.Stamp) time.Duration {
+	if !w.availabilityFirst() {
 		return durable.Infinite
 	}
-	return r.settings.MaxWait.Duration() - r.requests.Age(stamp)
+	return w.settings.MaxWait.Duration() - w.requests.Age(stamp)
 }
 
 // progress returns the stamp up to which a consistency-first request would have stopped waiting, which was last.
-func (r *rule) progress(through, last bank.Stamp) bank.Stamp {
-	switch q := r.member.Quorum(); {
-	case r.standsInAtOnce():
-		return max(last, bank.Stamp(r.member.Time()))
+func (w *waitPolicy) progress(through, last bank.Stamp) bank.Stamp {
+	switch q := w.member.Quorum(); {
+	case w.standsInAtOnce():
+		return max(last, bank.Stamp(w.member.Time()))
 	case q.Active():
 		return max(last, min(through, bank.Stamp(q.Echoed())))
 	}
@@ -103,13 +103,13 @@ func (r *rule) progress(through, last bank.Stamp) bank.Stamp {
 }
 
 // WaitingFor names those who hold up a request with a stamp. A tolerance counts only if it may be answered provisionally.
-func (r *rule) WaitingFor(stamp bank.Stamp, tolerant bool) []string {
-	q := r.member.Quorum()
+func (w *waitPolicy) WaitingFor(stamp bank.Stamp, tolerant bool) []string {
+	q := w.member.Quorum()
 	if change, names := q.Change(); change == quorum.NoMajority || change == quorum.NeedsAll || change == quorum.MajorityLost {
 		return names
 	}
-	names, rti := r.member.Behind(reactors.Time(stamp))
-	if names == nil && !rti && (!tolerant || !r.member.Tolerant()) {
+	names, rti := w.member.Behind(reactors.Time(stamp))
+	if names == nil && !rti && (!tolerant || !w.member.Tolerant()) {
 		names = q.Unsettled(reactors.Time(stamp))
 	}
 	if rti {
@@ -119,4 +119,4 @@ func (r *rule) WaitingFor(stamp bank.Stamp, tolerant bool) []string {
 }
 
 // Why is [member.Member.Why].
-func (r *rule) Why() string { return r.member.Why() }
+func (w *waitPolicy) Why() string { return w.member.Why() }
