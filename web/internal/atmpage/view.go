@@ -139,7 +139,7 @@ func (w *viewer) view(ctx context.Context, account bank.AccountID) (view, error)
 			return v, err
 		}
 		r := receipt{Receipt: found, At: w.clock(id.Stamp), Reprint: w.subscription.reprint, OverdraftFee: current.Terms.OverdraftFee}
-		r.Quorum = status.Epoch != nil && status.Epoch.Quorum
+		r.Quorum = status.Epoch != nil && (status.Epoch.Quorum || len(status.Epoch.Active) < len(status.Epoch.Members))
 		r.Overdue = r.Pending && r.Waited >= status.Settings.Patience.Duration()
 		v.Receipts = append(v.Receipts, r)
 		if isUnseen {
