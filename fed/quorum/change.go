@@ -13,8 +13,8 @@ const (
 
 // plan is the next epoch as the leader has drawn it up, while it waits for the cut to be copied.
 type plan struct {
-	next  *Epoch
-	until time.Duration
+	next         *Epoch
+	given, until time.Duration
 }
 
 // lead is the leader's part in a change of epoch. A closed epoch always gets a successor, even an
@@ -27,9 +27,14 @@ func (m *Machine) lead() {
 		}
 		return
 	}
-	// A cut may have entries that only a member who has since gone silent holds.
+	// A cut may have entries that only a member who has since gone silent holds. Under load each new cut
+	// is longer than the last, so each gets twice the time, until that is enough to copy one.
 	if now := m.tracker.now; g.plan.next == nil || now > g.plan.until {
-		g.plan = plan{p.draw(), now + 2*g.electionTimeout()}
+		given := 2 * g.electionTimeout()
+		if g.plan.next != nil {
+			given = max(given, 2*g.plan.given)
+		}
+		g.plan = plan{p.draw(), given, now + given}
 	}
 	if next := g.plan.next; next != nil && p.copied(next) {
 		g.propose(append([]byte{openCommand}, encode(next)...))
@@ -83,6 +88,9 @@ const (
 	notYetReady
 	askedOut
 	staysOut
+	// Whoever is needed for a majority is waited for, so one that keeps up at all goes before these.
+	behind
+	gone
 )
 
 // standing lets a member change sides, either way, only when a majority asks.
@@ -90,12 +98,16 @@ func (p planner) standing(origin int) standing {
 	t := p.tracker
 	active, out := p.log.open().IsActive(origin), t.askedOut(origin)
 	switch {
-	case active && out:
-		return askedOut
-	case active, t.mostWaitForAll(), t.ready(t.peer(origin)):
+	case active && !out, !active && (t.mostWaitForAll() || t.ready(t.peer(origin))):
 		return wanted
 	case !t.trails(origin) && t.hears(origin):
 		return notYetReady
+	case t.lostFor(t.peer(origin), t.suspect):
+		return gone
+	case reached(p.log.open(), t.promised).Sub(t.promised(origin)) > t.suspect:
+		return behind
+	case active:
+		return askedOut
 	}
 	return staysOut
 }

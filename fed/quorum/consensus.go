@@ -133,6 +133,9 @@ func (g *group) step(data []byte) error {
 	if err := proto.Unmarshal(data, &m); err != nil {
 		return err
 	}
+	if from := m.GetFrom(); from == 0 || from > uint64(len(g.epoch.Roster)) {
+		return errMalformed // the answer would have nowhere to go
+	}
 	// A leader commits only what this member has said that it stores. Raft would panic.
 	last, _ := g.storage.LastIndex()
 	if m.GetType() == raftpb.MsgHeartbeat && m.GetCommit() > last {
