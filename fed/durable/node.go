@@ -116,16 +116,16 @@ func (n *Node) Configure(s Settings) {
 // followInputs works out whom the sink waits for, from the epoch, the program and the settings.
 func (n *Node) followInputs() {
 	k := &n.sink
-	k.awaited, k.tolerant = k.awaited[:0], false
+	k.awaited, k.tolerance = k.awaited[:0], 0
 	for _, origin := range n.quorum.Epoch().Active {
 		if origin != n.config.Self.Origin {
 			delay := k.delayOf(origin)
-			k.awaited, k.tolerant = append(k.awaited, wire.StreamInput{Origin: origin, Delay: delay}), k.tolerant || delay > 0
+			k.awaited, k.tolerance = append(k.awaited, wire.StreamInput{Origin: origin, Delay: delay}), max(k.tolerance, delay)
 		}
 	}
 	s := n.settings
 	n.quorum.Configure(quorum.Settings{
-		Quorum: s.Quorum, SuspectAfter: s.SuspectAfter, Tolerant: k.tolerant, Granted: s.Centralized,
+		Quorum: s.Quorum, SuspectAfter: s.SuspectAfter, Tolerance: k.tolerance, Granted: s.Centralized,
 	})
 	n.grants.want(k.awaited, s.Centralized)
 }

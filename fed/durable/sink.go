@@ -21,8 +21,8 @@ type sink struct {
 	inputs    []*input
 	locals    []*inbox // of the inputs that are no streams, in order
 
-	awaited  []wire.StreamInput // the active peers
-	tolerant bool               // one of them has a delay
+	awaited   []wire.StreamInput // the active peers
+	tolerance time.Duration      // the longest of their delays
 
 	allowed quorum.Span // by the quorum, which does not change within a run while its epoch is open
 }
@@ -199,7 +199,7 @@ func (n *Node) untilDue(next reactors.Tag, own reactors.Time) time.Duration {
 func (n *Node) Time() reactors.Time { return n.sink.time }
 
 // Tolerant reports whether the connection from some active peer has a delay.
-func (n *Node) Tolerant() bool { return n.sink.tolerant }
+func (n *Node) Tolerant() bool { return n.sink.tolerance > 0 }
 
 // Span returns what the sink may act on for good: the entries that have been promised, are on a majority
 // of disks, and have been delivered. It is for the sink's reactions, and its Limits last until the next call.

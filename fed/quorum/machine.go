@@ -58,8 +58,9 @@ type Settings struct {
 	// Quorum asks that a member which trails by SuspectAfter be left out. Without it, all are waited for.
 	Quorum       bool
 	SuspectAfter time.Duration
-	// Tolerant says that a request may be answered on the peers' promises alone, with no round trip.
-	Tolerant bool
+	// Tolerance is the longest that an active peer's entries wait here before they may be folded. With any,
+	// a request may be answered on the peers' promises alone, with no round trip.
+	Tolerance time.Duration
 	// Granted says that this member's tags advance on an RTI's grants.
 	Granted bool
 }
@@ -105,7 +106,9 @@ func New(c Config) (*Machine, error) {
 }
 
 // Configure takes this member's settings.
-func (m *Machine) Configure(s Settings) { m.settings, m.tracker.suspect = s, s.SuspectAfter }
+func (m *Machine) Configure(s Settings) {
+	m.settings, m.tracker.suspect, m.transport.tolerance = s, s.SuspectAfter, s.Tolerance
+}
 
 func (m *Machine) origin() int { return m.config.Self.Origin }
 

@@ -82,7 +82,7 @@ func (m *Machine) describe(own Progress) *status {
 // A request that must be final waits for the nearest majority anyway.
 func (m *Machine) askingDistance() time.Duration {
 	trip := m.tracker.roundTrip()
-	if m.settings.Tolerant || m.settings.Granted || trip == unreachable {
+	if m.settings.Tolerance > 0 || m.settings.Granted || trip == unreachable {
 		return askingSlack
 	}
 	return trip + askingSlack

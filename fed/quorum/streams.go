@@ -82,14 +82,17 @@ func (t *transport) supplier(p *peer, held uint64) int {
 
 // room keeps a long catch-up out of memory: while the fold moves, no stream runs far ahead of it.
 // A stream that the fold is not waiting for comes whole, since a left-out member's backlog must be
-// copied before it is taken back, and a provisional answer should know all that it can.
+// copied before it is taken back, and a provisional answer should know all that it can. So does one
+// whose entries only wait out a tolerance, or its promises would seem to trail.
 func (t *transport) room(p *peer, held uint64) uint64 {
 	in, folded, now := &p.inflow, t.log.streams.Folded(p.origin), t.tracker.now
 	if folded != in.folded {
 		in.folded, t.foldedAt = folded, now
 	}
 	stalled := now-t.foldedAt > t.tracker.quiet()
-	if stalled || t.log.foldsOpenEpoch() && !t.log.open().IsActive(p.origin) {
+	recent := t.time.Wall().Add(-t.tolerance - t.tracker.quiet())
+	keepsUp := held > folded && t.log.streams.Stamp(p.origin, folded+1) >= recent
+	if stalled || keepsUp || t.log.foldsOpenEpoch() && !t.log.open().IsActive(p.origin) {
 		return held + window
 	}
 	return folded + window

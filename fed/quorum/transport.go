@@ -22,6 +22,8 @@ type transport struct {
 	send    func(name string, packet []byte)
 	time    reactors.TimeSource
 
+	tolerance time.Duration // as in Settings
+
 	links  []*link
 	outbox []*envelope
 	serial reactors.Time // of this member's last envelope
