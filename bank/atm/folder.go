@@ -1,6 +1,8 @@
 package atm
 
 import (
+	"slices"
+
 	"calbank/bank"
 	"calbank/bank/atm/internal/history"
 	"calbank/fed/quorum"
@@ -71,9 +73,10 @@ func digestText(d bank.Digest, found bool, err error) (string, error) {
 }
 
 func (f *folder) Last() (last []bank.Posting, err error) {
-	roster := f.member.Epoch().Roster
-	each := uint64(lastLines / len(roster))
-	for _, m := range roster {
+	anothersPast := func(m quorum.Member) bool { return !f.member.Epoch().Has(m.Origin) && !f.member.Owns(m.Origin) }
+	members := slices.DeleteFunc(slices.Clone(f.Quorum().Admitted()), anothersPast)
+	each := uint64(lastLines / len(members))
+	for _, m := range members {
 		end := f.replica.book.Settled(m.Origin).Seq
 		if f.member.Owns(m.Origin) {
 			end = f.writer.Stored(m.Origin).Seq

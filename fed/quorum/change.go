@@ -58,6 +58,9 @@ type planner struct {
 func (p planner) changeIsDue() bool {
 	e, t := p.log.open(), p.tracker
 	asks := func(q *peer) bool { return q.latest != nil && q.latest.request.name != "" }
+	if slices.ContainsFunc(e.Ends, p.liesAhead) {
+		return true
+	}
 	// This is asked in every step, and nearly always all is as it should be.
 	allActive := len(e.Active) == len(t.peers) && !slices.ContainsFunc(e.Active, t.askedOut)
 	if allActive && e.Leaving == "" && !slices.ContainsFunc(t.peers, asks) {
@@ -65,6 +68,14 @@ func (p planner) changeIsDue() bool {
 	}
 	next := p.desired()
 	return !next.sameMembers(e) || !slices.Equal(next.Active, e.Active)
+}
+
+// liesAhead reports whether a retired stream ends with a stamp that the promises are far from reaching. The
+// next epoch has it within its cut, which is folded at once.
+func (p planner) liesAhead(end Count) bool {
+	t, streams := p.tracker, p.log.streams
+	waits := streams.Folded(end.Origin) < end.Entries && end.Entries <= streams.Held(end.Origin)
+	return waits && streams.Stamp(end.Origin, end.Entries).Sub(t.promised(t.self.origin)) > t.suspect
 }
 
 // desired returns the next epoch as it should be now, without its cut and start.
@@ -158,18 +169,28 @@ func (p planner) cutFrom(witness func(origin int) bool) *Epoch {
 			continue
 		}
 		s := p.tracker.peer(member.Origin).latest
-		for _, k := range e.Active {
-			next.Cut.raise(k, p.log.stored(s, k))
-		}
-		for _, end := range next.Ends {
-			next.Ends.raise(end.Origin, p.log.stored(s, end.Origin))
-		}
+		p.include(s, &next)
 		if e.IsActive(member.Origin) {
 			start = min(start, s.promise)
 		}
 	}
+	if e.unreplicated { // one that comes from a backup may hold what only its predecessor had settled
+		for _, q := range p.newcomers() {
+			p.include(q.latest, &next)
+		}
+	}
 	next.Start, next.answered = max(e.Start, start), p.answeredWithin(&next)
 	return &next
+}
+
+// include makes the next epoch's cut and ends take in all that a status says is stored.
+func (p planner) include(s *status, next *Epoch) {
+	for _, k := range p.log.open().Active {
+		next.Cut.raise(k, p.log.stored(s, k))
+	}
+	for _, end := range next.Ends {
+		next.Ends.raise(end.Origin, p.log.stored(s, end.Origin))
+	}
 }
 
 // answeredWithin is noted anew in each epoch, since a member may be retired long after it was last heard.

@@ -82,3 +82,23 @@ func TestARaftMessageFromOutsideTheRosterIsAnError(t *testing.T) {
 	}
 	w.serve(0)
 }
+
+// Its successor serves only once that stream is folded.
+func TestARetiredStreamDoesNotWaitForItsFastClock(t *testing.T) {
+	w := steady(t, 3)
+	h := w.hosts[2]
+	h.commitTakes = 600 * ms
+	w.wantActive(0, 1)
+	w.net.SetClock(2, time.Hour)
+	h.request(true)
+	w.run(2 * time.Second)
+	h.commitTakes = 0
+	h.crash()
+	w.net.SetClock(2, 0)
+	h.startEmpty()
+	if !w.until(10*time.Second, func() bool { return h.Folded(2) == 1 }) {
+		t.Fatal(w.describe())
+	}
+	w.serve(0, 1, 2)
+	w.checkAnswers()
+}
