@@ -129,8 +129,10 @@ func (p planner) draw() *Epoch {
 	e := p.log.open()
 	// What only a trailing member holds could take long to copy.
 	prompt := func(k int) bool { return p.hasClosed(k) && !p.tracker.trails(k) }
+	// A release ended an unreplicated epoch with no vote, so a backup may have the only copy of its successor.
+	hasSuccessor := func(q *peer) bool { return q.latest.epoch > e.Number }
 	switch {
-	case e.unreplicated && p.missingWitnesses() != nil:
+	case e.unreplicated && (p.missingWitnesses() != nil || slices.ContainsFunc(p.newcomers(), hasSuccessor)):
 		return nil
 	case !e.unreplicated && e.most(prompt):
 		return p.cutFrom(prompt)

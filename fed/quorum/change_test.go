@@ -102,3 +102,30 @@ func TestARetiredStreamDoesNotWaitForItsFastClock(t *testing.T) {
 	w.serve(0, 1, 2)
 	w.checkAnswers()
 }
+
+// A release ended such an epoch without Raft, so no vote keeps the others from deciding another successor.
+func TestAReleasedEpochThatOnlyABackupHasStands(t *testing.T) {
+	for delay := 10 * ms; delay <= 40*ms; delay += 10 * ms {
+		w := newWorld(t, 1, 3)
+		w.released = true
+		for _, h := range w.hosts[:3] {
+			h.crash()
+		}
+		w.setLatency(10 * ms)
+		w.hosts[0].start()
+		w.hosts[1].start()
+		w.run(2 * time.Second)
+		stored, restored := w.latest().successor(), w.hosts[2]
+		restored.format(1000)
+		restored.disk.records[epochRecord(1)] = encode(&stored)
+		w.net.SetLink(0, 2, fault.Effect{Latency: time.Second})
+		w.net.SetLink(1, 2, fault.Effect{Latency: delay})
+		restored.start()
+		w.run(5 * time.Second)
+		for _, h := range w.hosts[:2] {
+			if got := h.machine.EpochAt(1); got.Digest() != stored.Digest() {
+				t.Errorf("at %v %s has %+v", delay, h.disk.self.Name, *got)
+			}
+		}
+	}
+}

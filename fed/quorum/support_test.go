@@ -31,6 +31,7 @@ type world struct {
 	founders []Member
 	hosts    []*host
 	quorum   bool
+	released bool      // the founders began under a release, with quorum off
 	journal  []posting // the longest that anyone has folded
 	ops      []*op
 }
@@ -111,7 +112,7 @@ func (h *host) start() {
 	h.held, h.folded, h.journal, h.open, h.crashIn = maps.Clone(h.disk.streams), map[int]uint64{}, nil, nil, 0
 	send := w.net.Sender(h.index)
 	m, err := New(Config{
-		Self: h.disk.self, Founders: w.founders, Saved: h.disk.records, Streams: h,
+		Self: h.disk.self, Founders: w.founders, Unreplicated: w.released, Saved: h.disk.records, Streams: h,
 		Send: func(to string, packet []byte) {
 			h.sent++
 			h.risk()
