@@ -2,7 +2,6 @@ package web
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -151,7 +150,8 @@ func (b *testBank) Provision(name string) (Address, error) {
 
 func (b *testBank) HasData(string) bool { return true }
 
-func (b *testBank) Recover(string, func()) error { return errors.ErrUnsupported }
+// Recover starts a new bank, which is enough for the route. The tests of the commands recover real folders.
+func (b *testBank) Recover(_ string, stopped func()) error { return b.Reset(stopped) }
 
 func (b *testBank) Dismiss(string) error { return nil }
 

@@ -217,7 +217,10 @@ func TestEveryDocumentedOperationWorksAsDocumented(t *testing.T) {
 	try("panel", operatorToken, "POST /api/v1/members?wait=0s", `{"name":"atm-4"}`)
 	try("atm-1", operatorToken, "PUT /api/v1/admin/members/atm-4", "")
 	try("atm-1", operatorToken, "DELETE /api/v1/admin/members/atm-4", "")
-	for _, line := range []string{"DELETE /api/v1/members/atm-4", "POST /api/v1/nodes/atm-2/destroy", "POST /api/v1/reset"} {
+	for _, line := range []string{
+		"DELETE /api/v1/members/atm-4", "POST /api/v1/nodes/atm-2/destroy", "POST /api/v1/nodes/atm-3/destroy",
+		"POST /api/v1/nodes/atm-1/recover", "POST /api/v1/reset",
+	} {
 		try("panel", operatorToken, line, "")
 	}
 

@@ -78,8 +78,8 @@ func TestAnInterruptedBackupLeavesNoCopy(t *testing.T) {
 		if backup.Wait() == nil {
 			t.Errorf("%s: the backup succeeded", name)
 		}
-		if files, _ := filepath.Glob(filepath.Join(dir, "*")); len(files) != 4 {
-			t.Errorf("%s: the folder has %q, want only the lock and the database's three files", name, files)
+		if files, _ := filepath.Glob(filepath.Join(dir, "*")); len(files) != 5 {
+			t.Errorf("%s: the folder has %q, want only the lock, the guard and the database's three files", name, files)
 		}
 	}
 }
