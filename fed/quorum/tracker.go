@@ -227,7 +227,7 @@ func (t *tracker) period() time.Duration {
 }
 
 // eagerPeriod replaces it while some peer cannot. Half of it, on average, adds to that peer's waits.
-func (t *tracker) eagerPeriod() time.Duration { return min(t.scaled(6*time.Millisecond), t.period()) }
+func (t *tracker) eagerPeriod() time.Duration { return min(t.scaled(4*time.Millisecond), t.period()) }
 
 // scaled stretches a period in a larger roster, where each member has more peers to tell.
 func (t *tracker) scaled(d time.Duration) time.Duration {

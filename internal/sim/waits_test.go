@@ -84,16 +84,27 @@ func TestUnderAToleranceWaitsAreLatencyLessTolerance(t *testing.T) {
 	})
 }
 
-// The farthest peer's promise decides here, and asking for it would take twice as long.
+// Either the farthest peer's promise decides, which would take twice as long if it were asked for, or the
+// round trip to the nearest.
 func TestAnIdleBankWithUnequalLinksKeepsToTheFormula(t *testing.T) {
-	openBank(t, 10*ms, withQuorum, func(w *world) {
-		w.changeLink(0, 2, func(p *path) { p.latency = 70 * ms })
-		w.changeLink(2, 0, func(p *path) { p.latency = 70 * ms })
-		w.pass(15 * time.Second)
-		if wait := w.medianWait(0); wait < 70*ms || wait > 75*ms {
-			t.Errorf("it waits %v", wait)
-		}
-	})
+	// Each is the latency between the two ATMs other than the one at its index.
+	for _, opposite := range [][3]time.Duration{{10, 70, 10}, {70, 80, 10}, {85, 110, 38}, {30, 31, 32}, {1, 50, 50}} {
+		openBank(t, 0, withQuorum, func(w *world) {
+			for from, to := range w.eachLink {
+				if from < 3 && to < 3 {
+					w.changeLink(from, to, func(p *path) { p.latency = opposite[3-from-to] * ms })
+				}
+			}
+			w.pass(15 * time.Second)
+			for site := range w.sites {
+				a, b := opposite[(site+1)%3]*ms, opposite[(site+2)%3]*ms
+				want := max(a, b, 2*min(a, b))
+				if wait := w.medianWait(site); wait < want || wait > want+5*ms {
+					t.Errorf("with links of %d ms, ATM %d waits %v, want %v", opposite, site, wait, want)
+				}
+			}
+		})
+	}
 }
 
 func TestAnIdleBankRestsWhereAskingIsAsQuick(t *testing.T) {
