@@ -97,6 +97,9 @@ func TestCompare(t *testing.T) {
 	o.seeText("#runs", "3 stand_in_limit_cents null")
 	o.seeText("#results", "with seed 7")
 	o.inspect("compare-link")
+
+	eval[string](o.tab, "location.hash = "+js("#compare?text="+url.QueryEscape("{title: Mine, steps: [wait_ms: 1]}")))
+	o.until(`document.querySelector('[name="experiment"]').selectedOptions[0].text == "Mine, as below"`)
 }
 
 func TestATeachersOwnScenarios(t *testing.T) {

@@ -166,7 +166,7 @@ func TestPanelScenarios(t *testing.T) {
 	}{
 		{"race", 2, []string{", and atm-3 ", "paid, final", "declined, final", "You said Both of them", "It was Exactly one"}, "The last word came from"},
 		{"latency", 2, []string{"The wait rose from", "100 ms a link", "predicted", "As you said"}, "The last word came from"},
-		{"tolerance", 2, []string{"The wait went from", "tolerance 400 ms", "provisional", "As you said"}, "400 ms allowed"},
+		{"tolerance", 2, []string{"The wait went from", "tolerance 400 ms", "provisional", "As you said"}, "a tolerance of 400 ms covers"},
 		{"stop", 0, []string{"Nobody was served, not even at atm-1", "no answer", "paid, final", "As you said"}, "becomes waiting"},
 		{"twice", 2, []string{"Both were paid, and after the heal the balance is −$130.00", "force-posted, fee $30.00", "As you said"}, "atm-3 paid $100 lacks $100 paid at atm-1"},
 		{"skew", 1, []string{"at the fast clock", "atm-3, right clock", "As you said"}, "clock +300 ms"},

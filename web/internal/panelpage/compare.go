@@ -30,6 +30,7 @@ var withSimulated = []view{messagesView, booksView, journalView, glossaryView}
 // comparison is a tab's work in the Compare view. The form itself is the browser's.
 type comparison struct {
 	chosen  string           // the ID of the experiment in the form
+	edited  bool             // its text was not that one's when it was last run
 	brief   *experiment.File // the experiment that was last chosen or run
 	problem string           // with the form
 	measure string           // the wait that is plotted
@@ -102,7 +103,7 @@ func (s *session) load(id string) error {
 	}
 	work := &s.viewer.comparison
 	work.cancel()
-	work.chosen, work.brief, work.report = id, entry.File, nil
+	work.chosen, work.edited, work.brief, work.report = id, false, entry.File, nil
 	s.sendData(struct {
 		Loaded string `json:"loaded"`
 		Text   string `json:"text"`
@@ -123,7 +124,7 @@ func (s *session) simulate(ctx context.Context, fields map[string]string) (err e
 	if err != nil {
 		return err
 	}
-	work.brief, work.trial = trial.File, trial
+	work.brief, work.trial, work.edited = trial.File, trial, fields["text"] != ""
 	work.job, err = compare.Start(ctx, func(ctx context.Context, progress func(float64)) (arrival, error) {
 		trial.Options.Progress = progress
 		report, err := experiment.Simulate(ctx, trial.File, trial.Options)

@@ -136,7 +136,10 @@ export function followCompare(sender) {
   });
   form.addEventListener("input", ({ target }) => (target.dataset.key ? writeAnswer(target) : target.name === "answer" && showAnswer()));
   form.addEventListener("change", async ({ target }) => {
-    if (target.name === "experiment") load(target.value);
+    if (target.name === "experiment") {
+      loaded.id = null; // so that it replaces any changes, even if it is the same one
+      load(target.value);
+    }
     if (target.type !== "file") return;
     await upload([...target.files]);
     target.value = "";
