@@ -1,4 +1,4 @@
-title: Five policies, one partition
+title: Five policies in a cut
 setup: >-
   ATMs in Virginia, London and Tokyo serve the same customers for a minute. For 40 seconds of it, Tokyo is cut off.
 places: {atm-1: Virginia, atm-2: London, atm-3: Tokyo}

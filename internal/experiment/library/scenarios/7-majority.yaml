@@ -34,8 +34,8 @@ steps:
   - await: [there]
   - show: {there: "atm-3, healed"}
 right: B
-headline: After the switch atm-1 gave a final answer, and atm-3 waited on.
+headline: atm-1 gave a final answer, and atm-3 waited.
 explanation: >-
-  The majority agreed to leave atm-3 out, so its endless latency no longer counted for them. The answer was final, with
+  After the switch the majority agreed to leave atm-3 out, so its endless latency no longer counted for them. The answer was final, with
   a copy on {here.copies} disks. Alone, atm-3 can have no majority, so it waited for the heal, and no money could be
   spent twice.

@@ -33,7 +33,7 @@ steps:
     faults: {links: [{from: "*", to: "*", latency_ms: 40}]}
   - start: atm-3
   - await: [bank]
-  - show: {doomed: "$20, afterwards"}
+  - show: {doomed: "$20, later"}
 right: B
 expect: {kept.final: true, doomed.final: false, doomed.settlement: lost, 9001.balance_cents: 15000}
 headline: The $50 survived and the $20 did not. The balance is {9001.balance_cents}.
