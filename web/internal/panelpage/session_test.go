@@ -132,7 +132,7 @@ func TestABadCommandGetsAMessageAndChangesNothing(t *testing.T) {
 		`{"do":"pick","a":"gone","b":"1"}`:                   "not in the recording",
 		`{"do":"reset"}`:                                     "can start over",
 		`{"do":"span","value":"1ns"}`:                        "no zoom level",
-		`{"do":"kill","a":"atm-1"}`:                          "can kill, start and destroy nodes",
+		`{"do":"kill","a":"atm-1"}`:                          "did not start the nodes",
 		`{"do":"predict","a":"race","value":"7"}`:            "Choose a prediction",
 		`{"do":"predict","a":"race","value":"1"}`:            "atm-1 is down",
 		`{"do":"open","fields":{"account":"12"}}`:            "4 to 19 digits",
