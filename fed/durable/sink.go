@@ -35,8 +35,9 @@ type input struct {
 	stored  bool                    // it is a stream
 	own     bool                    // it comes from this member's source
 
-	// These hold for one run: how many messages may be delivered, and how many of them need not wait.
-	deliverable, decided uint64
+	// These hold for one run: how many messages may be delivered, and how many of them an ended epoch
+	// includes, so that they need not wait.
+	deliverable, withinCut uint64
 }
 
 // due returns the tag for which the first waiting message is meant, or Forever.
@@ -44,7 +45,7 @@ func (in *input) due() reactors.Tag {
 	switch number := in.delivered() + 1; {
 	case number > in.deliverable:
 		return reactors.Forever
-	case number <= in.decided:
+	case number <= in.withinCut:
 		return reactors.Never
 	}
 	return reactors.Tag{Time: in.queue[0].stamp.Add(in.delay.Get())}
@@ -76,7 +77,7 @@ func (k *sink) next() reactors.Tag {
 }
 
 // execute runs one tag, with each input's first message if that is due.
-func (k *sink) execute(tag reactors.Tag, raise bool) error {
+func (k *sink) execute(tag reactors.Tag, signalFrontier bool) error {
 	k.scheduler.Begin(tag, false)
 	k.time = tag.Time
 	for _, in := range k.inputs {
@@ -87,9 +88,9 @@ func (k *sink) execute(tag reactors.Tag, raise bool) error {
 		}
 		intended := reactors.Tag{Time: in.queue[0].stamp.Add(in.delay.Get())}
 		k.scheduler.Deliver(in.channel, in.pop(), intended.Min(tag))
-		raise = raise || in.own
+		signalFrontier = signalFrontier || in.own
 	}
-	if raise {
+	if signalFrontier {
 		k.scheduler.Raise(k.frontier)
 	}
 	_, err := k.scheduler.React()
@@ -99,10 +100,11 @@ func (k *sink) execute(tag reactors.Tag, raise bool) error {
 // RunSink executes every tag that it may, and returns how long it is until time alone allows more.
 func (n *Node) RunSink() (idle time.Duration, err error) {
 	k := &n.sink
-	k.allowed.Open = false
+	k.allowed.Open = false // so that Span asks the quorum again
 	n.countDeliverable()
 	own := n.ownBound()
-	limit := max(k.time, min(own, max(n.peersBound(), n.waitedOut())))
+	peers := max(n.peersBound(), n.waitedOut()) // either they have promised, or the STA is over
+	limit := max(k.time, min(own, peers))
 	caughtUp := false
 	for range tagsPerRun {
 		next := k.next()
@@ -126,9 +128,9 @@ func (n *Node) RunSink() (idle time.Duration, err error) {
 // countDeliverable holds back what is not stored, so that nothing that the sink does rests on it.
 func (n *Node) countDeliverable() {
 	for _, in := range n.sink.inputs {
-		in.deliverable, in.decided = in.last, 0
+		in.deliverable, in.withinCut = in.last, 0
 		if in.stored {
-			in.deliverable, in.decided = min(in.last, n.streams.Stored(in.origin)), n.quorum.Decided(in.origin)
+			in.deliverable, in.withinCut = min(in.last, n.streams.Stored(in.origin)), n.quorum.Decided(in.origin)
 		}
 	}
 }

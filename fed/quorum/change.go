@@ -11,7 +11,7 @@ const (
 	openCommand       // followed by the next epoch
 )
 
-// plan is the next epoch as the leader has drawn it up, while it waits for the cut to be copied.
+// plan is the next epoch as the leader has planned it, while it waits for the cut to be copied.
 type plan struct {
 	next         *Epoch
 	given, until time.Duration
@@ -34,18 +34,21 @@ func (m *Machine) lead() {
 		if g.plan.next != nil {
 			given = max(given, 2*g.plan.given)
 		}
-		g.plan = plan{p.draw(), given, now + given}
+		g.plan = plan{p.planNext(), given, now + given}
 	}
 	if next := g.plan.next; next != nil && p.copied(next) {
 		g.propose(append([]byte{openCommand}, encode(next)...))
 	}
 }
 
+// apply acts on a command that Raft has committed. Nobody hears that the epoch is closed here until that is stored.
 func (m *Machine) apply(command []byte) error {
 	if command[0] == openCommand {
 		return m.enterEncoded(command[1:])
 	}
-	m.dirty, m.closed = m.dirty || !m.closed, true
+	if !m.closed {
+		m.closed, m.dirty = true, true
+	}
 	return nil
 }
 
@@ -82,22 +85,25 @@ func (p planner) liesAhead(end Count) bool {
 func (p planner) desired() Epoch {
 	next := p.log.open().successor()
 	p.changeMembers(&next)
-	// Those who are needed for a majority come in however they stand, the best first.
+	// Every wanted member is active. The others fill up a majority, the best first.
 	ranked := origins(next.Roster)
 	slices.SortStableFunc(ranked, func(a, b int) int { return int(p.standing(a) - p.standing(b)) })
-	next.Active = slices.DeleteFunc(origins(next.Roster), func(k int) bool {
-		return p.standing(k) != wanted && slices.Index(ranked, k) >= next.Majority()
-	})
+	next.Active = nil
+	for _, k := range origins(next.Roster) {
+		if p.standing(k) == wanted || slices.Index(ranked, k) < next.Majority() {
+			next.Active = append(next.Active, k)
+		}
+	}
 	return next
 }
 
-// standing ranks a member for the next epoch's active set.
+// standing ranks a member for the next epoch's active set, from the best to the worst.
 type standing int
 
 const (
 	wanted standing = iota
 	notYetReady
-	askedOut
+	goesOut
 	staysOut
 	// Whoever is needed for a majority is waited for, so one that keeps up at all goes before these.
 	behind
@@ -118,14 +124,14 @@ func (p planner) standing(origin int) standing {
 	case reached(p.log.open(), t.promised).Sub(t.promised(origin)) > t.suspect:
 		return behind
 	case active:
-		return askedOut
+		return goesOut
 	}
 	return staysOut
 }
 
-// draw returns the next epoch, or nil until enough members have closed this one. Whatever anyone has
+// planNext returns the next epoch, or nil until enough members have closed this one. Whatever anyone has
 // folded was on a majority before they closed, and so is within the cut.
-func (p planner) draw() *Epoch {
+func (p planner) planNext() *Epoch {
 	e := p.log.open()
 	// What only a trailing member holds could take long to copy.
 	prompt := func(k int) bool { return p.hasClosed(k) && !p.tracker.trails(k) }
@@ -153,19 +159,11 @@ func (p planner) missingWitnesses() []string {
 	return p.log.open().Names(func(k int) bool { return !p.hasClosed(k) && !p.claimed(k) })
 }
 
+// cutFrom returns the next epoch, going by what its witnesses hold: the members whose closing statuses count.
 func (p planner) cutFrom(witness func(origin int) bool) *Epoch {
 	e, next := p.log.open(), p.desired()
-	for _, member := range e.Roster {
-		k := member.Origin
-		if next.Has(k) {
-			continue
-		}
-		next.Ends = append(next.Ends, Count{k, e.Cut.Of(k)})
-		if s := p.tracker.peer(k).latest; s != nil && s.drained {
-			next.Ends.raise(k, p.log.stored(s, k))
-		}
-	}
-	start := forever
+	next.Ends = p.endsWithout(&next)
+	earliestPromise := forever // of an active witness
 	for _, member := range e.Roster {
 		if !witness(member.Origin) {
 			continue
@@ -173,7 +171,7 @@ func (p planner) cutFrom(witness func(origin int) bool) *Epoch {
 		s := p.tracker.peer(member.Origin).latest
 		p.include(s, &next)
 		if e.IsActive(member.Origin) {
-			start = min(start, s.promise)
+			earliestPromise = min(earliestPromise, s.promise)
 		}
 	}
 	if e.unreplicated { // one that comes from a backup may hold what only its predecessor had settled
@@ -181,8 +179,23 @@ func (p planner) cutFrom(witness func(origin int) bool) *Epoch {
 			p.include(q.latest, &next)
 		}
 	}
-	next.Start, next.answered = max(e.Start, start), p.answeredWithin(&next)
+	next.Start, next.answered = max(e.Start, earliestPromise), p.answeredWithin(&next)
 	return &next
+}
+
+// endsWithout returns the least end of each stream whose origin the next roster lacks: all of it, if that has handed over.
+func (p planner) endsWithout(next *Epoch) (ends Counts) {
+	e := p.log.open()
+	for _, k := range origins(e.Roster) {
+		if next.Has(k) {
+			continue
+		}
+		ends = append(ends, Count{k, e.Cut.Of(k)})
+		if s := p.tracker.peer(k).latest; s != nil && s.drained {
+			ends.raise(k, p.log.stored(s, k))
+		}
+	}
+	return ends
 }
 
 // include makes the next epoch's cut and ends take in all that a status says is stored.
@@ -195,7 +208,8 @@ func (p planner) include(s *status, next *Epoch) {
 	}
 }
 
-// answeredWithin is noted anew in each epoch, since a member may be retired long after it was last heard.
+// answeredWithin returns each member's [Progress.Answered], by which its doubtful requests are found once it is retired.
+// That is noted anew in each epoch, since a member may be retired long after it was last heard.
 func (p planner) answeredWithin(next *Epoch) (all []answered) {
 	e := p.log.open()
 	for _, member := range e.Roster {

@@ -43,8 +43,8 @@ func (g *group) watchLeader() (idle time.Duration, err error) {
 	if silence < timeout && !g.fresh {
 		return unreachable, nil // statuses bring a step more often than that
 	}
-	patience := g.patience()
-	if silence >= patience {
+	limit := g.campaignAfter()
+	if silence >= limit {
 		g.contact(true)
 		g.luck = g.tracker.random.Float64()
 		return unreachable, g.node.Campaign()
@@ -52,10 +52,10 @@ func (g *group) watchLeader() (idle time.Duration, err error) {
 	if silence < timeout {
 		return unreachable, nil
 	}
-	if patience == unreachable { // the turns count from when it can stand, or all would come at once
+	if limit == unreachable { // the turns count from when it can stand, or all would come at once
 		g.contactAt = now - timeout
 	}
-	return patience - silence, g.node.ForgetLeader()
+	return limit - silence, g.node.ForgetLeader()
 }
 
 // electionTimeout follows the measured round trip, or no election would end under seconds of latency.
@@ -74,9 +74,9 @@ func (g *group) leaderTimeout() time.Duration {
 	return max(leastElection, g.tracker.silence(g.leader))
 }
 
-// patience returns the silence after which this member campaigns. The members go in turn, more than
+// campaignAfter returns the silence after which this member campaigns. The members go in turn, more than
 // a round trip apart, so that few elections are contested.
-func (g *group) patience() time.Duration {
+func (g *group) campaignAfter() time.Duration {
 	t := g.tracker
 	trip := t.roundTrip()
 	if trip == unreachable || t.trails(t.self.origin) {

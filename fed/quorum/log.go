@@ -47,11 +47,6 @@ func (l *epochLog) advance() {
 
 func (l *epochLog) foldsOpenEpoch() bool { return l.folding == len(l.epochs)-1 }
 
-func (l *epochLog) isRetired(origin int) bool {
-	_, retired := l.retired[origin]
-	return retired
-}
-
 // wants reports whether an origin's stream may have entries that are missing here.
 func (l *epochLog) wants(origin int) bool {
 	return l.open().Has(origin) || slices.Contains(l.unfolded, origin)

@@ -9,9 +9,14 @@ import (
 	"calbank/reactors"
 )
 
-// handOverPatience is how long a member can be silent before a removal takes it for dead: the leaver is then
-// removed without handing over. A first status after a rise in latency comes that much later.
-const handOverPatience = 5 * time.Second
+const (
+	// handOverPatience is how long a leaver can be silent before it is removed without handing over. Its
+	// first status after a rise in latency comes that much later, and it must not pass for dead meanwhile.
+	handOverPatience = 5 * time.Second
+	// deafPatience is how long a leaver can go on without hearing the leader. It is above the longest round trip
+	// that can be injected.
+	deafPatience = 30 * time.Second
+)
 
 // Errors of [Machine.Add] and [Machine.Remove]. The wrapping error names the cause.
 var (
@@ -170,19 +175,20 @@ func (p planner) changeMembers(next *Epoch) {
 	}
 }
 
-// endRemoval lets the leaver go once it has handed over, or is dead. If the rest have lost their
-// majority meanwhile, it calls the removal off.
+// endRemoval lets the leaver go once it has handed over, or is dead. It calls the removal off if the rest
+// have lost their majority meanwhile, or if the leaver is alive and cannot be told.
 func (p planner) endRemoval(next *Epoch) {
 	t := p.tracker
 	member, _ := next.Named(next.Leaving)
 	leaver, rest := t.peer(member.Origin), next.without(member.Name)
-	patience := max(t.suspect, handOverPatience)
+	restLives := rest.most(func(k int) bool { return !t.lostFor(t.peer(k), 2*t.suspect) })
 	drained := leaver.latest != nil && leaver.latest.drained && leaver.latest.epoch == next.Number-1
+	dead := t.lostFor(leaver, max(t.suspect, handOverPatience))
 	switch {
-	case !rest.most(func(k int) bool { return !t.lostFor(t.peer(k), patience) }):
-		next.Leaving = ""
-	case rest.most(t.hears) && (drained || t.lostFor(leaver, patience)):
+	case restLives && rest.most(t.hears) && (drained || dead):
 		next.Leaving, next.Roster = "", rest.Roster
+	case !restLives, t.heard(leaver) && t.unechoedFor(leaver) > deafPatience:
+		next.Leaving = ""
 	}
 }
 

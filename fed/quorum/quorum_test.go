@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"calbank/fed/fault"
+	"calbank/reactors"
 )
 
 // steady returns a world with quorum in force, a leader, and 10 ms on each link.
@@ -312,6 +313,45 @@ func TestAnInvitationCanBeCalledOffBeforeItIsMade(t *testing.T) {
 	w.run(5 * time.Second)
 	if e := m.Epoch(); w.hosts[3].member() || len(e.Invited) > 0 || m.Asked() != "" {
 		t.Errorf("the epoch is %+v, and %q is asked for", e, m.Asked())
+	}
+}
+
+func TestTheRemovalOfAMemberThatHearsNobodyIsCalledOff(t *testing.T) {
+	w := steady(t, 3)
+	w.setLinks(func(_, to int) fault.Effect { return fault.Effect{Cut: to == 2} })
+	m := w.hosts[0].machine
+	w.run(3 * time.Second)
+	if err := m.Remove("m2"); err != nil {
+		t.Fatal(err)
+	}
+	w.run(deafPatience / 2)
+	if e := m.Epoch(); e.Leaving != "m2" {
+		t.Fatalf("it has not been waited for: %+v", e)
+	}
+	w.run(deafPatience)
+	if e := m.Epoch(); e.Leaving != "" || len(e.Roster) != 3 {
+		t.Errorf("the epoch is %+v", e)
+	}
+}
+
+// bottomless is a host that holds any number of entries, and folds none.
+type bottomless struct{ Streams }
+
+func (bottomless) Folded(int) uint64               { return 0 }
+func (bottomless) Stamp(int, uint64) reactors.Time { return 1 }
+
+func TestAMemberThatCannotFoldStopsTakingEntriesUntilACutNeedsThem(t *testing.T) {
+	w := steady(t, 3)
+	m := w.hosts[0].machine
+	m.log.streams = bottomless{m.log.streams}
+	peer := m.tracker.peer(1)
+	peer.inflow.folded, m.transport.foldedAt = 0, m.tracker.now-time.Second
+	if room := m.transport.room(peer, maxUnfolded); room != maxUnfolded {
+		t.Errorf("it has room up to entry %d", room)
+	}
+	peer.latest.closed = true
+	if room := m.transport.room(peer, maxUnfolded); room != maxUnfolded+window {
+		t.Errorf("in a closed epoch it has room up to entry %d", room)
 	}
 }
 

@@ -28,6 +28,7 @@ type Progress struct {
 func (m *Machine) Flush(own Progress) (idle time.Duration, err error) {
 	m.readClock()
 	t := m.tracker
+	// No status may say what the disk does not hold yet, such as a vote or that the epoch is closed.
 	if m.dirty || t.self.latest != nil && own.Promise <= t.self.latest.promise {
 		return t.period(), nil
 	}

@@ -2,12 +2,15 @@ package quorum
 
 import (
 	"fmt"
+	"slices"
 	"time"
 )
 
 const (
 	// window is how many entries of one stream may be on their way to a member.
 	window = 1 << 13
+	// maxUnfolded is how many of a stream's entries a member takes while it cannot fold and others can.
+	maxUnfolded = 1 << 21
 	// pageEntries is the most entries in one frame, and so bounds a step's reading for one stream.
 	pageEntries = 1024
 )
@@ -92,10 +95,20 @@ func (t *transport) room(p *peer, held uint64) uint64 {
 	stalled := now-t.foldedAt > t.tracker.quiet()
 	recent := t.time.Wall().Add(-t.tolerance - t.tracker.quiet())
 	keepsUp := held > folded && t.log.streams.Stamp(p.origin, folded+1) >= recent
-	if stalled || keepsUp || t.log.foldsOpenEpoch() && !t.log.open().IsActive(p.origin) {
+	switch leftOut := t.log.foldsOpenEpoch() && !t.log.open().IsActive(p.origin); {
+	case leftOut, keepsUp, stalled && t.mustStoreAll():
 		return held + window
+	case stalled:
+		return min(held+window, folded+maxUnfolded)
 	}
 	return folded + window
+}
+
+// mustStoreAll reports whether the fold may be waiting for this member's own disk: to let it in, or for a cut.
+func (t *transport) mustStoreAll() bool {
+	e := t.log.open()
+	closing := func(p *peer) bool { return p.latest != nil && p.latest.closed && p.latest.epoch == e.Number }
+	return !e.Has(t.tracker.self.origin) || slices.ContainsFunc(t.tracker.peers, closing)
 }
 
 func (t *transport) takePage(pg *page, sender header) error {

@@ -123,6 +123,15 @@ func (t *tracker) lostFor(p *peer, bound time.Duration) bool {
 	return p.exited || t.now-p.heardAt > bound && !t.heard(p)
 }
 
+// unechoedFor returns how far this member's promises have come since the last that a peer has heard, if it has heard any.
+func (t *tracker) unechoedFor(p *peer) time.Duration {
+	echo := p.latest.about(t.self.origin).echo
+	if echo == never || t.self.latest == nil {
+		return 0
+	}
+	return t.self.latest.promise.Sub(echo)
+}
+
 // direct reports whether a peer's own link is neither silent nor far behind another way.
 func (t *tracker) direct(p *peer) bool {
 	if p.latest == nil || p.exited {
@@ -136,7 +145,8 @@ func (t *tracker) promised(origin int) reactors.Time {
 	return t.peer(origin).arrived.Through(t.log.streams.Stored(origin))
 }
 
-// judge compares a peer's promise with the one that a majority has reached.
+// judge compares a peer's promise with the one that a majority has reached. A peer that trails should be left
+// out. One that is near is within half the bound, and so may come back.
 func (t *tracker) judge(p *peer, majority reactors.Time) (trails, near bool) {
 	if majority == never {
 		return false, false
@@ -144,8 +154,8 @@ func (t *tracker) judge(p *peer, majority reactors.Time) (trails, near bool) {
 	if p.grace == never {
 		p.grace = majority // one that has yet to connect gets the whole bound, from now
 	}
-	// One that has died with its clock ahead would not trail here for as long, and yet hold up a peer
-	// that has restarted and so never heard it.
+	// Silence counts too, since a peer that died with its clock ahead still looks current here. A member that has
+	// restarted has none of its promises, and would wait for it meanwhile.
 	lost := t.lostFor(p, t.suspect) && t.hearsMajority()
 	// Where most seem unsteady, the fault lies with the network or with this member.
 	unsteady := !t.steady(p.origin) && t.log.open().most(t.steady)

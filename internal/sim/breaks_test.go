@@ -20,7 +20,7 @@ var breaks = []struct{ name, file, rule, broken string }{
 	{"believe a closed peer", "tracker.go", "s.epoch == e.Number && !s.closed", "s.epoch >= e.Number"},
 	{"cut at the leader's own cursors", "change.go", "next.Cut.raise(k, p.log.stored(s, k))", "next.Cut.raise(k, p.log.stored(p.tracker.self.latest, k))"},
 	{"open before the cut is stored", "change.go", "return e.most(holds) && next.most(holdsAndLives)", "return holdsAndLives != nil"},
-	{"no start stamp", "change.go", "max(e.Start, start)", "min(0, start)"},
+	{"no start stamp", "change.go", "max(e.Start, earliestPromise)", "min(0, earliestPromise)"},
 	{"no relay", "transport.go", "	t.relay(l, to)\n", ""},
 }
 
