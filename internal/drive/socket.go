@@ -2,6 +2,7 @@
 package drive
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"net/http"
@@ -99,13 +100,18 @@ func (g *gateway) write() error {
 }
 
 func (g *gateway) read() error {
+	var frame bytes.Buffer
+	var replies []reply
 	for {
-		_, frame, err := g.ws.Read(g.open)
+		_, message, err := g.ws.Reader(g.open)
 		if err != nil {
 			return err
 		}
-		var replies []reply
-		if err := api.Unmarshal(frame, &replies); err != nil {
+		frame.Reset()
+		if _, err := frame.ReadFrom(message); err != nil {
+			return err
+		}
+		if err := api.Unmarshal(frame.Bytes(), &replies); err != nil {
 			return err
 		}
 		g.deliver(replies)

@@ -3,6 +3,7 @@ package socket
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"net"
 	"net/http"
@@ -42,14 +43,22 @@ func accept(w http.ResponseWriter, r *http.Request, limit int64) (Wire, error) {
 	return webSocket{ws, hijacker.conn}, nil
 }
 
+// usualMessage is the room with which a read starts. The library wakes a goroutine twice for each piece that it is asked for.
+const usualMessage = 4 << 10
+
 type webSocket struct {
 	ws  *websocket.Conn
 	raw net.Conn
 }
 
 func (s webSocket) Read() ([]byte, error) {
-	_, text, err := s.ws.Read(context.Background())
-	return text, err
+	_, message, err := s.ws.Reader(context.Background())
+	if err != nil {
+		return nil, err
+	}
+	text := bytes.NewBuffer(make([]byte, 0, usualMessage))
+	_, err = text.ReadFrom(message)
+	return text.Bytes(), err
 }
 
 func (s webSocket) Write(ctx context.Context, text []byte) error {
