@@ -76,6 +76,7 @@ type wire[T any] struct {
 	source, sink *port[T]
 	codec        codec.Codec[T]
 	inFlight     slab[T]
+	decoded      T // a variable of deliver's would be allocated for each value
 
 	// Of the value that was delayed last: its tag on arrival, its slot, and when it was sent.
 	last      Tag
@@ -123,14 +124,15 @@ func (w *wire[T]) flush(s *Scheduler) error {
 }
 
 func (w *wire[T]) deliver(s *Scheduler, payload []byte) error {
-	var value T
-	if err := w.codec.Decode(payload, &value); err != nil {
+	var zero T
+	defer func() { w.decoded = zero }()
+	if err := w.codec.Decode(payload, &w.decoded); err != nil {
 		return fmt.Errorf("decoding a value for %s: %w", w.to.path, err)
 	}
 	if w.physical {
-		w.restamp(s, value)
+		w.restamp(s, w.decoded)
 	} else {
-		w.sink.set(s, value)
+		w.sink.set(s, w.decoded)
 	}
 	return nil
 }

@@ -21,15 +21,20 @@ var errStopping = fmt.Errorf("%w: it is stopping", ErrUnavailable)
 type call struct {
 	request Request
 	id      bank.ID
-	patient bool          // it waits for as long as the patience setting says
+	patient bool // it waits for as long as the patience setting says
+	*result      // nil with a pipeline, which gets the receipts
+	piped
+}
+
+// result is how a call has ended.
+type result struct {
 	done    chan struct{} // closed once the next two are set
 	receipt Receipt
 	err     error
-	piped   // with a pipeline, that gets the receipts, and there is no done
 }
 
 func newCall(r Request, wait time.Duration) *call {
-	return &call{request: r, patient: wait == Patience, done: make(chan struct{})}
+	return &call{request: r, patient: wait == Patience, result: &result{done: make(chan struct{})}}
 }
 
 func (c *call) finish(r Receipt, err error) {

@@ -125,6 +125,9 @@ func (d waitedDisk) Stream(origin int, afterSeq uint64, limit int) ([]bank.Entry
 }
 
 func (d waitedDisk) UnderKey(account bank.AccountID, key bank.Key) ([]bank.Posting, error) {
+	if d.KeyIsNew(account, key) {
+		return nil, nil
+	}
 	defer d.lock.atDisk()()
 	return d.Store.UnderKey(account, key)
 }

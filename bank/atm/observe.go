@@ -94,7 +94,7 @@ func (o *observer) answered(self string, a *requests.Answer) {
 		o.counts.Provisional++
 	}
 	o.changed(a.Account)
-	if o.trace.Recording() {
+	if o.trace.Wants(AnswerEvent) {
 		event := entryEvent(AnswerEvent, self, &bank.Entry{
 			ID: a.ID, Kind: a.Kind, Account: a.Account, To: a.To, Amount: a.Amount,
 		})

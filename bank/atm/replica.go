@@ -30,7 +30,8 @@ type replicaState struct {
 	origin   int
 	book     *bank.Book
 	settings *config.Settings
-	waiting  []bank.Entry // this ATM's requests, in order
+	waiting  []bank.Entry   // this ATM's requests, in order
+	room     [32]bank.Entry // for the usual number of them
 
 	// The open epoch has this start, and is folded through this stamp.
 	start, through bank.Stamp
@@ -88,6 +89,9 @@ func (p *replica) takeRequest(c *reactors.Context) {
 
 // await keeps the requests in the order of their stamps. An entry that an ended epoch includes can overtake a query.
 func (s *replicaState) await(request bank.Entry) {
+	if len(s.waiting) == 0 {
+		s.waiting = s.room[:0]
+	}
 	i := len(s.waiting)
 	for i > 0 && s.waiting[i-1].ID.Stamp > request.ID.Stamp {
 		i--

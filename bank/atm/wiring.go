@@ -60,9 +60,9 @@ func (w *parts) published(at *reactors.Context, e bank.Entry) {
 }
 
 // arrived takes each entry of a peer as it comes over the network.
-func (w *parts) arrived(e *bank.Entry) {
-	if w.observer.trace.Recording() {
-		w.observer.trace.Add(entryEvent(EntryEvent, w.member.Name(e.ID.Origin), e), false)
+func (w *parts) arrived(e bank.Entry) {
+	if w.observer.trace.Wants(EntryEvent) {
+		w.observer.trace.Add(entryEvent(EntryEvent, w.member.Name(e.ID.Origin), &e), false)
 	}
 }
 

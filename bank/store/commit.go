@@ -59,7 +59,7 @@ type writer struct {
 }
 
 // buffers save each commit some allocation.
-type buffers struct{ entry, value []byte }
+type buffers struct{ key, entry, value []byte }
 
 // draft reads the tables with this commit's changes so far. It is slow.
 func (w *writer) draft() view { return view{View: w.db.Draft()} }
@@ -109,6 +109,12 @@ func (w *writer) touch(origin int) *Extent {
 	return w.extents[origin]
 }
 
+// keyOf returns an entry's key, which is good until the next call.
+func (w *writer) keyOf(e *bank.Entry) key {
+	w.key = append(key(w.key[:0]), byte(entryTable)).id(e.ID)
+	return w.key
+}
+
 // encode leaves an unsettled entry's line in w.value.
 func (w *writer) encode(e *bank.Entry) (err error) {
 	w.entry, err = e.AppendBinary(w.entry[:0])
@@ -147,7 +153,7 @@ func (w *writer) writeHeld(e *bank.Entry) error {
 		return err
 	}
 	w.extend(e)
-	w.db.Put(entryTable.at(e.ID), w.value)
+	w.db.Put(w.keyOf(e), w.value)
 	return nil
 }
 
@@ -187,7 +193,7 @@ func (w *writer) writeJournal(settled []Settled) error {
 }
 
 func (w *writer) writePosting(p *Settled) error {
-	x, k := w.extentOf(p.ID.Origin), entryTable.at(p.ID)
+	x, k := w.extentOf(p.ID.Origin), w.keyOf(&p.Entry)
 	if err := follows(&p.Entry, x.Settled); err != nil {
 		return err
 	}

@@ -29,6 +29,11 @@ func (s *Store) UnderKey(account bank.AccountID, key bank.Key) ([]bank.Posting, 
 	return read(s, func(v view) ([]bank.Posting, error) { return v.underKey(account, key) })
 }
 
+// KeyIsNew reports whether memory alone shows that UnderKey would find nothing, as it does for nearly every new key.
+func (s *Store) KeyIsNew(account bank.AccountID, key bank.Key) bool {
+	return len(s.published.latest().directory.runsWith(fingerprintOf(account, key))) == 0
+}
+
 func (v view) underKey(account bank.AccountID, key bank.Key) ([]bank.Posting, error) {
 	ids, err := v.listedAs(fingerprintOf(account, key))
 	if err != nil {

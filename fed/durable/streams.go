@@ -19,12 +19,16 @@ type inbox struct {
 	origin int
 	last   uint64 // the number of the latest to arrive
 	queue  []message
+	room   [64]message // an empty queue starts again here, so the usual one is never allocated
 }
 
 // delivered returns the number of the last message that has left the inbox.
 func (in *inbox) delivered() uint64 { return in.last - uint64(len(in.queue)) }
 
 func (in *inbox) push(m message) {
+	if len(in.queue) == 0 {
+		in.queue = in.room[:0]
+	}
 	in.last++
 	in.queue = append(in.queue, m)
 }

@@ -1,6 +1,8 @@
 package api
 
 import (
+	"io"
+
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 	v1 "github.com/go-json-experiment/json/v1"
@@ -20,6 +22,9 @@ var (
 
 // Marshal returns a value's JSON.
 func Marshal(value any) ([]byte, error) { return json.Marshal(value, writing) }
+
+// MarshalTo is Marshal into a writer.
+func MarshalTo(out io.Writer, value any) error { return json.MarshalWrite(out, value, writing) }
 
 // MarshalLine is Marshal with a newline at the end.
 func MarshalLine(value any) ([]byte, error) {

@@ -1,6 +1,7 @@
 package atmapi
 
 import (
+	"bytes"
 	"context"
 	"net/http"
 	"time"
@@ -39,9 +40,10 @@ type conversation struct {
 
 	orders     uint64 // so far
 	open       map[uint64]order
-	unreported int    // of those
-	frame      []byte // the replies that are yet to be sent
-	broken     error  // why no more can be
+	unreported int          // of those
+	text       bytes.Buffer // of the latest reply
+	frame      []byte       // the replies that are yet to be sent
+	broken     error        // why no more can be
 }
 
 // order is a request that is due a reply.
@@ -184,7 +186,9 @@ func (c *conversation) refuse(id *int64, cause error) {
 
 // reply adds a message to the next frame.
 func (c *conversation) reply(reply api.SocketReply) {
-	text, _ := api.Marshal(&reply) // Text and numbers always encode.
+	c.text.Reset()
+	_ = api.MarshalTo(&c.text, &reply) // Text and numbers always encode.
+	text := c.text.Bytes()
 	if len(c.frame)+len(text) > maxReplyBytes {
 		c.flush()
 	}

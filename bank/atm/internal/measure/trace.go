@@ -87,6 +87,13 @@ func (t *Trace) Events(after uint64) []Event {
 // Recording reports whether anyone has asked for events of late.
 func (t *Trace) Recording() bool { return t.time.Elapsed() < t.until }
 
+// Wants reports whether the trace is recording and has room for one more event of a kind. Under load it mostly
+// has not, and the event need not be made.
+func (t *Trace) Wants(kind EventKind) bool {
+	now := t.time.Elapsed()
+	return now < t.until && (now-t.period >= samplePeriod || t.taken[quota{kind: kind}] < sampleSize)
+}
+
 // Add numbers an event and records it, unless its quota is used up. idle marks a promise that no
 // request waits for.
 func (t *Trace) Add(e Event, idle bool) {

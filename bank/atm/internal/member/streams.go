@@ -14,7 +14,7 @@ type Books struct {
 	Writer Writer
 	Disk   Disk
 	// Arrived is told of each peer's entry as it arrives.
-	Arrived func(*bank.Entry)
+	Arrived func(bank.Entry)
 }
 
 // Writer is what a member needs of whoever commits.
@@ -77,7 +77,7 @@ func (s *streams) Append(origin int, number uint64, data []byte) (reactors.Time,
 	if own && e.Kind == bank.Advice { // a predecessor's receipt is made again from it
 		s.Writer.AddTold(store.Told{Origin: origin, Stamp: e.Ref, Answer: e.Told, Advice: e.ID.Stamp})
 	}
-	s.Arrived(&e)
+	s.Arrived(e)
 	return reactors.Time(e.ID.Stamp), nil
 }
 

@@ -73,10 +73,9 @@ func (b *block) covers(key []byte) bool {
 	return bytes.Compare(b.low, key) <= 0 && bytes.Compare(key, b.high) < 0
 }
 
-// encodeBlock puts the range first, in the form of an item.
-func encodeBlock(low, high, items []byte) []byte {
-	row := make([]byte, 0, len(low)+len(high)+len(items)+16)
-	return seal(append(item{low, high}.appendTo(row), items...), blockSalt)
+// encodeBlock puts the range first, in the form of an item. It reuses row's memory.
+func encodeBlock(row, low, high, items []byte) []byte {
+	return seal(append(item{low, high}.appendTo(row[:0]), items...), blockSalt)
 }
 
 // blocks reads the table, and keeps the blocks that were last used. A merge makes a new one.

@@ -70,7 +70,7 @@ func createOrCheckSchema(conn *sql.Conn) error {
 	}
 	// After a failure the connection is closed, which rolls back.
 	_, err := conn.ExecContext(context.Background(), fmt.Sprintf(`BEGIN IMMEDIATE; %s; INSERT INTO blocks VALUES (x'', x'%x');
-		PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT`, tables, encodeBlock(nil, endKey, nil), applicationID, Schema))
+		PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT`, tables, encodeBlock(nil, nil, endKey, nil), applicationID, Schema))
 	return err
 }
 

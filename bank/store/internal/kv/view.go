@@ -96,12 +96,16 @@ func (r *recent) add(row []byte) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for it := range itemsOf(row) {
-		var start byte
-		for _, b := range it.key[:min(len(it.key), 5)] {
-			start = 31*start + b
-		}
-		r.tree.SetHint(it, &r.hints[start])
+		r.tree.SetHint(it, r.hint(it.key))
 	}
+}
+
+func (r *recent) hint(key []byte) *btree.PathHint {
+	var start byte
+	for _, b := range key[:min(len(key), 5)] {
+		start = 31*start + b
+	}
+	return &r.hints[start]
 }
 
 // with returns a copy that has one more row.
@@ -116,7 +120,7 @@ func (r *recent) with(row []byte) *recent {
 func (r *recent) get(key []byte) (item, bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.tree.Get(item{key: key})
+	return r.tree.GetHint(item{key: key}, r.hint(key))
 }
 
 // take fills a buffer with the items from one key up to another, and returns the key that it reached.

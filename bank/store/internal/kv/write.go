@@ -88,8 +88,10 @@ func (db *DB) rewrite(old *block, recent []item) error {
 		left += it.size()
 	}
 	how, low, body := db.replaceBlock, old.low, make([]byte, 0, 2*blockBytes)
+	var row []byte
 	write := func(high []byte) error {
-		err := writeBlock(how, low, encodeBlock(low, high, body))
+		row = encodeBlock(row, low, high, body)
+		err := writeBlock(how, low, row)
 		how, low, body, left = db.addBlock, high, body[:0], max(left-len(body), 0)
 		return err
 	}
