@@ -118,7 +118,8 @@ func first(most int, journal iter.Seq[api.JournalLine]) iter.Seq[api.JournalLine
 	return func(yield func(api.JournalLine) bool) {
 		lines := 0
 		for line := range journal {
-			if lines++; lines > most || !yield(line) {
+			lines++
+			if lines > most || !yield(line) {
 				return
 			}
 		}

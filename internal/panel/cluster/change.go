@@ -75,7 +75,8 @@ func (c *Cluster) awaitChange(ctx context.Context, ch *change, wait time.Duratio
 	answer := api.MemberChange{Name: ch.name, Unreachable: []string{}}
 	select {
 	case <-ch.ended:
-		if answer.Done = true; ch.err != nil {
+		answer.Done = true
+		if ch.err != nil {
 			return api.MemberChange{}, ch.err
 		}
 	case <-time.After(wait):

@@ -82,7 +82,8 @@ func (c *Cluster) beginAdding(ctx context.Context, address Address) (*change, er
 	}
 	if c.Supervised() {
 		var err error
-		if address, err = c.supervisor.Provision(name); err != nil {
+		address, err = c.supervisor.Provision(name)
+		if err != nil {
 			_ = c.tellATMs(ctx, &change{name: name}) // If none hears this, they wait in vain and nothing changes.
 			return nil, fmt.Errorf("start %s: %w", name, err)
 		}

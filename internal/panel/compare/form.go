@@ -24,16 +24,19 @@ func ReadForm(fields map[string]string, offered []library.Entry) (t Trial, err e
 	entry, known := library.Find(offered, fields["experiment"])
 	t.File = entry.File
 	if text := fields["text"]; text != "" || !known {
-		if t.File, err = experiment.Parse("the experiment", []byte(text)); err != nil {
+		t.File, err = experiment.Parse("the experiment", []byte(text))
+		if err != nil {
 			return t, err
 		}
 	}
 	seed := cmp.Or(strings.TrimSpace(fields["seed"]), "1")
-	if t.Options.Seed, err = strconv.ParseUint(seed, 10, 64); err != nil {
+	t.Options.Seed, err = strconv.ParseUint(seed, 10, 64)
+	if err != nil {
 		return t, fmt.Errorf("the seed: want a whole number such as 1, not %.40q", seed)
 	}
 	if answer := fields["answer"]; strings.TrimSpace(answer) != "" {
-		if t.Options.Answer, err = t.File.ParseAnswer("the answer", []byte(answer)); err != nil {
+		t.Options.Answer, err = t.File.ParseAnswer("the answer", []byte(answer))
+		if err != nil {
 			return t, err
 		}
 	}
@@ -42,7 +45,8 @@ func ReadForm(fields map[string]string, offered []library.Entry) (t Trial, err e
 		values := strings.FieldsFunc(fields["values"], separates)
 		t.Options.Sweep = &experiment.Sweep{Setting: setting, Values: values}
 	}
-	if t.Policies, err = t.File.Plan(t.Options); err != nil {
+	t.Policies, err = t.File.Plan(t.Options)
+	if err != nil {
 		return t, fmt.Errorf("the sweep: %w", err)
 	}
 	return t, nil

@@ -124,7 +124,8 @@ func (l *live) open(f *experiment.File) error {
 		terms := api.NewAccount{
 			PIN: account.PIN, Amount: account.Amount, OverdraftLimit: account.OverdraftLimit, OverdraftFee: account.OverdraftFee,
 		}
-		if l.cards[account.ID], err = customers.Enrol(l.ctx, l.nodes, int(first), terms); err != nil {
+		l.cards[account.ID], err = customers.Enrol(l.ctx, l.nodes, int(first), terms)
+		if err != nil {
 			return err
 		}
 	}
@@ -273,7 +274,8 @@ func (l *live) balance(atm string, id bank.AccountID) (api.Balance, error) {
 func (l *live) Account(id bank.AccountID) (_ api.Account, err error) {
 	for _, atm := range l.nodes.Peek().ATMNames() {
 		var books api.Balance
-		if books, err = l.balance(atm, l.cards[id].Account); err == nil {
+		books, err = l.balance(atm, l.cards[id].Account)
+		if err == nil {
 			return api.Account{ID: books.ID, Balance: books.Settled, Fees: books.Fees}, nil
 		}
 	}
