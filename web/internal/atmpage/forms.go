@@ -40,7 +40,7 @@ func complain(field string, err error) reply {
 
 func formHandler(handle func(http.ResponseWriter, *http.Request, url.Values) (reply, error)) httpx.Handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
-		body, err := httpx.ReadBody(r, nil, httpx.MaxBodyBytes)
+		body, err := httpx.ReadBody(r, httpx.MaxBodyBytes)
 		if err != nil {
 			return err
 		}

@@ -26,19 +26,19 @@ const (
 
 var byteOrderMark = []byte("\ufeff")
 
-// ReadBody appends the request's body to buffer, refusing more than limit bytes.
-func ReadBody(r *http.Request, buffer []byte, limit int) ([]byte, error) {
+// ReadBody returns the request's body, refusing more than limit bytes.
+func ReadBody(r *http.Request, limit int) ([]byte, error) {
 	if r.ContentLength > int64(limit) {
 		return nil, TooLarge("the body", limit)
 	}
-	body := bytes.NewBuffer(buffer)
-	if _, err := body.ReadFrom(io.LimitReader(r.Body, int64(limit)+1)); err != nil {
+	body, err := io.ReadAll(io.LimitReader(r.Body, int64(limit)+1))
+	if err != nil {
 		return nil, api.Invalid("the body could not be read: %v", err)
 	}
-	if body.Len() > limit {
+	if len(body) > limit {
 		return nil, TooLarge("the body", limit)
 	}
-	return body.Bytes(), nil
+	return body, nil
 }
 
 // TooLarge returns the refusal of something that is past its limit of bytes.
@@ -48,7 +48,7 @@ func TooLarge(what string, limit int) error {
 
 // ReadJSON reads the request's body into the struct that into points to, as DecodeJSON does.
 func ReadJSON(r *http.Request, limit int, into any, nullable ...string) error {
-	data, err := ReadBody(r, nil, limit)
+	data, err := ReadBody(r, limit)
 	if err != nil {
 		return err
 	}

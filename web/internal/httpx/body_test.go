@@ -67,7 +67,7 @@ func TestReadBodyStopsAtItsLimit(t *testing.T) {
 		text := strings.Repeat(" ", size)
 		for _, body := range []io.Reader{strings.NewReader(text), io.MultiReader(strings.NewReader(text))} {
 			r := httptest.NewRequest(http.MethodPost, "/", body)
-			data, err := ReadBody(r, nil, MaxBodyBytes)
+			data, err := ReadBody(r, MaxBodyBytes)
 			if want && string(data) != text || !want && StatusOf(err) != http.StatusRequestEntityTooLarge {
 				t.Errorf("%d bytes, declared as %d, gave %d bytes and %v", size, r.ContentLength, len(data), err)
 			}
