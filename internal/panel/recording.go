@@ -113,7 +113,8 @@ func ReadRecording(file io.Reader) (Recording, error) {
 			err = checkScene(scene, head.Timeline)
 		}
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-			return Recording{}, fmt.Errorf("the recording is cut short: it has %d of its %d frames", len(head.Timeline), head.Scenes)
+			return Recording{}, fmt.Errorf("the recording is cut short: it has %d of its %d frames",
+				len(head.Timeline), head.Scenes)
 		} else if err != nil {
 			return Recording{}, fmt.Errorf("the recording is damaged at frame %d: %w", len(head.Timeline)+1, err)
 		}
@@ -144,7 +145,8 @@ func unpack(file io.Reader) (io.Reader, error) {
 		}
 		return content, nil
 	case bytes.HasPrefix(start, []byte{0xff, 0xfe}):
-		return nil, errors.New("the file was saved as UTF-16 text, as PowerShell's > does, which spoils a recording: save it with curl's -o")
+		return nil, errors.New("the file was saved as UTF-16 text, as PowerShell's > does, which spoils a recording: " +
+			"save it with curl's -o")
 	case bytes.Equal(start, []byte("\ufeff")):
 		_, err = in.Discard(len(start))
 		return in, err
@@ -159,7 +161,8 @@ type lineReader struct {
 
 func (r *lineReader) next(into any) error {
 	line, err := r.in.ReadSlice('\n')
-	switch r.read += len(line); {
+	r.read += len(line)
+	switch {
 	case errors.Is(err, bufio.ErrBufferFull):
 		return fmt.Errorf("a line is larger than the limit of %d MiB", maxLineBytes>>20)
 	case r.read > maxRecordingBytes:
@@ -172,13 +175,15 @@ func (r *lineReader) next(into any) error {
 
 func (r *lineReader) header() (head header, err error) {
 	// Another version's header may differ in all but its format and version.
-	switch err = r.next(&head); {
+	err = r.next(&head)
+	switch {
 	case head.Format != recordingFormat && err != nil:
 		return head, fmt.Errorf("this is no calbank recording, or its start is damaged: %w", err)
 	case head.Format != recordingFormat:
 		return head, errors.New("this is no calbank recording")
 	case head.Version < 1 || head.Version > recordingVersion:
-		return head, fmt.Errorf("the recording has version %d, and this calbank reads versions 1 to %d", head.Version, recordingVersion)
+		return head, fmt.Errorf("the recording has version %d, and this calbank reads versions 1 to %d",
+			head.Version, recordingVersion)
 	case err != nil:
 		return head, fmt.Errorf("the recording's header is damaged: %w", err)
 	case head.Scenes < 1 || head.Scenes > timeline.MaxScenes:
@@ -191,12 +196,26 @@ func (r *lineReader) header() (head header, err error) {
 	}
 	for _, run := range head.Runs {
 		s, known := head.Scenarios.Find(run.Scenario)
-		among := func(choice int) bool { return len(s.Choices) == 0 || choice >= 0 && choice < len(s.Choices) }
-		if !known || run.Guess != scenario.NoGuess && !among(run.Guess) || run.Conclusion != nil && run.Conclusion.Answer != scenario.Unforeseen && !among(run.Conclusion.Answer) {
+		if !known || !choosesAmong(run, s.Choices) {
 			return head, fmt.Errorf("the recording's header is damaged: its run of %.40q fits no scenario", run.Scenario)
 		}
 	}
 	return head, nil
+}
+
+// choosesAmong reports whether a run's guess and its right answer, where it has them, are among the choices.
+func choosesAmong(run scenario.Run, choices []string) bool {
+	among := func(choice int) bool { return len(choices) == 0 || choice >= 0 && choice < len(choices) }
+	if run.Guess != scenario.NoGuess && !among(run.Guess) {
+		return false
+	}
+	return run.Conclusion == nil || run.Conclusion.Answer == scenario.Unforeseen || among(run.Conclusion.Answer)
+}
+
+func overfull(sc *timeline.Scene) bool {
+	rules := len(sc.Faults.Links) + len(sc.Faults.Nodes) + len(sc.Faults.Partition)
+	return len(sc.Messages) > timeline.MaxMessages(len(sc.ATMs)) || len(sc.Books.Accounts) > timeline.MaxAccounts ||
+		len(sc.Changes) > timeline.MaxChanges || rules > maxRules
 }
 
 // checkScene refuses what no panel writes, so that the page can rely on it.
@@ -209,8 +228,7 @@ func checkScene(sc *timeline.Scene, earlier timeline.Timeline) error {
 		return errors.New("its time does not follow that of the frame before")
 	case len(sc.ATMs) == 0 || len(sc.RTIs) == 0 || len(sc.ATMs)+len(sc.RTIs) > maxNodes:
 		return fmt.Errorf("it has %d ATMs and %d RTIs", len(sc.ATMs), len(sc.RTIs))
-	case len(sc.Messages) > timeline.MaxMessages(len(sc.ATMs)) || len(sc.Books.Accounts) > timeline.MaxAccounts || len(sc.Changes) > timeline.MaxChanges ||
-		len(sc.Faults.Links)+len(sc.Faults.Nodes)+len(sc.Faults.Partition) > maxRules:
+	case overfull(sc):
 		return errors.New("it holds more than the limit of a frame")
 	case slices.ContainsFunc(append(slices.Clip(sc.Books.Accounts), sc.Books.Followed), func(a timeline.Account) bool {
 		return a.ID != "" && len(a.Believed) != len(sc.ATMs)
