@@ -61,3 +61,15 @@ func TestTheMapMovesOnlyToAnAccountInDispute(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAnswerLeadsToAFrameInWhichItsCustomerNoLongerWaits(t *testing.T) {
+	line := Timeline{
+		{At: began.Add(100 * ms), ATMs: []Node{{Name: "a", Waiting: 1, WaitingAt: began.Add(-50 * ms)}}},
+		{At: began.Add(350 * ms), ATMs: []Node{{Name: "a"}}},
+	}
+	answer := &Message{To: "a"}
+	answer.At = stamp(0)
+	if got := line.Aftermath(answer); got != line[1] {
+		t.Errorf("it leads to the frame at %v", got.At.Sub(began))
+	}
+}

@@ -50,6 +50,17 @@ func (t Timeline) At(at time.Time) *Scene { return t[max(0, t.after(at)-1)] }
 // Next returns the first scene after a time, or else the last.
 func (t Timeline) Next(at time.Time) *Scene { return t[min(t.after(at), len(t)-1)] }
 
+// Aftermath returns the first scene that shows what came of a message. The one just after it may rest on
+// an earlier reading of its ATM, at which the customer still waited.
+func (t Timeline) Aftermath(m *Message) *Scene {
+	for _, sc := range t[t.after(m.Received()):] {
+		if n, _ := sc.Node(m.To); n.WaitingAt.IsZero() || n.WaitingAt.After(m.Received()) {
+			return sc
+		}
+	}
+	return t.Next(m.Received())
+}
+
 // Between returns the scenes from one time through another.
 func (t Timeline) Between(from, to time.Time) Timeline {
 	t = t[:t.after(to)]

@@ -156,7 +156,7 @@ func equation(m *model) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if waited > 0 && r.Silent {
+		if waited > 0 && r.Silent && waited <= t.Wait+config.InMillis(pollLag) {
 			templ_7745c5c3_Err = quantity("wait", "predicted", write(waited), "so far", symbol("Ā")).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err

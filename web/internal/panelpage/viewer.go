@@ -185,8 +185,7 @@ func (v *viewer) travel(c command, r panel.Recording) bool {
 			v.tell(failure(errNotRecorded))
 			break
 		}
-		// The scene after it is the first to show what came of it.
-		v.seek(scenario.Moment{At: r.Timeline.Next(m.Received()).At, Answer: c.A})
+		v.seek(scenario.Moment{At: r.Timeline.Aftermath(m).At, Answer: c.A})
 		if c.Do == verb.Slowly {
 			v.player.Replay(m.Sent(), m.Received())
 		}
