@@ -167,7 +167,8 @@ func (o operator) payTwiceAtTheMachines() {
 	o.click(".anomalies a")
 	o.seeText("#caption", "No word came from atm-1 and atm-2 within the maximum wait")
 	o.seeText("#summary", "atm-3 cut off")
-	o.seeText("#theorem", "atm-3 is silent")
+	o.until(`document.querySelector('[data-do="focus"]').value === "atm-3"`)
+	o.seeText("#theorem", "is silent")
 	o.seeText("#timeline", "Paused at")
 	o.inspect("paused")
 	o.click(`[data-do="later"]`)
@@ -291,7 +292,7 @@ func TestPanelWithEightATMs(t *testing.T) {
 	// Links between ATMs are too many to have handles, so the way to one is through a node.
 	o.click(`[value="availability-first"]`)
 	o.selectNode("atm-2")
-	o.option(`#inspector select`, "atm-7")
+	o.option(`#inspector select[data-do="select"]`, "atm-7")
 	o.toggle(`[data-do="cut"]`, true)
 	o.wantFaults("one link cut", func(s fault.Spec) bool { return s.Between("atm-7", "atm-2").Cut && !s.Between("atm-7", "atm-1").Cut })
 	o.selectNode("atm-8")

@@ -50,15 +50,18 @@ func (t Timeline) At(at time.Time) *Scene { return t[max(0, t.after(at)-1)] }
 // Next returns the first scene after a time, or else the last.
 func (t Timeline) Next(at time.Time) *Scene { return t[min(t.after(at), len(t)-1)] }
 
-// Aftermath returns the first scene that shows what came of a message. The one just after it may rest on
-// an earlier reading of its ATM, at which the customer still waited.
+// Aftermath returns the first scene that shows what came of a message. Those just after it may rest on an earlier
+// reading of its ATM, at which the customer still waited and nothing was paid. It stops short of the next change.
 func (t Timeline) Aftermath(m *Message) *Scene {
-	for _, sc := range t[t.after(m.Received()):] {
-		if n, _ := sc.Node(m.To); n.WaitingAt.IsZero() || n.WaitingAt.After(m.Received()) {
-			return sc
+	read := m.Received().Add(2 * SceneEvery)
+	for i := t.after(m.Received()); i < len(t)-1; i++ {
+		n, _ := t[i].Node(m.To)
+		waits := !n.WaitingAt.IsZero() && n.WaitingAt.Before(m.Received())
+		if !waits && (t[i].At.After(read) || len(t[i+1].Changes) > 0) {
+			return t[i]
 		}
 	}
-	return t.Next(m.Received())
+	return t[len(t)-1]
 }
 
 // Between returns the scenes from one time through another.
