@@ -10,7 +10,6 @@ import (
 	"calbank/bank"
 	"calbank/bank/atm/internal/history"
 	"calbank/bank/store"
-	"calbank/fed/quorum"
 )
 
 // Salvage is what a recovery would keep. All else is lost, final answers included.
@@ -51,16 +50,19 @@ func Recover(config CoreConfig, confirm func(Salvage) error) error {
 	if err != nil {
 		return err
 	}
-	former := c.folder.origin
-	c.folder.origin = c.folder.newOrigin()
 	if err := c.load(&state); err != nil {
+		return err
+	}
+	complete := !state.Rebuild && !state.Forgot && c.heldEveryFinalAnswer()
+	c.folder.origin = c.folder.newOrigin()
+	if err := c.reload(); err != nil {
 		return err
 	}
 	b, err := c.foldEndedEpochs()
 	if err != nil {
 		return err
 	}
-	salvage := c.salvage(c.member.Epoch().Has(former) && !state.Rebuild && !state.Forgot)
+	salvage := c.salvage(complete)
 	b.Lease = max(state.Lease, c.replica.book.Frontier())
 	for _, extent := range state.Streams {
 		b.Lease = max(b.Lease, extent.Stored.Stamp) // so that all that is kept comes before anything new
@@ -99,11 +101,17 @@ func (c *Core) foldEndedEpochs() (b store.Batch, err error) {
 	return b, err
 }
 
-func (c *Core) salvage(wasMember bool) Salvage {
+// heldEveryFinalAnswer reports whether no majority could do without this folder, as in a bank of two. Once
+// it has closed its epoch, a peer may have given final answers by a cut that it never heard of.
+func (c *Core) heldEveryFinalAnswer() bool {
+	e := c.member.Epoch()
+	return e.Has(c.folder.origin) && e.Majority() == len(e.Roster) && !c.member.Quorum().Closed()
+}
+
+func (c *Core) salvage(complete bool) Salvage {
 	book, e := c.replica.book, c.member.Epoch()
 	s := Salvage{Settled: book.Totals().Entries, Unsettled: uint64(book.Unsettled()), Through: book.Frontier()}
-	change, _ := c.member.Quorum().Change()
-	s.Complete = wasMember && e.Majority() == len(e.Roster) && change != quorum.NeedsAll
+	s.Complete = complete
 	for _, m := range e.Roster {
 		s.Members = append(s.Members, LastEntry{m.Name, c.writer.Stored(m.Origin).Stamp})
 	}

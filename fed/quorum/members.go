@@ -250,8 +250,16 @@ func (m *Machine) Secede(start reactors.Time) error {
 			next.Ends = append(next.Ends, Count{k, streams.Held(k)})
 		}
 	}
-	for i := range next.Cut {
-		next.Cut[i].Entries = streams.Folded(next.Cut[i].Origin)
+	// What the last epoch would have taken stays in it, and so keeps its tags. A peer may have called it final.
+	for i, count := range next.Cut {
+		k, taken := count.Origin, count.Entries
+		switch {
+		case !l.foldsOpenEpoch():
+			taken = l.epochs[l.folding+1].Cut.Of(k)
+		case last.IsActive(k):
+			taken = streams.Held(k)
+		}
+		next.Cut[i].Entries = max(min(taken, streams.Held(k)), streams.Folded(k))
 	}
 	next.Start, next.Invited, next.Leaving = max(start, next.Start), nil, ""
 	next.Roster, next.Active = []Member{m.config.Self}, []int{m.origin()}

@@ -81,6 +81,9 @@ func (m *Machine) Lost() []string {
 	return e.Names(p.claimed)
 }
 
+// Closed reports whether this member has closed the latest epoch that it knows, so that others may know of the next.
+func (m *Machine) Closed() bool { return m.closed }
+
 // InTouch reports whether this member is in the roster, and hears a majority of it.
 func (m *Machine) InTouch() bool {
 	m.readClock()

@@ -167,3 +167,25 @@ func TestARemovalIsCalledOffWhenTheRestLoseTheirMajority(t *testing.T) {
 		}
 	})
 }
+
+// The survivor has the entry on its disk, and not yet its posting.
+func TestARecoveryOfOneOfTwoKeepsThePeersLastFinalAnswerAsItWas(t *testing.T) {
+	w := newWorld(1, 2, config.DefaultSettings())
+	err := w.play(func() {
+		w.setLatency(ms, 0)
+		w.converge()
+		w.pass(time.Second)
+		for range 3 {
+			w.waitAt(0)
+		}
+		survivor := w.sites[1]
+		if w.recoverFrom(survivor, survivor.disk) {
+			survivor.absent, w.healed = false, false
+			survivor.start()
+			w.regrow(1)
+		}
+	})
+	if err != nil || w.tally["recovery that loses nothing final"] != 1 {
+		t.Errorf("got the error %v, after %v", err, w.tally)
+	}
+}
