@@ -113,6 +113,11 @@ func (w *world) intrude(folders []*simbank.Disk, restored bool, want error) {
 	w.note("restored: %t; the others restarted: %t", restored, restarted)
 	w.pass(lasts + 1500*ms)
 	for _, i := range intruders {
+		// Two old copies that have met have begun another history together.
+		if wrong > 1 && errors.Is(want, atm.ErrStale) && errors.Is(i.err, atm.ErrForked) {
+			w.net.Crash(i.site.index)
+			continue
+		}
 		w.judge(i, want, sites[wrong], restarted && len(sites) == 2)
 		w.net.Crash(i.site.index)
 	}

@@ -66,7 +66,9 @@ func (w *world) lost(e *atm.Epoch) (n int) {
 // comes of a removal.
 func (w *world) mayLose(s *site) bool {
 	e := w.epoch()
-	size, lost := len(e.Members), w.lost(e)
+	// While all who know of a removal are down, the epoch still has the leaver.
+	present := slices.DeleteFunc(slices.Clone(w.sites), func(s *site) bool { return s.absent })
+	size, lost := min(len(e.Members), len(present)), w.lost(e)
 	if w.leaver != "" {
 		size--
 	}
