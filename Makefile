@@ -8,10 +8,14 @@ export CGO_CFLAGS = -O2
 ALL = $(shell go list ./...)
 # These start real processes. They build the commands in a subprocess, which the test cache cannot see.
 LIVE = calbank/e2e% calbank/internal/drive $(addprefix calbank/cmd/atm/internal/,bench demo lab)
-# The browser tests are slow under the race detector; `make test BROWSER=` puts them there too. In the
-# others it has nothing to watch: they have one goroutine, or run binaries that are built without it.
-BROWSER = calbank/e2e/browser
-PLAIN = $(BROWSER) $(addprefix calbank/,e2e/docker e2e/project e2e/release e2e/sizes bank config fed/cal internal/audit config/textfile)
+# The race detector has nothing to watch in these: they have one goroutine, or run binaries that are built without it.
+PLAIN = $(addprefix calbank/,e2e/docker e2e/project e2e/release e2e/sizes bank config fed/cal fed/quorum internal/audit config/textfile \
+	internal/experiment/library)
+# It makes these many times slower, so it takes only their RACED tests. `make test RACED=.` gives it all.
+SLOW = $(addprefix calbank/,e2e e2e/browser e2e/commands fed cmd/atm/internal/lab)
+RACED = Chaos|ComeAndGo|PanelRecovers|SimultaneousRepeats|JoinAtOnce|Launch|JoinRefuses|Workers
+# Unoptimized, SQLite compiles in seconds. The detector would make a PIN's hash ten times slower.
+RACE = CGO_CFLAGS=-O0 GORACE=atexit_sleep_ms=0 go test -race -gcflags=golang.org/x/crypto/blowfish=-race=false -count=1 -timeout 20m
 
 quick: ## Before a commit: the format, the tests that start no process, and the release's guard
 	@test -z "$$(gofmt -l . | tee /dev/stderr)"
@@ -19,11 +23,11 @@ quick: ## Before a commit: the format, the tests that start no process, and the 
 	@go test -short -p 4 -parallel 8 $(filter-out $(LIVE),$(ALL))
 	go test -short -count=1 ./e2e/project ./e2e/release
 
-# Unoptimized, SQLite compiles in seconds. The race detector would make a PIN's hash ten times slower.
 # The simulation runs twice: under the detector it takes only a few seeds.
 test: ## Run every test; TESTFLAGS=-short leaves out Docker
-	CGO_CFLAGS=-O0 GORACE=atexit_sleep_ms=0 go test -race -gcflags=golang.org/x/crypto/blowfish=-race=false -count=1 -timeout 20m $(TESTFLAGS) $(filter-out $(PLAIN),$(ALL))
-	go test -count=1 -timeout 20m $(TESTFLAGS) $(PLAIN) ./internal/sim
+	$(RACE) $(TESTFLAGS) $(filter-out $(PLAIN) $(SLOW),$(ALL))
+	$(RACE) $(TESTFLAGS) -run '$(RACED)' $(SLOW)
+	go test -count=1 -timeout 20m $(TESTFLAGS) $(SLOW) $(PLAIN) ./internal/sim
 	go -C bench test -count=1 $(TESTFLAGS) ./...
 
 FUZZTIME ?= 2m

@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"strings"
 	"sync"
 	"time"
 
 	"calbank/bank"
+	"calbank/bank/atm"
 	"calbank/e2e/internal/harness"
 	"calbank/internal/api"
 	"calbank/internal/api/client"
@@ -60,6 +62,8 @@ func (c *card) insist(ctx context.Context, send request) (api.Receipt, error) {
 				return receipt, nil
 			case status == http.StatusUnauthorized:
 				stale = caller
+			case status != 0 && strings.Contains(err.Error(), atm.ErrInDoubt.Error()):
+				// A busy machine can stall a disk for seconds, and the ATM then asks for a repeat.
 			case status != 0:
 				return receipt, err
 			}

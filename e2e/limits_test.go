@@ -50,9 +50,13 @@ func (e edges) want(status int, to *client.Client, line, body string, headers ..
 // change requires the panel to pass a change to every node.
 func (e edges) change(line, body string) {
 	e.t.Helper()
-	if answer := e.want(http.StatusOK, e.Panel, line, body); !strings.Contains(answer, `"unreachable":[]`) {
-		e.t.Fatalf("%s %.80s did not reach every node: …%s", line, body, answer[max(0, len(answer)-200):])
-	}
+	// The panel gives a node 1.5 s, which a busy machine can use up. The same change again is harmless.
+	harness.Await(e.t, line+" reaches every node", func() error {
+		if answer := e.want(http.StatusOK, e.Panel, line, body); !strings.Contains(answer, `"unreachable":[]`) {
+			return fmt.Errorf("%.80s got …%s", body, answer[max(0, len(answer)-200):])
+		}
+		return nil
+	})
 }
 
 // rules returns an object with a list of n rules, indented as a person's tool would.

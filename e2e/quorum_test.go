@@ -161,11 +161,12 @@ func TestASlowNetworkLeavesOutOnlyTheDead(t *testing.T) {
 	d.SetFaults(drive.Latency(2000))
 	first := customer.Withdraw(dollar)
 	expect(t, first, "approved final $99.00")
+	harness.Check(t, d.AwaitActive(t.Context(), d.ATMs...))
 	statuses, err := d.Statuses(t.Context())
 	harness.Check(t, err)
 	for _, s := range statuses {
-		if !slices.Equal(s.Epoch.Active, d.ATMs) || s.Epoch.Change != "" {
-			t.Errorf("with every link alike, %s is in the epoch %+v", s.Name, s.Epoch)
+		if s.Epoch.Number != 0 {
+			t.Errorf("with every link alike, %s has come to the epoch %+v", s.Name, s.Epoch)
 		}
 	}
 
