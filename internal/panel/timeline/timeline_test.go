@@ -38,8 +38,8 @@ func answer(at time.Duration, final bool) cluster.Event {
 	return cluster.Event{Node: "a", Event: atm.Event{Kind: atm.AnswerEvent, From: "a", Stamp: stamp(0), At: stamp(at), Final: final}}
 }
 
-func copyFrom(peer string, left, at time.Duration) cluster.Event {
-	return cluster.Event{Node: "a", Event: atm.Event{Kind: atm.CopyEvent, From: peer, Stamp: stamp(0), Promise: stamp(left), At: stamp(at)}}
+func copyFromB(left, at time.Duration) cluster.Event {
+	return cluster.Event{Node: "a", Event: atm.Event{Kind: atm.CopyEvent, From: "b", Stamp: stamp(0), Promise: stamp(left), At: stamp(at)}}
 }
 
 // withoutC has the majority leave c out, which c itself has not heard of.
@@ -75,7 +75,7 @@ func TestAnAnswerSaysWhyItWaited(t *testing.T) {
 			func(v *cluster.View) {
 				v.ATMs[0].Status.Epoch = &atm.Epoch{Members: []string{"a", "b", "c"}, Active: []string{"a", "b", "c"}}
 			},
-			[]cluster.Event{grant("b", ms, 2*ms, 3*ms), copyFrom("b", 12*ms, 13*ms), grant("c", 897*ms, 898*ms, 900*ms), answer(901*ms, true)},
+			[]cluster.Event{grant("b", ms, 2*ms, 3*ms), copyFromB(12*ms, 13*ms), grant("c", 897*ms, 898*ms, 900*ms), answer(901*ms, true)},
 		},
 		"It waited for nobody": {
 			func(v *cluster.View) { v.Settings.Tolerance = 400 },
@@ -94,14 +94,14 @@ func TestAnAnswerSaysWhyItWaited(t *testing.T) {
 			[]cluster.Event{grant("b", 0, 0, 0), grant("c", 0, 0, 0), answer(ms, true)},
 		},
 		"The copy at b made that so, after a round trip: 101 ms there and 100 ms back.": {
-			withoutC, []cluster.Event{grant("b", 0, 0, 100*ms), copyFrom("b", 101*ms, 201*ms), answer(202*ms, true)},
+			withoutC, []cluster.Event{grant("b", 0, 0, 100*ms), copyFromB(101*ms, 201*ms), answer(202*ms, true)},
 		},
 		"after a round trip: 42 ms there and 41 ms back.": { // The promise came with the copy.
-			withoutC, []cluster.Event{grant("b", 42*ms, 42*ms, 83*ms), copyFrom("b", 42*ms, 83*ms), answer(84*ms, true)},
+			withoutC, []cluster.Event{grant("b", 42*ms, 42*ms, 83*ms), copyFromB(42*ms, 83*ms), answer(84*ms, true)},
 		},
 		"It had to wait for epoch 2": {
 			withoutC, []cluster.Event{
-				grant("b", 0, 0, 100*ms), copyFrom("b", 101*ms, 201*ms),
+				grant("b", 0, 0, 100*ms), copyFromB(101*ms, 201*ms),
 				{Node: "a", Event: atm.Event{Kind: atm.EpochEvent, From: "a", Epoch: 2, At: stamp(900 * ms)}}, answer(901*ms, true),
 			},
 		},
