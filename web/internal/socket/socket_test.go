@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -43,6 +44,34 @@ func wantRefusal(t *testing.T, url string, header http.Header, status int) {
 }
 
 func idle(ctx context.Context, _ *Conn) { <-ctx.Done() }
+
+func TestASocketThatTheServerEndsGetsOneCloseFrame(t *testing.T) {
+	_, url := serve(t, func(context.Context, *Conn) {})
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	request.Header = http.Header{
+		"Connection": {"Upgrade"}, "Upgrade": {"websocket"},
+		"Sec-Websocket-Version": {"13"}, "Sec-Websocket-Key": {"AAAAAAAAAAAAAAAAAAAAAA=="},
+	}
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer response.Body.Close()
+	frame := make([]byte, 4)
+	if _, err := io.ReadFull(response.Body, frame); err != nil || frame[0] != closeFrame {
+		t.Fatalf("read %x, %v", frame, err)
+	}
+	reply := []byte{closeFrame, 0x82, 0, 0, 0, 0, frame[2], frame[3]} // the same code, under a mask of zeros
+	if _, err := response.Body.(io.Writer).Write(reply); err != nil {
+		t.Fatal(err)
+	}
+	if rest, _ := io.ReadAll(response.Body); len(rest) > 0 {
+		t.Errorf("after the handshake came %x", rest)
+	}
+}
 
 func TestMessagesArriveInOrderUpToTheLast(t *testing.T) {
 	_, url := serve(t, func(_ context.Context, c *Conn) {

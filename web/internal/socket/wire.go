@@ -7,6 +7,7 @@ import (
 	"context"
 	"net"
 	"net/http"
+	"sync/atomic"
 
 	"nhooyr.io/websocket"
 )
@@ -40,7 +41,7 @@ func accept(w http.ResponseWriter, r *http.Request, limit int64) (Wire, error) {
 		return nil, err
 	}
 	ws.SetReadLimit(limit)
-	return webSocket{ws, hijacker.conn}, nil
+	return webSocket{ws, &hijacker.conn}, nil
 }
 
 // usualMessage is the room with which a read starts. The library wakes a goroutine twice for each piece that it is asked for.
@@ -48,7 +49,7 @@ const usualMessage = 4 << 10
 
 type webSocket struct {
 	ws  *websocket.Conn
-	raw net.Conn
+	raw *rawConn
 }
 
 func (s webSocket) Read() ([]byte, error) {
@@ -66,7 +67,11 @@ func (s webSocket) Write(ctx context.Context, text []byte) error {
 }
 
 func (s webSocket) Ping(ctx context.Context) error { return s.ws.Ping(ctx) }
-func (s webSocket) Finish()                        { _ = s.ws.Close(websocket.StatusNormalClosure, "") }
+
+func (s webSocket) Finish() {
+	s.raw.finishing.Store(true)
+	_ = s.ws.Close(websocket.StatusNormalClosure, "")
+}
 
 func (s webSocket) Cut() {
 	_ = s.raw.Close()
@@ -77,11 +82,33 @@ func (s webSocket) Cut() {
 // library's closing handshake, which waits ten seconds for a browser that has stopped reading.
 type keepConn struct {
 	http.ResponseWriter
-	conn net.Conn
+	conn rawConn
 }
 
 func (k *keepConn) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	conn, buffers, err := http.NewResponseController(k.ResponseWriter).Hijack()
-	k.conn = conn
+	if err == nil {
+		k.conn.Conn = conn
+		buffers.Writer.Reset(&k.conn)
+	}
 	return conn, buffers, err
+}
+
+// closeFrame is the first byte of the frame that closes a WebSocket.
+const closeFrame = 0x88
+
+// rawConn sends nothing after Finish's close frame. The library answers the peer's reply to that with a second
+// one, which a browser reports as an error.
+type rawConn struct {
+	net.Conn
+	finishing atomic.Bool
+	finished  bool
+}
+
+func (c *rawConn) Write(b []byte) (int, error) {
+	if c.finished {
+		return len(b), nil
+	}
+	c.finished = c.finishing.Load() && bytes.HasPrefix(b, []byte{closeFrame})
+	return c.Conn.Write(b)
 }
