@@ -45,7 +45,6 @@ func TestReadmeScreenshots(t *testing.T) {
 	o.sharpen(1200, 800)
 	at := customer{o.tab}
 	at.see(`[data-link="up"]`)
-	at.click(".sign-out")
 	at.insertCard("1002")
 	at.quick("withdraw", 60)
 	at.seeReceipt("Please take your $60.00", "Provisional")

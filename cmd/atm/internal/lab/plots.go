@@ -178,11 +178,11 @@ func shareY(panes []*pane) {
 const directly = "L − D (2L at D = 0)"
 
 func (r results) plotWait() ([]byte, error) {
-	return plotWaits(r.Sweep, "2L − D", directly+", up to max_wait")
+	return plotWaits(r.Sweep, "2L − D", directly+", capped")
 }
 
 func (r results) plotQuorum() ([]byte, error) {
-	return plotWaits(r.Quorum, directly, directly+", up to max_wait")
+	return plotWaits(r.Quorum, directly, directly+", capped")
 }
 
 // plotWaits takes a formula for each mode.
