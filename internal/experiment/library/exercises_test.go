@@ -27,6 +27,9 @@ var answers = map[string]struct {
 }
 
 func TestEachExerciseHasASolutionThatIsNotObvious(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it simulates each exercise many times")
+	}
 	exercises := slices.DeleteFunc(slices.Clone(BuiltIn()), func(e Entry) bool { return e.Shelf != Exercises })
 	if len(exercises) != len(answers) {
 		t.Errorf("there are %d exercises, and answers to %d", len(exercises), len(answers))
