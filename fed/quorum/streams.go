@@ -2,7 +2,6 @@ package quorum
 
 import (
 	"fmt"
-	"slices"
 	"time"
 )
 
@@ -106,9 +105,7 @@ func (t *transport) room(p *peer, held uint64) uint64 {
 
 // mustStoreAll reports whether the fold may be waiting for this member's own disk: to let it in, or for a cut.
 func (t *transport) mustStoreAll() bool {
-	e := t.log.open()
-	closing := func(p *peer) bool { return p.latest != nil && p.latest.closed && p.latest.epoch == e.Number }
-	return !e.Has(t.tracker.self.origin) || slices.ContainsFunc(t.tracker.peers, closing)
+	return !t.log.open().Has(t.tracker.self.origin) || t.tracker.anyHasClosed()
 }
 
 func (t *transport) takePage(pg *page, sender header) error {

@@ -203,6 +203,12 @@ func (t *tracker) ready(p *peer) bool {
 	return p.latest != nil && t.heard(p) && p.latest.caughtUp && p.latest.epoch == t.log.open().Number && t.askedIn(p.origin)
 }
 
+// anyHasClosed reports whether some member has said that it has closed the open epoch.
+func (t *tracker) anyHasClosed() bool {
+	open := t.log.open().Number
+	return slices.ContainsFunc(t.peers, func(p *peer) bool { return p.latest != nil && p.latest.closed && p.latest.epoch == open })
+}
+
 // knows reports whether a member has said that it has stored an epoch.
 func (t *tracker) knows(origin int, epoch uint64) bool {
 	s := t.peer(origin).latest

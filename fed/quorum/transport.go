@@ -166,14 +166,13 @@ func (t *transport) untilAsked(own *status) time.Duration {
 // concernsAll reports whether a status has something that no member should have to wait the period for.
 func (t *transport) concernsAll(own *status) bool {
 	last := t.broadcast
-	// The leader waits for the cut to be copied, by a newcomer too, which closes nothing itself.
-	closing := func(p *peer) bool { return p.latest != nil && p.latest.closed && p.latest.epoch == own.epoch }
 	// One that waits and does not hear this member directly needs the others to pass the status on.
 	needsRelay := func(p *peer) bool {
 		return p != t.tracker.self && !p.latest.about(own.from.Origin).direct && own.helps(p.latest, last)
 	}
+	// In a closed epoch the leader waits for the cut to be copied, by a newcomer too, which closes nothing itself.
 	return own.asksOtherwise(last) || slices.ContainsFunc(t.tracker.peers, needsRelay) ||
-		own.storesMore(last) && slices.ContainsFunc(t.tracker.peers, closing)
+		own.storesMore(last) && t.tracker.anyHasClosed()
 }
 
 // sendTo sends one neighbour what it lacks, and reports whether there is more.
