@@ -123,10 +123,10 @@ func (g *grants) choose() {
 	g.inUse = slices.IndexFunc(reach, func(t reactors.Time) bool { return t >= enough })
 }
 
-// through returns an origin's latest granted promise that follows no more than so many entries.
-func (g *grants) through(origin int, entries uint64) reactors.Time {
+// through returns an origin's latest granted promise whose entries are all stored.
+func (g *grants) through(streams quorum.Streams, origin int) reactors.Time {
 	if q := g.rtis[g.inUse].queues[origin]; q != nil {
-		return q.Through(entries)
+		return q.Through(streams, origin, streams.Stored(origin))
 	}
 	return reactors.Never.Time
 }

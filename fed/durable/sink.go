@@ -158,7 +158,7 @@ func (n *Node) peersBound() reactors.Time {
 
 func (n *Node) promised(origin int) reactors.Time {
 	if n.settings.Centralized {
-		return n.grants.through(origin, n.streams.Stored(origin))
+		return n.grants.through(&n.streams, origin)
 	}
 	return n.quorum.Promised(origin)
 }

@@ -54,7 +54,7 @@ func (m *Machine) safe(origin int) uint64 {
 
 // complete is rule 2. It returns the stamp through which an origin has no entries but the safe ones.
 func (m *Machine) complete(origin int, safe uint64) reactors.Time {
-	return max(m.tracker.peer(origin).safe.Through(safe), m.stampWithin(m.Epoch(), origin, safe))
+	return max(m.tracker.peer(origin).safe.Through(m.config.Streams, origin, safe), m.stampWithin(m.Epoch(), origin, safe))
 }
 
 // stampWithin returns an entry's stamp, unless the entry lies in an earlier epoch.

@@ -1,6 +1,7 @@
 package quorum
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -62,17 +63,20 @@ func (q *PromiseQueue) Add(p Promise) {
 	q.waiting = append(q.waiting, p)
 }
 
-// Through returns the latest promise that follows no more than so many entries, or the least stamp.
-func (q *PromiseQueue) Through(entries uint64) reactors.Time {
+// Through returns the latest stamp through which an origin has promised no more than so many entries, or the least stamp.
+func (q *PromiseQueue) Through(streams Streams, origin int, entries uint64) reactors.Time {
 	n := 0
 	for ; n < len(q.waiting) && q.waiting[n].Entries <= entries; n++ {
 		q.reached = q.waiting[n]
 	}
 	q.waiting = slices.Delete(q.waiting, 0, n)
-	if q.reached.Through == 0 {
-		return never
+	through := cmp.Or(q.reached.Through, never)
+	// Stamps rise along a stream, so a promise that follows more entries holds up to the first of those. Without
+	// this a request would wait for a commit of entries that were stamped after it.
+	if len(q.waiting) > 0 && entries < streams.Held(origin) {
+		return max(through, streams.Stamp(origin, entries+1)-1)
 	}
-	return q.reached.Through
+	return through
 }
 
 // A peer is unsteady from its unsteadyPauses-th pause in a row until it has been calm again. These two

@@ -49,6 +49,18 @@ func TestAFinalAnswerTakesTwoDelaysAtEveryMember(t *testing.T) {
 	}
 }
 
+// Among five, a peer's entry is on a majority only once a third member has said so.
+func TestARequestDoesNotWaitForCopiesOfALaterOne(t *testing.T) {
+	w := steady(t, 5)
+	first := w.hosts[0].request(true)
+	w.run(9 * ms)
+	w.serve(1)
+	w.run(time.Second)
+	if wait := first.ended - first.began; wait < 20*ms || wait > 21*ms {
+		t.Errorf("it waited %v", wait)
+	}
+}
+
 func TestARequestCostsPacketsForEachPeerAndNotForEachPair(t *testing.T) {
 	const requests, peers = 100, mostMembers - 1
 	w := steady(t, mostMembers)

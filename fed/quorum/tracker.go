@@ -142,7 +142,7 @@ func (t *tracker) direct(p *peer) bool {
 
 // promised returns an origin's latest promise whose entries are all stored here.
 func (t *tracker) promised(origin int) reactors.Time {
-	return t.peer(origin).arrived.Through(t.log.streams.Stored(origin))
+	return t.peer(origin).arrived.Through(t.log.streams, origin, t.log.streams.Stored(origin))
 }
 
 // judge compares a peer's promise with the one that a majority has reached. A peer that trails should be left
