@@ -39,6 +39,7 @@ var steps = [...]func(*Core) (time.Duration, error){
 	(*Core).runReplicaEarly,  // answers earlier requests, which need not wait for this step's commit
 	(*Core).runTeller,        // numbers the new requests and advices as entries
 	(*Core).stepEpochs,       // lets Raft change the epoch
+	(*Core).promiseEarly,     // spares the peers' requests this ATM's commit, if it has nothing of its own in that
 	(*Core).storeAndSend,     // one commit for all of that, and then the statuses and entries leave
 	(*Core).runReplica,       // learns what is stored, folds what is safe, and answers
 	(*Core).storeJournal,     // stores the postings and the next lease, when they are due
@@ -107,12 +108,26 @@ func (c *Core) stepEpochs() (time.Duration, error) {
 	return idle, c.followOrigins()
 }
 
+// promiseEarly lets a peer's request wait for the quickest majority of disks, and not for all of them. It needs
+// every active ATM's promise, but not every copy.
+func (c *Core) promiseEarly() (time.Duration, error) {
+	ownAreStored := c.writer.Stored(c.teller.origin).Seq == c.teller.last.Seq && !c.member.HasRecords()
+	if !c.writer.Urgent() || !ownAreStored || c.requests.Len() > 0 || c.writer.Failure() != nil {
+		return durable.Infinite, nil
+	}
+	return c.send()
+}
+
 // storeAndSend commits the new entries, votes and lease, and only then tells the peers. If the commit fails it
 // sends nothing, so that the others can go on without this ATM.
 func (c *Core) storeAndSend() (time.Duration, error) {
 	if !c.writer.CommitIfNeeded(c.now()) {
 		return durable.Infinite, nil
 	}
+	return c.send()
+}
+
+func (c *Core) send() (time.Duration, error) {
 	idle, err := c.member.Flush(c.progress())
 	c.config.Flush()
 	return idle, err

@@ -69,6 +69,22 @@ func TestAFinalAnswerTakesOneRoundTripAtEveryATM(t *testing.T) {
 	})
 }
 
+func TestAFinalAnswerWaitsForAMajorityOfDisksAndNotForAll(t *testing.T) {
+	openBank(t, 25*ms, withQuorum, func(w *world) {
+		for range 9 { // a promise that goes out unasked may cover one request, but not every one
+			w.pass(time.Second + 7*ms)
+			o := w.deposit(0)
+			w.pass(24 * ms)
+			w.sites[2].diskFault = diskFull // just before the entry arrives
+			w.pass(31 * ms)
+			if !o.done() {
+				t.Error("there is no answer after a round trip")
+			}
+			w.sites[2].diskFault = diskWorks
+		}
+	})
+}
+
 func TestUnderAToleranceWaitsAreLatencyLessTolerance(t *testing.T) {
 	inEverySetting(t, func(t *testing.T, set func(*config.Settings)) {
 		openBank(t, 40*ms, func(s *config.Settings) { set(s); s.Tolerance = 15 }, func(w *world) {
