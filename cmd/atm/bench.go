@@ -18,7 +18,7 @@ type benchCmd struct {
 	Over     string        `default:"http" help:"Or socket, for one WebSocket at each ATM."`
 	Duration time.Duration `default:"10s" help:"How long to keep the load on."`
 	Mode     string        `default:"consistency-first" help:"Or availability-first."`
-	Quorum   bool          `help:"Turn quorum on, so that a final answer is on a majority of the disks."`
+	Quorum   bool          `help:"Turn quorum on, so that the majority goes on without an ATM that trails."`
 	Latency  time.Duration `default:"0s" help:"One-way latency on every link, such as 25ms."`
 	ATMs     int           `name:"atms" default:"3" help:"Number of ATMs, 2 to 16."`
 	TempDir  string        `placeholder:"DIR" help:"A folder on the disk to measure (default: the system's temporary one)."`
