@@ -48,7 +48,7 @@ func allDigits(s string) bool {
 
 // String returns "STAMP-ORIGIN", which is safe in a URL.
 func (id ID) String() string {
-	b := strconv.AppendInt(make([]byte, 0, 24), int64(id.Stamp), 10)
+	b := strconv.AppendInt(make([]byte, 0, 32), int64(id.Stamp), 10)
 	return string(strconv.AppendInt(append(b, '-'), int64(id.Origin), 10))
 }
 

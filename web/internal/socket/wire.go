@@ -47,6 +47,9 @@ func accept(w http.ResponseWriter, r *http.Request, limit int64) (Wire, error) {
 // usualMessage is the room with which a read starts. The library wakes a goroutine twice for each piece that it is asked for.
 const usualMessage = 4 << 10
 
+// usualWrite has room for a frame of some sixty receipts, which then wakes the client once.
+const usualWrite = 16 << 10
+
 type webSocket struct {
 	ws  *websocket.Conn
 	raw *rawConn
@@ -89,7 +92,7 @@ func (k *keepConn) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	conn, buffers, err := http.NewResponseController(k.ResponseWriter).Hijack()
 	if err == nil {
 		k.conn.Conn = conn
-		buffers.Writer.Reset(&k.conn)
+		buffers.Writer = bufio.NewWriterSize(&k.conn, usualWrite)
 	}
 	return conn, buffers, err
 }
