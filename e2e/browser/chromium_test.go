@@ -12,6 +12,8 @@ import (
 	"github.com/chromedp/cdproto/log"
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
+
+	"calbank/e2e/internal/harness"
 )
 
 // chromium is one browser with an empty profile. Its tabs share cookies, as a person's do.
@@ -27,11 +29,12 @@ func needChromium(t *testing.T) string {
 }
 
 // need returns the path of the first of the programs that is installed. Without any it skips the test,
-// or fails it under CI.
+// or fails it under CI. Every browser is found here, so this also keeps Docker's tests from running beside one.
 func need(t *testing.T, programs ...string) string {
 	t.Helper()
 	for _, name := range programs {
 		if path, err := exec.LookPath(name); err == nil {
+			harness.HoldNetworkStill(t)
 			return path
 		}
 	}

@@ -14,7 +14,6 @@ type customer struct{ *tab }
 func startATMs(t *testing.T, flags ...string) (*harness.Demo, *chromium) {
 	t.Helper()
 	needChromium(t)
-	harness.ReserveNetwork(t)
 	return harness.StartDemo(t, flags...), startChromium(t)
 }
 

@@ -13,7 +13,6 @@ const countDials = `(window.dials = window.fetches = 0,
 
 func TestFirefox(t *testing.T) {
 	needFirefox(t)
-	harness.ReserveNetwork(t)
 	demo, f := harness.StartDemo(t), startFirefox(t)
 	f.navigate(demo.Panel.URL() + "/login?token=" + demo.Panel.Token())
 	f.find(`[data-link="up"]`)

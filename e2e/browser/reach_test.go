@@ -98,7 +98,6 @@ func wantLeft(t *testing.T, h *harness.Hosted, want bank.Cents) {
 
 func TestPanelReachesATMsOnOtherHostsAndThroughTunnels(t *testing.T) {
 	needChromium(t)
-	harness.ReserveNetwork(t)
 	otherSite, forward := tunnel(t, "127.0.0.2")
 	t.Setenv("CALBANK_ATM_1_HTTP_PUBLIC_URL", otherSite)
 	t.Setenv("CALBANK_ATM_2_HTTP_PUBLIC_URL", "http://[::1]:1") // never dialled
@@ -119,7 +118,6 @@ func TestPanelReachesATMsOnOtherHostsAndThroughTunnels(t *testing.T) {
 func TestPagesWorkBehindNginx(t *testing.T) {
 	needChromium(t)
 	needNginx(t)
-	harness.ReserveNetwork(t)
 	public := func(name string) string {
 		return "http://" + strings.Replace(harness.FreeAddress(t), "127.0.0.1", name, 1)
 	}
