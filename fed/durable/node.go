@@ -87,7 +87,12 @@ func NewNode(c Config) (n *Node, err error) {
 		return nil, err
 	}
 	n.followed = n.quorum.Epoch().Number
-	return n, n.truncate(n.quorum.Origins(nil))
+	for _, member := range n.quorum.Admitted() {
+		if err := n.truncate(member.Origin); err != nil {
+			return nil, err
+		}
+	}
+	return n, nil
 }
 
 // Quorum returns the replication beneath the node, for its view and its requests. The node steps it.
@@ -168,7 +173,7 @@ func (n *Node) followEpochs() error {
 		n.followed++
 		e := n.quorum.EpochAt(n.followed)
 		for _, end := range e.Ends {
-			if err := n.truncate([]int{end.Origin}); err != nil {
+			if err := n.truncate(end.Origin); err != nil {
 				return err
 			}
 		}
@@ -178,16 +183,14 @@ func (n *Node) followEpochs() error {
 	return nil
 }
 
-// truncate drops what is held of other origins past their ends. A retired member keeps its own, to list it.
-func (n *Node) truncate(origins []int) error {
-	for _, origin := range origins {
-		end, retired := n.quorum.End(origin)
-		if !retired || origin == n.config.Self.Origin {
-			continue
-		}
-		if err := n.streams.truncate(origin, end); err != nil {
-			return fmt.Errorf("end the stream of origin %d: %w", origin, err)
-		}
+// truncate drops what is held of a retired origin past its end. A retired member keeps its own, to list it.
+func (n *Node) truncate(origin int) error {
+	end, retired := n.quorum.End(origin)
+	if !retired || origin == n.config.Self.Origin {
+		return nil
+	}
+	if err := n.streams.truncate(origin, end); err != nil {
+		return fmt.Errorf("end the stream of origin %d: %w", origin, err)
 	}
 	return nil
 }
