@@ -179,10 +179,13 @@ func (w *world) snapshotLosesAnswer() {
 	for _, s := range sites[majority:] {
 		s.crash("for long", time.Hour)
 	}
-	w.pass(time.Second)
+	w.pass(time.Second + w.upTo(time.Second))
 	snapshots := pick(w, early, w.copyDisks())
 	lost := w.deposit(holder.index)
-	w.pass(time.Second)
+	for end := w.net.Now() + time.Second; !lost.done() && w.err == nil && w.net.Now() < end; {
+		w.pass(ms)
+	}
+	w.pass(pick(w, 0, time.Second))
 	receipt, _ := lost.answer()
 	lost.replies, lost.abandoned, lost.orphaned, w.history.samples = nil, true, true, nil
 	for _, s := range sites[:majority] {

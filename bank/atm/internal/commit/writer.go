@@ -20,6 +20,9 @@ const (
 	// maxUnstored is how many postings may wait for the disk before there is no [Writer.Room]. More than
 	// that go a chunk at a time, unless a provisional answer rests on them, which bounds a commit's pause.
 	maxUnstored = 2 * Chunk
+	// journalBurst is how many commits of postings may follow each other at once, after a lull. Only its
+	// posting shows that an answer was final, should the peers' folders be put back from snapshots.
+	journalBurst = 8
 
 	retryEvery = 200 * time.Millisecond
 	never      = time.Duration(math.MaxInt64)
@@ -204,14 +207,20 @@ func (w *Writer) Commit(withJournal bool) error {
 		err = w.config.Disk.Commit(b)
 	}
 	w.noteOutcome(err, now)
+	if err == nil && len(b.Settled) > 0 {
+		w.postponeJournal(now)
+	}
 	if err == nil {
 		w.moveMarks(&b)
 	}
-	if err == nil && withJournal {
-		w.journalAt = now + w.config.JournalEvery
-	}
 	w.config.Done(err)
 	return err
+}
+
+// postponeJournal keeps to one commit of postings in each period, on average.
+func (w *Writer) postponeJournal(now time.Duration) {
+	period := w.config.JournalEvery
+	w.journalAt = min(max(w.journalAt, now-(journalBurst-1)*period), now) + period
 }
 
 func (w *Writer) batch(withJournal bool) (b store.Batch, err error) {

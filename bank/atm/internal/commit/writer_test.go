@@ -87,3 +87,24 @@ func TestTheJournalGoesInChunksUnlessAnAnswerRestsOnIt(t *testing.T) {
 		t.Errorf("the next took %d, %v", r.folds, err)
 	}
 }
+
+func TestAFewPostingsAreStoredAtOnceAndAStreamOfThemOnceAPeriod(t *testing.T) {
+	r := newRig()
+	if err := r.Commit(true); err != nil { // a lease, with no postings
+		t.Fatal(err)
+	}
+	stored := 0
+	for seq := range uint64(10_000) { // for ten periods
+		r.AddSettled(store.Settled{Posting: bank.Posting{Entry: entry(1, seq+1)}})
+		if r.Idle() == 0 && r.Commit(true) == nil {
+			stored++
+		}
+		if seq < 8 && !r.PostingsAreStored() {
+			t.Errorf("posting %d waits", seq+1)
+		}
+		r.now += time.Millisecond
+	}
+	if stored != 8+9 {
+		t.Errorf("the postings took %d commits", stored)
+	}
+}
