@@ -51,7 +51,7 @@ func TestWhatAnotherPortIsSentAdmitsNobody(t *testing.T) {
 	o.machine("atm-1").seeText("#balance", "Account 1001")
 	o.reload()
 	o.see(`[data-link="up"] .deck[data-view="machines"]`)
-	o.console.expect("401 (Unauthorized)")
+	o.console.expect("401 (Unauthorized)", "HTTP Authentication failed") // the latter is a socket's 401
 	o.click(`[action="/logout"] button`)
 	o.see(`[name="token"]`)
 	o.press(o.demo.Panel.Token() + "\r")

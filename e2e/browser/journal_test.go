@@ -65,6 +65,8 @@ func (o operator) followTheJournal() {
 	o.seeText("#overdrafts", "Account 1001 fell to −$45.00, past its limit of $0.00. A force post: atm-1 paid $15.00")
 	o.click("#export summary")
 	o.inspect("overdrafts")
-	o.until(`fetch(document.querySelector("#export a").href).then(r => r.text()).then(t => window.file = t) &&
-		window.file?.startsWith("SQLite format 3")`)
+	file := eval[string](o.tab, `fetch(document.querySelector("#export a").href).then(r => r.text()).then(t => t.slice(0, 15))`)
+	if file != "SQLite format 3" {
+		o.t.Errorf("the export begins with %q", file)
+	}
 }
