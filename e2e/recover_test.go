@@ -33,8 +33,10 @@ func TestRecoveryGoesOnFromOneATMAndFencesTheOldMajority(t *testing.T) {
 	}
 	expectRefusal(t, recoverATM("--yes"), "in use")
 
+	h.Configure(api.SettingsPatch{Quorum: new(true)})
 	h.Processes["atm-1"].Stop()
-	h.SignIn("atm-2", "1001").Deposit(50 * dollar) // the others are not lost after all, and this will be
+	// The others are not lost after all, and this will be.
+	expect(t, h.SignIn("atm-2", "1001").Deposit(50*dollar), "approved final $141.00")
 	asked := recoverATM()
 	if expectRefusal(t, asked, "nothing was changed"); !strings.Contains(asked.Output(), "LOST") {
 		t.Errorf("it said: %s", asked.Output())
