@@ -13,16 +13,17 @@ import (
 // observer turns what passes through an ATM into measures, counts, events and news of accounts.
 // Nothing that it does affects an answer.
 type observer struct {
-	meter   *measure.Meter
-	trace   *measure.Trace
-	counts  Counts
-	changed func(bank.AccountID)
-	echoes  map[int]bank.Stamp // by origin
+	meter        *measure.Meter
+	trace        *measure.Trace
+	counts       Counts
+	changed      func(bank.AccountID)
+	acknowledged map[int]bank.Stamp // by origin
 }
 
 func newObserver(machine, skewed reactors.TimeSource, changed func(bank.AccountID)) *observer {
 	return &observer{
-		meter: measure.NewMeter(skewed), trace: measure.NewTrace(machine), changed: changed, echoes: map[int]bank.Stamp{},
+		meter: measure.NewMeter(skewed), trace: measure.NewTrace(machine), changed: changed,
+		acknowledged: map[int]bank.Stamp{},
 	}
 }
 
@@ -32,9 +33,9 @@ func entryEvent(kind EventKind, from string, e *bank.Entry) Event {
 	}
 }
 
-// tracePromise records a promise that the replica's tags advance on, and an echo that a request waits for.
+// tracePromise records a promise that the replica's tags advance on, and an acknowledgement that a request waits for.
 func (o *observer) tracePromise(from string, a durable.Arrival, tolerance bank.Stamp, waiting measure.Waiting) {
-	promise, echo := bank.Stamp(a.Promise), bank.Stamp(a.Echo)
+	promise, acknowledged := bank.Stamp(a.Promise), bank.Stamp(a.Acknowledged)
 	if a.Advances {
 		event := Event{Kind: PromiseEvent, From: from, Stamp: promise, Relayed: a.Grant}
 		if a.Grant {
@@ -47,14 +48,14 @@ func (o *observer) tracePromise(from string, a durable.Arrival, tolerance bank.S
 	if a.Grant {
 		return
 	}
-	if oldest, _, found := waiting.Oldest(o.echoes[a.From]); found && oldest < echo {
+	if oldest, _, found := waiting.Oldest(o.acknowledged[a.From]); found && oldest < acknowledged {
 		o.trace.Add(Event{Kind: CopyEvent, From: from, Stamp: oldest, Promise: promise}, false)
 	}
-	o.echoes[a.From] = echo
+	o.acknowledged[a.From] = acknowledged
 }
 
 func (o *observer) entered(self string, epoch uint64, now bank.Stamp) {
-	clear(o.echoes)
+	clear(o.acknowledged)
 	if o.trace.Recording() {
 		o.trace.Add(Event{Kind: EpochEvent, From: self, Stamp: now, Epoch: epoch}, false)
 	}

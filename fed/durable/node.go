@@ -45,7 +45,7 @@ type Config struct {
 
 // Arrival is a peer's promise, from its status or from an RTI's grant.
 type Arrival struct {
-	quorum.Arrival      // a grant has no echo
+	quorum.Arrival      // a grant acknowledges nothing
 	Grant          bool // it came from the RTI in use
 	Advances       bool // the sink's tags advance on promises that come this way
 }

@@ -50,7 +50,8 @@ type Config struct {
 type Arrival struct {
 	From    int
 	Promise reactors.Time
-	Echo    reactors.Time // the latest promise that it has heard from this member
+	// Acknowledged is the stamp before which it has heard this member's promises, and stores its entries.
+	Acknowledged reactors.Time
 }
 
 // Settings are one member's own. They need no agreement, and have no bearing on safety.
@@ -175,8 +176,17 @@ func (m *Machine) takeStatus(s *status, via string, direct bool) {
 		p.roundTrip = max(t.now-echo.echoSent, 1)
 	}
 	if m.config.Heard != nil {
-		m.config.Heard(Arrival{From: p.origin, Promise: s.promise, Echo: echo.echo})
+		m.config.Heard(Arrival{From: p.origin, Promise: s.promise, Acknowledged: m.acknowledged(echo)})
 	}
+}
+
+// acknowledged cuts a peer's echo short at the first of this member's entries that it has yet to store.
+func (m *Machine) acknowledged(r *row) reactors.Time {
+	self, streams := m.origin(), m.config.Streams
+	if r.stored >= streams.Held(self) {
+		return r.echo
+	}
+	return min(r.echo, streams.Stamp(self, max(r.stored+1, streams.Folded(self))))
 }
 
 // takeEnvelope gives Raft a message, or passes it on. One for another epoch's group is dropped: its

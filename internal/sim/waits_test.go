@@ -73,12 +73,23 @@ func TestAFinalAnswerWaitsForAMajorityOfDisksAndNotForAll(t *testing.T) {
 	openBank(t, 25*ms, withQuorum, func(w *world) {
 		for range 9 { // a promise that goes out unasked may cover one request, but not every one
 			w.pass(time.Second + 7*ms)
+			core := w.sites[0].process.core
+			core.Events(0) // starts the record
 			o := w.deposit(0)
 			w.pass(24 * ms)
 			w.sites[2].diskFault = diskFull // just before the entry arrives
 			w.pass(31 * ms)
 			if !o.done() {
 				t.Error("there is no answer after a round trip")
+			}
+			var copies []string
+			for _, e := range core.Events(0) {
+				if e.Kind == atm.CopyEvent && e.Stamp == o.id.Stamp {
+					copies = append(copies, e.From)
+				}
+			}
+			if !slices.Equal(copies, w.names[1:2]) {
+				t.Errorf("the diagram shows copies at %v", copies)
 			}
 			w.sites[2].diskFault = diskWorks
 		}
