@@ -163,8 +163,8 @@ func (w *world) requireMajorityServes() {
 			*s = config.Settings{Mode: config.ConsistencyFirst, Patience: 2000, Quorum: true}
 		})
 	}
-	// A restart holds a clock, and an ATM that has kept coming and going is made to wait.
-	w.pass(500 * ms)
+	// A restart holds a clock. And a peer's earlier pauses count against it until it has been calm for this long.
+	w.pass(5 * w.settings.SuspectAfter.Duration())
 	w.converge()
 	if w.err != nil {
 		return
