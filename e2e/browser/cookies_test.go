@@ -57,3 +57,14 @@ func TestWhatAnotherPortIsSentAdmitsNobody(t *testing.T) {
 	o.press(o.demo.Panel.Token() + "\r")
 	o.see(`[data-link="up"] .deck`)
 }
+
+// A frame that dials before the panel's script has stored the page key is refused.
+func TestTheCashMachinesComeOnlyAfterThePageKey(t *testing.T) {
+	o := startPanel(t)
+	o.view("machines")
+	o.machine("atm-1").insertCard("1001")
+	document := eval[string](o.tab, `fetch("/?page_key=" + localStorage.page_key).then(r => r.text())`)
+	if !strings.Contains(document, `id="machines"`) || strings.Contains(document, "<iframe") {
+		t.Error("want a first document with a place for the frames, and none in it")
+	}
+}

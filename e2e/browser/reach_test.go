@@ -87,8 +87,6 @@ func withdrawInThePanel(page *tab, h *harness.Hosted, url string) {
 	at.seeReceipt("Please take your $20.00")
 	at.click(".sign-out")
 	at.see("#sign-in")
-	// The frame is dialling again. A sign-in at another port of this host would replace the cookie under it.
-	page.navigate("about:blank")
 }
 
 func wantLeft(t *testing.T, h *harness.Hosted, want bank.Cents) {

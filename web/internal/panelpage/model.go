@@ -104,7 +104,13 @@ func (m *model) shown() []cluster.NodeView {
 
 // embedded reports whether a slot has an ATM's page in it. An iframe that is loaded while its ATM is down
 // keeps the browser's error page, whereas a page that is there already mends itself.
+//
+// The frames come with their view, over the socket. One in the first document could dial before the panel's script
+// has stored the page key, and would be refused.
 func (m *model) embedded(slot int, n cluster.NodeView) bool {
+	if m.viewer.view != machinesView {
+		return false
+	}
 	if n.Up {
 		m.viewer.embedded[slot] = n.Name
 	} else if m.viewer.embedded[slot] != n.Name {
