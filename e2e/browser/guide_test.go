@@ -113,7 +113,7 @@ func (o operator) play(id string, guess int) {
 
 // loseADeposit plays the scenario that destroys a machine, and then stops it while the machine is gone.
 func (o operator) loseADeposit(wantRestored func()) {
-	o.console.expect(connectionErrors...)
+	o.console.expect("502 (Bad Gateway)") // from the proxy, for the page of the ATM that is gone
 	o.play("destroy", 1)
 	wantRestored()
 	for _, text := range []string{"As you said", "taken, final", "taken, provisional", "lost", "The balance is $150.00"} {

@@ -11,7 +11,7 @@ import (
 func TestPanelMembers(t *testing.T) {
 	const newcomer = `.node[data-a="atm-4"]`
 	o := startPanel(t)
-	o.console.expect(connectionErrors...)
+	o.console.expect("502 (Bad Gateway)") // from the proxy, for the page of the ATM that is gone
 	o.demo.Configure(api.SettingsPatch{Quorum: new(true), SuspectAfter: new(config.Millis(3000))})
 	o.view("machines")
 	// The controls move while the page says that the majority is coming on.
