@@ -5,6 +5,7 @@ import (
 
 	"calbank/config"
 	"calbank/internal/api"
+	"calbank/internal/drive"
 )
 
 // TestPanelMembers adds, destroys, replaces and removes an ATM from the map.
@@ -17,7 +18,12 @@ func TestPanelMembers(t *testing.T) {
 	// The controls move while the page says that the majority is coming on.
 	o.seeText("#map", "atm-1 $100.00 active atm-2 $100.00 active atm-3 $100.00 active")
 	o.seeText(".mode-note", "An ATM waits for")
-	o.set("all-latency", "250") // so that catching up lasts for several frames
+	o.demo.SetFaults(drive.Latency(250)) // so that catching up lasts for several frames
+	// A rise in latency is at first a silence, in which an ATM refuses a change of members.
+	for _, atm := range o.demo.ATMs {
+		o.demo.SignIn(atm, "1001").Balance()
+	}
+	o.seeText("#map", "250 ms")
 	o.click(`[data-do="add"]`)
 	o.see(newcomer + " .progress")
 	o.saveScreenshot("panel-catching-up")
