@@ -53,7 +53,7 @@ func TestWhatAnotherPortIsSentAdmitsNobody(t *testing.T) {
 	o.see(`[data-link="up"] .deck[data-view="machines"]`)
 	o.console.expect("401 (Unauthorized)", "HTTP Authentication failed") // the latter is a socket's 401
 	o.click(`[action="/logout"] button`)
-	o.see(`[name="token"]`)
+	o.see(`[name="token"]:focus`) // a browser gives the focus only as it first draws the page
 	o.press(o.demo.Panel.Token() + "\r")
 	o.see(`[data-link="up"] .deck`)
 }
