@@ -175,10 +175,13 @@ func TestARecoveryOfOneOfTwoKeepsThePeersLastFinalAnswerAsItWas(t *testing.T) {
 		w.setLatency(ms, 0)
 		w.converge()
 		w.pass(time.Second)
-		for range 3 {
+		for range 12 { // more than the first few after a lull, whose postings are stored at once
 			w.waitAt(0)
 		}
 		survivor := w.sites[1]
+		if stored := survivor.disk.Streams[w.sites[0].origin()]; len(survivor.disk.Journal) >= len(stored) {
+			t.Error("the survivor has every posting, so the recovery has nothing to keep")
+		}
 		if w.recoverFrom(survivor, survivor.disk) {
 			survivor.absent, w.healed = false, false
 			survivor.start()
